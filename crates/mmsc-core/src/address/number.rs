@@ -1,0 +1,113 @@
+//! Phone numbers, and how the forms that people dial become E.164.
+
+use std::fmt;
+use std::str::FromStr;
+
+use rlibphonenumber::{
+    NumberLengthType, PHONE_NUMBER_UTIL, PhoneNumber, PhoneNumberFormat, Region,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::Expected;
+
+/// Anything shorter is a short code.
+pub(super) const FEWEST_DIGITS: usize = 7;
+const MOST_DIGITS: usize = 15;
+
+/// A phone number in E.164, with its plus sign.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Msisdn(String);
+
+impl Msisdn {
+    fn from_digits(digits: &str) -> Option<Self> {
+        let plausible = (FEWEST_DIGITS..=MOST_DIGITS).contains(&digits.len())
+            && digits.bytes().all(|byte| byte.is_ascii_digit())
+            && !digits.starts_with('0');
+        plausible.then(|| Self(format!("+{digits}")))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Msisdn {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        let number = text.strip_prefix('+').and_then(Self::from_digits);
+        number.ok_or(Expected("a plus sign and 7 to 15 digits"))
+    }
+}
+
+impl fmt::Display for Msisdn {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// The region whose national numbers we read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct NumberPlan(Region);
+
+impl Default for NumberPlan {
+    fn default() -> Self {
+        Self(Region::US)
+    }
+}
+
+impl FromStr for NumberPlan {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        let has_numbers =
+            |region: &Region| PHONE_NUMBER_UTIL.get_country_code_for_region(*region).is_some();
+        let region = text.to_ascii_uppercase().parse().ok().filter(has_numbers);
+        region.map(Self).ok_or(Expected("a two-letter country code, such as US or GB"))
+    }
+}
+
+impl NumberPlan {
+    /// Reads digits that may have a plus sign and have no separators. Only lengths are judged,
+    /// never whether a number is assigned: private networks invent their own.
+    pub(super) fn normalise(self, dialled: &str) -> Option<Msisdn> {
+        if dialled.starts_with('+') {
+            return dialled.parse().ok();
+        }
+        // Where national numbers vary in length, one with its country code would pass for one.
+        let own_code = PHONE_NUMBER_UTIL.get_country_code_for_region(self.0)?.to_string();
+        if dialled.len() > 11 && dialled.starts_with(&own_code) {
+            return Msisdn::from_digits(dialled);
+        }
+        let national = self.read(dialled);
+        if let Some((number, Length::Usual)) = &national {
+            // Where 00 is no prefix, the parser takes its zeros for part of the number.
+            if !dialled.starts_with("00") || !number.as_str().ends_with(&dialled[1..]) {
+                return Some(number.clone());
+            }
+        }
+        if let Some(international) = dialled.strip_prefix("00") {
+            return Msisdn::from_digits(international);
+        }
+        // Gateways and spreadsheets drop the plus sign.
+        let has_country_code = dialled.len() > 10
+            || matches!(self.read(&format!("+{dialled}")), Some((_, Length::Usual)));
+        let international = Msisdn::from_digits(dialled).filter(|_| has_country_code);
+        international.or(national.map(|(number, _)| number))
+    }
+
+    fn read(self, dialled: &str) -> Option<(Msisdn, Length)> {
+        let parsed = PhoneNumber::parse(dialled, Some(self.0)).ok()?;
+        let length = match parsed.is_possible_with_reason() {
+            Ok(NumberLengthType::IsPossible) => Length::Usual,
+            _ => Length::Unusual,
+        };
+        Some((parsed.format_as(PhoneNumberFormat::E164).parse().ok()?, length))
+    }
+}
+
+/// Whether a number has a length that its country uses.
+enum Length {
+    Usual,
+    Unusual,
+}

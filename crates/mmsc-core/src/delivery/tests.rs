@@ -1,0 +1,224 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::tests::{DAY, MINUTE, NOW, accept, policy, seeded, submission};
+use crate::{Submission, When};
+
+/// A delivery with its outbox and a clock that the test moves.
+struct World {
+    delivery: Delivery,
+    rules: DeliveryRules,
+    now: Timestamp,
+    notification_queued: bool,
+    notifications: Vec<(Timestamp, Job)>,
+    reports: Vec<Status>,
+    releases: usize,
+}
+
+impl World {
+    fn new(delivery_time: Option<When>) -> Self {
+        let submission = Submission { delivery_time, ..submission(&["+12025550102"]) };
+        let mut plan = accept(&policy(), submission).unwrap();
+        let mut world = Self {
+            delivery: plan.deliveries.remove(0),
+            rules: policy().delivery,
+            now: NOW,
+            notification_queued: false,
+            notifications: Vec::new(),
+            reports: Vec::new(),
+            releases: 0,
+        };
+        world.carry_out(plan.effects);
+        world
+    }
+
+    fn notified() -> Self {
+        let mut world = Self::new(None);
+        world.wait(Duration::ZERO);
+        world
+    }
+
+    fn apply(&mut self, event: Event) {
+        let effects = self.delivery.apply(event, self.now, &self.rules);
+        self.carry_out(effects);
+    }
+
+    fn carry_out(&mut self, effects: Vec<Effect>) {
+        for effect in effects {
+            match effect {
+                Effect::Enqueue(job) => match &job.task {
+                    Task::Report(report) => self.reports.push(report.status),
+                    Task::Notify(_) => {
+                        self.notification_queued = true;
+                        self.notifications.push((self.now, *job));
+                    }
+                },
+                Effect::Withdraw(_) => self.notification_queued = false,
+                Effect::Release(_) => self.releases += 1,
+            }
+        }
+    }
+
+    /// Lets time pass with a bearer that works.
+    fn wait(&mut self, time: Duration) {
+        let end = self.now + time;
+        loop {
+            if std::mem::take(&mut self.notification_queued) {
+                self.apply(Event::Notified);
+            }
+            let Some(due) = self.delivery.due(&self.rules).filter(|&due| due <= end) else { break };
+            self.now = self.now.max(due);
+            self.apply(Event::Timer);
+            assert!(self.delivery.due(&self.rules).is_none_or(|next| next > self.now));
+        }
+        self.now = end;
+    }
+
+    fn fetch(&mut self) {
+        self.apply(Event::Fetched { user_agent: String::new() });
+    }
+
+    fn answer(&mut self, answer: Answer) {
+        self.apply(Event::Answered { answer, report_allowed: true });
+    }
+
+    fn is_fetchable(&self) -> bool {
+        self.delivery.is_fetchable(self.now)
+    }
+
+    fn notified_after(&self) -> Vec<Duration> {
+        self.notifications.iter().map(|(at, _)| at.since(NOW)).collect()
+    }
+}
+
+#[test]
+fn a_silent_handset_is_notified_alike_on_schedule_until_expiry() {
+    let mut world = World::notified();
+    world.wait(7 * DAY - MINUTE);
+    assert_eq!(world.notified_after(), [Duration::ZERO, 2 * MINUTE, 12 * MINUTE]);
+    assert!(world.notifications.iter().all(|(_, job)| *job == world.notifications[0].1));
+    assert!(world.is_fetchable());
+    world.wait(MINUTE);
+    assert_eq!((world.is_fetchable(), world.releases), (false, 1));
+    assert_eq!(world.reports, [Status::Expired]);
+}
+
+#[test]
+fn an_acknowledged_message_can_be_fetched_a_little_longer() {
+    let mut world = World::notified();
+    world.fetch();
+    world.answer(Answer::Retrieved);
+    world.answer(Answer::Retrieved);
+    assert!(world.is_fetchable());
+    world.wait(MINUTE);
+    assert_eq!((world.is_fetchable(), world.releases), (false, 1));
+    assert_eq!(world.reports, [Status::Retrieved]);
+}
+
+#[test]
+fn a_fetch_without_acknowledgement_counts_after_the_grace_period() {
+    let mut world = World::notified();
+    world.fetch();
+    world.wait(4 * MINUTE);
+    assert_eq!(world.reports, []);
+    world.wait(DAY);
+    assert_eq!(world.reports, [Status::Retrieved]);
+    assert_eq!(world.notifications.len(), 1);
+    assert!(world.is_fetchable());
+}
+
+#[test]
+fn a_broken_download_is_no_retrieval() {
+    let mut world = World::notified();
+    world.fetch();
+    world.apply(Event::FetchBroken);
+    world.wait(6 * MINUTE);
+    assert_eq!((world.notifications.len(), world.reports.len()), (2, 0));
+}
+
+#[test]
+fn deferring_stops_notifications_and_is_reported_once_if_the_operator_asks() {
+    for (report_deferred, first) in [(false, &[][..]), (true, &[Status::Deferred])] {
+        let mut world = World::notified();
+        world.rules.report_deferred = report_deferred;
+        world.answer(Answer::Deferred);
+        world.answer(Answer::Deferred);
+        world.wait(DAY);
+        world.fetch();
+        world.answer(Answer::Retrieved);
+        assert_eq!(world.notifications.len(), 1);
+        assert_eq!(world.reports, [first, &[Status::Retrieved]].concat());
+    }
+}
+
+#[test]
+fn a_rejected_message_goes_at_once() {
+    let mut world = World::notified();
+    world.answer(Answer::Rejected);
+    assert_eq!((world.is_fetchable(), world.releases), (false, 1));
+    assert_eq!(world.reports, [Status::Rejected]);
+}
+
+#[test]
+fn a_refused_report_stays_refused() {
+    let mut world = World::notified();
+    world.apply(Event::Answered { answer: Answer::Deferred, report_allowed: false });
+    world.answer(Answer::Retrieved);
+    assert_eq!((world.delivery.state(), world.reports.len()), (State::Ended(Status::Retrieved), 0));
+}
+
+#[test]
+fn a_scheduled_message_is_out_of_reach_until_its_time() {
+    let mut world = World::new(Some(When::After(DAY)));
+    world.wait(DAY - MINUTE);
+    assert!(!world.is_fetchable());
+    world.wait(MINUTE);
+    assert_eq!(world.notified_after(), [DAY]);
+    let Task::Notify(notice) = world.notifications[0].1.task else { panic!() };
+    assert_eq!(notice.lifetime_seconds, (6 * DAY).as_secs());
+}
+
+#[test]
+fn the_timeline_keeps_its_start_and_its_end() {
+    let mut world = World::notified();
+    (0..1000).for_each(|_| world.fetch());
+    let count = world.delivery.timeline().count();
+    world.answer(Answer::Deferred);
+    let timeline = world.delivery.timeline();
+    assert_eq!((timeline.entries().len(), &timeline.entries()[0].1), (64, &Happening::Accepted));
+    assert_eq!(timeline.since(count), [(NOW, Happening::Answered(Answer::Deferred))]);
+}
+
+fn event() -> impl Strategy<Value = Event> {
+    use Answer::*;
+    let answer = prop::sample::select(&[Retrieved, Rejected, Deferred, Unrecognised][..]);
+    prop_oneof![
+        Just(Event::Timer),
+        Just(Event::Notified),
+        Just(Event::Fetched { user_agent: String::new() }),
+        Just(Event::FetchBroken),
+        answer.prop_map(|answer| Event::Answered { answer, report_allowed: true }),
+    ]
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn any_history_ends_with_one_final_report_and_one_release(
+        delay in 0..3u32,
+        steps in prop::collection::vec((prop::option::of(0..3000u32), event()), 0..12),
+    ) {
+        let mut world = World::new(Some(When::After(delay * MINUTE)));
+        for (minutes, event) in steps {
+            minutes.into_iter().for_each(|minutes| world.wait(minutes * MINUTE));
+            world.apply(event);
+            let stored = serde_json::to_string(&world.delivery).unwrap();
+            prop_assert_eq!(&serde_json::from_str::<Delivery>(&stored).unwrap(), &world.delivery);
+        }
+        world.wait(7 * DAY);
+        prop_assert_eq!(world.reports.len(), 1);
+        prop_assert_eq!(world.delivery.state(), State::Ended(world.reports[0]));
+        prop_assert_eq!((world.releases, world.delivery.due(&world.rules)), (1, None));
+    }
+}

@@ -1,0 +1,91 @@
+//! The record of what happened to a delivery, for the operator's questions.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::Answer;
+use crate::{Status, Timestamp, Unroutable};
+
+/// A handset can cause entries without end. Past this many, the middle ones give way.
+const MOST_ENTRIES: usize = 64;
+
+/// One entry of a timeline.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Happening {
+    Accepted,
+    Unroutable(Unroutable),
+    /// The originator asked for delivery at this time.
+    Scheduled(Timestamp),
+    NotificationQueued,
+    Notified,
+    NotificationFailed(String),
+    /// With the handset's User-Agent.
+    Fetched(String),
+    FetchBroken,
+    Answered(Answer),
+    /// The message was fetched, and the time for an acknowledgement has passed.
+    Unacknowledged,
+    Ended(Status),
+    ReportQueued(Status),
+    ReportForbidden,
+    ReportSent,
+    ReportFailed(String),
+    /// The message can no longer be fetched.
+    Released,
+}
+
+impl fmt::Display for Happening {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Accepted => f.write_str("accepted"),
+            Self::Unroutable(why) => write!(f, "unroutable: {why}"),
+            Self::Scheduled(at) => write!(f, "held until {at}"),
+            Self::NotificationQueued => f.write_str("notification queued"),
+            Self::Notified => f.write_str("notified"),
+            Self::NotificationFailed(why) => write!(f, "notification not sent: {why}"),
+            Self::Fetched(agent) if agent.is_empty() => f.write_str("fetched"),
+            Self::Fetched(agent) => write!(f, "fetched by {agent:?}"),
+            Self::FetchBroken => f.write_str("the download broke off"),
+            Self::Answered(answer) => write!(f, "the handset answered {answer:?}"),
+            Self::Unacknowledged => f.write_str("no acknowledgement came"),
+            Self::Ended(status) => write!(f, "ended as {status}"),
+            Self::ReportQueued(status) => write!(f, "report queued: {status}"),
+            Self::ReportForbidden => f.write_str("the recipient allows no report"),
+            Self::ReportSent => f.write_str("report sent"),
+            Self::ReportFailed(why) => write!(f, "report not sent: {why}"),
+            Self::Released => f.write_str("no longer fetchable"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Timeline {
+    entries: Vec<(Timestamp, Happening)>,
+    /// How many were ever added.
+    count: usize,
+}
+
+impl Timeline {
+    pub(super) fn add(&mut self, at: Timestamp, happening: Happening) {
+        if self.entries.len() == MOST_ENTRIES {
+            self.entries.remove(MOST_ENTRIES / 2);
+        }
+        self.entries.push((at, happening));
+        self.count += 1;
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The entries that were added since the count was `count`.
+    pub fn since(&self, count: usize) -> &[(Timestamp, Happening)] {
+        &self.entries[self.entries.len().saturating_sub(self.count.saturating_sub(count))..]
+    }
+
+    pub fn entries(&self) -> &[(Timestamp, Happening)] {
+        &self.entries
+    }
+}

@@ -1,0 +1,82 @@
+//! Work that waits in the outbox.
+
+use std::fmt;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Destination, MessageId, MmsVersion, Priority, Report, Timestamp, Token};
+
+/// One thing to send. It is made in the transaction that calls for it, and kept until it is sent.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Job {
+    /// The delivery that it comes from, and whose timeline records the outcome.
+    pub token: Token,
+    pub message_id: MessageId,
+    pub destination: Destination,
+    pub priority: Priority,
+    /// When it is given up.
+    pub expires_at: Timestamp,
+    pub task: Task,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Task {
+    Notify(Notice),
+    Report(Report),
+}
+
+/// The values of a notification that time would change. They are fixed once, since a repeated
+/// notification must be the same bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Notice {
+    pub version: MmsVersion,
+    pub lifetime_seconds: u64,
+}
+
+/// Names a job by what it does, so that the outbox never holds the same work twice.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct JobId(String);
+
+impl JobId {
+    pub fn of_notification(token: &Token) -> Self {
+        Self(format!("{}.notify", token.reveal()))
+    }
+
+    /// It holds the token.
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for JobId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "JobId(…{})", self.0.rsplit('.').next().unwrap_or_default())
+    }
+}
+
+impl Job {
+    pub fn id(&self) -> JobId {
+        match &self.task {
+            Task::Notify(_) => JobId::of_notification(&self.token),
+            Task::Report(report) => JobId(format!("{}.{}", self.token.reveal(), report.status)),
+        }
+    }
+}
+
+/// The wait after so many failures in a row: it starts at `first` and doubles up to `longest`.
+pub fn backoff(failures: u32, first: Duration, longest: Duration) -> Duration {
+    first.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1))).min(longest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_wait_doubles_up_to_its_limit() {
+        let wait = |failures| backoff(failures, Duration::from_secs(1), Duration::from_secs(30));
+        assert_eq!([1, 2, 3, 6, u32::MAX].map(|n| wait(n).as_secs()), [1, 2, 4, 30, 30]);
+    }
+}

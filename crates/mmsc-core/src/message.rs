@@ -1,0 +1,204 @@
+//! The one form of a multimedia message, which every interface translates to and from.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Address, BodyId, MessageId, Timestamp, is_default};
+
+/// A message that we have accepted. It never changes.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Message {
+    pub id: MessageId,
+    pub received_at: Timestamp,
+    /// The earliest time of delivery.
+    pub deliver_at: Timestamp,
+    pub expires_at: Timestamp,
+    pub head: Head,
+    pub body: BodyRef,
+}
+
+/// What the originator says about a message.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Head {
+    /// Show it only through [`Head::shown_originator`].
+    pub originator: Address,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub visibility: Visibility,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub to: Vec<Address>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cc: Vec<Address>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bcc: Vec<Address>,
+    pub date: Timestamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subject: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub class: MessageClass,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub priority: Priority,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub delivery_report: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub read_report: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub application: Application,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub handling: Handling,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub extra_headers: Vec<ExtraHeader>,
+}
+
+impl Head {
+    /// An ordinary message with no recipient yet.
+    pub fn new(originator: Address, date: Timestamp) -> Self {
+        Self {
+            originator,
+            visibility: Visibility::Shown,
+            to: Vec::new(),
+            cc: Vec::new(),
+            bcc: Vec::new(),
+            date,
+            subject: None,
+            class: MessageClass::Personal,
+            priority: Priority::Normal,
+            delivery_report: false,
+            read_report: false,
+            application: Application::default(),
+            handling: Handling::default(),
+            extra_headers: Vec::new(),
+        }
+    }
+
+    pub fn recipients(&self) -> impl Iterator<Item = &Address> {
+        self.to.iter().chain(&self.cc).chain(&self.bcc)
+    }
+
+    /// Roughly how much memory its texts and lists take.
+    pub fn text_size(&self) -> usize {
+        let addresses = self.recipients().map(|address| address.as_str().len());
+        let headers = self.extra_headers.iter().map(|header| match header {
+            ExtraHeader::Text { name, value } => name.len() + value.len(),
+            ExtraHeader::Binary { value, .. } => value.len(),
+        });
+        let subject = self.subject.iter().map(String::len);
+        addresses.chain(headers).chain(subject).map(|length| 64 + length).sum()
+    }
+
+    /// The originator, as far as recipients may know.
+    pub fn shown_originator(&self) -> Option<&Address> {
+        (self.visibility == Visibility::Shown).then_some(&self.originator)
+    }
+
+    /// The addresses of `list` that recipients may see. In a group thread, a hidden originator
+    /// is often among them.
+    pub fn shown<'a>(&'a self, list: &'a [Address]) -> impl Iterator<Item = &'a Address> {
+        list.iter()
+            .filter(|&address| self.shown_originator().is_some() || *address != self.originator)
+    }
+}
+
+impl Message {
+    /// The size that 3GPP TS 23.140 defines: the content and the subject.
+    pub fn size(&self) -> u64 {
+        self.body.size + self.head.subject.as_ref().map_or(0, String::len) as u64
+    }
+}
+
+/// Where a message's content is: a WSP content type and body, as the originator sent them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BodyRef {
+    pub id: BodyId,
+    pub size: u64,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Visibility {
+    #[default]
+    Shown,
+    Hidden,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MessageClass {
+    #[default]
+    Personal,
+    Advertisement,
+    Informational,
+    /// Made by a machine. It never causes a report.
+    Auto,
+    Other(String),
+}
+
+/// The most urgent sorts first.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Priority {
+    High,
+    #[default]
+    Normal,
+    Low,
+}
+
+/// The applications that a message goes between, where it is not for a person.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Application {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reply_id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub aux_info: Option<String>,
+}
+
+impl Application {
+    /// The fields of a report, which goes back to the application that sent the message.
+    pub fn reversed(&self) -> Self {
+        let Self { id, reply_id, aux_info } = self.clone();
+        Self { id: reply_id, reply_id: id, aux_info }
+    }
+
+    pub fn size(&self) -> usize {
+        [&self.id, &self.reply_id, &self.aux_info].into_iter().flatten().map(String::len).sum()
+    }
+}
+
+/// What may be done with the content. `None` is for a field that the originator left out.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Handling {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub content_class: Option<ContentClass>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drm: Option<bool>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub adaptation_allowed: Option<bool>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ContentClass {
+    Text,
+    ImageBasic,
+    ImageRich,
+    VideoBasic,
+    VideoRich,
+    Megapixel,
+    ContentBasic,
+    ContentRich,
+}
+
+/// A header that means nothing to us, and that the recipient is given.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ExtraHeader {
+    Text {
+        name: String,
+        value: String,
+    },
+    /// A binary field of a later version of MM1: its octet, and its encoded value.
+    Binary {
+        field: u8,
+        value: Vec<u8>,
+    },
+}

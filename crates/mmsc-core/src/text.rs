@@ -1,0 +1,59 @@
+//! Texts that come from users.
+
+use base64::prelude::*;
+use mail_parser::parsers::MessageStream;
+
+/// Decodes the RFC 2047 words in a header's text.
+pub fn decode_words(text: &str) -> String {
+    if !text.contains("=?") {
+        return text.into();
+    }
+    let line = text.replace(['\r', '\n'], " ") + "\n";
+    MessageStream::new(line.as_bytes()).parse_unstructured().as_text().unwrap_or(text).into()
+}
+
+/// Gives printable ASCII as it is, and anything else as RFC 2047 words.
+pub fn encode_words(mut text: &str) -> String {
+    /// What fits the 75 characters of a word.
+    const WORD_BYTES: usize = 45;
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return text.into();
+    }
+    let mut words = Vec::new();
+    while !text.is_empty() {
+        let (word, rest) = text.split_at(text.floor_char_boundary(WORD_BYTES));
+        words.push(format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(word)));
+        text = rest;
+    }
+    words.join(" ")
+}
+
+/// The start of `text`, at most `bytes` long and cut between characters.
+pub fn shorten(text: &str, bytes: usize) -> &str {
+    &text[..text.floor_char_boundary(bytes)]
+}
+
+/// A short form of `text` that is safe in a header or a log line.
+pub fn one_line(text: &str, bytes: usize) -> String {
+    shorten(text, bytes).replace(char::is_control, " ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_are_decoded() {
+        assert_eq!(decode_words("=?ISO-8859-1?Q?caf=E9?= now"), "café now");
+        assert_eq!(decode_words("is 1+1=? two"), "is 1+1=? two");
+    }
+
+    #[test]
+    fn words_are_short_and_cut_between_characters() {
+        assert_eq!(encode_words("plain"), "plain");
+        assert_eq!(encode_words("é\r\n"), "=?UTF-8?B?w6kNCg==?=");
+        let long = "é".repeat(100);
+        assert!(encode_words(&long).split(' ').all(|word| word.len() <= 75));
+        assert_eq!(decode_words(&encode_words(&long)), long);
+    }
+}
