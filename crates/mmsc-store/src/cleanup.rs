@@ -1,0 +1,80 @@
+//! Removing what is too old, in steps small enough not to hold up the writer.
+
+use std::time::Duration;
+
+use mmsc_core::{LinkId, MessageId, Timestamp};
+
+use crate::sql::Sql;
+use crate::writer::{Change, Draft};
+use crate::{Result, Store};
+
+const STEP: usize = 256;
+
+/// How long a repeated request counts as a retry.
+const RETRY_WINDOW: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Retention {
+    /// How long the record of a message is kept after it was accepted.
+    pub history: Duration,
+    /// How long a job may wait for a handset that never polls.
+    pub jobs: Duration,
+}
+
+impl Store {
+    pub async fn clean_up(&self, retention: Retention, now: Timestamp) -> Result<()> {
+        let receipts = Sql::new(
+            "DELETE FROM receipts WHERE fingerprint IN \
+             (SELECT fingerprint FROM receipts WHERE at < ? LIMIT ?) RETURNING 1",
+        );
+        self.delete_in_steps(receipts.bind(now - RETRY_WINDOW)).await?;
+        let jobs = Sql::new(
+            "DELETE FROM outbox WHERE id IN (SELECT id FROM outbox \
+             WHERE link = ? AND priority IN (0, 1, 2) AND due < ? LIMIT ?) RETURNING 1",
+        );
+        self.delete_in_steps(jobs.bind(LinkId::Push.to_string()).bind(now - retention.jobs))
+            .await?;
+        self.forget_messages(now - retention.history).await
+    }
+
+    async fn delete_in_steps(&self, sql: Sql) -> Result<()> {
+        let sql = sql.bind(STEP);
+        while self.writer.run(sql.clone()).await?.len() == STEP {}
+        Ok(())
+    }
+
+    /// A message whose deliveries have no timer left can never get one again.
+    async fn forget_messages(&self, before: Timestamp) -> Result<()> {
+        let (mut after, boundary) = (MessageId::from(""), MessageId::boundary(before));
+        loop {
+            let finished = Sql::new(
+                "SELECT id FROM messages WHERE id > ? AND id < ? AND NOT EXISTS \
+                 (SELECT 1 FROM deliveries WHERE message_id = messages.id AND due IS NOT NULL) \
+                 ORDER BY id LIMIT ?",
+            );
+            let rows =
+                self.database.read(&finished.bind(&after).bind(&boundary).bind(STEP)).await?;
+            let ids = rows.iter().map(|row| Ok(row.get::<&str>(0)?.into()));
+            let ids = ids.collect::<Result<Vec<MessageId>>>()?;
+            let Some(last) = ids.last() else { return Ok(()) };
+            after = last.clone();
+            self.writer.commit(Forget(ids.clone())).await?;
+            ids.iter().for_each(|id| self.recent_messages.forget(id));
+        }
+    }
+}
+
+struct Forget(Vec<MessageId>);
+
+impl Change for Forget {
+    type Outcome = ();
+
+    fn apply(&self, draft: &mut Draft) {
+        for delete in [
+            "DELETE FROM deliveries WHERE message_id IN (..)",
+            "DELETE FROM messages WHERE id IN (..)",
+        ] {
+            draft.statements.extend(Sql::new(delete).with_keys(&self.0));
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The events and timers of deliveries.
+
+use mmsc_core::{Delivery, Event, MessageId, Msisdn, Timestamp, Token};
+
+use crate::sql::Sql;
+use crate::writer::{Change, Draft, Needs};
+use crate::{Result, Store};
+
+const TIMERS_AT_ONCE: usize = 512;
+
+impl Store {
+    pub async fn delivery(&self, token: &Token) -> Result<Option<Delivery>> {
+        let sql = Sql::new("SELECT record FROM deliveries WHERE token = ?").bind(token);
+        self.database.read_record(&sql).await
+    }
+
+    pub async fn deliveries_of(&self, message: &MessageId) -> Result<Vec<Delivery>> {
+        let sql = Sql::new("SELECT record FROM deliveries WHERE message_id = ?").bind(message);
+        self.database.read(&sql).await?.iter().map(|row| row.record(0)).collect()
+    }
+
+    /// Applies an event that `caller` caused, and returns once that is on disk. It gives `false`
+    /// if there is no such delivery, or it is someone else's.
+    pub async fn apply(
+        &self,
+        token: Token,
+        caller: Option<Msisdn>,
+        event: Event,
+        now: Timestamp,
+    ) -> Result<bool> {
+        self.writer.commit(Happened { token, caller, event, now }).await
+    }
+
+    /// Applies an event without waiting for the disk. A crash may lose it.
+    pub async fn mark(&self, token: Token, event: Event, now: Timestamp) {
+        self.writer.mark(Happened { token, caller: None, event, now }).await;
+    }
+
+    /// Fires some of the timers that are due, and says when the next one is.
+    pub async fn fire_timers(&self, now: Timestamp) -> Result<Option<Timestamp>> {
+        if self.next_timer().await?.is_some_and(|due| due <= now) {
+            self.writer.commit(Timers { now }).await?;
+        }
+        self.next_timer().await
+    }
+
+    async fn next_timer(&self) -> Result<Option<Timestamp>> {
+        let sql = Sql::new("SELECT min(due) FROM deliveries WHERE due IS NOT NULL");
+        self.database.read(&sql).await?.first().map_or(Ok(None), |row| row.time(0))
+    }
+}
+
+struct Happened {
+    token: Token,
+    caller: Option<Msisdn>,
+    event: Event,
+    now: Timestamp,
+}
+
+impl Change for Happened {
+    type Outcome = bool;
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.deliveries.insert(self.token.clone());
+    }
+
+    fn apply(&self, draft: &mut Draft) -> bool {
+        let delivery = draft.delivery(&self.token);
+        let allowed = delivery.is_some_and(|delivery| delivery.is_open_to(self.caller.as_ref()));
+        if allowed {
+            draft.apply(&self.token, self.event.clone(), self.now);
+        }
+        allowed
+    }
+}
+
+struct Timers {
+    now: Timestamp,
+}
+
+impl Change for Timers {
+    type Outcome = ();
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.timers = Some((self.now, TIMERS_AT_ONCE));
+    }
+
+    fn apply(&self, draft: &mut Draft) {
+        for token in std::mem::take(&mut draft.due) {
+            draft.apply(&token, Event::Timer, self.now);
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The store of mmsc: SQLite or PostgreSQL behind one type. The only crate with SQL.
+//!
+//! Reads use a pool. Every write goes to one writer, which commits whatever has queued as one
+//! synced transaction. Operations take the time from their caller.
+//!
+//! Internal to mmsc: this API may change in any release.
+
+mod bodies;
+mod cleanup;
+mod deliveries;
+mod error;
+mod location;
+mod messages;
+mod outbox;
+mod signals;
+mod sql;
+mod subscribers;
+mod writer;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use cleanup::Retention;
+pub use error::{Error, Result};
+pub use location::Location;
+use mmsc_core::DeliveryRules;
+pub use outbox::{Lease, Outcome};
+pub use signals::Signals;
+
+use crate::bodies::Objects;
+use crate::sql::{Database, Sql};
+use crate::writer::Writer;
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub location: Location,
+    /// Where large bodies go. With none, all are kept in the database.
+    pub bodies: Option<PathBuf>,
+    pub rules: DeliveryRules,
+}
+
+pub struct Store {
+    database: Database,
+    writer: Writer,
+    objects: Option<Objects>,
+    signals: Arc<Signals>,
+    /// Marks this run's leases. Those of any other are left over from a crash.
+    run: i64,
+    recent_messages: messages::Cache,
+    subscribers: subscribers::Cache,
+}
+
+impl Store {
+    /// Opens the store, and creates or migrates it if need be.
+    pub async fn open(settings: Settings) -> Result<Self> {
+        let database = Database::open(&settings.location).await?;
+        let objects = settings.bodies.as_deref().map(Objects::in_folder).transpose()?;
+        let signals = Arc::new(Signals::default());
+        let writer =
+            Writer::start(database.clone(), objects.clone(), signals.clone(), settings.rules);
+        Ok(Self {
+            database,
+            writer,
+            objects,
+            signals,
+            run: rand::random_range(1..i64::MAX),
+            recent_messages: messages::Cache::default(),
+            subscribers: subscribers::Cache::default(),
+        })
+    }
+
+    pub fn signals(&self) -> &Signals {
+        &self.signals
+    }
+
+    /// Whether the database answers.
+    pub async fn ping(&self) -> Result<()> {
+        self.database.read(&Sql::new("SELECT 1 FROM messages LIMIT 1")).await.map(drop)
+    }
+
+    /// Commits what is still queued, and closes the database.
+    pub async fn close(&self) {
+        self.writer.stop().await;
+        self.database.close().await;
+    }
+}

@@ -1,0 +1,136 @@
+//! Taking jobs from the outbox, and saying what became of them.
+
+use std::time::Duration;
+
+use mmsc_core::{Destination, Effect, Event, Job, LinkId, Task, Timestamp};
+
+use crate::sql::{Row, Sql};
+use crate::writer::{Change, Draft, Needs};
+use crate::{Result, Store};
+
+/// A job that is ours for a while. If we do not settle it in that time, it is taken again.
+#[derive(Debug, Clone)]
+pub struct Lease {
+    pub job: Job,
+    /// How often it has been postponed.
+    pub failures: u32,
+}
+
+#[derive(Debug, Clone)]
+pub enum Outcome {
+    Sent,
+    Postponed { until: Timestamp, reason: String },
+    GivenUp { reason: String },
+}
+
+impl Store {
+    /// Takes up to `limit` jobs of a link that are due, the most urgent first.
+    pub async fn lease(
+        &self,
+        link: &LinkId,
+        limit: usize,
+        now: Timestamp,
+        term: Duration,
+    ) -> Result<Vec<Lease>> {
+        // Naming the priorities lets the index skip the jobs that are not yet due.
+        let sql = Sql::new(
+            "WITH taken AS MATERIALIZED ( \
+                 SELECT id FROM outbox \
+                 WHERE link = ? AND priority IN (0, 1, 2) AND due <= ? \
+                     AND (leased_until <= ? OR leased_by <> ?) \
+                 ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
+             UPDATE outbox SET leased_by = ?, leased_until = ? \
+             WHERE id IN (SELECT id FROM taken) RETURNING record, failures, due",
+        );
+        let sql = sql.bind(link.to_string()).bind(now).bind(now).bind(self.run).bind(limit);
+        let mut rows = self.writer.run(sql.bind(self.run).bind(now + term)).await?;
+        rows.sort_by_key(|row| row.time(2).ok());
+        let mut leases: Vec<_> = rows.iter().filter_map(lease).collect();
+        leases.sort_by_key(|lease| lease.job.priority);
+        Ok(leases)
+    }
+
+    /// Takes the oldest job that waits for `destination`.
+    pub async fn lease_for(
+        &self,
+        destination: &Destination,
+        now: Timestamp,
+        term: Duration,
+    ) -> Result<Option<Lease>> {
+        loop {
+            // Most polls find nothing, and those need not trouble the writer.
+            let oldest = Sql::new(
+                "SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ? \
+                     AND (leased_until <= ? OR leased_by <> ?) \
+                 ORDER BY due LIMIT 1",
+            );
+            let oldest = oldest.bind(destination.address()).bind(destination.link().to_string());
+            let found = self.database.read(&oldest.bind(now).bind(now).bind(self.run)).await?;
+            let Some(found) = found.first() else { return Ok(None) };
+            let take = Sql::new(
+                "UPDATE outbox SET leased_by = ?, leased_until = ? \
+                 WHERE id = ? AND (leased_until <= ? OR leased_by <> ?) RETURNING record, failures",
+            );
+            let take = take.bind(self.run).bind(now + term).bind(found.get::<&str>(0)?);
+            let taken = self.writer.run(take.bind(now).bind(self.run)).await?;
+            if let Some(lease) = taken.first().and_then(lease) {
+                return Ok(Some(lease));
+            }
+        }
+    }
+
+    /// When the next postponed job of a link is due.
+    pub async fn next_job(&self, link: &LinkId, now: Timestamp) -> Result<Option<Timestamp>> {
+        let sql = Sql::new(
+            "SELECT min(due) FROM outbox WHERE link = ? AND priority IN (0, 1, 2) AND due > ?",
+        );
+        let rows = self.database.read(&sql.bind(link.to_string()).bind(now)).await?;
+        rows.first().map_or(Ok(None), |row| row.time(0))
+    }
+
+    /// Ends a lease, without waiting for the disk. If a crash loses this, the job is sent again.
+    pub async fn settle(&self, job: Job, outcome: Outcome, now: Timestamp) {
+        self.writer.mark(Settle { job, outcome, now }).await;
+    }
+}
+
+/// A job that cannot be read keeps its lease, and so stays out of the others' way.
+fn lease(row: &Row) -> Option<Lease> {
+    let read = || Ok(Lease { job: row.record(0)?, failures: row.get::<i64>(1)? as u32 });
+    read().inspect_err(|error: &crate::Error| tracing::error!(%error, "a job is set aside")).ok()
+}
+
+struct Settle {
+    job: Job,
+    outcome: Outcome,
+    now: Timestamp,
+}
+
+impl Change for Settle {
+    type Outcome = ();
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.deliveries.insert(self.job.token.clone());
+    }
+
+    fn apply(&self, draft: &mut Draft) {
+        let Self { job, outcome, now } = self;
+        if let Outcome::Postponed { until, .. } = outcome {
+            let postpone = Sql::new(
+                "UPDATE outbox SET due = ?, failures = failures + 1, leased_until = 0 WHERE id = ?",
+            );
+            draft.statements.push(postpone.bind(*until).bind(&job.id()));
+        } else {
+            draft.carry_out([Effect::Withdraw(job.id())], *now);
+        }
+        let failure = match outcome {
+            Outcome::Sent => None,
+            Outcome::Postponed { reason, .. } | Outcome::GivenUp { reason } => Some(reason.clone()),
+        };
+        let event = match job.task {
+            Task::Notify(_) => failure.map_or(Event::Notified, Event::NotificationFailed),
+            Task::Report(_) => failure.map_or(Event::ReportSent, Event::ReportFailed),
+        };
+        draft.apply(&job.token, event, *now);
+    }
+}

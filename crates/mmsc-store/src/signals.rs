@@ -1,0 +1,78 @@
+//! How a commit wakes those who wait for work.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use mmsc_core::{Destination, LinkId, Timestamp};
+use tokio::sync::Notify;
+use tokio::sync::futures::Notified;
+
+/// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
+const ADDRESS_SIGNALS: usize = 4096;
+
+/// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+
+pub struct Signals {
+    earliest_timer: AtomicI64,
+    timer_moved: Notify,
+    links: Mutex<HashMap<LinkId, Arc<Notify>>>,
+    addresses: Box<[Notify]>,
+    hasher: RandomState,
+}
+
+impl Default for Signals {
+    fn default() -> Self {
+        Self {
+            earliest_timer: AtomicI64::new(0),
+            timer_moved: Notify::new(),
+            links: Mutex::default(),
+            addresses: (0..ADDRESS_SIGNALS).map(|_| Notify::new()).collect(),
+            hasher: RandomState::new(),
+        }
+    }
+}
+
+impl Signals {
+    /// Makes sure that [`Signals::timer`] returns by `due`.
+    pub fn set_timer(&self, due: Timestamp) {
+        if due.millis() < self.earliest_timer.fetch_min(due.millis(), Ordering::SeqCst) {
+            self.timer_moved.notify_one();
+        }
+    }
+
+    /// Waits for the earliest time that was set, and then forgets all of them.
+    pub async fn timer(&self, clock: impl Fn() -> Timestamp) {
+        loop {
+            let earliest = Timestamp::from_millis(self.earliest_timer.load(Ordering::SeqCst));
+            let wait = earliest.since(clock());
+            if wait.is_zero() {
+                return self.earliest_timer.store(i64::MAX, Ordering::SeqCst);
+            }
+            let _ =
+                tokio::time::timeout(wait.min(LONGEST_SLEEP), self.timer_moved.notified()).await;
+        }
+    }
+
+    /// Is notified when a job is queued for `link`. It has one waiter, who misses nothing.
+    pub fn link(&self, link: LinkId) -> Arc<Notify> {
+        self.links.lock().unwrap_or_else(PoisonError::into_inner).entry(link).or_default().clone()
+    }
+
+    /// Completes when a job is queued for `destination` after this call.
+    pub fn job_for(&self, destination: &Destination) -> Notified<'_> {
+        self.of_address(destination).notified()
+    }
+
+    pub(crate) fn job_queued(&self, destination: &Destination) {
+        self.link(destination.link()).notify_one();
+        self.of_address(destination).notify_waiters();
+    }
+
+    fn of_address(&self, destination: &Destination) -> &Notify {
+        &self.addresses[self.hasher.hash_one(destination.address()) as usize % ADDRESS_SIGNALS]
+    }
+}

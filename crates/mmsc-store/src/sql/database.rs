@@ -1,0 +1,122 @@
+//! Opening the database, and its pools.
+
+use std::path::Path;
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use sqlx::pool::PoolOptions;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
+use sqlx::{ConnectOptions, Connection as _, PgPool, SqlitePool};
+
+use super::{Connection, Row, Sql};
+use crate::location::create_private_folder;
+use crate::{Location, Result};
+
+const READERS: u32 = 4;
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// Each size of a batch has its own statements.
+const PREPARED_STATEMENTS: usize = 512;
+
+/// The writer has a connection of its own, so that readers cannot starve it.
+#[derive(Clone)]
+pub(crate) struct Database {
+    readers: Pool,
+    writer: Pool,
+}
+
+#[derive(Clone)]
+enum Pool {
+    Sqlite(SqlitePool),
+    Postgres(PgPool),
+}
+
+impl Database {
+    pub(crate) async fn open(location: &Location) -> Result<Self> {
+        match location {
+            Location::Sqlite(path) => Self::open_sqlite(path).await,
+            Location::Postgres(options) => Self::open_postgres(options).await,
+        }
+    }
+
+    async fn open_sqlite(path: &Path) -> Result<Self> {
+        path.parent().map(create_private_folder).transpose()?;
+        let options = SqliteConnectOptions::new()
+            .filename(path)
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .pragma("journal_size_limit", (64 << 20).to_string())
+            .busy_timeout(PATIENCE)
+            .statement_cache_capacity(PREPARED_STATEMENTS)
+            .disable_statement_logging();
+        let pool = |size| {
+            let pool = PoolOptions::new().max_connections(size).acquire_timeout(PATIENCE);
+            pool.test_before_acquire(false).connect_lazy_with(options.clone())
+        };
+        let writer: SqlitePool = pool(1);
+        sqlx::migrate!("./migrations/sqlite").run(&writer).await.map_err(sqlx::Error::from)?;
+        Ok(Self { readers: Pool::Sqlite(pool(READERS)), writer: Pool::Sqlite(writer) })
+    }
+
+    async fn open_postgres(options: &PgConnectOptions) -> Result<Self> {
+        /// A confirmation must mean "on disk", whatever the server's default.
+        const SYNC: &str = "SELECT set_config('synchronous_commit', 'on', false)
+                            WHERE current_setting('synchronous_commit') = 'off'";
+        let options = options
+            .clone()
+            .statement_cache_capacity(PREPARED_STATEMENTS)
+            .disable_statement_logging();
+        // A pool would retry, and then tell of a time-out instead of the cause.
+        let first = tokio::time::timeout(2 * PATIENCE, options.connect()).await;
+        let mut first = first.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
+        let migrator = sqlx::migrate!("./migrations/postgres");
+        migrator.run(&mut first).await.map_err(sqlx::Error::from)?;
+        first.close().await?;
+
+        let pool = |size| {
+            let pool = PoolOptions::new().max_connections(size).acquire_timeout(PATIENCE);
+            pool.after_connect(|open, _| {
+                Box::pin(async move { sqlx::query(SYNC).execute(open).await.map(drop) })
+            })
+            .connect_lazy_with(options.clone())
+        };
+        Ok(Self { readers: Pool::Postgres(pool(2 * READERS)), writer: Pool::Postgres(pool(1)) })
+    }
+
+    pub(crate) async fn read(&self, sql: &Sql) -> Result<Vec<Row>> {
+        self.readers.acquire().await?.run(sql).await
+    }
+
+    pub(crate) async fn read_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>> {
+        self.readers.acquire().await?.run_all(statements).await
+    }
+
+    /// The record in the first column of the first row, if there is a row.
+    pub(crate) async fn read_record<T: DeserializeOwned>(&self, sql: &Sql) -> Result<Option<T>> {
+        self.read(sql).await?.first().map(|row| row.record(0)).transpose()
+    }
+
+    pub(crate) async fn connect_writer(&self) -> Result<Connection> {
+        self.writer.acquire().await
+    }
+
+    pub(crate) async fn close(&self) {
+        for pool in [&self.readers, &self.writer] {
+            match pool {
+                Pool::Sqlite(pool) => pool.close().await,
+                Pool::Postgres(pool) => pool.close().await,
+            }
+        }
+    }
+}
+
+impl Pool {
+    async fn acquire(&self) -> Result<Connection> {
+        Ok(match self {
+            Self::Sqlite(pool) => Connection::Sqlite(pool.acquire().await?),
+            Self::Postgres(pool) => Connection::Postgres(pool.acquire().await?),
+        })
+    }
+}

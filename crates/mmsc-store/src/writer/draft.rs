@@ -1,0 +1,159 @@
+//! The rows of one transaction, in memory.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use mmsc_core::{
+    BodyId, Delivery, DeliveryRules, Effect, Event, Fingerprint, Happening, Job, JobId, Message,
+    MmsVersion, Msisdn, Receipt, Timestamp, Token,
+};
+
+use crate::Signals;
+use crate::bodies::Objects;
+use crate::sql::Sql;
+
+/// The rows to read before the changes are applied.
+#[derive(Default)]
+pub(crate) struct Needs {
+    pub(crate) deliveries: BTreeSet<Token>,
+    pub(crate) receipts: BTreeSet<Fingerprint>,
+    /// The deliveries whose timers are due at this time, and how many of them.
+    pub(crate) timers: Option<(Timestamp, usize)>,
+}
+
+/// A body that is not yet in the database.
+#[derive(Debug, Clone)]
+pub(crate) enum NewBody {
+    Inline(Bytes),
+    /// Its bytes are already in the object store.
+    External,
+}
+
+pub(crate) struct Draft<'a> {
+    pub(super) rules: &'a DeliveryRules,
+    pub(super) messages: Vec<Arc<Message>>,
+    pub(super) deliveries: BTreeMap<Token, Tracked>,
+    /// The deliveries that were read for their timers.
+    pub(crate) due: Vec<Token>,
+    pub(super) bodies: BTreeMap<BodyId, NewBody>,
+    /// By how much the number of holders changes.
+    pub(super) holders: BTreeMap<BodyId, i64>,
+    /// The external bodies that lost their last holder.
+    pub(super) dropped_objects: Vec<BodyId>,
+    /// A job with the time from which it is due, or `None` to remove it.
+    pub(super) jobs: BTreeMap<JobId, Option<(Job, Timestamp)>>,
+    /// With the time for a receipt that is new.
+    pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
+    pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
+    /// Statements that are too rare to be worth merging. They run last.
+    pub(crate) statements: Vec<Sql>,
+}
+
+pub(super) struct Tracked {
+    pub(super) delivery: Delivery,
+    /// The length of its timeline when it was read.
+    seen: usize,
+    pub(super) changed: bool,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn new(rules: &'a DeliveryRules) -> Self {
+        Self {
+            rules,
+            messages: Vec::new(),
+            deliveries: BTreeMap::new(),
+            due: Vec::new(),
+            bodies: BTreeMap::new(),
+            holders: BTreeMap::new(),
+            dropped_objects: Vec::new(),
+            jobs: BTreeMap::new(),
+            receipts: BTreeMap::new(),
+            versions: BTreeMap::new(),
+            statements: Vec::new(),
+        }
+    }
+
+    pub(super) fn track(&mut self, delivery: Delivery) {
+        let seen = delivery.timeline().count();
+        self.deliveries.insert(delivery.token.clone(), Tracked { delivery, seen, changed: false });
+    }
+
+    pub(crate) fn delivery(&self, token: &Token) -> Option<&Delivery> {
+        self.deliveries.get(token).map(|tracked| &tracked.delivery)
+    }
+
+    pub(crate) fn receipt(&self, fingerprint: &Fingerprint) -> Option<&Receipt> {
+        self.receipts.get(fingerprint).map(|(receipt, _)| receipt)
+    }
+
+    pub(crate) fn add_receipt(
+        &mut self,
+        fingerprint: Fingerprint,
+        receipt: Receipt,
+        now: Timestamp,
+    ) {
+        self.receipts.insert(fingerprint, (receipt, Some(now)));
+    }
+
+    pub(crate) fn add_message(&mut self, message: Arc<Message>) {
+        self.messages.push(message);
+    }
+
+    pub(crate) fn add_body(&mut self, id: BodyId, body: NewBody) {
+        self.bodies.insert(id, body);
+    }
+
+    pub(crate) fn add_delivery(&mut self, delivery: Delivery) {
+        if let Some(body) = delivery.held_body() {
+            *self.holders.entry(body).or_default() += 1;
+        }
+        self.deliveries
+            .insert(delivery.token.clone(), Tracked { delivery, seen: 0, changed: true });
+    }
+
+    /// Applies `event` with its effects. A delivery that is no longer there is left alone.
+    pub(crate) fn apply(&mut self, token: &Token, event: Event, now: Timestamp) {
+        if let Some(tracked) = self.deliveries.get_mut(token) {
+            tracked.changed = true;
+            let effects = tracked.delivery.apply(event, now, self.rules);
+            self.carry_out(effects, now);
+        }
+    }
+
+    pub(crate) fn carry_out(&mut self, effects: impl IntoIterator<Item = Effect>, now: Timestamp) {
+        for effect in effects {
+            match effect {
+                Effect::Enqueue(job) => _ = self.jobs.insert(job.id(), Some((*job, now))),
+                Effect::Withdraw(id) => _ = self.jobs.insert(id, None),
+                Effect::Release(body) => *self.holders.entry(body).or_default() -= 1,
+            }
+        }
+    }
+
+    /// After the commit: logs what happened, and wakes whoever has work because of it.
+    pub(super) fn announce(self, signals: &Signals, objects: Option<&Objects>) {
+        for Tracked { delivery, seen, .. } in self.deliveries.values().filter(|t| t.changed) {
+            delivery.timeline().since(*seen).iter().for_each(|(_, what)| log(delivery, what));
+            delivery.due(self.rules).into_iter().for_each(|due| signals.set_timer(due));
+        }
+        self.jobs.values().flatten().for_each(|(job, _)| signals.job_queued(&job.destination));
+        if let Some(objects) = objects {
+            objects.remove_later(self.dropped_objects);
+        }
+    }
+}
+
+fn log(delivery: &Delivery, happening: &Happening) {
+    use Happening::*;
+    let (message_id, recipient) = (&delivery.message_id, delivery.recipient.as_str());
+    match happening {
+        Accepted | NotificationQueued | Answered(_) | ReportQueued(_) | Released => {
+            tracing::debug!(%message_id, recipient, "{happening}");
+        }
+        NotificationFailed(_) | ReportFailed(_) | Unroutable(_) | FetchBroken => {
+            tracing::warn!(%message_id, recipient, "{happening}");
+        }
+        _ => tracing::info!(%message_id, recipient, "{happening}"),
+    }
+}

@@ -1,0 +1,186 @@
+//! The one task that writes: group commit.
+//!
+//! For each batch it begins a transaction, reads the rows that the changes need, lets each
+//! change work on them in memory, writes the result with one statement per table, and commits.
+//! A change thus sees those before it, and nothing can come between its reading and its writing.
+
+mod draft;
+mod request;
+mod tables;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(crate) use draft::{Draft, Needs, NewBody};
+use mmsc_core::DeliveryRules;
+pub(crate) use request::Change;
+use request::{Pending, Request};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, timeout_at};
+
+use crate::bodies::Objects;
+use crate::sql::{Connection, Database, Row, Sql};
+use crate::{Error, Result, Signals};
+
+const QUEUE: usize = 4096;
+
+/// New messages may fill only this much of the queue. The rest is for finishing those we have.
+const QUEUE_FOR_NEW_WORK: usize = 1024;
+
+const BATCH: usize = 256;
+
+/// How long a change that nobody waits for may wait for a commit to share.
+const LINGER: Duration = Duration::from_millis(10);
+
+pub(crate) struct Writer {
+    queue: mpsc::Sender<Request>,
+}
+
+impl Writer {
+    pub(crate) fn start(
+        database: Database,
+        objects: Option<Objects>,
+        signals: Arc<Signals>,
+        rules: DeliveryRules,
+    ) -> Self {
+        let (queue, requests) = mpsc::channel(QUEUE);
+        let task = Task { database, connection: None, objects, signals, rules };
+        tokio::spawn(task.run(requests));
+        Self { queue }
+    }
+
+    pub(crate) fn check_room_for_new_work(&self) -> Result<()> {
+        let queued = QUEUE - self.queue.capacity();
+        if queued < QUEUE_FOR_NEW_WORK { Ok(()) } else { Err(Error::Overloaded) }
+    }
+
+    /// Returns once the change is on disk.
+    pub(crate) async fn commit<C: Change>(&self, change: C) -> Result<C::Outcome> {
+        self.ask(|reply| Request::Change(Box::new(Pending::new(change, Some(reply))))).await?
+    }
+
+    /// Queues a change that may be lost in a crash. It keeps its place before later ones.
+    pub(crate) async fn mark(&self, change: impl Change) {
+        // Only a closed store refuses, and that is the crash which a mark allows for.
+        let _ = self.queue.send(Request::Change(Box::new(Pending::new(change, None)))).await;
+    }
+
+    /// Runs a statement after the changes of its batch, and returns once it is on disk.
+    pub(crate) async fn run(&self, sql: Sql) -> Result<Vec<Row>> {
+        self.ask(|reply| Request::Statement { sql, rows: Vec::new(), reply }).await?
+    }
+
+    pub(crate) async fn stop(&self) {
+        // The reply is never sent: it is dropped when the task is done.
+        let _ = self.ask(Request::Stop).await;
+    }
+
+    async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Result<T> {
+        let (reply, answer) = oneshot::channel();
+        self.queue.send(request(reply)).await.map_err(|_| Error::Closed)?;
+        answer.await.map_err(|_| Error::Closed)
+    }
+}
+
+struct Task {
+    database: Database,
+    connection: Option<Connection>,
+    objects: Option<Objects>,
+    signals: Arc<Signals>,
+    rules: DeliveryRules,
+}
+
+impl Task {
+    async fn run(mut self, mut requests: mpsc::Receiver<Request>) {
+        let mut stoppers = Vec::new();
+        while let Some(mut batch) = next_batch(&mut requests).await {
+            stoppers.extend(batch.extract_if(.., |request| matches!(request, Request::Stop(_))));
+            if !stoppers.is_empty() {
+                requests.close();
+            }
+            self.commit_or_divide(batch).await;
+        }
+    }
+
+    /// One bad change must not fail those that happened to share its batch.
+    async fn commit_or_divide(&mut self, batch: Vec<Request>) {
+        let mut waiting = vec![batch];
+        while let Some(mut batch) = waiting.pop() {
+            let connection = match self.begin().await {
+                Ok(connection) => connection,
+                Err(error) => return fail(waiting.into_iter().flatten().chain(batch), &error),
+            };
+            match self.commit(connection, &mut batch).await {
+                Ok(()) => batch.into_iter().for_each(|request| request.answer(Ok(()))),
+                Err(_) if batch.len() > 1 => {
+                    waiting.extend([batch.split_off(batch.len() / 2), batch])
+                }
+                Err(error) => fail(batch, &error),
+            }
+        }
+    }
+
+    async fn begin(&mut self) -> Result<Connection> {
+        // The server may have closed a connection that we kept, and that is worth a second try.
+        if let Some(mut kept) = self.connection.take() {
+            match kept.begin().await {
+                Ok(()) => return Ok(kept),
+                Err(_) => kept.discard().await,
+            }
+        }
+        let mut fresh = self.database.connect_writer().await?;
+        fresh.begin().await?;
+        Ok(fresh)
+    }
+
+    async fn commit(&mut self, mut connection: Connection, batch: &mut [Request]) -> Result<()> {
+        let mut draft = Draft::new(&self.rules);
+        match transact(&mut connection, &mut draft, batch).await {
+            Ok(()) => {
+                self.connection = Some(connection);
+                draft.announce(&self.signals, self.objects.as_ref());
+                Ok(())
+            }
+            Err(error) => {
+                connection.discard().await;
+                Err(error)
+            }
+        }
+    }
+}
+
+async fn transact(
+    connection: &mut Connection,
+    draft: &mut Draft<'_>,
+    batch: &mut [Request],
+) -> Result<()> {
+    let mut needs = Needs::default();
+    batch.iter_mut().filter_map(Request::change).for_each(|change| change.needs(&mut needs));
+    tables::read(connection, needs, draft).await?;
+    batch.iter_mut().filter_map(Request::change).for_each(|change| change.apply(draft));
+    tables::write(connection, draft).await?;
+    for request in batch {
+        if let Request::Statement { sql, rows, .. } = request {
+            *rows = connection.run(sql).await?;
+        }
+    }
+    connection.commit().await
+}
+
+async fn next_batch(requests: &mut mpsc::Receiver<Request>) -> Option<Vec<Request>> {
+    let mut batch = Vec::new();
+    requests.recv_many(&mut batch, BATCH).await;
+    let deadline = Instant::now() + LINGER;
+    while (1..BATCH).contains(&batch.len()) && !batch.iter().any(Request::is_awaited) {
+        let room = BATCH - batch.len();
+        if !matches!(timeout_at(deadline, requests.recv_many(&mut batch, room)).await, Ok(1..)) {
+            break;
+        }
+    }
+    (!batch.is_empty()).then_some(batch)
+}
+
+fn fail(requests: impl IntoIterator<Item = Request>, error: &Error) {
+    tracing::error!(%error, "cannot write to the store");
+    requests.into_iter().for_each(|request| request.answer(Err(error.clone())));
+}

@@ -1,0 +1,181 @@
+//! Between a [`Draft`] and the tables, with one statement for each table.
+
+use std::collections::BTreeMap;
+
+use mmsc_core::{BodyId, Delivery, Fingerprint};
+
+use super::{Draft, Needs, NewBody};
+use crate::sql::{Connection, Row, Sql, Value};
+use crate::{Error, Result};
+
+pub(super) async fn read(
+    connection: &mut Connection,
+    needs: Needs,
+    draft: &mut Draft<'_>,
+) -> Result<()> {
+    let named = Sql::new(
+        "SELECT record, token FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
+    );
+    for row in connection.run_all(named.with_keys(&needs.deliveries)).await? {
+        readable(&row, draft)?.into_iter().for_each(|delivery| draft.track(delivery));
+    }
+    if let Some((now, limit)) = needs.timers {
+        let due = Sql::new(
+            "SELECT record, token FROM deliveries WHERE due <= ? \
+             ORDER BY due LIMIT ? FOR UPDATE SKIP LOCKED",
+        );
+        for row in connection.run(&due.bind(now).bind(limit)).await? {
+            if let Some(delivery) = readable(&row, draft)? {
+                draft.due.push(delivery.token.clone());
+                draft.track(delivery);
+            }
+        }
+    }
+    let receipts = Sql::new("SELECT record, fingerprint FROM receipts WHERE fingerprint IN (..)");
+    for row in connection.run_all(receipts.with_keys(&needs.receipts)).await? {
+        let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
+        draft.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
+    }
+    Ok(())
+}
+
+/// A record that cannot be read is set aside, or it would block every timer behind it.
+fn readable(row: &Row, draft: &mut Draft) -> Result<Option<Delivery>> {
+    let delivery = row.record(0).ok();
+    if delivery.is_none() {
+        tracing::error!("the record of a delivery is damaged, and is set aside");
+        let set_aside = Sql::new("UPDATE deliveries SET due = NULL WHERE token = ?");
+        draft.statements.push(set_aside.bind(row.get::<&str>(1)?));
+    }
+    Ok(delivery)
+}
+
+pub(super) async fn write(connection: &mut Connection, draft: &mut Draft<'_>) -> Result<()> {
+    let mut statements = messages(draft)?;
+    statements.extend(deliveries(draft)?);
+    statements.extend(new_bodies(draft));
+    statements.extend(jobs(draft)?);
+    statements.extend(receipts(draft)?);
+    statements.extend(versions(draft));
+    statements.append(&mut draft.statements);
+    connection.run_all(statements).await?;
+    count_holders(connection, draft).await
+}
+
+fn rows<T, const N: usize>(
+    items: impl IntoIterator<Item = T>,
+    row: impl Fn(T) -> Result<[Value; N]>,
+) -> Result<Vec<[Value; N]>> {
+    items.into_iter().map(row).collect()
+}
+
+fn messages(draft: &Draft) -> Result<Vec<Sql>> {
+    let rows =
+        rows(&draft.messages, |message| Ok([(&message.id).into(), Value::record(message)?]))?;
+    Ok(Sql::new("INSERT INTO messages (id, record) VALUES (..)").with_rows(rows))
+}
+
+fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
+    let changed = draft.deliveries.values().filter(|tracked| tracked.changed);
+    let rows = rows(changed.map(|tracked| &tracked.delivery), |delivery| {
+        let Delivery { token, message_id, .. } = delivery;
+        Ok([
+            token.into(),
+            message_id.into(),
+            delivery.due(draft.rules).into(),
+            Value::record(delivery)?,
+        ])
+    })?;
+    let upsert = Sql::new(
+        "INSERT INTO deliveries (token, message_id, due, record) VALUES (..) \
+         ON CONFLICT (token) DO UPDATE SET due = excluded.due, record = excluded.record",
+    );
+    Ok(upsert.with_rows(rows))
+}
+
+fn new_bodies(draft: &mut Draft) -> Vec<Sql> {
+    let (mut bodies, mut bytes) = (Vec::new(), Vec::new());
+    for (id, body) in &draft.bodies {
+        let external = matches!(body, NewBody::External);
+        let holders = draft.holders.remove(id).unwrap_or(0);
+        if holders == 0 {
+            draft.dropped_objects.extend(external.then_some(*id));
+            continue;
+        }
+        bodies.push([id.into(), holders.into(), i64::from(external).into()]);
+        if let NewBody::Inline(inline) = body {
+            bytes.push([id.into(), inline.clone().into()]);
+        }
+    }
+    let mut statements =
+        Sql::new("INSERT INTO bodies (id, holders, external) VALUES (..)").with_rows(bodies);
+    statements.extend(Sql::new("INSERT INTO body_bytes (id, bytes) VALUES (..)").with_rows(bytes));
+    statements
+}
+
+/// Changes the counts of the bodies that were there before, and removes those that reach zero.
+async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Result<()> {
+    let mut by_change = BTreeMap::<i64, Vec<&BodyId>>::new();
+    for (id, &change) in draft.holders.iter().filter(|&(_, &change)| change != 0) {
+        by_change.entry(change).or_default().push(id);
+    }
+    let update = Sql::new(
+        "UPDATE bodies SET holders = holders + ? WHERE id IN (..) RETURNING id, holders, external",
+    );
+    let updates =
+        by_change.into_iter().flat_map(|(change, ids)| update.clone().bind(change).with_keys(ids));
+    let updates = updates.collect();
+    let mut unheld = Vec::new();
+    for row in connection.run_all(updates).await? {
+        if row.get::<i64>(1)? <= 0 {
+            let id: BodyId = row.get::<&str>(0)?.parse().map_err(|_| Error::Damaged)?;
+            draft.dropped_objects.extend((row.get::<i64>(2)? != 0).then_some(id));
+            unheld.push(id);
+        }
+    }
+    let delete = Sql::new("DELETE FROM bodies WHERE id IN (..)");
+    connection.run_all(delete.with_keys(&unheld)).await.map(drop)
+}
+
+fn jobs(draft: &Draft) -> Result<Vec<Sql>> {
+    let removed = draft.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
+    let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
+    let rows = rows(draft.jobs.values().flatten(), |(job, due)| {
+        let (link, address) = (job.destination.link().to_string(), job.destination.address());
+        let (id, priority) = (&job.id(), job.priority as i64);
+        Ok([
+            id.into(),
+            link.into(),
+            address.into(),
+            priority.into(),
+            (*due).into(),
+            Value::record(job)?,
+        ])
+    })?;
+    let upsert = Sql::new(
+        "INSERT INTO outbox (id, link, address, priority, due, record) VALUES (..) \
+         ON CONFLICT (id) DO UPDATE \
+         SET due = excluded.due, record = excluded.record, failures = 0, leased_until = 0",
+    );
+    statements.extend(upsert.with_rows(rows));
+    Ok(statements)
+}
+
+fn receipts(draft: &Draft) -> Result<Vec<Sql>> {
+    let new = draft.receipts.iter().filter(|(_, (_, at))| at.is_some());
+    let rows =
+        rows(new, |(key, (receipt, at))| Ok([key.into(), (*at).into(), Value::record(receipt)?]))?;
+    Ok(Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)").with_rows(rows))
+}
+
+fn versions(draft: &Draft) -> Vec<Sql> {
+    let rows = draft
+        .versions
+        .iter()
+        .map(|(number, version)| [number.into(), i64::from(version.minor()).into()]);
+    let upsert = Sql::new(
+        "INSERT INTO subscribers (number, minor_version) VALUES (..) \
+         ON CONFLICT (number) DO UPDATE SET minor_version = excluded.minor_version",
+    );
+    upsert.with_rows(rows)
+}

@@ -1,0 +1,55 @@
+-- The schema of ../sqlite, whose comments explain it. Keys sort by their bytes, as they do there.
+
+CREATE TABLE messages (
+    id     TEXT COLLATE "C" PRIMARY KEY,
+    record TEXT NOT NULL
+);
+
+CREATE TABLE deliveries (
+    token      TEXT COLLATE "C" PRIMARY KEY,
+    message_id TEXT COLLATE "C" NOT NULL,
+    due        BIGINT,
+    record     TEXT NOT NULL
+);
+CREATE INDEX deliveries_by_message ON deliveries (message_id);
+CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
+
+CREATE TABLE bodies (
+    id       TEXT COLLATE "C" PRIMARY KEY,
+    holders  BIGINT NOT NULL,
+    external BIGINT NOT NULL
+);
+
+CREATE TABLE body_bytes (
+    id    TEXT COLLATE "C" PRIMARY KEY REFERENCES bodies ON DELETE CASCADE,
+    bytes BYTEA NOT NULL
+);
+
+CREATE TABLE outbox (
+    id           TEXT COLLATE "C" PRIMARY KEY,
+    link         TEXT COLLATE "C" NOT NULL,
+    address      TEXT COLLATE "C" NOT NULL,
+    priority     BIGINT NOT NULL,
+    due          BIGINT NOT NULL,
+    failures     BIGINT NOT NULL DEFAULT 0,
+    leased_by    BIGINT NOT NULL DEFAULT 0,
+    leased_until BIGINT NOT NULL DEFAULT 0,
+    record       TEXT NOT NULL
+);
+CREATE INDEX outbox_by_link ON outbox (link, priority, due);
+CREATE INDEX outbox_by_address ON outbox (address, due);
+
+CREATE TABLE receipts (
+    fingerprint BYTEA PRIMARY KEY,
+    at          BIGINT NOT NULL,
+    record      TEXT NOT NULL
+);
+CREATE INDEX receipts_by_age ON receipts (at);
+
+CREATE TABLE subscribers (
+    number        TEXT COLLATE "C" PRIMARY KEY,
+    minor_version BIGINT NOT NULL
+);
+
+-- Pictures and video do not compress.
+ALTER TABLE body_bytes ALTER bytes SET STORAGE EXTERNAL;

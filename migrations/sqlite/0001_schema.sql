@@ -1,0 +1,58 @@
+-- Times are milliseconds since 1970. A `record` is the JSON of the type that the table is named
+-- after; the other columns repeat what must be searched.
+
+CREATE TABLE messages (
+    id     TEXT PRIMARY KEY,
+    record TEXT NOT NULL
+);
+
+CREATE TABLE deliveries (
+    token      TEXT PRIMARY KEY,
+    message_id TEXT NOT NULL,
+    -- The next timer. NULL once the delivery is history.
+    due        INTEGER,
+    record     TEXT NOT NULL
+);
+CREATE INDEX deliveries_by_message ON deliveries (message_id);
+CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
+
+CREATE TABLE bodies (
+    id       TEXT PRIMARY KEY,
+    holders  INTEGER NOT NULL,
+    -- 1 if the bytes are in the object store, and not in body_bytes.
+    external INTEGER NOT NULL
+) WITHOUT ROWID;
+
+-- A table of its own, so that counting holders does not write the bytes again.
+CREATE TABLE body_bytes (
+    id    TEXT PRIMARY KEY REFERENCES bodies ON DELETE CASCADE,
+    bytes BLOB NOT NULL
+);
+
+CREATE TABLE outbox (
+    id           TEXT PRIMARY KEY,
+    link         TEXT NOT NULL,
+    address      TEXT NOT NULL,
+    -- 0 is the most urgent.
+    priority     INTEGER NOT NULL,
+    due          INTEGER NOT NULL,
+    failures     INTEGER NOT NULL DEFAULT 0,
+    leased_by    INTEGER NOT NULL DEFAULT 0,
+    leased_until INTEGER NOT NULL DEFAULT 0,
+    record       TEXT NOT NULL
+);
+CREATE INDEX outbox_by_link ON outbox (link, priority, due);
+CREATE INDEX outbox_by_address ON outbox (address, due);
+
+-- The first answer to each request, for its retries.
+CREATE TABLE receipts (
+    fingerprint BLOB PRIMARY KEY,
+    at          INTEGER NOT NULL,
+    record      TEXT NOT NULL
+);
+CREATE INDEX receipts_by_age ON receipts (at);
+
+CREATE TABLE subscribers (
+    number        TEXT PRIMARY KEY,
+    minor_version INTEGER NOT NULL
+) WITHOUT ROWID;
