@@ -1,0 +1,65 @@
+use mmsc_pdu::{DecodeError, ResponseStatus, RetrieveStatus};
+
+/// Why a handset could not do something.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A URL, a number or a header name cannot be used.
+    #[error("{0}")]
+    Setting(String),
+    /// The MMSC cannot be reached, or the connection broke.
+    #[error("cannot talk to {host}: {cause}")]
+    Network {
+        /// The host and port.
+        host: String,
+        /// What the system said.
+        cause: String,
+    },
+    /// The MMSC answered with an HTTP error.
+    #[error("the server answers HTTP {status}{}", suffix(.text))]
+    Http {
+        /// The status code.
+        status: u16,
+        /// The first line of the body.
+        text: Option<String>,
+    },
+    /// The answer is no PDU.
+    #[error("the answer is not an MMS PDU: {0}")]
+    Undecodable(#[from] DecodeError),
+    /// The answer does not fit the request.
+    #[error("{0}")]
+    Unexpected(String),
+    /// The MMSC refused a request.
+    #[error("refused with {status}{}", suffix(.text))]
+    Refused {
+        /// The Response-Status.
+        status: ResponseStatus,
+        /// The Response-Text.
+        text: Option<String>,
+    },
+    /// The MMSC did not hand out a message.
+    #[error("not retrieved: {status}{}", suffix(.text))]
+    NotRetrieved {
+        /// The Retrieve-Status.
+        status: RetrieveStatus,
+        /// The Retrieve-Text.
+        text: Option<String>,
+    },
+}
+
+impl Error {
+    /// Whether the same request may succeed later.
+    pub fn is_transient(&self) -> bool {
+        match self {
+            Self::Network { .. } => true,
+            Self::Http { status, .. } => matches!(status, 429 | 500..),
+            Self::Refused { status, .. } => status.is_transient(),
+            Self::NotRetrieved { status, .. } => status.is_transient(),
+            Self::Setting(_) | Self::Undecodable(_) | Self::Unexpected(_) => false,
+        }
+    }
+}
+
+fn suffix(text: &Option<String>) -> String {
+    text.as_ref().map(|text| format!(": {text}")).unwrap_or_default()
+}

@@ -1,0 +1,48 @@
+//! The presentation that phones write: slides with a picture above a text.
+
+use mmsc_pdu::Part;
+
+const HEAD: &str = concat!(
+    r#"<head><layout><root-layout width="320" height="480"/>"#,
+    r#"<region id="Image" left="0" top="0" width="320" height="320" fit="meet"/>"#,
+    r#"<region id="Text" left="0" top="320" width="320" height="160" fit="meet"/>"#,
+    "</layout></head>",
+);
+
+/// What a slide has room for, once each.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Slot {
+    Picture,
+    Sound,
+    Text,
+}
+
+/// The parts' locations hold no character that XML would need escaped.
+pub(crate) fn slide_show(parts: &[Part]) -> String {
+    use Slot::*;
+    let mut slides: Vec<(Vec<Slot>, String)> = Vec::new();
+    for part in parts {
+        let kind = &part.content_type;
+        let (element, region, slots): (_, _, &[Slot]) = match () {
+            () if kind.starts_with("image/") => ("img", r#" region="Image""#, &[Picture]),
+            () if kind.starts_with("video/") => ("video", r#" region="Image""#, &[Picture, Sound]),
+            () if kind.starts_with("audio/") => ("audio", "", &[Sound]),
+            () if kind.is("text/plain") => ("text", r#" region="Text""#, &[Text]),
+            () => ("ref", "", &[Picture, Sound]),
+        };
+        let element = format!(
+            r#"<{element} src="{}"{region}/>"#,
+            part.content_location().unwrap_or_default()
+        );
+        match slides.last_mut() {
+            Some((used, slide)) if !slots.iter().any(|slot| used.contains(slot)) => {
+                used.extend(slots);
+                slide.push_str(&element);
+            }
+            _ => slides.push((slots.into(), element)),
+        }
+    }
+    let body: String =
+        slides.iter().map(|(_, slide)| format!(r#"<par dur="5000ms">{slide}</par>"#)).collect();
+    format!("<smil>{HEAD}<body>{body}</body></smil>")
+}

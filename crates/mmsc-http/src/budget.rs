@@ -1,0 +1,78 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use bytes::Bytes;
+
+/// The bytes that all uploads and downloads together may hold in memory.
+#[derive(Debug, Clone)]
+pub struct Budget {
+    free: Arc<AtomicUsize>,
+}
+
+/// A share of a [`Budget`], which goes back when this is dropped.
+#[derive(Debug)]
+pub struct Reservation {
+    budget: Budget,
+    bytes: usize,
+}
+
+impl Budget {
+    pub fn new(bytes: usize) -> Self {
+        Self { free: Arc::new(bytes.into()) }
+    }
+
+    pub fn reserve(&self, bytes: usize) -> Option<Reservation> {
+        let mut reservation = self.reserve_nothing();
+        reservation.grow(bytes).then_some(reservation)
+    }
+
+    pub(crate) fn reserve_nothing(&self) -> Reservation {
+        Reservation { budget: self.clone(), bytes: 0 }
+    }
+}
+
+impl Reservation {
+    #[must_use]
+    pub(crate) fn grow(&mut self, bytes: usize) -> bool {
+        let take = |free: usize| free.checked_sub(bytes);
+        let taken = self.budget.free.try_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
+        self.bytes += if taken { bytes } else { 0 };
+        taken
+    }
+
+    /// Keeps the reservation for as long as any slice of `bytes` lives.
+    pub fn attach(self, bytes: Bytes) -> Bytes {
+        Bytes::from_owner(Reserved { bytes, _reservation: self })
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.budget.free.fetch_add(self.bytes, Ordering::Relaxed);
+    }
+}
+
+struct Reserved {
+    bytes: Bytes,
+    _reservation: Reservation,
+}
+
+impl AsRef<[u8]> for Reserved {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_share_goes_back_with_the_last_slice() {
+        let budget = Budget::new(10);
+        let slice = budget.reserve(6).unwrap().attach(Bytes::from_static(b"abcdef")).slice(1..2);
+        assert!(budget.reserve(5).is_none());
+        drop(slice);
+        assert!(budget.reserve(10).is_some());
+    }
+}

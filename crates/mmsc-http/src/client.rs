@@ -1,0 +1,37 @@
+//! The client for the URLs that the operator has configured.
+
+use std::error::Error;
+use std::time::Duration;
+
+use reqwest::{Client, Response, redirect};
+use url::Url;
+
+/// A client for `url` alone: it follows no redirect, and uses no proxy from the environment.
+pub fn for_url(url: &Url) -> reqwest::Result<Client> {
+    let builder = Client::builder()
+        .user_agent(concat!("mmsc/", env!("CARGO_PKG_VERSION")))
+        .http1_title_case_headers()
+        .redirect(redirect::Policy::none())
+        .no_proxy()
+        .connect_timeout(Duration::from_secs(10));
+    // Loading the system's certificates fails where there are none, and plain HTTP needs none.
+    if url.scheme() == "https" { builder } else { builder.tls_certs_only([]) }.build()
+}
+
+/// The cause of a failure, without the URL, which may hold a password.
+pub fn cause(error: reqwest::Error) -> String {
+    let error = error.without_url();
+    let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
+    causes.last().map(ToString::to_string).unwrap_or_default()
+}
+
+/// The start of an answer's body. A short one is read to its end, so the connection is kept.
+pub async fn read_start(mut response: Response, limit: usize) -> Vec<u8> {
+    let mut start = Vec::new();
+    while start.len() < limit
+        && let Ok(Some(chunk)) = response.chunk().await
+    {
+        start.extend_from_slice(&chunk[..chunk.len().min(limit - start.len())]);
+    }
+    start
+}

@@ -1,0 +1,114 @@
+//! One connection, from its first request to its close.
+
+use std::net::IpAddr;
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, timeout_at};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tower::ServiceExt;
+
+use crate::watch::{Watch, WatchedStream};
+use crate::{Pace, Transfer};
+
+/// The most that a connection buffers, and so the limit of a request's headers.
+const BUFFER: usize = 128 << 10;
+
+/// The most that is read and thrown away of a request that has been refused.
+const MOST_DISCARDED: usize = 256 << 20;
+
+/// The connection that a request came on. Handlers find it among the request's extensions.
+#[derive(Clone)]
+pub struct Connection {
+    peer: IpAddr,
+    watch: Watch,
+    tasks: TaskTracker,
+}
+
+impl Connection {
+    pub(crate) fn new(peer: IpAddr, tasks: TaskTracker) -> Self {
+        // A listener on [::] sees IPv4 peers as ::ffff:a.b.c.d.
+        Self { peer: peer.to_canonical(), watch: Watch::default(), tasks }
+    }
+
+    pub fn peer(&self) -> IpAddr {
+        self.peer
+    }
+
+    /// Runs `follow` on the fate of the answer that the handler is about to return. The listener
+    /// waits for it when it stops.
+    pub fn follow_answer<F>(&self, follow: impl FnOnce(Transfer) -> F)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        self.tasks.spawn(follow(self.watch.next_answer()));
+    }
+
+    pub(crate) async fn serve(
+        self,
+        stream: TcpStream,
+        router: Router,
+        pace: Pace,
+        stop: CancellationToken,
+    ) {
+        tune(&stream, pace);
+        let mut stream = WatchedStream::new(stream, self.watch.clone(), pace);
+        let service = service_fn(|mut request| {
+            request.extensions_mut().insert(self.clone());
+            router.clone().oneshot(request)
+        });
+        let result = {
+            let mut http = http1::Builder::new();
+            // Old stacks compare header names by their bytes.
+            http.title_case_headers(true).max_buf_size(BUFFER);
+            http.timer(TokioTimer::new()).header_read_timeout(pace.silence);
+            let mut serving = pin!(http.serve_connection(TokioIo::new(&mut stream), service));
+            match stop.run_until_cancelled(serving.as_mut()).await {
+                Some(result) => result,
+                None => {
+                    serving.as_mut().graceful_shutdown();
+                    serving.await
+                }
+            }
+        };
+        if let Err(error) = &result {
+            tracing::debug!(peer = %self.peer, %error, "a connection ends");
+        }
+        let idle = result.is_err_and(|error| error.is_timeout());
+        if !idle || stream.awaits_peer() {
+            let _ = stream.shutdown().await;
+            stop.run_until_cancelled(linger(&mut stream, pace)).await;
+        }
+    }
+}
+
+/// Failures leave the defaults, with which the connection still works.
+fn tune(stream: &TcpStream, pace: Pace) {
+    let _ = stream.set_nodelay(true);
+    // Without this, Linux tries for a quarter of an hour to reach a handset that has gone.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(stream).set_tcp_user_timeout(Some(pace.silence));
+    #[cfg(not(target_os = "linux"))]
+    let _ = pace;
+}
+
+/// Reads until the peer closes. Closing on unread bytes would reset the connection, and a
+/// handset that is still uploading would never see its refusal.
+pub(crate) async fn linger(stream: &mut (impl AsyncRead + Unpin), pace: Pace) {
+    /// So that the kernel's own time-out, which tells of a lost answer, comes first.
+    const MARGIN: Duration = Duration::from_secs(2);
+    let (start, mut discarded, mut buffer) = (Instant::now(), 0, vec![0; 8 << 10]);
+    while let Ok(Ok(count @ 1..)) =
+        timeout_at(pace.deadline(start, discarded) + MARGIN, stream.read(&mut buffer)).await
+        && discarded < MOST_DISCARDED
+    {
+        discarded += count;
+    }
+}

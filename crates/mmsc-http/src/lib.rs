@@ -1,0 +1,19 @@
+//! HTTP for weak cells and old stacks: a listener in which everything is bounded, uploads that
+//! time out on silence and not on length, and a way to learn whether a download arrived.
+//!
+//! Internal to mmsc: this API may change in any release.
+
+mod budget;
+pub mod client;
+mod connection;
+mod listener;
+mod pace;
+mod upload;
+mod watch;
+
+pub use budget::{Budget, Reservation};
+pub use connection::Connection;
+pub use listener::{Limits, Listener};
+pub use pace::Pace;
+pub use upload::{UploadError, UploadProblem, read_upload};
+pub use watch::Transfer;

@@ -1,0 +1,32 @@
+//! MM1, the interface to handsets: who is calling, PDUs to and from the model, and the repairs
+//! that make a message readable on a phone.
+//!
+//! Internal to mmsc: this API may change in any release.
+
+mod identity;
+mod link;
+mod locations;
+mod rejection;
+mod render;
+mod repair;
+mod routes;
+mod submission;
+mod translate;
+
+pub use identity::IdentityRules;
+pub use link::PushLink;
+pub use locations::Locations;
+use mmsc_http::{Budget, Pace};
+pub use routes::router;
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub locations: Locations,
+    pub identity: IdentityRules,
+    /// The largest PDU that a handset may post.
+    pub message_size: usize,
+    pub pace: Pace,
+    pub budget: Budget,
+    /// Whether handsets ask for their pushes, there being no bearer to send them.
+    pub poll: bool,
+}

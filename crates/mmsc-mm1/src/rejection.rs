@@ -1,0 +1,102 @@
+//! Why a request is refused, as a status and a text for the handset.
+
+use mmsc_core::Refusal;
+use mmsc_engine::{StoreError, SubmitError};
+use mmsc_http::UploadProblem;
+use mmsc_pdu::{DecodeError, Problem, ResponseStatus};
+
+use crate::identity::Unidentified;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Rejection {
+    pub(crate) status: ResponseStatus,
+    pub(crate) text: String,
+    /// What the operator is told besides, and the caller is not.
+    pub(crate) detail: Option<String>,
+}
+
+impl Rejection {
+    pub(crate) fn new(status: ResponseStatus, text: impl ToString) -> Self {
+        Self { status, text: text.to_string(), detail: None }
+    }
+
+    pub(crate) fn corrupt(text: impl ToString) -> Self {
+        Self::new(ResponseStatus::PermanentMessageFormatCorrupt, text)
+    }
+
+    pub(crate) fn busy() -> Self {
+        Self::new(ResponseStatus::TransientNetworkProblem, "the server is busy; try again soon")
+    }
+
+    pub(crate) fn of_upload(problem: UploadProblem, limit: usize) -> Self {
+        use ResponseStatus::*;
+        match problem {
+            UploadProblem::TooLarge => Self::new(
+                PermanentContentNotAccepted,
+                format!("the message is larger than the limit of {limit} bytes"),
+            ),
+            UploadProblem::Busy => Self::busy(),
+            UploadProblem::TooSlow => Self::new(TransientNetworkProblem, "the upload is too slow"),
+            UploadProblem::Broken => Self::new(TransientNetworkProblem, "the upload broke off"),
+        }
+    }
+
+    fn because(self, detail: impl ToString) -> Self {
+        Self { detail: Some(detail.to_string()), ..self }
+    }
+}
+
+impl From<Unidentified> for Rejection {
+    fn from(why: Unidentified) -> Self {
+        let text = "the network has not identified the sender";
+        Self::new(ResponseStatus::PermanentServiceDenied, text).because(why)
+    }
+}
+
+impl From<DecodeError> for Rejection {
+    fn from(error: DecodeError) -> Self {
+        match error.problem() {
+            Problem::TooMany { .. } => {
+                Self::new(ResponseStatus::PermanentContentNotAccepted, error)
+            }
+            _ => Self::corrupt(error),
+        }
+    }
+}
+
+impl From<StoreError> for Rejection {
+    fn from(error: StoreError) -> Self {
+        let text = "the server cannot use its storage now; try again soon";
+        match error {
+            StoreError::Overloaded => Self::busy(),
+            _ => Self::new(ResponseStatus::TransientFailure, text),
+        }
+        .because(error)
+    }
+}
+
+impl From<Refusal> for Rejection {
+    fn from(refusal: Refusal) -> Self {
+        use ResponseStatus::*;
+        let status = match refusal {
+            Refusal::NoRecipients => PermanentMessageFormatCorrupt,
+            Refusal::TooManyRecipients(_) | Refusal::ApplicationTooLong => {
+                PermanentContentNotAccepted
+            }
+            Refusal::Unroutable(..) => PermanentSendingAddressUnresolved,
+            Refusal::HidingOff => PermanentAddressHidingNotSupported,
+            Refusal::Expired(_) | Refusal::ExpiresBeforeDelivery(_) => PermanentFailure,
+        };
+        Self::new(status, refusal)
+    }
+}
+
+impl From<SubmitError> for Rejection {
+    fn from(error: SubmitError) -> Self {
+        match error {
+            SubmitError::Refused(refusal) => refusal.into(),
+            SubmitError::TooFast => Self::new(ResponseStatus::TransientFailure, error),
+            SubmitError::Store(error) => error.into(),
+        }
+    }
+}

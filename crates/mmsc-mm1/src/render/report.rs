@@ -1,0 +1,29 @@
+//! M-Delivery.ind.
+
+use mmsc_core::{MmsVersion, Report, Status};
+use mmsc_pdu::{self as pdu, Header, MessageType, Pdu};
+
+use crate::translate;
+
+pub(super) fn render(report: &Report, version: MmsVersion) -> Pdu {
+    Pdu::new(MessageType::DeliveryInd, translate::wire_version(version))
+        .with(Header::MessageId(report.message_id.to_string()))
+        .with(Header::To(translate::wire_address(&report.recipient)))
+        .with(Header::Date(translate::wire_date(report.date)))
+        .with(Header::Status(wire_status(report.status, version)))
+        .with_all(translate::wire_application(&report.application))
+}
+
+/// The nearest true status that the version has. No report may say Unrecognised.
+fn wire_status(status: Status, version: MmsVersion) -> pdu::Status {
+    match (status, version) {
+        (Status::Retrieved, _) => pdu::Status::Retrieved,
+        (Status::Expired, _) => pdu::Status::Expired,
+        (Status::Deferred, _) => pdu::Status::Deferred,
+        (Status::Rejected, _) | (Status::Unreachable | Status::Unrecognised, MmsVersion::V1_0) => {
+            pdu::Status::Rejected
+        }
+        (Status::Unreachable, _) => pdu::Status::Unreachable,
+        (Status::Unrecognised, _) => pdu::Status::Indeterminate,
+    }
+}

@@ -1,0 +1,72 @@
+//! Gives every part a Content-ID, a Content-Location and a name that no other part has.
+//!
+//! Handsets store parts by name, and lose one of two that share it. A presentation refers to
+//! them by name, so the first part with a name always keeps it.
+
+use std::collections::HashSet;
+
+use mmsc_core::text;
+use mmsc_pdu::{Parameter, Part, PartHeader};
+
+/// The longest file name that a handset can store.
+const LONGEST: usize = 200;
+
+/// A Content-ID without its angle brackets, which senders often leave out.
+pub(super) fn bare(id: &str) -> &str {
+    id.trim().trim_start_matches('<').trim_end_matches('>')
+}
+
+/// Also puts these headers first, since Android skips the rest after one that it does not know.
+pub(super) fn make_unique(parts: &mut [Part]) {
+    let ids = unique(parts, |part| part.content_id().map(bare), |_, _| None);
+    let locations = unique(parts, Part::content_location, |part, _| {
+        part.name().or(part.content_id().map(bare))
+    });
+    let names = unique(parts, Part::name, |_, index| Some(&locations[index]));
+    for (((part, id), location), name) in parts.iter_mut().zip(ids).zip(&locations).zip(names) {
+        part.headers.retain(|header| {
+            matches!(header, PartHeader::Text { .. } | PartHeader::Numbered { .. })
+        });
+        let first = [
+            PartHeader::ContentId(format!("<{id}>")),
+            PartHeader::ContentLocation(location.clone()),
+        ];
+        part.headers.splice(..0, first);
+        let parameters = &mut part.content_type.parameters;
+        parameters
+            .retain(|parameter| !matches!(parameter, Parameter::Name(_) | Parameter::Filename(_)));
+        parameters.insert(0, Parameter::Name(name));
+    }
+}
+
+/// One name for each part: its `own` where that is free, else its `fallback`, else a new one.
+fn unique<'a>(
+    parts: &'a [Part],
+    own: impl Fn(&'a Part) -> Option<&'a str>,
+    fallback: impl Fn(&'a Part, usize) -> Option<&'a str>,
+) -> Vec<String> {
+    let usable = |name: &&str| !name.is_empty();
+    let mut taken = HashSet::new();
+    let mut claim = |name: &str| {
+        let name = text::shorten(name, LONGEST);
+        taken.insert(name.to_lowercase()).then(|| name.to_owned())
+    };
+    let kept: Vec<_> =
+        parts.iter().map(|part| own(part).filter(usable).and_then(&mut claim)).collect();
+    let mut serial = 0;
+    let complete = |(index, (part, kept)): (usize, (&'a Part, Option<String>))| {
+        let wanted = own(part).filter(usable).or(fallback(part, index).filter(usable));
+        let mut name = kept.or_else(|| wanted.and_then(&mut claim));
+        loop {
+            if let Some(name) = name {
+                return name;
+            }
+            serial = index.max(serial) + 1;
+            name = claim(&match wanted {
+                Some(wanted) => format!("{serial}-{wanted}"),
+                None => format!("part{serial}.{}", part.content_type.file_extension()),
+            });
+        }
+    };
+    parts.iter().zip(kept).enumerate().map(complete).collect()
+}

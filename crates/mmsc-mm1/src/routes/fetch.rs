@@ -1,0 +1,83 @@
+//! The GET of a content location.
+
+use axum::http::Method;
+use axum::http::header::USER_AGENT;
+use axum::http::request::Parts;
+use axum::response::Response;
+use bytes::Bytes;
+use mmsc_core::{Event, MmsVersion, Token, text};
+use mmsc_engine::{Retrieval, StoreError, now};
+use mmsc_pdu::RetrieveStatus;
+
+use super::{Caller, Mm1, pdu_response};
+use crate::Locations;
+use crate::render::retrieval;
+
+/// A Retrieve-Status, and its text.
+struct NotServed(RetrieveStatus, &'static str);
+
+const NOT_FOUND: NotServed = NotServed(
+    RetrieveStatus::PermanentMessageNotFound,
+    "This message has expired or does not exist.",
+);
+const BUSY: NotServed =
+    NotServed(RetrieveStatus::TransientNetworkProblem, "The server is busy. Try again soon.");
+const DAMAGED: NotServed = NotServed(RetrieveStatus::PermanentFailure, "This message is damaged.");
+
+impl From<StoreError> for NotServed {
+    fn from(error: StoreError) -> Self {
+        tracing::error!(%error, "cannot read a message");
+        Self(RetrieveStatus::TransientFailure, "This message cannot be read now. Try again soon.")
+    }
+}
+
+impl Mm1 {
+    pub(super) async fn fetch(&self, caller: &Caller, request: &Parts) -> Response {
+        let Some(token) = Locations::token_in(request.uri.path()) else {
+            return self.refuse_fetch(caller, None, NOT_FOUND).await;
+        };
+        let pdu = match self.retrieve(caller, &token).await {
+            Ok(pdu) => pdu,
+            Err(why) => return self.refuse_fetch(caller, Some(&token), why).await,
+        };
+        if request.method == Method::GET {
+            let agent = request.headers.get(USER_AGENT).and_then(|agent| agent.to_str().ok());
+            let user_agent = text::one_line(agent.unwrap_or_default(), 120);
+            let engine = self.engine.clone();
+            caller.connection.follow_answer(|mut transfer| async move {
+                if transfer.was_sent().await {
+                    engine.record(token.clone(), Event::Fetched { user_agent }).await;
+                    if transfer.broke_afterwards().await {
+                        engine.record(token, Event::FetchBroken).await;
+                    }
+                }
+            });
+        }
+        pdu_response(pdu)
+    }
+
+    async fn retrieve(&self, caller: &Caller, token: &Token) -> Result<Bytes, NotServed> {
+        let found = self.engine.retrieve(token, caller.number()).await?;
+        let Retrieval { message, version } = found.ok_or(NOT_FOUND)?;
+        let reservation = self.settings.budget.reserve(message.body.size as usize).ok_or(BUSY)?;
+        let body = self.engine.body(&message).await?.ok_or(NOT_FOUND)?;
+        let pdu = retrieval::message(&message, body, token, version).map_err(|error| {
+            tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
+            DAMAGED
+        })?;
+        Ok(reservation.attach(pdu.encode()))
+    }
+
+    async fn refuse_fetch(
+        &self,
+        caller: &Caller,
+        token: Option<&Token>,
+        why: NotServed,
+    ) -> Response {
+        let version = match caller.number() {
+            Some(number) => self.engine.version_of(number).await.unwrap_or_default(),
+            None => MmsVersion::default(),
+        };
+        pdu_response(retrieval::failure(why.0, why.1, token, version, now()).encode())
+    }
+}

@@ -1,0 +1,71 @@
+//! The HTTP side of MM1. Handsets are configured with any path, so the method decides.
+
+mod fetch;
+mod poll;
+mod post;
+mod send;
+
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::{Method, StatusCode};
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use mmsc_core::Msisdn;
+use mmsc_engine::Engine;
+use mmsc_http::Connection;
+use tokio_util::sync::CancellationToken;
+
+use crate::Settings;
+use crate::identity::Unidentified;
+
+struct Mm1 {
+    engine: Arc<Engine>,
+    settings: Settings,
+    stop: CancellationToken,
+}
+
+/// Who a request is from.
+struct Caller {
+    connection: Connection,
+    identity: Result<Msisdn, Unidentified>,
+}
+
+impl Caller {
+    fn number(&self) -> Option<&Msisdn> {
+        self.identity.as_ref().ok()
+    }
+}
+
+/// `stop` ends the polls that are waiting.
+pub fn router(engine: Arc<Engine>, settings: Settings, stop: CancellationToken) -> Router {
+    Router::new().fallback(handle).with_state(Arc::new(Mm1 { engine, settings, stop }))
+}
+
+async fn handle(
+    State(mm1): State<Arc<Mm1>>,
+    Extension(connection): Extension<Connection>,
+    request: Request,
+) -> Response {
+    let (request, body) = request.into_parts();
+    let plan = mm1.engine.policy().number_plan;
+    let identity = mm1.settings.identity.identify(connection.peer(), &request.headers, plan);
+    let caller = Caller { connection, identity };
+    match (&request.method, request.uri.path()) {
+        (&Method::POST, path) => mm1.post(&caller, path, body).await,
+        (&Method::GET, path) if path.ends_with("/push") => mm1.poll(&caller, &request.uri).await,
+        // For the operator who tries the MMSC's URL in a browser.
+        (&Method::GET | &Method::HEAD, "/") => {
+            "This is an MMSC. Handsets post MMS PDUs here.\n".into_response()
+        }
+        (&Method::GET | &Method::HEAD, _) => mm1.fetch(&caller, &request).await,
+        _ => (StatusCode::METHOD_NOT_ALLOWED, [(ALLOW, "GET, HEAD, POST")]).into_response(),
+    }
+}
+
+fn pdu_response(pdu: Bytes) -> Response {
+    ([(CONTENT_TYPE, mmsc_pdu::MEDIA_TYPE), (CACHE_CONTROL, "no-store")], pdu).into_response()
+}

@@ -1,0 +1,60 @@
+//! The `poll` bearer: `GET /push?wait=SECONDS`.
+
+use std::time::Duration;
+
+use axum::extract::Query;
+use axum::http::{StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+
+use super::{Caller, Mm1, pdu_response};
+use crate::render;
+
+const LONGEST_WAIT: Duration = Duration::from_secs(300);
+
+#[derive(Deserialize)]
+struct Parameters {
+    #[serde(default)]
+    wait: f64,
+}
+
+impl Mm1 {
+    pub(super) async fn poll(&self, caller: &Caller, uri: &Uri) -> Response {
+        if !self.settings.poll {
+            return (StatusCode::NOT_FOUND, "this server's push.bearer is not poll\n")
+                .into_response();
+        }
+        let number = match &caller.identity {
+            Ok(number) => number,
+            Err(why) => {
+                tracing::warn!(peer = %caller.connection.peer(), detail = %why, "a poll is refused");
+                return (StatusCode::FORBIDDEN, "the network has not identified the caller\n")
+                    .into_response();
+            }
+        };
+        let seconds = Query::try_from_uri(uri).ok().map(|Query(Parameters { wait })| wait);
+        let Some(wait) = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        else {
+            return (StatusCode::BAD_REQUEST, "wait must be a number of seconds\n").into_response();
+        };
+        let give_up =
+            async { _ = tokio::time::timeout(wait.min(LONGEST_WAIT), self.stop.cancelled()).await };
+        match self.engine.poll(number, give_up).await {
+            Ok(None) => StatusCode::NO_CONTENT.into_response(),
+            Ok(Some(polled)) => {
+                let pdu = render::push(&polled.work, &self.settings.locations);
+                let engine = self.engine.clone();
+                caller.connection.follow_answer(|mut transfer| async move {
+                    if transfer.was_sent().await {
+                        engine.confirm(polled).await;
+                    }
+                });
+                pdu_response(pdu)
+            }
+            Err(error) => {
+                tracing::error!(%error, "cannot serve a poll");
+                (StatusCode::SERVICE_UNAVAILABLE, "the store does not answer\n").into_response()
+            }
+        }
+    }
+}

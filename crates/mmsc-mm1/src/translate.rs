@@ -1,0 +1,103 @@
+//! The small values of the model and of the wire, each way.
+
+use mmsc_core::{self as core, Address, MmsVersion, Timestamp, When};
+use mmsc_pdu::{self as pdu, Date, Header, Time, Version};
+
+/// Defines the two directions between enums whose variants have the same names.
+macro_rules! both_ways {
+    ($name:ident: $from_wire:ident, $to_wire:ident: $($variant:ident)*) => {
+        pub(crate) fn $from_wire(value: pdu::$name) -> Option<core::$name> {
+            match value {
+                $(pdu::$name::$variant => Some(core::$name::$variant),)*
+                _ => None,
+            }
+        }
+
+        pub(crate) fn $to_wire(value: core::$name) -> pdu::$name {
+            match value {
+                $(core::$name::$variant => pdu::$name::$variant,)*
+            }
+        }
+    };
+}
+
+both_ways!(Priority: priority, wire_priority: Low Normal High);
+both_ways!(ContentClass: content_class, wire_content_class:
+    Text ImageBasic ImageRich VideoBasic VideoRich Megapixel ContentBasic ContentRich);
+
+/// A class that the sender names goes into the notification, where room is short.
+const LONGEST_CLASS: usize = 40;
+
+pub(crate) fn class(class: &pdu::MessageClass) -> core::MessageClass {
+    match class {
+        pdu::MessageClass::Advertisement => core::MessageClass::Advertisement,
+        pdu::MessageClass::Informational => core::MessageClass::Informational,
+        pdu::MessageClass::Auto => core::MessageClass::Auto,
+        pdu::MessageClass::Other(name) if name.len() <= LONGEST_CLASS && is_token(name) => {
+            core::MessageClass::Other(name.clone())
+        }
+        _ => core::MessageClass::Personal,
+    }
+}
+
+pub(crate) fn wire_class(class: &core::MessageClass) -> pdu::MessageClass {
+    match class {
+        core::MessageClass::Personal => pdu::MessageClass::Personal,
+        core::MessageClass::Advertisement => pdu::MessageClass::Advertisement,
+        core::MessageClass::Informational => pdu::MessageClass::Informational,
+        core::MessageClass::Auto => pdu::MessageClass::Auto,
+        core::MessageClass::Other(name) => pdu::MessageClass::Other(name.clone()),
+    }
+}
+
+/// `None` for another major version, which is another protocol.
+pub(crate) fn version(version: Version) -> Option<MmsVersion> {
+    (version.major() == 1).then(|| MmsVersion::from_minor(version.minor()))
+}
+
+pub(crate) fn wire_version(version: MmsVersion) -> Version {
+    match version {
+        MmsVersion::V1_0 => Version::V1_0,
+        MmsVersion::V1_1 => Version::V1_1,
+        MmsVersion::V1_2 => Version::V1_2,
+        MmsVersion::V1_3 => Version::V1_3,
+    }
+}
+
+pub(crate) fn timestamp(date: Date) -> Timestamp {
+    Timestamp::from_seconds(date.unix_seconds())
+}
+
+pub(crate) fn wire_date(time: Timestamp) -> Date {
+    Date::from_unix_seconds(time.seconds())
+}
+
+pub(crate) fn when(time: Time) -> When {
+    match time {
+        Time::Absolute(date) => When::At(timestamp(date)),
+        Time::Relative(delay) => When::After(delay),
+    }
+}
+
+pub(crate) fn wire_address(address: &Address) -> String {
+    match address {
+        Address::Number(number) => format!("{number}/TYPE=PLMN"),
+        other => other.to_string(),
+    }
+}
+
+pub(crate) fn wire_application(application: &core::Application) -> impl Iterator<Item = Header> {
+    let core::Application { id, reply_id, aux_info } = application.clone();
+    [
+        id.map(Header::ApplicId),
+        reply_id.map(Header::ReplyApplicId),
+        aux_info.map(Header::AuxApplicInfo),
+    ]
+    .into_iter()
+    .flatten()
+}
+
+/// Whether `text` can be the name of a header.
+pub(crate) fn is_token(text: &str) -> bool {
+    axum::http::HeaderName::from_bytes(text.as_bytes()).is_ok()
+}
