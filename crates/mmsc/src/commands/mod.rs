@@ -1,0 +1,9 @@
+//! One module for each command, and the flags that several share.
+
+pub(crate) mod decode;
+pub(crate) mod demo;
+mod handset;
+mod message_flags;
+pub(crate) mod receive;
+pub(crate) mod send;
+pub(crate) mod serve;

@@ -1,0 +1,171 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use mmsc_client::{Error, Handset, Reporting};
+use mmsc_pdu::{MessageType, Pdu, Sender, Status};
+use tokio::time::{Instant, sleep};
+
+use super::handset::{HandsetFlags, explain};
+use crate::inbox;
+use crate::show::{self, address, complain, say};
+
+const POLL: Duration = Duration::from_secs(30);
+
+const EXAMPLES: &str = "\
+Examples:
+  mmsc receive --as +12025550102 --out inbox
+  mmsc receive --as +12025550102 --location http://mmsc.example.net/Ab12 --url http://mmsc.example.net";
+
+/// Receive as a handset would: fetch and save messages, and print reports
+///
+/// It waits for pushes on the server's `poll` bearer. With --location it fetches one message from
+/// any MMSC instead.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Receive {
+    /// The handset's phone number
+    #[arg(long = "as", value_name = "NUMBER")]
+    number: String,
+
+    /// The folder for the parts. No file in it is ever replaced
+    #[arg(long, value_name = "DIR", default_value = "inbox")]
+    out: PathBuf,
+
+    /// Exit after one message or report
+    #[arg(long)]
+    once: bool,
+
+    /// Stop waiting after so long without a push, such as 10s. With --once that is a failure
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    timeout: Option<Duration>,
+
+    /// Fetch the message at this content location, acknowledge it, and exit
+    #[arg(long, value_name = "URL", conflicts_with_all = ["defer", "reject", "timeout"])]
+    location: Option<String>,
+
+    /// Do not fetch: answer Deferred, and print the location
+    #[arg(long, conflicts_with = "reject")]
+    defer: bool,
+
+    /// Do not fetch: answer Rejected
+    #[arg(long)]
+    reject: bool,
+
+    /// Forbid the delivery report to the sender
+    #[arg(long)]
+    no_report: bool,
+
+    #[command(flatten)]
+    handset: HandsetFlags,
+}
+
+impl Receive {
+    pub(crate) async fn run(mut self) -> Result<()> {
+        // A folder that cannot be made must be found out before a push is taken.
+        let existing = self.out.ancestors().find(|folder| folder.exists());
+        if existing.is_some_and(|found| !found.is_dir()) {
+            bail!("cannot save in {}: a file is in the way", self.out.display());
+        }
+        self.location.iter().for_each(|location| self.handset.default_to_origin_of(location));
+        let handset = self.handset.connect(&self.number)?;
+        let Some(location) = &self.location else { return self.listen(&handset).await };
+        let message = handset.fetch(location).await?;
+        self.keep(&message)?;
+        let acknowledged = handset.acknowledge(&message, self.reporting()).await;
+        acknowledged.context("the message is saved, but not acknowledged; is --url the MMSC's?")
+    }
+
+    async fn listen(&self, handset: &Handset) -> Result<()> {
+        let mut last_push = Instant::now();
+        let mut has_connected = false;
+        loop {
+            let left =
+                self.timeout.map_or(POLL, |timeout| timeout.saturating_sub(last_push.elapsed()));
+            // The first poll does not wait, so that a wrong URL is told from a restart.
+            let wait = if has_connected { left.min(POLL) } else { Duration::ZERO };
+            match handset.poll(wait).await {
+                Ok(Some(push)) => {
+                    match self.on_push(handset, &push).await {
+                        Err(error) if !self.once && error.is::<Error>() => {
+                            complain(format_args!("{error:#}"))
+                        }
+                        handled if self.once || handled.is_err() => return handled,
+                        _ => {}
+                    }
+                    last_push = Instant::now();
+                }
+                Ok(None) if left.is_zero() && self.once => bail!("no push came in time"),
+                Ok(None) if left.is_zero() => return Ok(()),
+                Ok(None) if !has_connected => {
+                    complain(format_args!("Waiting for pushes to {}", self.number))
+                }
+                Ok(None) => {}
+                Err(error) if has_connected && error.is_transient() && !left.is_zero() => {
+                    complain(format_args!("{error}; trying again"));
+                    sleep(Duration::from_secs(2)).await;
+                }
+                Err(error) => return Err(explain(error)),
+            }
+            has_connected = true;
+        }
+    }
+
+    async fn on_push(&self, handset: &Handset, push: &Pdu) -> Result<()> {
+        match (push.message_type, push.content_location(), push.status()) {
+            (MessageType::NotificationInd, Some(location), _) => {
+                let status = if self.defer || self.reject {
+                    let status = if self.defer { Status::Deferred } else { Status::Rejected };
+                    say!("{status} a message from {} at {location}", sender(push))?;
+                    status
+                } else {
+                    self.keep(&handset.fetch(location).await?)?;
+                    Status::Retrieved
+                };
+                handset.respond(push, status, self.reporting()).await?;
+            }
+            (MessageType::DeliveryInd, _, Some(status)) => {
+                let (id, to) =
+                    (push.message_id().unwrap_or_default(), push.to().next().unwrap_or_default());
+                say!("Delivery report for {id}: {} {status}", address(to))?;
+            }
+            (other, ..) => {
+                say!("{other}")?;
+                show::pdu::print(push, "  ")?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Saves a message, and says so.
+    fn keep(&self, message: &Pdu) -> Result<()> {
+        let saved =
+            message.content.as_ref().map(|content| inbox::save(content, &self.out)).transpose()?;
+        say!(
+            "Message {} from {}",
+            message.message_id().unwrap_or("without an ID"),
+            sender(message)
+        )?;
+        message.subject().map(|subject| say!("  Subject: {subject}")).transpose()?;
+        for (path, part) in saved.unwrap_or_default() {
+            let data = part.data().cloned().unwrap_or_default();
+            let text = show::text_of(&part.content_type, &data)
+                .filter(|_| part.content_type.is("text/plain"));
+            let text = text.map(|text| format!(": {}", mmsc_core::text::shorten(text.trim(), 400)));
+            let (path, kind) = (path.display(), &part.content_type.media_type);
+            say!("  {path} ({kind}, {} bytes){}", data.len(), text.unwrap_or_default())?;
+        }
+        Ok(())
+    }
+
+    fn reporting(&self) -> Reporting {
+        if self.no_report { Reporting::Forbidden } else { Reporting::Allowed }
+    }
+}
+
+fn sender(pdu: &Pdu) -> &str {
+    match pdu.from() {
+        Some(Sender::Address(from)) => address(from),
+        _ => "a hidden sender",
+    }
+}

@@ -1,0 +1,166 @@
+//! The configuration: every key, with its default.
+
+mod source;
+#[cfg(test)]
+mod tests;
+mod values;
+
+use std::net::SocketAddr;
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use bytesize::ByteSize;
+use mmsc_core::{DeliveryRules, Policy, Routing};
+use mmsc_http::{Limits, Pace};
+use mmsc_mm1::IdentityRules;
+use mmsc_store::Location;
+pub(crate) use source::Source;
+use tracing::level_filters::LevelFilter;
+use url::Url;
+use values::{BearerName, Count, PublicUrl};
+
+use crate::input;
+
+#[derive(clap::Args)]
+pub(crate) struct Flag {
+    /// The server's configuration, in TOML. MMSC_SECTION__KEY overrides any key
+    #[arg(long, short, global = true, value_name = "FILE", display_order = 100)]
+    config: Option<PathBuf>,
+}
+
+impl Flag {
+    pub(crate) fn load(&self) -> Result<Config> {
+        let mut source = Source::default();
+        if let Some(path) = &self.config {
+            let bytes = input::read(path, ByteSize::mib(4))?;
+            source.add_file(
+                path,
+                &input::text(&bytes).with_context(|| path.display().to_string())?,
+            )?;
+        }
+        let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        source
+            .add_environment(std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value))));
+        Config::read(source)
+    }
+}
+
+pub(crate) struct Config {
+    pub(crate) log_level: LevelFilter,
+    pub(crate) store: mmsc_store::Settings,
+    pub(crate) engine: mmsc_engine::Settings,
+    pub(crate) mm1: Mm1,
+    pub(crate) bearer: Bearer,
+    pub(crate) admin_listen: SocketAddr,
+}
+
+pub(crate) struct Mm1 {
+    pub(crate) listen: SocketAddr,
+    pub(crate) public_url: Option<Url>,
+    pub(crate) identity: IdentityRules,
+    pub(crate) limits: Limits,
+    pub(crate) message_size: ByteSize,
+    pub(crate) transfer_memory: ByteSize,
+}
+
+pub(crate) enum Bearer {
+    Poll,
+    Kannel { url: Url, connections: usize },
+}
+
+impl Config {
+    pub(crate) fn read(mut source: Source) -> Result<Self> {
+        let config = Self::read_keys(&mut source)?;
+        source.finish()?;
+        Ok(config)
+    }
+
+    fn read_keys(source: &mut Source) -> Result<Self> {
+        let engine = engine(source)?;
+        Ok(Self {
+            log_level: source.or("log.level", LevelFilter::INFO),
+            store: store(source, engine.policy.delivery.clone()),
+            engine,
+            mm1: mm1(source)?,
+            bearer: bearer(source),
+            admin_listen: source.or_text("admin.listen", "127.0.0.1:8081")?,
+        })
+    }
+}
+
+fn store(source: &mut Source, rules: DeliveryRules) -> mmsc_store::Settings {
+    let data_dir = source.or("server.data_dir", PathBuf::from("mmsc-data"));
+    let location = source.or("store.url", Location::Sqlite(data_dir.join("mmsc.db")));
+    mmsc_store::Settings { bodies: location.beside("bodies"), location, rules }
+}
+
+fn engine(source: &mut Source) -> Result<mmsc_engine::Settings> {
+    let default = Policy::default();
+    let policy = Policy {
+        domain: source.or("server.domain", default.domain),
+        number_plan: source.or("server.region", default.number_plan),
+        routing: Routing {
+            local_prefixes: source.list("routing.local_prefixes").unwrap_or_default(),
+        },
+        most_recipients: source.or("limits.recipients", Count(default.most_recipients)).0,
+        expiry: source.or("limits.expiry", default.expiry),
+        address_hiding: source.or("services.address_hiding", default.address_hiding),
+        delivery: DeliveryRules {
+            retry: source.list("push.retry").unwrap_or(default.delivery.retry),
+            grace: source.or("delivery.grace", default.delivery.grace),
+            refetch: source.or("delivery.refetch", default.delivery.refetch),
+            report_deferred: source
+                .or("delivery.report_deferred", default.delivery.report_deferred),
+            ..default.delivery
+        },
+    };
+    Ok(mmsc_engine::Settings {
+        policy,
+        submits_per_minute: NonZeroU32::new(source.or("limits.submits_per_minute", 120)),
+        history: source.or_text("store.history", "30d")?,
+    })
+}
+
+fn mm1(source: &mut Source) -> Result<Mm1> {
+    let message_size = source.or("limits.message_size", ByteSize::mib(5));
+    let transfer_memory = source.or("limits.transfer_memory", ByteSize::mib(256));
+    if message_size > input::LARGEST_MESSAGE {
+        source.refuse::<()>("limits.message_size", "expected at most 256MiB");
+    } else if message_size > transfer_memory {
+        source.refuse::<()>("limits.transfer_memory", "expected at least limits.message_size");
+    }
+    let pace = Pace {
+        silence: source.or_text("mm1.silence", "60s")?,
+        bytes_per_second: source.or("mm1.floor_rate", ByteSize(500)).as_u64(),
+    };
+    Ok(Mm1 {
+        listen: source.or_text("mm1.listen", "127.0.0.1:8080")?,
+        public_url: source.optional("mm1.public_url").map(|PublicUrl(url)| url),
+        identity: IdentityRules {
+            trusted_proxies: source
+                .list_or_text("identity.trusted_proxies", &["127.0.0.0/8", "::1/128"])?,
+            headers: source
+                .list_or_text("identity.headers", &["X-MSISDN", "X-WAP-Network-Client-MSISDN"])?,
+        },
+        limits: Limits { connections: source.or("limits.connections", Count(10_000)).0, pace },
+        message_size,
+        transfer_memory,
+    })
+}
+
+fn bearer(source: &mut Source) -> Bearer {
+    let name = source.or("push.bearer", BearerName::Poll);
+    let connections = source.or("push.connections", Count(16)).0;
+    let bearer = match (name, source.optional("push.url")) {
+        (BearerName::Kannel, Some(url)) => Some(Bearer::Kannel { url, connections }),
+        (BearerName::Kannel, None) if !source.has("push.url") => {
+            source.refuse("push.bearer", "kannel needs push.url, the URL of its sendsms")
+        }
+        (BearerName::Poll, Some(_)) if !source.has("push.bearer") => {
+            source.refuse("push.url", "it needs push.bearer, which says what kind of URL it is")
+        }
+        _ => None,
+    };
+    bearer.unwrap_or(Bearer::Poll)
+}

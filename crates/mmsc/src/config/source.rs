@@ -1,0 +1,209 @@
+//! The settings as they are written, each with the place where it was.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::{Error, Result, anyhow, bail};
+use toml::de::{DeTable, DeValue};
+
+use super::values::Setting;
+
+const VARIABLE_PREFIX: &str = "MMSC_";
+
+/// Values that may hold a password are not repeated in errors.
+const SECRET_KEYS: [&str; 4] = ["url", "password", "secret", "token"];
+
+/// The file and the environment, flattened to keys such as `mm1.listen`.
+#[derive(Default)]
+pub(crate) struct Source {
+    entries: BTreeMap<String, Entry>,
+    /// The keys that were asked for, which are all that exist.
+    known: Vec<&'static str>,
+    /// The faults found so far. All are told at once.
+    faults: Vec<String>,
+}
+
+struct Entry {
+    written: Written,
+    place: String,
+}
+
+enum Written {
+    /// Where a list is expected, this may be `a,b` or `["a", "b"]`, as a variable must write it.
+    One(String),
+    List(Vec<String>),
+    /// An empty section, or a value that no key takes.
+    Table,
+}
+
+impl Source {
+    pub(crate) fn add_file(&mut self, path: &Path, text: &str) -> Result<()> {
+        let starts: Vec<_> = text.match_indices('\n').map(|(at, _)| at + 1).collect();
+        let line_of = |offset| starts.partition_point(|&start| start <= offset);
+        let place = |offset| format!("{}:{}", path.display(), line_of(offset) + 1);
+        let table = DeTable::parse(text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let line = text.lines().nth(line_of(offset)).unwrap_or_default();
+            anyhow!("{}: {}{}", place(offset), error.message().trim_end(), hint(line))
+        })?;
+        self.add_table("", table.get_ref(), &place);
+        Ok(())
+    }
+
+    fn add_table(&mut self, prefix: &str, table: &DeTable, place: &impl Fn(usize) -> String) {
+        for (name, value) in table {
+            let key = format!("{prefix}{}", name.get_ref());
+            let written = match value.get_ref() {
+                DeValue::Table(inner) if !inner.is_empty() => {
+                    self.add_table(&format!("{key}."), inner, place);
+                    continue;
+                }
+                DeValue::Array(items) => {
+                    let items = items.iter().map(|item| scalar(item.get_ref()));
+                    items.collect::<Option<_>>().map_or(Written::Table, Written::List)
+                }
+                other => scalar(other).map_or(Written::Table, Written::One),
+            };
+            self.entries.insert(key, Entry { written, place: place(name.span().start) });
+        }
+    }
+
+    /// Takes the variables that are named like `MMSC_SECTION__KEY`.
+    pub(crate) fn add_environment(&mut self, variables: impl Iterator<Item = (String, String)>) {
+        for (name, value) in variables {
+            if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).filter(|key| key.contains("__")) {
+                let key = key.to_lowercase().replace("__", ".");
+                self.entries.insert(key, Entry { written: Written::One(value), place: name });
+            }
+        }
+    }
+
+    /// Sets a key as if the operator had.
+    pub(crate) fn set(&mut self, key: &str, value: impl ToString) {
+        let entry = Entry { written: Written::One(value.to_string()), place: "built in".into() };
+        self.entries.insert(key.into(), entry);
+    }
+
+    pub(super) fn optional<T: Setting>(&mut self, key: &'static str) -> Option<T> {
+        self.known.push(key);
+        match &self.entries.get(key)?.written {
+            Written::One(text) => self.parse(key, &text.clone()),
+            Written::List(_) | Written::Table => self.refuse(key, "expected a single value"),
+        }
+    }
+
+    pub(super) fn or<T: Setting>(&mut self, key: &'static str, default: T) -> T {
+        self.optional(key).unwrap_or(default)
+    }
+
+    /// Like [`Source::or`], with the default as the operator would write it.
+    pub(super) fn or_text<T: Setting>(&mut self, key: &'static str, default: &str) -> Result<T> {
+        self.optional(key).map_or_else(|| T::parse(default).map_err(Error::msg), Ok)
+    }
+
+    pub(super) fn list_or_text<T: Setting>(
+        &mut self,
+        key: &'static str,
+        default: &[&str],
+    ) -> Result<Vec<T>> {
+        let default = || default.iter().map(|text| T::parse(text).map_err(Error::msg)).collect();
+        self.list(key).map_or_else(default, Ok)
+    }
+
+    pub(super) fn list<T: Setting>(&mut self, key: &'static str) -> Option<Vec<T>> {
+        self.known.push(key);
+        let items: Vec<String> = match &self.entries.get(key)?.written {
+            Written::List(items) => items.clone(),
+            Written::One(text) => {
+                let items = text.trim().trim_matches(['[', ']']).split(',');
+                let items = items.map(|item| item.trim().trim_matches(['"', '\'']));
+                items.filter(|item| !item.is_empty()).map(Into::into).collect()
+            }
+            Written::Table => return self.refuse(key, "expected a list of values"),
+        };
+        items.iter().map(|item| self.parse(key, item)).collect()
+    }
+
+    fn parse<T: Setting>(&mut self, key: &str, text: &str) -> Option<T> {
+        let secret = SECRET_KEYS.iter().any(|secret| key.ends_with(secret));
+        match T::parse(text.trim()) {
+            Ok(value) => Some(value),
+            Err(why) if secret => self.refuse(key, &why),
+            Err(why) => self.refuse(key, &format!("{why}, not {text:?}")),
+        }
+    }
+
+    /// Notes what is wrong with `key`.
+    pub(super) fn refuse<T>(&mut self, key: &str, why: &str) -> Option<T> {
+        let place = self.entries.get(key).map_or("the configuration", |entry| &entry.place);
+        self.faults.push(format!("{place}: {key}: {why}"));
+        None
+    }
+
+    pub(super) fn has(&self, key: &str) -> bool {
+        self.entries.contains_key(key)
+    }
+
+    /// Call it when every key has been asked for.
+    pub(super) fn finish(self) -> Result<()> {
+        let is_section =
+            |key: &str| self.known.iter().any(|known| known.starts_with(&format!("{key}.")));
+        let unknown = self.entries.iter().filter(|(key, entry)| {
+            !(self.known.contains(&key.as_str())
+                || matches!(entry.written, Written::Table) && is_section(key))
+        });
+        let unknown = unknown.map(|(key, entry)| {
+            format!("{}: unknown key {key}; the nearest is {}", entry.place, self.nearest(key))
+        });
+        let faults: Vec<_> = unknown.chain(self.faults.iter().cloned()).take(20).collect();
+        if !faults.is_empty() {
+            bail!("{}", faults.join("\n"));
+        }
+        Ok(())
+    }
+
+    /// A key in the wrong section is as likely as one that is misspelt.
+    fn nearest(&self, key: &str) -> &'static str {
+        let key = mmsc_core::text::shorten(key, 100).to_lowercase();
+        let last = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
+        let likeness = |known: &str| {
+            strsim::normalized_damerau_levenshtein(&key, known)
+                + strsim::normalized_damerau_levenshtein(&last(&key), &last(known))
+        };
+        self.known
+            .iter()
+            .copied()
+            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            .unwrap_or_default()
+    }
+
+    #[cfg(test)]
+    pub(super) fn known(&self) -> &[&'static str] {
+        &self.known
+    }
+}
+
+fn scalar(value: &DeValue) -> Option<String> {
+    match value {
+        DeValue::String(text) => Some(text.to_string()),
+        DeValue::Integer(number) => Some(number.to_string()),
+        DeValue::Float(number) => Some(number.to_string()),
+        DeValue::Boolean(truth) => Some(truth.to_string()),
+        DeValue::Datetime(time) => Some(time.to_string()),
+        DeValue::Array(_) | DeValue::Table(_) => None,
+    }
+}
+
+/// What a word processor or a web page puts into a line cannot be seen in it.
+fn hint(line: &str) -> &'static str {
+    let code = line.split('#').next().unwrap_or_default();
+    if code.contains(['“', '”', '‘', '’']) {
+        " (the line has curly quotation marks; use straight ones)"
+    } else if code.contains(['\u{A0}', '\u{200B}', '\u{FEFF}']) {
+        " (the line has a no-break or zero-width space; use a plain one)"
+    } else if code.contains('\\') {
+        " (put a path with backslashes in single quotation marks)"
+    } else {
+        ""
+    }
+}

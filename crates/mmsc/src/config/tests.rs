@@ -1,0 +1,101 @@
+use std::path::Path;
+use std::time::Duration;
+
+use super::*;
+
+fn source(file: &[u8], environment: &[(&str, &str)]) -> Result<Source> {
+    let mut source = Source::default();
+    source.add_file(Path::new("m.toml"), &input::text(file)?)?;
+    source.add_environment(environment.iter().map(|&(name, value)| (name.into(), value.into())));
+    Ok(source)
+}
+
+fn read(file: &[u8], environment: &[(&str, &str)]) -> Result<Config, String> {
+    source(file, environment).and_then(Config::read).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_fault_is_told_with_its_place() {
+    let cases = [
+        ("[mm1]\n\nlisen = 1", "m.toml:3: unknown key mm1.lisen; the nearest is mm1.listen"),
+        (
+            "[server]\nexpiry = '1d'",
+            "m.toml:2: unknown key server.expiry; the nearest is limits.expiry",
+        ),
+        (
+            "[Push]\nBearer = 'poll'",
+            "m.toml:2: unknown key Push.Bearer; the nearest is push.bearer",
+        ),
+        (
+            "[push]\nbearer = 'pigeon'",
+            "m.toml:2: push.bearer: expected poll or kannel, not \"pigeon\"",
+        ),
+        ("[push]\nbearer = 'kannel'", "m.toml:2: push.bearer: kannel needs push.url"),
+        ("[push]\nretry = ['2m', 10]", "m.toml:2: push.retry: expected a time with its unit"),
+        ("[push]\nretry = ['2M']", "m.toml:2: push.retry: expected a time with its unit"),
+        ("[limits]\nrecipients = 0", "m.toml:2: limits.recipients: expected a number from 1"),
+        ("[limits]\nexpiry = ['1d']", "m.toml:2: limits.expiry: expected a single value"),
+        ("[limits]\nmessage_size = '1GiB'", "m.toml:2: limits.message_size: expected at most"),
+        ("\n[server\n", "m.toml:2: "),
+        ("[nothing]", "m.toml:1: unknown key nothing"),
+    ];
+    for (file, expected) in cases {
+        let error = read(file.as_bytes(), &[]).err().unwrap();
+        assert!(error.starts_with(expected), "{error}");
+    }
+    let pasted = read("[server]\nregion = “GB”".as_bytes(), &[]).err().unwrap();
+    assert!(pasted.starts_with("m.toml:2: ") && pasted.contains("curly"), "{pasted}");
+}
+
+#[test]
+fn a_fault_does_not_repeat_a_password() {
+    for file in ["[store]\nurl = 'mysql://u:hunter2@db'", "[store]\nurl = 'postgres://u:hunter2"] {
+        assert!(!read(file.as_bytes(), &[]).err().unwrap().contains("hunter2"));
+    }
+}
+
+#[test]
+fn the_environment_overrides_the_file() {
+    let variables = [
+        ("MMSC_LIMITS__RECIPIENTS", "7"),
+        ("MMSC_PUSH__RETRY", "[\"1s\", \"2s\"]"),
+        ("MMSC_CORPUS", "x"),
+    ];
+    let policy = read(b"[limits]\nrecipients = 5", &variables).ok().unwrap().engine.policy;
+    assert_eq!(policy.most_recipients, 7);
+    assert_eq!(policy.delivery.retry, [1, 2].map(Duration::from_secs));
+    let error = read(b"", &[("MMSC_STORE__URI", "x")]).err().unwrap();
+    assert_eq!(error, "MMSC_STORE__URI: unknown key store.uri; the nearest is store.url");
+}
+
+#[test]
+fn a_file_reads_alike_however_it_was_saved() {
+    let text = "\u{FEFF}# café\r\n[admin]\r\n[limits]\r\nrecipients = 5\r\n";
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
+    let (little, big) = (utf16(u16::to_le_bytes), utf16(u16::to_be_bytes));
+    for file in [text.as_bytes(), text.replace('\n', "").as_bytes(), &little, &little[2..], &big] {
+        assert_eq!(read(file, &[]).ok().unwrap().engine.policy.most_recipients, 5);
+    }
+    assert_eq!(
+        read(b"\n# caf\xE9", &[]).err().unwrap(),
+        "line 2 is not UTF-8; save the file as UTF-8"
+    );
+}
+
+#[test]
+fn the_example_and_the_manual_have_every_key() {
+    let example = include_str!("../../../../config/mmsc.toml");
+    assert!(read(example.as_bytes(), &[]).is_ok());
+    let manual = include_str!("../../../../docs/configuration.md");
+    let mut source = Source::default();
+    Config::read_keys(&mut source).ok().unwrap();
+    for key in source.known() {
+        let (section, name) = key.rsplit_once('.').unwrap();
+        let section = example.split(&format!("[{section}]\n")).nth(1).unwrap_or_default();
+        assert!(
+            section.split("\n[").next().unwrap().contains(&format!("{name} = ")),
+            "{key} in the example"
+        );
+        assert!(manual.contains(&format!("`{key}`")), "{key} in the manual");
+    }
+}

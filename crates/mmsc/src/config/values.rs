@@ -1,0 +1,148 @@
+//! How the text of a setting becomes a value.
+
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use axum::http::HeaderName;
+use bytesize::ByteSize;
+use ipnet::IpNet;
+use mmsc_core::{Domain, NumberPlan, Prefix};
+use mmsc_store::Location;
+use tracing::level_filters::LevelFilter;
+use url::Url;
+
+pub(crate) trait Setting: Sized {
+    /// The error says what was expected, and does not repeat the text.
+    fn parse(text: &str) -> Result<Self, String>;
+}
+
+fn expect<T>(value: Option<T>, what: &str) -> Result<T, String> {
+    value.ok_or_else(|| format!("expected {what}"))
+}
+
+/// For types whose own error says what is expected.
+macro_rules! by_from_str {
+    ($($type:ty),*) => {
+        $(impl Setting for $type {
+            fn parse(text: &str) -> Result<Self, String> {
+                text.parse().map_err(|expected: mmsc_core::Expected| expected.to_string())
+            }
+        })*
+    };
+}
+
+by_from_str!(Domain, NumberPlan, Prefix, Location);
+
+impl Setting for bool {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.to_lowercase().parse().ok(), "true or false")
+    }
+}
+
+impl Setting for u32 {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.parse().ok(), "a whole number")
+    }
+}
+
+/// A number of things, of which there must be at least one.
+pub(super) struct Count(pub(super) usize);
+
+impl Setting for Count {
+    fn parse(text: &str) -> Result<Self, String> {
+        let count = text.parse().ok().filter(|count| (1..=1_000_000).contains(count));
+        expect(count.map(Self), "a number from 1 to 1000000")
+    }
+}
+
+impl Setting for Duration {
+    fn parse(text: &str) -> Result<Self, String> {
+        const TEN_YEARS: Duration = Duration::from_secs(3653 * 86_400);
+        // To humantime a capital M is a month, which nobody means by 2M.
+        let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
+        let duration = duration.filter(|&duration| !duration.is_zero() && duration <= TEN_YEARS);
+        expect(
+            duration,
+            "a time with its unit, such as 90s, 10m or 7d, above zero and up to 10 years",
+        )
+    }
+}
+
+impl Setting for ByteSize {
+    fn parse(text: &str) -> Result<Self, String> {
+        let size = text.parse().ok().filter(|size| (ByteSize(1)..=ByteSize::tib(1)).contains(size));
+        expect(size, "a size, such as 300KiB or 5MiB")
+    }
+}
+
+impl Setting for PathBuf {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect((!text.is_empty()).then(|| text.into()), "a path")
+    }
+}
+
+impl Setting for SocketAddr {
+    fn parse(text: &str) -> Result<Self, String> {
+        let address =
+            text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+        expect(address, "an address and a port, such as 127.0.0.1:8080 or [::]:8080")
+    }
+}
+
+impl Setting for IpNet {
+    fn parse(text: &str) -> Result<Self, String> {
+        let network = text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(Into::into));
+        expect(network, "an IP address or a network, such as 10.0.0.0/8")
+    }
+}
+
+impl Setting for HeaderName {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.parse().ok(), "the name of an HTTP header")
+    }
+}
+
+impl Setting for LevelFilter {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.parse().ok().filter(|_| !text.is_empty()), "error, warn, info or debug")
+    }
+}
+
+impl Setting for Url {
+    fn parse(text: &str) -> Result<Self, String> {
+        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        expect(url, "a URL that starts with http:// or https://")
+    }
+}
+
+/// The base of content locations.
+pub(super) struct PublicUrl(pub(super) Url);
+
+impl Setting for PublicUrl {
+    fn parse(text: &str) -> Result<Self, String> {
+        let url = <Url as Setting>::parse(text)?;
+        let plain = url.query().is_none() && url.fragment().is_none() && url.username().is_empty();
+        let short = url.as_str().len() <= 120;
+        expect(
+            (plain && short).then_some(Self(url)),
+            "a URL of up to 120 characters, with no user, ? or #",
+        )
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum BearerName {
+    Poll,
+    Kannel,
+}
+
+impl Setting for BearerName {
+    fn parse(text: &str) -> Result<Self, String> {
+        match text.to_lowercase().as_str() {
+            "poll" => Ok(Self::Poll),
+            "kannel" => Ok(Self::Kannel),
+            _ => expect(None, "poll or kannel"),
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! The `mmsc` binary: the command line, the configuration, and the wiring of the server.
+
+mod commands;
+mod config;
+mod inbox;
+mod input;
+mod logging;
+mod server;
+mod show;
+
+use std::io::{self, ErrorKind};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use commands::{decode, demo, receive, send, serve};
+
+const AFTER_HELP: &str = "\
+To see it work:   mmsc demo
+To run it:        mmsc serve
+
+The exit status is 0 for success, 1 for a failure and 2 for a usage error.";
+
+/// An MMS Proxy-Relay (MMSC), and the handsets to try it with
+#[derive(Parser)]
+#[command(version, after_help = AFTER_HELP, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    #[command(flatten)]
+    config: config::Flag,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Serve(serve::Serve),
+    Demo(demo::Demo),
+    Send(Box<send::Send>),
+    Receive(receive::Receive),
+    Decode(decode::Decode),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let result = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        let result = runtime.block_on(run(cli));
+        // What was to be finished has been. A look-up that hangs must not hold up the exit.
+        runtime.shutdown_background();
+        result
+    });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader of our output, such as `head`, has seen enough.
+        Err(error) if error.downcast_ref().map(io::Error::kind) == Some(ErrorKind::BrokenPipe) => {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            show::complain(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn run(cli: Cli) -> anyhow::Result<()> {
+    match cli.command {
+        Command::Serve(serve) => serve.run(cli.config.load()?).await,
+        Command::Demo(demo) => demo.run().await,
+        Command::Send(send) => send.run().await,
+        Command::Receive(receive) => receive.run().await,
+        Command::Decode(decode) => decode.run(),
+    }
+}

@@ -1,0 +1,11 @@
+//! Tests against programs and files that we did not write. `scripts/test-outside` runs them.
+
+mod corpus;
+mod kannel;
+mod postgres;
+mod wireshark;
+
+/// A variable that the script sets. A test that lacks it fails.
+fn variable(name: &str) -> String {
+    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set; run scripts/test-outside"))
+}

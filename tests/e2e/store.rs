@@ -1,0 +1,174 @@
+//! The store alone, with a clock that the tests move.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use mmsc_core::*;
+use mmsc_store::{Location, Outcome, Retention, Settings, Store};
+
+use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
+
+const NOW: Timestamp = Timestamp::from_millis(1_800_000_000_000);
+const MINUTE: Duration = Duration::from_secs(60);
+const DAY: Duration = Duration::from_secs(86_400);
+
+struct Fixture {
+    store: Store,
+    database: Database,
+    policy: Policy,
+}
+
+impl Fixture {
+    async fn on(database: Database) -> Self {
+        let policy = Policy::default();
+        Self { store: open(&database, &policy).await, database, policy }
+    }
+
+    async fn new() -> Self {
+        Self::on(Database::create().await).await
+    }
+
+    fn plan(&self, to: &[&str], size: usize) -> Plan {
+        let address = |text: &&str| Address::parse(text, NumberPlan::default());
+        let head = Head { to: to.iter().map(address).collect(), ..Head::new(address(&ALICE), NOW) };
+        let body = BodyRef { id: BodyId::generate(NOW), size: size as u64 };
+        let submission = Submission { head, delivery_time: None, expiry: None };
+        self.policy.accept(submission, body, &Directory::new(), NOW).unwrap()
+    }
+
+    async fn store(&self, plan: &Plan) -> mmsc_store::Result<Receipt> {
+        let body = Bytes::from(noise(plan.message.body.size as usize));
+        self.store.accept(plan.clone(), body, Fingerprint(*uuid::Uuid::now_v7().as_bytes())).await
+    }
+
+    async fn accept(&self, to: &[&str], size: usize) -> Plan {
+        let plan = self.plan(to, size);
+        self.store(&plan).await.unwrap();
+        plan
+    }
+
+    async fn reject(&self, delivery: &Delivery) {
+        let event = Event::Answered { answer: Answer::Rejected, report_allowed: true };
+        assert!(self.store.apply(delivery.token.clone(), None, event, NOW).await.unwrap());
+    }
+
+    async fn leased(&self, now: Timestamp) -> Vec<Job> {
+        let leases = self.store.lease(&LinkId::Push, 10, now, MINUTE).await.unwrap();
+        leases.into_iter().map(|lease| lease.job).collect()
+    }
+}
+
+async fn open(database: &Database, policy: &Policy) -> Store {
+    let location: Location = database.url.parse().unwrap();
+    let settings =
+        Settings { bodies: location.beside("bodies"), location, rules: policy.delivery.clone() };
+    Store::open(settings).await.unwrap()
+}
+
+#[tokio::test]
+async fn a_body_is_stored_once_and_goes_with_its_last_holder() {
+    let fixture = Fixture::new().await;
+    for size in [10, 500_000] {
+        let Plan { message, deliveries, .. } = fixture.accept(&[BOB, CAROL, "1337"], size).await;
+        fixture.reject(&deliveries[0]).await;
+        fixture.reject(&deliveries[0]).await;
+        assert_eq!(fixture.store.body(message.body.id).await.unwrap(), Some(noise(size).into()));
+        fixture.reject(&deliveries[1]).await;
+        assert_eq!(fixture.store.body(message.body.id).await.unwrap(), None);
+        eventually("no body is left", async || fixture.database.holds_no_body().await).await;
+    }
+}
+
+#[tokio::test]
+async fn a_lease_ends_with_its_term_its_outcome_or_its_server() {
+    let mut fixture = Fixture::new().await;
+    fixture.accept(&[BOB], 10).await;
+    let job = fixture.leased(NOW).await.remove(0);
+    assert_eq!(fixture.leased(NOW).await, []);
+    assert_eq!(fixture.leased(NOW + MINUTE).await.len(), 1);
+
+    let postponed = Outcome::Postponed { until: NOW + DAY, reason: "busy".into() };
+    fixture.store.settle(job.clone(), postponed, NOW).await;
+    assert_eq!(fixture.leased(NOW + 2 * MINUTE).await, []);
+    assert_eq!(fixture.store.next_job(&LinkId::Push, NOW).await.unwrap(), Some(NOW + DAY));
+    assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
+
+    fixture.store.close().await;
+    fixture.store = open(&fixture.database, &fixture.policy).await;
+    assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
+    fixture.store.settle(job, Outcome::Sent, NOW + DAY).await;
+    assert_eq!(fixture.leased(NOW + 2 * DAY).await, []);
+}
+
+#[tokio::test]
+async fn a_change_that_fails_takes_no_other_with_it() {
+    let fixture = Fixture::new().await;
+    let stored = fixture.accept(&[BOB], 10).await;
+    let (one, other) = (fixture.plan(&[BOB], 10), fixture.plan(&[BOB], 10));
+    let results = tokio::join!(fixture.store(&one), fixture.store(&stored), fixture.store(&other));
+    assert!(matches!(results, (Ok(_), Err(_), Ok(_))), "{results:?}");
+    assert_eq!(fixture.database.count("deliveries").await, 3);
+}
+
+#[tokio::test]
+async fn a_damaged_record_blocks_no_timer() {
+    let fixture = Fixture::new().await;
+    fixture.accept(&[BOB], 10).await;
+    fixture.database.query("UPDATE deliveries SET record = '{', due = 1").await;
+    let token = fixture.accept(&[CAROL], 10).await.deliveries.remove(0).token;
+    assert_eq!(fixture.store.fire_timers(NOW + 8 * DAY).await.unwrap(), None);
+    let delivery = fixture.store.delivery(&token).await.unwrap().unwrap();
+    assert_eq!(delivery.state(), State::Ended(Status::Expired));
+}
+
+#[tokio::test]
+async fn cleaning_up_keeps_what_is_young_or_still_under_way() {
+    let fixture = Fixture::new().await;
+    let numbers: Vec<_> = (100..200).map(|number| format!("+12025551{number}")).collect();
+    fixture.accept(&numbers.iter().map(String::as_str).collect::<Vec<_>>(), 10).await;
+    fixture.reject(&fixture.accept(&[BOB], 10).await.deliveries[0]).await;
+    let left_after = async |days: u32| {
+        let retention = Retention { history: 3 * DAY, jobs: 7 * DAY };
+        fixture.store.clean_up(retention, NOW + days * DAY).await.unwrap();
+        let count = |table| fixture.database.count(table);
+        [
+            count("receipts").await,
+            count("messages").await,
+            count("deliveries").await,
+            count("outbox").await,
+        ]
+    };
+    assert_eq!(left_after(1).await, [2, 2, 101, 100]);
+    assert_eq!(left_after(2).await, [0, 2, 101, 100]);
+    assert_eq!(left_after(4).await, [0, 1, 100, 100]);
+    assert_eq!(left_after(8).await, [0, 1, 100, 0]);
+    fixture.store.fire_timers(NOW + 8 * DAY).await.unwrap();
+    assert_eq!(left_after(8).await, [0, 0, 0, 0]);
+}
+
+#[tokio::test]
+async fn files_that_a_crash_left_are_swept_once_they_are_old() {
+    let fixture = Fixture::on(Database::sqlite()).await;
+    fixture.accept(&[BOB], 500_000).await;
+    let held = fixture.database.body_files().remove(0);
+    let shard = held.parent().unwrap().file_name().unwrap().to_str().unwrap();
+    let orphan = format!("{}{shard}", &BodyId::generate(NOW).to_string()[..30]);
+    for name in [format!("{orphan}#1"), orphan] {
+        std::fs::write(held.with_file_name(name), "left over").unwrap();
+    }
+    let shard = u8::from_str_radix(shard, 16).unwrap();
+    fixture.store.sweep_bodies(shard, NOW + MINUTE).await.unwrap();
+    assert_eq!(fixture.database.body_files().len(), 3);
+    fixture.store.sweep_bodies(shard, NOW + DAY).await.unwrap();
+    assert_eq!(fixture.database.body_files(), [held]);
+}
+
+#[tokio::test]
+async fn sqlite_reuses_the_space_of_bodies() {
+    let fixture = Fixture::on(Database::sqlite()).await;
+    for _ in 0..40 {
+        fixture.reject(&fixture.accept(&[BOB], 90_000).await.deliveries[0]).await;
+    }
+    let size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
+    assert!(fixture.database.query(size).await.unwrap() < 10 * 90_000);
+}

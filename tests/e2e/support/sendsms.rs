@@ -1,0 +1,89 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use axum::extract::Request;
+use axum::http::StatusCode;
+use mmsc_pdu::Pdu;
+use mmsc_pdu::push::Push;
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
+
+use super::PATIENCE;
+
+/// A stand-in for Kannel's `sendsms`. It bars every number that ends in 9.
+pub(crate) struct Sendsms {
+    url: String,
+    status: Arc<AtomicU16>,
+    requests: mpsc::UnboundedReceiver<Sms>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Sms {
+    pub(crate) to: String,
+    pub(crate) udh: Vec<u8>,
+    pub(crate) text: Vec<u8>,
+    pub(crate) has_content_length: bool,
+    /// What it was answered.
+    pub(crate) status: u16,
+}
+
+impl Sms {
+    pub(crate) fn pdu(&self) -> Pdu {
+        Push::decode(self.text.clone()).unwrap().pdu().unwrap()
+    }
+}
+
+impl Sendsms {
+    pub(crate) async fn start() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!(
+            "http://{}/sendsms?username=u&password=hunter2",
+            listener.local_addr().unwrap()
+        );
+        let status = Arc::new(AtomicU16::new(202));
+        let (received, requests) = mpsc::unbounded_channel();
+        let current = status.clone();
+        let handle = move |request: Request| {
+            let value = |name: &str| {
+                let mut pairs = request.uri().query().unwrap().split('&');
+                let value =
+                    pairs.find_map(|pair| pair.strip_prefix(name)).unwrap().replace('+', " ");
+                percent_encoding::percent_decode_str(&value).collect::<Vec<u8>>()
+            };
+            let to = String::from_utf8(value("to=")).unwrap();
+            let status = if to.ends_with('9') { 403 } else { current.load(Ordering::SeqCst) };
+            let has_content_length = request.headers().contains_key("content-length");
+            let _ = received.send(Sms {
+                to,
+                udh: value("udh="),
+                text: value("text="),
+                has_content_length,
+                status,
+            });
+            std::future::ready(StatusCode::from_u16(status).unwrap())
+        };
+        tokio::spawn(axum::serve(listener, axum::Router::new().fallback(handle)).into_future());
+        Self { url, status, requests }
+    }
+
+    pub(crate) fn config(&self) -> String {
+        format!("push.bearer = 'kannel'\npush.url = '{}'\n", self.url)
+    }
+
+    pub(crate) fn answer_with(&self, status: u16) {
+        self.status.store(status, Ordering::SeqCst);
+    }
+
+    pub(crate) async fn next_request(&mut self) -> Sms {
+        tokio::time::timeout(PATIENCE, self.requests.recv()).await.expect("a request").unwrap()
+    }
+
+    pub(crate) async fn next_accepted(&mut self) -> Sms {
+        loop {
+            let sms = self.next_request().await;
+            if sms.status == 202 {
+                return sms;
+            }
+        }
+    }
+}
