@@ -24,6 +24,8 @@ CREATE TABLE body_bytes (
     id    TEXT COLLATE "C" PRIMARY KEY REFERENCES bodies ON DELETE CASCADE,
     bytes BYTEA NOT NULL
 );
+-- Pictures and video do not compress.
+ALTER TABLE body_bytes ALTER bytes SET STORAGE EXTERNAL;
 
 CREATE TABLE outbox (
     id           TEXT COLLATE "C" PRIMARY KEY,
@@ -50,6 +52,3 @@ CREATE TABLE subscribers (
     number        TEXT COLLATE "C" PRIMARY KEY,
     minor_version BIGINT NOT NULL
 );
-
--- Pictures and video do not compress.
-ALTER TABLE body_bytes ALTER bytes SET STORAGE EXTERNAL;
