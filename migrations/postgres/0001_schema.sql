@@ -8,10 +8,11 @@ CREATE TABLE messages (
 CREATE TABLE deliveries (
     token      TEXT COLLATE "C" PRIMARY KEY,
     message_id TEXT COLLATE "C" NOT NULL,
+    recipient  TEXT COLLATE "C" NOT NULL,
     due        BIGINT,
     record     TEXT NOT NULL
 );
-CREATE INDEX deliveries_by_message ON deliveries (message_id);
+CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
 CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 
 CREATE TABLE bodies (
@@ -51,4 +52,27 @@ CREATE INDEX receipts_by_age ON receipts (at);
 CREATE TABLE subscribers (
     number        TEXT COLLATE "C" PRIMARY KEY,
     minor_version BIGINT NOT NULL
+);
+
+CREATE TABLE mmboxes (
+    owner    TEXT COLLATE "C" PRIMARY KEY,
+    messages BIGINT NOT NULL,
+    bytes    BIGINT NOT NULL
+);
+
+CREATE TABLE mmbox_entries (
+    token      TEXT COLLATE "C" PRIMARY KEY,
+    owner      TEXT COLLATE "C" NOT NULL,
+    stored_at  BIGINT NOT NULL,
+    state      BIGINT NOT NULL,
+    message_id TEXT COLLATE "C" NOT NULL,
+    record     TEXT NOT NULL
+);
+CREATE INDEX mmbox_entries_in_order ON mmbox_entries (owner, stored_at, token, state);
+CREATE INDEX mmbox_entries_by_message ON mmbox_entries (owner, message_id);
+
+CREATE TABLE mmbox_flags (
+    token TEXT COLLATE "C" NOT NULL REFERENCES mmbox_entries ON DELETE CASCADE,
+    flag  TEXT COLLATE "C" NOT NULL,
+    PRIMARY KEY (token, flag)
 );

@@ -9,11 +9,12 @@ CREATE TABLE messages (
 CREATE TABLE deliveries (
     token      TEXT PRIMARY KEY,
     message_id TEXT NOT NULL,
+    recipient  TEXT NOT NULL,
     -- The next timer. NULL once the delivery is history.
     due        INTEGER,
     record     TEXT NOT NULL
 );
-CREATE INDEX deliveries_by_message ON deliveries (message_id);
+CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
 CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 
 CREATE TABLE bodies (
@@ -55,4 +56,29 @@ CREATE INDEX receipts_by_age ON receipts (at);
 CREATE TABLE subscribers (
     number        TEXT PRIMARY KEY,
     minor_version INTEGER NOT NULL
+) WITHOUT ROWID;
+
+-- The totals of each MMBox.
+CREATE TABLE mmboxes (
+    owner    TEXT PRIMARY KEY,
+    messages INTEGER NOT NULL,
+    bytes    INTEGER NOT NULL
+) WITHOUT ROWID;
+
+CREATE TABLE mmbox_entries (
+    token      TEXT PRIMARY KEY,
+    owner      TEXT NOT NULL,
+    stored_at  INTEGER NOT NULL,
+    state      INTEGER NOT NULL,
+    message_id TEXT NOT NULL,
+    record     TEXT NOT NULL
+);
+-- A page is chosen from this index alone.
+CREATE INDEX mmbox_entries_in_order ON mmbox_entries (owner, stored_at, token, state);
+CREATE INDEX mmbox_entries_by_message ON mmbox_entries (owner, message_id);
+
+CREATE TABLE mmbox_flags (
+    token TEXT NOT NULL REFERENCES mmbox_entries ON DELETE CASCADE,
+    flag  TEXT NOT NULL,
+    PRIMARY KEY (token, flag)
 ) WITHOUT ROWID;

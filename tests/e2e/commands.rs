@@ -53,7 +53,8 @@ async fn every_option_of_send_reaches_the_pdu() {
     let options = "--subject Hi --class advertisement --priority HIGH --hide --expiry 2d \
         --delivery-time 2030-01-01T09:00:00Z --date 2030-01-01T10:00:00+01:00 --read-report \
         --applic-id a --reply-applic-id b --aux-applic-info c --content-class image-rich --drm \
-        --adaptation-allowed no --header X-A:b --mms-version 1.1";
+        --adaptation-allowed no --header X-A:b --mms-version 1.1 --distribution no --state draft \
+        --reply-text-only --reply-deadline 1m --reply-size 1KiB --reply-charging-id r";
     run(
         &server,
         &format!("send --from {ALICE} --cc {BOB} --bcc a@example.net {options} --write-pdu m.mms"),
@@ -78,6 +79,13 @@ async fn every_option_of_send_reaches_the_pdu() {
         "DRM-Content: Yes",
         "Adaptation-Allowed: No",
         "X-A: b",
+        "Distribution-Indicator: No",
+        "Store: Yes",
+        "MM-State: Draft",
+        "Reply-Charging: Requested text only",
+        "Reply-Charging-Deadline: in 60 seconds",
+        "Reply-Charging-Size: 1024",
+        "Reply-Charging-ID: r",
     ] {
         assert!(shown.contains(&format!("{line}\n")), "{line} in {shown}");
     }
@@ -136,4 +144,60 @@ fn the_demo_shows_the_whole_exchange_and_leaves_nothing() {
     ];
     assert_eq!(pdus, expected);
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+#[tokio::test]
+async fn forward_and_the_read_report_work_from_the_command_line() {
+    let server = Server::start("").await;
+    let run = |line: String| run(&server, &line);
+    run(format!("send --from {ALICE} --to {BOB} --text Hi"));
+    let deferred = run(format!("receive --as {BOB} --once --defer"));
+    let location = deferred.split_whitespace().last().unwrap();
+    let id = run(format!(
+        "forward --as {BOB} --location {location} --to {CAROL} --read-report --flag kept"
+    ));
+    let received = run(format!("receive --as {CAROL} --once"));
+    assert!(
+        received.contains(&format!("from {BOB}\n  Previously-Sent-By: 0, {ALICE}\n")),
+        "{received}"
+    );
+    assert_eq!(
+        run(format!("receive --as {BOB} --once")),
+        format!("Read report for {}: {CAROL} Read\n", id.trim())
+    );
+    assert!(
+        run(format!("mmbox list --as {BOB}")).contains("  MM-State: Forwarded\n  MM-Flags: kept\n")
+    );
+}
+
+#[tokio::test]
+async fn the_mmbox_works_from_the_command_line() {
+    let server = Server::start("").await;
+    let folder = server.database.folder();
+    std::fs::write(folder.join("sunset.jpg"), PICTURE).unwrap();
+    let mmbox = |line: String| run(&server, &format!("mmbox {line} --as {ALICE}"));
+    let location = mmbox("upload sunset.jpg --subject Sun --flag a".into()).trim().to_owned();
+    mmbox("upload --subject Other".into());
+    mmbox(format!("store {location} --state sent --unflag a --flag b"));
+    let listed = mmbox("list --flag b --out saved".into());
+    assert!(
+        listed.starts_with(&location) && listed.contains("  MM-State: Sent\n  MM-Flags: b\n"),
+        "{listed}"
+    );
+    assert!(
+        !listed.contains("Other") && listed.contains("The MMBox holds 2 messages and "),
+        "{listed}"
+    );
+    assert_eq!(std::fs::read(folder.join("saved/sunset.jpg")).unwrap(), PICTURE);
+    assert!(
+        mmbox("list --start 1 --limit 1 --json".into())
+            .contains(r#"{"name":"Subject","value":"Other"}"#)
+    );
+
+    let (status, _, errors) =
+        run_in(folder, &server.url, &format!("mmbox delete --as {ALICE} {location} gone"));
+    assert_eq!(
+        (status, &*errors),
+        (1, "gone: there is no such message\nerror: 1 of 2 are not deleted\n")
+    );
 }

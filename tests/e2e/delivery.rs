@@ -1,19 +1,9 @@
 //! From the confirmation to the delivery report.
 
-use std::time::Duration;
-
 use mmsc_client::{Attachment, Draft, Reporting};
 use mmsc_pdu::*;
 
 use crate::support::*;
-
-fn after(seconds: u64) -> Time {
-    Time::Relative(Duration::from_secs(seconds))
-}
-
-fn contains(bytes: &[u8], text: &str) -> bool {
-    bytes.windows(text.len()).any(|window| window == text.as_bytes())
-}
 
 #[tokio::test]
 async fn a_picture_arrives_and_is_reported() {

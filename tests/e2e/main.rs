@@ -4,11 +4,19 @@
 #![cfg(test)]
 
 mod bearer;
+mod cancel;
 mod commands;
 mod delivery;
+mod forward;
+mod histories;
 mod http;
 mod lifecycle;
+mod manual;
+mod mmbox;
+mod notification;
 mod outside;
+mod read;
+mod reply;
 mod store;
 mod submission;
 mod support;

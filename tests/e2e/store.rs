@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mmsc_core::*;
-use mmsc_store::{Location, Outcome, Retention, Settings, Store};
+use mmsc_store::{Outcome, Retention, Store};
 
 use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
 
@@ -21,7 +21,7 @@ struct Fixture {
 impl Fixture {
     async fn on(database: Database) -> Self {
         let policy = Policy::default();
-        Self { store: open(&database, &policy).await, database, policy }
+        Self { store: database.open(&policy).await, database, policy }
     }
 
     async fn new() -> Self {
@@ -31,14 +31,16 @@ impl Fixture {
     fn plan(&self, to: &[&str], size: usize) -> Plan {
         let address = |text: &&str| Address::parse(text, NumberPlan::default());
         let head = Head { to: to.iter().map(address).collect(), ..Head::new(address(&ALICE), NOW) };
-        let body = BodyRef { id: BodyId::generate(NOW), size: size as u64 };
-        let submission = Submission { head, delivery_time: None, expiry: None };
+        let body =
+            BodyRef { id: BodyId::generate(NOW), size: size as u64, outline: Outline::default() };
+        let submission = Submission::new(head, Origin::Handset);
         self.policy.accept(submission, body, &Directory::new(), NOW).unwrap()
     }
 
     async fn store(&self, plan: &Plan) -> mmsc_store::Result<Receipt> {
         let body = Bytes::from(noise(plan.message.body.size as usize));
-        self.store.accept(plan.clone(), body, Fingerprint(*uuid::Uuid::now_v7().as_bytes())).await
+        let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
+        self.store.accept(plan.clone(), Some(body), fingerprint).await.map(Result::unwrap)
     }
 
     async fn accept(&self, to: &[&str], size: usize) -> Plan {
@@ -56,13 +58,6 @@ impl Fixture {
         let leases = self.store.lease(&LinkId::Push, 10, now, MINUTE).await.unwrap();
         leases.into_iter().map(|lease| lease.job).collect()
     }
-}
-
-async fn open(database: &Database, policy: &Policy) -> Store {
-    let location: Location = database.url.parse().unwrap();
-    let settings =
-        Settings { bodies: location.beside("bodies"), location, rules: policy.delivery.clone() };
-    Store::open(settings).await.unwrap()
 }
 
 #[tokio::test]
@@ -94,7 +89,7 @@ async fn a_lease_ends_with_its_term_its_outcome_or_its_server() {
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
 
     fixture.store.close().await;
-    fixture.store = open(&fixture.database, &fixture.policy).await;
+    fixture.store = fixture.database.open(&fixture.policy).await;
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
     fixture.store.settle(job, Outcome::Sent, NOW + DAY).await;
     assert_eq!(fixture.leased(NOW + 2 * DAY).await, []);
@@ -171,4 +166,53 @@ async fn sqlite_reuses_the_space_of_bodies() {
     }
     let size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
     assert!(fixture.database.query(size).await.unwrap() < 10 * 90_000);
+}
+
+#[tokio::test]
+async fn one_page_of_a_large_mmbox_reads_that_page_alone() {
+    let fixture = Fixture::new().await;
+    let (owner, quota) =
+        (BOB.parse::<Msisdn>().unwrap(), Quota { messages: 10_000, bytes: 1 << 30 });
+    let template = fixture.plan(&[BOB], 1).message;
+    let upload = async |number: i64| {
+        let at = Timestamp::from_millis(NOW.millis() + number);
+        let (id, body) = (
+            format!("m{number}").as_str().into(),
+            BodyRef { id: BodyId::generate(at), ..template.body.clone() },
+        );
+        let entry = Entry::uploaded(
+            owner.clone(),
+            Message { id, received_at: at, body, ..Message::clone(&template) },
+            Vec::new(),
+        );
+        let fingerprint = Fingerprint::of("", &number.to_be_bytes());
+        fixture
+            .store
+            .upload(entry, "x".into(), "spare".into(), quota, fingerprint)
+            .await
+            .unwrap()
+            .unwrap();
+    };
+    for first in (0..10_000).step_by(500) {
+        futures_util::future::join_all((first..first + 500).map(&upload)).await;
+    }
+    // Reading any other entry would now fail.
+    let damage = "UPDATE mmbox_entries SET record = '{' WHERE message_id NOT IN ('m7000', 'm7001')";
+    fixture.database.query(damage).await;
+    let drafts = Criteria { states: [MmState::Draft].into(), ..Criteria::default() };
+    for criteria in [None, Some(drafts)] {
+        let page = fixture
+            .store
+            .select_entries(&owner, &Selection { criteria, start: 7000, limit: 2 })
+            .await;
+        let entries = fixture.store.entries(&page.unwrap()).await.unwrap();
+        assert_eq!(
+            entries.iter().map(|entry| entry.message.id.as_str()).collect::<Vec<_>>(),
+            ["m7000", "m7001"]
+        );
+    }
+    assert_eq!(
+        fixture.store.totals(&owner).await.unwrap(),
+        Totals { messages: 10_000, bytes: 10_000 }
+    );
 }

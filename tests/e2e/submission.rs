@@ -152,3 +152,45 @@ async fn a_store_that_fails_gives_a_transient_error_and_recovers() {
     let id = alice.submit(&text_request(b"")).await;
     assert_eq!(server.phone(BOB).receive().await.message_id(), Some(&*id));
 }
+
+#[tokio::test]
+async fn what_the_handset_leaves_to_the_server_is_filled_in() {
+    let server = Server::start("").await;
+    let bob = server.phone(BOB);
+    server.phone(ALICE).submit(&text_request(b"")).await;
+    let notification = bob.notification().await;
+    for pdu in [bob.get(&notification).await, notification] {
+        assert_eq!(pdu.from(), Some(&Sender::Address(plmn(ALICE))));
+        assert_eq!(pdu.message_class(), Some(&MessageClass::Personal));
+    }
+}
+
+#[tokio::test]
+async fn subjects_and_texts_in_any_character_set_arrive_as_utf8() {
+    let server = Server::start("").await;
+    let (alice, bob) = (server.phone(ALICE), server.phone(BOB));
+    let to = b"\x97+12025550102/TYPE=PLMN\0";
+    let sets: [(&[u8], &[u8]); 5] = [
+        (b"\xEA", b"a\xC3\xA9"),
+        (b"\x02\x03\xF7", b"\xFF\xFEa\0\xE9\0"),
+        (b"\x02\x03\xE8", b"\0a\0\xE9"),
+        (b"\x02\x03\xE9", b"\0\0\0a\0\0\0\xE9"),
+        (b"\x84", b"a\xE9"),
+    ];
+    for (charset, text) in sets {
+        let quote: &[u8] = if text[0] > 127 { b"\x7F" } else { b"" };
+        let subject = [charset, quote, text, b"\0"].concat();
+        let headers = [to, &[0x96, subject.len() as u8][..], &subject].concat();
+        alice
+            .submit(&request(
+                &headers,
+                &[&[2 + charset.len() as u8, 0x83, 0x81], charset, text].concat(),
+            ))
+            .await;
+        let message = bob.receive().await;
+        assert_eq!(message.subject(), Some("aé"), "{charset:?}");
+        assert_eq!(message.content.unwrap().leaves()[0].data().unwrap(), "aé");
+    }
+    alice.submit(&text_request(b"\x96=?ISO-8859-1?Q?a=E9?=\0")).await;
+    assert_eq!(bob.receive().await.subject(), Some("aé"));
+}

@@ -1,4 +1,4 @@
-use mmsc_pdu::{DecodeError, ResponseStatus, RetrieveStatus};
+use mmsc_pdu::{DecodeError, ResponseStatus, RetrieveStatus, StoreStatus};
 
 /// Why a handset could not do something.
 #[derive(Debug, thiserror::Error)]
@@ -37,6 +37,14 @@ pub enum Error {
         /// The Response-Text.
         text: Option<String>,
     },
+    /// The MMSC did not put a message into the MMBox.
+    #[error("not stored: {status}{}", suffix(.text))]
+    NotStored {
+        /// The Store-Status.
+        status: StoreStatus,
+        /// The Store-Status-Text.
+        text: Option<String>,
+    },
     /// The MMSC did not hand out a message.
     #[error("not retrieved: {status}{}", suffix(.text))]
     NotRetrieved {
@@ -55,6 +63,7 @@ impl Error {
             Self::Http { status, .. } => matches!(status, 429 | 500..),
             Self::Refused { status, .. } => status.is_transient(),
             Self::NotRetrieved { status, .. } => status.is_transient(),
+            Self::NotStored { status, .. } => status.is_transient(),
             Self::Setting(_) | Self::Undecodable(_) | Self::Unexpected(_) => false,
         }
     }

@@ -4,8 +4,8 @@ use std::fmt;
 use std::time::Duration;
 
 use mmsc_pdu::{
-    Header, MessageType, Pdu, ResponseStatus, RetrieveStatus, Sender, Status, TransactionId,
-    Version,
+    CancelStatus, Header, MessageClass, MessageType, Pdu, ReadStatus, ResponseStatus,
+    RetrieveStatus, Sender, Status, TransactionId, Version,
 };
 
 use crate::transport::{Transport, parse_url};
@@ -29,6 +29,19 @@ pub struct Sent {
     pub confirmation: Pdu,
 }
 
+impl Sent {
+    fn of(confirmation: Pdu) -> Result<Self, Error> {
+        let missing = || Error::Unexpected("the confirmation has no Message-ID".into());
+        Ok(Self { message_id: confirmation.message_id().ok_or_else(missing)?.into(), confirmation })
+    }
+
+    /// Where its copy is in the MMBox, or why there is none. `None` means that the MMSC says
+    /// nothing of a copy: none was asked for with [`Header::Store`], or it has no MMBox.
+    pub fn stored(&self) -> Option<Result<String, Error>> {
+        self.confirmation.store_status().map(|_| crate::mmbox::location_in(&self.confirmation))
+    }
+}
+
 /// Whether the sender may be told what became of a message.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Reporting {
@@ -48,9 +61,18 @@ impl Reporting {
 impl Handset {
     /// Sends a message.
     pub async fn send(&self, draft: Draft) -> Result<Sent, Error> {
-        let confirmation = self.confirmed(&self.compose(draft)).await?;
-        let missing = || Error::Unexpected("the confirmation has no Message-ID".into());
-        Ok(Sent { message_id: confirmation.message_id().ok_or_else(missing)?.into(), confirmation })
+        Sent::of(self.confirmed(&self.compose(draft)).await?)
+    }
+
+    /// Forwards the message at `location`, which a notification or the MMBox gave, without
+    /// fetching it. `headers` name the recipients, and any other wishes.
+    pub async fn forward(
+        &self,
+        location: &str,
+        headers: impl IntoIterator<Item = Header>,
+    ) -> Result<Sent, Error> {
+        let request = self.request(MessageType::ForwardReq).with(self.from()).with_all(headers);
+        Sent::of(self.confirmed(&request.with(Header::ContentLocation(location.into()))).await?)
     }
 
     /// The M-Send.req that [`Handset::send`] would post.
@@ -104,6 +126,36 @@ impl Handset {
             .map(drop)
     }
 
+    /// Tells the sender of a fetched message that it was read, or deleted unread. Version 1.0 has
+    /// no PDU for this, and sends a message of class Auto, unless the sender is hidden.
+    pub async fn report_read(&self, message: &Pdu, status: ReadStatus) -> Result<(), Error> {
+        let missing = || Error::Unexpected("the message has no Message-ID".into());
+        let id = message.message_id().ok_or_else(missing)?;
+        let sender = match message.from() {
+            Some(Sender::Address(sender)) => Some(sender.as_str()),
+            _ => None,
+        };
+        if self.version == Version::V1_0 {
+            let Some(sender) = sender else { return Ok(()) };
+            let draft = Draft::new().to(sender).text(format!("{status}: {id}"));
+            return self.send(draft.with(Header::MessageClass(MessageClass::Auto))).await.map(drop);
+        }
+        let report = Pdu::new(MessageType::ReadRecInd, self.version)
+            .with(Header::MessageId(id.into()))
+            .with(Header::To(sender.unwrap_or("anonymous").into()))
+            .with(self.from())
+            .with(Header::ReadStatus(status));
+        self.post(&report).await.map(drop)
+    }
+
+    /// Answers an M-Cancel.req: it has been received.
+    pub async fn confirm_cancel(&self, request: &Pdu) -> Result<(), Error> {
+        let missing = || Error::Unexpected("the request has no Transaction-ID".into());
+        let pdu = self
+            .answer(MessageType::CancelConf, request.transaction_id.clone().ok_or_else(missing)?);
+        self.post(&pdu.with(Header::CancelStatus(CancelStatus::Received))).await.map(drop)
+    }
+
     /// Posts any PDU, and gives the answer if there is one, whatever its status.
     pub async fn post(&self, pdu: &Pdu) -> Result<Option<Pdu>, Error> {
         self.transport.post(pdu).await
@@ -118,12 +170,12 @@ impl Handset {
         Pdu::new(message_type, self.version).with_transaction_id(id)
     }
 
-    fn from(&self) -> Header {
+    pub(crate) fn from(&self) -> Header {
         Header::From(Sender::Address(wire_address(&self.number)))
     }
 
     /// Posts a request, and gives its confirmation unless that is a refusal.
-    async fn confirmed(&self, request: &Pdu) -> Result<Pdu, Error> {
+    pub(crate) async fn confirmed(&self, request: &Pdu) -> Result<Pdu, Error> {
         let answer = self.post(request).await?;
         let answer = answer.ok_or_else(|| Error::Unexpected("the answer is empty".into()))?;
         match answer.response_status() {

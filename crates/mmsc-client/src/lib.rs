@@ -17,6 +17,7 @@ mod builder;
 mod draft;
 mod error;
 mod handset;
+mod mmbox;
 mod smil;
 mod transport;
 
@@ -24,6 +25,7 @@ pub use builder::HandsetBuilder;
 pub use draft::{Attachment, Draft, wire_address};
 pub use error::Error;
 pub use handset::{Handset, Reporting, Sent};
+pub use mmbox::{Listing, NotDeleted};
 /// The PDUs that a [`Handset`] takes and gives.
 pub use mmsc_pdu as pdu;
 pub use transport::Direction;

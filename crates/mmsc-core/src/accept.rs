@@ -1,108 +1,37 @@
 //! Whether a message is accepted, and what accepting it means.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
+use crate::delivery::Terms;
 use crate::{
-    Address, BodyRef, Delivery, DeliveryRules, Destination, Directory, Domain, Effect, Head,
-    Message, MessageClass, MessageId, NumberPlan, Routing, Timestamp, Unroutable, Visibility,
+    Address, BodyRef, Delivery, Destination, Directory, Effect, Entry, Filing, Head, Message,
+    MessageClass, MessageId, MmState, NotStored, Origin, Policy, Quota, Refusal, Submission,
+    Timestamp, Token, Unroutable, Visibility, When,
 };
 
-/// The application fields go into the notification whole, and that goes by SMS.
+/// The application fields and the content stream go into the notification whole, and that goes by SMS.
 const LONGEST_APPLICATION: usize = 1024;
-
-/// The operator's settings that acceptance and delivery follow.
-#[derive(Debug, Clone)]
-pub struct Policy {
-    pub domain: Domain,
-    pub number_plan: NumberPlan,
-    pub routing: Routing,
-    pub most_recipients: usize,
-    /// The default and the maximum, counted from acceptance.
-    pub expiry: Duration,
-    pub address_hiding: bool,
-    pub delivery: DeliveryRules,
-}
-
-impl Default for Policy {
-    fn default() -> Self {
-        const MINUTE: Duration = Duration::from_secs(60);
-        const WEEK: Duration = Duration::from_secs(7 * 86_400);
-        Self {
-            domain: Domain::default(),
-            number_plan: NumberPlan::default(),
-            routing: Routing::default(),
-            most_recipients: 100,
-            expiry: WEEK,
-            address_hiding: true,
-            delivery: DeliveryRules {
-                retry: [2, 10, 60, 360].map(|minutes| minutes * MINUTE).into(),
-                grace: 5 * MINUTE,
-                refetch: MINUTE,
-                report_deferred: false,
-                report_lifetime: WEEK,
-            },
-        }
-    }
-}
-
-/// A time that an originator asks for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum When {
-    At(Timestamp),
-    After(Duration),
-}
-
-impl When {
-    fn resolve(self, now: Timestamp) -> Timestamp {
-        match self {
-            Self::At(time) => time,
-            Self::After(delay) => now + delay,
-        }
-    }
-}
-
-/// A message as an interface hands it in.
-#[derive(Debug, Clone)]
-pub struct Submission {
-    pub head: Head,
-    pub delivery_time: Option<When>,
-    pub expiry: Option<When>,
-}
-
-/// Why a message is not accepted. The texts are for the originator.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
-    #[error("the message has no recipient")]
-    NoRecipients,
-    #[error("the message has more than {0} recipients")]
-    TooManyRecipients(usize),
-    #[error("cannot send to \"{0}\": {1}")]
-    Unroutable(Address, Unroutable),
-    #[error("this network does not hide the sender's address")]
-    HidingOff,
-    #[error("the expiry, {0}, has passed; is the clock right?")]
-    Expired(Timestamp),
-    #[error("the message would expire at {0}, before its delivery time")]
-    ExpiresBeforeDelivery(Timestamp),
-    #[error("the application fields are longer than {LONGEST_APPLICATION} bytes")]
-    ApplicationTooLong,
-}
 
 /// All that must be stored, in one transaction, before a message is confirmed.
 #[derive(Debug, Clone)]
 pub struct Plan {
-    pub message: Message,
+    pub message: Arc<Message>,
     pub deliveries: Vec<Delivery>,
     pub effects: Vec<Effect>,
+    /// The originator's own copy, for their MMBox.
+    pub copy: Option<Result<(Entry, Quota), NotStored>>,
+    pub basis: Option<Basis>,
 }
 
-/// The answer to a request that was carried out. A retry of the request gets it again.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Receipt {
-    pub message_id: MessageId,
+/// The earlier message that a new one draws on. The transaction checks that it still can.
+#[derive(Debug, Clone)]
+pub enum Basis {
+    /// The new message shares the body of the delivery or the MMBox entry with this token.
+    Forward { token: Token, report_allowed: bool, filing: Filing },
+    /// The new message is the one free reply that this delivery offers.
+    Reply(Token),
 }
 
 impl Policy {
@@ -113,10 +42,14 @@ impl Policy {
             count if count > self.most_recipients => {
                 Err(Refusal::TooManyRecipients(self.most_recipients))
             }
-            _ if head.visibility == Visibility::Hidden && !self.address_hiding => {
+            _ if head.visibility == Visibility::Hidden && !self.services.address_hiding => {
                 Err(Refusal::HidingOff)
             }
-            _ if head.application.size() > LONGEST_APPLICATION => Err(Refusal::ApplicationTooLong),
+            _ if head.application.size() + head.content_stream().map_or(0, str::len)
+                > LONGEST_APPLICATION =>
+            {
+                Err(Refusal::ApplicationTooLong(LONGEST_APPLICATION))
+            }
             _ => Ok(()),
         }
     }
@@ -130,7 +63,7 @@ impl Policy {
     ) -> Result<Plan, Refusal> {
         self.screen(&submission.head)?;
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
-        let mut head = submission.head;
+        let Submission { mut head, origin, reply_charging, keep, .. } = submission;
         let mut seen = HashSet::new();
         for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
             list.retain(|address| seen.insert(address.clone()));
@@ -138,35 +71,67 @@ impl Policy {
         if head.class == MessageClass::Auto {
             (head.delivery_report, head.read_report) = (false, false);
         }
+        let id = MessageId::generate(now, &self.domain);
+        let mut message = Message { id, received_at: now, deliver_at, expires_at, head, body };
+        message.head.offer = reply_charging.map(|asked| self.offer(asked, &message)).transpose()?;
+        let message = Arc::new(message);
 
+        let (deliveries, effects) = self.deliveries(&message, &origin, directory)?;
+        let keep = keep.filter(|_| self.services.mmbox).zip(message.head.originator.number());
+        let copy = keep.map(|(filing, owner)| {
+            let entry = Entry::sent(owner.clone(), message.clone());
+            Ok((entry.filed(&filing.or_state(MmState::Sent))?, self.quota))
+        });
+        Ok(Plan { message, deliveries, effects, copy, basis: None })
+    }
+
+    fn deliveries(
+        &self,
+        message: &Message,
+        origin: &Origin,
+        directory: &Directory,
+    ) -> Result<(Vec<Delivery>, Vec<Effect>), Refusal> {
         let routes: Vec<_> =
-            head.recipients().map(|to| (to.clone(), self.routing.route(to))).collect();
+            message.head.recipients().map(|to| (to, self.route(to, origin))).collect();
         if let Some((address, Err(why))) = routes.first()
             && routes.iter().all(|(_, route)| route.is_err())
         {
-            return Err(Refusal::Unroutable(address.clone(), *why));
+            return Err(Refusal::Unroutable((*address).clone(), *why));
         }
-
-        let id = MessageId::generate(now, &self.domain);
-        let message = Message { id, received_at: now, deliver_at, expires_at, head, body };
         // Whoever submits over MM1 is our subscriber, whatever the local prefixes say.
-        let report_to = message.head.originator.number().cloned().map(Destination::Handset);
+        let way_back = match origin {
+            Origin::Handset => message.head.originator.number().cloned().map(Destination::Handset),
+            Origin::Server => None,
+        };
         let (mut deliveries, mut effects) = (Vec::new(), Vec::new());
         for (recipient, route) in routes {
             let subscriber = recipient.number().and_then(|number| directory.get(number));
-            let version = subscriber.map(|subscriber| subscriber.version).unwrap_or_default();
-            let (delivery, first_effects) = Delivery::start(
-                &message,
-                recipient,
+            let terms = Terms {
                 route,
-                version,
-                report_to.clone(),
-                &self.delivery,
-            );
+                way_back: way_back.clone(),
+                version: subscriber.map(|subscriber| subscriber.version).unwrap_or_default(),
+                manual: self.recommends_manual(message).then(|| self.manual_retrieval.text.clone()),
+                auto_store: (self.services.mmbox && self.auto_store).then_some(self.quota),
+            };
+            let (delivery, first) =
+                Delivery::start(message, recipient.clone(), terms, &self.delivery);
             deliveries.push(delivery);
-            effects.extend(first_effects);
+            effects.extend(first);
         }
-        Ok(Plan { message, deliveries, effects })
+        Ok((deliveries, effects))
+    }
+
+    fn route(&self, to: &Address, origin: &Origin) -> Result<Destination, Unroutable> {
+        match (origin, to) {
+            (Origin::Server, Address::Number(number)) => Ok(Destination::Handset(number.clone())),
+            _ => self.routing.route(to),
+        }
+    }
+
+    /// A message of a content stream is for a program, and no user would be there to decide.
+    fn recommends_manual(&self, message: &Message) -> bool {
+        self.manual_retrieval.above.is_some_and(|size| message.size() > size)
+            && message.head.content_stream().is_none()
     }
 
     fn lifetime(
@@ -248,11 +213,12 @@ mod tests {
     fn a_hidden_originator_is_shown_nowhere() {
         let mut submission = submission(&["+12025550102", "+12025550101"]);
         submission.head.visibility = Visibility::Hidden;
-        let head = accept(&policy(), submission.clone()).unwrap().message.head;
+        let head = &accept(&policy(), submission.clone()).unwrap().message.head;
         assert_eq!(head.shown_originator(), None);
         assert_eq!(head.shown(&head.to).collect::<Vec<_>>(), [&address("+12025550102")]);
 
-        let policy = Policy { address_hiding: false, ..policy() };
+        let mut policy = policy();
+        policy.services.address_hiding = false;
         assert_eq!(accept(&policy, submission).unwrap_err(), Refusal::HidingOff);
     }
 }

@@ -151,6 +151,19 @@ impl fmt::Debug for Token {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Fingerprint(pub [u8; 16]);
 
+impl Fingerprint {
+    pub fn of(caller: &str, request: &[u8]) -> Self {
+        let (mut fingerprint, mut hasher) = ([0; 16], blake3::Hasher::new());
+        hasher
+            .update(caller.as_bytes())
+            .update(&[0])
+            .update(request)
+            .finalize_xof()
+            .fill(&mut fingerprint);
+        Self(fingerprint)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

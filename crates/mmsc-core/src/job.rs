@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Destination, MessageId, MmsVersion, Priority, Report, Timestamp, Token};
+use crate::{
+    Destination, MessageId, MmsVersion, Priority, ReadReport, Report, Timestamp, Token, is_default,
+};
 
 /// One thing to send. It is made in the transaction that calls for it, and kept until it is sent.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,14 +27,23 @@ pub struct Job {
 pub enum Task {
     Notify(Notice),
     Report(Report),
+    ReadReport(ReadReport),
+    /// Asks a handset to drop a message that it has retrieved.
+    Recall,
 }
 
 /// The values of a notification that time would change. They are fixed once, since a repeated
 /// notification must be the same bytes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Notice {
     pub version: MmsVersion,
     pub lifetime_seconds: u64,
+    /// The message has gone into the recipient's MMBox.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub stored: bool,
+    /// Manual retrieval is recommended, for this reason.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub manual: Option<String>,
 }
 
 /// Names a job by what it does, so that the outbox never holds the same work twice.
@@ -58,9 +69,12 @@ impl fmt::Debug for JobId {
 
 impl Job {
     pub fn id(&self) -> JobId {
+        let token = self.token.reveal();
         match &self.task {
             Task::Notify(_) => JobId::of_notification(&self.token),
-            Task::Report(report) => JobId(format!("{}.{}", self.token.reveal(), report.status)),
+            Task::Report(report) => JobId(format!("{token}.{}", report.status)),
+            Task::ReadReport(_) => JobId(format!("{token}.read")),
+            Task::Recall => JobId(format!("{token}.recall")),
         }
     }
 }

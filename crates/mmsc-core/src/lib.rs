@@ -6,26 +6,40 @@
 mod accept;
 mod address;
 mod delivery;
+mod forward;
 mod id;
 mod job;
 mod message;
+mod mmbox;
+mod policy;
+mod reply;
 mod report;
 mod routing;
+mod submission;
 mod subscriber;
 pub mod text;
 mod time;
 
-pub use accept::{Plan, Policy, Receipt, Refusal, Submission, When};
+pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
-pub use delivery::{Answer, Delivery, DeliveryRules, Effect, Event, Happening, State, Timeline};
+pub use delivery::{
+    Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State, Timeline,
+};
+pub use forward::{History, PreviousSender};
 pub use id::{BodyId, Domain, Fingerprint, MessageId, Token};
 pub use job::{Job, JobId, Notice, Task, backoff};
 pub use message::{
     Application, BodyRef, ContentClass, ExtraHeader, Handling, Head, Message, MessageClass,
-    Priority, Visibility,
+    Outline, Priority, Visibility,
 };
-pub use report::{Report, Status};
+pub use mmbox::{
+    Criteria, Entry, EntryKind, Filing, FlagChange, MmState, NotStored, Quota, Selection, Totals,
+};
+pub use policy::{ManualRetrieval, Policy, Services};
+pub use reply::Offer;
+pub use report::{ReadReport, ReadStatus, Report, Status};
 pub use routing::{Destination, LinkId, Prefix, Routing, Unroutable};
+pub use submission::{OfferRequest, Origin, Receipt, Refusal, Submission, When};
 pub use subscriber::{Directory, MmsVersion, Subscriber};
 pub use time::Timestamp;
 

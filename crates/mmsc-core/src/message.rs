@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, BodyId, MessageId, Timestamp, is_default};
+use crate::{Address, BodyId, History, MessageId, Offer, Timestamp, is_default};
 
 /// A message that we have accepted. It never changes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,6 +44,17 @@ pub struct Head {
     pub application: Application,
     #[serde(default, skip_serializing_if = "is_default")]
     pub handling: Handling,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub history: History,
+    /// The originator pays for a reply.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub offer: Option<Offer>,
+    /// The message whose originator pays for this one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reply_to: Option<MessageId>,
+    /// The message that a handset is to replace with this one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<MessageId>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub extra_headers: Vec<ExtraHeader>,
 }
@@ -65,6 +76,10 @@ impl Head {
             read_report: false,
             application: Application::default(),
             handling: Handling::default(),
+            history: History::default(),
+            offer: None,
+            reply_to: None,
+            replaces: None,
             extra_headers: Vec::new(),
         }
     }
@@ -75,13 +90,25 @@ impl Head {
 
     /// Roughly how much memory its texts and lists take.
     pub fn text_size(&self) -> usize {
-        let addresses = self.recipients().map(|address| address.as_str().len());
-        let headers = self.extra_headers.iter().map(|header| match header {
-            ExtraHeader::Text { name, value } => name.len() + value.len(),
-            ExtraHeader::Binary { value, .. } => value.len(),
-        });
+        let senders = self.history.senders.iter().map(|sender| &sender.address);
+        let addresses = self.recipients().chain(senders).map(|address| address.as_str().len());
+        let headers = self.extra_headers.iter().map(ExtraHeader::size);
         let subject = self.subject.iter().map(String::len);
         addresses.chain(headers).chain(subject).map(|length| 64 + length).sum()
+    }
+
+    /// The value of the first extra header of this name, in any letter case.
+    pub fn extra_header(&self, wanted: &str) -> Option<&str> {
+        self.extra_headers.iter().find_map(|header| match header {
+            ExtraHeader::Text { name, value } if name.eq_ignore_ascii_case(wanted) => {
+                Some(&**value)
+            }
+            _ => None,
+        })
+    }
+
+    pub fn content_stream(&self) -> Option<&str> {
+        self.extra_header(ExtraHeader::CONTENT_STREAM)
     }
 
     /// The originator, as far as recipients may know.
@@ -102,13 +129,32 @@ impl Message {
     pub fn size(&self) -> u64 {
         self.body.size + self.head.subject.as_ref().map_or(0, String::len) as u64
     }
+
+    /// Whether DRM keeps it from being passed on.
+    pub fn is_protected(&self) -> bool {
+        self.head.handling.drm == Some(true) || self.body.outline.protected
+    }
 }
 
 /// Where a message's content is: a WSP content type and body, as the originator sent them.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BodyRef {
     pub id: BodyId,
     pub size: u64,
+    pub outline: Outline,
+}
+
+/// What the rules must know of a content, so that they need not read it.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Outline {
+    /// That of the top level.
+    pub media_type: String,
+    /// A part is of one of the DRM types.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub protected: bool,
+    /// Every part is a text or a presentation.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub only_text: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -173,6 +219,9 @@ pub struct Handling {
     pub drm: Option<bool>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub adaptation_allowed: Option<bool>,
+    /// Whether the originator wants it passed on. This only informs the recipient.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub distribution: Option<bool>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -199,6 +248,19 @@ pub enum ExtraHeader {
     /// A binary field of a later version of MM1: its octet, and its encoded value.
     Binary {
         field: u8,
+        #[serde(with = "crate::text::base64_bytes")]
         value: Vec<u8>,
     },
+}
+
+impl ExtraHeader {
+    /// The standard never gave this field a number.
+    pub const CONTENT_STREAM: &str = "X-Mms-Content-Stream";
+
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Self::Text { name, value } => name.len() + value.len() + 2,
+            Self::Binary { value, .. } => value.len() + 1,
+        }
+    }
 }

@@ -36,10 +36,10 @@ pub(crate) fn submission(to: &[&str]) -> Submission {
         delivery_report: true,
         ..Head::new(address("+12025550101"), NOW)
     };
-    Submission { head, delivery_time: None, expiry: None }
+    Submission::new(head, Origin::Handset)
 }
 
 pub(crate) fn accept(policy: &Policy, submission: Submission) -> Result<Plan, Refusal> {
-    let body = BodyRef { id: BodyId::generate(NOW), size: 100 };
+    let body = BodyRef { id: BodyId::generate(NOW), size: 100, outline: Outline::default() };
     policy.accept(submission, body, &Directory::new(), NOW)
 }

@@ -56,10 +56,7 @@ impl Engine {
         let result = match self.prepare(&job).await {
             Ok(Some(work)) => (timeout(SEND_TIMEOUT, link.send(&work)).await)
                 .unwrap_or_else(|_| Err(Failure::Unavailable("no answer in time".into()))),
-            Ok(None) => {
-                self.give_up(job).await;
-                return Sent::Skipped;
-            }
+            Ok(None) => return Sent::Skipped,
             Err(error) => Err(Failure::Deferred(error.to_string())),
         };
         let now = now();

@@ -3,37 +3,40 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
+mod body;
+mod cancel;
 mod dispatch;
 mod link;
+mod mmbox;
 mod poll;
 mod retrieve;
 mod submit;
 mod upkeep;
 
 use std::num::NonZeroU32;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
+pub use body::Body;
 use governor::{DefaultKeyedRateLimiter, Quota};
 pub use link::{Failure, Link, Work};
+pub use mmbox::{Stored, Upload};
 use mmsc_core::{Address, MmsVersion, Msisdn, Policy, Timestamp};
 pub use mmsc_store::Error as StoreError;
+pub use mmsc_store::Scope;
 use mmsc_store::Store;
 pub use poll::Polled;
-pub use retrieve::Retrieval;
-pub use submit::SubmitError;
+pub use retrieve::Found;
+pub use submit::{Forward, SubmitError};
 
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub policy: Policy,
     pub submits_per_minute: Option<NonZeroU32>,
-    /// How long the record of a message is kept.
-    pub history: Duration,
 }
 
 pub struct Engine {
     store: Store,
     policy: Policy,
-    history: Duration,
     submit_limiter: Option<DefaultKeyedRateLimiter<Address>>,
 }
 
@@ -45,8 +48,8 @@ pub fn now() -> Timestamp {
 impl Engine {
     pub fn new(store: Store, settings: Settings) -> Self {
         let limiter = |rate| DefaultKeyedRateLimiter::keyed(Quota::per_minute(rate));
-        let Settings { policy, submits_per_minute, history } = settings;
-        Self { store, policy, history, submit_limiter: submits_per_minute.map(limiter) }
+        let Settings { policy, submits_per_minute } = settings;
+        Self { store, policy, submit_limiter: submits_per_minute.map(limiter) }
     }
 
     pub fn policy(&self) -> &Policy {

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use mmsc_core::Destination;
-use mmsc_core::{Job, Message, MmsVersion, Msisdn, Notice, Report, Task, Token};
+use mmsc_core::{
+    Destination, Fingerprint, Head, Job, Message, MessageClass, MessageId, MmsVersion, Msisdn,
+    Notice, Origin, ReadReport, Report, Submission, Task, Token,
+};
+use mmsc_store::Outcome;
 
-use crate::{Engine, StoreError, now};
+use crate::{Body, Engine, StoreError, SubmitError, now};
 
 /// A way out, such as the bearer of pushes. It may be given the same work more than once.
 pub trait Link: Send + Sync + 'static {
@@ -20,6 +23,8 @@ pub trait Link: Send + Sync + 'static {
 pub enum Work {
     Notification { to: Msisdn, token: Token, notice: Notice, message: Arc<Message> },
     Report { to: Msisdn, version: MmsVersion, report: Report },
+    ReadReport { to: Msisdn, version: MmsVersion, report: ReadReport },
+    Recall { to: Msisdn, token: Token, message_id: MessageId },
 }
 
 /// Why work was not sent. The text goes into logs and timelines, so it holds no secret.
@@ -36,30 +41,67 @@ pub enum Failure {
 impl Work {
     pub fn to(&self) -> &Msisdn {
         match self {
-            Self::Notification { to, .. } | Self::Report { to, .. } => to,
+            Self::Notification { to, .. }
+            | Self::Report { to, .. }
+            | Self::ReadReport { to, .. }
+            | Self::Recall { to, .. } => to,
         }
     }
 }
 
 impl Engine {
-    /// Gathers what a job needs. `None` means that it is too late for it.
+    /// Gathers what a job needs. `None` means that nothing is to be sent, and the job is settled.
     pub(crate) async fn prepare(&self, job: &Job) -> Result<Option<Work>, StoreError> {
-        if job.expires_at <= now() {
-            return Ok(None);
-        }
+        let expired = || Outcome::GivenUp { reason: "it has expired".into() };
         let Destination::Handset(to) = job.destination.clone();
-        Ok(match job.task.clone() {
-            Task::Notify(notice) => (self.store.message(&job.message_id).await?).map(|message| {
-                Work::Notification { to, token: job.token.clone(), notice, message }
-            }),
+        let token = job.token.clone();
+        let outcome = match job.task.clone() {
+            _ if job.expires_at <= now() => expired(),
+            Task::Notify(notice) => match self.store.message(&job.message_id).await? {
+                Some(message) => {
+                    return Ok(Some(Work::Notification { to, token, notice, message }));
+                }
+                None => expired(),
+            },
             Task::Report(report) => {
-                Some(Work::Report { version: self.version_of(&to).await?, to, report })
+                return Ok(Some(Work::Report { version: self.version_of(&to).await?, to, report }));
             }
-        })
+            Task::ReadReport(report) => match self.version_of(&to).await? {
+                MmsVersion::V1_0 => self.send_read_report_as_message(job, to, report).await?,
+                version => return Ok(Some(Work::ReadReport { to, version, report })),
+            },
+            Task::Recall => {
+                return Ok(Some(Work::Recall { to, token, message_id: job.message_id.clone() }));
+            }
+        };
+        self.store.settle(job.clone(), outcome, now()).await;
+        Ok(None)
     }
 
-    pub(crate) async fn give_up(&self, job: Job) {
-        let outcome = mmsc_store::Outcome::GivenUp { reason: "it has expired".into() };
-        self.store.settle(job, outcome, now()).await;
+    /// Version 1.0 has no PDU for it. The job names the request, so a repeat makes no second message.
+    async fn send_read_report_as_message(
+        &self,
+        job: &Job,
+        to: Msisdn,
+        report: ReadReport,
+    ) -> Result<Outcome, StoreError> {
+        let Report { recipient, message_id, status, date, application } = report;
+        let text = format!("Your message {message_id} to {recipient} was {status}.");
+        let head = Head {
+            to: vec![to.into()],
+            subject: Some("Read report".into()),
+            class: MessageClass::Auto,
+            application,
+            ..Head::new(recipient, date)
+        };
+        let fingerprint = Fingerprint::of("job", job.id().reveal().as_bytes());
+        match self
+            .submit(Submission::new(head, Origin::Server), Body::of_text(text), fingerprint)
+            .await
+        {
+            Ok(_) => Ok(Outcome::Sent),
+            Err(SubmitError::Store(error)) => Err(error),
+            Err(refusal) => Ok(Outcome::GivenUp { reason: refusal.to_string() }),
+        }
     }
 }

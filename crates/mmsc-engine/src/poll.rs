@@ -28,9 +28,8 @@ impl Engine {
         loop {
             let queued = self.store.signals().job_for(&destination);
             while let Some(lease) = self.store.lease_for(&destination, now(), LEASE_TERM).await? {
-                match self.prepare(&lease.job).await? {
-                    Some(work) => return Ok(Some(Polled { work, job: lease.job })),
-                    None => self.give_up(lease.job).await,
+                if let Some(work) = self.prepare(&lease.job).await? {
+                    return Ok(Some(Polled { work, job: lease.job }));
                 }
             }
             tokio::select! {

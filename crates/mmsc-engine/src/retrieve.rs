@@ -3,42 +3,54 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Answer, Event, Message, MmsVersion, Msisdn, Token};
+use mmsc_core::{Entry, Event, Message, MessageId, MmState, Msisdn, Token};
 
 use crate::{Engine, StoreError, now};
 
-pub struct Retrieval {
+/// A message that a token leads to.
+pub struct Found {
     pub message: Arc<Message>,
-    /// The version that the recipient's handset speaks.
-    pub version: MmsVersion,
+    pub recipient: Msisdn,
+    /// If it is in their MMBox.
+    pub entry: Option<Entry>,
 }
 
 impl Engine {
     /// The message that `token` names, if it can be fetched and `caller` is not someone else.
     /// Nothing changes until [`Engine::record`] hears that it went out.
-    pub async fn retrieve(
+    pub async fn find(
         &self,
         token: &Token,
         caller: Option<&Msisdn>,
-    ) -> Result<Option<Retrieval>, StoreError> {
-        let Some(delivery) = self.store.delivery(token).await? else { return Ok(None) };
-        let message_id = &delivery.message_id;
-        if !delivery.is_open_to(caller) {
-            let caller = caller.map(Msisdn::as_str);
-            tracing::warn!(%message_id, caller, "a fetch by someone else than the recipient is refused");
+    ) -> Result<Option<Found>, StoreError> {
+        let Some(found) = self.look_up(token).await? else { return Ok(None) };
+        if let Some(other) = caller.filter(|&caller| *caller != found.recipient) {
+            let (message_id, caller) = (&found.message.id, other.as_str());
+            tracing::warn!(%message_id, caller, "a request by someone else than the recipient is refused");
             return Ok(None);
         }
-        if !delivery.is_fetchable(now()) {
-            tracing::info!(%message_id, "a fetch comes too late");
-            return Ok(None);
-        }
-        let Some(message) = self.store.message(message_id).await? else { return Ok(None) };
+        Ok(Some(found))
+    }
 
-        let version = match delivery.recipient.number() {
-            Some(number) => self.version_of(number).await?,
-            None => MmsVersion::default(),
-        };
-        Ok(Some(Retrieval { message, version }))
+    async fn look_up(&self, token: &Token) -> Result<Option<Found>, StoreError> {
+        let delivery = self.store.delivery(token).await?;
+        if delivery.as_ref().is_none_or(|delivery| delivery.was_stored())
+            && let Some(entry) = self.store.entry(token).await?
+        {
+            let (message, recipient) = (entry.message.clone(), entry.owner.clone());
+            return Ok(Some(Found { message, recipient, entry: Some(entry) }));
+        }
+        let Some(delivery) = delivery else { return Ok(None) };
+        if !delivery.is_fetchable(now()) {
+            tracing::info!(message_id = %delivery.message_id, "a request for the message comes too late");
+            return Ok(None);
+        }
+        let found = self
+            .store
+            .message(&delivery.message_id)
+            .await?
+            .zip(delivery.recipient.number().cloned());
+        Ok(found.map(|(message, recipient)| Found { message, recipient, entry: None }))
     }
 
     /// The content of a message, unless nobody can fetch it any more.
@@ -51,14 +63,31 @@ impl Engine {
         self.store.mark(token, event, now()).await;
     }
 
-    /// Takes a handset's answer. It gives `false` if the message is not there, or not theirs.
+    /// Sets the state of an MMBox entry after a download, without waiting for the disk.
+    pub async fn record_state(&self, token: Token, state: MmState) {
+        self.store.mark_entry(token, state).await;
+    }
+
+    /// Takes what a handset says. It gives `false` if the message is not there, or not theirs.
     pub async fn answer(
         &self,
         token: Token,
         caller: Option<Msisdn>,
-        answer: Answer,
-        report_allowed: bool,
+        event: Event,
     ) -> Result<bool, StoreError> {
-        self.store.apply(token, caller, Event::Answered { answer, report_allowed }, now()).await
+        self.store.apply(token, caller, event, now()).await
+    }
+
+    /// Like [`Engine::answer`], for what names the message by its ID.
+    pub async fn answer_by_id(
+        &self,
+        id: &MessageId,
+        caller: Msisdn,
+        event: Event,
+    ) -> Result<bool, StoreError> {
+        match self.store.delivery_to(id, &caller.clone().into()).await? {
+            Some(delivery) => self.answer(delivery.token, Some(caller), event).await,
+            None => Ok(false),
+        }
     }
 }

@@ -1,9 +1,25 @@
 //! Taking a message in.
 
 use bytes::Bytes;
-use mmsc_core::{Address, BodyId, BodyRef, Fingerprint, Receipt, Refusal, Submission};
+use mmsc_core::{
+    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, MmState, Origin, Plan, Receipt,
+    Refusal, Submission, Token,
+};
 
-use crate::{Engine, StoreError, now};
+use crate::{Body, Engine, StoreError, now};
+
+/// A recipient's request to pass a message on.
+#[derive(Debug, Clone)]
+pub struct Forward {
+    /// The message's location, from a notification or the MMBox.
+    pub token: Token,
+    /// The forwarder, the new recipients, and the forwarder's wishes.
+    pub submission: Submission,
+    /// Whether the earlier originator may be told.
+    pub report_allowed: bool,
+    /// For a message that is in the MMBox already.
+    pub filing: Filing,
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum SubmitError {
@@ -21,39 +37,94 @@ impl Engine {
     pub async fn submit(
         &self,
         submission: Submission,
-        body: Bytes,
+        body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Receipt, SubmitError> {
-        match self.accept(submission, body, fingerprint).await {
-            // What was accepted once may be refused now, if its expiry has passed for one.
-            Err(refusal @ (SubmitError::Refused(_) | SubmitError::TooFast)) => {
-                self.store.receipt(&fingerprint).await?.ok_or(refusal)
-            }
-            outcome => outcome,
+        let plan = async {
+            self.admit(&submission)?;
+            let mut plan = self.plan(submission, body.reference(now())).await?;
+            plan.basis = self.basis_of_reply(&plan).await?;
+            Ok(plan)
+        };
+        self.carry_out(plan.await, Some(body.bytes), fingerprint).await
+    }
+
+    /// Accepts a new message that shares the body of one that the forwarder has on the server.
+    pub async fn forward(
+        &self,
+        request: Forward,
+        fingerprint: Fingerprint,
+    ) -> Result<Receipt, SubmitError> {
+        self.carry_out(self.plan_forward(request).await, None, fingerprint).await
+    }
+
+    async fn plan_forward(&self, request: Forward) -> Result<Plan, SubmitError> {
+        let Forward { token, mut submission, report_allowed, filing } = request;
+        self.admit(&submission)?;
+        let forwarder = submission.head.originator.number().ok_or(Refusal::NotFound)?;
+        let source = self.find(&token, Some(forwarder)).await?.ok_or(Refusal::NotFound)?;
+        submission.head = self.policy.forwarded_head(&source.message, submission.head)?;
+        // What an upload says of its past is the uploader's own claim.
+        if source.entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
+            submission.head.history = Default::default();
+        }
+        submission.keep = submission.keep.map(|keep| keep.or_state(MmState::Forwarded));
+        let plan = self.plan(submission, source.message.body.clone()).await?;
+        let filing = filing.or_state(MmState::Forwarded);
+        Ok(Plan { basis: Some(Basis::Forward { token, report_allowed, filing }), ..plan })
+    }
+
+    /// The checks that come before any look-up.
+    fn admit(&self, submission: &Submission) -> Result<(), SubmitError> {
+        if submission.origin == Origin::Handset {
+            self.check_rate(&submission.head.originator)?;
+        }
+        Ok(self.policy.screen(&submission.head)?)
+    }
+
+    pub(crate) fn check_rate(&self, subscriber: &Address) -> Result<(), SubmitError> {
+        match &self.submit_limiter {
+            Some(limiter) if limiter.check_key(subscriber).is_err() => Err(SubmitError::TooFast),
+            _ => Ok(()),
         }
     }
 
-    async fn accept(
+    async fn plan(&self, submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
+        let numbers = submission.head.recipients().filter_map(Address::number).cloned().collect();
+        let directory = self.store.subscribers(numbers, now()).await?;
+        Ok(self.policy.accept(submission, body, &directory, now())?)
+    }
+
+    async fn basis_of_reply(&self, plan: &Plan) -> Result<Option<Basis>, SubmitError> {
+        let reply = &plan.message;
+        let Some(id) = &reply.head.reply_to else { return Ok(None) };
+        if !self.policy.services.reply_charging {
+            return Err(Refusal::ReplyChargingOff.into());
+        }
+        let delivery = self.store.delivery_to(id, &reply.head.originator).await?;
+        let delivery =
+            delivery.filter(|delivery| delivery.was_offered()).ok_or(Refusal::NotFound)?;
+        self.store.message(id).await?.ok_or(Refusal::NotFound)?.check_reply(reply)?;
+        Ok(Some(Basis::Reply(delivery.token)))
+    }
+
+    async fn carry_out(
         &self,
-        submission: Submission,
-        body: Bytes,
+        plan: Result<Plan, SubmitError>,
+        body: Option<Bytes>,
         fingerprint: Fingerprint,
     ) -> Result<Receipt, SubmitError> {
-        let (now, from) = (now(), submission.head.originator.clone());
-        if self.submit_limiter.as_ref().is_some_and(|limiter| limiter.check_key(&from).is_err()) {
-            return Err(SubmitError::TooFast);
-        }
-        self.policy.screen(&submission.head)?;
-        let numbers = submission.head.recipients().filter_map(Address::number).cloned().collect();
-        let directory = self.store.subscribers(numbers, now).await?;
-        let body_ref = BodyRef { id: BodyId::generate(now), size: body.len() as u64 };
-        let plan = self.policy.accept(submission, body_ref, &directory, now)?;
-
-        let (planned, recipients) = (plan.message.id.clone(), plan.deliveries.len());
-        let receipt = self.store.accept(plan, body, fingerprint).await?;
-        let (message_id, from) = (&receipt.message_id, from.as_str());
-        if *message_id == planned {
-            tracing::info!(%message_id, from, recipients, size = body_ref.size, "accepted");
+        let plan = match plan {
+            Ok(plan) => plan,
+            Err(error @ SubmitError::Store(_)) => return Err(error),
+            // What was accepted once may be refused now, if its expiry has passed for one.
+            Err(refusal) => return self.store.receipt(&fingerprint).await?.ok_or(refusal),
+        };
+        let (message, recipients) = (plan.message.clone(), plan.deliveries.len());
+        let receipt = self.store.accept(plan, body, fingerprint).await??;
+        let (message_id, from) = (&receipt.message_id, message.head.originator.as_str());
+        if *message_id == message.id {
+            tracing::info!(%message_id, from, recipients, size = message.body.size, "accepted");
         } else {
             tracing::info!(%message_id, from, "a retry gets its first answer");
         }

@@ -40,7 +40,7 @@ impl Engine {
 
     async fn clean_up(&self) {
         let jobs = self.policy.expiry.max(self.policy.delivery.report_lifetime);
-        let retention = Retention { history: self.history, jobs };
+        let retention = Retention { history: self.policy.history, jobs };
         // A server that restarts often must not sweep the same folders every time.
         let mut shard = now().millis() as u8;
         loop {
@@ -50,7 +50,7 @@ impl Engine {
             }
             self.submit_limiter.iter().for_each(|limiter| limiter.retain_recent());
             shard = shard.wrapping_add(1);
-            sleep(CLEANING_INTERVAL.min(self.history)).await;
+            sleep(CLEANING_INTERVAL.min(self.policy.history)).await;
         }
     }
 }

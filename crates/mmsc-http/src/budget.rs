@@ -26,14 +26,14 @@ impl Budget {
         reservation.grow(bytes).then_some(reservation)
     }
 
-    pub(crate) fn reserve_nothing(&self) -> Reservation {
+    pub fn reserve_nothing(&self) -> Reservation {
         Reservation { budget: self.clone(), bytes: 0 }
     }
 }
 
 impl Reservation {
     #[must_use]
-    pub(crate) fn grow(&mut self, bytes: usize) -> bool {
+    pub fn grow(&mut self, bytes: usize) -> bool {
         let take = |free: usize| free.checked_sub(bytes);
         let taken = self.budget.free.try_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
         self.bytes += if taken { bytes } else { 0 };

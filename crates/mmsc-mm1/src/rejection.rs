@@ -3,7 +3,7 @@
 use mmsc_core::Refusal;
 use mmsc_engine::{StoreError, SubmitError};
 use mmsc_http::UploadProblem;
-use mmsc_pdu::{DecodeError, Problem, ResponseStatus};
+use mmsc_pdu::{DecodeError, Field, Problem, ResponseStatus};
 
 use crate::identity::Unidentified;
 
@@ -22,6 +22,10 @@ impl Rejection {
 
     pub(crate) fn corrupt(text: impl ToString) -> Self {
         Self::new(ResponseStatus::PermanentMessageFormatCorrupt, text)
+    }
+
+    pub(crate) fn missing(field: Field) -> Self {
+        Self::corrupt(format!("{field} is missing"))
     }
 
     pub(crate) fn busy() -> Self {
@@ -80,12 +84,17 @@ impl From<Refusal> for Rejection {
         use ResponseStatus::*;
         let status = match refusal {
             Refusal::NoRecipients => PermanentMessageFormatCorrupt,
-            Refusal::TooManyRecipients(_) | Refusal::ApplicationTooLong => {
+            Refusal::TooManyRecipients(_) | Refusal::ApplicationTooLong(_) => {
                 PermanentContentNotAccepted
             }
             Refusal::Unroutable(..) => PermanentSendingAddressUnresolved,
             Refusal::HidingOff => PermanentAddressHidingNotSupported,
             Refusal::Expired(_) | Refusal::ExpiresBeforeDelivery(_) => PermanentFailure,
+            Refusal::NotFound => PermanentMessageNotFound,
+            Refusal::ForwardingOff | Refusal::Protected => PermanentServiceDenied,
+            Refusal::ReplyChargingOff => PermanentReplyChargingNotSupported,
+            Refusal::BadOffer(_) => PermanentReplyChargingRequestNotAccepted,
+            Refusal::ReplyNotFree(_) => PermanentReplyChargingLimitationsNotMet,
         };
         Self::new(status, refusal)
     }

@@ -1,26 +1,43 @@
-//! An M-Send.req as a [`Submission`].
+//! The fields of a handset's request, as the model has them.
 
 use mmsc_core::{
-    Address, Application, ExtraHeader, Handling, Head, Msisdn, NumberPlan, Submission, Timestamp,
-    Visibility, text,
+    Address, Application, ExtraHeader, Filing, FlagChange, Handling, Head, Msisdn, NumberPlan,
+    OfferRequest, Origin, Submission, Timestamp, Visibility, text,
 };
-use mmsc_pdu::{Field, Header, Pdu, SenderVisibility};
+use mmsc_pdu::{
+    Field, FlagAction, Header, MmFlag, Pdu, ReplyCharging, ResponseStatus, SenderVisibility,
+};
 
+use crate::rejection::Rejection;
 use crate::translate;
 
 /// Android reads a Date into a signed number of milliseconds, and calendars end in 9999.
 const LATEST_DATE: Timestamp = Timestamp::from_millis(253_402_300_799_000);
 
+/// An M-Send.req or an M-Forward.req.
+pub(crate) fn read(
+    pdu: &Pdu,
+    from: Msisdn,
+    plan: NumberPlan,
+    now: Timestamp,
+) -> Result<Submission, Rejection> {
+    Ok(Submission {
+        delivery_time: pdu.delivery_time().map(translate::when),
+        expiry: pdu.expiry().map(translate::when),
+        reply_charging: offer(pdu)?,
+        keep: (pdu.store() == Some(true)).then(|| filing(pdu)),
+        ..Submission::new(head(pdu, from, plan, now), Origin::Handset)
+    })
+}
+
 /// The fields that are not named here stay behind: they are for the submission alone, or only
 /// the server may set them. From is one of those.
-pub(crate) fn read(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) -> Submission {
+pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) -> Head {
     let addresses = |written: &mut dyn Iterator<Item = &str>| {
         let parsed = written.map(|address| Address::parse(address, plan));
         parsed.filter(|address| !address.as_str().is_empty()).collect()
     };
-    let date = pdu.date().map(translate::timestamp);
-    let head = Head {
-        originator: from.into(),
+    Head {
         visibility: match pdu.sender_visibility() {
             Some(SenderVisibility::Hide) => Visibility::Hidden,
             _ => Visibility::Shown,
@@ -28,7 +45,7 @@ pub(crate) fn read(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) ->
         to: addresses(&mut pdu.to()),
         cc: addresses(&mut pdu.cc()),
         bcc: addresses(&mut pdu.bcc()),
-        date: date.filter(|date| date.seconds() > 0 && *date <= LATEST_DATE).unwrap_or(now),
+
         subject: pdu.subject().map(text::decode_words).filter(|subject| !subject.is_empty()),
         class: pdu.message_class().map(translate::class).unwrap_or_default(),
         priority: pdu.priority().and_then(translate::priority).unwrap_or_default(),
@@ -43,13 +60,45 @@ pub(crate) fn read(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) ->
             content_class: pdu.content_class().and_then(translate::content_class),
             drm: pdu.drm_content(),
             adaptation_allowed: pdu.adaptation_allowed(),
+            distribution: pdu.distribution_indicator(),
         },
+        reply_to: pdu.reply_charging_id().map(Into::into),
         extra_headers: pdu.headers.iter().filter_map(extra_header).collect(),
+        ..Head::new(from.into(), date(pdu, now))
+    }
+}
+
+pub(crate) fn date(pdu: &Pdu, now: Timestamp) -> Timestamp {
+    let date = pdu.date().map(translate::timestamp);
+    date.filter(|date| date.seconds() > 0 && *date <= LATEST_DATE).unwrap_or(now)
+}
+
+fn offer(pdu: &Pdu) -> Result<Option<OfferRequest>, Rejection> {
+    let text_only = match pdu.reply_charging() {
+        None | Some(ReplyCharging::Unknown(_)) => return Ok(None),
+        Some(ReplyCharging::Requested) => false,
+        Some(ReplyCharging::RequestedTextOnly) => true,
+        Some(_) => {
+            let status = ResponseStatus::PermanentReplyChargingRequestNotAccepted;
+            return Err(Rejection::new(
+                status,
+                "only the server may say that reply charging is accepted",
+            ));
+        }
     };
-    Submission {
-        head,
-        delivery_time: pdu.delivery_time().map(translate::when),
-        expiry: pdu.expiry().map(translate::when),
+    let deadline = pdu.reply_charging_deadline().map(translate::when);
+    Ok(Some(OfferRequest { text_only, deadline, size: pdu.reply_charging_size() }))
+}
+
+pub(crate) fn filing(pdu: &Pdu) -> Filing {
+    let change = |MmFlag { action, keyword }: &MmFlag| match action {
+        FlagAction::Add => Some(FlagChange::Add(keyword.clone())),
+        FlagAction::Remove => Some(FlagChange::Remove(keyword.clone())),
+        _ => None,
+    };
+    Filing {
+        state: pdu.mm_states().find_map(translate::state),
+        flags: pdu.mm_flags().filter_map(change).collect(),
     }
 }
 

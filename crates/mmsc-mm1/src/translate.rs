@@ -22,6 +22,7 @@ macro_rules! both_ways {
 }
 
 both_ways!(Priority: priority, wire_priority: Low Normal High);
+both_ways!(MmState: state, wire_state: Draft Sent New Retrieved Forwarded);
 both_ways!(ContentClass: content_class, wire_content_class:
     Text ImageBasic ImageRich VideoBasic VideoRich Megapixel ContentBasic ContentRich);
 

@@ -108,7 +108,7 @@ impl Store {
                 ids.filter(|id: &BodyId| id.created_at() < before).collect();
             let known = Sql::new("SELECT id FROM bodies WHERE id IN (..)").with_keys(&old);
             for row in self.database.read_all(known).await? {
-                old.remove(&row.get::<&str>(0)?.parse().map_err(|_| Error::Damaged)?);
+                old.remove(&row.parse(0)?);
             }
             objects.remove(old.into_iter().collect()).await;
         }

@@ -1,12 +1,13 @@
 //! The events and timers of deliveries.
 
-use mmsc_core::{Delivery, Event, MessageId, Msisdn, Timestamp, Token};
+use mmsc_core::{Address, Delivery, Event, MessageId, Msisdn, Reach, State, Timestamp, Token};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Draft, Needs};
 use crate::{Result, Store};
 
 const TIMERS_AT_ONCE: usize = 512;
+const CANCELLED_AT_ONCE: usize = 512;
 
 impl Store {
     pub async fn delivery(&self, token: &Token) -> Result<Option<Delivery>> {
@@ -14,9 +15,31 @@ impl Store {
         self.database.read_record(&sql).await
     }
 
-    pub async fn deliveries_of(&self, message: &MessageId) -> Result<Vec<Delivery>> {
-        let sql = Sql::new("SELECT record FROM deliveries WHERE message_id = ?").bind(message);
-        self.database.read(&sql).await?.iter().map(|row| row.record(0)).collect()
+    pub async fn delivery_to(
+        &self,
+        message: &MessageId,
+        recipient: &Address,
+    ) -> Result<Option<Delivery>> {
+        let sql = Sql::new("SELECT record FROM deliveries WHERE message_id = ? AND recipient = ?");
+        self.database.read_record(&sql.bind(message).bind(recipient)).await
+    }
+
+    /// Takes a message back, and says from how many recipients that was in time. It works in
+    /// steps, and doing it again does no harm.
+    pub async fn cancel(&self, message: &MessageId, reach: Reach, now: Timestamp) -> Result<usize> {
+        let (mut after, mut in_time) = (String::new(), 0);
+        loop {
+            let next = Sql::new(
+                "SELECT token, recipient FROM deliveries WHERE message_id = ? AND recipient > ? \
+                 ORDER BY recipient LIMIT ?",
+            );
+            let rows =
+                self.database.read(&next.bind(message).bind(after).bind(CANCELLED_AT_ONCE)).await?;
+            let Some(last) = rows.last() else { return Ok(in_time) };
+            after = last.get(1)?;
+            let tokens = rows.iter().map(|row| row.token(0)).collect::<Result<_>>()?;
+            in_time += self.writer.commit(Cancel { tokens, reach, now }).await?;
+        }
     }
 
     /// Applies an event that `caller` caused, and returns once that is on disk. It gives `false`
@@ -71,6 +94,34 @@ impl Change for Happened {
             draft.apply(&self.token, self.event.clone(), self.now);
         }
         allowed
+    }
+}
+
+struct Cancel {
+    tokens: Vec<Token>,
+    reach: Reach,
+    now: Timestamp,
+}
+
+impl Change for Cancel {
+    type Outcome = usize;
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.deliveries.extend(self.tokens.iter().cloned());
+        needs.entries.extend(self.tokens.iter().cloned());
+    }
+
+    fn apply(&self, draft: &mut Draft) -> usize {
+        let mut in_time = 0;
+        for token in &self.tokens {
+            draft.apply(token, Event::Cancelled(self.reach), self.now);
+            let cancelled = draft.delivery(token).is_some_and(|d| d.state() == State::Cancelled);
+            if cancelled || self.reach == Reach::Everywhere {
+                draft.remove_entry(token);
+            }
+            in_time += usize::from(cancelled);
+        }
+        in_time
     }
 }
 

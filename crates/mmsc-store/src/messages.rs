@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Delivery, Effect, Fingerprint, Message, MessageId, Plan, Receipt};
+use mmsc_core::{
+    Basis, Event, Fingerprint, Message, MessageId, NotStored, Plan, Receipt, Refusal, Token,
+};
 use quick_cache::Weighter;
 
 use crate::sql::Sql;
@@ -13,19 +15,22 @@ use crate::{Result, Store};
 impl Store {
     /// Stores a message with all that follows from it, and returns once that is on disk. If the
     /// request has been carried out before, it stores nothing and gives the first receipt.
+    ///
+    /// A forward brings no `body`. The refusal is for a basis that is gone, or used up.
     pub async fn accept(
         &self,
         plan: Plan,
-        body: Bytes,
+        body: Option<Bytes>,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt> {
+    ) -> Result<std::result::Result<Receipt, Refusal>> {
         self.writer.check_room_for_new_work()?;
-        let Plan { message, deliveries, effects } = plan;
-        let message = Arc::new(message);
-        let body = self.prepare_body(message.body.id, body).await?;
+        let body = match body {
+            Some(bytes) => Some(self.prepare_body(plan.message.body.id, bytes).await?),
+            None => None,
+        };
         // The notification asks for it the moment it commits. Until then nobody knows its ID.
-        self.recent_messages.0.insert(message.id.clone(), message.clone());
-        self.writer.commit(Accept { message, deliveries, effects, body, fingerprint }).await
+        self.recent_messages.0.insert(plan.message.id.clone(), plan.message.clone());
+        self.writer.commit(Accept { plan, body, fingerprint }).await
     }
 
     /// The answer that this request got before, if it is a retry.
@@ -45,35 +50,83 @@ impl Store {
 }
 
 struct Accept {
-    message: Arc<Message>,
-    deliveries: Vec<Delivery>,
-    effects: Vec<Effect>,
-    body: NewBody,
+    plan: Plan,
+    body: Option<NewBody>,
     fingerprint: Fingerprint,
 }
 
 impl Change for Accept {
-    type Outcome = Receipt;
+    type Outcome = std::result::Result<Receipt, Refusal>;
 
     fn needs(&self, needs: &mut Needs) {
+        let Plan { message, deliveries, copy, basis, .. } = &self.plan;
         needs.receipts.insert(self.fingerprint);
+        let to_store =
+            deliveries.iter().filter(|d| d.due_for_storing(message.received_at).is_some());
+        needs.mmboxes.extend(to_store.filter_map(|delivery| delivery.recipient.number().cloned()));
+        needs.mmboxes.extend(copy.iter().flatten().map(|(entry, _)| entry.owner.clone()));
+        if let Some(Basis::Forward { token, .. } | Basis::Reply(token)) = basis {
+            needs.deliveries.insert(token.clone());
+            needs.entries.insert(token.clone());
+        }
     }
 
-    fn apply(&self, draft: &mut Draft) -> Receipt {
-        let now = self.message.received_at;
+    fn apply(&self, draft: &mut Draft) -> Self::Outcome {
+        let Plan { message, deliveries, effects, copy, .. } = &self.plan;
+        let now = message.received_at;
         let first = draft.receipt(&self.fingerprint).cloned();
         // A commit that seemed to fail may have gone through. Then the body is in use.
-        if first.as_ref().is_none_or(|first| first.message_id != self.message.id) {
-            draft.add_body(self.message.body.id, self.body.clone());
+        if let Some(body) = &self.body
+            && first.as_ref().is_none_or(|first| first.message_id != message.id)
+        {
+            draft.add_body(message.body.id, body.clone());
         }
-        first.unwrap_or_else(|| {
-            let receipt = Receipt { message_id: self.message.id.clone() };
-            draft.add_message(self.message.clone());
-            self.deliveries.iter().for_each(|delivery| draft.add_delivery(delivery.clone()));
-            draft.carry_out(self.effects.iter().cloned(), now);
-            draft.add_receipt(self.fingerprint, receipt.clone(), now);
-            receipt
-        })
+        if let Some(first) = first {
+            return Ok(first);
+        }
+        let refiled = self.use_basis(draft)?;
+        draft.add_message(message.clone());
+        draft.carry_out(effects.iter().cloned(), now);
+        for delivery in deliveries {
+            draft.add_delivery(delivery.clone());
+            if delivery.due_for_storing(now).is_some() {
+                draft.apply(&delivery.token, Event::Timer, now);
+            }
+        }
+        // What is forwarded from the MMBox is there already.
+        let stored = copy.clone().map(|copy| {
+            refiled.unwrap_or_else(|| copy.and_then(|(entry, quota)| draft.add_entry(entry, quota)))
+        });
+        let receipt = Receipt { message_id: message.id.clone(), stored };
+        draft.add_receipt(self.fingerprint, receipt.clone(), now);
+        Ok(receipt)
+    }
+}
+
+/// What became of the MMBox entry that a message is forwarded from.
+type Refiled = Option<std::result::Result<Token, NotStored>>;
+
+impl Accept {
+    fn use_basis(&self, draft: &mut Draft) -> std::result::Result<Refiled, Refusal> {
+        let now = self.plan.message.received_at;
+        match &self.plan.basis {
+            None => Ok(None),
+            Some(Basis::Reply(token)) => {
+                if !draft.delivery(token).ok_or(Refusal::NotFound)?.has_free_reply() {
+                    return Err(Refusal::ReplyNotFree("the one free reply has been sent"));
+                }
+                draft.apply(token, Event::Replied, now);
+                Ok(None)
+            }
+            Some(Basis::Forward { token, report_allowed, filing }) => {
+                let in_mmbox = draft.entry(token).is_some();
+                if !in_mmbox && !draft.delivery(token).is_some_and(|d| d.is_fetchable(now)) {
+                    return Err(Refusal::NotFound);
+                }
+                draft.apply(token, Event::Forwarded { report_allowed: *report_allowed }, now);
+                Ok(in_mmbox.then(|| draft.refile(token, filing)))
+            }
+        }
     }
 }
 

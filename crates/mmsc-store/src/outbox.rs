@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Effect, Event, Job, LinkId, Task, Timestamp};
+use mmsc_core::{Destination, Effect, Event, Happening, Job, LinkId, Task, Timestamp};
 
 use crate::sql::{Row, Sql};
 use crate::writer::{Change, Draft, Needs};
@@ -127,9 +127,15 @@ impl Change for Settle {
             Outcome::Sent => None,
             Outcome::Postponed { reason, .. } | Outcome::GivenUp { reason } => Some(reason.clone()),
         };
-        let event = match job.task {
-            Task::Notify(_) => failure.map_or(Event::Notified, Event::NotificationFailed),
-            Task::Report(_) => failure.map_or(Event::ReportSent, Event::ReportFailed),
+        let event = match (&job.task, failure) {
+            (Task::Notify(_), None) => Event::Notified,
+            (Task::Notify(_), Some(why)) => Event::Noted(Happening::NotificationFailed(why)),
+            (Task::Report(_) | Task::ReadReport(_), failure) => {
+                Event::Noted(failure.map_or(Happening::ReportSent, Happening::ReportFailed))
+            }
+            (Task::Recall, failure) => {
+                Event::Noted(failure.map_or(Happening::RecallSent, Happening::RecallFailed))
+            }
         };
         draft.apply(&job.token, event, *now);
     }

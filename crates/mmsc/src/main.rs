@@ -12,7 +12,7 @@ use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{decode, demo, receive, send, serve};
+use commands::{decode, demo, forward, mmbox, receive, send, serve};
 
 const AFTER_HELP: &str = "\
 To see it work:   mmsc demo
@@ -37,6 +37,8 @@ enum Command {
     Demo(demo::Demo),
     Send(Box<send::Send>),
     Receive(receive::Receive),
+    Forward(Box<forward::Forward>),
+    Mmbox(Box<mmbox::Mmbox>),
     Decode(decode::Decode),
 }
 
@@ -67,6 +69,8 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Demo(demo) => demo.run().await,
         Command::Send(send) => send.run().await,
         Command::Receive(receive) => receive.run().await,
+        Command::Forward(forward) => forward.run().await,
+        Command::Mmbox(mmbox) => mmbox.run().await,
         Command::Decode(decode) => decode.run(),
     }
 }

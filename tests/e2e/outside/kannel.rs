@@ -53,6 +53,7 @@ async fn kannel_carries_a_notification_and_a_report() {
         &size.to_be_bytes(),
         b"\x88\x05\x81\x03\x09\x3A\x80\x83",
         format!("{}/{token}\0", server.url).as_bytes(),
+        b"\xB2\x041\0\x82\xB3",
     ]
     .concat();
     assert_eq!(push[1..], [&b"\x06\x03\xBE\xAF\x84\x8C\x82\x98"[..], &expected].concat());

@@ -2,6 +2,7 @@
 
 mod corpus;
 mod kannel;
+mod pdus;
 mod postgres;
 mod wireshark;
 

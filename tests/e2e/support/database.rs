@@ -1,5 +1,7 @@
 use std::path::{Path, PathBuf};
 
+use mmsc_core::Policy;
+use mmsc_store::{Location, Settings, Store};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
@@ -26,6 +28,17 @@ impl Database {
     pub(crate) fn sqlite() -> Self {
         let folder = tempfile::tempdir().unwrap();
         Self { url: format!("sqlite://{}/mmsc.db", folder.path().display()), folder }
+    }
+
+    /// The store, in this process.
+    pub(crate) async fn open(&self, policy: &Policy) -> Store {
+        let location: Location = self.url.parse().unwrap();
+        let settings = Settings {
+            bodies: location.beside("bodies"),
+            location,
+            rules: policy.delivery.clone(),
+        };
+        Store::open(settings).await.unwrap()
     }
 
     pub(crate) fn folder(&self) -> &Path {

@@ -6,9 +6,11 @@ mod sendsms;
 mod server;
 mod socket;
 
+use std::fmt::Debug;
 use std::time::Duration;
 
 pub(crate) use database::Database;
+use mmsc_pdu::{FlagAction, Header, MmFlag, Time};
 pub(crate) use phone::{Phone, request, text_request};
 pub(crate) use sendsms::Sendsms;
 pub(crate) use server::{Server, mmsc};
@@ -36,6 +38,34 @@ pub(crate) async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> b
 
 pub(crate) fn plmn(number: &str) -> String {
     format!("{number}/TYPE=PLMN")
+}
+
+pub(crate) fn after(seconds: u64) -> Time {
+    Time::Relative(Duration::from_secs(seconds))
+}
+
+pub(crate) fn contains(bytes: &[u8], text: &str) -> bool {
+    bytes.windows(text.len()).any(|window| window == text.as_bytes())
+}
+
+pub(crate) fn to(number: &str) -> Header {
+    Header::To(plmn(number))
+}
+
+pub(crate) fn flag(action: FlagAction, keyword: &str) -> Header {
+    Header::MmFlags(MmFlag { action, keyword: keyword.into() })
+}
+
+/// The status and the text of a request that must have been refused.
+#[track_caller]
+pub(crate) fn refused<T: Debug>(result: Result<T, mmsc_client::Error>) -> (u8, String) {
+    use mmsc_client::Error::*;
+    match result {
+        Err(Refused { status, text }) => (status.octet(), text.unwrap()),
+        Err(NotStored { status, text }) => (status.octet(), text.unwrap()),
+        Err(NotRetrieved { status, text }) => (status.octet(), text.unwrap()),
+        other => panic!("not refused: {other:?}"),
+    }
 }
 
 /// Bytes that look like a picture's: every value, in no short cycle.

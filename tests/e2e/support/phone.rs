@@ -68,6 +68,16 @@ impl Phone {
         assert_eq!(self.poll(Duration::ZERO).await.unwrap(), None);
     }
 
+    /// The location in the next notification.
+    pub(crate) async fn location(&self) -> String {
+        self.notification().await.content_location().unwrap().into()
+    }
+
+    /// The descriptions of the whole MMBox.
+    pub(crate) async fn mmbox(&self) -> Vec<Pdu> {
+        self.view([]).await.unwrap().messages
+    }
+
     pub(crate) async fn get(&self, notification: &Pdu) -> Pdu {
         self.fetch(notification.content_location().unwrap()).await.unwrap()
     }

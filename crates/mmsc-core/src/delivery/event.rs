@@ -2,14 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{BodyId, Job, JobId};
+use super::Happening;
+use crate::{BodyId, Job, JobId, ReadStatus, Timestamp};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
     /// The time that [`Delivery::due`](super::Delivery::due) gave has come.
     Timer,
     Notified,
-    NotificationFailed(String),
     /// The whole message has been written to the handset's connection.
     Fetched {
         user_agent: String,
@@ -20,8 +20,32 @@ pub enum Event {
         answer: Answer,
         report_allowed: bool,
     },
-    ReportSent,
-    ReportFailed(String),
+    /// The recipient has forwarded the message.
+    Forwarded {
+        report_allowed: bool,
+    },
+    /// The message has gone into the recipient's MMBox.
+    Stored,
+    /// The recipient has deleted the message on the server.
+    Deleted,
+    Read {
+        status: ReadStatus,
+        date: Timestamp,
+    },
+    /// The recipient has sent the reply that the originator pays for.
+    Replied,
+    Cancelled(Reach),
+    /// Something for the timeline, which changes nothing else.
+    Noted(Happening),
+}
+
+/// How far an originator takes a message back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// From the recipients who have not fetched it.
+    Waiting,
+    /// From the handsets that have it, too.
+    Everywhere,
 }
 
 /// What a handset says about a message that it was notified of.

@@ -1,19 +1,21 @@
 //! The life of a message at one recipient.
 
 mod event;
+mod step;
 #[cfg(test)]
 mod tests;
 mod timeline;
 
 use std::time::Duration;
 
-pub use event::{Answer, Effect, Event};
+pub use event::{Answer, Effect, Event, Reach};
 use serde::{Deserialize, Serialize};
+use step::Step;
 pub use timeline::{Happening, Timeline};
 
 use crate::{
-    Address, Application, BodyId, Destination, Job, JobId, Message, MessageId, MmsVersion, Msisdn,
-    Notice, Priority, Report, Status, Task, Timestamp, Token, Unroutable, is_default,
+    Address, Application, BodyId, Destination, Message, MessageId, MmsVersion, Msisdn, Notice,
+    Priority, Quota, Status, Timestamp, Token, Unroutable, is_default,
 };
 
 /// The operator's settings that deliveries follow.
@@ -50,6 +52,8 @@ pub enum State {
         times: u32,
     },
     Ended(Status),
+    /// The originator took it back in time.
+    Cancelled,
 }
 
 /// One recipient's copy of a message. It holds all that its changes depend on.
@@ -68,11 +72,25 @@ pub struct Delivery {
     notifications: usize,
     #[serde(default, skip_serializing_if = "is_default")]
     was_deferred: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    was_stored: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     hold: Option<Hold>,
-    /// `None` if no delivery report is wanted, or allowed.
+    /// The message is to go into an MMBox of this size before it is notified.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    report_to: Option<Destination>,
+    auto_store: Option<Quota>,
+    /// Where reports go, if any is wanted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    way_back: Option<Destination>,
+    /// A delivery report is wanted, and allowed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    delivery_report: bool,
+    /// A read report is wanted, and none has come.
+    #[serde(default, skip_serializing_if = "is_default")]
+    read_report: bool,
+    /// A reply is paid for, and none has come.
+    #[serde(default, skip_serializing_if = "is_default")]
+    free_reply: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     report_application: Application,
     timeline: Timeline,
@@ -85,37 +103,48 @@ struct Hold {
     until: Timestamp,
 }
 
+/// What differs between the recipients of one message.
+pub(crate) struct Terms {
+    pub(crate) route: Result<Destination, Unroutable>,
+    pub(crate) way_back: Option<Destination>,
+    pub(crate) version: MmsVersion,
+    pub(crate) manual: Option<String>,
+    pub(crate) auto_store: Option<Quota>,
+}
+
 impl Delivery {
-    /// Starts the delivery of `message` to `recipient`, whose handset speaks `version`.
     pub(crate) fn start(
         message: &Message,
         recipient: Address,
-        route: Result<Destination, Unroutable>,
-        version: MmsVersion,
-        report_to: Option<Destination>,
+        terms: Terms,
         rules: &DeliveryRules,
     ) -> (Self, Vec<Effect>) {
-        let now = message.received_at;
-        let lifetime = message.expires_at.since(message.deliver_at);
+        let Terms { route, way_back, version, manual, auto_store } = terms;
+        let (now, head) = (message.received_at, &message.head);
+        let lifetime_seconds = message.expires_at.since(message.deliver_at).as_secs().max(1);
+        let hold = Hold { body: message.body.id, until: message.expires_at };
         let mut delivery = Self {
             token: Token::generate(now),
             message_id: message.id.clone(),
             recipient,
             state: State::Scheduled { at: message.deliver_at },
             destination: route.clone().ok(),
-            priority: message.head.priority,
+            priority: head.priority,
             expires_at: message.expires_at,
-            notice: Notice { version, lifetime_seconds: lifetime.as_secs().max(1) },
+            notice: Notice { version, lifetime_seconds, stored: false, manual },
             notifications: 0,
             was_deferred: false,
-            hold: route
-                .is_ok()
-                .then_some(Hold { body: message.body.id, until: message.expires_at }),
-            report_to: report_to.filter(|_| message.head.delivery_report),
-            report_application: message.head.application.reversed(),
+            was_stored: false,
+            hold: route.is_ok().then_some(hold),
+            auto_store,
+            way_back: way_back.filter(|_| head.delivery_report || head.read_report),
+            delivery_report: head.delivery_report,
+            read_report: head.read_report,
+            free_reply: head.offer.is_some(),
+            report_application: head.application.reversed(),
             timeline: Timeline::default(),
         };
-        let mut step = Step { delivery: &mut delivery, now, rules, effects: Vec::new() };
+        let mut step = Step::new(&mut delivery, now, rules);
         step.record(Happening::Accepted);
         match route {
             Err(why) => {
@@ -123,8 +152,10 @@ impl Delivery {
                 step.end(Status::Unreachable);
             }
             Ok(_) if message.deliver_at > now => {
-                step.record(Happening::Scheduled(message.deliver_at));
+                step.record(Happening::Scheduled(message.deliver_at))
             }
+            // Only the store knows whether there is room, and the notification must tell.
+            Ok(_) if auto_store.is_some() => {}
             Ok(_) => step.notify(),
         }
         let effects = step.effects;
@@ -133,17 +164,8 @@ impl Delivery {
 
     /// Changes the delivery as `event` calls for. Events may come late, twice and out of order.
     pub fn apply(&mut self, event: Event, now: Timestamp, rules: &DeliveryRules) -> Vec<Effect> {
-        let mut step = Step { delivery: self, now, rules, effects: Vec::new() };
-        match event {
-            Event::Timer => step.on_timer(),
-            Event::Notified => step.on_notified(),
-            Event::NotificationFailed(why) => step.record(Happening::NotificationFailed(why)),
-            Event::Fetched { user_agent } => step.on_fetched(user_agent),
-            Event::FetchBroken => step.on_fetch_broken(),
-            Event::Answered { answer, report_allowed } => step.on_answer(answer, report_allowed),
-            Event::ReportSent => step.record(Happening::ReportSent),
-            Event::ReportFailed(why) => step.record(Happening::ReportFailed(why)),
-        }
+        let mut step = Step::new(self, now, rules);
+        step.on(event);
         step.effects
     }
 
@@ -175,160 +197,35 @@ impl Delivery {
     }
 
     pub fn is_fetchable(&self, now: Timestamp) -> bool {
-        !matches!(self.state, State::Scheduled { .. }) && self.hold.is_some_and(|h| now < h.until)
-    }
-}
-
-/// One change of a delivery, while it collects its effects.
-struct Step<'a> {
-    delivery: &'a mut Delivery,
-    now: Timestamp,
-    rules: &'a DeliveryRules,
-    effects: Vec<Effect>,
-}
-
-impl Step<'_> {
-    fn on_timer(&mut self) {
-        let expired = self.now >= self.delivery.expires_at;
-        match self.delivery.state {
-            State::Ended(_) => {}
-            State::Fetched { at, .. } if expired || self.now >= at + self.rules.grace => {
-                self.record(Happening::Unacknowledged);
-                self.end(Status::Retrieved);
-            }
-            _ if expired => self.end(Status::Expired),
-            State::Scheduled { at } | State::Notified { again_at: Some(at) } if self.now >= at => {
-                self.notify();
-            }
-            _ => {}
-        }
-        if self.delivery.hold.is_some_and(|hold| self.now >= hold.until) {
-            self.release();
-        }
+        self.was_offered() && self.hold.is_some_and(|hold| now < hold.until)
     }
 
-    fn on_notified(&mut self) {
-        self.record(Happening::Notified);
-        if self.delivery.state == State::Notifying {
-            self.delivery.notifications += 1;
-            self.delivery.state = self.silent();
-        }
+    /// Whether the recipient can know of the message.
+    pub fn was_offered(&self) -> bool {
+        self.destination.is_some() && !matches!(self.state, State::Scheduled { .. })
     }
 
-    fn on_fetched(&mut self, user_agent: String) {
-        self.record(Happening::Fetched(user_agent));
-        let times = match self.delivery.state {
-            State::Ended(_) | State::Scheduled { .. } => return,
-            State::Fetched { times, .. } => times.saturating_add(1),
-            _ => 1,
-        };
-        self.enter(State::Fetched { at: self.now, times });
+    pub fn was_fetched(&self) -> bool {
+        matches!(self.state, State::Fetched { .. } | State::Ended(Status::Retrieved))
     }
 
-    fn on_fetch_broken(&mut self) {
-        self.record(Happening::FetchBroken);
-        self.delivery.state = match self.delivery.state {
-            State::Fetched { times: 1, .. } if self.delivery.was_deferred => State::Deferred,
-            State::Fetched { times: 1, .. } => self.silent(),
-            State::Fetched { at, times } => State::Fetched { at, times: times - 1 },
-            unchanged => unchanged,
-        };
+    /// Whether the message has ever been put into the recipient's MMBox.
+    pub fn was_stored(&self) -> bool {
+        self.was_stored
     }
 
-    fn on_answer(&mut self, answer: Answer, report_allowed: bool) {
-        if matches!(self.delivery.state, State::Scheduled { .. }) {
-            return;
-        }
-        self.record(Happening::Answered(answer));
-        let open = !matches!(self.delivery.state, State::Ended(_));
-        // A refusal stands, even if a later PDU leaves the field out.
-        if open && !report_allowed && self.delivery.report_to.take().is_some() {
-            self.record(Happening::ReportForbidden);
-        }
-        match answer {
-            Answer::Retrieved => {
-                self.end(Status::Retrieved);
-                if let Some(hold) = &mut self.delivery.hold {
-                    hold.until = hold.until.min(self.now + self.rules.refetch);
-                }
-            }
-            Answer::Rejected => {
-                self.end(Status::Rejected);
-                self.release();
-            }
-            Answer::Unrecognised => self.end(Status::Unrecognised),
-            Answer::Deferred if open => {
-                self.enter(State::Deferred);
-                if !std::mem::replace(&mut self.delivery.was_deferred, true)
-                    && self.rules.report_deferred
-                {
-                    self.report(Status::Deferred);
-                }
-            }
-            Answer::Deferred => {}
-        }
+    pub fn has_free_reply(&self) -> bool {
+        self.free_reply
     }
 
-    /// The state of a handset that knows of the message and has not fetched it.
-    fn silent(&self) -> State {
-        let wait = self.rules.retry.get(self.delivery.notifications.saturating_sub(1));
-        State::Notified { again_at: wait.map(|&wait| self.now + wait) }
+    /// The recipient's quota, if the time has come to store the message and then notify it.
+    pub fn due_for_storing(&self, now: Timestamp) -> Option<Quota> {
+        let due =
+            matches!(self.state, State::Scheduled { at } if (at..self.expires_at).contains(&now));
+        self.auto_store.filter(|_| due)
     }
 
-    fn enter(&mut self, state: State) {
-        if std::mem::replace(&mut self.delivery.state, state) == State::Notifying {
-            self.effects.push(Effect::Withdraw(JobId::of_notification(&self.delivery.token)));
-        }
-    }
-
-    fn notify(&mut self) {
-        let Some(destination) = self.delivery.destination.clone() else { return };
-        self.delivery.state = State::Notifying;
-        self.record(Happening::NotificationQueued);
-        self.enqueue(destination, self.delivery.expires_at, Task::Notify(self.delivery.notice));
-    }
-
-    /// The only way into [`State::Ended`], and there is none out: hence one final report.
-    fn end(&mut self, status: Status) {
-        if !matches!(self.delivery.state, State::Ended(_)) {
-            self.enter(State::Ended(status));
-            self.record(Happening::Ended(status));
-            self.report(status);
-        }
-    }
-
-    fn report(&mut self, status: Status) {
-        let Some(destination) = self.delivery.report_to.clone() else { return };
-        let report = Report {
-            recipient: self.delivery.recipient.clone(),
-            message_id: self.delivery.message_id.clone(),
-            status,
-            date: self.now,
-            application: self.delivery.report_application.clone(),
-        };
-        self.record(Happening::ReportQueued(status));
-        self.enqueue(destination, self.now + self.rules.report_lifetime, Task::Report(report));
-    }
-
-    fn enqueue(&mut self, destination: Destination, expires_at: Timestamp, task: Task) {
-        self.effects.push(Effect::Enqueue(Box::new(Job {
-            token: self.delivery.token.clone(),
-            message_id: self.delivery.message_id.clone(),
-            destination,
-            priority: self.delivery.priority,
-            expires_at,
-            task,
-        })));
-    }
-
-    fn release(&mut self) {
-        if let Some(hold) = self.delivery.hold.take() {
-            self.record(Happening::Released);
-            self.effects.push(Effect::Release(hold.body));
-        }
-    }
-
-    fn record(&mut self, happening: Happening) {
-        self.delivery.timeline.add(self.now, happening);
+    fn is_open(&self) -> bool {
+        !matches!(self.state, State::Ended(_) | State::Cancelled)
     }
 }

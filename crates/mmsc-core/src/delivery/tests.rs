@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::tests::{DAY, MINUTE, NOW, accept, policy, seeded, submission};
-use crate::{Submission, When};
+use crate::{Job, ReadStatus, Submission, Task, When};
 
 /// A delivery with its outbox and a clock that the test moves.
 struct World {
@@ -48,6 +48,7 @@ impl World {
             match effect {
                 Effect::Enqueue(job) => match &job.task {
                     Task::Report(report) => self.reports.push(report.status),
+                    Task::ReadReport(_) | Task::Recall => {}
                     Task::Notify(_) => {
                         self.notification_queued = true;
                         self.notifications.push((self.now, *job));
@@ -174,7 +175,7 @@ fn a_scheduled_message_is_out_of_reach_until_its_time() {
     assert!(!world.is_fetchable());
     world.wait(MINUTE);
     assert_eq!(world.notified_after(), [DAY]);
-    let Task::Notify(notice) = world.notifications[0].1.task else { panic!() };
+    let Task::Notify(notice) = &world.notifications[0].1.task else { panic!() };
     assert_eq!(notice.lifetime_seconds, (6 * DAY).as_secs());
 }
 
@@ -197,6 +198,10 @@ fn event() -> impl Strategy<Value = Event> {
         Just(Event::Notified),
         Just(Event::Fetched { user_agent: String::new() }),
         Just(Event::FetchBroken),
+        Just(Event::Forwarded { report_allowed: true }),
+        Just(Event::Stored),
+        Just(Event::Deleted),
+        Just(Event::Read { status: ReadStatus::Read, date: NOW }),
         answer.prop_map(|answer| Event::Answered { answer, report_allowed: true }),
     ]
 }

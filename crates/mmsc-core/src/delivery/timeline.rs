@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Answer;
-use crate::{Status, Timestamp, Unroutable};
+use crate::{NotStored, ReadStatus, Status, Timestamp, Unroutable};
 
 /// A handset can cause entries without end. Past this many, the middle ones give way.
 const MOST_ENTRIES: usize = 64;
@@ -27,6 +27,18 @@ pub enum Happening {
     Answered(Answer),
     /// The message was fetched, and the time for an acknowledgement has passed.
     Unacknowledged,
+    Forwarded,
+    Stored,
+    NotStored(NotStored),
+    Deleted,
+    Read(ReadStatus),
+    Replied,
+    Cancelled,
+    RecallQueued,
+    RecallSent,
+    RecallFailed(String),
+    /// Whether the handset could read the recall.
+    RecallAnswered(bool),
     Ended(Status),
     ReportQueued(Status),
     ReportForbidden,
@@ -50,6 +62,20 @@ impl fmt::Display for Happening {
             Self::FetchBroken => f.write_str("the download broke off"),
             Self::Answered(answer) => write!(f, "the handset answered {answer:?}"),
             Self::Unacknowledged => f.write_str("no acknowledgement came"),
+            Self::Forwarded => f.write_str("forwarded by the recipient"),
+            Self::Stored => f.write_str("stored in the MMBox"),
+            Self::NotStored(why) => write!(f, "not stored: {why}"),
+            Self::Deleted => f.write_str("deleted by the recipient"),
+            Self::Read(status) => status.fmt(f),
+            Self::Replied => f.write_str("the free reply was sent"),
+            Self::Cancelled => f.write_str("cancelled by the originator"),
+            Self::RecallQueued => f.write_str("request to cancel queued"),
+            Self::RecallSent => f.write_str("request to cancel sent"),
+            Self::RecallFailed(why) => write!(f, "request to cancel not sent: {why}"),
+            Self::RecallAnswered(true) => f.write_str("the handset has the request to cancel"),
+            Self::RecallAnswered(false) => {
+                f.write_str("the handset cannot read the request to cancel")
+            }
             Self::Ended(status) => write!(f, "ended as {status}"),
             Self::ReportQueued(status) => write!(f, "report queued: {status}"),
             Self::ReportForbidden => f.write_str("the recipient allows no report"),

@@ -1,27 +1,30 @@
 //! The PDUs that handsets are sent.
 
+pub(crate) mod confirmation;
+pub(crate) mod description;
+mod fields;
 mod notification;
 mod report;
 pub(crate) mod retrieval;
 
 use bytes::Bytes;
-use mmsc_core::Head;
 use mmsc_engine::Work;
-use mmsc_pdu::{Header, Sender};
+use mmsc_pdu::{Header, MessageType, Pdu, Version};
 
-use crate::{Locations, translate};
+use crate::Locations;
 
 /// The PDU that is pushed for `work`.
 pub(crate) fn push(work: &Work, locations: &Locations) -> Bytes {
     match work {
         Work::Notification { token, notice, message, .. } => {
-            notification::render(message, token, *notice, locations)
+            notification::render(message, token, notice, locations)
         }
-        Work::Report { version, report, .. } => report::render(report, *version).encode(),
+        Work::Report { version, report, .. } => report::delivery(report, *version).encode(),
+        Work::ReadReport { to, version, report } => report::read(report, to, *version).encode(),
+        // No earlier version has this PDU. Such a handset answers Unrecognised.
+        Work::Recall { token, message_id, .. } => Pdu::new(MessageType::CancelReq, Version::V1_3)
+            .with_transaction_id(token.reveal())
+            .with(Header::CancelId(message_id.to_string()))
+            .encode(),
     }
-}
-
-fn from(head: &Head) -> Option<Header> {
-    let address = head.shown_originator().map(translate::wire_address);
-    address.map(|address| Header::From(Sender::Address(address)))
 }

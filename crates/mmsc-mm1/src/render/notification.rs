@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use mmsc_core::{Message, Notice, Priority, Token, text};
-use mmsc_pdu::{Header, MessageType, Pdu, Time, push, sms};
+use mmsc_core::{EntryKind, ExtraHeader, Message, Notice, Priority, Token, text};
+use mmsc_pdu::{
+    ElementDescriptor, Field, Header, MessageType, Pdu, RetrievalMode, Time, push, sms,
+};
 
+use super::fields;
 use crate::{Locations, translate};
 
 const ROOM: usize = sms::capacity(2) - push::OVERHEAD;
@@ -13,41 +16,62 @@ const ROOM: usize = sms::capacity(2) - push::OVERHEAD;
 /// Some handsets read no more than three octets of the expiry: 194 days.
 const LONGEST_EXPIRY: u64 = 0xFF_FFFF;
 
+/// What gives way for lack of room, in this order, before the subject does.
+const DISPENSABLE: [Field; 2] = [Field::ElementDescriptor, Field::RecommendedRetrievalModeText];
+
 pub(super) fn render(
     message: &Message,
     token: &Token,
-    notice: Notice,
+    notice: &Notice,
     locations: &Locations,
 ) -> Bytes {
     let head = &message.head;
     let lifetime = Duration::from_secs(notice.lifetime_seconds.min(LONGEST_EXPIRY));
     let priority = Some(head.priority).filter(|&priority| priority != Priority::Normal);
-    let with_subject = |subject: &str| {
-        Pdu::new(MessageType::NotificationInd, translate::wire_version(notice.version))
-            .with_transaction_id(token.reveal())
-            .with_all(super::from(head))
-            .with_all((!subject.is_empty()).then(|| Header::Subject(subject.into())))
-            .with_all(head.delivery_report.then_some(Header::DeliveryReport(true)))
-            .with(Header::MessageClass(translate::wire_class(&head.class)))
-            .with_all(priority.map(translate::wire_priority).map(Header::Priority))
-            .with(Header::MessageSize(message.size()))
-            .with(Header::Expiry(Time::Relative(lifetime)))
-            .with(Header::ContentLocation(locations.of(token)))
-            // Last, where a handset that stumbles over newer fields has what it needs.
-            .with_all(translate::wire_application(&head.application))
-            .with_all(
-                head.handling
-                    .content_class
-                    .map(translate::wire_content_class)
-                    .map(Header::ContentClass),
-            )
-            .with_all(head.handling.drm.map(Header::DrmContent))
-            .encode()
+    let subject = head.subject.as_deref().map(|subject| text::shorten(subject, ROOM).into());
+    let reason = notice.manual.clone().filter(|reason| !reason.is_empty());
+    let top_level = ElementDescriptor::new("1", Some(message.body.outline.media_type.clone()));
+    let stream = |value| Header::Text {
+        name: ExtraHeader::CONTENT_STREAM.into(),
+        value: text::encode_words(value),
     };
-    let subject = text::shorten(head.subject.as_deref().unwrap_or_default(), ROOM);
-    let whole = with_subject(subject);
-    match whole.len().checked_sub(ROOM) {
-        None | Some(0) => whole,
-        Some(excess) => with_subject(text::shorten(subject, subject.len().saturating_sub(excess))),
+    let pdu = Pdu::new(MessageType::NotificationInd, translate::wire_version(notice.version))
+        .with_transaction_id(token.reveal())
+        .with_all(fields::from(head))
+        .with_all(subject.map(Header::Subject))
+        .with_all(head.delivery_report.then_some(Header::DeliveryReport(true)))
+        .with(Header::MessageClass(translate::wire_class(&head.class)))
+        .with_all(priority.map(translate::wire_priority).map(Header::Priority))
+        .with(Header::MessageSize(message.size()))
+        .with(Header::Expiry(Time::Relative(lifetime)))
+        .with(Header::ContentLocation(locations.of(token)))
+        .with_all(notice.stored.then_some(Header::Stored(true)))
+        .with_all(fields::of_later_versions(head, &EntryKind::Received))
+        .with_all(
+            notice
+                .manual
+                .is_some()
+                .then_some(Header::RecommendedRetrievalMode(RetrievalMode::Manual)),
+        )
+        .with_all(reason.map(Header::RecommendedRetrievalModeText))
+        .with_all(head.content_stream().map(stream))
+        .with(Header::ElementDescriptor(top_level));
+    fit(pdu)
+}
+
+fn fit(mut pdu: Pdu) -> Bytes {
+    let mut encoded = pdu.encode();
+    for field in DISPENSABLE {
+        if encoded.len() > ROOM {
+            pdu.headers.retain(|header| header.field() != Some(field));
+            encoded = pdu.encode();
+        }
     }
+    let Some(excess @ 1..) = encoded.len().checked_sub(ROOM) else { return encoded };
+    pdu.headers.retain_mut(|header| {
+        let Header::Subject(subject) = header else { return true };
+        subject.truncate(subject.floor_char_boundary(subject.len().saturating_sub(excess)));
+        !subject.is_empty()
+    });
+    pdu.encode()
 }

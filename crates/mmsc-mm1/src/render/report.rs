@@ -1,11 +1,11 @@
-//! M-Delivery.ind.
+//! M-Delivery.ind and M-Read-Orig.ind.
 
-use mmsc_core::{MmsVersion, Report, Status};
-use mmsc_pdu::{self as pdu, Header, MessageType, Pdu};
+use mmsc_core::{MmsVersion, Msisdn, ReadReport, ReadStatus, Report, Status};
+use mmsc_pdu::{self as pdu, Header, MessageType, Pdu, Sender};
 
 use crate::translate;
 
-pub(super) fn render(report: &Report, version: MmsVersion) -> Pdu {
+pub(super) fn delivery(report: &Report, version: MmsVersion) -> Pdu {
     Pdu::new(MessageType::DeliveryInd, translate::wire_version(version))
         .with(Header::MessageId(report.message_id.to_string()))
         .with(Header::To(translate::wire_address(&report.recipient)))
@@ -14,10 +14,24 @@ pub(super) fn render(report: &Report, version: MmsVersion) -> Pdu {
         .with_all(translate::wire_application(&report.application))
 }
 
+pub(super) fn read(report: &ReadReport, to: &Msisdn, version: MmsVersion) -> Pdu {
+    Pdu::new(MessageType::ReadOrigInd, translate::wire_version(version))
+        .with(Header::MessageId(report.message_id.to_string()))
+        .with(Header::To(translate::wire_address(&to.clone().into())))
+        .with(Header::From(Sender::Address(translate::wire_address(&report.recipient))))
+        .with(Header::Date(translate::wire_date(report.date)))
+        .with(Header::ReadStatus(match report.status {
+            ReadStatus::Read => pdu::ReadStatus::Read,
+            ReadStatus::DeletedUnread => pdu::ReadStatus::DeletedWithoutBeingRead,
+        }))
+        .with_all(translate::wire_application(&report.application))
+}
+
 /// The nearest true status that the version has. No report may say Unrecognised.
 fn wire_status(status: Status, version: MmsVersion) -> pdu::Status {
     match (status, version) {
-        (Status::Retrieved, _) => pdu::Status::Retrieved,
+        (Status::Retrieved, _) | (Status::Forwarded, MmsVersion::V1_0) => pdu::Status::Retrieved,
+        (Status::Forwarded, _) => pdu::Status::Forwarded,
         (Status::Expired, _) => pdu::Status::Expired,
         (Status::Deferred, _) => pdu::Status::Deferred,
         (Status::Rejected, _) | (Status::Unreachable | Status::Unrecognised, MmsVersion::V1_0) => {

@@ -1,12 +1,14 @@
 //! M-Retrieve.conf.
 
 use bytes::Bytes;
-use mmsc_core::{ExtraHeader, Message, MmsVersion, Timestamp, Token, text};
+use mmsc_core::{EntryKind, MmsVersion, Timestamp, Token};
+use mmsc_engine::Found;
 use mmsc_pdu::{
-    Charset, Content, ContentType, DecodeError, EncodedContent, Field, Header, MessageType,
-    Parameter, Part, PartHeader, Pdu, RetrieveStatus,
+    Charset, Content, ContentType, DecodeError, EncodedContent, Header, MessageType, Parameter,
+    Part, PartHeader, Pdu, RetrieveStatus,
 };
 
+use super::fields;
 use crate::{repair, translate};
 
 fn start(token: Option<&Token>, version: MmsVersion) -> Pdu {
@@ -16,60 +18,26 @@ fn start(token: Option<&Token>, version: MmsVersion) -> Pdu {
 }
 
 pub(crate) fn message(
-    message: &Message,
+    found: &Found,
     body: Bytes,
     token: &Token,
     version: MmsVersion,
 ) -> Result<Pdu, DecodeError> {
-    let head = &message.head;
-    let (binary, textual): (Vec<_>, Vec<_>) = head
-        .extra_headers
-        .iter()
-        .filter_map(extra_header)
-        .partition(|header| header.field().is_some());
-    Ok(start(Some(token), version)
+    let Found { message, entry, .. } = found;
+    let extra = message.head.extra_headers.iter().filter_map(fields::extra_header);
+    let (binary, textual): (Vec<_>, Vec<_>) = extra.partition(|header| header.field().is_some());
+    // Nobody waits for the acknowledgement of one's own message.
+    let is_received = entry.as_ref().is_none_or(|entry| entry.kind == EntryKind::Received);
+    Ok(start(is_received.then_some(token), version)
         // Android takes the value of an unknown field for the next field, and may swallow the one
         // after it. The Message-ID is the one that it can do without.
         .with_all(binary)
         .with(Header::MessageId(message.id.to_string()))
-        .with(Header::Date(translate::wire_date(head.date)))
-        .with_all(super::from(head))
-        .with_all(head.shown(&head.to).map(translate::wire_address).map(Header::To))
-        .with_all(head.shown(&head.cc).map(translate::wire_address).map(Header::Cc))
-        .with_all(head.subject.clone().map(Header::Subject))
-        .with(Header::MessageClass(translate::wire_class(&head.class)))
-        .with(Header::Priority(translate::wire_priority(head.priority)))
-        .with(Header::DeliveryReport(head.delivery_report))
-        .with(Header::ReadReport(head.read_report))
+        .with_all(fields::of_message(message, entry.as_ref()))
+        .with_all(entry.iter().flat_map(fields::of_entry))
         .with(Header::RetrieveStatus(RetrieveStatus::Ok))
-        .with_all(translate::wire_application(&head.application))
-        .with_all(
-            head.handling
-                .content_class
-                .map(translate::wire_content_class)
-                .map(Header::ContentClass),
-        )
-        .with_all(head.handling.drm.map(Header::DrmContent))
         .with_all(textual)
-        .with_content(repair::for_handset(head, &EncodedContent::new(body))?))
-}
-
-fn extra_header(header: &ExtraHeader) -> Option<Header> {
-    match header {
-        ExtraHeader::Text { name, value } => {
-            Some(Header::Text { name: name.clone(), value: text::encode_words(value) })
-        }
-        ExtraHeader::Binary { field, value } => {
-            // Read as fields, these octets would let a sender forge the From that Android shows.
-            let forges =
-                |octet| [Field::From, Field::ContentType].contains(&Field::from_octet(octet));
-            let is_text = matches!(value.first(), Some(32..=127));
-            (is_text || !value.iter().copied().any(forges)).then(|| Header::Unknown {
-                field: Field::Unknown(*field),
-                value: value.clone().into(),
-            })
-        }
-    }
+        .with_content(repair::for_handset(&message.head, &EncodedContent::new(body))?))
 }
 
 /// A handset of version 1.0 knows no Retrieve-Status, and shows the body.

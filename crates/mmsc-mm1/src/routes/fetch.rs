@@ -5,8 +5,8 @@ use axum::http::header::USER_AGENT;
 use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
-use mmsc_core::{Event, MmsVersion, Token, text};
-use mmsc_engine::{Retrieval, StoreError, now};
+use mmsc_core::{EntryKind, Event, MmState, MmsVersion, Token, text};
+use mmsc_engine::{StoreError, now};
 use mmsc_pdu::RetrieveStatus;
 
 use super::{Caller, Mm1, pdu_response};
@@ -22,6 +22,10 @@ const NOT_FOUND: NotServed = NotServed(
 );
 const BUSY: NotServed =
     NotServed(RetrieveStatus::TransientNetworkProblem, "The server is busy. Try again soon.");
+const UPLOADED: NotServed = NotServed(
+    RetrieveStatus::PermanentServiceDenied,
+    "An uploaded message is read by viewing the MMBox.",
+);
 const DAMAGED: NotServed = NotServed(RetrieveStatus::PermanentFailure, "This message is damaged.");
 
 impl From<StoreError> for NotServed {
@@ -36,8 +40,8 @@ impl Mm1 {
         let Some(token) = Locations::token_in(request.uri.path()) else {
             return self.refuse_fetch(caller, None, NOT_FOUND).await;
         };
-        let pdu = match self.retrieve(caller, &token).await {
-            Ok(pdu) => pdu,
+        let (pdu, state) = match self.retrieve(caller, &token).await {
+            Ok(served) => served,
             Err(why) => return self.refuse_fetch(caller, Some(&token), why).await,
         };
         if request.method == Method::GET {
@@ -45,10 +49,18 @@ impl Mm1 {
             let user_agent = text::one_line(agent.unwrap_or_default(), 120);
             let engine = self.engine.clone();
             caller.connection.follow_answer(|mut transfer| async move {
-                if transfer.was_sent().await {
-                    engine.record(token.clone(), Event::Fetched { user_agent }).await;
-                    if transfer.broke_afterwards().await {
-                        engine.record(token, Event::FetchBroken).await;
+                if !transfer.was_sent().await {
+                    return;
+                }
+                engine.record(token.clone(), Event::Fetched { user_agent }).await;
+                let changed_state = state.filter(|&state| state != MmState::Retrieved);
+                if changed_state.is_some() {
+                    engine.record_state(token.clone(), MmState::Retrieved).await;
+                }
+                if transfer.broke_afterwards().await {
+                    engine.record(token.clone(), Event::FetchBroken).await;
+                    if let Some(before) = changed_state {
+                        engine.record_state(token, before).await;
                     }
                 }
             });
@@ -56,16 +68,25 @@ impl Mm1 {
         pdu_response(pdu)
     }
 
-    async fn retrieve(&self, caller: &Caller, token: &Token) -> Result<Bytes, NotServed> {
-        let found = self.engine.retrieve(token, caller.number()).await?;
-        let Retrieval { message, version } = found.ok_or(NOT_FOUND)?;
+    /// The PDU, and the message's state if it is in the MMBox.
+    async fn retrieve(
+        &self,
+        caller: &Caller,
+        token: &Token,
+    ) -> Result<(Bytes, Option<MmState>), NotServed> {
+        let found = self.engine.find(token, caller.number()).await?.ok_or(NOT_FOUND)?;
+        let (message, entry) = (&found.message, found.entry.as_ref());
+        if entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
+            return Err(UPLOADED);
+        }
+        let version = self.engine.version_of(&found.recipient).await?;
         let reservation = self.settings.budget.reserve(message.body.size as usize).ok_or(BUSY)?;
-        let body = self.engine.body(&message).await?.ok_or(NOT_FOUND)?;
-        let pdu = retrieval::message(&message, body, token, version).map_err(|error| {
+        let body = self.engine.body(message).await?.ok_or(NOT_FOUND)?;
+        let pdu = retrieval::message(&found, body, token, version).map_err(|error| {
             tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
             DAMAGED
         })?;
-        Ok(reservation.attach(pdu.encode()))
+        Ok((reservation.attach(pdu.encode()), entry.map(|entry| entry.state)))
     }
 
     async fn refuse_fetch(

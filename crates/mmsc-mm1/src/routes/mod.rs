@@ -1,9 +1,12 @@
 //! The HTTP side of MM1. Handsets are configured with any path, so the method decides.
 
+mod answer;
 mod fetch;
+mod mmbox;
 mod poll;
 mod post;
 mod send;
+mod view;
 
 use std::sync::Arc;
 

@@ -4,18 +4,30 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::{Answer, MmsVersion, Token};
+use mmsc_core::{Fingerprint, MmsVersion, Msisdn};
+use mmsc_engine::Scope;
 use mmsc_http::read_upload;
-use mmsc_pdu::{Header, MessageType, Pdu, Preamble, ResponseStatus, Status};
+use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
 
+use super::answer::is_answer;
 use super::{Caller, Mm1, pdu_response};
 use crate::rejection::Rejection;
-use crate::{Locations, translate};
+use crate::render::confirmation::{self, Confirmation};
+use crate::translate;
 
 /// A longer Transaction-ID is refused, and not repeated in the refusal.
 const LONGEST_TRANSACTION_ID: usize = 256;
 
 const LONGEST_ANSWER: usize = 4096;
+
+/// A request of a known subscriber, which gets a confirmation.
+pub(super) struct Request {
+    pub(super) from: Msisdn,
+    pub(super) pdu: Pdu,
+    pub(super) content: Option<EncodedContent>,
+    /// The Transaction-ID is among the bytes. Alone it would not do: handsets use one again.
+    pub(super) fingerprint: Fingerprint,
+}
 
 impl Mm1 {
     pub(super) async fn post(&self, caller: &Caller, path: &str, body: Body) -> Response {
@@ -41,7 +53,7 @@ impl Mm1 {
             let pdu = preamble.message_type.and_then(MessageType::name);
             tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");
         }
-        answer(&preamble, outcome)
+        respond(&preamble, outcome)
     }
 
     /// Gives the fields of the confirmation, if the PDU has one.
@@ -51,75 +63,57 @@ impl Mm1 {
         path: &str,
         preamble: &Preamble,
         bytes: Bytes,
-    ) -> Result<Vec<Header>, Rejection> {
+    ) -> Result<Confirmation, Rejection> {
         let unsupported = |text: String| Rejection::new(ResponseStatus::UnsupportedMessage, text);
         if let Some(other) =
             preamble.version.filter(|&version| translate::version(version).is_none())
         {
             return Err(unsupported(format!("MMS version {other} is not supported")));
         }
+        let is_served = |kind| is_answer(kind) || confirmation::type_for(kind).is_some();
         if let Some(other) = preamble.message_type.filter(|&kind| !is_served(kind)) {
             return Err(unsupported(format!("a PDU of type {other} is not supported")));
         }
         let (pdu, content) = Pdu::decode_headers(&bytes)?;
-        let Some(version) = pdu.version.and_then(translate::version) else {
-            return Err(Rejection::corrupt("X-Mms-MMS-Version is missing"));
-        };
+        let version = pdu.version.and_then(translate::version);
+        let version = version.ok_or_else(|| Rejection::missing(Field::Version))?;
         if let Some(number) = caller.number() {
             self.engine.heard_from(number, version).await;
         }
-        if has_no_answer(pdu.message_type) {
-            return self.take_answer(caller, path, &pdu).await.map(|()| Vec::new());
+        if is_answer(pdu.message_type) {
+            return self.take_answer(caller, path, &pdu).await.map(|()| Confirmation::default());
         }
         let from = caller.identity.clone()?;
         match pdu.transaction_id.as_ref().map(|id| id.as_bytes().len()) {
-            Some(1..=LONGEST_TRANSACTION_ID) => self.send(from, &pdu, content, &bytes).await,
-            None | Some(0) => Err(Rejection::corrupt("X-Mms-Transaction-ID is missing")),
-            Some(_) => Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
+            Some(1..=LONGEST_TRANSACTION_ID) => {}
+            None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),
+            Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
         }
+        let fingerprint = Fingerprint::of(from.as_str(), &bytes);
+        self.serve(Request { from, pdu, content, fingerprint }).await
     }
 
-    /// M-NotifyResp.ind and M-Acknowledge.ind. The Transaction-ID is their credential.
-    async fn take_answer(&self, caller: &Caller, path: &str, pdu: &Pdu) -> Result<(), Rejection> {
-        let answer = match (pdu.message_type, pdu.status()) {
-            (MessageType::AcknowledgeInd, _) | (_, Some(Status::Retrieved)) => Answer::Retrieved,
-            (_, Some(Status::Deferred)) => Answer::Deferred,
-            (_, Some(Status::Unrecognised)) => Answer::Unrecognised,
-            (_, None | Some(Status::Unknown(_))) => {
-                return Err(Rejection::corrupt("X-Mms-Status is missing, or has no known value"));
-            }
-            (_, Some(_)) => Answer::Rejected,
-        };
-        let token = pdu.transaction_id.as_ref().and_then(|id| Token::parse(id.as_bytes()));
-        let report_allowed = pdu.report_allowed() != Some(false);
-        match token.or_else(|| Locations::token_in(path)) {
-            Some(token)
-                if self
-                    .engine
-                    .answer(token.clone(), caller.number().cloned(), answer, report_allowed)
-                    .await? =>
-            {
-                Ok(())
-            }
-            _ => Err(Rejection::new(
-                ResponseStatus::PermanentMessageNotFound,
-                "the caller has no such message",
+    async fn serve(&self, request: Request) -> Result<Confirmation, Rejection> {
+        match request.pdu.message_type {
+            MessageType::SendReq => self.send(request).await,
+            MessageType::ForwardReq => self.forward(request).await,
+            MessageType::DeleteReq => self.delete(request, Scope::Server).await,
+            _ if !self.engine.policy().services.mmbox => Err(Rejection::new(
+                ResponseStatus::PermanentServiceDenied,
+                "this network has no MMBox",
             )),
+            MessageType::MboxStoreReq => self.store(request).await,
+            MessageType::MboxUploadReq => self.upload(request).await,
+            MessageType::MboxDeleteReq => self.delete(request, Scope::Mmbox).await,
+            _ => self.view(request).await,
         }
     }
 }
 
-fn is_served(kind: MessageType) -> bool {
-    kind == MessageType::SendReq || has_no_answer(kind)
-}
-
-fn has_no_answer(kind: MessageType) -> bool {
-    matches!(kind, MessageType::NotifyRespInd | MessageType::AcknowledgeInd)
-}
-
-fn answer(preamble: &Preamble, outcome: Result<Vec<Header>, Rejection>) -> Response {
+fn respond(preamble: &Preamble, outcome: Result<Confirmation, Rejection>) -> Response {
     let version = preamble.version.map_or(Some(MmsVersion::default()), translate::version);
-    if version.is_some() && preamble.message_type.is_some_and(has_no_answer) {
+    let request = preamble.message_type.filter(|_| version.is_some());
+    if request.is_some_and(is_answer) {
         // HTTP is the only way to ask for such a PDU again.
         let retry = outcome.is_err_and(|rejection| rejection.status.is_transient());
         return if retry { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK }
@@ -127,13 +121,18 @@ fn answer(preamble: &Preamble, outcome: Result<Vec<Header>, Rejection>) -> Respo
     }
     // Every major version understands the M-Send.conf of 1.0.
     let version = version.unwrap_or(MmsVersion::V1_0);
-    let headers = outcome.unwrap_or_else(|Rejection { status, text, .. }| {
-        let status = if version == MmsVersion::V1_0 { status.in_version_1_0() } else { status };
-        vec![Header::ResponseStatus(status), Header::ResponseText(text)]
-    });
+    let kind = request.and_then(confirmation::type_for).unwrap_or(MessageType::SendConf);
+    let Confirmation { headers, content, reservation } =
+        outcome.unwrap_or_else(|rejection| confirmation::of_rejection(kind, rejection, version));
     // Android drops a confirmation that has no Transaction-ID.
     let id = preamble.transaction_id.as_ref().map(|id| id.as_bytes());
     let id = id.filter(|id| (1..=LONGEST_TRANSACTION_ID).contains(&id.len())).unwrap_or(b"0");
-    let confirmation = Pdu::new(MessageType::SendConf, translate::wire_version(version));
-    pdu_response(confirmation.with_transaction_id(id).with_all(headers).encode())
+    let mut pdu =
+        Pdu::new(kind, translate::wire_version(version)).with_transaction_id(id).with_all(headers);
+    pdu.content = content;
+    let encoded = pdu.encode();
+    pdu_response(match reservation {
+        Some(reservation) => reservation.attach(encoded),
+        None => encoded,
+    })
 }

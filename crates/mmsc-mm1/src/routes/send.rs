@@ -1,42 +1,46 @@
-//! M-Send.req.
+//! M-Send.req and M-Forward.req.
 
-use mmsc_core::{Fingerprint, Msisdn};
-use mmsc_engine::now;
-use mmsc_pdu::{EncodedContent, Header, Pdu, ResponseStatus};
+use mmsc_core::{Receipt, Refusal};
+use mmsc_engine::{Body, Forward, now};
+use mmsc_pdu::{Field, Header, ResponseStatus};
 
 use super::Mm1;
+use super::post::Request;
 use crate::rejection::Rejection;
-use crate::submission;
+use crate::render::confirmation::{self, Confirmation};
+use crate::{Locations, submission};
 
 impl Mm1 {
-    pub(super) async fn send(
-        &self,
-        from: Msisdn,
-        pdu: &Pdu,
-        content: Option<EncodedContent>,
-        request: &[u8],
-    ) -> Result<Vec<Header>, Rejection> {
-        let content = content.ok_or_else(|| Rejection::corrupt("Content-Type is missing"))?;
-        // It is stored as it came, and must not turn out to be unreadable at the recipient's.
-        content.decode()?;
-        if pdu.reply_charging().is_some() {
-            let status = ResponseStatus::PermanentReplyChargingNotSupported;
-            return Err(Rejection::new(status, "this network does not offer reply charging"));
-        }
-        let fingerprint = fingerprint(&from, request);
-        let submission = submission::read(pdu, from, self.engine.policy().number_plan, now());
-        let receipt = self.engine.submit(submission, content.into_bytes(), fingerprint).await?;
-        Ok(vec![
-            Header::ResponseStatus(ResponseStatus::Ok),
-            Header::MessageId(receipt.message_id.to_string()),
-        ])
+    pub(super) async fn send(&self, request: Request) -> Result<Confirmation, Rejection> {
+        let Request { from, pdu, content, fingerprint } = request;
+        let body = Body::new(content.ok_or_else(|| Rejection::missing(Field::ContentType))?)?;
+        let submission = submission::read(&pdu, from, self.engine.policy().number_plan, now())?;
+        Ok(self.confirm(self.engine.submit(submission, body, fingerprint).await?))
     }
-}
 
-/// The Transaction-ID is among the bytes. Alone it would not do: handsets use one again.
-fn fingerprint(from: &Msisdn, request: &[u8]) -> Fingerprint {
-    let mut fingerprint = [0; 16];
-    let mut hasher = blake3::Hasher::new();
-    hasher.update(from.as_str().as_bytes()).update(request).finalize_xof().fill(&mut fingerprint);
-    Fingerprint(fingerprint)
+    pub(super) async fn forward(&self, request: Request) -> Result<Confirmation, Rejection> {
+        let Request { from, pdu, fingerprint, .. } = request;
+        let location =
+            pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
+        let forward = Forward {
+            token: Locations::token_in(location).ok_or(Refusal::NotFound)?,
+            submission: submission::read(&pdu, from, self.engine.policy().number_plan, now())?,
+            report_allowed: pdu.report_allowed() != Some(false),
+            filing: submission::filing(&pdu),
+        };
+        Ok(self.confirm(self.engine.forward(forward, fingerprint).await?))
+    }
+
+    fn confirm(&self, Receipt { message_id, stored }: Receipt) -> Confirmation {
+        let mut headers = vec![
+            Header::ResponseStatus(ResponseStatus::Ok),
+            Header::MessageId(message_id.to_string()),
+        ];
+        headers.extend(
+            stored
+                .into_iter()
+                .flat_map(|stored| confirmation::of_stored(stored, &self.settings.locations)),
+        );
+        headers.into()
+    }
 }

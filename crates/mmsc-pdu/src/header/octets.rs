@@ -181,6 +181,13 @@ octets! {
     }
 }
 
+impl StoreStatus {
+    /// Whether the same request may succeed later.
+    pub const fn is_transient(self) -> bool {
+        matches!(self.octet(), 0xC0..=0xDF)
+    }
+}
+
 octets! {
     /// X-Mms-Status: what became of an MM at one recipient.
     Status {

@@ -1,6 +1,8 @@
 //! A connection and its rows, whichever the database.
 
-use mmsc_core::Timestamp;
+use std::str::FromStr;
+
+use mmsc_core::{Timestamp, Token};
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgRow;
@@ -8,7 +10,7 @@ use sqlx::sqlite::SqliteRow;
 use sqlx::{AssertSqlSafe, Decode, Postgres, Row as _, Sqlite, Type};
 
 use super::{Sql, Value};
-use crate::Result;
+use crate::{Error, Result};
 
 pub(crate) enum Connection {
     Sqlite(PoolConnection<Sqlite>),
@@ -78,6 +80,18 @@ impl Row {
             Self::Sqlite(row) => row.try_get(column)?,
             Self::Postgres(row) => row.try_get(column)?,
         })
+    }
+
+    pub(crate) fn count(&self, column: usize) -> Result<u64> {
+        self.get::<i64>(column)?.try_into().map_err(|_| Error::Damaged)
+    }
+
+    pub(crate) fn parse<T: FromStr>(&self, column: usize) -> Result<T> {
+        self.get::<&str>(column)?.parse().map_err(|_| Error::Damaged)
+    }
+
+    pub(crate) fn token(&self, column: usize) -> Result<Token> {
+        Token::parse(self.get::<&str>(column)?.as_bytes()).ok_or(Error::Damaged)
     }
 
     pub(crate) fn time(&self, column: usize) -> Result<Option<Timestamp>> {

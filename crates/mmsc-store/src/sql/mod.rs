@@ -6,7 +6,7 @@ mod database;
 use bytes::Bytes;
 pub(crate) use connection::{Connection, Row};
 pub(crate) use database::Database;
-use mmsc_core::{BodyId, Fingerprint, JobId, MessageId, Msisdn, Timestamp, Token};
+use mmsc_core::{Address, BodyId, Fingerprint, JobId, MessageId, Msisdn, Timestamp, Token};
 use serde::Serialize;
 
 use crate::Result;
@@ -41,6 +41,22 @@ impl Sql {
     pub(crate) fn bind(mut self, value: impl Into<Value>) -> Self {
         self.values.push(value.into());
         self
+    }
+
+    /// Adds to the text. Bind the values of each piece before the next.
+    pub(crate) fn then(mut self, text: &'static str) -> Self {
+        self.text.push_str(text);
+        self
+    }
+
+    /// Adds a list of values, as it follows `IN`.
+    pub(crate) fn then_list(mut self, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
+        let before = self.values.len();
+        self.values.extend(values.into_iter().map(Into::into));
+        match self.values.len() - before {
+            0 => self.then("(NULL)"),
+            count => Self { text: self.text + &group("?", count), ..self },
+        }
     }
 
     /// Statements with `keys` in the place of `IN (..)`, which must follow every `?`.
@@ -106,6 +122,7 @@ macro_rules! values_from {
 values_from! {
     number: i64 => Self::Integer(Some(number)),
     count: usize => Self::Integer(Some(count.try_into().unwrap_or(i64::MAX))),
+    count: u64 => Self::Integer(Some(count.try_into().unwrap_or(i64::MAX))),
     time: Timestamp => Self::Integer(Some(time.millis())),
     time: Option<Timestamp> => Self::Integer(time.map(Timestamp::millis)),
     text: String => Self::Text(text),
@@ -115,6 +132,7 @@ values_from! {
     id: &JobId => id.reveal().into(),
     token: &Token => token.reveal().into(),
     number: &Msisdn => number.as_str().into(),
+    address: &Address => address.as_str().into(),
     bytes: Bytes => Self::Blob(bytes),
     fingerprint: &Fingerprint => Self::Blob(fingerprint.0.to_vec().into()),
 }

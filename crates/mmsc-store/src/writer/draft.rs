@@ -6,9 +6,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use mmsc_core::{
     BodyId, Delivery, DeliveryRules, Effect, Event, Fingerprint, Happening, Job, JobId, Message,
-    MmsVersion, Msisdn, Receipt, Timestamp, Token,
+    MessageId, MmsVersion, Msisdn, Receipt, Timestamp, Token,
 };
 
+use super::mmboxes::Mmboxes;
 use crate::Signals;
 use crate::bodies::Objects;
 use crate::sql::Sql;
@@ -18,6 +19,11 @@ use crate::sql::Sql;
 pub(crate) struct Needs {
     pub(crate) deliveries: BTreeSet<Token>,
     pub(crate) receipts: BTreeSet<Fingerprint>,
+    pub(crate) entries: BTreeSet<Token>,
+    /// The owners of the MMBoxes that may get an entry.
+    pub(crate) mmboxes: BTreeSet<Msisdn>,
+    /// The entry of an MMBox that has a Message-ID, if there is one.
+    pub(crate) entries_by_id: BTreeSet<(Msisdn, MessageId)>,
     /// The deliveries whose timers are due at this time, and how many of them.
     pub(crate) timers: Option<(Timestamp, usize)>,
 }
@@ -45,6 +51,7 @@ pub(crate) struct Draft<'a> {
     pub(super) jobs: BTreeMap<JobId, Option<(Job, Timestamp)>>,
     /// With the time for a receipt that is new.
     pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
+    pub(super) mmboxes: Mmboxes,
     pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
     /// Statements that are too rare to be worth merging. They run last.
     pub(crate) statements: Vec<Sql>,
@@ -69,6 +76,7 @@ impl<'a> Draft<'a> {
             dropped_objects: Vec::new(),
             jobs: BTreeMap::new(),
             receipts: BTreeMap::new(),
+            mmboxes: Mmboxes::default(),
             versions: BTreeMap::new(),
             statements: Vec::new(),
         }
@@ -114,6 +122,9 @@ impl<'a> Draft<'a> {
 
     /// Applies `event` with its effects. A delivery that is no longer there is left alone.
     pub(crate) fn apply(&mut self, token: &Token, event: Event, now: Timestamp) {
+        if event == Event::Timer {
+            self.store_if_due(token, now);
+        }
         if let Some(tracked) = self.deliveries.get_mut(token) {
             tracked.changed = true;
             let effects = tracked.delivery.apply(event, now, self.rules);
@@ -151,7 +162,12 @@ fn log(delivery: &Delivery, happening: &Happening) {
         Accepted | NotificationQueued | Answered(_) | ReportQueued(_) | Released => {
             tracing::debug!(%message_id, recipient, "{happening}");
         }
-        NotificationFailed(_) | ReportFailed(_) | Unroutable(_) | FetchBroken => {
+        NotificationFailed(_)
+        | ReportFailed(_)
+        | RecallFailed(_)
+        | NotStored(_)
+        | Unroutable(_)
+        | FetchBroken => {
             tracing::warn!(%message_id, recipient, "{happening}");
         }
         _ => tracing::info!(%message_id, recipient, "{happening}"),

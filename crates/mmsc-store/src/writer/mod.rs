@@ -5,6 +5,7 @@
 //! A change thus sees those before it, and nothing can come between its reading and its writing.
 
 mod draft;
+mod mmboxes;
 mod request;
 mod tables;
 
@@ -63,6 +64,17 @@ impl Writer {
     pub(crate) async fn mark(&self, change: impl Change) {
         // Only a closed store refuses, and that is the crash which a mark allows for.
         let _ = self.queue.send(Request::Change(Box::new(Pending::new(change, None)))).await;
+    }
+
+    /// Returns once the marks that are queued can be read.
+    pub(crate) async fn flush(&self) -> Result<()> {
+        struct Nothing;
+        impl Change for Nothing {
+            type Outcome = ();
+
+            fn apply(&self, _: &mut Draft) {}
+        }
+        self.commit(Nothing).await
     }
 
     /// Runs a statement after the changes of its batch, and returns once it is on disk.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mmsc_core::{BodyId, Delivery, Fingerprint};
 
-use super::{Draft, Needs, NewBody};
+use super::{Draft, Needs, NewBody, mmboxes};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result};
 
@@ -36,7 +36,7 @@ pub(super) async fn read(
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
         draft.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
     }
-    Ok(())
+    mmboxes::read(connection, needs, draft).await
 }
 
 /// A record that cannot be read is set aside, or it would block every timer behind it.
@@ -56,6 +56,7 @@ pub(super) async fn write(connection: &mut Connection, draft: &mut Draft<'_>) ->
     statements.extend(new_bodies(draft));
     statements.extend(jobs(draft)?);
     statements.extend(receipts(draft)?);
+    statements.extend(mmboxes::statements(&draft.mmboxes)?);
     statements.extend(versions(draft));
     statements.append(&mut draft.statements);
     connection.run_all(statements).await?;
@@ -78,16 +79,17 @@ fn messages(draft: &Draft) -> Result<Vec<Sql>> {
 fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
     let changed = draft.deliveries.values().filter(|tracked| tracked.changed);
     let rows = rows(changed.map(|tracked| &tracked.delivery), |delivery| {
-        let Delivery { token, message_id, .. } = delivery;
+        let Delivery { token, message_id, recipient, .. } = delivery;
         Ok([
             token.into(),
             message_id.into(),
+            recipient.into(),
             delivery.due(draft.rules).into(),
             Value::record(delivery)?,
         ])
     })?;
     let upsert = Sql::new(
-        "INSERT INTO deliveries (token, message_id, due, record) VALUES (..) \
+        "INSERT INTO deliveries (token, message_id, recipient, due, record) VALUES (..) \
          ON CONFLICT (token) DO UPDATE SET due = excluded.due, record = excluded.record",
     );
     Ok(upsert.with_rows(rows))
@@ -128,7 +130,7 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
     let mut unheld = Vec::new();
     for row in connection.run_all(updates).await? {
         if row.get::<i64>(1)? <= 0 {
-            let id: BodyId = row.get::<&str>(0)?.parse().map_err(|_| Error::Damaged)?;
+            let id: BodyId = row.parse(0)?;
             draft.dropped_objects.extend((row.get::<i64>(2)? != 0).then_some(id));
             unheld.push(id);
         }

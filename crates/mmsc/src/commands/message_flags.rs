@@ -140,6 +140,10 @@ pub(super) struct ContentFlags {
     #[arg(long, value_name = "YES|NO", hide_possible_values = true)]
     adaptation_allowed: Option<YesNo>,
 
+    /// Whether recipients are meant to pass it on
+    #[arg(long, value_name = "YES|NO", hide_possible_values = true)]
+    distribution: Option<YesNo>,
+
     /// A textual header, as "Name: value"
     #[arg(long, value_name = "HEADER", value_parser = parse_header)]
     header: Vec<Header>,
@@ -166,6 +170,7 @@ impl ContentFlags {
             self.content_class.map(Header::ContentClass),
             self.drm.then_some(Header::DrmContent(true)),
             self.adaptation_allowed.map(|allowed| Header::AdaptationAllowed(allowed == YesNo::Yes)),
+            self.distribution.map(|wanted| Header::DistributionIndicator(wanted == YesNo::Yes)),
         ];
         let headers =
             first_headers.into_iter().chain(options.into_iter().flatten()).chain(self.header);

@@ -2,8 +2,11 @@
 
 pub(crate) mod decode;
 pub(crate) mod demo;
+pub(crate) mod forward;
 mod handset;
 mod message_flags;
+pub(crate) mod mmbox;
+mod mmbox_flags;
 pub(crate) mod receive;
 pub(crate) mod send;
 pub(crate) mod serve;

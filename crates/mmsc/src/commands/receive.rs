@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use mmsc_client::{Error, Handset, Reporting};
-use mmsc_pdu::{MessageType, Pdu, Sender, Status};
+use mmsc_pdu::{Field, MessageType, Pdu, ReadStatus, Sender, Status};
 use tokio::time::{Instant, sleep};
 
 use super::handset::{HandsetFlags, explain};
@@ -11,6 +11,18 @@ use crate::inbox;
 use crate::show::{self, address, complain, say};
 
 const POLL: Duration = Duration::from_secs(30);
+
+/// The fields of a message that a phone would show its user.
+const SHOWN: &[Field] = &[
+    Field::Subject,
+    Field::PreviouslySentBy,
+    Field::ReplyCharging,
+    Field::ReplyChargingDeadline,
+    Field::ReplyChargingSize,
+    Field::ReplyChargingId,
+    Field::ApplicId,
+    Field::ReplaceId,
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -56,8 +68,21 @@ pub(crate) struct Receive {
     #[arg(long)]
     no_report: bool,
 
+    /// What to tell a sender who asks for a read report
+    #[arg(long, value_name = "STATUS", default_value = "read")]
+    read_report: ReadReport,
+
     #[command(flatten)]
     handset: HandsetFlags,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum ReadReport {
+    Read,
+    /// Deleted without being read
+    Deleted,
+    /// Nothing
+    None,
 }
 
 impl Receive {
@@ -73,7 +98,8 @@ impl Receive {
         let message = handset.fetch(location).await?;
         self.keep(&message)?;
         let acknowledged = handset.acknowledge(&message, self.reporting()).await;
-        acknowledged.context("the message is saved, but not acknowledged; is --url the MMSC's?")
+        acknowledged.context("the message is saved, but not acknowledged; is --url the MMSC's?")?;
+        self.report_read(&handset, &message).await
     }
 
     async fn listen(&self, handset: &Handset) -> Result<()> {
@@ -113,16 +139,29 @@ impl Receive {
 
     async fn on_push(&self, handset: &Handset, push: &Pdu) -> Result<()> {
         match (push.message_type, push.content_location(), push.status()) {
-            (MessageType::NotificationInd, Some(location), _) => {
-                let status = if self.defer || self.reject {
-                    let status = if self.defer { Status::Deferred } else { Status::Rejected };
-                    say!("{status} a message from {} at {location}", sender(push))?;
-                    status
-                } else {
-                    self.keep(&handset.fetch(location).await?)?;
-                    Status::Retrieved
-                };
+            (MessageType::NotificationInd, Some(location), _) if self.defer || self.reject => {
+                let status = if self.defer { Status::Deferred } else { Status::Rejected };
+                say!("{status} a message from {} at {location}", sender(push))?;
                 handset.respond(push, status, self.reporting()).await?;
+            }
+            (MessageType::NotificationInd, Some(location), _) => {
+                let message = handset.fetch(location).await?;
+                self.keep(&message)?;
+                handset.respond(push, Status::Retrieved, self.reporting()).await?;
+                self.report_read(handset, &message).await?;
+            }
+            (MessageType::ReadOrigInd, ..) => {
+                let status =
+                    push.read_status().map(|status| status.to_string()).unwrap_or_default();
+                say!(
+                    "Read report for {}: {} {status}",
+                    push.message_id().unwrap_or_default(),
+                    sender(push)
+                )?;
+            }
+            (MessageType::CancelReq, ..) => {
+                say!("The sender has cancelled {}", push.cancel_id().unwrap_or_default())?;
+                handset.confirm_cancel(push).await?;
             }
             (MessageType::DeliveryInd, _, Some(status)) => {
                 let (id, to) =
@@ -146,7 +185,11 @@ impl Receive {
             message.message_id().unwrap_or("without an ID"),
             sender(message)
         )?;
-        message.subject().map(|subject| say!("  Subject: {subject}")).transpose()?;
+        for header in
+            message.headers.iter().filter(|h| h.field().is_some_and(|field| SHOWN.contains(&field)))
+        {
+            say!("  {}: {}", header.name().trim_start_matches("X-Mms-"), address(&header.value()))?;
+        }
         for (path, part) in saved.unwrap_or_default() {
             let data = part.data().cloned().unwrap_or_default();
             let text = show::text_of(&part.content_type, &data)
@@ -156,6 +199,16 @@ impl Receive {
             say!("  {path} ({kind}, {} bytes){}", data.len(), text.unwrap_or_default())?;
         }
         Ok(())
+    }
+
+    async fn report_read(&self, handset: &Handset, message: &Pdu) -> Result<()> {
+        let status = match self.read_report {
+            _ if message.read_report() != Some(true) => return Ok(()),
+            ReadReport::None => return Ok(()),
+            ReadReport::Read => ReadStatus::Read,
+            ReadReport::Deleted => ReadStatus::DeletedWithoutBeingRead,
+        };
+        Ok(handset.report_read(message, status).await?)
     }
 
     fn reporting(&self) -> Reporting {

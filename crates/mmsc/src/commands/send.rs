@@ -2,10 +2,12 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use bytesize::ByteSize;
+use mmsc_pdu::{Header, ReplyCharging, Time};
 
 use super::handset::{HandsetFlags, explain};
-use super::message_flags::{ContentFlags, DeliveryFlags};
-use crate::show::say;
+use super::message_flags::{ContentFlags, DeliveryFlags, parse_time};
+use super::mmbox_flags::StoreFlags;
 
 const EXAMPLE: &str = "\
 Example:
@@ -30,13 +32,62 @@ pub(crate) struct Send {
     content: ContentFlags,
 
     #[command(flatten)]
+    reply: ReplyFlags,
+
+    #[command(flatten)]
+    store: StoreFlags,
+
+    #[command(flatten)]
     handset: HandsetFlags,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reply charging")]
+struct ReplyFlags {
+    /// Pay for one reply from each recipient. The next three flags imply it
+    #[arg(long)]
+    reply_charging: bool,
+
+    /// Pay only for a reply that is text
+    #[arg(long)]
+    reply_text_only: bool,
+
+    /// Pay only for a reply that comes by then: a delay (2d) or a moment
+    #[arg(long, value_name = "WHEN", value_parser = parse_time)]
+    reply_deadline: Option<Time>,
+
+    /// Pay only for a reply of up to this size, such as 30KiB
+    #[arg(long, value_name = "SIZE")]
+    reply_size: Option<ByteSize>,
+
+    /// Send the free reply that the message with this Message-ID offers
+    #[arg(long, value_name = "ID")]
+    reply_charging_id: Option<String>,
+}
+
+impl ReplyFlags {
+    fn headers(&self) -> Vec<Header> {
+        let limited = self.reply_deadline.is_some() || self.reply_size.is_some();
+        let offer = match self.reply_text_only {
+            true => Some(ReplyCharging::RequestedTextOnly),
+            false => (self.reply_charging || limited).then_some(ReplyCharging::Requested),
+        };
+        let headers = [
+            offer.map(Header::ReplyCharging),
+            self.reply_deadline.map(Header::ReplyChargingDeadline),
+            self.reply_size.map(|size| Header::ReplyChargingSize(size.as_u64())),
+            self.reply_charging_id.clone().map(Header::ReplyChargingId),
+        ];
+        headers.into_iter().flatten().collect()
+    }
 }
 
 impl Send {
     pub(crate) async fn run(mut self) -> Result<()> {
         self.content.files.splice(..0, self.delivery.take_files());
-        let draft = self.content.into_draft(self.delivery.headers())?;
+        let headers =
+            [self.delivery.headers(), self.reply.headers(), self.store.headers()].concat();
+        let draft = self.content.into_draft(headers)?;
         let handset = self.handset.connect(&self.from)?;
         match self.write_pdu {
             Some(path) if path == *"-" => {
@@ -44,7 +95,7 @@ impl Send {
             }
             Some(path) => std::fs::write(&path, handset.compose(draft).encode())
                 .with_context(|| format!("cannot write {}", path.display()))?,
-            None => say!("{}", handset.send(draft).await.map_err(explain)?.message_id)?,
+            None => self.store.report(&handset.send(draft).await.map_err(explain)?)?,
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
-use mmsc_core::{DeliveryRules, Policy, Routing};
+use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Routing, Services};
 use mmsc_http::{Limits, Pace};
 use mmsc_mm1::IdentityRules;
 use mmsc_store::Location;
@@ -77,7 +77,7 @@ impl Config {
     }
 
     fn read_keys(source: &mut Source) -> Result<Self> {
-        let engine = engine(source)?;
+        let engine = engine(source);
         Ok(Self {
             log_level: source.or("log.level", LevelFilter::INFO),
             store: store(source, engine.policy.delivery.clone()),
@@ -95,7 +95,7 @@ fn store(source: &mut Source, rules: DeliveryRules) -> mmsc_store::Settings {
     mmsc_store::Settings { bodies: location.beside("bodies"), location, rules }
 }
 
-fn engine(source: &mut Source) -> Result<mmsc_engine::Settings> {
+fn engine(source: &mut Source) -> mmsc_engine::Settings {
     let default = Policy::default();
     let policy = Policy {
         domain: source.or("server.domain", default.domain),
@@ -105,7 +105,22 @@ fn engine(source: &mut Source) -> Result<mmsc_engine::Settings> {
         },
         most_recipients: source.or("limits.recipients", Count(default.most_recipients)).0,
         expiry: source.or("limits.expiry", default.expiry),
-        address_hiding: source.or("services.address_hiding", default.address_hiding),
+        history: source.or("store.history", default.history),
+        services: Services {
+            address_hiding: source.or("services.address_hiding", default.services.address_hiding),
+            reply_charging: source.or("services.reply_charging", default.services.reply_charging),
+            forwarding: source.or("services.forwarding", default.services.forwarding),
+            mmbox: source.or("services.mmbox", default.services.mmbox),
+        },
+        quota: Quota {
+            messages: source.or("mmbox.quota_messages", default.quota.messages),
+            bytes: source.or("mmbox.quota_bytes", ByteSize(default.quota.bytes)).as_u64(),
+        },
+        auto_store: source.or("mmbox.auto_store", default.auto_store),
+        manual_retrieval: ManualRetrieval {
+            above: source.optional("delivery.manual_above").map(|size: ByteSize| size.as_u64()),
+            text: source.or("delivery.manual_text", default.manual_retrieval.text),
+        },
         delivery: DeliveryRules {
             retry: source.list("push.retry").unwrap_or(default.delivery.retry),
             grace: source.or("delivery.grace", default.delivery.grace),
@@ -115,11 +130,10 @@ fn engine(source: &mut Source) -> Result<mmsc_engine::Settings> {
             ..default.delivery
         },
     };
-    Ok(mmsc_engine::Settings {
+    mmsc_engine::Settings {
         policy,
         submits_per_minute: NonZeroU32::new(source.or("limits.submits_per_minute", 120)),
-        history: source.or_text("store.history", "30d")?,
-    })
+    }
 }
 
 fn mm1(source: &mut Source) -> Result<Mm1> {

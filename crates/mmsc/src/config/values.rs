@@ -46,6 +46,19 @@ impl Setting for u32 {
     }
 }
 
+impl Setting for u64 {
+    fn parse(text: &str) -> Result<Self, String> {
+        u32::parse(text).map(Into::into)
+    }
+}
+
+impl Setting for String {
+    fn parse(text: &str) -> Result<Self, String> {
+        let fits = text.len() <= 1024 && !text.contains(char::is_control);
+        expect(fits.then(|| text.into()), "one line of up to 1024 bytes")
+    }
+}
+
 /// A number of things, of which there must be at least one.
 pub(super) struct Count(pub(super) usize);
 

@@ -1,9 +1,15 @@
 //! A PDU as JSON.
 
+use std::io::{self, Write};
+
 use mmsc_pdu::{Body, ContentType, Pdu};
 use serde_json::{Map, Value, json};
 
 use super::text_of;
+
+pub(crate) fn print_line(value: &Value) -> io::Result<()> {
+    writeln!(io::stdout(), "{value}")
+}
 
 pub(crate) fn of_pdu(pdu: &Pdu) -> Value {
     let headers =

@@ -1,0 +1,255 @@
+//! How each event changes a delivery.
+
+use super::{Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State};
+use crate::{Destination, Job, JobId, ReadStatus, Report, Status, Task, Timestamp};
+
+/// One change of a delivery, while it collects its effects.
+pub(super) struct Step<'a> {
+    delivery: &'a mut Delivery,
+    now: Timestamp,
+    rules: &'a DeliveryRules,
+    pub(super) effects: Vec<Effect>,
+}
+
+impl<'a> Step<'a> {
+    pub(super) fn new(
+        delivery: &'a mut Delivery,
+        now: Timestamp,
+        rules: &'a DeliveryRules,
+    ) -> Self {
+        Self { delivery, now, rules, effects: Vec::new() }
+    }
+
+    pub(super) fn on(&mut self, event: Event) {
+        match event {
+            Event::Timer => self.on_timer(),
+            Event::Notified => self.on_notified(),
+            Event::Fetched { user_agent } => self.on_fetched(user_agent),
+            Event::FetchBroken => self.on_fetch_broken(),
+            Event::Answered { answer, report_allowed } => self.on_answer(answer, report_allowed),
+            Event::Forwarded { report_allowed } => self.on_forwarded(report_allowed),
+            Event::Stored => self.on_stored(),
+            Event::Deleted => self.on_deleted(),
+            Event::Read { status, date } => self.on_read(status, date),
+            Event::Replied => {
+                self.delivery.free_reply = false;
+                self.record(Happening::Replied);
+            }
+            Event::Cancelled(reach) => self.on_cancelled(reach),
+            Event::Noted(happening) => self.record(happening),
+        }
+    }
+
+    fn on_timer(&mut self) {
+        let expired = self.now >= self.delivery.expires_at;
+        match self.delivery.state {
+            State::Ended(_) | State::Cancelled => {}
+            State::Fetched { at, .. } if expired || self.now >= at + self.rules.grace => {
+                self.record(Happening::Unacknowledged);
+                self.end(Status::Retrieved);
+            }
+            _ if expired => self.end(Status::Expired),
+            State::Scheduled { at } | State::Notified { again_at: Some(at) } if self.now >= at => {
+                self.notify();
+            }
+            _ => {}
+        }
+        if self.delivery.hold.is_some_and(|hold| self.now >= hold.until) {
+            self.release();
+        }
+    }
+
+    fn on_notified(&mut self) {
+        self.record(Happening::Notified);
+        if self.delivery.state == State::Notifying {
+            self.delivery.notifications += 1;
+            self.delivery.state = self.silent();
+        }
+    }
+
+    fn on_fetched(&mut self, user_agent: String) {
+        self.record(Happening::Fetched(user_agent));
+        let times = match self.delivery.state {
+            State::Ended(_) | State::Cancelled | State::Scheduled { .. } => return,
+            State::Fetched { times, .. } => times.saturating_add(1),
+            _ => 1,
+        };
+        self.enter(State::Fetched { at: self.now, times });
+    }
+
+    fn on_fetch_broken(&mut self) {
+        self.record(Happening::FetchBroken);
+        self.delivery.state = match self.delivery.state {
+            State::Fetched { times: 1, .. } if self.delivery.was_deferred => State::Deferred,
+            State::Fetched { times: 1, .. } => self.silent(),
+            State::Fetched { at, times } => State::Fetched { at, times: times - 1 },
+            unchanged => unchanged,
+        };
+    }
+
+    fn on_answer(&mut self, answer: Answer, report_allowed: bool) {
+        if matches!(self.delivery.state, State::Scheduled { .. }) {
+            return;
+        }
+        self.record(Happening::Answered(answer));
+        self.take_permission(report_allowed);
+        match answer {
+            Answer::Retrieved => {
+                self.end(Status::Retrieved);
+                if let Some(hold) = &mut self.delivery.hold {
+                    hold.until = hold.until.min(self.now + self.rules.refetch);
+                }
+            }
+            Answer::Rejected => {
+                self.end(Status::Rejected);
+                self.release();
+            }
+            Answer::Unrecognised => self.end(Status::Unrecognised),
+            Answer::Deferred if self.delivery.is_open() => {
+                self.enter(State::Deferred);
+                if !std::mem::replace(&mut self.delivery.was_deferred, true)
+                    && self.rules.report_deferred
+                {
+                    self.report(Status::Deferred);
+                }
+            }
+            Answer::Deferred => {}
+        }
+    }
+
+    fn on_forwarded(&mut self, report_allowed: bool) {
+        self.record(Happening::Forwarded);
+        self.take_permission(report_allowed);
+        self.end_unless_fetched(Status::Forwarded);
+    }
+
+    /// The handset knows of a message that it has stored, so it needs no more notifications.
+    fn on_stored(&mut self) {
+        self.record(Happening::Stored);
+        self.delivery.was_stored = true;
+        match self.delivery.state {
+            State::Scheduled { .. } => self.delivery.notice.stored = true,
+            State::Notifying | State::Notified { .. } => self.enter(State::Deferred),
+            _ => {}
+        }
+    }
+
+    fn on_deleted(&mut self) {
+        self.record(Happening::Deleted);
+        self.end_unless_fetched(Status::Rejected);
+        self.release();
+    }
+
+    fn on_read(&mut self, status: ReadStatus, date: Timestamp) {
+        if self.delivery.was_offered() && std::mem::take(&mut self.delivery.read_report) {
+            self.record(Happening::Read(status));
+            self.send_back(Task::ReadReport(self.report_of(status, date)));
+        }
+    }
+
+    /// The originator knows what they did, so they get no report.
+    fn on_cancelled(&mut self, reach: Reach) {
+        if !self.delivery.was_fetched() {
+            if self.delivery.is_open() {
+                self.enter(State::Cancelled);
+                self.record(Happening::Cancelled);
+            }
+            self.release();
+        } else if reach == Reach::Everywhere
+            && let Some(destination) = self.delivery.destination.clone()
+        {
+            self.end(Status::Retrieved);
+            self.release();
+            self.record(Happening::RecallQueued);
+            self.enqueue(destination, self.now + self.rules.report_lifetime, Task::Recall);
+        }
+    }
+
+    /// A refusal stands, even if a later PDU leaves the field out.
+    fn take_permission(&mut self, report_allowed: bool) {
+        if self.delivery.is_open()
+            && !report_allowed
+            && std::mem::take(&mut self.delivery.delivery_report)
+        {
+            self.record(Happening::ReportForbidden);
+        }
+    }
+
+    /// The state of a handset that knows of the message and has not fetched it.
+    fn silent(&self) -> State {
+        let wait = self.rules.retry.get(self.delivery.notifications.saturating_sub(1));
+        State::Notified { again_at: wait.map(|&wait| self.now + wait) }
+    }
+
+    fn enter(&mut self, state: State) {
+        if std::mem::replace(&mut self.delivery.state, state) == State::Notifying {
+            self.effects.push(Effect::Withdraw(JobId::of_notification(&self.delivery.token)));
+        }
+    }
+
+    pub(super) fn notify(&mut self) {
+        let Some(destination) = self.delivery.destination.clone() else { return };
+        self.delivery.state = State::Notifying;
+        self.record(Happening::NotificationQueued);
+        let task = Task::Notify(self.delivery.notice.clone());
+        self.enqueue(destination, self.delivery.expires_at, task);
+    }
+
+    fn end_unless_fetched(&mut self, status: Status) {
+        self.end(if self.delivery.was_fetched() { Status::Retrieved } else { status });
+    }
+
+    /// The only way into [`State::Ended`], and there is none out: hence one final report.
+    pub(super) fn end(&mut self, status: Status) {
+        if self.delivery.is_open() {
+            self.enter(State::Ended(status));
+            self.record(Happening::Ended(status));
+            self.report(status);
+        }
+    }
+
+    fn report(&mut self, status: Status) {
+        if self.delivery.delivery_report {
+            self.record(Happening::ReportQueued(status));
+            self.send_back(Task::Report(self.report_of(status, self.now)));
+        }
+    }
+
+    fn report_of<S>(&self, status: S, date: Timestamp) -> Report<S> {
+        Report {
+            recipient: self.delivery.recipient.clone(),
+            message_id: self.delivery.message_id.clone(),
+            status,
+            date,
+            application: self.delivery.report_application.clone(),
+        }
+    }
+
+    fn send_back(&mut self, task: Task) {
+        if let Some(destination) = self.delivery.way_back.clone() {
+            self.enqueue(destination, self.now + self.rules.report_lifetime, task);
+        }
+    }
+
+    fn enqueue(&mut self, destination: Destination, expires_at: Timestamp, task: Task) {
+        self.effects.push(Effect::Enqueue(Box::new(Job {
+            token: self.delivery.token.clone(),
+            message_id: self.delivery.message_id.clone(),
+            destination,
+            priority: self.delivery.priority,
+            expires_at,
+            task,
+        })));
+    }
+
+    fn release(&mut self) {
+        if let Some(hold) = self.delivery.hold.take() {
+            self.record(Happening::Released);
+            self.effects.push(Effect::Release(hold.body));
+        }
+    }
+
+    pub(super) fn record(&mut self, happening: Happening) {
+        self.delivery.timeline.add(self.now, happening);
+    }
+}

@@ -1,0 +1,163 @@
+//! The MMBox: the messages that a subscriber keeps on the server.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Message, Msisdn, Timestamp, Token};
+
+const MOST_FLAGS: usize = 32;
+const LONGEST_FLAG: usize = 128;
+
+/// One message in an MMBox. It holds its body, and outlives the record of the message.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entry {
+    /// The end of its location. A received message keeps the token of its notification.
+    pub token: Token,
+    pub owner: Msisdn,
+    pub stored_at: Timestamp,
+    pub kind: EntryKind,
+    pub state: MmState,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub flags: BTreeSet<String>,
+    pub message: Arc<Message>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum EntryKind {
+    Received,
+    Sent,
+    /// With its header fields in the encoding of MM1, for they are given back as they came.
+    Uploaded(#[serde(with = "crate::text::base64_bytes")] Vec<u8>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MmState {
+    Draft = 0,
+    Sent = 1,
+    New = 2,
+    Retrieved = 3,
+    Forwarded = 4,
+}
+
+/// A change of an entry's state and flags.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Filing {
+    pub state: Option<MmState>,
+    /// They are made in order.
+    pub flags: Vec<FlagChange>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum FlagChange {
+    Add(String),
+    Remove(String),
+}
+
+impl Filing {
+    pub fn or_state(self, default: MmState) -> Self {
+        Self { state: self.state.or(Some(default)), ..self }
+    }
+}
+
+/// What an MMBox may hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Quota {
+    pub messages: u64,
+    pub bytes: u64,
+}
+
+/// What an MMBox holds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Totals {
+    pub messages: u64,
+    pub bytes: u64,
+}
+
+impl Quota {
+    pub fn has_room(self, totals: Totals, entry: &Entry) -> bool {
+        totals.messages < self.messages && totals.bytes + entry.size() <= self.bytes
+    }
+}
+
+/// Which entries to list: all, or those that meet any of the criteria.
+#[derive(Debug, Clone, Default)]
+pub struct Selection {
+    pub criteria: Option<Criteria>,
+    /// How many to skip. The oldest comes first.
+    pub start: u64,
+    pub limit: u64,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Criteria {
+    pub tokens: Vec<Token>,
+    pub states: BTreeSet<MmState>,
+    pub flags: BTreeSet<String>,
+}
+
+/// Why a message is not in the MMBox, or not changed there. The texts are for its owner.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NotStored {
+    #[error("the MMBox is full")]
+    Full,
+    /// It is gone, or someone else's.
+    #[error("there is no such message")]
+    NotFound,
+    #[error("a message may have {MOST_FLAGS} flags, each a line of 1 to {LONGEST_FLAG} bytes")]
+    BadFlags,
+}
+
+impl Entry {
+    /// A recipient's copy. It has no Bcc.
+    pub fn received(token: Token, owner: Msisdn, message: &Message, now: Timestamp) -> Self {
+        let mut message = message.clone();
+        message.head.bcc = Vec::new();
+        Self {
+            token,
+            stored_at: now,
+            ..Self::new(EntryKind::Received, MmState::New, owner, message.into())
+        }
+    }
+
+    pub(crate) fn sent(owner: Msisdn, message: Arc<Message>) -> Self {
+        Self::new(EntryKind::Sent, MmState::Sent, owner, message)
+    }
+
+    pub fn uploaded(owner: Msisdn, message: Message, headers: Vec<u8>) -> Self {
+        Self::new(EntryKind::Uploaded(headers), MmState::Draft, owner, message.into())
+    }
+
+    fn new(kind: EntryKind, state: MmState, owner: Msisdn, message: Arc<Message>) -> Self {
+        let stored_at = message.received_at;
+        let token = Token::generate(stored_at);
+        Self { token, owner, stored_at, kind, state, flags: BTreeSet::new(), message }
+    }
+
+    pub fn filed(mut self, filing: &Filing) -> Result<Self, NotStored> {
+        self.state = filing.state.unwrap_or(self.state);
+        for change in &filing.flags {
+            match change {
+                FlagChange::Add(flag) => self.flags.insert(flag.clone()),
+                FlagChange::Remove(flag) => self.flags.remove(flag),
+            };
+        }
+        let fits = |flag: &String| {
+            (1..=LONGEST_FLAG).contains(&flag.len()) && !flag.contains(char::is_control)
+        };
+        if self.flags.len() <= MOST_FLAGS && self.flags.iter().all(fits) {
+            Ok(self)
+        } else {
+            Err(NotStored::BadFlags)
+        }
+    }
+
+    /// What it counts for in its owner's quota.
+    pub fn size(&self) -> u64 {
+        self.message.size()
+    }
+}

@@ -1,0 +1,72 @@
+//! The operator's settings that the rules follow.
+
+use std::time::Duration;
+
+use crate::{DeliveryRules, Domain, NumberPlan, Quota, Routing};
+
+#[derive(Debug, Clone)]
+pub struct Policy {
+    pub domain: Domain,
+    pub number_plan: NumberPlan,
+    pub routing: Routing,
+    pub most_recipients: usize,
+    /// The default and the maximum, counted from acceptance.
+    pub expiry: Duration,
+    /// How long the record of a message is kept.
+    pub history: Duration,
+    pub services: Services,
+    pub quota: Quota,
+    /// Whether every message for a subscriber goes into their MMBox.
+    pub auto_store: bool,
+    pub manual_retrieval: ManualRetrieval,
+    pub delivery: DeliveryRules,
+}
+
+/// The services that the operator offers.
+#[derive(Debug, Clone, Copy)]
+pub struct Services {
+    pub address_hiding: bool,
+    pub reply_charging: bool,
+    pub forwarding: bool,
+    pub mmbox: bool,
+}
+
+/// When a notification recommends that its user decide about the download.
+#[derive(Debug, Clone, Default)]
+pub struct ManualRetrieval {
+    /// For messages larger than this.
+    pub above: Option<u64>,
+    /// What the user is told of the reason.
+    pub text: String,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        const MINUTE: Duration = Duration::from_secs(60);
+        const DAY: Duration = Duration::from_secs(86_400);
+        Self {
+            domain: Domain::default(),
+            number_plan: NumberPlan::default(),
+            routing: Routing::default(),
+            most_recipients: 100,
+            expiry: 7 * DAY,
+            history: 30 * DAY,
+            services: Services {
+                address_hiding: true,
+                reply_charging: true,
+                forwarding: true,
+                mmbox: true,
+            },
+            quota: Quota { messages: 1000, bytes: 200 << 20 },
+            auto_store: false,
+            manual_retrieval: ManualRetrieval::default(),
+            delivery: DeliveryRules {
+                retry: [2, 10, 60, 360].map(|minutes| minutes * MINUTE).into(),
+                grace: 5 * MINUTE,
+                refetch: MINUTE,
+                report_deferred: false,
+                report_lifetime: 7 * DAY,
+            },
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! What an interface asks for, and the answers that it can get.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Address, Filing, Head, MessageId, NotStored, Timestamp, Token, Unroutable};
+
+/// A message as an interface hands it in.
+#[derive(Debug, Clone)]
+pub struct Submission {
+    pub head: Head,
+    pub origin: Origin,
+    pub delivery_time: Option<When>,
+    pub expiry: Option<When>,
+    pub reply_charging: Option<OfferRequest>,
+    /// How the originator wants a copy kept in their MMBox, if at all.
+    pub keep: Option<Filing>,
+}
+
+impl Submission {
+    /// A message with no wishes.
+    pub fn new(head: Head, origin: Origin) -> Self {
+        Self { head, origin, delivery_time: None, expiry: None, reply_charging: None, keep: None }
+    }
+}
+
+/// The way by which a message came, and by which its reports go back.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Origin {
+    Handset,
+    /// We wrote it ourselves, to tell a subscriber something.
+    Server,
+}
+
+/// A time that an originator asks for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum When {
+    At(Timestamp),
+    After(Duration),
+}
+
+impl When {
+    pub(crate) fn resolve(self, now: Timestamp) -> Timestamp {
+        match self {
+            Self::At(time) => time,
+            Self::After(delay) => now + delay,
+        }
+    }
+}
+
+/// The originator wants to pay for one reply from each recipient.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct OfferRequest {
+    pub text_only: bool,
+    pub deadline: Option<When>,
+    pub size: Option<u64>,
+}
+
+/// The answer to a request that was carried out. A retry of the request gets it again.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Receipt {
+    pub message_id: MessageId,
+    /// Where the message is in the caller's MMBox, if they asked for it to be there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stored: Option<Result<Token, NotStored>>,
+}
+
+/// Why a message is not accepted. The texts are for the originator.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("the message has no recipient")]
+    NoRecipients,
+    #[error("the message has more than {0} recipients")]
+    TooManyRecipients(usize),
+    #[error("cannot send to \"{0}\": {1}")]
+    Unroutable(Address, Unroutable),
+    #[error("this network does not hide the sender's address")]
+    HidingOff,
+    #[error("the expiry, {0}, has passed; is the clock right?")]
+    Expired(Timestamp),
+    #[error("the message would expire at {0}, before its delivery time")]
+    ExpiresBeforeDelivery(Timestamp),
+    #[error("the application fields are longer than {0} bytes")]
+    ApplicationTooLong(usize),
+    /// The message that the request refers to is gone, or someone else's.
+    #[error("there is no such message")]
+    NotFound,
+    #[error("this network does not forward messages")]
+    ForwardingOff,
+    #[error("the content is DRM-protected, and may not be forwarded")]
+    Protected,
+    #[error("this network does not offer reply charging")]
+    ReplyChargingOff,
+    #[error("reply charging is not accepted: {0}")]
+    BadOffer(&'static str),
+    #[error("the reply is not free: {0}")]
+    ReplyNotFree(&'static str),
+}

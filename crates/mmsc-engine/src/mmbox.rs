@@ -1,0 +1,121 @@
+//! The operations on a subscriber's MMBox.
+
+use std::collections::BTreeSet;
+
+use mmsc_core::{
+    Entry, Filing, Fingerprint, Head, Message, MessageId, Msisdn, NotStored, Quota, Selection,
+    Token, Totals,
+};
+use mmsc_store::Scope;
+
+use crate::{Body, Engine, StoreError, SubmitError, now};
+
+/// Where an entry is, or why there is none.
+pub type Stored = Result<Token, NotStored>;
+
+/// A message that a handset puts into its MMBox. It is delivered to nobody.
+#[derive(Debug, Clone)]
+pub struct Upload {
+    pub owner: Msisdn,
+    pub message_id: Option<MessageId>,
+    pub head: Head,
+    /// All of its header fields, in the encoding of MM1.
+    pub headers: Vec<u8>,
+    pub body: Body,
+    pub filing: Filing,
+}
+
+impl Engine {
+    /// Puts a notified message into the MMBox, or changes the state and flags of one that is there.
+    pub async fn file(
+        &self,
+        owner: Msisdn,
+        token: Token,
+        filing: Filing,
+        fingerprint: Fingerprint,
+    ) -> Result<Stored, StoreError> {
+        let Some(found) = self.find(&token, Some(&owner)).await? else {
+            return self.first_answer_or(&fingerprint, NotStored::NotFound).await;
+        };
+        let quota = self.quota(&owner).await?;
+        let entry = Entry::received(token, owner, &found.message, now());
+        self.store.file(entry, filing, quota, fingerprint, now()).await
+    }
+
+    pub async fn upload(
+        &self,
+        upload: Upload,
+        fingerprint: Fingerprint,
+    ) -> Result<Stored, SubmitError> {
+        let Upload { owner, message_id, head, headers, body, filing } = upload;
+        if let Err(too_fast) = self.check_rate(&head.originator) {
+            return self
+                .store
+                .receipt(&fingerprint)
+                .await?
+                .and_then(|first| first.stored)
+                .ok_or(too_fast);
+        }
+        let (now, quota) = (now(), self.quota(&owner).await?);
+        let spare_id = MessageId::generate(now, &self.policy.domain);
+        let id = message_id.unwrap_or_else(|| spare_id.clone());
+        let message = Message {
+            id,
+            received_at: now,
+            deliver_at: now,
+            expires_at: now,
+            head,
+            body: body.reference(now),
+        };
+        match Entry::uploaded(owner, message, headers).filed(&filing) {
+            Ok(entry) => {
+                Ok(self.store.upload(entry, body.bytes, spare_id, quota, fingerprint).await?)
+            }
+            Err(why) => Ok(Err(why)),
+        }
+    }
+
+    /// The tokens of the entries that `selection` picks, for [`Engine::entries`].
+    pub async fn select(
+        &self,
+        owner: &Msisdn,
+        selection: &Selection,
+    ) -> Result<Vec<Token>, StoreError> {
+        self.store.select_entries(owner, selection).await
+    }
+
+    pub async fn entries(&self, tokens: &[Token]) -> Result<Vec<Entry>, StoreError> {
+        self.store.entries(tokens).await
+    }
+
+    pub async fn totals(&self, owner: &Msisdn) -> Result<Totals, StoreError> {
+        self.store.totals(owner).await
+    }
+
+    pub async fn quota(&self, _owner: &Msisdn) -> Result<Quota, StoreError> {
+        Ok(self.policy.quota)
+    }
+
+    /// Gives those of the tokens that named a message of `owner`, which is now gone.
+    pub async fn delete(
+        &self,
+        owner: Msisdn,
+        tokens: Vec<Token>,
+        scope: Scope,
+    ) -> Result<BTreeSet<Token>, StoreError> {
+        self.store.delete(owner, tokens, scope, now()).await
+    }
+
+    async fn first_answer_or(
+        &self,
+        fingerprint: &Fingerprint,
+        why: NotStored,
+    ) -> Result<Stored, StoreError> {
+        Ok(self
+            .store
+            .receipt(fingerprint)
+            .await?
+            .and_then(|first| first.stored)
+            .unwrap_or(Err(why)))
+    }
+}

@@ -1,0 +1,112 @@
+//! The answers to requests. Each kind has its own fields for a status.
+
+use mmsc_core::{MmsVersion, NotStored};
+use mmsc_engine::Stored;
+use mmsc_http::Reservation;
+use mmsc_pdu::{Content, Header, MessageType, Numbered, ResponseStatus, StoreStatus};
+
+use super::description;
+use crate::Locations;
+use crate::rejection::Rejection;
+
+/// What follows the version in a confirmation.
+#[derive(Default)]
+pub(crate) struct Confirmation {
+    pub(crate) headers: Vec<Header>,
+    pub(crate) content: Option<Content>,
+    /// The memory that the content takes.
+    pub(crate) reservation: Option<Reservation>,
+}
+
+impl From<Vec<Header>> for Confirmation {
+    fn from(headers: Vec<Header>) -> Self {
+        Self { headers, ..Self::default() }
+    }
+}
+
+/// The type of the answer to a request, if it is one that we serve.
+pub(crate) fn type_for(request: MessageType) -> Option<MessageType> {
+    use MessageType::*;
+    Some(match request {
+        SendReq => SendConf,
+        ForwardReq => ForwardConf,
+        MboxStoreReq => MboxStoreConf,
+        MboxViewReq => MboxViewConf,
+        MboxUploadReq => MboxUploadConf,
+        MboxDeleteReq => MboxDeleteConf,
+        DeleteReq => DeleteConf,
+        _ => return None,
+    })
+}
+
+pub(crate) fn of_rejection(
+    kind: MessageType,
+    rejection: Rejection,
+    version: MmsVersion,
+) -> Confirmation {
+    use MessageType::*;
+    let Rejection { status, text, .. } = rejection;
+    let status = match status {
+        // The standard keeps this one for M-Send.conf.
+        ResponseStatus::PermanentContentNotAccepted if kind != SendConf => {
+            ResponseStatus::PermanentFailure
+        }
+        status => status,
+    };
+    let known = if version == MmsVersion::V1_0 { status.in_version_1_0() } else { status };
+    let headers = match kind {
+        MboxStoreConf | MboxUploadConf => {
+            vec![Header::StoreStatus(store_status(status)), Header::StoreStatusText(text)]
+        }
+        MboxDeleteConf | DeleteConf => of_delete(known, Some(text), []),
+        _ => vec![Header::ResponseStatus(known), Header::ResponseText(text)],
+    };
+    Confirmation {
+        content: (kind == MboxViewConf).then(|| description::empty("*/*")),
+        ..headers.into()
+    }
+}
+
+/// One status, for all the locations that were not deleted.
+pub(crate) fn of_delete(
+    status: ResponseStatus,
+    text: Option<String>,
+    failed: impl IntoIterator<Item = String>,
+) -> Vec<Header> {
+    fn numbered<T>(value: T) -> Numbered<T> {
+        Numbered { number: 0, value }
+    }
+    let mut headers: Vec<_> =
+        failed.into_iter().map(numbered).map(Header::DeleteLocation).collect();
+    headers.push(Header::DeleteStatus(numbered(status)));
+    headers.extend(text.map(numbered).map(Header::DeleteText));
+    headers
+}
+
+pub(crate) fn of_stored(stored: Stored, locations: &Locations) -> Vec<Header> {
+    let why = match stored {
+        Ok(token) => {
+            return vec![
+                Header::ContentLocation(locations.of(&token)),
+                Header::StoreStatus(StoreStatus::Success),
+            ];
+        }
+        Err(why) => why,
+    };
+    let status = match why {
+        NotStored::Full => StoreStatus::PermanentMmboxFull,
+        NotStored::NotFound => StoreStatus::PermanentMessageNotFound,
+        NotStored::BadFlags => StoreStatus::PermanentFailure,
+    };
+    vec![Header::StoreStatus(status), Header::StoreStatusText(why.to_string())]
+}
+
+fn store_status(status: ResponseStatus) -> StoreStatus {
+    match status {
+        ResponseStatus::TransientNetworkProblem => StoreStatus::TransientNetworkProblem,
+        status if status.is_transient() => StoreStatus::TransientFailure,
+        ResponseStatus::PermanentServiceDenied => StoreStatus::PermanentServiceDenied,
+        ResponseStatus::PermanentMessageFormatCorrupt => StoreStatus::PermanentMessageFormatCorrupt,
+        _ => StoreStatus::PermanentFailure,
+    }
+}

@@ -1,0 +1,63 @@
+//! What a handset says about a message that it has been offered. None of these PDUs is confirmed.
+
+use mmsc_core::{Answer, Event, Happening, ReadStatus, Token};
+use mmsc_engine::now;
+use mmsc_pdu::{self as pdu, CancelStatus, Field, MessageType, Pdu, ResponseStatus, Status};
+
+use super::{Caller, Mm1};
+use crate::rejection::Rejection;
+use crate::{Locations, submission};
+
+pub(super) fn is_answer(kind: MessageType) -> bool {
+    use MessageType::*;
+    matches!(kind, NotifyRespInd | AcknowledgeInd | ReadRecInd | CancelConf)
+}
+
+impl Mm1 {
+    pub(super) async fn take_answer(
+        &self,
+        caller: &Caller,
+        path: &str,
+        pdu: &Pdu,
+    ) -> Result<(), Rejection> {
+        let event = event(pdu)?;
+        let known = if pdu.message_type == MessageType::ReadRecInd {
+            // Every recipient knows the Message-ID, so it is no credential.
+            let id = pdu.message_id().ok_or_else(|| Rejection::missing(Field::MessageId))?;
+            self.engine.answer_by_id(&id.into(), caller.identity.clone()?, event).await?
+        } else {
+            let token = pdu.transaction_id.as_ref().and_then(|id| Token::parse(id.as_bytes()));
+            match token.or_else(|| Locations::token_in(path)) {
+                Some(token) => self.engine.answer(token, caller.number().cloned(), event).await?,
+                None => false,
+            }
+        };
+        let status = ResponseStatus::PermanentMessageNotFound;
+        known.then_some(()).ok_or_else(|| Rejection::new(status, "the caller has no such message"))
+    }
+}
+
+fn event(pdu: &Pdu) -> Result<Event, Rejection> {
+    let unreadable =
+        |field| Err(Rejection::corrupt(format!("{field} is missing, or has no known value")));
+    let answer = match (pdu.message_type, pdu.status()) {
+        (MessageType::ReadRecInd, _) => {
+            let status = match pdu.read_status() {
+                Some(pdu::ReadStatus::Read) => ReadStatus::Read,
+                Some(pdu::ReadStatus::DeletedWithoutBeingRead) => ReadStatus::DeletedUnread,
+                _ => return unreadable(Field::ReadStatus),
+            };
+            return Ok(Event::Read { status, date: submission::date(pdu, now()) });
+        }
+        (MessageType::CancelConf, _) => {
+            let understood = pdu.cancel_status() != Some(CancelStatus::Corrupted);
+            return Ok(Event::Noted(Happening::RecallAnswered(understood)));
+        }
+        (MessageType::AcknowledgeInd, _) | (_, Some(Status::Retrieved)) => Answer::Retrieved,
+        (_, Some(Status::Deferred)) => Answer::Deferred,
+        (_, Some(Status::Unrecognised)) => Answer::Unrecognised,
+        (_, None | Some(Status::Unknown(_))) => return unreadable(Field::Status),
+        (_, Some(_)) => Answer::Rejected,
+    };
+    Ok(Event::Answered { answer, report_allowed: pdu.report_allowed() != Some(false) })
+}

@@ -1,0 +1,124 @@
+//! M-Mbox-View.req.
+
+use mmsc_core::{Criteria, Selection, Token};
+use mmsc_http::Reservation;
+use mmsc_pdu::{
+    Amount, Content, ContentType, Field, Header, MEDIA_TYPE, Part, Pdu, ResponseStatus,
+};
+
+use super::Mm1;
+use super::post::Request;
+use crate::rejection::Rejection;
+use crate::render::confirmation::Confirmation;
+use crate::render::description;
+use crate::{Locations, translate};
+
+/// An answer ends at either limit, and the handset asks for the rest with X-Mms-Start.
+const MOST_MESSAGES: u64 = 1000;
+const MOST_BYTES: usize = 16 << 20;
+
+const READ_AT_ONCE: usize = 64;
+
+/// The fields of a request that its answer repeats.
+const REPEATED: &[Field] = &[
+    Field::ContentLocation,
+    Field::MmState,
+    Field::MmFlags,
+    Field::Start,
+    Field::Limit,
+    Field::Attributes,
+];
+
+impl Mm1 {
+    pub(super) async fn view(&self, request: Request) -> Result<Confirmation, Rejection> {
+        let Request { from, pdu, .. } = request;
+        let mut tokens = self.engine.select(&from, &selection(&pdu)).await?;
+        let more_selected = tokens.len() as u64 > MOST_MESSAGES;
+        tokens.truncate(MOST_MESSAGES as usize);
+        let (parts, whole, reservation) = self.describe(&tokens, &attributes(&pdu)).await?;
+
+        let mut headers = vec![Header::ResponseStatus(ResponseStatus::Ok)];
+        if more_selected || !whole {
+            headers.push(Header::ResponseText(
+                "more messages follow; ask for them with X-Mms-Start".into(),
+            ));
+        }
+        let is_repeated =
+            |header: &&Header| header.field().is_some_and(|field| REPEATED.contains(&field));
+        headers.extend(pdu.headers.iter().filter(is_repeated).cloned());
+        if pdu.totals() == Some(true) {
+            let totals = self.engine.totals(&from).await?;
+            headers.extend(
+                [Amount::Messages(totals.messages), Amount::Bytes(totals.bytes)]
+                    .map(Header::MboxTotals),
+            );
+        }
+        if pdu.quotas() == Some(true) {
+            let quota = self.engine.quota(&from).await?;
+            headers.extend(
+                [Amount::Messages(quota.messages), Amount::Bytes(quota.bytes)]
+                    .map(Header::MboxQuotas),
+            );
+        }
+        headers.push(Header::MessageCount(parts.len() as u64));
+        let content =
+            if parts.is_empty() { description::empty("*/*") } else { Content::mixed(parts) };
+        Ok(Confirmation { headers, content: Some(content), reservation: Some(reservation) })
+    }
+
+    /// The descriptions, whether all of them had room, and the memory that they take.
+    async fn describe(
+        &self,
+        tokens: &[Token],
+        attributes: &[Field],
+    ) -> Result<(Vec<Part>, bool, Reservation), Rejection> {
+        let (mut parts, mut size) = (Vec::new(), 0);
+        let mut reservation = self.settings.budget.reserve_nothing();
+        let with_content = attributes.contains(&Field::Content);
+        for chunk in tokens.chunks(READ_AT_ONCE) {
+            for entry in self.engine.entries(chunk).await? {
+                let body_size = if with_content { entry.message.body.size as usize } else { 0 };
+                let needed = body_size + entry.message.head.text_size();
+                if !parts.is_empty() && size + needed > MOST_BYTES {
+                    return Ok((parts, false, reservation));
+                }
+                if !reservation.grow(needed) {
+                    return Err(Rejection::busy());
+                }
+                let body =
+                    if with_content { self.engine.body(&entry.message).await? } else { None };
+                let described =
+                    description::render(&entry, attributes, body, &self.settings.locations);
+                let described = described.map_err(|error| {
+                    tracing::error!(message_id = %entry.message.id, %error, "the stored body is damaged");
+                    Rejection::new(ResponseStatus::PermanentFailure, "a message in the MMBox is damaged")
+                })?;
+                size += needed;
+                parts.push(Part::new(ContentType::new(MEDIA_TYPE), described));
+            }
+        }
+        Ok((parts, true, reservation))
+    }
+}
+
+fn selection(pdu: &Pdu) -> Selection {
+    let selects = |header: &Header| {
+        matches!(header, Header::ContentLocation(_) | Header::MmState(_) | Header::MmFlags(_))
+    };
+    let criteria = pdu.headers.iter().any(selects).then(|| Criteria {
+        tokens: pdu.content_locations().filter_map(Locations::token_in).collect(),
+        states: pdu.mm_states().filter_map(translate::state).collect(),
+        flags: pdu.mm_flags().map(|flag| flag.keyword.clone()).collect(),
+    });
+    // One more than fits tells whether any are left over.
+    let limit = pdu.limit().unwrap_or(u64::MAX).min(MOST_MESSAGES + 1);
+    Selection { criteria, start: pdu.start().unwrap_or(0), limit }
+}
+
+fn attributes(pdu: &Pdu) -> Vec<Field> {
+    let named = |field: &Field| pdu.attributes().any(|attribute| attribute == *field);
+    match pdu.attributes().next() {
+        Some(_) => Field::ALL.iter().copied().filter(named).collect(),
+        None => description::DEFAULT_ATTRIBUTES.into(),
+    }
+}

@@ -1,0 +1,251 @@
+//! What subscribers do with their MMBoxes.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use mmsc_core::{
+    Criteria, Entry, Event, Filing, Fingerprint, MessageId, MmState, Msisdn, NotStored, Quota,
+    Receipt, Selection, Timestamp, Token, Totals,
+};
+
+use crate::sql::Sql;
+use crate::writer::{Change, Draft, Needs, NewBody};
+use crate::{Result, Store};
+
+/// Where an entry is, or why there is none.
+type Stored = std::result::Result<Token, NotStored>;
+
+/// What a request to delete may name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    Mmbox,
+    /// The MMBox, and the messages that wait to be fetched.
+    Server,
+}
+
+impl Store {
+    pub async fn entry(&self, token: &Token) -> Result<Option<Entry>> {
+        let sql = Sql::new("SELECT record FROM mmbox_entries WHERE token = ?").bind(token);
+        self.database.read_record(&sql).await
+    }
+
+    /// The entries with these tokens, in their order.
+    pub async fn entries(&self, tokens: &[Token]) -> Result<Vec<Entry>> {
+        let sql = Sql::new("SELECT record FROM mmbox_entries WHERE token IN (..)");
+        let mut found = HashMap::new();
+        for row in self.database.read_all(sql.with_keys(tokens)).await? {
+            let entry: Entry = row.record(0)?;
+            found.insert(entry.token.clone(), entry);
+        }
+        Ok(tokens.iter().filter_map(|token| found.remove(token)).collect())
+    }
+
+    /// The tokens of one page. No entry is read for this.
+    pub async fn select_entries(
+        &self,
+        owner: &Msisdn,
+        selection: &Selection,
+    ) -> Result<Vec<Token>> {
+        // A download that has just ended is a mark, and changes a state.
+        self.writer.flush().await?;
+        let mut sql =
+            Sql::new("SELECT token FROM mmbox_entries AS entry WHERE owner = ?").bind(owner);
+        if let Some(Criteria { tokens, states, flags }) = &selection.criteria {
+            sql = (sql.then(" AND (token IN ").then_list(tokens))
+                .then(" OR state IN ")
+                .then_list(states.iter().map(|&state| state as i64))
+                .then(
+                    " OR EXISTS (SELECT 1 FROM mmbox_flags WHERE token = entry.token AND flag IN ",
+                )
+                .then_list(flags.iter().map(String::as_str))
+                .then("))");
+        }
+        let sql = sql.then(" ORDER BY stored_at, token LIMIT ? OFFSET ?");
+        let rows = self.database.read(&sql.bind(selection.limit).bind(selection.start)).await?;
+        rows.iter().map(|row| row.token(0)).collect()
+    }
+
+    pub async fn totals(&self, owner: &Msisdn) -> Result<Totals> {
+        let sql = Sql::new("SELECT messages, bytes FROM mmboxes WHERE owner = ?").bind(owner);
+        match self.database.read(&sql).await?.first() {
+            Some(row) => Ok(Totals { messages: row.count(0)?, bytes: row.count(1)? }),
+            None => Ok(Totals::default()),
+        }
+    }
+
+    /// Files a message that is in the MMBox, or adds `entry` for one that can still be fetched.
+    pub async fn file(
+        &self,
+        entry: Entry,
+        filing: Filing,
+        quota: Quota,
+        fingerprint: Fingerprint,
+        now: Timestamp,
+    ) -> Result<Stored> {
+        self.writer.commit(File { entry, filing, quota, fingerprint, now }).await
+    }
+
+    /// Adds an entry with a body of its own. If the MMBox has its Message-ID, it gets `spare_id`.
+    pub async fn upload(
+        &self,
+        entry: Entry,
+        body: Bytes,
+        spare_id: MessageId,
+        quota: Quota,
+        fingerprint: Fingerprint,
+    ) -> Result<Stored> {
+        self.writer.check_room_for_new_work()?;
+        let body = self.prepare_body(entry.message.body.id, body).await?;
+        self.writer.commit(Upload { entry, body, spare_id, quota, fingerprint }).await
+    }
+
+    /// Sets an entry's state without waiting for the disk.
+    pub async fn mark_entry(&self, token: Token, state: MmState) {
+        self.writer.mark(NewState { token, state }).await;
+    }
+
+    /// Gives those of the tokens that named a message of `owner`, which is now gone.
+    pub async fn delete(
+        &self,
+        owner: Msisdn,
+        tokens: Vec<Token>,
+        scope: Scope,
+        now: Timestamp,
+    ) -> Result<BTreeSet<Token>> {
+        self.writer.commit(Delete { owner, tokens, scope, now }).await
+    }
+}
+
+fn first_answer(draft: &Draft, fingerprint: &Fingerprint) -> Option<Stored> {
+    draft.receipt(fingerprint)?.stored.clone()
+}
+
+/// A refusal gets no receipt: the same request may succeed once there is room.
+fn confirm(draft: &mut Draft, fingerprint: Fingerprint, entry: &Entry, now: Timestamp) -> Stored {
+    let stored = Ok(entry.token.clone());
+    let receipt = Receipt { message_id: entry.message.id.clone(), stored: Some(stored.clone()) };
+    draft.add_receipt(fingerprint, receipt, now);
+    stored
+}
+
+struct File {
+    entry: Entry,
+    filing: Filing,
+    quota: Quota,
+    fingerprint: Fingerprint,
+    now: Timestamp,
+}
+
+impl Change for File {
+    type Outcome = Stored;
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.receipts.insert(self.fingerprint);
+        needs.deliveries.insert(self.entry.token.clone());
+        needs.entries.insert(self.entry.token.clone());
+        needs.mmboxes.insert(self.entry.owner.clone());
+    }
+
+    fn apply(&self, draft: &mut Draft) -> Stored {
+        let Self { entry, filing, quota, fingerprint, now } = self;
+        if let Some(first) = first_answer(draft, fingerprint) {
+            return first;
+        }
+        if draft.entry(&entry.token).is_some() {
+            draft.refile(&entry.token, filing)?;
+        } else if draft.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
+            draft.add_entry(entry.clone().filed(filing)?, *quota)?;
+            draft.apply(&entry.token, Event::Stored, *now);
+        } else {
+            return Err(NotStored::NotFound);
+        }
+        confirm(draft, *fingerprint, entry, *now)
+    }
+}
+
+struct Upload {
+    entry: Entry,
+    body: NewBody,
+    spare_id: MessageId,
+    quota: Quota,
+    fingerprint: Fingerprint,
+}
+
+impl Change for Upload {
+    type Outcome = Stored;
+
+    fn needs(&self, needs: &mut Needs) {
+        let Entry { owner, message, .. } = &self.entry;
+        needs.receipts.insert(self.fingerprint);
+        needs.mmboxes.insert(owner.clone());
+        needs.entries_by_id.insert((owner.clone(), message.id.clone()));
+    }
+
+    fn apply(&self, draft: &mut Draft) -> Stored {
+        let mut entry = self.entry.clone();
+        let first = first_answer(draft, &self.fingerprint);
+        // A commit that seemed to fail may have gone through. Then the body is in use.
+        if first != Some(Ok(entry.token.clone())) {
+            draft.add_body(entry.message.body.id, self.body.clone());
+        }
+        if let Some(first) = first {
+            return first;
+        }
+        if draft.has_entry_for(&entry.owner, &entry.message.id) {
+            Arc::make_mut(&mut entry.message).id = self.spare_id.clone();
+        }
+        draft.add_entry(entry.clone(), self.quota)?;
+        confirm(draft, self.fingerprint, &entry, entry.stored_at)
+    }
+}
+
+struct NewState {
+    token: Token,
+    state: MmState,
+}
+
+impl Change for NewState {
+    type Outcome = ();
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.entries.insert(self.token.clone());
+    }
+
+    fn apply(&self, draft: &mut Draft) {
+        // It fails only for an entry that has been deleted meanwhile.
+        let _ = draft.refile(&self.token, &Filing::default().or_state(self.state));
+    }
+}
+
+struct Delete {
+    owner: Msisdn,
+    tokens: Vec<Token>,
+    scope: Scope,
+    now: Timestamp,
+}
+
+impl Change for Delete {
+    type Outcome = BTreeSet<Token>;
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.deliveries.extend(self.tokens.iter().cloned());
+        needs.entries.extend(self.tokens.iter().cloned());
+    }
+
+    fn apply(&self, draft: &mut Draft) -> BTreeSet<Token> {
+        let is_theirs = |token: &&Token| {
+            let in_mmbox = draft.entry(token).is_some_and(|entry| entry.owner == self.owner);
+            let waits = draft.delivery(token).is_some_and(|delivery| {
+                delivery.is_open_to(Some(&self.owner)) && delivery.is_fetchable(self.now)
+            });
+            in_mmbox || waits && self.scope == Scope::Server
+        };
+        let found: BTreeSet<_> = self.tokens.iter().filter(is_theirs).cloned().collect();
+        for token in &found {
+            draft.remove_entry(token);
+            draft.apply(token, Event::Deleted, self.now);
+        }
+        found
+    }
+}

@@ -1,0 +1,200 @@
+//! The MMBoxes of one transaction: reading them, changing them in memory, and writing them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use mmsc_core::{
+    Entry, Event, Filing, Happening, Message, MessageId, Msisdn, NotStored, Quota, Timestamp,
+    Token, Totals,
+};
+
+use super::{Draft, Needs};
+use crate::Result;
+use crate::sql::{Connection, Sql, Value};
+
+#[derive(Default)]
+pub(super) struct Mmboxes {
+    entries: BTreeMap<Token, Tracked>,
+    tallies: BTreeMap<Msisdn, Tally>,
+    /// The earlier messages that a timer may have to store.
+    messages: BTreeMap<MessageId, Arc<Message>>,
+}
+
+struct Tracked {
+    /// `None` once it is deleted.
+    entry: Option<Entry>,
+    changed: bool,
+}
+
+/// An MMBox's totals as they were read, if they were, and by how much they change.
+#[derive(Default)]
+struct Tally {
+    before: Totals,
+    messages: i64,
+    bytes: i64,
+}
+
+impl Draft<'_> {
+    pub(crate) fn entry(&self, token: &Token) -> Option<&Entry> {
+        self.mmboxes.entries.get(token)?.entry.as_ref()
+    }
+
+    pub(crate) fn has_entry_for(&self, owner: &Msisdn, id: &MessageId) -> bool {
+        let mut entries =
+            self.mmboxes.entries.values().filter_map(|tracked| tracked.entry.as_ref());
+        entries.any(|entry| entry.owner == *owner && entry.message.id == *id)
+    }
+
+    /// The owner must be in [`Needs::mmboxes`], and something must hold the body already.
+    pub(crate) fn add_entry(
+        &mut self,
+        entry: Entry,
+        quota: Quota,
+    ) -> std::result::Result<Token, NotStored> {
+        let Tally { before, messages, bytes } =
+            self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
+        let totals = Totals {
+            messages: before.messages.saturating_add_signed(*messages),
+            bytes: before.bytes.saturating_add_signed(*bytes),
+        };
+        if !quota.has_room(totals, &entry) {
+            return Err(NotStored::Full);
+        }
+        self.count(&entry, 1);
+        Ok(self.put(entry))
+    }
+
+    pub(crate) fn refile(
+        &mut self,
+        token: &Token,
+        filing: &Filing,
+    ) -> std::result::Result<Token, NotStored> {
+        let entry = self.entry(token).ok_or(NotStored::NotFound)?.clone().filed(filing)?;
+        Ok(self.put(entry))
+    }
+
+    pub(crate) fn remove_entry(&mut self, token: &Token) {
+        let Some(tracked) = self.mmboxes.entries.get_mut(token) else { return };
+        if let Some(entry) = tracked.entry.take() {
+            tracked.changed = true;
+            self.count(&entry, -1);
+        }
+    }
+
+    /// Automatic storing. A full MMBox does not keep the message from its recipient.
+    pub(super) fn store_if_due(&mut self, token: &Token, now: Timestamp) {
+        let Some(delivery) = self.delivery(token) else { return };
+        let Some((quota, owner)) = delivery.due_for_storing(now).zip(delivery.recipient.number())
+        else {
+            return;
+        };
+        let id = &delivery.message_id;
+        let new = || self.messages.iter().rfind(|message| message.id == *id);
+        let Some(message) = self.mmboxes.messages.get(id).or_else(new) else { return };
+        let event = match self
+            .add_entry(Entry::received(token.clone(), owner.clone(), message, now), quota)
+        {
+            Ok(_) => Event::Stored,
+            Err(why) => Event::Noted(Happening::NotStored(why)),
+        };
+        self.apply(token, event, now);
+    }
+
+    fn put(&mut self, entry: Entry) -> Token {
+        let token = entry.token.clone();
+        self.mmboxes.entries.insert(token.clone(), Tracked { entry: Some(entry), changed: true });
+        token
+    }
+
+    fn count(&mut self, entry: &Entry, sign: i64) {
+        let tally = self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
+        tally.messages += sign;
+        tally.bytes += sign * entry.size() as i64;
+        *self.holders.entry(entry.message.body.id).or_default() += sign;
+    }
+}
+
+/// Call it when the deliveries have been read.
+pub(super) async fn read(
+    connection: &mut Connection,
+    mut needs: Needs,
+    draft: &mut Draft<'_>,
+) -> Result<()> {
+    let now = needs.timers.unwrap_or_default().0;
+    let due = draft.due.iter().filter_map(|token| draft.delivery(token));
+    let to_store: Vec<_> = due.filter(|delivery| delivery.due_for_storing(now).is_some()).collect();
+    needs
+        .mmboxes
+        .extend(to_store.iter().filter_map(|delivery| delivery.recipient.number().cloned()));
+    let ids: BTreeSet<_> = to_store.iter().map(|delivery| &delivery.message_id).collect();
+    let messages = Sql::new("SELECT record FROM messages WHERE id IN (..)").with_keys(ids);
+    for row in connection.run_all(messages).await? {
+        // A damaged one must not block the timers. It is then notified without being stored.
+        if let Ok(message) = row.record::<Arc<Message>>(0) {
+            draft.mmboxes.messages.insert(message.id.clone(), message);
+        }
+    }
+
+    // Unlike SELECT, this locks an MMBox that has no row yet.
+    let lock = Sql::new(
+        "INSERT INTO mmboxes (owner, messages, bytes) VALUES (..) \
+         ON CONFLICT (owner) DO UPDATE SET messages = mmboxes.messages RETURNING owner, messages, bytes",
+    );
+    let empty = needs.mmboxes.iter().map(|owner| [owner.into(), 0i64.into(), 0i64.into()]);
+    for row in connection.run_all(lock.with_rows(empty)).await? {
+        let before = Totals { messages: row.count(1)?, bytes: row.count(2)? };
+        draft.mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
+    }
+
+    let mut entries =
+        Sql::new("SELECT record FROM mmbox_entries WHERE token IN (..) ORDER BY token FOR UPDATE")
+            .with_keys(&needs.entries);
+    entries.extend(needs.entries_by_id.iter().map(|(owner, id)| {
+        Sql::new("SELECT record FROM mmbox_entries WHERE owner = ? AND message_id = ? FOR UPDATE")
+            .bind(owner)
+            .bind(id)
+    }));
+    for row in connection.run_all(entries).await? {
+        let entry: Entry = row.record(0)?;
+        draft
+            .mmboxes
+            .entries
+            .insert(entry.token.clone(), Tracked { entry: Some(entry), changed: false });
+    }
+    Ok(())
+}
+
+pub(super) fn statements(Mmboxes { entries, tallies, .. }: &Mmboxes) -> Result<Vec<Sql>> {
+    let changed = || entries.iter().filter(|(_, tracked)| tracked.changed);
+    let (mut rows, mut flags) = (Vec::new(), Vec::new());
+    for entry in changed().filter_map(|(_, tracked)| tracked.entry.as_ref()) {
+        let Entry { token, owner, stored_at, state, message, .. } = entry;
+        flags.extend(entry.flags.iter().map(|flag| [token.into(), flag.as_str().into()]));
+        rows.push([
+            token.into(),
+            owner.into(),
+            (*stored_at).into(),
+            (*state as i64).into(),
+            (&message.id).into(),
+            Value::record(entry)?,
+        ]);
+    }
+    let totals = tallies.iter().filter(|(_, tally)| (tally.messages, tally.bytes) != (0, 0));
+    let totals =
+        totals.map(|(owner, tally)| [owner.into(), tally.messages.into(), tally.bytes.into()]);
+    let deleted = changed().filter(|(_, tracked)| tracked.entry.is_none());
+    Ok([
+        Sql::new("DELETE FROM mmbox_entries WHERE token IN (..)").with_keys(deleted.map(|(token, _)| token)),
+        Sql::new("DELETE FROM mmbox_flags WHERE token IN (..)").with_keys(changed().map(|(token, _)| token)),
+        Sql::new(
+            "INSERT INTO mmbox_entries (token, owner, stored_at, state, message_id, record) VALUES (..) \
+             ON CONFLICT (token) DO UPDATE \
+             SET stored_at = excluded.stored_at, state = excluded.state, record = excluded.record",
+        ).with_rows(rows),
+        Sql::new("INSERT INTO mmbox_flags (token, flag) VALUES (..)").with_rows(flags),
+        Sql::new(
+            "INSERT INTO mmboxes (owner, messages, bytes) VALUES (..) ON CONFLICT (owner) DO UPDATE \
+             SET messages = mmboxes.messages + excluded.messages, bytes = mmboxes.bytes + excluded.bytes",
+        ).with_rows(totals),
+    ].concat())
+}

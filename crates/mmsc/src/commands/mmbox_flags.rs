@@ -1,0 +1,68 @@
+//! The flags that say how a message is kept in the MMBox.
+
+use mmsc_client::Sent;
+use mmsc_pdu::{FlagAction, Header, MmFlag, MmState};
+
+use super::message_flags::one_of;
+use crate::show::{complain, say};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "MMBox")]
+pub(super) struct FilingFlags {
+    /// The state to give it in the MMBox
+    #[arg(long, ignore_case = true, value_parser = one_of(MmState::ALL, MmState::name))]
+    state: Option<MmState>,
+
+    /// A keyword to give it in the MMBox
+    #[arg(long, value_name = "KEYWORD")]
+    flag: Vec<String>,
+
+    /// A keyword to take from it
+    #[arg(long, value_name = "KEYWORD")]
+    unflag: Vec<String>,
+}
+
+impl FilingFlags {
+    pub(super) fn headers(&self) -> Vec<Header> {
+        let state = self.state.map(Header::MmState).into_iter();
+        state
+            .chain(flags(FlagAction::Add, &self.flag))
+            .chain(flags(FlagAction::Remove, &self.unflag))
+            .collect()
+    }
+}
+
+pub(super) fn flags(action: FlagAction, keywords: &[String]) -> impl Iterator<Item = Header> {
+    keywords.iter().map(move |keyword| Header::MmFlags(MmFlag { action, keyword: keyword.clone() }))
+}
+
+/// For a message that is sent or forwarded.
+#[derive(clap::Args)]
+#[command(next_help_heading = "MMBox")]
+pub(super) struct StoreFlags {
+    /// Keep a copy in the MMBox. --state and --flag imply it
+    #[arg(long)]
+    store: bool,
+
+    #[command(flatten)]
+    filing: FilingFlags,
+}
+
+impl StoreFlags {
+    pub(super) fn headers(&self) -> Vec<Header> {
+        let filing = self.filing.headers();
+        let store = (self.store || !filing.is_empty()).then_some(Header::Store(true));
+        store.into_iter().chain(filing).collect()
+    }
+
+    /// Standard output gets the Message-ID alone, for scripts.
+    pub(super) fn report(&self, sent: &Sent) -> std::io::Result<()> {
+        match sent.stored() {
+            Some(Ok(location)) => complain(format_args!("Stored at {location}")),
+            Some(Err(error)) => complain(format_args!("warning: sent, but {error}")),
+            None if self.headers().is_empty() => {}
+            None => complain("warning: sent, but not stored: the server has no MMBox"),
+        }
+        say!("{}", sent.message_id)
+    }
+}

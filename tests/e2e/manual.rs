@@ -1,0 +1,17 @@
+//! What the manual says about the tests.
+
+use std::path::Path;
+
+#[test]
+fn every_test_that_the_conformance_page_names_exists() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    let page = std::fs::read_to_string(root.join("docs/conformance.md")).unwrap();
+    let tests: Vec<_> = page.split('`').filter_map(|quoted| quoted.split_once("::")).collect();
+    assert!(tests.len() > 40);
+    for (module, test) in tests {
+        let folder = if module == "fields" { "crates/mmsc-pdu/tests/codec" } else { "tests/e2e" };
+        let source =
+            std::fs::read_to_string(root.join(folder).join(format!("{module}.rs"))).unwrap();
+        assert!(source.contains(&format!("fn {test}()")), "{module}::{test}");
+    }
+}
