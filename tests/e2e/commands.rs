@@ -54,7 +54,7 @@ async fn every_option_of_send_reaches_the_pdu() {
         --delivery-time 2030-01-01T09:00:00Z --date 2030-01-01T10:00:00+01:00 --read-report \
         --applic-id a --reply-applic-id b --aux-applic-info c --content-class image-rich --drm \
         --adaptation-allowed no --header X-A:b --mms-version 1.1 --distribution no --state draft \
-        --reply-text-only --reply-deadline 1m --reply-size 1KiB --reply-charging-id r";
+        --reply-text-only --reply-deadline 59500ms --reply-size 1KiB --reply-charging-id r";
     run(
         &server,
         &format!("send --from {ALICE} --cc {BOB} --bcc a@example.net {options} --write-pdu m.mms"),
@@ -104,6 +104,12 @@ async fn failures_have_their_exit_status_and_cause() {
         (format!("receive --as {BOB} --once --timeout 100ms"), 1, "no push came"),
         (format!("receive --as {BOB} --out cut.mms/inbox"), 1, "a file is in the way"),
         (format!("receive --as {BOB} --location {}/gone", server.url), 1, "message-not-found"),
+        (format!("send --from {ALICE} --to {BOB} --config m.toml"), 2, "reads no configuration"),
+        (
+            format!("send --from {ALICE} --to {BOB} --class auto --read-report"),
+            1,
+            "may not ask for reports",
+        ),
         ("decode cut.mms".into(), 1, "cut.mms: To at byte 12: truncated"),
     ] {
         let outcome = run_in(server.database.folder(), &server.url, &line);
@@ -200,4 +206,17 @@ async fn the_mmbox_works_from_the_command_line() {
         (status, &*errors),
         (1, "gone: there is no such message\nerror: 1 of 2 are not deleted\n")
     );
+}
+
+#[tokio::test]
+async fn a_word_of_text_in_answer_to_an_acknowledgement_is_no_failure() {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let phone = Phone::new(
+        &format!("http://{}", listener.local_addr().unwrap()),
+        BOB,
+        mmsc_pdu::Version::V1_2,
+    );
+    tokio::spawn(axum::serve(listener, axum::Router::new().fallback("Received")).into_future());
+    let message = phone.request(mmsc_pdu::MessageType::RetrieveConf);
+    phone.acknowledge(&message, mmsc_client::Reporting::Allowed).await.unwrap();
 }

@@ -83,7 +83,8 @@ async fn a_hidden_originator_stays_hidden_and_an_offer_to_pay_stays_behind() {
     let server = Server::start("").await;
     let [alice, bob, carol] = [ALICE, BOB, CAROL].map(|number| server.phone(number));
     let id = alice.text(BOB, [Header::SenderVisibility(SenderVisibility::Hide)]).await;
-    bob.forward(&bob.location().await, [to(CAROL)]).await.unwrap();
+    let hide = Header::SenderVisibility(SenderVisibility::Hide);
+    bob.forward(&bob.location().await, [to(CAROL), hide]).await.unwrap();
     let message = carol.receive().await;
     assert!(!contains(&message.encode(), &ALICE[1..]));
     assert_eq!((message.from(), history(&message).len()), (Some(&Sender::Address(plmn(BOB))), 0));
@@ -156,7 +157,9 @@ async fn what_may_not_be_forwarded_is_refused_and_changes_nothing() {
     let server = Server::start("services.forwarding = false").await;
     let bob = server.phone(BOB);
     server.phone(ALICE).text(BOB, []).await;
-    assert_eq!(refused(bob.forward(&bob.location().await, [to(DAVE)]).await).0, 0xE1);
+    for location in [bob.location().await, location] {
+        assert_eq!(refused(bob.forward(&location, [to(DAVE)]).await).0, 0xE1);
+    }
 }
 
 #[tokio::test]

@@ -173,13 +173,13 @@ async fn an_upload_and_its_view_have_the_bytes_of_the_standard_and_nothing_is_de
     let described = [
         b"\x8C\x93\x83",
         location.as_bytes(),
-        b"\0\x8Bown\0\xA3\x83\xA4\x03\x80k\0",
+        b"\0\x8Bown\0\xA3\x83\xA4\x03\x82k\0",
         fields,
         b"\x84\x83hi",
     ]
     .concat();
     let amounts =
-        b"\xAA\x02\x80\x81\xAA\x02\x81\x83\xAC\x02\x80\x85\xAC\x02\x81\xE4\xAD\x81\x84\xA3\x01\x20";
+        b"\xAA\x02\x80\x81\xAA\x02\x81\xA3\xAC\x02\x80\x85\xAC\x02\x81\xE4\xAD\x81\x84\xA3\x01\x20";
     assert_eq!(
         view,
         [
@@ -299,6 +299,7 @@ async fn bad_requests_are_refused_in_the_confirmation_of_their_kind() {
     }
     let flags = (0..33).map(|number| flag(Add, &number.to_string()));
     assert!(refused(alice.upload(Draft::new(), flags).await).1.contains("32 flags"));
+    assert_eq!(refused(alice.upload(Draft::new(), [flag(Add, "two words")]).await).0, 0xE0);
     assert_eq!(server.database.count("bodies").await, 0);
 }
 
@@ -328,4 +329,16 @@ async fn a_view_of_much_content_ends_early_and_says_so() {
     let listing = alice.view([Header::Attributes(Field::Content)]).await.unwrap();
     assert_eq!((listing.messages.len(), listing.confirmation.message_count()), (3, Some(3)));
     assert!(listing.confirmation.response_text().unwrap().contains("X-Mms-Start"));
+}
+
+#[tokio::test]
+async fn a_stored_message_takes_its_id_back_from_an_upload() {
+    let server = Server::start("").await;
+    let bob = server.phone(BOB);
+    let id = server.phone(ALICE).text(BOB, []).await;
+    bob.upload(Draft::new().with(Header::MessageId(id.clone())), []).await.unwrap();
+    bob.store(&bob.location().await, []).await.unwrap();
+    let has_it: Vec<_> =
+        bob.mmbox().await.iter().map(|listed| listed.message_id() == Some(&id)).collect();
+    assert_eq!(has_it, [false, true]);
 }

@@ -46,6 +46,13 @@ async fn it_counts_only_from_a_recipient_of_a_message_that_asked() {
         assert_eq!(server.phone(reader).post_bytes(&read_rec(id, b"\x9B\x80")).await, "");
         alice.expect_no_push().await;
     }
+    let rejected = alice.text(DAVE, ASK).await;
+    let dave = server.phone(DAVE);
+    dave.answer(&dave.notification().await, Status::Rejected).await;
+    dave.post_bytes(&read_rec(&rejected, b"\x9B\x80")).await;
+    alice.expect_report(&rejected, DAVE, Status::Rejected).await;
+    alice.expect_no_push().await;
+
     bob.post_bytes(&read_rec(&asked, b"\x9B\x80")).await;
     let report = alice.push(MessageType::ReadOrigInd).await;
     let age = Date::from(std::time::SystemTime::now()).unix_seconds()

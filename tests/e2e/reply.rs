@@ -85,7 +85,7 @@ async fn each_misuse_has_its_status() {
     );
 
     let missing = refused(carol.send(reply("unknown@localhost")).await);
-    assert_eq!(missing.0, 0xE4);
+    assert_eq!(missing.0, 0xE6);
     assert_eq!(refused(carol.send(reply(&alice.text(BOB, [OFFER]).await)).await), missing);
     assert_eq!(refused(bob.send(reply(&alice.text(BOB, []).await)).await).0, 0xE6);
 

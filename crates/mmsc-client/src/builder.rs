@@ -20,6 +20,7 @@ pub struct HandsetBuilder {
     identity_headers: Vec<String>,
     proxy: Option<String>,
     user_agent: String,
+    headers: Vec<(String, String)>,
     observer: Option<Observer>,
 }
 
@@ -33,6 +34,7 @@ impl Handset {
             identity_headers: USUAL_IDENTITY_HEADERS.map(Into::into).into(),
             proxy: None,
             user_agent: concat!("mmsc-client/", env!("CARGO_PKG_VERSION")).into(),
+            headers: Vec::new(),
             observer: None,
         }
     }
@@ -60,6 +62,12 @@ impl HandsetBuilder {
         Self { user_agent: user_agent.into(), ..self }
     }
 
+    /// Adds an HTTP header to every request, such as `X-Wap-Profile`.
+    pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+
     /// Has `observer` called with the bytes of each PDU that it sends or receives.
     pub fn observe(self, observer: impl Fn(Direction, &[u8]) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Arc::new(observer)), ..self }
@@ -76,14 +84,16 @@ impl HandsetBuilder {
     fn client(&self, url: &Url) -> Result<Client, Error> {
         let unusable =
             |what: &str, text: &str| Error::Setting(format!("{text:?} cannot be {what}"));
-        let number = HeaderValue::from_str(&self.number)
-            .map_err(|_| unusable("a phone number", &self.number))?;
         let mut headers = HeaderMap::new();
         headers.insert(ACCEPT, HeaderValue::from_static("*/*, application/vnd.wap.mms-message"));
-        for name in &self.identity_headers {
-            let name =
-                HeaderName::try_from(name).map_err(|_| unusable("the name of a header", name))?;
-            headers.insert(name, number.clone());
+        let identities = self.identity_headers.iter().map(|name| (name, &self.number));
+        for (name, value) in
+            identities.chain(self.headers.iter().map(|(name, value)| (name, value)))
+        {
+            headers.insert(
+                HeaderName::try_from(name).map_err(|_| unusable("the name of a header", name))?,
+                HeaderValue::from_str(value).map_err(|_| unusable("sent in a header", value))?,
+            );
         }
         let proxy = self.proxy.as_deref().map(parse_url).transpose()?;
         let build = |with_certificates: bool| {

@@ -118,7 +118,13 @@ impl Draft {
             attachment.into_part(location)
         };
         let mut parts: Vec<_> = self.attachments.into_iter().map(&mut into_part).collect();
+        // A presentation would count against the size that a free reply may have.
+        let is_free_reply =
+            self.headers.iter().any(|header| matches!(header, Header::ReplyChargingId(_)));
         let root = match parts.iter().position(|part| part.content_type.is(ContentType::SMIL)) {
+            None if is_free_reply && parts.len() == 1 => {
+                return (self.headers, Content::mixed(parts));
+            }
             Some(own) => parts.remove(own),
             None => into_part(Attachment::new("presentation.smil", smil::slide_show(&parts))),
         };

@@ -25,7 +25,7 @@ pub enum Error {
     },
     /// The answer is no PDU.
     #[error("the answer is not an MMS PDU: {0}")]
-    Undecodable(#[from] DecodeError),
+    Undecodable(DecodeError),
     /// The answer does not fit the request.
     #[error("{0}")]
     Unexpected(String),
@@ -53,6 +53,12 @@ pub enum Error {
         /// The Retrieve-Text.
         text: Option<String>,
     },
+}
+
+impl From<DecodeError> for Error {
+    fn from(error: DecodeError) -> Self {
+        Self::Undecodable(error)
+    }
 }
 
 impl Error {

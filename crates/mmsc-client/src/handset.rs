@@ -114,16 +114,14 @@ impl Handset {
         let missing = || Error::Unexpected("the notification has no Transaction-ID".into());
         let id = notification.transaction_id.clone().ok_or_else(missing)?;
         let pdu = self.answer(MessageType::NotifyRespInd, id).with(Header::Status(status));
-        self.post(&pdu.with(reporting.header())).await.map(drop)
+        self.tell(&pdu.with(reporting.header())).await
     }
 
     /// Confirms a message that was fetched later with M-Acknowledge.ind. One that has no
     /// Transaction-ID asks for none, and nothing is sent.
     pub async fn acknowledge(&self, message: &Pdu, reporting: Reporting) -> Result<(), Error> {
         let Some(id) = message.transaction_id.clone() else { return Ok(()) };
-        self.post(&self.answer(MessageType::AcknowledgeInd, id).with(reporting.header()))
-            .await
-            .map(drop)
+        self.tell(&self.answer(MessageType::AcknowledgeInd, id).with(reporting.header())).await
     }
 
     /// Tells the sender of a fetched message that it was read, or deleted unread. Version 1.0 has
@@ -145,7 +143,7 @@ impl Handset {
             .with(Header::To(sender.unwrap_or("anonymous").into()))
             .with(self.from())
             .with(Header::ReadStatus(status));
-        self.post(&report).await.map(drop)
+        self.tell(&report).await
     }
 
     /// Answers an M-Cancel.req: it has been received.
@@ -153,7 +151,7 @@ impl Handset {
         let missing = || Error::Unexpected("the request has no Transaction-ID".into());
         let pdu = self
             .answer(MessageType::CancelConf, request.transaction_id.clone().ok_or_else(missing)?);
-        self.post(&pdu.with(Header::CancelStatus(CancelStatus::Received))).await.map(drop)
+        self.tell(&pdu.with(Header::CancelStatus(CancelStatus::Received))).await
     }
 
     /// Posts any PDU, and gives the answer if there is one, whatever its status.
@@ -164,6 +162,14 @@ impl Handset {
     /// An empty PDU in this handset's version, with a new Transaction-ID.
     pub fn request(&self, message_type: MessageType) -> Pdu {
         self.answer(message_type, uuid::Uuid::now_v7().simple().to_string().into())
+    }
+
+    /// Posts a PDU that has no confirmation. Some MMSCs answer with a word of text.
+    async fn tell(&self, pdu: &Pdu) -> Result<(), Error> {
+        match self.post(pdu).await {
+            Ok(_) | Err(Error::Undecodable(_)) => Ok(()),
+            Err(error) => Err(error),
+        }
     }
 
     fn answer(&self, message_type: MessageType, id: TransactionId) -> Pdu {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, ExtraHeader, Head, Message, Policy, Refusal, Timestamp};
+use crate::{Address, ExtraHeader, Head, Message, Refusal, Timestamp};
 
 /// Past so many earlier senders, those after the first give way. The count goes on.
 const MOST_SENDERS: usize = 32;
@@ -34,21 +34,21 @@ impl History {
     }
 }
 
-impl Policy {
-    /// The head of a forward: what `original` says about the content, and what the forwarder's
+impl Message {
+    /// The head of a forward: what this message says about the content, and what the forwarder's
     /// `request` says about the delivery.
-    pub fn forwarded_head(&self, original: &Message, request: Head) -> Result<Head, Refusal> {
-        if !self.services.forwarding {
-            return Err(Refusal::ForwardingOff);
-        }
-        if original.is_protected() {
+    pub fn forwarded_head(&self, request: Head) -> Result<Head, Refusal> {
+        if self.is_protected() {
             return Err(Refusal::Protected);
         }
-        let old = original.head.clone();
+        let old = self.head.clone();
         let mut history = old.history;
         history.forwards = history.forwards.saturating_add(1);
-        if let Some(address) = original.head.shown_originator().cloned() {
+        if let Some(address) = self.head.shown_originator().cloned() {
             history.add(PreviousSender { address, date: old.date });
+        }
+        if request.shown_originator().is_none() {
+            history.senders.retain(|sender| sender.address != request.originator);
         }
         let mut extra_headers = old.extra_headers;
         let size = |headers: &[ExtraHeader]| headers.iter().map(ExtraHeader::size).sum::<usize>();
@@ -81,7 +81,7 @@ mod tests {
             Message::clone(&accept(&policy(), submission(&["+12025550102"])).unwrap().message);
         for number in 1..=40 {
             let request = Head::new(address(&format!("+120255510{number:02}")), NOW);
-            message.head = policy().forwarded_head(&message, request).unwrap();
+            message.head = message.forwarded_head(request).unwrap();
         }
         let History { forwards, senders } = message.head.history;
         assert_eq!((forwards, senders.len()), (40, MOST_SENDERS));

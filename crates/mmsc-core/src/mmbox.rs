@@ -108,7 +108,7 @@ pub enum NotStored {
     /// It is gone, or someone else's.
     #[error("there is no such message")]
     NotFound,
-    #[error("a message may have {MOST_FLAGS} flags, each a line of 1 to {LONGEST_FLAG} bytes")]
+    #[error("a message may have {MOST_FLAGS} flags, each a word of 1 to {LONGEST_FLAG} bytes")]
     BadFlags,
 }
 
@@ -147,7 +147,8 @@ impl Entry {
             };
         }
         let fits = |flag: &String| {
-            (1..=LONGEST_FLAG).contains(&flag.len()) && !flag.contains(char::is_control)
+            (1..=LONGEST_FLAG).contains(&flag.len())
+                && !flag.contains(|c: char| c.is_control() || c.is_whitespace())
         };
         if self.flags.len() <= MOST_FLAGS && self.flags.iter().all(fits) {
             Ok(self)
@@ -158,6 +159,9 @@ impl Entry {
 
     /// What it counts for in its owner's quota.
     pub fn size(&self) -> u64 {
-        self.message.size()
+        match &self.kind {
+            EntryKind::Uploaded(headers) => self.message.body.size + headers.len() as u64,
+            EntryKind::Received | EntryKind::Sent => self.message.size(),
+        }
     }
 }

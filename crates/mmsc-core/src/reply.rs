@@ -38,14 +38,16 @@ impl Message {
     /// Whether `reply` keeps to what this message offers.
     pub fn check_reply(&self, reply: &Message) -> Result<(), Refusal> {
         let why = match self.head.offer {
-            None => "the message offers none",
+            None => "the message offers none".into(),
             Some(_) if !reply.head.recipients().eq([&self.head.originator]) => {
-                "it must go to the sender of the message alone"
+                "it must go to the sender of the message alone".into()
             }
-            Some(offer) if reply.received_at > offer.deadline => "the deadline has passed",
-            Some(offer) if offer.size.is_some_and(|size| reply.size() > size) => "it is too large",
+            Some(offer) if reply.received_at > offer.deadline => "the deadline has passed".into(),
+            Some(Offer { size: Some(limit), .. }) if reply.size() > limit => {
+                format!("it is too large: {} bytes, of {limit}", reply.size())
+            }
             Some(offer) if offer.text_only && !reply.body.outline.only_text => {
-                "it may hold text alone"
+                "it may hold text alone".into()
             }
             Some(_) => return Ok(()),
         };
@@ -84,9 +86,12 @@ mod tests {
         let late = Message { received_at: NOW + 2 * DAY, ..reply.clone() };
         assert_eq!(
             original.check_reply(&late),
-            Err(Refusal::ReplyNotFree("the deadline has passed"))
+            Err(Refusal::ReplyNotFree("the deadline has passed".into()))
         );
         reply.head.subject = Some("!".into());
-        assert_eq!(original.check_reply(&reply), Err(Refusal::ReplyNotFree("it is too large")));
+        assert_eq!(
+            original.check_reply(&reply),
+            Err(Refusal::ReplyNotFree("it is too large: 101 bytes, of 100".into()))
+        );
     }
 }

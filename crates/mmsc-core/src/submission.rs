@@ -95,5 +95,5 @@ pub enum Refusal {
     #[error("reply charging is not accepted: {0}")]
     BadOffer(&'static str),
     #[error("the reply is not free: {0}")]
-    ReplyNotFree(&'static str),
+    ReplyNotFree(String),
 }

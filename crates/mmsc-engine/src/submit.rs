@@ -61,9 +61,12 @@ impl Engine {
     async fn plan_forward(&self, request: Forward) -> Result<Plan, SubmitError> {
         let Forward { token, mut submission, report_allowed, filing } = request;
         self.admit(&submission)?;
+        if !self.policy.services.forwarding {
+            return Err(Refusal::ForwardingOff.into());
+        }
         let forwarder = submission.head.originator.number().ok_or(Refusal::NotFound)?;
         let source = self.find(&token, Some(forwarder)).await?.ok_or(Refusal::NotFound)?;
-        submission.head = self.policy.forwarded_head(&source.message, submission.head)?;
+        submission.head = source.message.forwarded_head(submission.head)?;
         // What an upload says of its past is the uploader's own claim.
         if source.entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
             submission.head.history = Default::default();
@@ -102,9 +105,9 @@ impl Engine {
             return Err(Refusal::ReplyChargingOff.into());
         }
         let delivery = self.store.delivery_to(id, &reply.head.originator).await?;
-        let delivery =
-            delivery.filter(|delivery| delivery.was_offered()).ok_or(Refusal::NotFound)?;
-        self.store.message(id).await?.ok_or(Refusal::NotFound)?.check_reply(reply)?;
+        let unknown = || Refusal::ReplyNotFree("there is no such message".into());
+        let delivery = delivery.filter(|delivery| delivery.was_offered()).ok_or_else(unknown)?;
+        self.store.message(id).await?.ok_or_else(unknown)?.check_reply(reply)?;
         Ok(Some(Basis::Reply(delivery.token)))
     }
 
@@ -124,7 +127,8 @@ impl Engine {
         let receipt = self.store.accept(plan, body, fingerprint).await??;
         let (message_id, from) = (&receipt.message_id, message.head.originator.as_str());
         if *message_id == message.id {
-            tracing::info!(%message_id, from, recipients, size = message.body.size, "accepted");
+            let forwards = Some(message.head.history.forwards).filter(|&count| count > 0);
+            tracing::info!(%message_id, from, recipients, size = message.body.size, forwards, "accepted");
         } else {
             tracing::info!(%message_id, from, "a retry gets its first answer");
         }

@@ -5,7 +5,8 @@ use mmsc_core::{
     OfferRequest, Origin, Submission, Timestamp, Visibility, text,
 };
 use mmsc_pdu::{
-    Field, FlagAction, Header, MmFlag, Pdu, ReplyCharging, ResponseStatus, SenderVisibility,
+    Field, FlagAction, Header, MessageType, MmFlag, Pdu, ReplyCharging, ResponseStatus,
+    SenderVisibility,
 };
 
 use crate::rejection::Rejection;
@@ -91,9 +92,18 @@ fn offer(pdu: &Pdu) -> Result<Option<OfferRequest>, Rejection> {
 }
 
 pub(crate) fn filing(pdu: &Pdu) -> Filing {
+    let is_description = !matches!(
+        pdu.message_type,
+        MessageType::SendReq
+            | MessageType::ForwardReq
+            | MessageType::MboxStoreReq
+            | MessageType::MboxUploadReq
+    );
     let change = |MmFlag { action, keyword }: &MmFlag| match action {
         FlagAction::Add => Some(FlagChange::Add(keyword.clone())),
         FlagAction::Remove => Some(FlagChange::Remove(keyword.clone())),
+        // That is how a retrieved message names the flags that it has.
+        FlagAction::Filter if is_description => Some(FlagChange::Add(keyword.clone())),
         _ => None,
     };
     Filing {

@@ -112,8 +112,8 @@ impl Accept {
         match &self.plan.basis {
             None => Ok(None),
             Some(Basis::Reply(token)) => {
-                if !draft.delivery(token).ok_or(Refusal::NotFound)?.has_free_reply() {
-                    return Err(Refusal::ReplyNotFree("the one free reply has been sent"));
+                if !draft.delivery(token).is_some_and(|delivery| delivery.has_free_reply()) {
+                    return Err(Refusal::ReplyNotFree("the one free reply has been sent".into()));
                 }
                 draft.apply(token, Event::Replied, now);
                 Ok(None)

@@ -145,6 +145,7 @@ impl Change for File {
         needs.deliveries.insert(self.entry.token.clone());
         needs.entries.insert(self.entry.token.clone());
         needs.mmboxes.insert(self.entry.owner.clone());
+        needs.entries_by_id.insert((self.entry.owner.clone(), self.entry.message.id.clone()));
     }
 
     fn apply(&self, draft: &mut Draft) -> Stored {
@@ -156,6 +157,7 @@ impl Change for File {
             draft.refile(&entry.token, filing)?;
         } else if draft.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
             draft.add_entry(entry.clone().filed(filing)?, *quota)?;
+            draft.rename_upload(&entry.owner, &entry.message.id);
             draft.apply(&entry.token, Event::Stored, *now);
         } else {
             return Err(NotStored::NotFound);

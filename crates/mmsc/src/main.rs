@@ -11,7 +11,7 @@ mod show;
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use commands::{decode, demo, forward, mmbox, receive, send, serve};
 
 const AFTER_HELP: &str = "\
@@ -42,8 +42,18 @@ enum Command {
     Decode(decode::Decode),
 }
 
+impl Command {
+    fn reads_config(&self) -> bool {
+        matches!(self, Self::Serve(_))
+    }
+}
+
 fn main() -> ExitCode {
     let cli = Cli::parse();
+    if cli.config.is_given() && !cli.command.reads_config() {
+        let text = "this command reads no configuration; a handset's --url names its server";
+        Cli::command().error(clap::error::ErrorKind::ArgumentConflict, text).exit();
+    }
     let result = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let result = runtime.block_on(run(cli));
         // What was to be finished has been. A look-up that hangs must not hold up the exit.

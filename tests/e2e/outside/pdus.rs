@@ -170,4 +170,8 @@ async fn wireshark_reads_the_mmbox_transactions() {
     alice.handset.delete_stored(&[&location]).await.unwrap();
     alice.next_shows(&format!("Message-Type: m-mbox-delete-req\nContent-Location: {location}"));
     alice.next_shows("Message-Type: m-mbox-delete-conf");
+    // Wireshark has no name for these two.
+    alice.handset.delete(&[&location]).await.unwrap();
+    alice.next_shows(&format!("Message-Type: Unknown (0x94)\nContent-Location: {location}"));
+    alice.next_shows("Message-Type: Unknown (0x95)\nMMS-Version: 1.3");
 }

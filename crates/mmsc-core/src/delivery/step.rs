@@ -141,7 +141,10 @@ impl<'a> Step<'a> {
     }
 
     fn on_read(&mut self, status: ReadStatus, date: Timestamp) {
-        if self.delivery.was_offered() && std::mem::take(&mut self.delivery.read_report) {
+        let never_had_it =
+            self.delivery.state == State::Ended(Status::Rejected) && !self.delivery.was_stored;
+        let possible = self.delivery.was_offered() && !(never_had_it && status == ReadStatus::Read);
+        if possible && std::mem::take(&mut self.delivery.read_report) {
             self.record(Happening::Read(status));
             self.send_back(Task::ReadReport(self.report_of(status, date)));
         }

@@ -39,7 +39,7 @@ pub(crate) fn render(
         EntryKind::Received | EntryKind::Sent => of_message(entry),
     };
     known.retain(|header| header.field().is_none_or(|field| !OURS.contains(&field)));
-    known.push(Header::MessageSize(entry.size()));
+    known.push(Header::MessageSize(message.size()));
     known.retain(|header| match header.field() {
         Some(field) if attributes.contains(&field) => true,
         Some(field) if has_attribute(field) => false,

@@ -62,7 +62,7 @@ pub(super) fn of_later_versions(head: &Head, kind: &EntryKind) -> Vec<Header> {
 
 /// The state and the flags.
 pub(super) fn of_entry(entry: &Entry) -> impl Iterator<Item = Header> {
-    let flag = |keyword: &String| MmFlag { action: FlagAction::Add, keyword: keyword.clone() };
+    let flag = |keyword: &String| MmFlag { action: FlagAction::Filter, keyword: keyword.clone() };
     let flags = entry.flags.iter().map(flag).map(Header::MmFlags);
     std::iter::once(Header::MmState(translate::wire_state(entry.state))).chain(flags)
 }

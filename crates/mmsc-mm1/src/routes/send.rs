@@ -2,7 +2,7 @@
 
 use mmsc_core::{Receipt, Refusal};
 use mmsc_engine::{Body, Forward, now};
-use mmsc_pdu::{Field, Header, ResponseStatus};
+use mmsc_pdu::{Field, Header, ResponseStatus, SenderVisibility};
 
 use super::Mm1;
 use super::post::Request;
@@ -19,7 +19,14 @@ impl Mm1 {
     }
 
     pub(super) async fn forward(&self, request: Request) -> Result<Confirmation, Rejection> {
-        let Request { from, pdu, fingerprint, .. } = request;
+        let Request { from, mut pdu, fingerprint, .. } = request;
+        // The standard has the forwarder shown, and gives flags a meaning only with X-Mms-Store.
+        let stores = pdu.store() == Some(true);
+        pdu.headers.retain(|header| match header {
+            Header::SenderVisibility(visibility) => *visibility == SenderVisibility::Show,
+            Header::MmFlags(_) => stores,
+            _ => true,
+        });
         let location =
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
         let forward = Forward {

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Entry, Event, Filing, Happening, Message, MessageId, Msisdn, NotStored, Quota, Timestamp,
-    Token, Totals,
+    Entry, EntryKind, Event, Filing, Happening, Message, MessageId, Msisdn, NotStored, Quota,
+    Timestamp, Token, Totals,
 };
 
 use super::{Draft, Needs};
@@ -43,6 +43,19 @@ impl Draft<'_> {
         let mut entries =
             self.mmboxes.entries.values().filter_map(|tracked| tracked.entry.as_ref());
         entries.any(|entry| entry.owner == *owner && entry.message.id == *id)
+    }
+
+    /// Frees a Message-ID that an upload has taken, for the message that it really belongs to.
+    pub(crate) fn rename_upload(&mut self, owner: &Msisdn, id: &MessageId) {
+        for Tracked { entry, changed } in self.mmboxes.entries.values_mut() {
+            if let Some(entry @ Entry { kind: EntryKind::Uploaded(_), .. }) = entry
+                && (&entry.owner, &entry.message.id) == (owner, id)
+            {
+                Arc::make_mut(&mut entry.message).id =
+                    format!("{}.{id}", entry.stored_at.millis()).as_str().into();
+                *changed = true;
+            }
+        }
     }
 
     /// The owner must be in [`Needs::mmboxes`], and something must hold the body already.
@@ -189,7 +202,8 @@ pub(super) fn statements(Mmboxes { entries, tallies, .. }: &Mmboxes) -> Result<V
         Sql::new(
             "INSERT INTO mmbox_entries (token, owner, stored_at, state, message_id, record) VALUES (..) \
              ON CONFLICT (token) DO UPDATE \
-             SET stored_at = excluded.stored_at, state = excluded.state, record = excluded.record",
+             SET stored_at = excluded.stored_at, state = excluded.state, \
+                 message_id = excluded.message_id, record = excluded.record",
         ).with_rows(rows),
         Sql::new("INSERT INTO mmbox_flags (token, flag) VALUES (..)").with_rows(flags),
         Sql::new(

@@ -3,6 +3,8 @@
 use mmsc_client::{Error, Handset};
 use mmsc_pdu::Version;
 
+use super::message_flags::parse_header;
+
 pub(super) const DEFAULT_URL: &str = "http://127.0.0.1:8080";
 
 #[derive(clap::Args)]
@@ -27,6 +29,10 @@ pub(super) struct HandsetFlags {
     /// The User-Agent to send
     #[arg(long, value_name = "TEXT")]
     user_agent: Option<String>,
+
+    /// Another HTTP header to send, such as "X-Wap-Profile: URL"
+    #[arg(long, value_name = "HEADER", value_parser = parse_header)]
+    http_header: Vec<(String, String)>,
 }
 
 impl HandsetFlags {
@@ -41,7 +47,10 @@ impl HandsetFlags {
         if let Some(user_agent) = &self.user_agent {
             builder = builder.user_agent(user_agent);
         }
-        builder.build()
+        self.http_header
+            .iter()
+            .fold(builder, |builder, (name, value)| builder.header(name, value))
+            .build()
     }
 
     /// Has the handset answer at the server that `location` is on, unless `--url` names another.

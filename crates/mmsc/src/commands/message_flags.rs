@@ -1,6 +1,7 @@
 //! The flags that become header fields of a message.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -146,7 +147,7 @@ pub(super) struct ContentFlags {
 
     /// A textual header, as "Name: value"
     #[arg(long, value_name = "HEADER", value_parser = parse_header)]
-    header: Vec<Header>,
+    header: Vec<(String, String)>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -157,11 +158,19 @@ enum YesNo {
 
 impl ContentFlags {
     pub(super) fn into_draft(self, first_headers: Vec<Header>) -> anyhow::Result<Draft> {
+        let class = self.class.as_deref().map(MessageClass::named);
+        let asks = |header: &Header| {
+            matches!(header, Header::DeliveryReport(true) | Header::ReadReport(true))
+        };
+        anyhow::ensure!(
+            class != Some(MessageClass::Auto) || !first_headers.iter().any(asks),
+            "a message of class auto may not ask for reports"
+        );
         let visibility = self.sender_visibility.or(self.hide.then_some(SenderVisibility::Hide));
         let options = [
             self.date.map(Header::Date),
             self.subject.map(Header::Subject),
-            self.class.as_deref().map(MessageClass::named).map(Header::MessageClass),
+            class.map(Header::MessageClass),
             self.priority.map(Header::Priority),
             visibility.map(Header::SenderVisibility),
             self.applic_id.map(Header::ApplicId),
@@ -172,8 +181,8 @@ impl ContentFlags {
             self.adaptation_allowed.map(|allowed| Header::AdaptationAllowed(allowed == YesNo::Yes)),
             self.distribution.map(|wanted| Header::DistributionIndicator(wanted == YesNo::Yes)),
         ];
-        let headers =
-            first_headers.into_iter().chain(options.into_iter().flatten()).chain(self.header);
+        let textual = self.header.into_iter().map(|(name, value)| Header::Text { name, value });
+        let headers = first_headers.into_iter().chain(options.into_iter().flatten()).chain(textual);
         let mut draft =
             self.text.into_iter().fold(headers.fold(Draft::new(), Draft::with), Draft::text);
         for path in &self.files {
@@ -200,7 +209,11 @@ pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
 }
 
 pub(super) fn parse_time(text: &str) -> Result<Time, &'static str> {
-    let relative = humantime::parse_duration(text).map(Time::Relative);
+    // The field counts whole seconds, and zero means "no wish".
+    let round_up = |delay: Duration| {
+        Duration::from_secs(delay.as_secs().saturating_add((delay.subsec_nanos() > 0).into()))
+    };
+    let relative = humantime::parse_duration(text).map(round_up).map(Time::Relative);
     let time = relative.or_else(|_| parse_date(text).map(Time::Absolute));
     time.map_err(|_| "expected a delay such as 10m, or a moment such as 2030-01-01T09:00:00Z")
 }
@@ -211,10 +224,10 @@ fn parse_date(text: &str) -> Result<Date, &'static str> {
     seconds.map(Date::from_unix_seconds).ok_or("expected a moment such as 2030-01-01T09:00:00Z")
 }
 
-fn parse_header(text: &str) -> Result<Header, &'static str> {
+pub(super) fn parse_header(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once(':').ok_or("expected \"Name: value\"")?;
     name.trim()
         .parse::<axum::http::HeaderName>()
         .map_err(|_| "this cannot be the name of a header")?;
-    Ok(Header::Text { name: name.trim().into(), value: value.trim().into() })
+    Ok((name.trim().into(), value.trim().into()))
 }

@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -96,7 +97,7 @@ struct Store {
 
 #[derive(clap::Args)]
 struct Upload {
-    /// A recipient to note in the draft
+    /// Recipients to note in the draft, with commas between them
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
     to: Vec<String>,
 
@@ -150,13 +151,19 @@ impl<T: clap::Args> For<T> {
 impl List {
     async fn run(&self, handset: &Handset) -> Result<()> {
         let end = self.start.saturating_add(self.limit.unwrap_or(u64::MAX));
-        let mut next = self.start;
+        let (mut next, mut seen) = (self.start, HashSet::new());
         let last_answer = loop {
             let page = [Header::Start(next), Header::Limit(PAGE.min(end - next))];
             let listing = handset.view(self.headers().chain(page)).await.map_err(explain)?;
-            listing.messages.iter().try_for_each(|message| self.print(message))?;
+            // A server that counts from 1 repeats a message where two pages meet.
+            let before = seen.len();
+            for message in &listing.messages {
+                if seen.insert(message.content_location().map(str::to_owned)) {
+                    self.print(message)?;
+                }
+            }
             next = next.saturating_add(listing.messages.len() as u64);
-            if listing.messages.is_empty() || next >= end {
+            if seen.len() == before || next >= end {
                 break listing.confirmation;
             }
         };

@@ -61,7 +61,7 @@ impl StoreFlags {
             Some(Ok(location)) => complain(format_args!("Stored at {location}")),
             Some(Err(error)) => complain(format_args!("warning: sent, but {error}")),
             None if self.headers().is_empty() => {}
-            None => complain("warning: sent, but not stored: the server has no MMBox"),
+            None => complain("warning: sent, but the server ignored the request to store it"),
         }
         say!("{}", sent.message_id)
     }

@@ -21,6 +21,8 @@ const SHOWN: &[Field] = &[
     Field::ReplyChargingSize,
     Field::ReplyChargingId,
     Field::ApplicId,
+    Field::ReplyApplicId,
+    Field::AuxApplicInfo,
     Field::ReplaceId,
 ];
 
@@ -158,6 +160,7 @@ impl Receive {
                     push.message_id().unwrap_or_default(),
                     sender(push)
                 )?;
+                print_fields(push)?;
             }
             (MessageType::CancelReq, ..) => {
                 say!("The sender has cancelled {}", push.cancel_id().unwrap_or_default())?;
@@ -167,6 +170,7 @@ impl Receive {
                 let (id, to) =
                     (push.message_id().unwrap_or_default(), push.to().next().unwrap_or_default());
                 say!("Delivery report for {id}: {} {status}", address(to))?;
+                print_fields(push)?;
             }
             (other, ..) => {
                 say!("{other}")?;
@@ -185,11 +189,7 @@ impl Receive {
             message.message_id().unwrap_or("without an ID"),
             sender(message)
         )?;
-        for header in
-            message.headers.iter().filter(|h| h.field().is_some_and(|field| SHOWN.contains(&field)))
-        {
-            say!("  {}: {}", header.name().trim_start_matches("X-Mms-"), address(&header.value()))?;
-        }
+        print_fields(message)?;
         for (path, part) in saved.unwrap_or_default() {
             let data = part.data().cloned().unwrap_or_default();
             let text = show::text_of(&part.content_type, &data)
@@ -214,6 +214,15 @@ impl Receive {
     fn reporting(&self) -> Reporting {
         if self.no_report { Reporting::Forbidden } else { Reporting::Allowed }
     }
+}
+
+fn print_fields(message: &Pdu) -> Result<()> {
+    for header in
+        message.headers.iter().filter(|h| h.field().is_some_and(|field| SHOWN.contains(&field)))
+    {
+        say!("  {}: {}", header.name().trim_start_matches("X-Mms-"), address(&header.value()))?;
+    }
+    Ok(())
 }
 
 fn sender(pdu: &Pdu) -> &str {

@@ -30,6 +30,10 @@ pub(crate) struct Flag {
 }
 
 impl Flag {
+    pub(crate) fn is_given(&self) -> bool {
+        self.config.is_some()
+    }
+
     pub(crate) fn load(&self) -> Result<Config> {
         let mut source = Source::default();
         if let Some(path) = &self.config {

@@ -3,11 +3,14 @@
 use std::io;
 
 use mmsc_core::text;
-use mmsc_pdu::{Body, ContentType, Field, Pdu};
+use mmsc_pdu::{Body, ContentType, Field, MEDIA_TYPE, Pdu};
 
 use super::{say, text_of};
 
 const LONGEST_EXCERPT: usize = 72;
+
+/// A PDU may hold PDUs without end.
+const DEEPEST_INDENT: usize = 16;
 
 /// Every field but the type and the Content-Type, with its name.
 fn fields(pdu: &Pdu) -> Vec<(String, String)> {
@@ -29,6 +32,14 @@ pub(crate) fn print(pdu: &Pdu, indent: &str) -> io::Result<()> {
 }
 
 fn print_body(content_type: &ContentType, body: &Body, indent: &str) -> io::Result<()> {
+    if let Body::Data(data) = body
+        && content_type.is(MEDIA_TYPE)
+        && indent.len() < DEEPEST_INDENT
+        && let Ok(inner) = Pdu::decode(data.clone())
+    {
+        say!("{indent}{}", inner.message_type)?;
+        return print(&inner, &format!("{indent}  "));
+    }
     match body {
         Body::Data(data) => match text_of(content_type, data) {
             Some(text) => {
