@@ -76,3 +76,40 @@ CREATE TABLE mmbox_flags (
     flag  TEXT COLLATE "C" NOT NULL,
     PRIMARY KEY (token, flag)
 );
+
+CREATE TABLE profiles (
+    number TEXT COLLATE "C" PRIMARY KEY,
+    record TEXT NOT NULL
+);
+
+CREATE TABLE credentials (
+    credential TEXT COLLATE "C" PRIMARY KEY,
+    number     TEXT COLLATE "C" NOT NULL
+);
+CREATE INDEX credentials_by_number ON credentials (number);
+
+CREATE TABLE profile_revision (
+    revision BIGINT NOT NULL
+);
+INSERT INTO profile_revision VALUES (0);
+
+CREATE TABLE sessions (
+    network     TEXT COLLATE "C" NOT NULL,
+    gateway     TEXT COLLATE "C" NOT NULL,
+    session_id  TEXT COLLATE "C" NOT NULL,
+    number      TEXT COLLATE "C" NOT NULL,
+    began       BIGINT NOT NULL,
+    began_there BIGINT,
+    state       BIGINT NOT NULL,
+    forget_at   BIGINT NOT NULL,
+    PRIMARY KEY (network, gateway, session_id, number)
+);
+CREATE INDEX sessions_by_id ON sessions (gateway, session_id);
+CREATE INDEX sessions_by_age ON sessions (forget_at);
+
+CREATE TABLE short_messages (
+    id    TEXT COLLATE "C" PRIMARY KEY,
+    token TEXT COLLATE "C" NOT NULL,
+    at    BIGINT NOT NULL
+);
+CREATE INDEX short_messages_by_age ON short_messages (at);

@@ -82,3 +82,45 @@ CREATE TABLE mmbox_flags (
     flag  TEXT NOT NULL,
     PRIMARY KEY (token, flag)
 ) WITHOUT ROWID;
+
+-- What the operator has provisioned.
+CREATE TABLE profiles (
+    number TEXT PRIMARY KEY,
+    record TEXT NOT NULL
+) WITHOUT ROWID;
+
+-- The fixed addresses and the hashed secrets of the profiles.
+CREATE TABLE credentials (
+    credential TEXT PRIMARY KEY,
+    number     TEXT NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX credentials_by_number ON credentials (number);
+
+-- One row, which counts the changes of profiles. A server that sees it move drops its cache.
+CREATE TABLE profile_revision (
+    revision INTEGER NOT NULL
+);
+INSERT INTO profile_revision VALUES (0);
+
+-- From RADIUS accounting. The number is empty if the gateway gave none.
+CREATE TABLE sessions (
+    network     TEXT NOT NULL,
+    gateway     TEXT NOT NULL,
+    session_id  TEXT NOT NULL,
+    number      TEXT NOT NULL,
+    began       INTEGER NOT NULL,
+    began_there INTEGER,
+    state       INTEGER NOT NULL,
+    forget_at   INTEGER NOT NULL,
+    PRIMARY KEY (network, gateway, session_id, number)
+) WITHOUT ROWID;
+CREATE INDEX sessions_by_id ON sessions (gateway, session_id);
+CREATE INDEX sessions_by_age ON sessions (forget_at);
+
+-- The short messages whose receipts are awaited, by the SMSC's ID.
+CREATE TABLE short_messages (
+    id    TEXT PRIMARY KEY,
+    token TEXT NOT NULL,
+    at    INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX short_messages_by_age ON short_messages (at);

@@ -88,7 +88,7 @@ impl World {
         });
         Box::new(Plan {
             basis,
-            ..policy.accept(submission, body, &Directory::new(), *now).unwrap()
+            ..policy.accept(submission, body, &Directory::default(), *now).unwrap()
         })
     }
 

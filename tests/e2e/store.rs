@@ -34,7 +34,7 @@ impl Fixture {
         let body =
             BodyRef { id: BodyId::generate(NOW), size: size as u64, outline: Outline::default() };
         let submission = Submission::new(head, Origin::Handset);
-        self.policy.accept(submission, body, &Directory::new(), NOW).unwrap()
+        self.policy.accept(submission, body, &Directory::default(), NOW).unwrap()
     }
 
     async fn store(&self, plan: &Plan) -> mmsc_store::Result<Receipt> {

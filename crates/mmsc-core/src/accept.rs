@@ -7,8 +7,8 @@ use std::time::Duration;
 use crate::delivery::Terms;
 use crate::{
     Address, BodyRef, Delivery, Destination, Directory, Effect, Entry, Filing, Head, Message,
-    MessageClass, MessageId, MmState, NotStored, Origin, Policy, Quota, Refusal, Submission,
-    Timestamp, Token, Unroutable, Visibility, When,
+    MessageClass, MessageId, MmState, NotStored, Origin, Policy, Profile, Quota, Refusal,
+    Submission, Timestamp, Token, Unroutable, Visibility, When,
 };
 
 /// The application fields and the content stream go into the notification whole, and that goes by SMS.
@@ -63,7 +63,17 @@ impl Policy {
     ) -> Result<Plan, Refusal> {
         self.screen(&submission.head)?;
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
-        let Submission { mut head, origin, reply_charging, keep, .. } = submission;
+        let Submission { mut head, origin, show_originator, reply_charging, keep, .. } = submission;
+        let sender = directory.subscriber(&head.originator).settings();
+        if origin == Origin::Handset && sender.bar_sending {
+            return Err(Refusal::Barred);
+        }
+        if origin == Origin::Handset && sender.secret_number && !show_originator {
+            head.visibility = Visibility::Hidden;
+        }
+        if head.visibility == Visibility::Hidden {
+            head.history.senders.retain(|earlier| earlier.address != head.originator);
+        }
         let mut seen = HashSet::new();
         for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
             list.retain(|address| seen.insert(address.clone()));
@@ -80,7 +90,7 @@ impl Policy {
         let keep = keep.filter(|_| self.services.mmbox).zip(message.head.originator.number());
         let copy = keep.map(|(filing, owner)| {
             let entry = Entry::sent(owner.clone(), message.clone());
-            Ok((entry.filed(&filing.or_state(MmState::Sent))?, self.quota))
+            Ok((entry.filed(&filing.or_state(MmState::Sent))?, sender.quota(self.quota)))
         });
         Ok(Plan { message, deliveries, effects, copy, basis: None })
     }
@@ -92,7 +102,7 @@ impl Policy {
         directory: &Directory,
     ) -> Result<(Vec<Delivery>, Vec<Effect>), Refusal> {
         let routes: Vec<_> =
-            message.head.recipients().map(|to| (to, self.route(to, origin))).collect();
+            message.head.recipients().map(|to| (to, self.route(to, origin, directory))).collect();
         if let Some((address, Err(why))) = routes.first()
             && routes.iter().all(|(_, route)| route.is_err())
         {
@@ -105,13 +115,16 @@ impl Policy {
         };
         let (mut deliveries, mut effects) = (Vec::new(), Vec::new());
         for (recipient, route) in routes {
-            let subscriber = recipient.number().and_then(|number| directory.get(number));
+            let subscriber = directory.subscriber(recipient);
+            let settings = subscriber.settings();
+            let stores = self.services.mmbox && settings.auto_store.unwrap_or(self.auto_store);
             let terms = Terms {
                 route,
                 way_back: way_back.clone(),
-                version: subscriber.map(|subscriber| subscriber.version).unwrap_or_default(),
-                manual: self.recommends_manual(message).then(|| self.manual_retrieval.text.clone()),
-                auto_store: (self.services.mmbox && self.auto_store).then_some(self.quota),
+                version: subscriber.version,
+                blocked: settings.blocked_senders.contains(&message.head.originator),
+                manual: self.reason_for_manual(message, settings),
+                auto_store: stores.then(|| settings.quota(self.quota)),
             };
             let (delivery, first) =
                 Delivery::start(message, recipient.clone(), terms, &self.delivery);
@@ -121,17 +134,36 @@ impl Policy {
         Ok((deliveries, effects))
     }
 
-    fn route(&self, to: &Address, origin: &Origin) -> Result<Destination, Unroutable> {
-        match (origin, to) {
-            (Origin::Server, Address::Number(number)) => Ok(Destination::Handset(number.clone())),
-            _ => self.routing.route(to),
+    fn route(
+        &self,
+        to: &Address,
+        origin: &Origin,
+        directory: &Directory,
+    ) -> Result<Destination, Unroutable> {
+        if let (Origin::Server, Address::Number(number)) = (origin, to) {
+            return Ok(Destination::Handset(number.clone()));
+        }
+        let subscriber = directory.subscriber(to);
+        match self.routing.route(to)? {
+            Destination::Handset(_) if self.known_only && subscriber.profile.is_none() => {
+                Err(Unroutable::UnknownSubscriber)
+            }
+            Destination::Handset(_) if subscriber.settings().bar_receiving => {
+                Err(Unroutable::Barred)
+            }
+            destination => Ok(destination),
         }
     }
 
-    /// A message of a content stream is for a program, and no user would be there to decide.
-    fn recommends_manual(&self, message: &Message) -> bool {
-        self.manual_retrieval.above.is_some_and(|size| message.size() > size)
-            && message.head.content_stream().is_none()
+    fn reason_for_manual(&self, message: &Message, recipient: &Profile) -> Option<String> {
+        // A message of a content stream is for a program, and no user would be there to decide.
+        if message.head.content_stream().is_some() {
+            None
+        } else if self.manual_retrieval.above.is_some_and(|size| message.size() > size) {
+            Some(self.manual_retrieval.text.clone())
+        } else {
+            recipient.manual_retrieval.then(String::new)
+        }
     }
 
     fn lifetime(

@@ -47,9 +47,7 @@ impl Message {
         if let Some(address) = self.head.shown_originator().cloned() {
             history.add(PreviousSender { address, date: old.date });
         }
-        if request.shown_originator().is_none() {
-            history.senders.retain(|sender| sender.address != request.originator);
-        }
+
         let mut extra_headers = old.extra_headers;
         let size = |headers: &[ExtraHeader]| headers.iter().map(ExtraHeader::size).sum::<usize>();
         if size(&extra_headers) + size(&request.extra_headers) <= MOST_HEADER_BYTES {

@@ -5,6 +5,7 @@
 
 mod accept;
 mod address;
+mod credential;
 mod delivery;
 mod forward;
 mod id;
@@ -15,6 +16,7 @@ mod policy;
 mod reply;
 mod report;
 mod routing;
+mod session;
 mod submission;
 mod subscriber;
 pub mod text;
@@ -22,6 +24,7 @@ mod time;
 
 pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
+pub use credential::{Network, SecretHash};
 pub use delivery::{
     Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State, Timeline,
 };
@@ -39,8 +42,9 @@ pub use policy::{ManualRetrieval, Policy, Services};
 pub use reply::Offer;
 pub use report::{ReadReport, ReadStatus, Report, Status};
 pub use routing::{Destination, LinkId, Prefix, Routing, Unroutable};
+pub use session::{Accounting, Session, SessionState, SessionStatus};
 pub use submission::{OfferRequest, Origin, Receipt, Refusal, Submission, When};
-pub use subscriber::{Directory, MmsVersion, Subscriber};
+pub use subscriber::{Directory, MmsVersion, Profile, Subscriber};
 pub use time::Timestamp;
 
 /// A text that is not the kind of value that it should be. It says what was expected.

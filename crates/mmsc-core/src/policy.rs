@@ -15,6 +15,8 @@ pub struct Policy {
     /// How long the record of a message is kept.
     pub history: Duration,
     pub services: Services,
+    /// Whether only provisioned subscribers are served.
+    pub known_only: bool,
     pub quota: Quota,
     /// Whether every message for a subscriber goes into their MMBox.
     pub auto_store: bool,
@@ -58,6 +60,7 @@ impl Default for Policy {
                 mmbox: true,
             },
             quota: Quota { messages: 1000, bytes: 200 << 20 },
+            known_only: false,
             auto_store: false,
             manual_retrieval: ManualRetrieval::default(),
             delivery: DeliveryRules {

@@ -50,6 +50,10 @@ impl fmt::Display for LinkId {
 pub enum Unroutable {
     #[error("the number is not one of this network")]
     ForeignNumber,
+    #[error("no subscriber has this number")]
+    UnknownSubscriber,
+    #[error("the subscriber does not receive messages")]
+    Barred,
     #[error("no service has this short code")]
     UnknownShortCode,
     #[error("this network does not send mail")]

@@ -11,6 +11,8 @@ use crate::{Address, Filing, Head, MessageId, NotStored, Timestamp, Token, Unrou
 pub struct Submission {
     pub head: Head,
     pub origin: Origin,
+    /// The originator asks to be shown, even if their number is secret.
+    pub show_originator: bool,
     pub delivery_time: Option<When>,
     pub expiry: Option<When>,
     pub reply_charging: Option<OfferRequest>,
@@ -21,7 +23,15 @@ pub struct Submission {
 impl Submission {
     /// A message with no wishes.
     pub fn new(head: Head, origin: Origin) -> Self {
-        Self { head, origin, delivery_time: None, expiry: None, reply_charging: None, keep: None }
+        Self {
+            head,
+            origin,
+            show_originator: false,
+            delivery_time: None,
+            expiry: None,
+            reply_charging: None,
+            keep: None,
+        }
     }
 }
 
@@ -75,6 +85,8 @@ pub enum Refusal {
     TooManyRecipients(usize),
     #[error("cannot send to \"{0}\": {1}")]
     Unroutable(Address, Unroutable),
+    #[error("the sender is barred from sending")]
+    Barred,
     #[error("this network does not hide the sender's address")]
     HidingOff,
     #[error("the expiry, {0}, has passed; is the clock right?")]

@@ -1,10 +1,11 @@
 //! What we know about our own subscribers.
 
 use std::collections::HashMap;
+use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::Msisdn;
+use crate::{Address, Msisdn, Network, Quota, SecretHash, is_default};
 
 /// The version of MM1 that a handset speaks, as far as we do.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -41,7 +42,73 @@ impl MmsVersion {
 pub struct Subscriber {
     /// The version of the last PDU that their handset sent.
     pub version: MmsVersion,
+    /// `None` unless the operator has provisioned them.
+    pub profile: Option<Arc<Profile>>,
+}
+
+impl Subscriber {
+    /// Their profile, or one that changes nothing.
+    pub fn settings(&self) -> &Profile {
+        static PLAIN: LazyLock<Profile> = LazyLock::new(Profile::default);
+        self.profile.as_deref().unwrap_or(&PLAIN)
+    }
+}
+
+/// What the operator has set for one subscriber. `None` leaves the server's setting.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Profile {
+    #[serde(skip_serializing_if = "is_default")]
+    pub name: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub bar_sending: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub bar_receiving: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub blocked_senders: Vec<Address>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub quota_messages: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub quota_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub auto_store: Option<bool>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub manual_retrieval: bool,
+    /// Their messages hide the sender, unless they say Show.
+    #[serde(skip_serializing_if = "is_default")]
+    pub secret_number: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub networks: Vec<Network>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub secret: Option<SecretHash>,
+}
+
+impl Profile {
+    pub fn quota(&self, default: Quota) -> Quota {
+        Quota {
+            messages: self.quota_messages.unwrap_or(default.messages),
+            bytes: self.quota_bytes.unwrap_or(default.bytes),
+        }
+    }
+
+    /// The texts by which a caller is known to be this subscriber. No two may share one.
+    pub fn credentials(&self) -> impl Iterator<Item = String> {
+        self.networks
+            .iter()
+            .map(Network::to_string)
+            .chain(self.secret.iter().map(SecretHash::to_string))
+    }
 }
 
 /// The subscribers that one operation concerns.
-pub type Directory = HashMap<Msisdn, Subscriber>;
+#[derive(Debug, Clone, Default)]
+pub struct Directory {
+    pub subscribers: HashMap<Msisdn, Subscriber>,
+}
+
+impl Directory {
+    pub fn subscriber(&self, address: &Address) -> &Subscriber {
+        static UNKNOWN: LazyLock<Subscriber> = LazyLock::new(Subscriber::default);
+        address.number().and_then(|number| self.subscribers.get(number)).unwrap_or(&UNKNOWN)
+    }
+}

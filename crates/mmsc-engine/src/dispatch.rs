@@ -54,7 +54,7 @@ impl Engine {
     async fn send(self: Arc<Self>, link: Arc<impl Link>, lease: Lease) -> Sent {
         let Lease { job, failures } = lease;
         let result = match self.prepare(&job).await {
-            Ok(Some(work)) => (timeout(SEND_TIMEOUT, link.send(&work)).await)
+            Ok(Some(work)) => (timeout(SEND_TIMEOUT, link.send(&work, &job.token)).await)
                 .unwrap_or_else(|_| Err(Failure::Unavailable("no answer in time".into()))),
             Ok(None) => return Sent::Skipped,
             Err(error) => Err(Failure::Deferred(error.to_string())),

@@ -6,21 +6,24 @@
 mod body;
 mod cancel;
 mod dispatch;
+mod faults;
 mod link;
 mod mmbox;
 mod poll;
 mod retrieve;
 mod submit;
+mod subscribers;
 mod upkeep;
 
 use std::num::NonZeroU32;
 use std::time::SystemTime;
 
 pub use body::Body;
+pub use faults::{Fault, Faults};
 use governor::{DefaultKeyedRateLimiter, Quota};
 pub use link::{Failure, Link, Work};
 pub use mmbox::{Stored, Upload};
-use mmsc_core::{Address, MmsVersion, Msisdn, Policy, Timestamp};
+use mmsc_core::{Address, Policy, Timestamp};
 pub use mmsc_store::Error as StoreError;
 pub use mmsc_store::Scope;
 use mmsc_store::Store;
@@ -37,6 +40,7 @@ pub struct Settings {
 pub struct Engine {
     store: Store,
     policy: Policy,
+    faults: Faults,
     submit_limiter: Option<DefaultKeyedRateLimiter<Address>>,
 }
 
@@ -49,7 +53,12 @@ impl Engine {
     pub fn new(store: Store, settings: Settings) -> Self {
         let limiter = |rate| DefaultKeyedRateLimiter::keyed(Quota::per_minute(rate));
         let Settings { policy, submits_per_minute } = settings;
-        Self { store, policy, submit_limiter: submits_per_minute.map(limiter) }
+        Self {
+            store,
+            policy,
+            faults: Faults::default(),
+            submit_limiter: submits_per_minute.map(limiter),
+        }
     }
 
     pub fn policy(&self) -> &Policy {
@@ -61,16 +70,8 @@ impl Engine {
         self.store.ping().await
     }
 
-    /// Notes the version of a subscriber's PDU, to label what we send them. A request is worth
-    /// serving even if this fails.
-    pub async fn heard_from(&self, number: &Msisdn, version: MmsVersion) {
-        if let Err(error) = self.store.note_version(number, version, now()).await {
-            tracing::warn!(%number, %error, "cannot remember the handset's version");
-        }
-    }
-
-    pub async fn version_of(&self, number: &Msisdn) -> Result<MmsVersion, StoreError> {
-        Ok(self.store.subscriber(number, now()).await?.version)
+    pub fn faults(&self) -> &Faults {
+        &self.faults
     }
 
     /// Commits what is still queued. Call it last.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Destination, Fingerprint, Head, Job, Message, MessageClass, MessageId, MmsVersion, Msisdn,
-    Notice, Origin, ReadReport, Report, Submission, Task, Token,
+    Destination, Event, Fingerprint, Happening, Head, Job, Message, MessageClass, MessageId,
+    MmsVersion, Msisdn, Notice, Origin, ReadReport, Report, Submission, Task, Token,
 };
 use mmsc_store::Outcome;
 
@@ -15,7 +15,8 @@ pub trait Link: Send + Sync + 'static {
     /// How many sends may be under way at once.
     fn window(&self) -> usize;
 
-    fn send(&self, work: &Work) -> impl Future<Output = Result<(), Failure>> + Send;
+    /// `token` names the delivery that the work comes from.
+    fn send(&self, work: &Work, token: &Token) -> impl Future<Output = Result<(), Failure>> + Send;
 }
 
 /// A job with everything that its link needs.
@@ -50,6 +51,18 @@ impl Work {
 }
 
 impl Engine {
+    /// Notes that the SMSC knows a short message of the delivery `token` as `id`.
+    pub async fn expect_receipt(&self, id: String, token: Token) {
+        self.store.note_short_message(id, token, now()).await;
+    }
+
+    /// Adds a receipt to the timeline of the delivery that awaits `id`, and says if there is one.
+    pub async fn take_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
+        let Some(token) = self.store.short_message(id).await? else { return Ok(false) };
+        self.record(token, Event::Noted(Happening::SmsReceipt(state.into()))).await;
+        Ok(true)
+    }
+
     /// Gathers what a job needs. `None` means that nothing is to be sent, and the job is settled.
     pub(crate) async fn prepare(&self, job: &Job) -> Result<Option<Work>, StoreError> {
         let expired = || Outcome::GivenUp { reason: "it has expired".into() };

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use mmsc_core::{
-    Entry, Filing, Fingerprint, Head, Message, MessageId, Msisdn, NotStored, Quota, Selection,
-    Token, Totals,
+    Entry, Filing, Fingerprint, Head, Message, MessageId, Msisdn, NotStored, Selection, Token,
+    Totals,
 };
 use mmsc_store::Scope;
 
@@ -90,10 +90,6 @@ impl Engine {
 
     pub async fn totals(&self, owner: &Msisdn) -> Result<Totals, StoreError> {
         self.store.totals(owner).await
-    }
-
-    pub async fn quota(&self, _owner: &Msisdn) -> Result<Quota, StoreError> {
-        Ok(self.policy.quota)
     }
 
     /// Gives those of the tokens that named a message of `owner`, which is now gone.

@@ -2,8 +2,8 @@
 
 use bytes::Bytes;
 use mmsc_core::{
-    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, MmState, Origin, Plan, Receipt,
-    Refusal, Submission, Token,
+    Address, Basis, BodyRef, Directory, EntryKind, Filing, Fingerprint, MmState, Origin, Plan,
+    Receipt, Refusal, Submission, Token,
 };
 
 use crate::{Body, Engine, StoreError, now};
@@ -93,8 +93,9 @@ impl Engine {
     }
 
     async fn plan(&self, submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
-        let numbers = submission.head.recipients().filter_map(Address::number).cloned().collect();
-        let directory = self.store.subscribers(numbers, now()).await?;
+        let parties = submission.head.recipients().chain([&submission.head.originator]);
+        let numbers = parties.filter_map(Address::number).cloned().collect();
+        let directory = Directory { subscribers: self.store.subscribers(numbers, now()).await? };
         Ok(self.policy.accept(submission, body, &directory, now())?)
     }
 

@@ -6,8 +6,10 @@ use std::time::Duration;
 use reqwest::{Client, Response, redirect};
 use url::Url;
 
+use crate::{TlsError, Trust};
+
 /// A client for `url` alone: it follows no redirect, and uses no proxy from the environment.
-pub fn for_url(url: &Url) -> reqwest::Result<Client> {
+pub fn for_url(url: &Url, trust: &Trust) -> Result<Client, TlsError> {
     let builder = Client::builder()
         .user_agent(concat!("mmsc/", env!("CARGO_PKG_VERSION")))
         .http1_title_case_headers()
@@ -15,7 +17,11 @@ pub fn for_url(url: &Url) -> reqwest::Result<Client> {
         .no_proxy()
         .connect_timeout(Duration::from_secs(10));
     // Loading the system's certificates fails where there are none, and plain HTTP needs none.
-    if url.scheme() == "https" { builder } else { builder.tls_certs_only([]) }.build()
+    let builder = match url.scheme() {
+        "https" => builder.tls_backend_preconfigured(trust.client_config()?),
+        _ => builder.tls_certs_only([]),
+    };
+    builder.build().map_err(|error| TlsError::Unusable(cause(error)))
 }
 
 /// The cause of a failure, without the URL, which may hold a password.

@@ -10,13 +10,13 @@ use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
 use crate::watch::{Watch, WatchedStream};
-use crate::{Pace, Transfer};
+use crate::{Acceptor, Pace, Stream, Transfer};
 
 /// The most that a connection buffers, and so the limit of a request's headers.
 const BUFFER: usize = 128 << 10;
@@ -54,12 +54,22 @@ impl Connection {
     pub(crate) async fn serve(
         self,
         stream: TcpStream,
+        tls: Option<Acceptor>,
         router: Router,
         pace: Pace,
         stop: CancellationToken,
     ) {
         tune(&stream, pace);
-        let mut stream = WatchedStream::new(stream, self.watch.clone(), pace);
+        let mut stream: Stream = Box::new(WatchedStream::new(stream, self.watch.clone(), pace));
+        if let Some(tls) = tls {
+            match stop.run_until_cancelled(timeout(pace.silence, tls.accept(stream))).await {
+                Some(Ok(Ok(secured))) => stream = secured,
+                Some(Ok(Err(error))) => {
+                    return tracing::debug!(peer = %self.peer, %error, "a TLS handshake fails");
+                }
+                _ => return,
+            }
+        }
         let service = service_fn(|mut request| {
             request.extensions_mut().insert(self.clone());
             router.clone().oneshot(request)
@@ -82,7 +92,7 @@ impl Connection {
             tracing::debug!(peer = %self.peer, %error, "a connection ends");
         }
         let idle = result.is_err_and(|error| error.is_timeout());
-        if !idle || stream.awaits_peer() {
+        if !idle || self.watch.awaits_peer() {
             let _ = stream.shutdown().await;
             stop.run_until_cancelled(linger(&mut stream, pace)).await;
         }

@@ -6,14 +6,20 @@
 mod budget;
 pub mod client;
 mod connection;
+mod endpoint;
 mod listener;
 mod pace;
+mod signature;
+mod tls;
 mod upload;
 mod watch;
 
 pub use budget::{Budget, Reservation};
 pub use connection::Connection;
+pub use endpoint::Endpoint;
 pub use listener::{Limits, Listener};
 pub use pace::Pace;
+pub use signature::Signer;
+pub use tls::{Acceptor, Certificate, CertificateFiles, Connector, Stream, TlsError, Trust};
 pub use upload::{UploadError, UploadProblem, read_upload};
 pub use watch::Transfer;

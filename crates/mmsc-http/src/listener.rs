@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::connection::linger;
-use crate::{Connection, Pace};
+use crate::{Acceptor, Connection, Pace};
 
 const BACKLOG: u32 = 4096;
 
@@ -50,8 +50,32 @@ impl Listener {
         self.address
     }
 
-    /// Serves until `stop`, and then until the requests under way are answered.
-    pub async fn serve(self, router: Router, limits: Limits, stop: CancellationToken) {
+    /// Serves HTTP until `stop`, and then until the requests under way are answered.
+    pub async fn serve(
+        self,
+        router: Router,
+        tls: Option<Acceptor>,
+        limits: Limits,
+        stop: CancellationToken,
+    ) {
+        // A handshake just to refuse would cost more than serving.
+        let busy = if tls.is_some() { &[] } else { BUSY };
+        let serve = |stream, peer: SocketAddr, tasks: &TaskTracker| {
+            let connection = Connection::new(peer.ip(), tasks.clone());
+            connection.serve(stream, tls.clone(), router.clone(), limits.pace, stop.child_token())
+        };
+        self.accept(limits, busy, &stop, serve).await;
+    }
+
+    /// Has `serve` run each connection until `stop`, and then waits for them. Those past the limit
+    /// are told `busy`.
+    pub async fn accept<F: Future<Output = ()> + Send + 'static>(
+        self,
+        limits: Limits,
+        busy: &'static [u8],
+        stop: &CancellationToken,
+        serve: impl Fn(TcpStream, SocketAddr, &TaskTracker) -> F,
+    ) {
         let places = Arc::new(Semaphore::new(limits.connections));
         let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
         let tasks = TaskTracker::new();
@@ -71,12 +95,10 @@ impl Listener {
                 tracing::warn!(listener = %self.address, limits.connections, "too many connections");
             }
             if let Ok(place) = place {
-                let connection = Connection::new(peer.ip(), tasks.clone());
-                let serving =
-                    connection.serve(stream, router.clone(), limits.pace, stop.child_token());
+                let serving = serve(stream, peer, &tasks);
                 tasks.spawn(async move { (serving.await, place) });
             } else if let Ok(place) = refusals.clone().try_acquire_owned() {
-                tokio::spawn(async move { (refuse(stream, limits.pace).await, place) });
+                tokio::spawn(async move { (refuse(stream, busy, limits.pace).await, place) });
             }
         }
         drop(self.socket);
@@ -85,8 +107,8 @@ impl Listener {
     }
 }
 
-async fn refuse(mut stream: TcpStream, pace: Pace) {
-    if stream.write_all(BUSY).await.is_ok() && stream.shutdown().await.is_ok() {
+async fn refuse(mut stream: TcpStream, busy: &[u8], pace: Pace) {
+    if stream.write_all(busy).await.is_ok() && stream.shutdown().await.is_ok() {
         let _ = timeout(Duration::from_secs(1), linger(&mut stream, pace)).await;
     }
 }

@@ -49,6 +49,11 @@ impl Watch {
         Transfer { sent, broke }
     }
 
+    /// Whether an answer has been sent that the peer may not have read yet.
+    pub(crate) fn awaits_peer(&self) -> bool {
+        self.lock().broke.is_some()
+    }
+
     fn lock(&self) -> MutexGuard<'_, Watchers> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -83,11 +88,6 @@ pub(crate) struct WatchedStream {
 impl WatchedStream {
     pub(crate) fn new(stream: TcpStream, watch: Watch, pace: Pace) -> Self {
         Self { stream, watch, pace, writing: None, stall: None }
-    }
-
-    /// Whether an answer has been sent that the peer may not have read yet.
-    pub(crate) fn awaits_peer(&self) -> bool {
-        self.watch.lock().broke.is_some()
     }
 }
 

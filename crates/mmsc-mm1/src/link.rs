@@ -1,5 +1,6 @@
+use mmsc_core::Token;
 use mmsc_engine::{Failure, Link, Work};
-use mmsc_push::Bearer;
+use mmsc_push::{Bearer, Push};
 
 use crate::{Locations, render};
 
@@ -14,7 +15,9 @@ impl<B: Bearer> Link for PushLink<B> {
         self.bearer.window()
     }
 
-    async fn send(&self, work: &Work) -> Result<(), Failure> {
-        self.bearer.push(work.to(), &render::push(work, &self.locations)).await
+    async fn send(&self, work: &Work, token: &Token) -> Result<(), Failure> {
+        self.bearer
+            .push(Push { to: work.to(), pdu: &render::push(work, &self.locations), token })
+            .await
     }
 }

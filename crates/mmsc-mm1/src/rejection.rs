@@ -52,7 +52,11 @@ impl Rejection {
 
 impl From<Unidentified> for Rejection {
     fn from(why: Unidentified) -> Self {
-        let text = "the network has not identified the sender";
+        let text = match why {
+            Unidentified::Store(error) => return error.into(),
+            Unidentified::NotProvisioned(_) => "the sender is not a subscriber of this service",
+            _ => "the network has not identified the sender",
+        };
         Self::new(ResponseStatus::PermanentServiceDenied, text).because(why)
     }
 }
@@ -91,7 +95,7 @@ impl From<Refusal> for Rejection {
             Refusal::HidingOff => PermanentAddressHidingNotSupported,
             Refusal::Expired(_) | Refusal::ExpiresBeforeDelivery(_) => PermanentFailure,
             Refusal::NotFound => PermanentMessageNotFound,
-            Refusal::ForwardingOff | Refusal::Protected => PermanentServiceDenied,
+            Refusal::Barred | Refusal::ForwardingOff | Refusal::Protected => PermanentServiceDenied,
             Refusal::ReplyChargingOff => PermanentReplyChargingNotSupported,
             Refusal::BadOffer(_) => PermanentReplyChargingRequestNotAccepted,
             Refusal::ReplyNotFree(_) => PermanentReplyChargingLimitationsNotMet,

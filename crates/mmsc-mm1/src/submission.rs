@@ -23,6 +23,7 @@ pub(crate) fn read(
     now: Timestamp,
 ) -> Result<Submission, Rejection> {
     Ok(Submission {
+        show_originator: pdu.sender_visibility() == Some(SenderVisibility::Show),
         delivery_time: pdu.delivery_time().map(translate::when),
         expiry: pdu.expiry().map(translate::when),
         reply_charging: offer(pdu)?,

@@ -1,69 +1,69 @@
 //! Kannel's `sendsms` interface. Kannel splits the push into short messages.
 
-use mmsc_core::{Msisdn, text};
+use mmsc_core::Msisdn;
 use mmsc_engine::Failure;
-use mmsc_http::client;
 use mmsc_pdu::sms::PORTS_HEADER;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use reqwest::StatusCode;
 use reqwest::header::CONTENT_LENGTH;
-use reqwest::{Client, StatusCode};
 use url::Url;
 
-use crate::Bearer;
+use crate::gateway::{Answer, ask};
+use crate::{Bearer, Gateway, Push};
 
-pub struct Kannel {
-    client: Client,
-    url: Url,
-    connections: usize,
-}
+const NAME: &str = "Kannel";
+
+/// The gateway's URL is that of `sendsms`, with the user and the password in its query.
+pub struct Kannel(pub Gateway);
 
 impl Kannel {
-    /// `url` is that of `sendsms`, with the user and the password in its query.
-    pub fn new(url: Url, connections: usize) -> reqwest::Result<Self> {
-        Ok(Self { client: client::for_url(&url)?, url, connections })
+    /// Asks without a recipient, which Kannel refuses only after it has accepted the password.
+    pub async fn check(&self) -> Result<(), Failure> {
+        let answer = self.get(self.0.url.clone()).await?;
+        let advice = match answer.status {
+            status if status == StatusCode::BAD_REQUEST || status.is_success() => return Ok(()),
+            StatusCode::FORBIDDEN => "; push.url needs the username and password of a sendsms-user",
+            StatusCode::NOT_FOUND => "; the path is usually /cgi-bin/sendsms",
+            _ => "",
+        };
+        Err(Failure::Unavailable(answer.describe(NAME) + advice))
     }
 
-    fn url_for(&self, to: &Msisdn, pdu: &[u8]) -> Url {
-        let to = percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC);
-        let udh = percent_encode(&PORTS_HEADER, NON_ALPHANUMERIC);
-        let push = crate::wrap(pdu);
-        let ours = format!("to={to}&udh={udh}&text={}", percent_encode(&push, NON_ALPHANUMERIC));
-        let mut url = self.url.clone();
-        url.set_query(Some(&match self.url.query() {
-            None | Some("") => ours,
-            Some(configured) => format!("{configured}&{ours}"),
-        }));
-        url
+    async fn get(&self, url: Url) -> Result<Answer, Failure> {
+        ask(NAME, self.0.client.get(url).header(CONTENT_LENGTH, 0)).await
     }
 }
 
 impl Bearer for Kannel {
     fn window(&self) -> usize {
-        self.connections
+        self.0.connections
     }
 
-    async fn push(&self, to: &Msisdn, pdu: &[u8]) -> Result<(), Failure> {
-        let request = self.client.get(self.url_for(to, pdu)).header(CONTENT_LENGTH, 0);
-        let response = request.send().await.map_err(|error| {
-            Failure::Unavailable(format!("cannot reach Kannel: {}", client::cause(error)))
-        })?;
-        let status = response.status();
-        judge(status, &client::read_start(response, 1024).await)
+    async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
+        judge(&self.get(url_for(&self.0.url, push.to, &push.wrapped())).await?)
     }
 }
 
-fn judge(status: StatusCode, body: &[u8]) -> Result<(), Failure> {
-    if status.is_success() {
-        return Ok(());
-    }
-    // Kannel explains itself in one line. Another server's page may quote the password.
-    let said = str::from_utf8(body).ok().filter(|text| !text.contains(['=', '%', '<']));
-    let said = text::one_line(said.unwrap_or_default(), 120);
-    let reason = format!("Kannel answers {status} {said}").trim_end().into();
-    // Kannel gives 400 and 403 for a single number that it bars, too.
-    match status {
-        StatusCode::BAD_REQUEST | StatusCode::FORBIDDEN => Err(Failure::Deferred(reason)),
-        _ => Err(Failure::Unavailable(reason)),
+fn url_for(sendsms: &Url, to: &Msisdn, push: &[u8]) -> Url {
+    let to = percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC);
+    let udh = percent_encode(&PORTS_HEADER, NON_ALPHANUMERIC);
+    let ours = format!("to={to}&udh={udh}&text={}", percent_encode(push, NON_ALPHANUMERIC));
+    let mut url = sendsms.clone();
+    url.set_query(Some(&match sendsms.query() {
+        None | Some("") => ours,
+        Some(configured) => format!("{configured}&{ours}"),
+    }));
+    url
+}
+
+fn judge(answer: &Answer) -> Result<(), Failure> {
+    match answer.status {
+        status if status.is_success() => Ok(()),
+        // Kannel gives these for a single number that it bars, too.
+        StatusCode::BAD_REQUEST | StatusCode::FORBIDDEN => {
+            Err(Failure::Deferred(answer.describe(NAME)))
+        }
+        _ => Err(Failure::Unavailable(answer.describe(NAME))),
     }
 }
 
@@ -71,10 +71,14 @@ fn judge(status: StatusCode, body: &[u8]) -> Result<(), Failure> {
 mod tests {
     use super::*;
 
+    fn judge(status: StatusCode, body: &[u8]) -> Result<(), Failure> {
+        super::judge(&Answer { status, body: String::from_utf8_lossy(body).into() })
+    }
+
     #[test]
     fn the_request_adds_to_the_configured_query() {
-        let kannel = Kannel::new("http://localhost/s?username=u".parse().unwrap(), 1).unwrap();
-        let url = kannel.url_for(&"+12025550102".parse().unwrap(), b"\0");
+        let sendsms = "http://localhost/s?username=u".parse().unwrap();
+        let url = url_for(&sendsms, &"+12025550102".parse().unwrap(), b"\0\x06\x03\xBE\xAF\x84\0");
         let query =
             "username=u&to=%2B12025550102&udh=%06%05%04%0B%84%23%F0&text=%00%06%03%BE%AF%84%00";
         assert_eq!(url.query(), Some(query));

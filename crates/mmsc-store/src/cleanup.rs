@@ -34,6 +34,17 @@ impl Store {
         );
         self.delete_in_steps(jobs.bind(LinkId::Push.to_string()).bind(now - retention.jobs))
             .await?;
+        let short_messages = Sql::new(
+            "DELETE FROM short_messages WHERE id IN \
+             (SELECT id FROM short_messages WHERE at < ? LIMIT ?) RETURNING 1",
+        );
+        self.delete_in_steps(short_messages.bind(now - retention.jobs)).await?;
+        let sessions = Sql::new(
+            "DELETE FROM sessions WHERE (network, gateway, session_id, number) IN \
+             (SELECT network, gateway, session_id, number FROM sessions WHERE forget_at < ? LIMIT ?) \
+             RETURNING 1",
+        );
+        self.delete_in_steps(sessions.bind(now)).await?;
         self.forget_messages(now - retention.history).await
     }
 

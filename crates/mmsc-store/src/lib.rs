@@ -13,6 +13,9 @@ mod location;
 mod messages;
 mod mmbox;
 mod outbox;
+mod profiles;
+mod sessions;
+mod short_messages;
 mod signals;
 mod sql;
 mod subscribers;
@@ -27,6 +30,7 @@ pub use location::Location;
 pub use mmbox::Scope;
 use mmsc_core::DeliveryRules;
 pub use outbox::{Lease, Outcome};
+pub use profiles::{Clash, Holder, Import, Provision};
 pub use signals::Signals;
 
 use crate::bodies::Objects;
@@ -50,6 +54,7 @@ pub struct Store {
     run: i64,
     recent_messages: messages::Cache,
     subscribers: subscribers::Cache,
+    short_messages: short_messages::Cache,
 }
 
 impl Store {
@@ -68,6 +73,7 @@ impl Store {
             run: rand::random_range(1..i64::MAX),
             recent_messages: messages::Cache::default(),
             subscribers: subscribers::Cache::default(),
+            short_messages: short_messages::Cache::default(),
         })
     }
 

@@ -1,55 +1,95 @@
 //! What is known about subscribers.
 
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
-use mmsc_core::{Directory, MmsVersion, Msisdn, Subscriber, Timestamp};
+use mmsc_core::{MmsVersion, Msisdn, Subscriber, Timestamp};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Draft};
-use crate::{Error, Result, Store};
+use crate::{Result, Store};
 
 /// How long a subscriber is remembered before the database is asked again.
 const FRESH: Duration = Duration::from_secs(60);
 
-pub(crate) struct Cache(quick_cache::sync::Cache<Msisdn, (Subscriber, Timestamp)>);
+/// How long a server may take to notice that profiles have changed.
+pub(crate) const NOTICE: Duration = Duration::from_millis(250);
+
+pub(crate) struct Cache {
+    known: quick_cache::sync::Cache<Msisdn, Known>,
+    revision: AtomicI64,
+    revision_read_at: AtomicI64,
+}
+
+#[derive(Clone)]
+struct Known {
+    subscriber: Subscriber,
+    read_at: Timestamp,
+    revision: i64,
+}
 
 impl Default for Cache {
     fn default() -> Self {
-        Self(quick_cache::sync::Cache::new(20_000))
+        Self {
+            known: quick_cache::sync::Cache::new(20_000),
+            revision: 0.into(),
+            revision_read_at: 0.into(),
+        }
     }
 }
 
 impl Store {
     /// Looks up `numbers`. Each of them is in the answer, whether we know it or not.
-    pub async fn subscribers(&self, numbers: Vec<Msisdn>, now: Timestamp) -> Result<Directory> {
-        let mut directory = Directory::new();
-        let mut missing = Vec::new();
+    pub async fn subscribers(
+        &self,
+        numbers: Vec<Msisdn>,
+        now: Timestamp,
+    ) -> Result<HashMap<Msisdn, Subscriber>> {
+        let revision = self.profile_revision(now).await?;
+        let is_fresh = |known: &Known| {
+            known.revision == revision && (known.read_at..known.read_at + FRESH).contains(&now)
+        };
+        let (mut found, mut missing) = (HashMap::new(), Vec::new());
         for number in numbers {
-            match self.subscribers.0.get(&number) {
-                Some((known, at)) if (at..at + FRESH).contains(&now) => {
-                    _ = directory.insert(number, known)
-                }
-                _ => missing.push(number),
+            match self.subscribers.known.get(&number).filter(is_fresh) {
+                Some(known) => _ = found.insert(number, known.subscriber),
+                None => missing.push(number),
             }
         }
         if missing.is_empty() {
-            return Ok(directory);
+            return Ok(found);
         }
-        let sql = Sql::new("SELECT number, minor_version FROM subscribers WHERE number IN (..)");
-        for row in self.database.read_all(sql.with_keys(&missing)).await? {
-            let number = row.get::<&str>(0)?.parse().map_err(|_| Error::Damaged)?;
-            let version = MmsVersion::from_minor(row.get::<i64>(1)? as u8);
-            directory.insert(number, Subscriber { version });
+        let versions =
+            Sql::new("SELECT number, minor_version FROM subscribers WHERE number IN (..)");
+        for row in self.database.read_all(versions.with_keys(&missing)).await? {
+            found.entry(row.parse(0)?).or_default().version =
+                MmsVersion::from_minor(row.count(1)? as u8);
+        }
+        let profiles = Sql::new("SELECT number, record FROM profiles WHERE number IN (..)");
+        for row in self.database.read_all(profiles.with_keys(&missing)).await? {
+            found.entry(row.parse(0)?).or_default().profile = Some(row.record(1)?);
         }
         for number in missing {
-            let subscriber = directory.entry(number.clone()).or_default();
-            self.subscribers.0.insert(number, (subscriber.clone(), now));
+            let subscriber = found.entry(number.clone()).or_default().clone();
+            self.subscribers.known.insert(number, Known { subscriber, read_at: now, revision });
         }
-        Ok(directory)
+        Ok(found)
     }
 
     pub async fn subscriber(&self, number: &Msisdn, now: Timestamp) -> Result<Subscriber> {
         Ok(self.subscribers(vec![number.clone()], now).await?.remove(number).unwrap_or_default())
+    }
+
+    /// The subscriber who has the first of `credentials` that anyone has.
+    pub async fn owner_of(&self, credentials: Vec<String>) -> Result<Option<Msisdn>> {
+        let sql = Sql::new("SELECT credential, number FROM credentials WHERE credential IN ");
+        let rows =
+            self.database.read(&sql.then_list(credentials.iter().map(String::as_str))).await?;
+        let has = |wanted: &String| {
+            rows.iter().find(|row| row.get::<&str>(0).is_ok_and(|found| found == wanted))
+        };
+        credentials.iter().find_map(has).map(|row| row.parse(1)).transpose()
     }
 
     /// Remembers the version that a subscriber's handset speaks. That rarely changes.
@@ -61,9 +101,23 @@ impl Store {
     ) -> Result<()> {
         if self.subscriber(number, now).await?.version != version {
             self.writer.commit(NewVersion { number: number.clone(), version }).await?;
-            self.subscribers.0.insert(number.clone(), (Subscriber { version }, now));
+            self.subscribers.known.remove(number);
         }
         Ok(())
+    }
+
+    async fn profile_revision(&self, now: Timestamp) -> Result<i64> {
+        let Cache { revision, revision_read_at, .. } = &self.subscribers;
+        let read_at = Timestamp::from_millis(revision_read_at.load(Ordering::SeqCst));
+        if !(read_at - NOTICE..read_at + NOTICE).contains(&now) {
+            for row in
+                self.database.read(&Sql::new("SELECT revision FROM profile_revision")).await?
+            {
+                revision.fetch_max(row.get(0)?, Ordering::SeqCst);
+            }
+            revision_read_at.store(now.millis(), Ordering::SeqCst);
+        }
+        Ok(revision.load(Ordering::SeqCst))
     }
 }
 

@@ -1,18 +1,21 @@
 //! The `mmsc` binary: the command line, the configuration, and the wiring of the server.
 
+mod bearer;
 mod commands;
 mod config;
 mod inbox;
 mod input;
 mod logging;
+mod roster;
 mod server;
 mod show;
+mod signals;
 
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{decode, demo, forward, mmbox, receive, send, serve};
+use commands::{check, decode, demo, forward, mmbox, receive, send, serve, subscribers};
 
 const AFTER_HELP: &str = "\
 To see it work:   mmsc demo
@@ -34,6 +37,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Serve(serve::Serve),
+    Check(check::Check),
+    Subscribers(subscribers::Subscribers),
     Demo(demo::Demo),
     Send(Box<send::Send>),
     Receive(receive::Receive),
@@ -44,7 +49,7 @@ enum Command {
 
 impl Command {
     fn reads_config(&self) -> bool {
-        matches!(self, Self::Serve(_))
+        matches!(self, Self::Serve(_) | Self::Check(_) | Self::Subscribers(_))
     }
 }
 
@@ -76,6 +81,8 @@ fn main() -> ExitCode {
 async fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Serve(serve) => serve.run(cli.config.load()?).await,
+        Command::Check(check) => check.run(&cli.config.load()?).await,
+        Command::Subscribers(subscribers) => subscribers.run(&cli.config.load()?).await,
         Command::Demo(demo) => demo.run().await,
         Command::Send(send) => send.run().await,
         Command::Receive(receive) => receive.run().await,

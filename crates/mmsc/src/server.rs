@@ -6,17 +6,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use mmsc_core::LinkId;
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, Limits, Listener};
-use mmsc_mm1::{Locations, PushLink};
-use mmsc_push::Kannel;
+use mmsc_http::{Acceptor, Budget, Certificate, Limits, Listener, Trust};
+use mmsc_mm1::Locations;
 use mmsc_store::{Location, Store};
+use tokio::net::UdpSocket;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use url::Url;
 
-use crate::config::{Bearer, Config};
+use crate::bearer::Workers;
+use crate::config::{Bearer, Config, Listen};
 
 /// How long the requests and pushes under way get to finish.
 const DRAIN: Duration = Duration::from_secs(10);
@@ -24,8 +25,9 @@ const DRAIN: Duration = Duration::from_secs(10);
 const ADMIN_CONNECTIONS: usize = 256;
 
 pub(crate) struct Server {
-    pub(crate) mm1: SocketAddr,
-    pub(crate) admin: SocketAddr,
+    pub(crate) listeners: Listeners,
+    /// Where this machine reaches the handsets' listener.
+    pub(crate) own_url: Url,
     pub(crate) locations: Locations,
     engine: Arc<Engine>,
     draining: CancellationToken,
@@ -33,52 +35,91 @@ pub(crate) struct Server {
     _only_server: Option<File>,
 }
 
+/// What has been bound.
+#[derive(Default)]
+pub(crate) struct Listeners {
+    /// The name and the URL of each.
+    pub(crate) urls: Vec<(&'static str, String)>,
+    certificates: Vec<(&'static str, Arc<Certificate>)>,
+}
+
+struct Bound {
+    listener: Listener,
+    tls: Option<Acceptor>,
+}
+
+impl Listeners {
+    fn bind(&mut self, listen: &Listen, scheme: &str) -> Result<Bound> {
+        let Listen { section, address, .. } = *listen;
+        let certificate = certificate(listen)?;
+        let listener = Listener::bind(address)
+            .with_context(|| format!("cannot listen on {address} ({section}.listen)"))?;
+        self.urls.push((section, format!("{scheme}://{}", listener.address())));
+        self.certificates.extend(certificate.clone().map(|certificate| (section, certificate)));
+        Ok(Bound { listener, tls: certificate.map(Certificate::acceptor).transpose()? })
+    }
+
+    fn bind_http(&mut self, listen: &Listen) -> Result<Bound> {
+        self.bind(listen, http_scheme(listen))
+    }
+
+    async fn bind_radius(&mut self, address: SocketAddr) -> Result<UdpSocket> {
+        let socket = UdpSocket::bind(address).await;
+        let socket = socket
+            .with_context(|| format!("cannot listen on {address} (identity.radius.listen)"))?;
+        self.urls.push(("radius", format!("udp://{}", socket.local_addr()?)));
+        Ok(socket)
+    }
+
+    /// Connections that are open keep the certificate that they started with.
+    pub(crate) fn reload_certificates(&self) {
+        for (listener, certificate) in &self.certificates {
+            match certificate.reload() {
+                Ok(()) => tracing::info!(listener, "the certificate is reloaded"),
+                Err(error) => tracing::error!(listener, %error, "the old certificate stays"),
+            }
+        }
+    }
+}
+
 impl Server {
     pub(crate) async fn start(config: &Config) -> Result<Self> {
-        let bind = |key, address| {
-            Listener::bind(address).with_context(|| format!("cannot listen on {address} ({key})"))
-        };
+        let mut listeners = Listeners::default();
         let (mm1, admin) =
-            (bind("mm1.listen", config.mm1.listen)?, bind("admin.listen", config.admin_listen)?);
-        let location = &config.store.location;
-        let store = Store::open(config.store.clone()).await;
-        let store = store.with_context(|| format!("cannot open the store at {location}"))?;
-        let public_url =
-            config.mm1.public_url.clone().map_or_else(|| own_url(mm1.address()), Ok)?;
+            (listeners.bind_http(&config.mm1.listen)?, listeners.bind_http(&config.admin)?);
+        let radius = match &config.radius {
+            Some(radius) => {
+                Some((listeners.bind_radius(radius.listen).await?, radius.settings.clone()))
+            }
+            None => None,
+        };
+        let (trust, store) = (trust(config)?, open_store(config).await?);
+        let own_url = own_url(&config.mm1.listen, mm1.listener.address())?;
         let server = Self {
-            mm1: mm1.address(),
-            admin: admin.address(),
-            locations: Locations::new(&public_url),
-            _only_server: claim(location)?,
+            listeners,
+            locations: Locations::new(config.mm1.public_url.as_ref().unwrap_or(&own_url)),
+            own_url,
+            _only_server: claim(&config.store.location)?,
             engine: Arc::new(Engine::new(store, config.engine.clone())),
             draining: CancellationToken::new(),
             work: TaskTracker::new(),
         };
-        server.start_bearer(&config.bearer)?;
-        server.work.spawn(server.engine.clone().run_upkeep(server.draining.clone()));
+        let Self { engine, locations, work, draining, .. } = &server;
+        config.bearer.start(&trust, &Workers { engine, locations, tasks: work, stop: draining })?;
+        work.spawn(engine.clone().run_upkeep(draining.clone()));
+        if let Some((socket, settings)) = radius {
+            work.spawn(mmsc_radius::serve(socket, settings, engine.clone(), draining.clone()));
+        }
         server.start_mm1(mm1, config);
 
         // It outlives the draining, so that a load balancer is told of that.
-        let router = mmsc_admin::router(server.engine.clone(), server.draining.clone());
+        let router = mmsc_admin::router(engine.clone(), draining.clone());
         let limits = Limits { connections: ADMIN_CONNECTIONS, ..config.mm1.limits };
-        tokio::spawn(admin.serve(router, limits, CancellationToken::new()));
+        tokio::spawn(admin.listener.serve(router, admin.tls, limits, CancellationToken::new()));
         Ok(server)
     }
 
-    fn start_bearer(&self, bearer: &Bearer) -> Result<()> {
-        if let Bearer::Kannel { url, connections } = bearer {
-            let bearer = Kannel::new(url.clone(), *connections).context("cannot use push.url")?;
-            let link = PushLink { bearer, locations: self.locations.clone() };
-            self.work.spawn(self.engine.clone().run_link(
-                LinkId::Push,
-                link,
-                self.draining.clone(),
-            ));
-        }
-        Ok(())
-    }
-
-    fn start_mm1(&self, listener: Listener, config: &Config) {
+    fn start_mm1(&self, Bound { listener, tls }: Bound, config: &Config) {
         let bytes = |size: bytesize::ByteSize| size.as_u64().try_into().unwrap_or(usize::MAX);
         let settings = mmsc_mm1::Settings {
             locations: self.locations.clone(),
@@ -89,7 +130,7 @@ impl Server {
             poll: matches!(config.bearer, Bearer::Poll),
         };
         let router = mmsc_mm1::router(self.engine.clone(), settings, self.draining.clone());
-        self.work.spawn(listener.serve(router, config.mm1.limits, self.draining.clone()));
+        self.work.spawn(listener.serve(router, tls, config.mm1.limits, self.draining.clone()));
     }
 
     /// Takes no new work, finishes what is under way, and closes the store. What has to wait
@@ -106,11 +147,31 @@ impl Server {
     }
 }
 
-pub(crate) fn own_url(mut address: SocketAddr) -> Result<url::Url> {
+pub(crate) async fn open_store(config: &Config) -> Result<Store> {
+    let store = Store::open(config.store.clone()).await;
+    store.with_context(|| format!("cannot open the store at {}", config.store.location))
+}
+
+pub(crate) fn trust(config: &Config) -> Result<Trust> {
+    Trust::load(config.trust.as_deref()).context("tls.trust")
+}
+
+pub(crate) fn certificate(listen: &Listen) -> Result<Option<Arc<Certificate>>> {
+    let loaded = listen.tls.as_ref().map(Certificate::load).transpose();
+    loaded.with_context(|| format!("{0}.tls_certificate and {0}.tls_key", listen.section))
+}
+
+fn http_scheme(listen: &Listen) -> &'static str {
+    if listen.tls.is_some() { "https" } else { "http" }
+}
+
+fn own_url(listen: &Listen, mut address: SocketAddr) -> Result<Url> {
     if address.ip().is_unspecified() {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
-    format!("http://{address}").parse().context("mm1.public_url must be set for this mm1.listen")
+    format!("{}://{address}", http_scheme(listen))
+        .parse()
+        .context("mm1.listen cannot be part of a URL")
 }
 
 /// Two servers on one SQLite file would not hear of each other's work. The lock ends with the

@@ -63,7 +63,7 @@ pub struct Delivery {
     pub message_id: MessageId,
     pub recipient: Address,
     state: State,
-    /// `None` if the recipient is unroutable.
+    /// `None` if the recipient is unroutable, or blocks the originator.
     destination: Option<Destination>,
     #[serde(default, skip_serializing_if = "is_default")]
     priority: Priority,
@@ -108,6 +108,8 @@ pub(crate) struct Terms {
     pub(crate) route: Result<Destination, Unroutable>,
     pub(crate) way_back: Option<Destination>,
     pub(crate) version: MmsVersion,
+    /// The recipient takes nothing from this originator.
+    pub(crate) blocked: bool,
     pub(crate) manual: Option<String>,
     pub(crate) auto_store: Option<Quota>,
 }
@@ -119,7 +121,7 @@ impl Delivery {
         terms: Terms,
         rules: &DeliveryRules,
     ) -> (Self, Vec<Effect>) {
-        let Terms { route, way_back, version, manual, auto_store } = terms;
+        let Terms { route, way_back, version, blocked, manual, auto_store } = terms;
         let (now, head) = (message.received_at, &message.head);
         let lifetime_seconds = message.expires_at.since(message.deliver_at).as_secs().max(1);
         let hold = Hold { body: message.body.id, until: message.expires_at };
@@ -128,14 +130,14 @@ impl Delivery {
             message_id: message.id.clone(),
             recipient,
             state: State::Scheduled { at: message.deliver_at },
-            destination: route.clone().ok(),
+            destination: route.clone().ok().filter(|_| !blocked),
             priority: head.priority,
             expires_at: message.expires_at,
             notice: Notice { version, lifetime_seconds, stored: false, manual },
             notifications: 0,
             was_deferred: false,
             was_stored: false,
-            hold: route.is_ok().then_some(hold),
+            hold: (route.is_ok() && !blocked).then_some(hold),
             auto_store,
             way_back: way_back.filter(|_| head.delivery_report || head.read_report),
             delivery_report: head.delivery_report,
@@ -150,6 +152,10 @@ impl Delivery {
             Err(why) => {
                 step.record(Happening::Unroutable(why));
                 step.end(Status::Unreachable);
+            }
+            Ok(_) if blocked => {
+                step.record(Happening::Blocked);
+                step.end(Status::Rejected);
             }
             Ok(_) if message.deliver_at > now => {
                 step.record(Happening::Scheduled(message.deliver_at))

@@ -18,9 +18,12 @@ pub enum Happening {
     Unroutable(Unroutable),
     /// The originator asked for delivery at this time.
     Scheduled(Timestamp),
+    Blocked,
     NotificationQueued,
     Notified,
     NotificationFailed(String),
+    /// What the SMSC says of one short message of a push.
+    SmsReceipt(String),
     /// With the handset's User-Agent.
     Fetched(String),
     FetchBroken,
@@ -54,6 +57,8 @@ impl fmt::Display for Happening {
             Self::Accepted => f.write_str("accepted"),
             Self::Unroutable(why) => write!(f, "unroutable: {why}"),
             Self::Scheduled(at) => write!(f, "held until {at}"),
+            Self::Blocked => f.write_str("the recipient blocks the sender"),
+            Self::SmsReceipt(state) => write!(f, "the SMSC reports {state}"),
             Self::NotificationQueued => f.write_str("notification queued"),
             Self::Notified => f.write_str("notified"),
             Self::NotificationFailed(why) => write!(f, "notification not sent: {why}"),

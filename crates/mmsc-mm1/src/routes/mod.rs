@@ -54,8 +54,7 @@ async fn handle(
     request: Request,
 ) -> Response {
     let (request, body) = request.into_parts();
-    let plan = mm1.engine.policy().number_plan;
-    let identity = mm1.settings.identity.identify(connection.peer(), &request.headers, plan);
+    let identity = mm1.settings.identity.identify(&mm1.engine, connection.peer(), &request).await;
     let caller = Caller { connection, identity };
     match (&request.method, request.uri.path()) {
         (&Method::POST, path) => mm1.post(&caller, path, body).await,

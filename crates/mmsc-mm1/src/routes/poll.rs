@@ -5,9 +5,11 @@ use std::time::Duration;
 use axum::extract::Query;
 use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
+use mmsc_engine::StoreError;
 use serde::Deserialize;
 
 use super::{Caller, Mm1, pdu_response};
+use crate::identity::Unidentified;
 use crate::render;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
@@ -26,6 +28,7 @@ impl Mm1 {
         }
         let number = match &caller.identity {
             Ok(number) => number,
+            Err(Unidentified::Store(error)) => return store_failure(error),
             Err(why) => {
                 tracing::warn!(peer = %caller.connection.peer(), detail = %why, "a poll is refused");
                 return (StatusCode::FORBIDDEN, "the network has not identified the caller\n")
@@ -51,10 +54,12 @@ impl Mm1 {
                 });
                 pdu_response(pdu)
             }
-            Err(error) => {
-                tracing::error!(%error, "cannot serve a poll");
-                (StatusCode::SERVICE_UNAVAILABLE, "the store does not answer\n").into_response()
-            }
+            Err(error) => store_failure(&error),
         }
     }
+}
+
+fn store_failure(error: &StoreError) -> Response {
+    tracing::error!(%error, "cannot serve a poll");
+    (StatusCode::SERVICE_UNAVAILABLE, "the store does not answer\n").into_response()
 }

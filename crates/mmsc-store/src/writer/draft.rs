@@ -6,10 +6,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use mmsc_core::{
     BodyId, Delivery, DeliveryRules, Effect, Event, Fingerprint, Happening, Job, JobId, Message,
-    MessageId, MmsVersion, Msisdn, Receipt, Timestamp, Token,
+    MessageId, MmsVersion, Msisdn, Network, Receipt, Timestamp, Token,
 };
 
 use super::mmboxes::Mmboxes;
+use super::sessions::Sessions;
 use crate::Signals;
 use crate::bodies::Objects;
 use crate::sql::Sql;
@@ -24,6 +25,9 @@ pub(crate) struct Needs {
     pub(crate) mmboxes: BTreeSet<Msisdn>,
     /// The entry of an MMBox that has a Message-ID, if there is one.
     pub(crate) entries_by_id: BTreeSet<(Msisdn, MessageId)>,
+    /// The sessions that hold these networks, and those with these gateways and IDs.
+    pub(crate) networks: BTreeSet<Network>,
+    pub(crate) sessions: BTreeSet<(String, String)>,
     /// The deliveries whose timers are due at this time, and how many of them.
     pub(crate) timers: Option<(Timestamp, usize)>,
 }
@@ -52,6 +56,8 @@ pub(crate) struct Draft<'a> {
     /// With the time for a receipt that is new.
     pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
     pub(super) mmboxes: Mmboxes,
+    pub(crate) sessions: Sessions,
+    pub(crate) short_messages: BTreeMap<String, (Token, Timestamp)>,
     pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
     /// Statements that are too rare to be worth merging. They run last.
     pub(crate) statements: Vec<Sql>,
@@ -77,6 +83,8 @@ impl<'a> Draft<'a> {
             jobs: BTreeMap::new(),
             receipts: BTreeMap::new(),
             mmboxes: Mmboxes::default(),
+            sessions: Sessions::default(),
+            short_messages: BTreeMap::new(),
             versions: BTreeMap::new(),
             statements: Vec::new(),
         }

@@ -7,6 +7,7 @@
 mod draft;
 mod mmboxes;
 mod request;
+pub(crate) mod sessions;
 mod tables;
 
 use std::sync::Arc;

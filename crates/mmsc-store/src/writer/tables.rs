@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mmsc_core::{BodyId, Delivery, Fingerprint};
 
-use super::{Draft, Needs, NewBody, mmboxes};
+use super::{Draft, Needs, NewBody, mmboxes, sessions};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result};
 
@@ -36,6 +36,7 @@ pub(super) async fn read(
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
         draft.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
     }
+    draft.sessions = sessions::read(connection, &needs).await?;
     mmboxes::read(connection, needs, draft).await
 }
 
@@ -57,6 +58,8 @@ pub(super) async fn write(connection: &mut Connection, draft: &mut Draft<'_>) ->
     statements.extend(jobs(draft)?);
     statements.extend(receipts(draft)?);
     statements.extend(mmboxes::statements(&draft.mmboxes)?);
+    statements.extend(sessions::statements(&draft.sessions));
+    statements.extend(short_messages(draft));
     statements.extend(versions(draft));
     statements.append(&mut draft.statements);
     connection.run_all(statements).await?;
@@ -168,6 +171,18 @@ fn receipts(draft: &Draft) -> Result<Vec<Sql>> {
     let rows =
         rows(new, |(key, (receipt, at))| Ok([key.into(), (*at).into(), Value::record(receipt)?]))?;
     Ok(Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)").with_rows(rows))
+}
+
+fn short_messages(draft: &Draft) -> Vec<Sql> {
+    let rows = draft
+        .short_messages
+        .iter()
+        .map(|(id, (token, at))| [id.as_str().into(), token.into(), (*at).into()]);
+    let upsert = Sql::new(
+        "INSERT INTO short_messages (id, token, at) VALUES (..) \
+         ON CONFLICT (id) DO UPDATE SET token = excluded.token, at = excluded.at",
+    );
+    upsert.with_rows(rows)
 }
 
 fn versions(draft: &Draft) -> Vec<Sql> {

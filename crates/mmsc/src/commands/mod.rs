@@ -1,5 +1,6 @@
 //! One module for each command, and the flags that several share.
 
+pub(crate) mod check;
 pub(crate) mod decode;
 pub(crate) mod demo;
 pub(crate) mod forward;
@@ -10,3 +11,4 @@ mod mmbox_flags;
 pub(crate) mod receive;
 pub(crate) mod send;
 pub(crate) mod serve;
+pub(crate) mod subscribers;

@@ -1,16 +1,16 @@
-use std::io;
-
 use anyhow::{Context, Result};
 
 use crate::config::{Bearer, Config};
 use crate::logging;
-use crate::server::{Server, own_url};
+use crate::server::Server;
 use crate::show::say;
+use crate::signals::{Signal, Signals};
 
 /// Run the server
 ///
 /// With no configuration it keeps its data in ./mmsc-data, listens on 127.0.0.1:8080, and holds
 /// pushes for `mmsc receive`. SIGTERM or Ctrl-C lets it finish what is under way, and exit.
+/// SIGHUP has it read its certificates again.
 #[derive(clap::Args)]
 pub(crate) struct Serve {}
 
@@ -18,14 +18,16 @@ impl Serve {
     pub(crate) async fn run(self, config: Config) -> Result<()> {
         logging::start(config.log_level);
         allow_open_files(config.mm1.limits.connections);
-        let stop = stop_signal().context("cannot listen for signals")?;
+        let mut signals = Signals::listen().context("cannot listen for signals")?;
         let server = Server::start(&config).await?;
-        if config.mm1.public_url.is_none() && server.mm1.ip().is_unspecified() {
+        if config.mm1.public_url.is_none() && config.mm1.listen.address.ip().is_unspecified() {
             tracing::warn!("mm1.public_url is not set, so only this machine can fetch messages");
         }
         // A server whose output nobody reads serves all the same.
         let _ = announce(&server, &config);
-        stop.await;
+        while signals.next().await == Signal::Reload {
+            server.listeners.reload_certificates();
+        }
         tracing::info!("stopping");
         server.stop().await;
         tracing::info!("stopped");
@@ -45,36 +47,14 @@ fn allow_open_files(connections: usize) {
     }
 }
 
-#[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut term, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = term.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    Ok(async { _ = tokio::signal::ctrl_c().await })
-}
-
 fn announce(server: &Server, config: &Config) -> Result<()> {
     say!("mmsc {}", env!("CARGO_PKG_VERSION"))?;
-    say!("  mm1    http://{}", server.mm1)?;
-    say!("  admin  http://{}", server.admin)?;
+    for (name, url) in &server.listeners.urls {
+        say!("  {name:6} {url}")?;
+    }
     say!("  store  {}", config.store.location)?;
-    match &config.bearer {
-        Bearer::Poll => {
-            say!("  push   poll (pushes wait for `mmsc receive`; phones need another bearer)")?
-        }
-        Bearer::Kannel { url, .. } => {
-            say!("  push   kannel at {}", url.origin().ascii_serialization())?
-        }
+    for line in config.bearer.describe() {
+        say!("  push   {line}")?;
     }
     say!()?;
     say!("Settings for a handset")?;
@@ -82,7 +62,7 @@ fn announce(server: &Server, config: &Config) -> Result<()> {
     say!("  MMS proxy  none, or the gateway that adds the subscriber's number")?;
     say!("  APN type   mms")?;
     if matches!(config.bearer, Bearer::Poll) {
-        let url = own_url(server.mm1)?.origin().ascii_serialization();
+        let url = server.own_url.origin().ascii_serialization();
         let flag = if url == super::handset::DEFAULT_URL {
             String::new()
         } else {

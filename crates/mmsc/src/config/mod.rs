@@ -1,5 +1,6 @@
 //! The configuration: every key, with its default.
 
+mod push;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -8,17 +9,19 @@ mod values;
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
 use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Routing, Services};
-use mmsc_http::{Limits, Pace};
+use mmsc_http::{CertificateFiles, Limits, Pace};
 use mmsc_mm1::IdentityRules;
 use mmsc_store::Location;
+pub(crate) use push::{Bearer, Protocol};
 pub(crate) use source::Source;
 use tracing::level_filters::LevelFilter;
 use url::Url;
-use values::{BearerName, Count, PublicUrl};
+use values::{Count, PublicUrl, Secret};
 
 use crate::input;
 
@@ -56,21 +59,31 @@ pub(crate) struct Config {
     pub(crate) engine: mmsc_engine::Settings,
     pub(crate) mm1: Mm1,
     pub(crate) bearer: Bearer,
-    pub(crate) admin_listen: SocketAddr,
+    pub(crate) radius: Option<Radius>,
+    pub(crate) admin: Listen,
+    /// The authorities that we believe besides the system's.
+    pub(crate) trust: Option<PathBuf>,
+}
+
+/// Where a listener is, and its certificate if it speaks TLS.
+pub(crate) struct Listen {
+    pub(crate) section: &'static str,
+    pub(crate) address: SocketAddr,
+    pub(crate) tls: Option<CertificateFiles>,
+}
+
+pub(crate) struct Radius {
+    pub(crate) listen: SocketAddr,
+    pub(crate) settings: mmsc_radius::Settings,
 }
 
 pub(crate) struct Mm1 {
-    pub(crate) listen: SocketAddr,
+    pub(crate) listen: Listen,
     pub(crate) public_url: Option<Url>,
     pub(crate) identity: IdentityRules,
     pub(crate) limits: Limits,
     pub(crate) message_size: ByteSize,
     pub(crate) transfer_memory: ByteSize,
-}
-
-pub(crate) enum Bearer {
-    Poll,
-    Kannel { url: Url, connections: usize },
 }
 
 impl Config {
@@ -87,8 +100,10 @@ impl Config {
             store: store(source, engine.policy.delivery.clone()),
             engine,
             mm1: mm1(source)?,
-            bearer: bearer(source),
-            admin_listen: source.or_text("admin.listen", "127.0.0.1:8081")?,
+            bearer: push::bearer(source),
+            radius: radius(source)?,
+            admin: listen(source, "admin", "127.0.0.1:8081")?,
+            trust: source.optional("tls.trust"),
         })
     }
 }
@@ -120,6 +135,7 @@ fn engine(source: &mut Source) -> mmsc_engine::Settings {
             messages: source.or("mmbox.quota_messages", default.quota.messages),
             bytes: source.or("mmbox.quota_bytes", ByteSize(default.quota.bytes)).as_u64(),
         },
+        known_only: source.or("subscribers.known_only", default.known_only),
         auto_store: source.or("mmbox.auto_store", default.auto_store),
         manual_retrieval: ManualRetrieval {
             above: source.optional("delivery.manual_above").map(|size: ByteSize| size.as_u64()),
@@ -153,13 +169,14 @@ fn mm1(source: &mut Source) -> Result<Mm1> {
         bytes_per_second: source.or("mm1.floor_rate", ByteSize(500)).as_u64(),
     };
     Ok(Mm1 {
-        listen: source.or_text("mm1.listen", "127.0.0.1:8080")?,
+        listen: listen(source, "mm1", "127.0.0.1:8080")?,
         public_url: source.optional("mm1.public_url").map(|PublicUrl(url)| url),
         identity: IdentityRules {
             trusted_proxies: source
                 .list_or_text("identity.trusted_proxies", &["127.0.0.0/8", "::1/128"])?,
             headers: source
                 .list_or_text("identity.headers", &["X-MSISDN", "X-WAP-Network-Client-MSISDN"])?,
+            radius: source.has("identity.radius"),
         },
         limits: Limits { connections: source.or("limits.connections", Count(10_000)).0, pace },
         message_size,
@@ -167,18 +184,28 @@ fn mm1(source: &mut Source) -> Result<Mm1> {
     })
 }
 
-fn bearer(source: &mut Source) -> Bearer {
-    let name = source.or("push.bearer", BearerName::Poll);
-    let connections = source.or("push.connections", Count(16)).0;
-    let bearer = match (name, source.optional("push.url")) {
-        (BearerName::Kannel, Some(url)) => Some(Bearer::Kannel { url, connections }),
-        (BearerName::Kannel, None) if !source.has("push.url") => {
-            source.refuse("push.bearer", "kannel needs push.url, the URL of its sendsms")
+fn listen(source: &mut Source, section: &'static str, default: &str) -> Result<Listen> {
+    let keys = ["tls_certificate", "tls_key"].map(|name| format!("{section}.{name}"));
+    let [chain, key] = keys.each_ref().map(|key| source.optional(key));
+    for (given, other) in [(&keys[0], &keys[1]), (&keys[1], &keys[0])] {
+        if source.has(given) {
+            source.insist(other, given);
         }
-        (BearerName::Poll, Some(_)) if !source.has("push.bearer") => {
-            source.refuse("push.url", "it needs push.bearer, which says what kind of URL it is")
-        }
-        _ => None,
-    };
-    bearer.unwrap_or(Bearer::Poll)
+    }
+    let tls = chain.zip(key).map(|(chain, key)| CertificateFiles { chain, key });
+    Ok(Listen { section, address: source.or_text(&format!("{section}.listen"), default)?, tls })
+}
+
+fn radius(source: &mut Source) -> Result<Option<Radius>> {
+    let listen = source.or_text("identity.radius.listen", "127.0.0.1:1813")?;
+    let session_lifetime =
+        source.or("identity.radius.session_lifetime", Duration::from_secs(7 * 86_400));
+    let secret = source.optional("identity.radius.secret");
+    if source.has("identity.radius") {
+        source.insist("identity.radius.secret", "identity.radius");
+    }
+    Ok(secret.map(|Secret(secret)| Radius {
+        listen,
+        settings: mmsc_radius::Settings { secret, session_lifetime },
+    }))
 }

@@ -1,24 +1,28 @@
 //! The settings as they are written, each with the place where it was.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow, bail};
+use bytesize::ByteSize;
 use toml::de::{DeTable, DeValue};
 
 use super::values::Setting;
+use crate::input;
 
 const VARIABLE_PREFIX: &str = "MMSC_";
 
-/// Values that may hold a password are not repeated in errors.
+/// Values that may hold a password are not repeated in errors, and may come from a file.
 const SECRET_KEYS: [&str; 4] = ["url", "password", "secret", "token"];
+
+const FILE_SUFFIX: &str = "_file";
 
 /// The file and the environment, flattened to keys such as `mm1.listen`.
 #[derive(Default)]
 pub(crate) struct Source {
     entries: BTreeMap<String, Entry>,
     /// The keys that were asked for, which are all that exist.
-    known: Vec<&'static str>,
+    known: Vec<String>,
     /// The faults found so far. All are told at once.
     faults: Vec<String>,
 }
@@ -73,6 +77,10 @@ impl Source {
         for (name, value) in variables {
             if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).filter(|key| key.contains("__")) {
                 let key = key.to_lowercase().replace("__", ".");
+                // It overrides the other way of giving the same value, too.
+                self.entries.remove(
+                    key.strip_suffix(FILE_SUFFIX).unwrap_or(&format!("{key}{FILE_SUFFIX}")),
+                );
                 self.entries.insert(key, Entry { written: Written::One(value), place: name });
             }
         }
@@ -84,38 +92,76 @@ impl Source {
         self.entries.insert(key.into(), entry);
     }
 
-    pub(super) fn optional<T: Setting>(&mut self, key: &'static str) -> Option<T> {
-        self.known.push(key);
+    /// Notes that `key` exists, and reads its value from the file that `KEY_file` names, if any.
+    fn ask_for(&mut self, key: &str) {
+        self.known.push(key.into());
+        let file_key = format!("{key}{FILE_SUFFIX}");
+        let Some(path) = is_secret(key).then(|| self.optional::<PathBuf>(&file_key)).flatten()
+        else {
+            return;
+        };
+        let place = self.entries[&file_key].place.clone();
+        match input::read(&path, ByteSize::kib(64)).and_then(|bytes| input::text(&bytes)) {
+            Ok(_) if self.entries.contains_key(key) => {
+                _ = self.refuse::<()>(&file_key, &format!("{key} is set too"))
+            }
+            Ok(text) => {
+                _ = self.entries.insert(key.into(), Entry { written: Written::One(text), place })
+            }
+            Err(error) => _ = self.refuse::<()>(&file_key, &format!("{error:#}")),
+        }
+    }
+
+    /// A key that must be there, because of `needed_by`.
+    pub(super) fn required<T: Setting>(&mut self, key: &str, needed_by: &str) -> Option<T> {
+        let value = self.optional(key);
+        self.insist(key, needed_by);
+        value
+    }
+
+    pub(super) fn insist(&mut self, key: &str, needed_by: &str) {
+        if !self.has(key) {
+            self.refuse::<()>(needed_by, &format!("it needs {key}"));
+        }
+    }
+
+    pub(super) fn optional<T: Setting>(&mut self, key: &str) -> Option<T> {
+        self.ask_for(key);
         match &self.entries.get(key)?.written {
             Written::One(text) => self.parse(key, &text.clone()),
             Written::List(_) | Written::Table => self.refuse(key, "expected a single value"),
         }
     }
 
-    pub(super) fn or<T: Setting>(&mut self, key: &'static str, default: T) -> T {
+    pub(super) fn or<T: Setting>(&mut self, key: &str, default: T) -> T {
         self.optional(key).unwrap_or(default)
     }
 
     /// Like [`Source::or`], with the default as the operator would write it.
-    pub(super) fn or_text<T: Setting>(&mut self, key: &'static str, default: &str) -> Result<T> {
+    pub(super) fn or_text<T: Setting>(&mut self, key: &str, default: &str) -> Result<T> {
         self.optional(key).map_or_else(|| T::parse(default).map_err(Error::msg), Ok)
     }
 
     pub(super) fn list_or_text<T: Setting>(
         &mut self,
-        key: &'static str,
+        key: &str,
         default: &[&str],
     ) -> Result<Vec<T>> {
         let default = || default.iter().map(|text| T::parse(text).map_err(Error::msg)).collect();
         self.list(key).map_or_else(default, Ok)
     }
 
-    pub(super) fn list<T: Setting>(&mut self, key: &'static str) -> Option<Vec<T>> {
-        self.known.push(key);
+    pub(super) fn list<T: Setting>(&mut self, key: &str) -> Option<Vec<T>> {
+        self.ask_for(key);
         let items: Vec<String> = match &self.entries.get(key)?.written {
             Written::List(items) => items.clone(),
             Written::One(text) => {
-                let items = text.trim().trim_matches(['[', ']']).split(',');
+                let text = text.trim();
+                let items = text
+                    .strip_prefix('[')
+                    .and_then(|text| text.strip_suffix(']'))
+                    .unwrap_or(text)
+                    .split([',', '\n']);
                 let items = items.map(|item| item.trim().trim_matches(['"', '\'']));
                 items.filter(|item| !item.is_empty()).map(Into::into).collect()
             }
@@ -125,23 +171,30 @@ impl Source {
     }
 
     fn parse<T: Setting>(&mut self, key: &str, text: &str) -> Option<T> {
-        let secret = SECRET_KEYS.iter().any(|secret| key.ends_with(secret));
         match T::parse(text.trim()) {
             Ok(value) => Some(value),
-            Err(why) if secret => self.refuse(key, &why),
+            Err(why) if is_secret(key) => self.refuse(key, &why),
             Err(why) => self.refuse(key, &format!("{why}, not {text:?}")),
         }
     }
 
     /// Notes what is wrong with `key`.
     pub(super) fn refuse<T>(&mut self, key: &str, why: &str) -> Option<T> {
-        let place = self.entries.get(key).map_or("the configuration", |entry| &entry.place);
+        let place = self.within(key).next().map_or("the configuration", |entry| &entry.place);
         self.faults.push(format!("{place}: {key}: {why}"));
         None
     }
 
+    /// Whether the key is set, or the section is there.
     pub(super) fn has(&self, key: &str) -> bool {
-        self.entries.contains_key(key)
+        self.within(key).next().is_some()
+            || self.entries.contains_key(&format!("{key}{FILE_SUFFIX}"))
+    }
+
+    fn within(&self, key: &str) -> impl Iterator<Item = &Entry> {
+        let inner =
+            self.entries.range(format!("{key}.")..format!("{key}/")).map(|(_, entry)| entry);
+        self.entries.get(key).into_iter().chain(inner)
     }
 
     /// Call it when every key has been asked for.
@@ -149,7 +202,7 @@ impl Source {
         let is_section =
             |key: &str| self.known.iter().any(|known| known.starts_with(&format!("{key}.")));
         let unknown = self.entries.iter().filter(|(key, entry)| {
-            !(self.known.contains(&key.as_str())
+            !(self.known.contains(key)
                 || matches!(entry.written, Written::Table) && is_section(key))
         });
         let unknown = unknown.map(|(key, entry)| {
@@ -163,7 +216,7 @@ impl Source {
     }
 
     /// A key in the wrong section is as likely as one that is misspelt.
-    fn nearest(&self, key: &str) -> &'static str {
+    fn nearest(&self, key: &str) -> &str {
         let key = mmsc_core::text::shorten(key, 100).to_lowercase();
         let last = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
         let likeness = |known: &str| {
@@ -172,15 +225,19 @@ impl Source {
         };
         self.known
             .iter()
-            .copied()
+            .map(String::as_str)
             .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
             .unwrap_or_default()
     }
 
     #[cfg(test)]
-    pub(super) fn known(&self) -> &[&'static str] {
-        &self.known
+    pub(super) fn known(&self) -> impl Iterator<Item = &String> {
+        self.known.iter().filter(|key| !key.ends_with(FILE_SUFFIX))
     }
+}
+
+fn is_secret(key: &str) -> bool {
+    SECRET_KEYS.iter().any(|secret| key.ends_with(secret))
 }
 
 fn scalar(value: &DeValue) -> Option<String> {

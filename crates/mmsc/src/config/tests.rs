@@ -28,9 +28,20 @@ fn a_fault_is_told_with_its_place() {
         ),
         (
             "[push]\nbearer = 'pigeon'",
-            "m.toml:2: push.bearer: expected poll or kannel, not \"pigeon\"",
+            "m.toml:2: push.bearer: expected one of poll, smpp, kannel, pap, webhook, not \"pigeon\"",
         ),
-        ("[push]\nbearer = 'kannel'", "m.toml:2: push.bearer: kannel needs push.url"),
+        ("[push]\nbearer = 'kannel'", "m.toml:2: push.bearer: it needs push.url"),
+        (
+            "[push]\nbearer = 'webhook'\nurl = 'http://a'",
+            "m.toml:2: push.bearer: it needs push.secret",
+        ),
+        (
+            "[push]\nbearer = 'smpp'\nurl = 'smpp://a:ninechars@b'",
+            "m.toml:3: push.url: expected a password of up to 8",
+        ),
+        ("[identity.radius]", "m.toml:1: identity.radius: it needs identity.radius.secret"),
+        ("[mm1]\ntls_key = 'k.pem'", "m.toml:2: mm1.tls_key: it needs mm1.tls_certificate"),
+        ("[store]\nurl_file = 'missing'", "m.toml:2: store.url_file: cannot read missing"),
         ("[push]\nretry = ['2m', 10]", "m.toml:2: push.retry: expected a time with its unit"),
         ("[push]\nretry = ['2M']", "m.toml:2: push.retry: expected a time with its unit"),
         ("[limits]\nrecipients = 0", "m.toml:2: limits.recipients: expected a number from 1"),
@@ -66,6 +77,18 @@ fn the_environment_overrides_the_file() {
     assert_eq!(policy.delivery.retry, [1, 2].map(Duration::from_secs));
     let error = read(b"", &[("MMSC_STORE__URI", "x")]).err().unwrap();
     assert_eq!(error, "MMSC_STORE__URI: unknown key store.uri; the nearest is store.url");
+}
+
+#[test]
+fn a_secret_may_come_from_a_file_unless_a_variable_overrides_it() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "\u{FEFF}hunter2\r\n").unwrap();
+    let config = format!("[identity.radius]\nsecret_file = '{}'", file.path().display());
+    let secret = |variables| {
+        read(config.as_bytes(), variables).ok().unwrap().radius.unwrap().settings.secret
+    };
+    assert_eq!(secret(&[]), "hunter2");
+    assert_eq!(secret(&[("MMSC_IDENTITY__RADIUS__SECRET", "other")]), "other");
 }
 
 #[test]

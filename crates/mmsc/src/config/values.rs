@@ -8,6 +8,8 @@ use axum::http::HeaderName;
 use bytesize::ByteSize;
 use ipnet::IpNet;
 use mmsc_core::{Domain, NumberPlan, Prefix};
+use mmsc_http::Signer;
+use mmsc_push::smpp::{Mode, SmsText, Smsc, Transfer};
 use mmsc_store::Location;
 use tracing::level_filters::LevelFilter;
 use url::Url;
@@ -32,7 +34,7 @@ macro_rules! by_from_str {
     };
 }
 
-by_from_str!(Domain, NumberPlan, Prefix, Location);
+by_from_str!(Domain, NumberPlan, Prefix, Location, Smsc);
 
 impl Setting for bool {
     fn parse(text: &str) -> Result<Self, String> {
@@ -43,6 +45,14 @@ impl Setting for bool {
 impl Setting for u32 {
     fn parse(text: &str) -> Result<Self, String> {
         expect(text.parse().ok(), "a whole number")
+    }
+}
+
+impl Setting for u8 {
+    fn parse(text: &str) -> Result<Self, String> {
+        let number =
+            text.strip_prefix("0x").map_or(text.parse(), |hex| Self::from_str_radix(hex, 16));
+        expect(number.ok(), "a number from 0 to 255")
     }
 }
 
@@ -144,18 +154,53 @@ impl Setting for PublicUrl {
     }
 }
 
+/// A password or a key.
+pub(super) struct Secret(pub(super) String);
+
+impl Setting for Secret {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect((!text.is_empty()).then_some(()), "a text that is not empty")?;
+        String::parse(text).map(Self)
+    }
+}
+
+impl Setting for Signer {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(Self::new(text), "a text that is not empty, or whsec_ and Base64")
+    }
+}
+
+impl<const N: usize> Setting for SmsText<N> {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(Self::new(text), &format!("up to {} ASCII characters", N - 1))
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum BearerName {
     Poll,
+    Smpp,
     Kannel,
+    Pap,
+    Webhook,
 }
 
-impl Setting for BearerName {
-    fn parse(text: &str) -> Result<Self, String> {
-        match text.to_lowercase().as_str() {
-            "poll" => Ok(Self::Poll),
-            "kannel" => Ok(Self::Kannel),
-            _ => expect(None, "poll or kannel"),
-        }
-    }
+/// For enums whose variants the operator names in a word, in any letter case.
+macro_rules! by_name {
+    ($($type:ty { $($name:literal $variant:ident),* })*) => {
+        $(impl Setting for $type {
+            fn parse(text: &str) -> Result<Self, String> {
+                match text.to_lowercase().as_str() {
+                    $($name => Ok(Self::$variant),)*
+                    _ => expect(None, &format!("one of {}", [$($name),*].join(", "))),
+                }
+            }
+        })*
+    };
+}
+
+by_name! {
+    BearerName { "poll" Poll, "smpp" Smpp, "kannel" Kannel, "pap" Pap, "webhook" Webhook }
+    Mode { "transceiver" Transceiver, "transmitter" Transmitter }
+    Transfer { "segments" Segments, "payload" Payload }
 }

@@ -1,0 +1,148 @@
+//! TLS, for our listeners and for the connections that we make.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, PoisonError, RwLock};
+
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
+use rustls::{ClientConfig, InconsistentKeys, ServerConfig};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+/// A connection, with or without TLS.
+pub type Stream = Box<dyn Duplex>;
+
+pub trait Duplex: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Duplex for T {}
+
+#[derive(Debug, thiserror::Error)]
+pub enum TlsError {
+    #[error("cannot read {} from {}: {}", .0, .1.display(), .2)]
+    File(&'static str, PathBuf, String),
+    #[error("the key in {} is not that of the certificate", .0.display())]
+    WrongKey(PathBuf),
+    #[error("{0}")]
+    Unusable(String),
+}
+
+impl From<rustls::Error> for TlsError {
+    fn from(error: rustls::Error) -> Self {
+        Self::Unusable(error.to_string())
+    }
+}
+
+fn provider() -> Arc<CryptoProvider> {
+    Arc::new(aws_lc_rs::default_provider())
+}
+
+fn read_pem<T: PemObject>(what: &'static str, path: &Path) -> Result<Vec<T>, TlsError> {
+    let failure = |cause: String| TlsError::File(what, path.into(), cause);
+    let file = std::fs::read(path).map_err(|error| failure(error.to_string()))?;
+    let file = file.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&file);
+    match T::pem_slice_iter(file).collect::<Result<Vec<_>, _>>() {
+        Ok(found) if !found.is_empty() => Ok(found),
+        _ => Err(failure("it has none in PEM form (UTF-8, and not encrypted)".into())),
+    }
+}
+
+/// Where a listener's certificate chain and key are.
+#[derive(Debug, Clone)]
+pub struct CertificateFiles {
+    pub chain: PathBuf,
+    pub key: PathBuf,
+}
+
+impl CertificateFiles {
+    fn read(&self) -> Result<Arc<CertifiedKey>, TlsError> {
+        let chain = read_pem("a certificate", &self.chain)?;
+        let key: PrivateKeyDer = read_pem("a private key", &self.key)?.swap_remove(0);
+        match CertifiedKey::from_der(chain, key, &provider()) {
+            Err(rustls::Error::InconsistentKeys(InconsistentKeys::KeyMismatch)) => {
+                Err(TlsError::WrongKey(self.key.clone()))
+            }
+            result => Ok(Arc::new(result?)),
+        }
+    }
+}
+
+/// A certificate that can be renewed while it is in use.
+#[derive(Debug)]
+pub struct Certificate {
+    files: CertificateFiles,
+    current: RwLock<Arc<CertifiedKey>>,
+}
+
+impl Certificate {
+    pub fn load(files: &CertificateFiles) -> Result<Arc<Self>, TlsError> {
+        Ok(Arc::new(Self { current: RwLock::new(files.read()?), files: files.clone() }))
+    }
+
+    /// Reads the files again. If that fails, the old certificate stays.
+    pub fn reload(&self) -> Result<(), TlsError> {
+        let renewed = self.files.read()?;
+        *self.current.write().unwrap_or_else(PoisonError::into_inner) = renewed;
+        Ok(())
+    }
+
+    pub fn acceptor(self: Arc<Self>) -> Result<Acceptor, TlsError> {
+        let config = ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()?;
+        Ok(Acceptor(Arc::new(config.with_no_client_auth().with_cert_resolver(self)).into()))
+    }
+}
+
+impl ResolvesServerCert for Certificate {
+    fn resolve(&self, _: ClientHello) -> Option<Arc<CertifiedKey>> {
+        Some(self.current.read().unwrap_or_else(PoisonError::into_inner).clone())
+    }
+}
+
+#[derive(Clone)]
+pub struct Acceptor(TlsAcceptor);
+
+impl Acceptor {
+    pub async fn accept(&self, stream: Stream) -> std::io::Result<Stream> {
+        Ok(Box::new(self.0.accept(stream).await?))
+    }
+}
+
+/// The authorities whom we believe besides the system's.
+#[derive(Debug, Clone, Default)]
+pub struct Trust(Vec<CertificateDer<'static>>);
+
+impl Trust {
+    pub fn load(path: Option<&Path>) -> Result<Self, TlsError> {
+        Ok(Self(path.map(|path| read_pem("a certificate", path)).transpose()?.unwrap_or_default()))
+    }
+
+    /// It fails on a system with no certificates at all, so ask only where TLS is wanted.
+    pub fn connector(&self) -> Result<Connector, TlsError> {
+        Ok(Connector(Arc::new(self.client_config()?).into()))
+    }
+
+    pub(crate) fn client_config(&self) -> Result<ClientConfig, TlsError> {
+        let verifier =
+            rustls_platform_verifier::Verifier::new_with_extra_roots(self.0.clone(), provider())?;
+        let config = ClientConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()?;
+        // rustls calls every verifier but its own dangerous. This one checks the chain and the name.
+        Ok(config
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier))
+            .with_no_client_auth())
+    }
+}
+
+#[derive(Clone)]
+pub struct Connector(TlsConnector);
+
+impl Connector {
+    pub async fn connect(&self, host: &str, stream: Stream) -> std::io::Result<Stream> {
+        let name = ServerName::try_from(host.to_owned()).map_err(std::io::Error::other)?;
+        Ok(Box::new(self.0.connect(name, stream).await?))
+    }
+}

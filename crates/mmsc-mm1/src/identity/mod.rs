@@ -1,0 +1,141 @@
+//! Who is calling. The network says so, never the handset's PDU.
+
+mod headers;
+
+use std::net::{IpAddr, SocketAddr};
+
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, HeaderName};
+use base64::Engine as _;
+use base64::prelude::BASE64_STANDARD;
+use ipnet::IpNet;
+use mmsc_core::{Address, Msisdn};
+use mmsc_engine::{Engine, StoreError};
+
+#[derive(Debug, Clone)]
+pub struct IdentityRules {
+    /// Only these may say who a request is from, or from which address.
+    pub trusted_proxies: Vec<IpNet>,
+    /// Where they say who. All of these that a request has must agree.
+    pub headers: Vec<HeaderName>,
+    /// Whether the sessions of RADIUS accounting count.
+    pub radius: bool,
+}
+
+/// Why the caller is unknown. The texts are for the log.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum Unidentified {
+    #[error("{0} is not in identity.trusted_proxies, and is no subscriber's address")]
+    Untrusted(IpAddr),
+    #[error("the request has none of identity.headers, and {0} is no subscriber's address")]
+    NoHeader(IpAddr),
+    #[error("{0} holds {1:?}, which is not a phone number of 7 to 15 digits")]
+    NotANumber(HeaderName, String),
+    /// A proxy that adds its header to the handset's, and does not replace it.
+    #[error("{0} names two different numbers")]
+    Ambiguous(HeaderName),
+    #[error("X-Forwarded-For ends in something that is no IP address")]
+    BadForwarding,
+    #[error("the secret is not that of a subscriber")]
+    WrongSecret,
+    #[error("{0} is not provisioned, and subscribers.known_only is on")]
+    NotProvisioned(Msisdn),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl IdentityRules {
+    pub(crate) async fn identify(
+        &self,
+        engine: &Engine,
+        peer: IpAddr,
+        request: &Parts,
+    ) -> Result<Msisdn, Unidentified> {
+        let number = self.first_answer(engine, peer, request).await?;
+        if engine.serves(&number).await? {
+            Ok(number)
+        } else {
+            Err(Unidentified::NotProvisioned(number))
+        }
+    }
+
+    /// The order is a promise of the manual.
+    async fn first_answer(
+        &self,
+        engine: &Engine,
+        peer: IpAddr,
+        request: &Parts,
+    ) -> Result<Msisdn, Unidentified> {
+        let plan = engine.policy().number_plan;
+        if self.trusts(peer)
+            && let Some(number) = headers::number(&self.headers, &request.headers, plan)?
+        {
+            return Ok(number);
+        }
+        let client = self.client(peer, &request.headers)?;
+        if self.radius
+            && let Some(number) = engine.holder_of(client).await?
+        {
+            return Ok(number);
+        }
+        if let Some(number) = engine.owner_of_address(client).await? {
+            return Ok(number);
+        }
+        match secret(request) {
+            Some((user, secret)) => {
+                let is_named = |owner: &Msisdn| {
+                    user.as_ref()
+                        .is_none_or(|user| Address::parse(user, plan).number() == Some(owner))
+                };
+                engine
+                    .owner_of_secret(&secret)
+                    .await?
+                    .filter(is_named)
+                    .ok_or(Unidentified::WrongSecret)
+            }
+            None if self.trusts(peer) => Err(Unidentified::NoHeader(client)),
+            None => Err(Unidentified::Untrusted(peer)),
+        }
+    }
+
+    fn trusts(&self, address: IpAddr) -> bool {
+        self.trusted_proxies.iter().any(|network| network.contains(&address))
+    }
+
+    /// Each proxy adds the address that it saw. What comes before the first one that we do not
+    /// trust is the handset's own claim.
+    fn client(&self, peer: IpAddr, headers: &HeaderMap) -> Result<IpAddr, Unidentified> {
+        let hops = headers
+            .get_all("x-forwarded-for")
+            .iter()
+            .flat_map(|value| value.as_bytes().split(|&byte| byte == b','));
+        let mut client = peer;
+        for hop in hops.rev() {
+            if !self.trusts(client) {
+                break;
+            }
+            let hop = str::from_utf8(hop).unwrap_or_default().trim();
+            let address = hop
+                .trim_matches(['[', ']'])
+                .parse()
+                .or(hop.parse().map(|with_port: SocketAddr| with_port.ip()));
+            client = address.map_err(|_| Unidentified::BadForwarding)?.to_canonical();
+        }
+        Ok(client)
+    }
+}
+
+/// The secret after `/s/` in the path, or the user and the password of HTTP Basic.
+fn secret(request: &Parts) -> Option<(Option<String>, String)> {
+    if let Some((_, rest)) = request.uri.path().split_once("/s/") {
+        return Some((None, rest.split('/').next()?.into()));
+    }
+    let (scheme, encoded) = request.headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    let decoded = BASE64_STANDARD
+        .decode(encoded.trim())
+        .ok()
+        .filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
+    let (user, password) = str::from_utf8(&decoded).ok()?.split_once(':')?;
+    Some((Some(user.into()), password.into()))
+}

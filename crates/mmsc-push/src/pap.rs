@@ -1,0 +1,99 @@
+//! The Push Access Protocol (WAP-164), to a Push Proxy Gateway.
+
+use mmsc_engine::Failure;
+use reqwest::StatusCode;
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
+
+use crate::gateway::{Answer, ask};
+use crate::{Bearer, Gateway, Push};
+
+const NAME: &str = "the push gateway";
+
+pub struct Pap(pub Gateway);
+
+impl Pap {
+    /// PAP has no request that does nothing, so this shows only that the URL is served.
+    pub async fn check(&self) -> Result<(), Failure> {
+        let answer =
+            ask(NAME, self.0.client.post(self.0.url.clone()).header(CONTENT_LENGTH, 0)).await?;
+        match answer.status.as_u16() {
+            200..300 | 400 | 411 | 415 => Ok(()),
+            _ => Err(Failure::Unavailable(
+                answer.describe(NAME) + "; look at the path, user and password in push.url",
+            )),
+        }
+    }
+}
+
+impl Bearer for Pap {
+    fn window(&self) -> usize {
+        self.0.connections
+    }
+
+    async fn push(&self, Push { to, pdu, .. }: Push<'_>) -> Result<(), Failure> {
+        // A gateway refuses an ID that it has seen. Being random, it also serves as the boundary.
+        let id = uuid::Uuid::now_v7().simple();
+        let host =
+            self.0.url.domain().filter(|host| !host.contains(['"', '&', '\''])).unwrap_or("ppg");
+        let control = format!(
+            r#"<?xml version="1.0"?>
+<!DOCTYPE pap PUBLIC "-//WAPFORUM//DTD PAP 1.0//EN" "http://www.wapforum.org/DTD/pap_1.0.dtd">
+<pap><push-message push-id="{id}@mmsc"><address address-value="WAPPUSH={to}/TYPE=PLMN@{host}"/><quality-of-service delivery-method="unconfirmed" network="GSM" network-required="true" bearer="SMS" bearer-required="true"/></push-message></pap>"#
+        );
+        let start = format!(
+            "--{id}\r\nContent-Type: application/xml\r\n\r\n{control}\r\n--{id}\r\n\
+             Content-Type: {}\r\nX-Wap-Application-Id: x-wap-application:mms.ua\r\n\r\n",
+            mmsc_pdu::MEDIA_TYPE,
+        );
+        let request = (self.0.client.post(self.0.url.clone()))
+            .header(
+                CONTENT_TYPE,
+                format!(r#"multipart/related; boundary={id}; type="application/xml""#),
+            )
+            .body([start.as_bytes(), pdu, format!("\r\n--{id}--\r\n").as_bytes()].concat());
+        judge(&ask(NAME, request).await?)
+    }
+}
+
+/// The outcome is the `code` in the body. A gateway may answer 202 to a push that it refuses.
+fn judge(answer: &Answer) -> Result<(), Failure> {
+    let code = answer.body.split("code").skip(1).find_map(|after| {
+        after.trim_start().strip_prefix('=')?.trim_start().get(1..5)?.parse::<u16>().ok()
+    });
+    let with_code = |code| format!("{NAME} answers with the PAP code {code}");
+    match code {
+        Some(1000..2000) if answer.status.is_success() => Ok(()),
+        Some(code @ 2000..3000) => Err(Failure::Deferred(with_code(code))),
+        Some(code) => Err(Failure::Unavailable(with_code(code))),
+        None if answer.status == StatusCode::ACCEPTED => Ok(()),
+        None if answer.status == StatusCode::FORBIDDEN => {
+            Err(Failure::Deferred(answer.describe(NAME)))
+        }
+        None => Err(Failure::Unavailable(answer.describe(NAME) + ", and no PAP result")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_code_in_the_body_decides() {
+        let judge = |status: u16, body: &str| {
+            judge(&Answer { status: status.try_into().unwrap(), body: body.into() })
+        };
+        assert_eq!(
+            judge(202, r#"<?xml encoding="x"?><response-result desc="a code" code = '1001'/>"#),
+            Ok(())
+        );
+        assert!(matches!(
+            judge(202, r#"<response-result code="2002"/>"#),
+            Err(Failure::Deferred(_))
+        ));
+        assert!(matches!(
+            judge(202, r#"<response-result code="4001"/>"#),
+            Err(Failure::Unavailable(_))
+        ));
+        assert!(matches!(judge(200, "<html>Welcome</html>"), Err(Failure::Unavailable(_))));
+    }
+}

@@ -1,0 +1,152 @@
+//! One bound connection, in frames. A frame's header is read apart from its body, so that even a
+//! PDU that does not decode can be answered.
+
+use std::time::Duration;
+
+use bytes::{Buf, BytesMut};
+use futures_util::{SinkExt, StreamExt};
+use mmsc_http::{Connector, Stream};
+use rusmpp::decode::DecodeWithLength;
+use rusmpp::encode::owned::Encode;
+use rusmpp::{Command, CommandId, CommandStatus, Pdu};
+use tokio::time::timeout;
+use tokio_util::codec::{Framed, LengthDelimitedCodec};
+
+use super::{Settings, Smsc, describe};
+
+/// A `message_payload` of 64 KiB, and the rest of a PDU.
+const LONGEST_PDU: usize = 70_000;
+
+const LAST_SEQUENCE: u32 = 0x7FFF_FFFF;
+
+pub(super) struct Connection {
+    frames: Framed<Stream, LengthDelimitedCodec>,
+    sequence: u32,
+    patience: Duration,
+}
+
+pub(super) struct Frame {
+    pub(super) id: CommandId,
+    pub(super) status: CommandStatus,
+    pub(super) sequence: u32,
+    /// All but the length.
+    bytes: BytesMut,
+}
+
+pub(super) enum ReadError {
+    Closed(String),
+    /// The stream is out of step, and nothing after this can be read.
+    Nonsense,
+}
+
+impl Frame {
+    pub(super) fn is_response(&self) -> bool {
+        u32::from(self.id) > LAST_SEQUENCE
+    }
+
+    /// The text that the body starts with: in the answer to a submit, the SMSC's ID.
+    pub(super) fn first_text(&self) -> &str {
+        let text = self.bytes[12..].split(|&octet| octet == 0).next().unwrap_or_default();
+        str::from_utf8(text).unwrap_or_default()
+    }
+
+    pub(super) fn decode(mut self) -> Option<Pdu> {
+        let length = self.bytes.len();
+        Command::decode(&mut self.bytes, length).ok()?.0.pdu().cloned()
+    }
+}
+
+impl Connection {
+    pub(super) async fn bind(
+        smsc: &Smsc,
+        settings: &Settings,
+        tls: Option<&Connector>,
+    ) -> Result<Self, String> {
+        let bind = async {
+            let mut stream = smsc.endpoint.connect().await.map_err(|error| error.to_string())?;
+            if let Some(tls) = tls.filter(|_| smsc.tls) {
+                stream = tls
+                    .connect(&smsc.endpoint.host, stream)
+                    .await
+                    .map_err(|error| format!("TLS: {error}"))?;
+            }
+            let frames = LengthDelimitedCodec::builder()
+                .length_adjustment(-4)
+                .max_frame_length(LONGEST_PDU)
+                .new_framed(stream);
+            let mut connection = Self { frames, sequence: 0, patience: settings.timeout };
+            connection.request(settings.bind(smsc)).await?;
+            match connection.next_response().await?.status {
+                CommandStatus::EsmeRok => Ok(connection),
+                status => Err(format!("it answers {}", describe(status))),
+            }
+        };
+        let bound = timeout(settings.timeout, bind)
+            .await
+            .unwrap_or_else(|_| Err("no answer in time".into()));
+        bound.map_err(|cause| format!("cannot bind to the SMSC at {}: {cause}", smsc.endpoint))
+    }
+
+    /// The connection ends either way, so a failure changes nothing.
+    pub(super) async fn unbind(mut self) {
+        if self.request(Pdu::Unbind).await.is_ok() {
+            let _ = timeout(Duration::from_secs(1), self.next_response()).await;
+        }
+    }
+
+    /// Gives the request's sequence number.
+    pub(super) async fn request(&mut self, pdu: impl Into<Pdu>) -> Result<u32, String> {
+        self.sequence = self.sequence % LAST_SEQUENCE + 1;
+        self.write(Command::new(CommandStatus::EsmeRok, self.sequence, pdu))
+            .await
+            .map(|()| self.sequence)
+    }
+
+    pub(super) async fn write(&mut self, command: Command) -> Result<(), String> {
+        let mut bytes = BytesMut::new();
+        command.encode(&mut bytes);
+        let written = timeout(self.patience, self.frames.send(bytes.freeze())).await;
+        written.map_err(|_| "it reads nothing")?.map_err(|error| error.to_string())
+    }
+
+    /// It may be cancelled without losing a frame.
+    pub(super) async fn read(&mut self) -> Result<Frame, ReadError> {
+        let bytes = match self.frames.next().await {
+            Some(Ok(bytes)) if bytes.len() >= 12 => bytes,
+            Some(Ok(_)) => return Err(ReadError::Nonsense),
+            Some(Err(error))
+                if matches!(
+                    error.kind(),
+                    std::io::ErrorKind::InvalidData | std::io::ErrorKind::InvalidInput
+                ) =>
+            {
+                return Err(ReadError::Nonsense);
+            }
+            Some(Err(error)) => return Err(ReadError::Closed(error.to_string())),
+            None => return Err(ReadError::Closed("it closed the connection".into())),
+        };
+        let mut header = &bytes[..];
+        let (id, status, sequence) =
+            (header.get_u32().into(), header.get_u32().into(), header.get_u32());
+        Ok(Frame { id, status, sequence, bytes })
+    }
+
+    async fn next_response(&mut self) -> Result<Frame, String> {
+        loop {
+            match self.read().await {
+                Ok(frame) if frame.is_response() => return Ok(frame),
+                Ok(frame) if frame.id == CommandId::EnquireLink => {
+                    self.write(Command::new(
+                        CommandStatus::EsmeRok,
+                        frame.sequence,
+                        Pdu::EnquireLinkResp,
+                    ))
+                    .await?;
+                }
+                Ok(_) => {}
+                Err(ReadError::Closed(cause)) => return Err(cause),
+                Err(ReadError::Nonsense) => return Err("what it sends is not SMPP".into()),
+            }
+        }
+    }
+}

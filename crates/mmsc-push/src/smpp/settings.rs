@@ -1,0 +1,179 @@
+//! What the operator sets, and the requests that follow from it.
+
+use std::num::NonZeroU32;
+use std::str::FromStr;
+use std::time::Duration;
+
+use mmsc_core::Expected;
+use mmsc_engine::Failure;
+use mmsc_http::Endpoint;
+use mmsc_pdu::sms::{self, PORTS_HEADER};
+use rusmpp::Pdu;
+use rusmpp::pdus::{BindTransceiver, BindTransmitter, SubmitSm};
+use rusmpp::tlvs::MessageSubmissionRequestTlvValue;
+use rusmpp::types::{AnyOctetString, COctetString, OctetString};
+use rusmpp::values::{InterfaceVersion, MessagePayload};
+use url::Url;
+
+use crate::Push;
+
+/// The bit of `esm_class` which says that the user data starts with a header.
+const HAS_HEADER: u8 = 0x40;
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// The first that accepts the bind is used.
+    pub smscs: Vec<Smsc>,
+    pub mode: Mode,
+    pub system_type: SmsText<13>,
+    pub source: SmsText<21>,
+    pub source_numbering: Numbering,
+    pub destination_numbering: Numbering,
+    pub data_coding: u8,
+    /// How long the SMSC is to try. `None` leaves that to it.
+    pub validity: Option<Duration>,
+    pub transfer: Transfer,
+    pub receipts: bool,
+    /// How many submits may be unanswered.
+    pub window: usize,
+    /// Short messages a second.
+    pub rate: Option<NonZeroU32>,
+    pub enquire_link: Duration,
+    /// How long the SMSC may take to answer anything.
+    pub timeout: Duration,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Transceiver,
+    Transmitter,
+}
+
+/// How a push that needs several short messages is submitted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Transfer {
+    Segments,
+    /// Whole, in `message_payload`. The SMSC splits it.
+    Payload,
+}
+
+/// The type of number and the numbering plan indicator.
+#[derive(Debug, Clone, Copy)]
+pub struct Numbering {
+    pub ton: u8,
+    pub npi: u8,
+}
+
+/// ASCII that fits a field of `N` octets with its terminator.
+#[derive(Debug, Clone, Default)]
+pub struct SmsText<const N: usize>(COctetString<1, N>);
+
+impl<const N: usize> SmsText<N> {
+    pub fn new(text: &str) -> Option<Self> {
+        text.parse().ok().map(Self)
+    }
+}
+
+#[derive(Clone)]
+struct Account {
+    system_id: SmsText<16>,
+    password: SmsText<9>,
+}
+
+#[derive(Clone)]
+pub struct Smsc {
+    pub endpoint: Endpoint,
+    pub tls: bool,
+    account: Account,
+}
+
+impl std::fmt::Debug for Smsc {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.endpoint.fmt(f)
+    }
+}
+
+impl FromStr for Smsc {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        let expected = Expected("smpp://SYSTEM-ID:PASSWORD@HOST:PORT, or smpps:// for TLS");
+        let url = Url::parse(text)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "smpp" | "smpps"))
+            .ok_or(expected)?;
+        let tls = url.scheme() == "smpps";
+        let endpoint = Endpoint::from_url(&url, if tls { 3550 } else { 2775 }).ok_or(expected)?;
+        let account = Account {
+            system_id: SmsText::new(&endpoint.user)
+                .ok_or(Expected("a system ID of up to 15 ASCII characters, as SMPP has it"))?,
+            password: SmsText::new(&endpoint.password)
+                .ok_or(Expected("a password of up to 8 ASCII characters, as SMPP has it"))?,
+        };
+        Ok(Self { endpoint, tls, account })
+    }
+}
+
+impl Settings {
+    pub(super) fn bind(&self, smsc: &Smsc) -> Pdu {
+        /// The two requests have the same fields, and no type in common.
+        macro_rules! bind {
+            ($request:ty) => {
+                <$request>::builder()
+                    .system_id(smsc.account.system_id.0.clone())
+                    .password(smsc.account.password.0.clone())
+                    .system_type(self.system_type.0.clone())
+                    .interface_version(InterfaceVersion::Smpp3_4)
+                    .build()
+                    .into()
+            };
+        }
+        match self.mode {
+            Mode::Transceiver => bind!(BindTransceiver),
+            Mode::Transmitter => bind!(BindTransmitter),
+        }
+    }
+
+    pub(super) fn messages(&self, push: Push) -> Result<Vec<SubmitSm>, Failure> {
+        let template = SubmitSm::builder()
+            .source_addr_ton(self.source_numbering.ton.into())
+            .source_addr_npi(self.source_numbering.npi.into())
+            .source_addr(self.source.0.clone())
+            .dest_addr_ton(self.destination_numbering.ton.into())
+            .dest_addr_npi(self.destination_numbering.npi.into())
+            .destination_addr(push.to.as_str().trim_start_matches('+').parse().map_err(unfit)?)
+            .esm_class(HAS_HEADER.into())
+            .validity_period(
+                self.validity.map(relative_time).unwrap_or_default().parse().map_err(unfit)?,
+            )
+            .registered_delivery(u8::from(self.receipts).into())
+            .data_coding(self.data_coding.into())
+            .build();
+        let wrapped = push.wrapped();
+        if self.transfer == Transfer::Payload && wrapped.len() > sms::capacity(1) {
+            let mut message = template;
+            let payload = AnyOctetString::from_vec([&PORTS_HEADER[..], &wrapped].concat());
+            message.push_tlv(MessageSubmissionRequestTlvValue::MessagePayload(
+                MessagePayload::new(payload),
+            ));
+            return Ok(vec![message]);
+        }
+        let with_text = |segment: &sms::Segment| {
+            Ok(template
+                .clone()
+                .with_short_message(OctetString::from_vec(segment.user_data()).map_err(unfit)?))
+        };
+        push.segments()?.iter().map(with_text).collect()
+    }
+}
+
+fn unfit(error: impl std::fmt::Display) -> Failure {
+    Failure::Deferred(format!("the push does not fit SMPP: {error}"))
+}
+
+/// `YYMMDDhhmmss000R`. Months differ in length, so it ends at 30 days.
+fn relative_time(time: Duration) -> String {
+    let seconds = time.as_secs().clamp(1, 30 * 86_400);
+    let (days, hours, minutes) = (seconds / 86_400, seconds / 3600 % 24, seconds / 60 % 60);
+    format!("0000{days:02}{hours:02}{minutes:02}{:02}000R", seconds % 60)
+}

@@ -1,0 +1,89 @@
+//! RADIUS accounting (RFC 2866), by which a packet core tells who holds which IP address.
+//!
+//! Internal to mmsc: this API may change in any release.
+
+mod packet;
+mod record;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use mmsc_engine::{Engine, Fault, now};
+use packet::{LONGEST_PACKET, Refused, Request};
+use record::Record;
+use tokio::net::UdpSocket;
+use tokio_util::sync::CancellationToken;
+
+/// Past so many records on their way to the disk, packets wait in the socket, or are lost and
+/// sent again.
+const AT_ONCE: usize = 256;
+
+#[derive(Clone)]
+pub struct Settings {
+    pub secret: String,
+    /// A session that is not heard of for this long has ended.
+    pub session_lifetime: Duration,
+}
+
+struct Server {
+    socket: UdpSocket,
+    settings: Settings,
+    engine: Arc<Engine>,
+}
+
+/// Serves until `stop`. A request is answered once it is on disk.
+pub async fn serve(
+    socket: UdpSocket,
+    settings: Settings,
+    engine: Arc<Engine>,
+    stop: CancellationToken,
+) {
+    let server = Server { socket, settings, engine };
+    let mut under_way = FuturesUnordered::new();
+    let mut buffer = [0; LONGEST_PACKET];
+    loop {
+        tokio::select! {
+            () = stop.cancelled() => break,
+            Some(()) = under_way.next() => {}
+            received = server.socket.recv_from(&mut buffer), if under_way.len() < AT_ONCE => {
+                // An error here is about an earlier answer that found nobody.
+                if let Ok((length, peer)) = received {
+                    under_way.push(server.take(buffer[..length].to_vec(), peer));
+                }
+            }
+        }
+    }
+    while under_way.next().await.is_some() {}
+}
+
+impl Server {
+    async fn take(&self, packet: Vec<u8>, peer: SocketAddr) {
+        let (secret, engine) = (self.settings.secret.as_bytes(), &self.engine);
+        let read = Request::read(&packet, secret).and_then(|request| {
+            let record = Record::read(&request, peer.ip(), engine.policy().number_plan, now())?;
+            Ok((request, record))
+        });
+        let (request, record) = match read {
+            Ok(read) => read,
+            Err(Refused::WrongSecret) => {
+                return engine.faults().note(Fault::RadiusSecret, peer, "it is dropped");
+            }
+            Err(Refused::Malformed(detail)) => {
+                return engine.faults().note(Fault::RadiusPacket, peer, detail);
+            }
+        };
+        tracing::debug!(%peer, ?record, "accounting");
+        let stored = match record {
+            Record::Session(record) => engine.account(record, self.settings.session_lifetime).await,
+            Record::Restart { gateway, at } => engine.reset_gateway(gateway, at).await,
+            Record::Other => Ok(()),
+        };
+        // Without an answer the gateway sends it again, whether the store failed or the network.
+        if stored.is_ok() {
+            let _ = self.socket.send_to(&request.response(secret), peer).await;
+        }
+    }
+}

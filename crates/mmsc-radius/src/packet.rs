@@ -1,0 +1,134 @@
+//! The Accounting-Request and its response (RFC 2866, sections 3 and 4).
+
+use md5::{Digest, Md5};
+use subtle::ConstantTimeEq;
+
+pub(crate) const LONGEST_PACKET: usize = 4096;
+
+const HEADER: usize = 20;
+const ACCOUNTING_REQUEST: u8 = 4;
+const ACCOUNTING_RESPONSE: u8 = 5;
+const PROXY_STATE: u8 = 33;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Refused {
+    WrongSecret,
+    Malformed(&'static str),
+}
+
+/// A request whose sender knows the secret.
+#[derive(Debug)]
+pub(crate) struct Request<'a> {
+    header: &'a [u8; HEADER],
+    attributes: Vec<(u8, &'a [u8])>,
+}
+
+impl<'a> Request<'a> {
+    pub(crate) fn read(packet: &'a [u8], secret: &[u8]) -> Result<Self, Refused> {
+        let header = packet
+            .first_chunk::<HEADER>()
+            .ok_or(Refused::Malformed("it is shorter than a header"))?;
+        if header[0] != ACCOUNTING_REQUEST {
+            return Err(Refused::Malformed("it is no Accounting-Request"));
+        }
+        // What follows the stated length is padding.
+        let length = u16::from_be_bytes([header[2], header[3]]).into();
+        let mut rest =
+            packet.get(HEADER..length).ok_or(Refused::Malformed("its length is wrong"))?;
+        if !bool::from(authenticator(&header[..4], &[0; 16], rest, secret).ct_eq(&header[4..])) {
+            return Err(Refused::WrongSecret);
+        }
+        let mut attributes = Vec::new();
+        while let [kind, more @ ..] = rest {
+            let length = more
+                .first()
+                .map(|&length| usize::from(length))
+                .filter(|length| (2..=rest.len()).contains(length));
+            let (attribute, after) =
+                rest.split_at(length.ok_or(Refused::Malformed("an attribute's length is wrong"))?);
+            attributes.push((*kind, &attribute[2..]));
+            rest = after;
+        }
+        Ok(Self { header, attributes })
+    }
+
+    pub(crate) fn all(&self, wanted: u8) -> impl Iterator<Item = &'a [u8]> {
+        self.attributes.iter().filter(move |&&(kind, _)| kind == wanted).map(|&(_, value)| value)
+    }
+
+    /// A proxy on the way needs its Proxy-State back.
+    pub(crate) fn response(&self, secret: &[u8]) -> Vec<u8> {
+        let states = self
+            .all(PROXY_STATE)
+            .flat_map(|state| [&[PROXY_STATE, state.len() as u8 + 2], state].concat());
+        let attributes: Vec<u8> = states.collect();
+        let [high, low] = ((HEADER + attributes.len()) as u16).to_be_bytes();
+        let start = [ACCOUNTING_RESPONSE, self.header[1], high, low];
+        [&start[..], &authenticator(&start, &self.header[4..], &attributes, secret), &attributes]
+            .concat()
+    }
+}
+
+fn authenticator(start: &[u8], earlier: &[u8], attributes: &[u8], secret: &[u8]) -> [u8; 16] {
+    Md5::new()
+        .chain_update(start)
+        .chain_update(earlier)
+        .chain_update(attributes)
+        .chain_update(secret)
+        .finalize()
+        .into()
+}
+
+#[cfg(test)]
+mod tests {
+    use mmsc_core::{NumberPlan, Timestamp};
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+    use crate::record::Record;
+
+    fn signed(attributes: &[u8]) -> Vec<u8> {
+        let [high, low] = ((HEADER + attributes.len()) as u16).to_be_bytes();
+        let start = [ACCOUNTING_REQUEST, 7, high, low];
+        [&start[..], &authenticator(&start, &[0; 16], attributes, b"s"), attributes].concat()
+    }
+
+    #[test]
+    fn lengths_and_the_secret_are_checked_and_padding_is_ignored() {
+        let read = |packet: &[u8], secret| {
+            Request::read(packet, secret).map(|request| request.attributes.len())
+        };
+        let packet = signed(b"\x01\x03a\x21\x02");
+        assert_eq!(read(&[&packet[..], b"pad"].concat(), b"s"), Ok(2));
+        assert_eq!(read(&packet, b"t"), Err(Refused::WrongSecret));
+        for broken in
+            [packet[..22].to_vec(), signed(b"\x01\x00"), signed(b"\x01\x09a"), signed(b"\x01")]
+        {
+            assert!(matches!(read(&broken, b"s"), Err(Refused::Malformed(_))));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_attributes_are_read_and_no_damaged_packet_is_believed(
+            status in 0..10u8,
+            attributes in prop::collection::vec(
+                (prop::sample::select(&[4u8, 8, 31, 33, 41, 44, 46, 55, 95, 97, 123, 168][..]), prop::collection::vec(any::<u8>(), 0..20)),
+                0..8,
+            ),
+            damage in any::<prop::sample::Index>(),
+        ) {
+            let encoded = attributes.iter().flat_map(|(kind, value)| [&[*kind, value.len() as u8 + 2], &value[..]].concat());
+            let mut packet = signed(&[40, 6, 0, 0, 0, status].into_iter().chain(encoded).collect::<Vec<_>>());
+            let request = Request::read(&packet, b"s").unwrap();
+            prop_assert_eq!(request.attributes.len(), attributes.len() + 1);
+            let record = Record::read(&request, [127, 0, 0, 1].into(), NumberPlan::default(), Timestamp::default());
+            prop_assert!(record.is_ok() || (1..=3).contains(&status) && request.all(44).next().is_none());
+            *damage.get_mut(&mut packet) ^= 1;
+            prop_assert!(Request::read(&packet, b"s").is_err());
+        }
+    }
+}

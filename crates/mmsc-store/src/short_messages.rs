@@ -1,0 +1,46 @@
+//! Which delivery a short message belongs to, for the SMSC's receipt.
+
+use mmsc_core::{Timestamp, Token};
+
+use crate::sql::Sql;
+use crate::writer::{Change, Draft};
+use crate::{Result, Store};
+
+/// A receipt may come before the row is committed.
+pub(crate) struct Cache(quick_cache::sync::Cache<String, Token>);
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self(quick_cache::sync::Cache::new(8192))
+    }
+}
+
+impl Store {
+    /// Notes a short message without waiting for the disk. An ID that comes again replaces it.
+    pub async fn note_short_message(&self, id: String, token: Token, now: Timestamp) {
+        self.short_messages.0.insert(id.clone(), token.clone());
+        self.writer.mark(Submitted { id, token, now }).await;
+    }
+
+    pub async fn short_message(&self, id: &str) -> Result<Option<Token>> {
+        if let Some(token) = self.short_messages.0.get(id) {
+            return Ok(Some(token));
+        }
+        let sql = Sql::new("SELECT token FROM short_messages WHERE id = ?").bind(id);
+        self.database.read(&sql).await?.first().map(|row| row.token(0)).transpose()
+    }
+}
+
+struct Submitted {
+    id: String,
+    token: Token,
+    now: Timestamp,
+}
+
+impl Change for Submitted {
+    type Outcome = ();
+
+    fn apply(&self, draft: &mut Draft) {
+        draft.short_messages.insert(self.id.clone(), (self.token.clone(), self.now));
+    }
+}

@@ -1,0 +1,77 @@
+//! The sessions of one transaction: reading them, and writing those that changed.
+
+use mmsc_core::{Session, SessionState};
+
+use super::Needs;
+use crate::Result;
+use crate::sql::{Connection, Row, Sql};
+
+#[derive(Default)]
+pub(crate) struct Sessions {
+    before: Vec<Session>,
+    pub(crate) now: Vec<Session>,
+}
+
+/// To be followed by a condition.
+pub(crate) fn select() -> Sql {
+    Sql::new(
+        "SELECT network, gateway, session_id, number, began, began_there, state, forget_at FROM sessions WHERE ",
+    )
+}
+
+pub(crate) fn of_row(row: &Row) -> Result<Session> {
+    Ok(Session {
+        network: row.parse(0)?,
+        gateway: row.get(1)?,
+        session_id: row.get(2)?,
+        number: row.parse(3).ok(),
+        began: row.time(4)?.unwrap_or_default(),
+        began_there: row.time(5)?,
+        state: match row.count(6)? {
+            0 => SessionState::Open,
+            1 => SessionState::Ended,
+            _ => SessionState::Reset,
+        },
+        forget_at: row.time(7)?.unwrap_or_default(),
+    })
+}
+
+pub(super) async fn read(connection: &mut Connection, needs: &Needs) -> Result<Sessions> {
+    let networks = needs.networks.iter().map(ToString::to_string);
+    let mut statements = select().then("network IN (..) FOR UPDATE").with_keys(networks);
+    statements.extend(needs.sessions.iter().map(|(gateway, id)| {
+        select()
+            .then("gateway = ? AND session_id = ? FOR UPDATE")
+            .bind(gateway.as_str())
+            .bind(id.as_str())
+    }));
+    let mut before = Vec::new();
+    for row in connection.run_all(statements).await? {
+        let session = of_row(&row)?;
+        if !before.contains(&session) {
+            before.push(session);
+        }
+    }
+    Ok(Sessions { now: before.clone(), before })
+}
+
+pub(super) fn statements(Sessions { before, now }: &Sessions) -> Vec<Sql> {
+    let rows = now.iter().filter(|session| !before.contains(session)).map(|session| {
+        [
+            session.network.to_string().into(),
+            session.gateway.as_str().into(),
+            session.session_id.as_str().into(),
+            session.number.as_ref().map_or("", |number| number.as_str()).into(),
+            session.began.into(),
+            session.began_there.into(),
+            (session.state as i64).into(),
+            session.forget_at.into(),
+        ]
+    });
+    let upsert = Sql::new(
+        "INSERT INTO sessions VALUES (..) ON CONFLICT (network, gateway, session_id, number) DO UPDATE \
+         SET began = excluded.began, began_there = excluded.began_there, state = excluded.state, \
+             forget_at = excluded.forget_at",
+    );
+    upsert.with_rows(rows)
+}

@@ -1,0 +1,198 @@
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use indicatif::{ProgressBar, ProgressStyle};
+use mmsc_core::{Msisdn, NumberPlan, Profile};
+use mmsc_store::{Clash, Holder, Import, Store};
+
+use crate::config::Config;
+use crate::roster::{self, Column};
+use crate::server::open_store;
+use crate::show::{complain, say};
+
+const AT_ONCE: usize = 1024;
+
+/// Bad rows are all named as they are read. Of the clashes, so many of each kind are.
+const MOST_CLASHES: usize = 10_000;
+
+const COLUMNS: &str = "\
+The CSV file has the column number, and any of these:
+  name, bar_sending, bar_receiving, blocked_senders, quota_messages, quota_bytes, auto_store,
+  manual_retrieval, secret_number, ip_address, secret";
+
+/// Provision subscribers from CSV. It works while the server runs
+#[derive(clap::Args)]
+#[command(after_help = COLUMNS)]
+pub(crate) struct Subscribers {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add and change subscribers. Nothing changes unless every row is good
+    ///
+    /// A column that the file lacks stays as it is, and an empty cell gives the default.
+    #[command(after_help = COLUMNS)]
+    Import {
+        /// The CSV file, or - for standard input
+        file: PathBuf,
+
+        /// Only check the file
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Write all subscribers as CSV
+    Export {
+        /// The file [default: standard output]
+        file: Option<PathBuf>,
+    },
+    /// Print each subscriber on a line, with the settings that they have
+    List,
+    /// Take subscribers' settings away. Their messages and MMBoxes stay
+    Remove {
+        #[arg(value_name = "NUMBER", required = true)]
+        numbers: Vec<String>,
+    },
+}
+
+impl Subscribers {
+    pub(crate) async fn run(self, config: &Config) -> Result<()> {
+        let (store, plan) = (open_store(config).await?, config.engine.policy.number_plan);
+        let result = match self.action {
+            Action::Import { file, dry_run } => import(&store, &file, plan, dry_run)
+                .await
+                .with_context(|| file.display().to_string()),
+            Action::Export { file: Some(file) } if file != *"-" => export_to(&store, &file)
+                .await
+                .with_context(|| format!("cannot write {}", file.display())),
+            Action::Export { .. } => export(&store, io::stdout()).await.map(drop),
+            Action::List => each_profile(&store, list).await,
+            Action::Remove { numbers } => remove(&store, &numbers, plan).await,
+        };
+        store.close().await;
+        result
+    }
+}
+
+async fn import(store: &Store, path: &Path, plan: NumberPlan, dry_run: bool) -> Result<()> {
+    let (input, size): (Box<dyn Read>, _) = match path == "-" {
+        true => (Box::new(io::stdin()), None),
+        false => File::open(path)
+            .and_then(|file| Ok((file.metadata()?.len(), file)))
+            .map(|(size, file)| (Box::new(file) as _, Some(size)))?,
+    };
+    let reading = progress("Checking", size, "{bytes}")?;
+    let mut reader = roster::Reader::open(Box::new(reading.wrap_read(input)), plan)?;
+    for heading in reader.ignored_headings() {
+        reading.suspend(|| complain(format_args!("warning: the column {heading:?} is ignored")));
+    }
+    let mut import = store.begin_import().await?;
+    let staged = stage(&mut reader, &mut import, &reading).await;
+    reading.finish_and_clear();
+    let rows = staged?;
+    let subscribers = if rows == 1 { "1 subscriber".into() } else { format!("{rows} subscribers") };
+    if dry_run {
+        return Ok(say!("The file is good, and has {subscribers}.")?);
+    }
+    let (columns, writing) = (reader.columns(), progress("Importing", Some(rows), "{pos} rows")?);
+    let merge = |mut old: Profile, new: Profile| {
+        columns.iter().for_each(|column| column.copy(&new, &mut old));
+        old
+    };
+    let applied = import.apply(merge, |rows| writing.inc(rows as u64)).await;
+    writing.finish_and_clear();
+    applied.context("the import broke off; run it again to finish it")?;
+    Ok(say!("Imported {subscribers}.")?)
+}
+
+/// Gives the number of rows if all are good, and else names the others.
+async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressBar) -> Result<u64> {
+    let (mut good, mut faults, mut batch) = (0, 0, Vec::new());
+    let mut fault = |text: String| {
+        bar.suspend(|| complain(text));
+        faults += 1;
+    };
+    while let Some(row) = reader.next()? {
+        good += u64::from(row.is_ok());
+        batch.extend(row.map_err(&mut fault));
+        if batch.len() == AT_ONCE {
+            import.stage(&std::mem::take(&mut batch)).await?;
+        }
+    }
+    import.stage(&batch).await?;
+    for Clash { line, value, holder } in import.clashes(MOST_CLASHES).await? {
+        let value =
+            if value.parse::<mmsc_core::SecretHash>().is_ok() { "the secret" } else { &value };
+        fault(match holder {
+            Holder::Line(first) => format!("line {line}: {value} is on line {first} too"),
+            Holder::Subscriber(owner) => format!("line {line}: {value} belongs to {owner}"),
+        });
+    }
+    ensure!(
+        faults == 0,
+        "nothing is imported, for {faults} {} wrong",
+        if faults == 1 { "row is" } else { "rows are" }
+    );
+    Ok(good)
+}
+
+/// It is drawn only on a terminal.
+fn progress(label: &'static str, length: Option<u64>, counter: &str) -> Result<ProgressBar> {
+    let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_message(label);
+    Ok(bar.with_style(ProgressStyle::with_template(&format!(
+        "{{msg:9}} {{wide_bar}} {counter}, {{eta}} left"
+    ))?))
+}
+
+/// The file appears whole or not at all.
+async fn export_to(store: &Store, path: &Path) -> Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(
+        path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref()),
+    )?;
+    // Without the mark, Excel reads the names in the system's code page.
+    file.write_all("\u{FEFF}".as_bytes())?;
+    let file = export(store, file).await?;
+    file.as_file().sync_all()?;
+    Ok(file.persist(path).map(drop)?)
+}
+
+async fn export<W: Write>(store: &Store, output: W) -> Result<W> {
+    let mut writer = roster::Writer::new(output)?;
+    each_profile(store, |number, profile| writer.write(number, profile)).await?;
+    writer.finish()
+}
+
+fn list(number: &Msisdn, profile: &Profile) -> Result<()> {
+    let setting = |column: Column| match column.show(number, profile) {
+        value if value.is_empty() || column == Column::Number => None,
+        _ if column == Column::Secret => Some("  secret: set".into()),
+        value => Some(format!("  {}: {value}", column.name())),
+    };
+    Ok(say!("{number}{}", Column::ALL.into_iter().filter_map(setting).collect::<String>())?)
+}
+
+async fn each_profile(
+    store: &Store,
+    mut take: impl FnMut(&Msisdn, &Profile) -> Result<()>,
+) -> Result<()> {
+    let mut after = None;
+    loop {
+        let mut page = store.profiles(after.as_ref(), AT_ONCE).await?;
+        page.iter().try_for_each(|(number, profile)| take(number, profile))?;
+        let Some((last, _)) = page.pop() else { return Ok(()) };
+        after = Some(last);
+    }
+}
+
+async fn remove(store: &Store, written: &[String], plan: NumberPlan) -> Result<()> {
+    let read = |text: &String| roster::number(text, plan).with_context(|| text.clone());
+    let numbers = written.iter().map(read).collect::<Result<Vec<_>>>()?;
+    let removed = store.remove_profiles(&numbers).await?;
+    for number in numbers.iter().filter(|number| !removed.contains(number)) {
+        complain(format_args!("warning: {number} was not provisioned"));
+    }
+    Ok(say!("Removed {} of {}.", removed.len(), numbers.len())?)
+}

@@ -1,0 +1,242 @@
+//! The columns, and how the text of a cell becomes a setting.
+
+use bytesize::ByteSize;
+use mmsc_core::{Address, Expected, Msisdn, NumberPlan, Profile};
+
+const LONGEST_NAME: usize = 200;
+const MOST_BLOCKED: usize = 1000;
+const MOST_ADDRESSES: usize = 8;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Column {
+    Number,
+    Name,
+    BarSending,
+    BarReceiving,
+    BlockedSenders,
+    QuotaMessages,
+    QuotaBytes,
+    AutoStore,
+    ManualRetrieval,
+    SecretNumber,
+    IpAddress,
+    Secret,
+}
+
+use Column::*;
+
+impl Column {
+    pub(crate) const ALL: [Self; 12] = [
+        Number,
+        Name,
+        BarSending,
+        BarReceiving,
+        BlockedSenders,
+        QuotaMessages,
+        QuotaBytes,
+        AutoStore,
+        ManualRetrieval,
+        SecretNumber,
+        IpAddress,
+        Secret,
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Number => "number",
+            Name => "name",
+            BarSending => "bar_sending",
+            BarReceiving => "bar_receiving",
+            BlockedSenders => "blocked_senders",
+            QuotaMessages => "quota_messages",
+            QuotaBytes => "quota_bytes",
+            AutoStore => "auto_store",
+            ManualRetrieval => "manual_retrieval",
+            SecretNumber => "secret_number",
+            IpAddress => "ip_address",
+            Secret => "secret",
+        }
+    }
+
+    /// In any letter case, and with spaces or hyphens for the underscores.
+    pub(super) fn named(heading: &str) -> Option<Self> {
+        match letters(heading).as_str() {
+            "msisdn" | "phonenumber" => Some(Number),
+            heading => Self::ALL.into_iter().find(|column| letters(column.name()) == heading),
+        }
+    }
+
+    /// The column that an unknown heading seems to be meant for.
+    pub(super) fn resembling(heading: &str) -> Option<Self> {
+        let is_near = |column: &Self| {
+            strsim::normalized_damerau_levenshtein(&letters(heading), &letters(column.name()))
+                >= 0.8
+        };
+        Self::ALL.into_iter().find(is_near)
+    }
+
+    /// An empty cell gives the default. The number is no part of a profile.
+    pub(super) fn read(
+        self,
+        cell: &str,
+        plan: NumberPlan,
+        profile: &mut Profile,
+    ) -> Result<(), Expected> {
+        let given = Some(cell).filter(|cell| !cell.is_empty());
+        let flag = || given.map(yes_or_no).transpose();
+        match self {
+            Number => {}
+            Name if cell.len() > LONGEST_NAME => return Err(Expected("up to 200 bytes")),
+            Name => {
+                profile.name = cell
+                    .split_whitespace()
+                    .collect::<Vec<_>>()
+                    .join(" ")
+                    .replace(char::is_control, "")
+            }
+            BarSending => profile.bar_sending = flag()?.unwrap_or_default(),
+            BarReceiving => profile.bar_receiving = flag()?.unwrap_or_default(),
+            BlockedSenders => {
+                profile.blocked_senders = list(cell, MOST_BLOCKED, |item| address(item, plan))?
+            }
+            QuotaMessages => profile.quota_messages = given.map(count).transpose()?,
+            QuotaBytes => profile.quota_bytes = given.map(size).transpose()?,
+            AutoStore => profile.auto_store = flag()?,
+            ManualRetrieval => profile.manual_retrieval = flag()?.unwrap_or_default(),
+            SecretNumber => profile.secret_number = flag()?.unwrap_or_default(),
+            IpAddress => {
+                profile.networks = list(&cell.replace(' ', ";"), MOST_ADDRESSES, str::parse)?
+            }
+            Secret => profile.secret = given.map(str::parse).transpose()?,
+        }
+        Ok(())
+    }
+
+    pub(crate) fn copy(self, from: &Profile, to: &mut Profile) {
+        match self {
+            Number => {}
+            Name => to.name.clone_from(&from.name),
+            BarSending => to.bar_sending = from.bar_sending,
+            BarReceiving => to.bar_receiving = from.bar_receiving,
+            BlockedSenders => to.blocked_senders.clone_from(&from.blocked_senders),
+            QuotaMessages => to.quota_messages = from.quota_messages,
+            QuotaBytes => to.quota_bytes = from.quota_bytes,
+            AutoStore => to.auto_store = from.auto_store,
+            ManualRetrieval => to.manual_retrieval = from.manual_retrieval,
+            SecretNumber => to.secret_number = from.secret_number,
+            IpAddress => to.networks.clone_from(&from.networks),
+            Secret => to.secret.clone_from(&from.secret),
+        }
+    }
+
+    /// Empty for a default.
+    pub(crate) fn show(self, number: &Msisdn, profile: &Profile) -> String {
+        fn joined(items: impl IntoIterator<Item = impl ToString>) -> String {
+            items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" | ")
+        }
+        let flag = |set: bool| joined(set.then_some("yes"));
+        match self {
+            Number => number.to_string(),
+            Name => profile.name.clone(),
+            BarSending => flag(profile.bar_sending),
+            BarReceiving => flag(profile.bar_receiving),
+            BlockedSenders => joined(&profile.blocked_senders),
+            QuotaMessages => joined(profile.quota_messages),
+            QuotaBytes => joined(profile.quota_bytes),
+            AutoStore => joined(profile.auto_store.map(|on| if on { "yes" } else { "no" })),
+            ManualRetrieval => flag(profile.manual_retrieval),
+            SecretNumber => flag(profile.secret_number),
+            IpAddress => joined(&profile.networks),
+            Secret => joined(&profile.secret),
+        }
+    }
+}
+
+fn letters(heading: &str) -> String {
+    heading.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).take(40).collect()
+}
+
+pub(crate) fn number(cell: &str, plan: NumberPlan) -> Result<Msisdn, Expected> {
+    let address =
+        address(cell, plan).map_err(|why| if is_scientific(cell) { why } else { NO_NUMBER })?;
+    address.number().cloned().ok_or(NO_NUMBER)
+}
+
+const NO_NUMBER: Expected = Expected("a phone number of 7 to 15 digits");
+
+fn address(cell: &str, plan: NumberPlan) -> Result<Address, Expected> {
+    if is_scientific(cell) {
+        return Err(Expected(
+            "all the digits, which a spreadsheet has rounded away; format the column as text, and enter them again",
+        ));
+    }
+    match Address::parse(without_decimals(cell), plan) {
+        // A spreadsheet has worked out +1-202-555-0101.
+        _ if cell.starts_with('-') => Err(NO_NUMBER),
+        Address::Other(_) => Err(Expected("a phone number, a short code or a mail address")),
+        address => Ok(address),
+    }
+}
+
+fn is_scientific(cell: &str) -> bool {
+    cell.contains(['e', 'E'])
+        && cell.contains(['+', '.', ','])
+        && cell.replace(',', ".").parse::<f64>().is_ok()
+}
+
+/// A column of numbers may be saved as `12025550101.0` or `5,00`.
+fn without_decimals(cell: &str) -> &str {
+    match cell.split_once(['.', ',']) {
+        Some((whole, "0" | "00")) if whole.bytes().all(|byte| byte.is_ascii_digit()) => whole,
+        _ => cell,
+    }
+}
+
+fn yes_or_no(cell: &str) -> Result<bool, Expected> {
+    match without_decimals(cell).to_lowercase().as_str() {
+        "yes" | "y" | "true" | "1" | "x" | "on" => Ok(true),
+        "no" | "n" | "false" | "0" | "off" => Ok(false),
+        _ => Err(Expected("yes or no")),
+    }
+}
+
+/// `1,000` and `1.000` mean different things in different places, so neither is guessed at.
+fn count(cell: &str) -> Result<u64, Expected> {
+    let count = without_decimals(cell).parse().ok().filter(|&count| count < 1 << 50);
+    count.ok_or(Expected("a whole number without separators"))
+}
+
+fn size(cell: &str) -> Result<u64, Expected> {
+    let with_unit = || {
+        cell.parse::<ByteSize>()
+            .ok()
+            .filter(|size| cell.ends_with(char::is_alphabetic) && *size < ByteSize::pib(1))
+    };
+    count(cell)
+        .ok()
+        .or_else(|| with_unit().map(|size| size.as_u64()))
+        .ok_or(Expected("a size, such as 50MiB"))
+}
+
+fn list<T: PartialEq>(
+    cell: &str,
+    most: usize,
+    read: impl Fn(&str) -> Result<T, Expected>,
+) -> Result<Vec<T>, Expected> {
+    // The comma in 1,2E+10 separates nothing.
+    let separates = |c| {
+        matches!(c, ';' | '|' | '\n')
+            || c == ',' && !is_scientific(cell) && without_decimals(cell) == cell
+    };
+    let mut items = Vec::new();
+    for item in cell.split(separates).map(str::trim).filter(|item| !item.is_empty()) {
+        let item = read(item)?;
+        if !items.contains(&item) {
+            items.push(item);
+        }
+        if items.len() > most {
+            return Err(Expected("at most 1000 blocked senders, and 8 IP addresses"));
+        }
+    }
+    Ok(items)
+}

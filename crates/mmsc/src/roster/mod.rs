@@ -1,0 +1,45 @@
+//! The subscribers' CSV file.
+
+mod columns;
+mod reader;
+mod sheet;
+#[cfg(test)]
+mod tests;
+
+use std::io::Write;
+
+use anyhow::Result;
+pub(crate) use columns::{Column, number};
+use mmsc_core::{Msisdn, Profile};
+pub(crate) use reader::Reader;
+
+/// A spreadsheet would take a cell that starts with one of these for a formula or a number. It
+/// gets an apostrophe before it, which the reader takes away.
+const UNSAFE_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
+
+pub(crate) struct Writer<W: Write>(csv::Writer<W>);
+
+impl<W: Write> Writer<W> {
+    pub(crate) fn new(output: W) -> Result<Self> {
+        let mut writer =
+            csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(output);
+        writer.write_record(Column::ALL.map(Column::name))?;
+        Ok(Self(writer))
+    }
+
+    pub(crate) fn write(&mut self, number: &Msisdn, profile: &Profile) -> Result<()> {
+        let as_text =
+            |cell: String| if cell.starts_with(UNSAFE_STARTS) { format!("'{cell}") } else { cell };
+        let written =
+            self.0.write_record(Column::ALL.map(|column| as_text(column.show(number, profile))));
+        // As itself, a closed output is told from a failure.
+        written.map_err(|error| match error.into_kind() {
+            csv::ErrorKind::Io(error) => error.into(),
+            other => anyhow::anyhow!("{other:?}"),
+        })
+    }
+
+    pub(crate) fn finish(self) -> Result<W> {
+        Ok(self.0.into_inner().map_err(csv::IntoInnerError::into_error)?)
+    }
+}

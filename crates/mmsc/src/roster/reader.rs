@@ -1,0 +1,101 @@
+//! The rows of a file as provisions, or as what is wrong with them.
+
+use std::io::Read;
+
+use anyhow::{Context, Result, bail};
+use csv::ByteRecord;
+use mmsc_core::{NumberPlan, Profile, text};
+use mmsc_store::Provision;
+
+use super::sheet::Sheet;
+use super::{Column, UNSAFE_STARTS, number};
+
+pub(crate) struct Reader {
+    sheet: Sheet,
+    /// For each heading.
+    columns: Vec<Option<Column>>,
+    plan: NumberPlan,
+    row: ByteRecord,
+}
+
+impl Reader {
+    pub(crate) fn open(input: Box<dyn Read>, plan: NumberPlan) -> Result<Self> {
+        let sheet = Sheet::open(input, |cell| Column::named(cell) == Some(Column::Number))?;
+        let sheet = sheet
+            .context("no row has the heading \"number\"; the first row must name the columns")?;
+        let columns: Vec<_> = sheet.headings.iter().map(|heading| Column::named(heading)).collect();
+        for (index, (heading, column)) in sheet.headings.iter().zip(&columns).enumerate() {
+            match (column, Column::resembling(heading)) {
+                (Some(known), _) if columns[..index].contains(column) => {
+                    bail!("there are two columns for {}", known.name())
+                }
+                // Ignoring a misspelt bar_sending would bar nobody.
+                (None, Some(near)) => bail!("unknown column {heading:?}; is it {}?", near.name()),
+                _ => {}
+            }
+        }
+        Ok(Self { sheet, columns, plan, row: ByteRecord::new() })
+    }
+
+    pub(crate) fn columns(&self) -> Vec<Column> {
+        self.columns.iter().flatten().copied().collect()
+    }
+
+    pub(crate) fn ignored_headings(&self) -> impl Iterator<Item = &String> {
+        let headings = self.sheet.headings.iter().zip(&self.columns);
+        headings
+            .filter(|(heading, column)| column.is_none() && !heading.is_empty())
+            .map(|(heading, _)| heading)
+    }
+
+    /// The next row that is not empty. The outer error ends the reading; the inner one is a row's.
+    pub(crate) fn next(&mut self) -> Result<Option<Result<Provision, String>>> {
+        while let Some(line) = self.sheet.next_row(&mut self.row)? {
+            if !self.row.iter().all(is_blank) {
+                return Ok(Some(self.provision(line).map_err(|why| format!("line {line}: {why}"))));
+            }
+        }
+        Ok(None)
+    }
+
+    fn provision(&self, line: u64) -> Result<Provision, String> {
+        let (mut found, mut profile) = (None, Profile::default());
+        for (column, bytes) in self.columns.iter().zip(&self.row) {
+            let Some(column) = *column else { continue };
+            let name = column.name();
+            let cell = plain(
+                str::from_utf8(bytes)
+                    .map_err(|_| format!("{name} is not UTF-8; save the file as CSV UTF-8"))?,
+            );
+            let read = match column {
+                Column::Number => number(cell, self.plan).map(|number| found = Some(number)),
+                _ => column.read(cell, self.plan, &mut profile),
+            };
+            read.map_err(|why| match column {
+                Column::Secret => format!("{name}: {why}"),
+                _ => format!("{name} is {:?}: {why}", text::shorten(cell, 60)),
+            })?;
+        }
+        if !self.row.iter().skip(self.columns.len()).all(is_blank) {
+            return Err(
+                "it has more cells than there are headings; is a separator not in quotation marks?"
+                    .into(),
+            );
+        }
+        Ok(Provision { line, number: found.ok_or("it has no number")?, profile })
+    }
+}
+
+fn is_blank(cell: &[u8]) -> bool {
+    String::from_utf8_lossy(cell).chars().all(|c| c.is_whitespace() || c == '\u{1A}')
+}
+
+/// Without the two ways of telling a spreadsheet that a cell is text: `'+1202` and `="+1202"`.
+fn plain(cell: &str) -> &str {
+    let cell = cell.trim();
+    let is_guarded = |rest: &&str| {
+        rest.starts_with(UNSAFE_STARTS) || rest.starts_with(|c: char| c.is_ascii_digit())
+    };
+    let formula = || cell.strip_prefix("=\"")?.strip_suffix('"');
+    cell.strip_prefix('\'').filter(is_guarded).or_else(formula).unwrap_or(cell)
+}

@@ -1,0 +1,136 @@
+//! A CSV file as spreadsheets save it: in any Unicode encoding, with any separator and line ends,
+//! and with a title above the headings. It is read in bounded memory.
+
+use std::io::{self, Cursor, Read};
+
+use anyhow::{Result, bail};
+use csv::ByteRecord;
+use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+/// The headings must be within this much of the start, and no row may be much longer.
+const LONGEST_ROW: usize = 64 << 10;
+
+const SEPARATORS: &[u8] = b",;\t|";
+
+pub(super) struct Sheet {
+    csv: csv::Reader<Lines>,
+    pub(super) headings: Vec<String>,
+}
+
+impl Sheet {
+    /// The first row with a cell that `is_key` is that of the headings. `None` if there is none.
+    pub(super) fn open(
+        input: Box<dyn Read>,
+        is_key: impl Fn(&str) -> bool,
+    ) -> Result<Option<Self>> {
+        let (start, text) = peek(decode(input)?, LONGEST_ROW)?;
+        let has_key =
+            |row: &ByteRecord| row.iter().any(|cell| is_key(&String::from_utf8_lossy(cell)));
+        let try_separator = |&separator: &u8| {
+            let mut rows = parse(Box::new(Cursor::new(start.clone())), separator)
+                .into_byte_records()
+                .flatten()
+                .enumerate();
+            rows.find(|(_, row)| has_key(row)).map(|(index, row)| (index, row, separator))
+        };
+        let found = SEPARATORS
+            .iter()
+            .filter_map(try_separator)
+            .min_by_key(|(index, row, _)| (*index, usize::MAX - row.len()));
+        let Some((index, headings, separator)) = found else { return Ok(None) };
+        let headings =
+            headings.iter().map(|cell| String::from_utf8_lossy(cell).trim().into()).collect();
+        let mut sheet = Self { csv: parse(text, separator), headings };
+        for _ in 0..=index {
+            sheet.next_row(&mut ByteRecord::new())?;
+        }
+        Ok(Some(sheet))
+    }
+
+    /// Reads a row into `row`, and gives the line on which it starts.
+    pub(super) fn next_row(&mut self, row: &mut ByteRecord) -> Result<Option<u64>> {
+        let before = self.csv.position().line();
+        self.csv.get_mut().since_row = 0;
+        let found = self.csv.read_byte_record(row)?;
+        let Lines { since_row, ended, .. } = *self.csv.get_ref();
+        // We add a line end after the text, so only a row with an open cell runs into the end.
+        if since_row > 2 * LONGEST_ROW || found && ended {
+            bail!(
+                "line {before}: a quotation mark is never closed, or the row is longer than 64 KiB"
+            );
+        }
+        let inner_lines = row.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
+        Ok(found.then(|| self.csv.position().line() - 1 - inner_lines))
+    }
+}
+
+fn peek(mut input: Box<dyn Read>, bytes: usize) -> io::Result<(Vec<u8>, Box<dyn Read>)> {
+    let mut start = Vec::new();
+    input.by_ref().take(bytes as u64).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
+}
+
+/// What is not UTF-16 passes as it is, so that a bad byte can be told with its line.
+fn decode(input: Box<dyn Read>) -> Result<Box<dyn Read>> {
+    let (start, input) = peek(input, 4)?;
+    let encoding = match start[..] {
+        [b'P', b'K', 3, 4] | [0xD0, 0xCF, 0x11, 0xE0] => {
+            bail!("this is a workbook; save it as CSV")
+        }
+        [0xFF, 0xFE, 0, 0] | [0, 0, 0xFE, 0xFF] | [_, 0, 0, 0] => {
+            bail!("the file is UTF-32; save it as UTF-8")
+        }
+        [1..=0x7F, 0, ..] => Some(UTF_16LE),
+        [0, 1..=0x7F, ..] => Some(UTF_16BE),
+        _ => None,
+    };
+    Ok(Box::new(
+        DecodeReaderBytesBuilder::new()
+            .encoding(encoding)
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(input),
+    ))
+}
+
+fn parse(text: Box<dyn Read>, separator: u8) -> csv::Reader<Lines> {
+    let lines = Lines {
+        text: Box::new(text.chain(&b"\n\n"[..])),
+        after_cr: false,
+        since_row: 0,
+        ended: false,
+    };
+    csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(lines)
+}
+
+/// Gives LF for every kind of line end, and stops in a row that has no end.
+struct Lines {
+    text: Box<dyn Read>,
+    after_cr: bool,
+    since_row: usize,
+    ended: bool,
+}
+
+impl Read for Lines {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut kept = 0;
+        while kept == 0 && !self.ended && self.since_row <= 2 * LONGEST_ROW {
+            let count = self.text.read(buffer)?;
+            self.ended = count == 0;
+            for index in 0..count {
+                let byte = buffer[index];
+                if !(std::mem::replace(&mut self.after_cr, byte == b'\r') && byte == b'\n') {
+                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                    kept += 1;
+                }
+            }
+        }
+        self.since_row += kept;
+        Ok(kept)
+    }
+}
