@@ -8,7 +8,7 @@ use mmsc_pdu::{Header, Pdu, ResponseStatus, Status, Time};
 use crate::support::*;
 
 async fn admin_status(server: &Server, path: &str) -> String {
-    let mut socket = Socket::connect(&server.admin_url).await;
+    let mut socket = Socket::connect(&server.listener("admin")).await;
     socket.write(format!("GET {path} HTTP/1.0\r\n\r\n")).await;
     socket.head().await[9..12].into()
 }

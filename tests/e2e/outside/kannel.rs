@@ -65,3 +65,23 @@ async fn kannel_carries_a_notification_and_a_report() {
     let report = Push::decode(sms::join(&received(ALICE)).unwrap()).unwrap().pdu().unwrap();
     assert_eq!((report.message_id(), report.status()), (Some(&*id), Some(Status::Retrieved)));
 }
+
+#[tokio::test]
+#[ignore = "needs Kannel"]
+async fn the_push_proxy_gateway_of_kannel_carries_a_notification() {
+    let server =
+        Server::start(&format!("push.bearer = 'pap'\npush.url = '{}'", variable("MMSC_TEST_PAP")))
+            .await;
+    let (status, output) = server.operate("check").await;
+    assert_eq!(status, 0, "{output}");
+    let subject = "A subject that is too long for one short message";
+    server.phone(CAROL).text(DAVE, [Header::Subject(subject.into())]).await;
+    eventually("both segments arrive", async || received(DAVE).len() == 2).await;
+    assert!(received(DAVE)[0].header.windows(6).any(|ports| ports == &sms::PORTS_HEADER[1..]));
+    let push = sms::join(&received(DAVE)).unwrap();
+    assert!(push.windows(2).any(|header| header == b"\xAF\x84"), "{push:02X?}");
+    let notification = Push::decode(push).unwrap().pdu().unwrap();
+    assert_eq!(server.phone(DAVE).get(&notification).await.subject(), Some(subject));
+    server.logs("notified").await;
+    assert!(!server.log().contains("WARN"));
+}

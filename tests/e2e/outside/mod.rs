@@ -4,6 +4,8 @@ mod corpus;
 mod kannel;
 mod pdus;
 mod postgres;
+mod radclient;
+mod smsc;
 mod wireshark;
 
 /// A variable that the script sets. A test that lacks it fails.

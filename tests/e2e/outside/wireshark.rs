@@ -9,9 +9,9 @@ use mmsc_pdu::MEDIA_TYPE;
 use crate::support::*;
 
 /// The lines of Wireshark's tree, without their indentation. It must have no complaint.
-fn run_tshark(packets: &[u8], ports: [&str; 2]) -> String {
+fn run_tshark<'a>(packets: impl Iterator<Item = &'a [u8]>, ports: [&str; 2]) -> String {
     let folder = tempfile::tempdir().unwrap();
-    let lines = packets.chunks(60_000).flat_map(|packet| packet.chunks(16).enumerate());
+    let lines = packets.flat_map(|packet| packet.chunks(16).enumerate());
     let dump = lines.map(|(number, line)| {
         line.iter()
             .fold(format!("\n{:06x}", number * 16), |text, octet| text + &format!(" {octet:02x}"))
@@ -25,8 +25,9 @@ fn run_tshark(packets: &[u8], ports: [&str; 2]) -> String {
         String::from_utf8_lossy(&output.stdout).into_owned()
     };
     run("text2pcap", &[ports[0], ports[1], "dump", "capture"]);
-    let tree =
-        run("tshark", &["-n", "-r", "capture", "-Y", "mmse || _ws.malformed", "-O", "wsp,mmse"]);
+    let options = "-n -r capture -Y mmse||_ws.malformed -O smpp,gsm_sms_ud,wsp,mmse \
+        -o gsm_sms_ud.port_number_udh_means_wsp:true";
+    let tree = run("tshark", &options.split(' ').collect::<Vec<_>>());
     assert!(tree.contains("MMS Message Encapsulation") && !tree.contains("Malformed"), "{tree}");
     tree.lines().map(|line| format!("{}\n", line.trim())).collect()
 }
@@ -36,11 +37,15 @@ pub(super) fn dissect(pdu: &[u8]) -> String {
         "POST / HTTP/1.1\r\nContent-Type: {MEDIA_TYPE}\r\nContent-Length: {}\r\n\r\n",
         pdu.len()
     );
-    run_tshark(&[head.as_bytes(), pdu].concat(), ["-T", "40000,80"])
+    run_tshark([head.as_bytes(), pdu].concat().chunks(60_000), ["-T", "40000,80"])
 }
 
 pub(super) fn dissect_push(push: &[u8]) -> String {
-    run_tshark(push, ["-u", "9200,2948"])
+    run_tshark([push].into_iter(), ["-u", "9200,2948"])
+}
+
+pub(super) fn dissect_smpp(pdus: &[Vec<u8>]) -> String {
+    run_tshark(pdus.iter().map(Vec::as_slice), ["-T", "40000,2775"])
 }
 
 /// Each line of `expected` must start a line of the dissection.

@@ -1,20 +1,27 @@
 //! What the tests are written with.
 
+mod authority;
+mod caller;
 mod database;
 mod phone;
 mod sendsms;
 mod server;
+mod smsc;
 mod socket;
+mod web;
 
 use std::fmt::Debug;
 use std::time::Duration;
 
+pub(crate) use authority::Authority;
 pub(crate) use database::Database;
 use mmsc_pdu::{FlagAction, Header, MmFlag, Time};
 pub(crate) use phone::{Phone, request, text_request};
 pub(crate) use sendsms::Sendsms;
 pub(crate) use server::{Server, mmsc};
+pub(crate) use smsc::{Bind, SmppPdu, Smsc};
 pub(crate) use socket::Socket;
+pub(crate) use web::Web;
 
 pub(crate) const ALICE: &str = "+12025550101";
 pub(crate) const BOB: &str = "+12025550102";
@@ -34,6 +41,16 @@ pub(crate) async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> b
         }
     };
     assert!(tokio::time::timeout(PATIENCE, wait).await.is_ok(), "it never happened that {what}");
+}
+
+/// What `future` gives, which must come.
+pub(crate) async fn soon<T>(future: impl Future<Output = T>) -> T {
+    tokio::time::timeout(PATIENCE, future).await.expect("it never came")
+}
+
+#[track_caller]
+pub(crate) fn says(text: &str, expected: &str) {
+    assert!(text.contains(expected), "no {expected:?} in\n{text}");
 }
 
 pub(crate) fn plmn(number: &str) -> String {

@@ -18,7 +18,8 @@ pub(crate) fn mmsc() -> Command {
 /// `mmsc serve` on free ports. It is killed when this is dropped.
 pub(crate) struct Server {
     pub(crate) url: String,
-    pub(crate) admin_url: String,
+    /// What it printed at its start.
+    banner: Vec<String>,
     pub(crate) database: Database,
     process: Child,
 }
@@ -31,18 +32,39 @@ impl Server {
 
     pub(crate) fn start_on(database: Database, config: &str) -> Self {
         std::fs::write(database.folder().join("mmsc.toml"), config).unwrap();
-        let (process, url, admin_url) = launch(&database);
-        Self { url, admin_url, database, process }
+        let (process, url, banner) = launch(&database);
+        Self { url, banner, database, process }
+    }
+
+    /// The URL of a listener, such as `admin`.
+    pub(crate) fn listener(&self, name: &str) -> String {
+        listener(&self.banner, name).unwrap()
+    }
+
+    /// The exit status and all the output of a command line that reads this server's configuration.
+    pub(crate) async fn operate(&self, line: &str) -> (i32, String) {
+        let mut command = configured(&self.database, line);
+        // A mock in this task's runtime may have to answer it.
+        let output = tokio::task::spawn_blocking(move || command.output()).await.unwrap().unwrap();
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        (output.status.code().unwrap(), text)
+    }
+
+    /// Imports subscribers from CSV that must be good.
+    pub(crate) async fn provision(&self, csv: &str) {
+        std::fs::write(self.database.folder().join("in.csv"), csv).unwrap();
+        let (status, output) = self.operate("subscribers import in.csv").await;
+        assert_eq!(status, 0, "{output}");
     }
 
     /// The command that starts a server on this one's database.
     pub(crate) fn command(&self) -> Command {
-        serve(&self.database)
+        configured(&self.database, "serve")
     }
 
     /// Starts the server again after [`Server::kill`] or [`Server::terminate`], on other ports.
     pub(crate) fn restart(&mut self) {
-        (self.process, self.url, self.admin_url) = launch(&self.database);
+        (self.process, self.url, self.banner) = launch(&self.database);
     }
 
     pub(crate) fn kill(&mut self) {
@@ -51,7 +73,11 @@ impl Server {
     }
 
     pub(crate) fn terminate(&self) {
-        let kill = format!("kill -TERM {}", self.process.id());
+        self.signal("TERM");
+    }
+
+    pub(crate) fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.process.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
@@ -87,25 +113,29 @@ fn read_log(database: &Database) -> String {
     std::fs::read_to_string(database.folder().join("log")).unwrap()
 }
 
-fn serve(database: &Database) -> Command {
+fn configured(database: &Database, line: &str) -> Command {
     let mut command = mmsc();
-    command.args(["serve", "--config", "mmsc.toml"]).current_dir(database.folder());
+    command.args(line.split(' ')).args(["--config", "mmsc.toml"]).current_dir(database.folder());
     command.env("MMSC_STORE__URL", &database.url);
     command.env("MMSC_MM1__LISTEN", "127.0.0.1:0").env("MMSC_ADMIN__LISTEN", "127.0.0.1:0");
     command
 }
 
-fn launch(database: &Database) -> (Child, String, String) {
+fn launch(database: &Database) -> (Child, String, Vec<String>) {
     let log =
         File::options().create(true).append(true).open(database.folder().join("log")).unwrap();
-    let mut process = serve(database).stdout(Stdio::piped()).stderr(log).spawn().unwrap();
+    let mut process =
+        configured(database, "serve").stdout(Stdio::piped()).stderr(log).spawn().unwrap();
     let lines = BufReader::new(process.stdout.take().unwrap()).lines().map(Result::unwrap);
-    let lines: Vec<_> = lines.take_while(|line| line != "Ready.").collect();
-    let listener = |name| {
-        let url = lines.iter().find_map(|line| line.trim().strip_prefix(name));
-        url.unwrap_or_else(|| panic!("the server does not start: {}", read_log(database)))
-            .trim()
-            .into()
-    };
-    (process, listener("mm1 "), listener("admin "))
+    let banner: Vec<_> = lines.take_while(|line| line != "Ready.").collect();
+    let url = listener(&banner, "mm1");
+    (
+        process,
+        url.unwrap_or_else(|| panic!("the server does not start: {}", read_log(database))),
+        banner,
+    )
+}
+
+fn listener(banner: &[String], name: &str) -> Option<String> {
+    banner.iter().find_map(|line| Some(line.trim().strip_prefix(name)?.trim().into()))
 }

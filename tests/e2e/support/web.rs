@@ -1,0 +1,52 @@
+use std::sync::{Arc, Mutex};
+
+use axum::http::{HeaderMap, StatusCode, Uri};
+use bytes::Bytes;
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
+
+use super::soon;
+
+/// A web server that keeps each request, and answers as it is told.
+pub(crate) struct Web {
+    pub(crate) url: String,
+    answer: Arc<Mutex<(StatusCode, String)>>,
+    requests: mpsc::UnboundedReceiver<WebRequest>,
+}
+
+#[derive(Debug)]
+pub(crate) struct WebRequest {
+    pub(crate) uri: Uri,
+    headers: HeaderMap,
+    pub(crate) body: Bytes,
+}
+
+impl WebRequest {
+    pub(crate) fn header(&self, name: &str) -> &str {
+        self.headers[name].to_str().unwrap()
+    }
+}
+
+impl Web {
+    pub(crate) async fn start() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let answer = Arc::new(Mutex::new((StatusCode::OK, String::new())));
+        let ((received, requests), current) = (mpsc::unbounded_channel(), answer.clone());
+        let handle = move |uri, headers, body| {
+            let answer = current.lock().unwrap().clone();
+            let _ = received.send(WebRequest { uri, headers, body });
+            std::future::ready(answer)
+        };
+        tokio::spawn(axum::serve(listener, axum::Router::new().fallback(handle)).into_future());
+        Self { url, answer, requests }
+    }
+
+    pub(crate) fn answer_with(&self, status: u16, body: &str) {
+        *self.answer.lock().unwrap() = (status.try_into().unwrap(), body.into());
+    }
+
+    pub(crate) async fn next_request(&mut self) -> WebRequest {
+        soon(self.requests.recv()).await.unwrap()
+    }
+}
