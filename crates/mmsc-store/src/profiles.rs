@@ -4,7 +4,7 @@
 //! known to be good, it is applied in steps that are too short to hold the server up.
 
 use std::collections::HashMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mmsc_core::{Msisdn, Profile};
 
@@ -14,8 +14,9 @@ use crate::{Result, Store};
 
 const STEP: usize = 2000;
 
-/// SQLite has no queue for its lock, so the server gets its turn only if we leave a gap.
-const GAP: Duration = Duration::from_millis(10);
+/// SQLite has no queue for its lock: a waiter tries again after this long, or after half as long
+/// as it has waited. The server gets its turn only if we leave such a gap.
+const GAP: Duration = Duration::from_millis(25);
 
 /// One line of an import.
 #[derive(Debug, Clone)]
@@ -134,17 +135,18 @@ impl Import {
         merge: impl Fn(Profile, Profile) -> Profile,
         progress: impl Fn(usize),
     ) -> Result<()> {
-        let mut after = 0;
+        // In the order of the tables, a step writes few pages.
+        self.connection.run(&Sql::new("CREATE INDEX staged_by_number ON staged (number)")).await?;
+        let mut after = String::new();
         loop {
-            let next = Sql::new(
-                "SELECT number, record, line FROM staged WHERE line > ? ORDER BY line LIMIT ?",
-            );
+            let next = Sql::new("SELECT number, record FROM staged WHERE number > ? ORDER BY number LIMIT ?");
             let rows = self.connection.run(&next.bind(after).bind(STEP)).await?;
             let Some(last) = rows.last() else { break };
-            after = last.count(2)?;
+            after = last.get(0)?;
+            let start = Instant::now();
             self.write(rows.iter().map(profile).collect::<Result<_>>()?, &merge).await?;
             progress(rows.len());
-            tokio::time::sleep(GAP).await;
+            tokio::time::sleep(GAP.max(start.elapsed() / 2)).await;
         }
         tokio::time::sleep(NOTICE).await;
         Ok(())
