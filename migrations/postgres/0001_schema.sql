@@ -1,9 +1,11 @@
 -- The schema of ../sqlite, whose comments explain it. Keys sort by their bytes, as they do there.
 
 CREATE TABLE messages (
-    id     TEXT COLLATE "C" PRIMARY KEY,
-    record TEXT NOT NULL
+    id         TEXT COLLATE "C" PRIMARY KEY,
+    foreign_id TEXT COLLATE "C" NOT NULL,
+    record     TEXT NOT NULL
 );
+CREATE INDEX messages_by_foreign_id ON messages (foreign_id) WHERE foreign_id <> '';
 
 CREATE TABLE deliveries (
     token      TEXT COLLATE "C" PRIMARY KEY,
@@ -102,6 +104,7 @@ CREATE TABLE sessions (
     began_there BIGINT,
     state       BIGINT NOT NULL,
     forget_at   BIGINT NOT NULL,
+    first_heard BIGINT NOT NULL,
     PRIMARY KEY (network, gateway, session_id, number)
 );
 CREATE INDEX sessions_by_id ON sessions (gateway, session_id);

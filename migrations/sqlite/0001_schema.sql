@@ -2,9 +2,12 @@
 -- after; the other columns repeat what must be searched.
 
 CREATE TABLE messages (
-    id     TEXT PRIMARY KEY,
-    record TEXT NOT NULL
+    id         TEXT PRIMARY KEY,
+    -- The ID that recipients know it by, if that is another. Else it is empty.
+    foreign_id TEXT NOT NULL,
+    record     TEXT NOT NULL
 );
+CREATE INDEX messages_by_foreign_id ON messages (foreign_id) WHERE foreign_id <> '';
 
 CREATE TABLE deliveries (
     token      TEXT PRIMARY KEY,
@@ -112,6 +115,7 @@ CREATE TABLE sessions (
     began_there INTEGER,
     state       INTEGER NOT NULL,
     forget_at   INTEGER NOT NULL,
+    first_heard INTEGER NOT NULL,
     PRIMARY KEY (network, gateway, session_id, number)
 ) WITHOUT ROWID;
 CREATE INDEX sessions_by_id ON sessions (gateway, session_id);

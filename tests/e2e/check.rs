@@ -58,3 +58,23 @@ async fn a_missing_certificate_is_named() {
     );
     assert_eq!(status, 1);
 }
+
+#[tokio::test]
+async fn an_expired_certificate_fails() {
+    let (mut expired, key) =
+        (rcgen::CertificateParams::default(), rcgen::KeyPair::generate().unwrap());
+    expired.not_after = rcgen::date_time_ymd(2021, 1, 1);
+    let authority = Authority::new();
+    std::fs::write(authority.file("chain"), expired.self_signed(&key).unwrap().pem()).unwrap();
+    std::fs::write(authority.file("key"), key.serialize_pem()).unwrap();
+    says(&check(&authority.serving("admin")).await.1, "FAIL  admin  its certificate has expired");
+}
+
+#[tokio::test]
+async fn a_certificate_that_is_not_believed_is_explained() {
+    let (authority, other) = (Authority::new(), Authority::new());
+    let server = Server::start(&authority.serving("mm1")).await;
+    let config =
+        format!("push.bearer = 'kannel'\npush.url = '{}'\n{}", server.url, other.trusted());
+    says(&check(&config).await.1, "an authority that we do not know; name that in tls.trust");
+}

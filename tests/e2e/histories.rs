@@ -150,7 +150,7 @@ impl World {
             if matches!(lease.job.task, Task::Report(_)) {
                 *self.reports.get_mut(&lease.job.token).unwrap() += 1;
             }
-            self.store.settle(lease.job, Outcome::Sent, self.now).await;
+            self.store.settle(lease.job, Outcome::Sent(mmsc_core::Handover::Taken), self.now).await;
         }
     }
 

@@ -151,11 +151,26 @@ async fn the_next_smsc_takes_over_from_one_that_refuses_or_falls_silent() {
 }
 
 #[tokio::test]
+async fn the_next_smsc_takes_over_from_one_that_answers_nothing_but_system_errors() {
+    let (first, second) = (Smsc::start().await, Smsc::start().await);
+    let server =
+        terse_server(format!("push.bearer = 'smpp'\npush.url = {:?}", [first.url(), second.url()]))
+            .await;
+    let mut faulty = first.bound().await;
+    let waiting = send_to_many(&server, 3).await;
+    for _ in 0..3 {
+        let submit = faulty.submit().await;
+        faulty.answer(&submit, 0x08, b"").await;
+    }
+    take_all(&mut second.bound().await, waiting).await;
+}
+
+#[tokio::test]
 async fn whatever_the_smsc_sends_is_answered_and_nonsense_is_counted() {
     let smsc = Smsc::start().await;
     let server = terse_server(smsc.config()).await;
     let mut bind = smsc.bound().await;
-    let from_a_phone = b"\0\x01\x0112025550102\0\0\0100\0\0\0\0\0\0\0\0\0\0\x02hi";
+    let from_a_phone = b"\0\x01\x0112025550102\0\0\x00100\0\0\0\0\0\0\0\0\0\0\x02hi";
     assert_eq!(bind.ask(DELIVER_SM, from_a_phone).await, (0x8000_0005, 0));
     assert_eq!(bind.ask(DELIVER_SM, b"\xFF\xFF").await, (0x8000_0005, 0));
     assert_eq!(bind.ask(0x4242, b"?").await, (0x8000_0000, 3));
@@ -190,7 +205,7 @@ async fn a_receipt_joins_its_delivery_though_ids_repeat_and_the_server_restarts(
     server.restart();
 
     let text = b"id:0000000010 sub:001 dlvrd:000 stat:UNDELIV err:027 text:";
-    let fields = b"\0\x01\x0112025550102\0\0\0100\0\x04\0\0\0\0\0\0\0\0";
+    let fields = b"\0\x01\x0112025550102\0\0\x00100\0\x04\0\0\0\0\0\0\0\0";
     let receipt = [&fields[..], &[text.len() as u8], text].concat();
     assert_eq!(smsc.bound().await.ask(DELIVER_SM, &receipt).await, (0x8000_0005, 0));
     server

@@ -91,7 +91,7 @@ async fn a_lease_ends_with_its_term_its_outcome_or_its_server() {
     fixture.store.close().await;
     fixture.store = fixture.database.open(&fixture.policy).await;
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
-    fixture.store.settle(job, Outcome::Sent, NOW + DAY).await;
+    fixture.store.settle(job, Outcome::Sent(mmsc_core::Handover::Taken), NOW + DAY).await;
     assert_eq!(fixture.leased(NOW + 2 * DAY).await, []);
 }
 

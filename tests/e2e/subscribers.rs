@@ -104,7 +104,7 @@ async fn an_import_changes_only_its_columns_and_may_swap_addresses() {
     server
         .provision(&format!("number,name,ip_address\n{ALICE},A,10.0.0.1\n{BOB},B,10.0.0.2"))
         .await;
-    server.provision(&format!("number,ip_address\n{ALICE},10.0.0.2\n{BOB},10.0.0.1")).await;
+    server.provision(&format!("number,ip_address,name\n{ALICE},10.0.0.2\n{BOB},10.0.0.1,")).await;
     says(
         &server.operate("subscribers list").await.1,
         "+12025550101  name: A  ip_address: 10.0.0.2\n",

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use bytes::Bytes;
 use mmsc_pdu::{Charset, Content, ContentType, Header, Parameter, Part, PartHeader};
 
-use crate::smil;
+use mmsc_pdu::smil;
 
 /// A message to send. It gets the SMIL presentation that a phone would give it, unless one is
 /// attached.

@@ -18,7 +18,6 @@ mod draft;
 mod error;
 mod handset;
 mod mmbox;
-mod smil;
 mod transport;
 
 pub use builder::HandsetBuilder;

@@ -4,11 +4,11 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::delivery::Terms;
+use crate::delivery::Feedback;
 use crate::{
-    Address, BodyRef, Delivery, Destination, Directory, Effect, Entry, Filing, Head, Message,
-    MessageClass, MessageId, MmState, NotStored, Origin, Policy, Profile, Quota, Refusal,
-    Submission, Timestamp, Token, Unroutable, Visibility, When,
+    Address, BodyRef, Delivery, Directory, Effect, Entry, Filing, Message, MessageClass, MessageId,
+    MmState, NotStored, Origin, Policy, Quota, Recipient, Refusal, Submission, Timestamp, Token,
+    Unroutable, Visibility, When,
 };
 
 /// The application fields and the content stream go into the notification whole, and that goes by SMS.
@@ -36,8 +36,9 @@ pub enum Basis {
 
 impl Policy {
     /// The checks that need no look-up.
-    pub fn screen(&self, head: &Head) -> Result<(), Refusal> {
-        match head.recipients().collect::<HashSet<_>>().len() {
+    pub fn screen(&self, submission: &Submission) -> Result<(), Refusal> {
+        let head = &submission.head;
+        match submission.recipients().collect::<HashSet<_>>().len() {
             0 => Err(Refusal::NoRecipients),
             count if count > self.most_recipients => {
                 Err(Refusal::TooManyRecipients(self.most_recipients))
@@ -61,9 +62,11 @@ impl Policy {
         directory: &Directory,
         now: Timestamp,
     ) -> Result<Plan, Refusal> {
-        self.screen(&submission.head)?;
+        self.screen(&submission)?;
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
-        let Submission { mut head, origin, show_originator, reply_charging, keep, .. } = submission;
+        let Submission {
+            mut head, origin, envelope, show_originator, reply_charging, keep, ..
+        } = submission;
         let sender = directory.subscriber(&head.originator).settings();
         if origin == Origin::Handset && sender.bar_sending {
             return Err(Refusal::Barred);
@@ -86,7 +89,9 @@ impl Policy {
         message.head.offer = reply_charging.map(|asked| self.offer(asked, &message)).transpose()?;
         let message = Arc::new(message);
 
-        let (deliveries, effects) = self.deliveries(&message, &origin, directory)?;
+        let named = || message.head.recipients().cloned().map(Recipient::from).collect();
+        let (deliveries, effects) =
+            self.deliveries(&message, envelope.unwrap_or_else(named), &origin, directory)?;
         let keep = keep.filter(|_| self.services.mmbox).zip(message.head.originator.number());
         let copy = keep.map(|(filing, owner)| {
             let entry = Entry::sent(owner.clone(), message.clone());
@@ -98,72 +103,29 @@ impl Policy {
     fn deliveries(
         &self,
         message: &Message,
+        mut recipients: Vec<Recipient>,
         origin: &Origin,
         directory: &Directory,
     ) -> Result<(Vec<Delivery>, Vec<Effect>), Refusal> {
-        let routes: Vec<_> =
-            message.head.recipients().map(|to| (to, self.route(to, origin, directory))).collect();
-        if let Some((address, Err(why))) = routes.first()
-            && routes.iter().all(|(_, route)| route.is_err())
-        {
-            return Err(Refusal::Unroutable((*address).clone(), *why));
-        }
-        // Whoever submits over MM1 is our subscriber, whatever the local prefixes say.
-        let way_back = match origin {
-            Origin::Handset => message.head.originator.number().cloned().map(Destination::Handset),
-            Origin::Server => None,
-        };
-        let (mut deliveries, mut effects) = (Vec::new(), Vec::new());
-        for (recipient, route) in routes {
-            let subscriber = directory.subscriber(recipient);
-            let settings = subscriber.settings();
-            let stores = self.services.mmbox && settings.auto_store.unwrap_or(self.auto_store);
-            let terms = Terms {
-                route,
-                way_back: way_back.clone(),
-                version: subscriber.version,
-                blocked: settings.blocked_senders.contains(&message.head.originator),
-                manual: self.reason_for_manual(message, settings),
-                auto_store: stores.then(|| settings.quota(self.quota)),
-            };
+        let mut seen = HashSet::<Address>::new();
+        recipients.retain(|recipient| seen.insert(recipient.address.clone()));
+        let (mut deliveries, mut effects, mut first_refusal) = (Vec::new(), Vec::new(), None);
+        let mut any_routed = false;
+        for recipient in recipients {
+            let course = self.course(message, &recipient.address, origin, directory);
+            let refusal = |why| Refusal::Unroutable(recipient.address.clone(), why);
+            match course.route {
+                Ok(_) => any_routed = true,
+                Err(why @ Unroutable::NoHiding) => return Err(refusal(why)),
+                Err(why) => _ = first_refusal.get_or_insert_with(|| refusal(why)),
+            }
+            let feedback = Feedback::new(&message.head, origin, &recipient, &course);
             let (delivery, first) =
-                Delivery::start(message, recipient.clone(), terms, &self.delivery);
+                Delivery::start(message, recipient.address, course, feedback, &self.delivery);
             deliveries.push(delivery);
             effects.extend(first);
         }
-        Ok((deliveries, effects))
-    }
-
-    fn route(
-        &self,
-        to: &Address,
-        origin: &Origin,
-        directory: &Directory,
-    ) -> Result<Destination, Unroutable> {
-        if let (Origin::Server, Address::Number(number)) = (origin, to) {
-            return Ok(Destination::Handset(number.clone()));
-        }
-        let subscriber = directory.subscriber(to);
-        match self.routing.route(to)? {
-            Destination::Handset(_) if self.known_only && subscriber.profile.is_none() => {
-                Err(Unroutable::UnknownSubscriber)
-            }
-            Destination::Handset(_) if subscriber.settings().bar_receiving => {
-                Err(Unroutable::Barred)
-            }
-            destination => Ok(destination),
-        }
-    }
-
-    fn reason_for_manual(&self, message: &Message, recipient: &Profile) -> Option<String> {
-        // A message of a content stream is for a program, and no user would be there to decide.
-        if message.head.content_stream().is_some() {
-            None
-        } else if self.manual_retrieval.above.is_some_and(|size| message.size() > size) {
-            Some(self.manual_retrieval.text.clone())
-        } else {
-            recipient.manual_retrieval.then(String::new)
-        }
+        first_refusal.filter(|_| !any_routed).map_or(Ok((deliveries, effects)), Err)
     }
 
     fn lifetime(
@@ -189,7 +151,7 @@ impl Policy {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::tests::{DAY, MINUTE, NOW, accept, address, policy, submission};
+    use crate::tests::{DAY, MINUTE, NOW, accept, address, policy, policy_with_peers, submission};
     use crate::{State, Status};
 
     #[test]
@@ -205,14 +167,13 @@ mod tests {
 
     #[test]
     fn unroutable_recipients_refuse_a_message_only_if_all_are() {
-        let mut policy = policy();
-        policy.routing.local_prefixes = vec!["+1202".parse().unwrap()];
-        let plan = accept(&policy, submission(&["+447700900123", "+12025550102"])).unwrap();
+        let policy = policy_with_peers();
+        let plan = accept(&policy, submission(&["+33123456789", "+12025550102"])).unwrap();
         let states: Vec<_> = plan.deliveries.iter().map(Delivery::state).collect();
         assert_eq!(states, [State::Ended(Status::Unreachable), State::Notifying]);
         assert_eq!(plan.deliveries[0].held_body(), None);
 
-        let refusal = accept(&policy, submission(&["1337", "+447700900123"])).unwrap_err();
+        let refusal = accept(&policy, submission(&["1337", "+33123456789"])).unwrap_err();
         assert_eq!(refusal, Refusal::Unroutable(address("1337"), Unroutable::UnknownShortCode));
     }
 

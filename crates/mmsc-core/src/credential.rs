@@ -25,6 +25,11 @@ impl Network {
             .then_some(Self(network))
     }
 
+    /// Whether both are of one IP version and size, so that one can take the other's place.
+    pub(crate) fn is_like(self, other: Self) -> bool {
+        self.0.prefix_len() == other.0.prefix_len()
+    }
+
     /// Every network that `address` can be in, the narrowest first.
     pub fn all_around(address: IpAddr) -> impl Iterator<Item = Self> {
         let wider = PREFIX_LENGTHS.rev().filter_map(move |length| Self::prefix(address, length));

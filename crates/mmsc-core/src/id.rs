@@ -21,6 +21,12 @@ fn uuid_at(now: Timestamp) -> Uuid {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Domain(String);
 
+impl Domain {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
 impl Default for Domain {
     fn default() -> Self {
         Self("localhost".into())

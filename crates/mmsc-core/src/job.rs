@@ -6,7 +6,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Destination, MessageId, MmsVersion, Priority, ReadReport, Report, Timestamp, Token, is_default,
+    Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report, Status, Timestamp,
+    Token, is_default,
 };
 
 /// One thing to send. It is made in the transaction that calls for it, and kept until it is sent.
@@ -20,6 +21,9 @@ pub struct Job {
     /// When it is given up.
     pub expires_at: Timestamp,
     pub task: Task,
+    /// How often it has gone out and not been acknowledged.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sends: usize,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,6 +34,51 @@ pub enum Task {
     ReadReport(ReadReport),
     /// Asks a handset to drop a message that it has retrieved.
     Recall,
+    /// Hands the message to another system.
+    Send,
+    /// Looks the recipient up again.
+    Route,
+    /// Tells a handset of a failure in a message, since it asked for no report.
+    Bounce(Report),
+    /// Answers a peer's request with these header fields. It belongs to no delivery.
+    Answer(Vec<(String, String)>),
+}
+
+/// Tells the jobs of one delivery apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum JobKind {
+    Notify,
+    Report(Status),
+    ReadReport,
+    Recall,
+    Send,
+    Route,
+    Answer,
+}
+
+impl JobKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Notify => "notify",
+            Self::Report(status) => status.name(),
+            Self::ReadReport => "read",
+            Self::Recall => "recall",
+            Self::Send => "send",
+            Self::Route => "route",
+            Self::Answer => "answer",
+        }
+    }
+}
+
+/// What a link has done with a job.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Handover {
+    /// The other side has it, and will report if it was asked to.
+    Taken,
+    /// The other side has it, and no report can be expected.
+    Untraceable,
+    /// It has gone out, and goes again after this long unless it is acknowledged.
+    Unacknowledged(Duration),
 }
 
 /// The values of a notification that time would change. They are fixed once, since a repeated
@@ -51,8 +100,8 @@ pub struct Notice {
 pub struct JobId(String);
 
 impl JobId {
-    pub fn of_notification(token: &Token) -> Self {
-        Self(format!("{}.notify", token.reveal()))
+    pub fn new(token: &Token, kind: JobKind) -> Self {
+        Self(format!("{}.{}", token.reveal(), kind.name()))
     }
 
     /// It holds the token.
@@ -69,12 +118,18 @@ impl fmt::Debug for JobId {
 
 impl Job {
     pub fn id(&self) -> JobId {
-        let token = self.token.reveal();
+        JobId::new(&self.token, self.kind())
+    }
+
+    pub fn kind(&self) -> JobKind {
         match &self.task {
-            Task::Notify(_) => JobId::of_notification(&self.token),
-            Task::Report(report) => JobId(format!("{token}.{}", report.status)),
-            Task::ReadReport(_) => JobId(format!("{token}.read")),
-            Task::Recall => JobId(format!("{token}.recall")),
+            Task::Notify(_) => JobKind::Notify,
+            Task::Report(report) | Task::Bounce(report) => JobKind::Report(report.status),
+            Task::ReadReport(_) => JobKind::ReadReport,
+            Task::Recall => JobKind::Recall,
+            Task::Send => JobKind::Send,
+            Task::Route => JobKind::Route,
+            Task::Answer(_) => JobKind::Answer,
         }
     }
 }

@@ -5,13 +5,16 @@
 
 mod accept;
 mod address;
+mod course;
 mod credential;
 mod delivery;
+mod destination;
 mod forward;
 mod id;
 mod job;
 mod message;
 mod mmbox;
+mod named;
 mod policy;
 mod reply;
 mod report;
@@ -24,13 +27,15 @@ mod time;
 
 pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
+pub use course::Course;
 pub use credential::{Network, SecretHash};
 pub use delivery::{
     Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State, Timeline,
 };
+pub use destination::{Destination, LinkId, PartnerName};
 pub use forward::{History, PreviousSender};
 pub use id::{BodyId, Domain, Fingerprint, MessageId, Token};
-pub use job::{Job, JobId, Notice, Task, backoff};
+pub use job::{Handover, Job, JobId, JobKind, Notice, Task, backoff};
 pub use message::{
     Application, BodyRef, ContentClass, ExtraHeader, Handling, Head, Message, MessageClass,
     Outline, Priority, Visibility,
@@ -38,12 +43,13 @@ pub use message::{
 pub use mmbox::{
     Criteria, Entry, EntryKind, Filing, FlagChange, MmState, NotStored, Quota, Selection, Totals,
 };
+pub use named::Named;
 pub use policy::{ManualRetrieval, Policy, Services};
 pub use reply::Offer;
-pub use report::{ReadReport, ReadStatus, Report, Status};
-pub use routing::{Destination, LinkId, Prefix, Routing, Unroutable};
+pub use report::{News, ReadReport, ReadStatus, Reference, Report, Status};
+pub use routing::{Hiding, Listing, Owner, Peer, Prefix, Reason, Routing, Unroutable};
 pub use session::{Accounting, Session, SessionState, SessionStatus};
-pub use submission::{OfferRequest, Origin, Receipt, Refusal, Submission, When};
+pub use submission::{Notify, OfferRequest, Origin, Receipt, Recipient, Refusal, Submission, When};
 pub use subscriber::{Directory, MmsVersion, Profile, Subscriber};
 pub use time::Timestamp;
 

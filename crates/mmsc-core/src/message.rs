@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, BodyId, History, MessageId, Offer, Timestamp, is_default};
+use crate::{Address, BodyId, History, MessageId, Offer, Timestamp, is_default, text};
 
 /// A message that we have accepted. It never changes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,6 +57,12 @@ pub struct Head {
     pub replaces: Option<MessageId>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub extra_headers: Vec<ExtraHeader>,
+    /// The ID that it had in the system which it came from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub foreign_id: Option<String>,
+    /// Its Received headers, if it may go on to a peer. They are what ends a loop.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hops: Vec<String>,
 }
 
 impl Head {
@@ -81,6 +87,8 @@ impl Head {
             reply_to: None,
             replaces: None,
             extra_headers: Vec::new(),
+            foreign_id: None,
+            hops: Vec::new(),
         }
     }
 
@@ -93,8 +101,8 @@ impl Head {
         let senders = self.history.senders.iter().map(|sender| &sender.address);
         let addresses = self.recipients().chain(senders).map(|address| address.as_str().len());
         let headers = self.extra_headers.iter().map(ExtraHeader::size);
-        let subject = self.subject.iter().map(String::len);
-        addresses.chain(headers).chain(subject).map(|length| 64 + length).sum()
+        let texts = self.subject.iter().chain(&self.hops).map(String::len);
+        addresses.chain(headers).chain(texts).map(|length| 64 + length).sum()
     }
 
     /// The value of the first extra header of this name, in any letter case.
@@ -125,6 +133,15 @@ impl Head {
 }
 
 impl Message {
+    /// The ID that recipients are given. Another system's might give a hidden sender away.
+    pub fn shown_id(&self) -> &str {
+        let is_safe = |id: &&str| {
+            self.head.visibility == Visibility::Shown
+                && id.bytes().all(|byte| byte.is_ascii_graphic())
+        };
+        self.head.foreign_id.as_deref().filter(is_safe).unwrap_or(self.id.as_str())
+    }
+
     /// The size that 3GPP TS 23.140 defines: the content and the subject.
     pub fn size(&self) -> u64 {
         self.body.size + self.head.subject.as_ref().map_or(0, String::len) as u64
@@ -175,6 +192,28 @@ pub enum MessageClass {
     /// Made by a machine. It never causes a report.
     Auto,
     Other(String),
+}
+
+impl MessageClass {
+    /// A class of the sender's own goes into the notification, so it must be one short word.
+    pub fn named(name: &str) -> Self {
+        let known = [Self::Personal, Self::Advertisement, Self::Informational, Self::Auto];
+        match known.into_iter().find(|class| class.name().eq_ignore_ascii_case(name)) {
+            Some(class) => class,
+            None if name.len() <= 40 && text::is_token(name) => Self::Other(name.into()),
+            None => Self::Personal,
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Personal => "Personal",
+            Self::Advertisement => "Advertisement",
+            Self::Informational => "Informational",
+            Self::Auto => "Auto",
+            Self::Other(name) => name,
+        }
+    }
 }
 
 /// The most urgent sorts first.

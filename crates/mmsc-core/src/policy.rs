@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{DeliveryRules, Domain, NumberPlan, Quota, Routing};
+use crate::{DeliveryRules, Domain, NumberPlan, Owner, Quota, Routing};
 
 #[derive(Debug, Clone)]
 pub struct Policy {
@@ -49,7 +49,7 @@ impl Default for Policy {
         Self {
             domain: Domain::default(),
             number_plan: NumberPlan::default(),
-            routing: Routing::default(),
+            routing: Routing { rest: Some(Owner::We), ..Routing::default() },
             most_recipients: 100,
             expiry: 7 * DAY,
             history: 30 * DAY,

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Application, MessageId, Timestamp, is_default};
+use crate::{Address, Application, MessageId, Timestamp, is_default, text};
 
 /// What became of a message at one recipient.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,6 +20,8 @@ pub enum Status {
     Forwarded,
     /// The recipient means to fetch it later. A final status follows.
     Deferred,
+    /// It has gone where no report comes from. A bounce may still follow.
+    Indeterminate,
 }
 
 impl fmt::Display for Status {
@@ -56,4 +58,61 @@ pub struct Report<S = Status> {
     pub date: Timestamp,
     #[serde(default, skip_serializing_if = "is_default")]
     pub application: Application,
+    /// Why it was not delivered, in words for the originator.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reference: Reference,
+}
+
+impl<S> Report<S> {
+    /// The ID that the originator knows the message by.
+    pub fn known_id(&self) -> &str {
+        self.reference.foreign_id.as_deref().unwrap_or(self.message_id.as_str())
+    }
+}
+
+impl Report {
+    /// A recipient who rejects a message was reached. One who was not has a reason.
+    pub fn is_failure(&self) -> bool {
+        match self.status {
+            Status::Expired | Status::Unreachable | Status::Unrecognised => true,
+            Status::Rejected => self.reason.is_some(),
+            _ => false,
+        }
+    }
+}
+
+/// What the originator's system called the message and its recipient.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Reference {
+    #[serde(skip_serializing_if = "is_default")]
+    pub foreign_id: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub envelope_id: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub original_recipient: Option<String>,
+}
+
+/// What became of a delivery, before it is known who wants to hear.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct News {
+    pub status: Status,
+    pub date: Timestamp,
+    pub reason: Option<String>,
+    /// If not, another status may follow.
+    pub is_final: bool,
+}
+
+impl News {
+    pub fn new(status: Status, date: Timestamp) -> Self {
+        let is_final = !matches!(status, Status::Deferred | Status::Indeterminate);
+        Self { status, date, reason: None, is_final }
+    }
+
+    #[must_use]
+    pub fn because(self, reason: &str) -> Self {
+        Self { reason: Some(text::one_line(reason, 200)), ..self }
+    }
 }

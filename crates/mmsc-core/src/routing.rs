@@ -1,48 +1,13 @@
 //! Where an address leads.
 
+use std::borrow::Borrow;
+use std::collections::HashMap;
 use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Expected, Msisdn};
-
-/// A party that we can reach, and by which way.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Destination {
-    /// One of our subscribers.
-    Handset(Msisdn),
-}
-
-impl Destination {
-    pub fn link(&self) -> LinkId {
-        match self {
-            Self::Handset(_) => LinkId::Push,
-        }
-    }
-
-    pub fn address(&self) -> &str {
-        match self {
-            Self::Handset(number) => number.as_str(),
-        }
-    }
-}
-
-/// A way out, with its own queue and workers.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum LinkId {
-    /// The bearer of pushes to handsets.
-    Push,
-}
-
-impl fmt::Display for LinkId {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Push => f.write_str("push"),
-        }
-    }
-}
+use crate::{Address, Destination, Directory, Domain, Expected, Msisdn, PartnerName, Policy};
 
 /// Why an address leads nowhere.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
@@ -60,10 +25,18 @@ pub enum Unroutable {
     NoMail,
     #[error("this is no kind of address that this network serves")]
     UnsupportedType,
+    #[error("this network does not relay for others")]
+    NoRelaying,
+    #[error("the message is too large for the recipient's network")]
+    TooLarge,
+    #[error("DRM-protected content is not mailed")]
+    Protected,
+    #[error("the sender cannot be hidden there")]
+    NoHiding,
 }
 
 /// The start of some phone numbers, such as `+1202`.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Prefix(String);
 
 impl FromStr for Prefix {
@@ -79,27 +52,177 @@ impl FromStr for Prefix {
     }
 }
 
+impl Borrow<str> for Prefix {
+    fn borrow(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Prefix {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Whose a number is.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Owner {
+    We,
+    Peer(PartnerName),
+}
+
+/// What the look-up of a number gave.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Listing {
+    /// The domain of its MMSC, or the name of a peer.
+    At(String),
+    Unlisted,
+    Failed,
+}
+
+/// What another system is given of a message whose sender is hidden.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Hiding {
+    /// Nothing: the message is refused.
+    Refuse,
+    /// The message, with an anonymous address in the sender's place.
+    Anonymous,
+    /// The sender too, with the request to hide them.
+    Trust,
+}
+
+/// Another operator's MMSC, as far as the rules go.
+#[derive(Debug, Clone)]
+pub struct Peer {
+    pub name: PartnerName,
+    pub domain: Domain,
+    pub message_size: Option<u64>,
+    pub hiding: Hiding,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Routing {
-    /// Our own numbers. With none, every number is ours.
-    pub local_prefixes: Vec<Prefix>,
+    pub prefixes: HashMap<Prefix, Owner>,
+    /// The owner of the numbers that nothing else claims.
+    pub rest: Option<Owner>,
+    pub peers: Vec<Peer>,
+    /// `None` if we send no mail.
+    pub mail: Option<Hiding>,
+    /// Whether one peer's messages go on to another.
+    pub transit: bool,
+}
+
+/// Why a number goes where it does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Reason<'a> {
+    Listed(&'a str),
+    Prefix(&'a Prefix),
+    Unclaimed,
 }
 
 impl Routing {
-    pub fn route(&self, address: &Address) -> Result<Destination, Unroutable> {
-        match address {
-            Address::Number(number) if self.is_local(number) => {
-                Ok(Destination::Handset(number.clone()))
+    pub fn peer(&self, name: &PartnerName) -> Option<&Peer> {
+        self.peers.iter().find(|peer| peer.name == *name)
+    }
+}
+
+impl Policy {
+    /// Where `to` leads, whatever the message.
+    pub fn route(&self, to: &Address, directory: &Directory) -> Result<Destination, Unroutable> {
+        let number = match to {
+            Address::Number(number) => number,
+            Address::Email(address) if self.routing.mail.is_some() => {
+                return Ok(Destination::Mailbox(address.clone()));
             }
-            Address::Number(_) => Err(Unroutable::ForeignNumber),
-            Address::ShortCode(_) => Err(Unroutable::UnknownShortCode),
-            Address::Email(_) => Err(Unroutable::NoMail),
-            Address::Other(_) => Err(Unroutable::UnsupportedType),
+            Address::Email(_) => return Err(Unroutable::NoMail),
+            Address::ShortCode(_) => return Err(Unroutable::UnknownShortCode),
+            Address::Other(_) => return Err(Unroutable::UnsupportedType),
+        };
+        let (listing, subscriber) = (directory.listings.get(number), directory.subscriber(to));
+        if listing == Some(&Listing::Failed) {
+            return Ok(Destination::Undecided(number.clone()));
+        }
+        match self.owner(number, listing).0.ok_or(Unroutable::ForeignNumber)? {
+            Owner::Peer(name) => Ok(Destination::Peer { name, address: number.to_string() }),
+            Owner::We if self.known_only && subscriber.profile.is_none() => {
+                Err(Unroutable::UnknownSubscriber)
+            }
+            Owner::We if subscriber.settings().bar_receiving => Err(Unroutable::Barred),
+            Owner::We => Ok(Destination::Handset(number.clone())),
         }
     }
 
-    fn is_local(&self, number: &Msisdn) -> bool {
-        let matches = |prefix: &Prefix| number.as_str().starts_with(&prefix.0);
-        self.local_prefixes.is_empty() || self.local_prefixes.iter().any(matches)
+    /// The look-up decides, else the longest prefix.
+    pub fn owner<'a>(
+        &'a self,
+        number: &Msisdn,
+        listing: Option<&'a Listing>,
+    ) -> (Option<Owner>, Reason<'a>) {
+        let Routing { prefixes, rest, peers, .. } = &self.routing;
+        if let Some(Listing::At(holder)) = listing {
+            let is = |name: &str| name.eq_ignore_ascii_case(holder);
+            let owner = match peers
+                .iter()
+                .find(|peer| is(peer.domain.as_str()) || is(peer.name.as_str()))
+            {
+                _ if is(self.domain.as_str()) => Some(Owner::We),
+                Some(peer) => Some(Owner::Peer(peer.name.clone())),
+                // It is known not to be ours, so only a hub can take it.
+                None => rest.clone().filter(|owner| *owner != Owner::We),
+            };
+            return (owner, Reason::Listed(holder));
+        }
+        let number = number.as_str();
+        match (1..=number.len()).rev().find_map(|length| prefixes.get_key_value(&number[..length]))
+        {
+            Some((prefix, owner)) => (Some(owner.clone()), Reason::Prefix(prefix)),
+            None => (rest.clone(), Reason::Unclaimed),
+        }
+    }
+
+    /// The number in `+NUMBER@domain` if the domain is ours, and else the address as it is.
+    pub fn without_own_domain(&self, address: Address) -> Address {
+        let number = match address.as_str().rsplit_once('@') {
+            Some((local, domain)) if domain == self.domain.as_str() => {
+                Some(Address::parse(local.trim_matches('"'), self.number_plan))
+            }
+            _ => None,
+        };
+        number.filter(|number| number.number().is_some()).unwrap_or(address)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::{address, policy_with_peers};
+
+    #[test]
+    fn a_listing_beats_the_longest_prefix_and_that_the_rest() {
+        let mut policy = policy_with_peers();
+        let link = |policy: &Policy, number: &str, listing: Listing| {
+            let listings = [(number.parse().unwrap(), listing)].into();
+            let route =
+                policy.route(&address(number), &Directory { listings, ..Directory::default() });
+            route.map_or_else(|why| why.to_string(), |destination| destination.link().to_string())
+        };
+        let (at, foreign) =
+            (|holder: &str| Listing::At(holder.into()), Unroutable::ForeignNumber.to_string());
+        for (number, listing, expected) in [
+            ("+12025550102", Listing::Unlisted, "push"),
+            ("+12025560102", Listing::Unlisted, "peer:near"),
+            ("+447700900123", Listing::Unlisted, "peer:far"),
+            ("+33123456789", Listing::Unlisted, &foreign),
+            ("+12025550102", at("FAR.example"), "peer:far"),
+            ("+12025550102", at("near"), "peer:near"),
+            ("+12025550102", at("unknown.example"), &foreign),
+            ("+447700900123", at("localhost"), "push"),
+            ("+12025550102", Listing::Failed, "lookup"),
+        ] {
+            assert_eq!(link(&policy, number, listing), expected, "{number}");
+        }
+        policy.routing.rest = Some(Owner::Peer("far".parse().unwrap()));
+        assert_eq!(link(&policy, "+33123456789", Listing::Unlisted), "peer:far");
+        assert_eq!(link(&policy, "+12025550102", at("unknown.example")), "peer:far");
     }
 }

@@ -13,6 +13,9 @@ const AFTERMATH: Duration = Duration::from_secs(24 * 3600);
 /// The times in a record are whole seconds.
 const TOLERANCE: Duration = Duration::from_secs(2);
 
+/// A session whose age has kept pace with our clock for this long is live, and not a late echo.
+const PROOF_OF_LIFE: Duration = Duration::from_secs(60);
+
 /// What a gateway says about one session.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Accounting {
@@ -47,6 +50,7 @@ pub struct Session {
     pub began: Timestamp,
     /// The same by the gateway's clock.
     pub began_there: Option<Timestamp>,
+    pub first_heard: Timestamp,
     pub state: SessionState,
     pub forget_at: Timestamp,
 }
@@ -57,35 +61,17 @@ pub enum SessionState {
     Ended = 1,
     /// Its gateway has restarted since, and may use the ID again.
     Reset = 2,
+    /// Another session has its network, and no Stop has come.
+    Displaced = 3,
 }
 
 impl Accounting {
     /// Brings `sessions` up to date. They must include all with the record's networks or its ID.
     pub fn apply(&self, sessions: &mut Vec<Session>, lifetime: Duration) {
-        for &network in &self.networks {
-            let new = self.session(network, lifetime);
-            match sessions.iter().position(|known| known.network == network && self.is_about(known))
-            {
-                Some(index) if !self.starts_anew(&sessions[index]) => continue,
-                Some(index) => _ = sessions.swap_remove(index),
-                None => {}
-            }
-            let is_stale =
-                sessions.iter().any(|other| other.network == network && new.began_before(other));
-            sessions.push(new);
-            let [others @ .., new] = &mut sessions[..] else { continue };
-            if is_stale {
-                new.end(self.at);
-            } else {
-                others
-                    .iter_mut()
-                    .filter(|other| other.network == network)
-                    .for_each(|other| other.end(self.at));
-            }
-        }
+        self.networks.iter().for_each(|&network| self.claim(network, sessions, lifetime));
         for session in sessions.iter_mut().filter(|known| self.is_about(known)) {
             match (self.status, session.state) {
-                (SessionStatus::Stop, _) => session.end(self.at),
+                (SessionStatus::Stop, _) => session.end(SessionState::Ended, self.at),
                 (_, SessionState::Open) => {
                     session.forget_at = session.forget_at.max(self.at + lifetime)
                 }
@@ -93,6 +79,53 @@ impl Accounting {
                 _ => session.forget_at = session.forget_at.max(self.at + AFTERMATH),
             }
         }
+    }
+
+    fn claim(&self, network: Network, sessions: &mut Vec<Session>, lifetime: Duration) {
+        let mut new = self.session(network, lifetime);
+        let rivals =
+            || sessions.iter().filter(|other| other.network == network && !self.is_about(other));
+        let known =
+            sessions.iter().position(|known| known.network == network && self.is_about(known));
+        let is_latest = |old: &Session| rivals().all(|rival| rival.began < old.began);
+        let wins = match known.map(|index| &sessions[index]) {
+            Some(old) if self.shows_life_of(old) && is_latest(old) => true,
+            Some(old) if !self.starts_anew(old, is_latest(old)) => return,
+            // Nothing says when it began, so it may be an old one's.
+            None if self.status == SessionStatus::Stop
+                && self.gateway_time.is_none()
+                && self.age.is_zero() =>
+            {
+                new.began = Timestamp::default();
+                false
+            }
+            _ => !rivals().any(|rival| new.began_before(rival)),
+        };
+        known.into_iter().for_each(|index| _ = sessions.swap_remove(index));
+        if wins {
+            let was_left = |other: &Session| {
+                self.is_about(other)
+                    && other.network.is_like(network)
+                    && !self.networks.contains(&other.network)
+            };
+            for other in sessions.iter_mut() {
+                match other.network == network {
+                    true => other.end(SessionState::Displaced, self.at),
+                    false if was_left(other) => other.end(SessionState::Ended, self.at),
+                    false => {}
+                }
+            }
+        } else {
+            new.end(SessionState::Displaced, self.at);
+        }
+        sessions.push(new);
+    }
+
+    /// After a gateway's clock was set back, a new session looks older than the one before it.
+    fn shows_life_of(&self, old: &Session) -> bool {
+        (self.status, old.state) == (SessionStatus::Interim, SessionState::Displaced)
+            && self.at >= old.first_heard + PROOF_OF_LIFE
+            && (old.began - TOLERANCE..=old.began + TOLERANCE).contains(&(self.at - self.age))
     }
 
     fn session(&self, network: Network, lifetime: Duration) -> Session {
@@ -103,6 +136,7 @@ impl Accounting {
             number: self.number.clone(),
             began: self.at - self.age,
             began_there: self.gateway_time.map(|time| time - self.age),
+            first_heard: self.at,
             state: SessionState::Open,
             forget_at: self.at + lifetime,
         }
@@ -115,10 +149,13 @@ impl Accounting {
     }
 
     /// Whether this starts another session under the ID of `old`, and is no repeat of its Start.
-    fn starts_anew(&self, old: &Session) -> bool {
+    fn starts_anew(&self, old: &Session, is_latest: bool) -> bool {
         self.status == SessionStatus::Start
             && match self.gateway_time.zip(old.began_there) {
                 Some((now, then)) => now > then + TOLERANCE,
+                None if old.state == SessionState::Ended => {
+                    is_latest && self.at > old.began + TOLERANCE
+                }
                 None => old.state == SessionState::Reset,
             }
     }
@@ -126,19 +163,28 @@ impl Accounting {
 
 impl Session {
     fn began_before(&self, other: &Self) -> bool {
-        let (own, theirs) = match self.began_there.zip(other.began_there) {
-            // A restart may have set the gateway's clock back.
-            Some(times) if self.gateway == other.gateway && other.state != SessionState::Reset => {
-                times
-            }
-            _ => (self.began, other.began),
-        };
-        own + TOLERANCE < theirs
+        // A restart may have set the gateway's clock back, and so may a correction.
+        let has_same_clock = self.gateway == other.gateway
+            && other.state != SessionState::Reset
+            && (other.keeps_time() || !self.keeps_time());
+        match self.began_there.zip(other.began_there).filter(|_| has_same_clock) {
+            Some((own, theirs)) => own < theirs,
+            None => self.began + TOLERANCE < other.began,
+        }
     }
 
-    fn end(&mut self, at: Timestamp) {
-        if self.state == SessionState::Open {
-            (self.state, self.forget_at) = (SessionState::Ended, at + AFTERMATH);
+    /// Whether the gateway's clock agreed with ours.
+    fn keeps_time(&self) -> bool {
+        self.began_there
+            .is_some_and(|time| (time - 5 * TOLERANCE..time + 5 * TOLERANCE).contains(&self.began))
+    }
+
+    fn end(&mut self, state: SessionState, at: Timestamp) {
+        if matches!(
+            (self.state, state),
+            (SessionState::Open, _) | (SessionState::Displaced, SessionState::Ended)
+        ) {
+            (self.state, self.forget_at) = (state, at + AFTERMATH);
         }
     }
 
@@ -223,6 +269,68 @@ mod tests {
         );
     }
 
+    #[test]
+    fn a_clock_that_is_set_back_does_not_keep_the_former_holder() {
+        let at = |holder, status, arrival, time| Accounting {
+            gateway_time: Some(time),
+            ..record(holder, status, arrival)
+        };
+        let later = NOW + MINUTE;
+        assert_eq!(
+            holder_after([at(0, Start, NOW, NOW + DAY), at(1, Start, later, later)]),
+            Some(number(1))
+        );
+        let wrong = [
+            at(0, Start, NOW, NOW),
+            at(1, Start, later, later - DAY),
+            at(1, Interim, later + 5 * MINUTE, later - DAY + 5 * MINUTE),
+        ];
+        assert_eq!(holder_after(wrong), Some(number(1)));
+        // A gateway that goes on reporting a session whose address it has given away.
+        assert_eq!(
+            holder_after([
+                at(0, Start, NOW, NOW),
+                at(1, Start, later, later),
+                at(0, Interim, NOW + 5 * MINUTE, NOW + 5 * MINUTE)
+            ]),
+            Some(number(1))
+        );
+        let second = Duration::from_secs(1);
+        assert_eq!(
+            holder_after([at(1, Start, NOW, NOW), at(0, Start, NOW + second, NOW - second)]),
+            Some(number(1))
+        );
+    }
+
+    #[test]
+    fn the_rightful_holder_is_not_locked_out_by_a_stray_stop_or_a_reused_id() {
+        let bare = |holder, status, at| Accounting {
+            gateway_time: None,
+            age: Duration::ZERO,
+            ..record(holder, status, at)
+        };
+        assert_eq!(
+            holder_after([bare(1, Start, NOW), bare(0, Stop, NOW + MINUTE)]),
+            Some(number(1))
+        );
+        assert_eq!(
+            holder_after([bare(0, Start, NOW), bare(0, Stop, NOW), bare(0, Start, NOW + MINUTE)]),
+            Some(number(0))
+        );
+    }
+
+    #[test]
+    fn a_session_that_moves_leaves_its_old_address() {
+        let moved =
+            Accounting { networks: vec!["10.0.0.2".parse().unwrap()], ..record(0, Interim, NOW) };
+        let mut sessions = Vec::new();
+        [record(0, Start, NOW), moved].iter().for_each(|record| record.apply(&mut sessions, DAY));
+        assert_eq!(
+            sessions.iter().map(|session| session.state).collect::<Vec<_>>(),
+            [SessionState::Ended, SessionState::Open]
+        );
+    }
+
     proptest! {
         #![proptest_config(seeded())]
 
@@ -232,7 +340,7 @@ mod tests {
         ) {
             let latest = heard.iter().map(|&(holder, _)| holder).max().unwrap();
             let expected = (!heard.contains(&(latest, Stop))).then(|| number(latest));
-            let records = heard.iter().zip(40..).map(|(&(holder, status), minute)| record(holder, status, NOW + minute * MINUTE));
+            let records = heard.iter().zip(2400..).map(|(&(holder, status), second)| record(holder, status, NOW + Duration::from_secs(second)));
             prop_assert_eq!(holder_after(records), expected);
         }
     }

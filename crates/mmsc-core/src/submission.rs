@@ -4,13 +4,18 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Filing, Head, MessageId, NotStored, Timestamp, Token, Unroutable};
+use crate::{
+    Address, Filing, Head, MessageId, NotStored, PartnerName, Timestamp, Token, Unroutable,
+    is_default,
+};
 
 /// A message as an interface hands it in.
 #[derive(Debug, Clone)]
 pub struct Submission {
     pub head: Head,
     pub origin: Origin,
+    /// Who gets it, where the addresses in the head are only for display.
+    pub envelope: Option<Vec<Recipient>>,
     /// The originator asks to be shown, even if their number is secret.
     pub show_originator: bool,
     pub delivery_time: Option<When>,
@@ -26,6 +31,7 @@ impl Submission {
         Self {
             head,
             origin,
+            envelope: None,
             show_originator: false,
             delivery_time: None,
             expiry: None,
@@ -33,6 +39,38 @@ impl Submission {
             keep: None,
         }
     }
+
+    /// Those who get it. One may come twice.
+    pub fn recipients(&self) -> impl Iterator<Item = &Address> {
+        let named = self.head.recipients().filter(|_| self.envelope.is_none());
+        named.chain(self.envelope.iter().flatten().map(|recipient| &recipient.address))
+    }
+}
+
+/// A recipient of an envelope.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Recipient {
+    pub address: Address,
+    /// In place of what the message asks for.
+    pub notify: Option<Notify>,
+    /// The address as the originator wrote it.
+    pub original: Option<String>,
+}
+
+impl From<Address> for Recipient {
+    fn from(address: Address) -> Self {
+        Self { address, notify: None, original: None }
+    }
+}
+
+/// Which outcomes an originator wants to hear of.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Notify {
+    #[serde(skip_serializing_if = "is_default")]
+    pub success: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub failure: bool,
 }
 
 /// The way by which a message came, and by which its reports go back.
@@ -41,6 +79,15 @@ pub enum Origin {
     Handset,
     /// We wrote it ourselves, to tell a subscriber something.
     Server,
+    Mail {
+        return_path: Option<String>,
+        read_reports_to: Option<String>,
+        envelope_id: Option<String>,
+    },
+    Peer {
+        name: PartnerName,
+        reports_to: String,
+    },
 }
 
 /// A time that an originator asks for.

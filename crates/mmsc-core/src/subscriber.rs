@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Msisdn, Network, Quota, SecretHash, is_default};
+use crate::{Address, Listing, Msisdn, Network, Quota, SecretHash, is_default};
 
 /// The version of MM1 that a handset speaks, as far as we do.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -100,10 +100,12 @@ impl Profile {
     }
 }
 
-/// The subscribers that one operation concerns.
+/// What is known of the numbers that one operation concerns.
 #[derive(Debug, Clone, Default)]
 pub struct Directory {
     pub subscribers: HashMap<Msisdn, Subscriber>,
+    /// Empty where numbers are not looked up.
+    pub listings: HashMap<Msisdn, Listing>,
 }
 
 impl Directory {

@@ -25,6 +25,27 @@ pub(crate) fn policy() -> Policy {
     policy
 }
 
+/// We have +1202555, the peer `near` the rest of +1, and `far` +44. Mail is sent.
+pub(crate) fn policy_with_peers() -> Policy {
+    let peer = |name: &str| Peer {
+        name: name.parse().unwrap(),
+        domain: format!("{name}.example").parse().unwrap(),
+        message_size: None,
+        hiding: Hiding::Trust,
+    };
+    let peers = vec![peer("near"), peer("far")];
+    let owners =
+        [Owner::We].into_iter().chain(peers.iter().map(|peer| Owner::Peer(peer.name.clone())));
+    let prefixes = ["+1202555", "+1", "+44"]
+        .map(|prefix| prefix.parse().unwrap())
+        .into_iter()
+        .zip(owners)
+        .collect();
+    let routing =
+        Routing { prefixes, rest: None, peers, mail: Some(Hiding::Refuse), transit: false };
+    Policy { routing, ..policy() }
+}
+
 pub(crate) fn address(text: &str) -> Address {
     Address::parse(text, NumberPlan::default())
 }

@@ -13,12 +13,14 @@ pub fn decode_words(text: &str) -> String {
 }
 
 /// Gives printable ASCII as it is, and anything else as RFC 2047 words.
-pub fn encode_words(mut text: &str) -> String {
-    /// What fits the 75 characters of a word.
-    const WORD_BYTES: usize = 45;
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
-        return text.into();
-    }
+pub fn encode_words(text: &str) -> String {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) { text.into() } else { as_words(text) }
+}
+
+/// Any text as RFC 2047 words.
+pub fn as_words(mut text: &str) -> String {
+    /// What fits a line of 76 characters after `Subject:`.
+    const WORD_BYTES: usize = 39;
     let mut words = Vec::new();
     while !text.is_empty() {
         let (word, rest) = text.split_at(text.floor_char_boundary(WORD_BYTES));
@@ -36,6 +38,14 @@ pub fn shorten(text: &str, bytes: usize) -> &str {
 /// A short form of `text` that is safe in a header or a log line.
 pub fn one_line(text: &str, bytes: usize) -> String {
     shorten(text, bytes).replace(char::is_control, " ")
+}
+
+/// Whether `text` can be the name of a header.
+pub fn is_token(text: &str) -> bool {
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_graphic() && !br#"()<>@,;:\"/[]?={}"#.contains(&byte))
 }
 
 /// Bytes in a record, where serde would write a list of numbers.

@@ -19,6 +19,10 @@ impl Body {
         Ok(Self { outline: outline(&encoded.decode()?), bytes: encoded.into_bytes() })
     }
 
+    pub fn size(&self) -> u64 {
+        self.bytes.len() as u64
+    }
+
     pub(crate) fn of_text(text: String) -> Self {
         let part = Part::new(ContentType::from_text("text/plain; charset=utf-8"), text);
         let content = Content::mixed(vec![part]);
@@ -26,11 +30,7 @@ impl Body {
     }
 
     pub(crate) fn reference(&self, now: Timestamp) -> BodyRef {
-        BodyRef {
-            id: BodyId::generate(now),
-            size: self.bytes.len() as u64,
-            outline: self.outline.clone(),
-        }
+        BodyRef { id: BodyId::generate(now), size: self.size(), outline: self.outline.clone() }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use mmsc_core::{LinkId, Timestamp, backoff};
+use mmsc_core::{Handover, LinkId, Timestamp, backoff};
 use mmsc_store::{Lease, Outcome};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -11,8 +11,11 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{Engine, Failure, Link, now};
 
-const SEND_TIMEOUT: Duration = Duration::from_secs(30);
-const LEASE_TERM: Duration = Duration::from_secs(60);
+/// A lease lasts so much longer than its send may.
+const LEASE_MARGIN: Duration = Duration::from_secs(30);
+
+/// The outbox is looked at this often even if nothing is known to be due.
+const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
 /// The first and the longest pause of a link that is down.
 const LINK_PAUSE: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
@@ -42,7 +45,7 @@ impl Engine {
                 Some(Ok(sent)) = worker.sends.join_next() => worker.note(sent),
                 () = queued.notified(), if !worker.may_have_work => worker.may_have_work = true,
                 () = until(ready_at), if can_take => worker.take_jobs().await,
-                () = sleep(worker.next_look.since(now()).min(LEASE_TERM)), if !worker.may_have_work => {
+                () = sleep(worker.next_look.since(now()).min(LONGEST_SLEEP)), if !worker.may_have_work => {
                     worker.may_have_work = true;
                 }
             }
@@ -51,17 +54,21 @@ impl Engine {
     }
 
     /// Sends one job and settles it.
-    async fn send(self: Arc<Self>, link: Arc<impl Link>, lease: Lease) -> Sent {
+    async fn send<L: Link>(self: Arc<Self>, link: Arc<L>, lease: Lease) -> Sent {
         let Lease { job, failures } = lease;
         let result = match self.prepare(&job).await {
-            Ok(Some(work)) => (timeout(SEND_TIMEOUT, link.send(&work, &job.token)).await)
+            Ok(Some(work)) => (timeout(L::PATIENCE, link.send(&work, &job)).await)
                 .unwrap_or_else(|_| Err(Failure::Unavailable("no answer in time".into()))),
             Ok(None) => return Sent::Skipped,
             Err(error) => Err(Failure::Deferred(error.to_string())),
         };
         let now = now();
         let (outcome, sent) = match result {
-            Ok(()) => (Outcome::Sent, Sent::Taken),
+            Ok(handover @ Handover::Unacknowledged(wait)) => {
+                (Outcome::Sent(handover), Sent::Postponed(now + wait))
+            }
+            Ok(handover) => (Outcome::Sent(handover), Sent::Taken),
+            Err(Failure::Refused(reason)) => (Outcome::Refused { reason }, Sent::Taken),
             // It goes to the back of the queue, in case it is what brings the link down.
             Err(Failure::Unavailable(reason)) => {
                 (Outcome::Postponed { until: now, reason: reason.clone() }, Sent::LinkDown(reason))
@@ -115,13 +122,13 @@ impl<L: Link> Worker<L> {
 
     async fn take_jobs(&mut self) {
         let (store, room, now) = (&self.engine.store, self.room(), now());
-        let leases = store.lease(&self.id, room, now, LEASE_TERM).await;
+        let leases = store.lease(&self.id, room, now, L::PATIENCE + LEASE_MARGIN).await;
         self.may_have_work = leases.as_ref().is_ok_and(|leases| leases.len() == room);
         if leases.is_err() {
             self.next_look = now + JOB_PAUSE.0;
         } else if self.next_look <= now && !self.may_have_work {
             let next = store.next_job(&self.id, now).await.unwrap_or(Some(now + JOB_PAUSE.0));
-            self.next_look = next.into_iter().fold(now + LEASE_TERM, Timestamp::min);
+            self.next_look = next.into_iter().fold(now + LONGEST_SLEEP, Timestamp::min);
         }
         for lease in leases.unwrap_or_default() {
             self.sends.spawn(self.engine.clone().send(self.link.clone(), lease));

@@ -13,6 +13,7 @@ const QUIET: u64 = 10_000;
 pub enum Fault {
     RadiusSecret,
     RadiusPacket,
+    RadiusNumber,
     SmppPdu,
 }
 
@@ -21,13 +22,14 @@ impl Fault {
         match self {
             Self::RadiusSecret => "a RADIUS packet does not have identity.radius.secret",
             Self::RadiusPacket => "a RADIUS packet is malformed",
+            Self::RadiusNumber => "a RADIUS Start has no phone number in Calling-Station-Id",
             Self::SmppPdu => "an SMPP PDU makes no sense",
         }
     }
 }
 
 #[derive(Default)]
-pub struct Faults([Tally; 3]);
+pub struct Faults([Tally; 4]);
 
 #[derive(Default)]
 struct Tally {

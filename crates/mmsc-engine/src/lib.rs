@@ -10,7 +10,10 @@ mod faults;
 mod link;
 mod mmbox;
 mod poll;
+mod push;
+mod relay;
 mod retrieve;
+mod routing;
 mod submit;
 mod subscribers;
 mod upkeep;
@@ -21,14 +24,18 @@ use std::time::SystemTime;
 pub use body::Body;
 pub use faults::{Fault, Faults};
 use governor::{DefaultKeyedRateLimiter, Quota};
-pub use link::{Failure, Link, Work};
+pub use link::{Failure, Link, Prepare, Prepared};
 pub use mmbox::{Stored, Upload};
 use mmsc_core::{Address, Policy, Timestamp};
+use mmsc_lookup::Lookup;
 pub use mmsc_store::Error as StoreError;
 pub use mmsc_store::Scope;
 use mmsc_store::Store;
 pub use poll::Polled;
+pub use push::Work;
+pub use relay::Parcel;
 pub use retrieve::Found;
+pub use routing::Rerouting;
 pub use submit::{Forward, SubmitError};
 
 #[derive(Debug, Clone)]
@@ -40,6 +47,7 @@ pub struct Settings {
 pub struct Engine {
     store: Store,
     policy: Policy,
+    lookup: Option<Lookup>,
     faults: Faults,
     submit_limiter: Option<DefaultKeyedRateLimiter<Address>>,
 }
@@ -56,9 +64,16 @@ impl Engine {
         Self {
             store,
             policy,
+            lookup: None,
             faults: Faults::default(),
             submit_limiter: submits_per_minute.map(limiter),
         }
+    }
+
+    /// Has numbers looked up before their prefixes are tried.
+    #[must_use]
+    pub fn with_lookup(self, lookup: Option<Lookup>) -> Self {
+        Self { lookup, ..self }
     }
 
     pub fn policy(&self) -> &Policy {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Job, Msisdn};
+use mmsc_core::{Destination, Handover, Job, Msisdn};
 use mmsc_store::Outcome;
 
 use crate::{Engine, StoreError, Work, now};
@@ -42,6 +42,6 @@ impl Engine {
 
     /// Records that a polled push has been written to its handset.
     pub async fn confirm(&self, polled: Polled) {
-        self.store.settle(polled.job, Outcome::Sent, now()).await;
+        self.store.settle(polled.job, Outcome::Sent(Handover::Taken), now()).await;
     }
 }

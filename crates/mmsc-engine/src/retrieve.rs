@@ -85,7 +85,7 @@ impl Engine {
         caller: Msisdn,
         event: Event,
     ) -> Result<bool, StoreError> {
-        match self.store.delivery_to(id, &caller.clone().into()).await? {
+        match self.store.delivery_known_as(id, &caller.clone().into()).await? {
             Some(delivery) => self.answer(delivery.token, Some(caller), event).await,
             None => Ok(false),
         }

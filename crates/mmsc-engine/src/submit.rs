@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mmsc_core::{
-    Address, Basis, BodyRef, Directory, EntryKind, Filing, Fingerprint, MmState, Origin, Plan,
+    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MmState, Origin, Plan,
     Receipt, Refusal, Submission, Token,
 };
 
@@ -28,6 +28,8 @@ pub enum SubmitError {
     Refused(#[from] Refusal),
     #[error("too many messages in one minute")]
     TooFast,
+    #[error("a recipient's number cannot be looked up now")]
+    LookupFailed,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -82,7 +84,7 @@ impl Engine {
         if submission.origin == Origin::Handset {
             self.check_rate(&submission.head.originator)?;
         }
-        Ok(self.policy.screen(&submission.head)?)
+        Ok(self.policy.screen(submission)?)
     }
 
     pub(crate) fn check_rate(&self, subscriber: &Address) -> Result<(), SubmitError> {
@@ -92,10 +94,21 @@ impl Engine {
         }
     }
 
-    async fn plan(&self, submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
-        let parties = submission.head.recipients().chain([&submission.head.originator]);
-        let numbers = parties.filter_map(Address::number).cloned().collect();
-        let directory = Directory { subscribers: self.store.subscribers(numbers, now()).await? };
+    async fn plan(&self, mut submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
+        let head = &mut submission.head;
+        for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
+            *list = std::mem::take(list)
+                .into_iter()
+                .map(|to| self.policy.without_own_domain(to))
+                .collect();
+        }
+        let numbers = submission.recipients().filter_map(Address::number).cloned().collect();
+        let directory = self.directory(numbers, submission.head.originator.number()).await?;
+        if matches!(submission.origin, Origin::Mail { .. } | Origin::Peer { .. })
+            && directory.listings.values().any(|listing| *listing == Listing::Failed)
+        {
+            return Err(SubmitError::LookupFailed);
+        }
         Ok(self.policy.accept(submission, body, &directory, now())?)
     }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use reqwest::{Client, Response, redirect};
 use url::Url;
 
-use crate::{TlsError, Trust};
+use crate::{TlsError, Trust, tls};
 
 /// A client for `url` alone: it follows no redirect, and uses no proxy from the environment.
 pub fn for_url(url: &Url, trust: &Trust) -> Result<Client, TlsError> {
@@ -27,8 +27,10 @@ pub fn for_url(url: &Url, trust: &Trust) -> Result<Client, TlsError> {
 /// The cause of a failure, without the URL, which may hold a password.
 pub fn cause(error: reqwest::Error) -> String {
     let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
-    causes.last().map(ToString::to_string).unwrap_or_default()
+    let causes =
+        std::iter::successors(Some(&error as &(dyn Error + 'static)), |&error| error.source());
+    let advice = causes.clone().find_map(tls::explain).map(Into::into);
+    advice.or(causes.last().map(ToString::to_string)).unwrap_or_default()
 }
 
 /// The start of an answer's body. A short one is read to its end, so the connection is kept.

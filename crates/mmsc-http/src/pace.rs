@@ -19,7 +19,7 @@ impl Pace {
     }
 
     /// By when more bytes must come.
-    pub(crate) fn deadline(self, start: Instant, bytes: usize) -> Instant {
+    pub fn deadline(self, start: Instant, bytes: usize) -> Instant {
         self.too_slow_at(start, bytes).min(Instant::now() + self.silence)
     }
 }

@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock};
 
+use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
-use rustls::{ClientConfig, InconsistentKeys, ServerConfig};
+use rustls::{ClientConfig, InconsistentKeys, RootCertStore, ServerConfig};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
@@ -64,6 +65,11 @@ impl CertificateFiles {
             Err(rustls::Error::InconsistentKeys(InconsistentKeys::KeyMismatch)) => {
                 Err(TlsError::WrongKey(self.key.clone()))
             }
+            Err(rustls::Error::InvalidCertificate(_)) => Err(TlsError::File(
+                "a certificate",
+                self.chain.clone(),
+                "it is malformed, or not of version 3".into(),
+            )),
             result => Ok(Arc::new(result?)),
         }
     }
@@ -86,6 +92,29 @@ impl Certificate {
         let renewed = self.files.read()?;
         *self.current.write().unwrap_or_else(PoisonError::into_inner) = renewed;
         Ok(())
+    }
+
+    pub fn has_expired(&self) -> bool {
+        use rustls::CertificateError::{Expired, ExpiredContext};
+        let current = self.current.read().unwrap_or_else(PoisonError::into_inner);
+        // The dates are checked before the issuer is looked for.
+        let check = |own: &CertificateDer| {
+            let (own, algorithms) = (
+                ParsedCertificate::try_from(own)?,
+                provider().signature_verification_algorithms.all,
+            );
+            verify_server_cert_signed_by_trust_anchor(
+                &own,
+                &RootCertStore::empty(),
+                &[],
+                UnixTime::now(),
+                algorithms,
+            )
+        };
+        matches!(
+            current.cert.first().map(check),
+            Some(Err(rustls::Error::InvalidCertificate(Expired | ExpiredContext { .. })))
+        )
     }
 
     pub fn acceptor(self: Arc<Self>) -> Result<Acceptor, TlsError> {
@@ -143,6 +172,30 @@ pub struct Connector(TlsConnector);
 impl Connector {
     pub async fn connect(&self, host: &str, stream: Stream) -> std::io::Result<Stream> {
         let name = ServerName::try_from(host.to_owned()).map_err(std::io::Error::other)?;
-        Ok(Box::new(self.0.connect(name, stream).await?))
+        let explained =
+            |error: std::io::Error| explain(&error).map_or(error, std::io::Error::other);
+        Ok(Box::new(self.0.connect(name, stream).await.map_err(explained)?))
     }
+}
+
+/// What to do about a server's certificate that is not believed, if that is what `error` is.
+pub(crate) fn explain(mut error: &(dyn std::error::Error + 'static)) -> Option<&'static str> {
+    use rustls::CertificateError::*;
+    while let Some(inner) = error.downcast_ref::<std::io::Error>().and_then(std::io::Error::get_ref)
+    {
+        error = inner;
+    }
+    let rustls::Error::InvalidCertificate(fault) = error.downcast_ref()? else { return None };
+    Some(match fault {
+        Expired | ExpiredContext { .. } | NotValidYet | NotValidYetContext { .. } => {
+            "its certificate has expired, or is not valid yet"
+        }
+        NotValidForName | NotValidForNameContext { .. } => {
+            "its certificate is not for the host in the URL"
+        }
+        Other(_) => {
+            "its certificate cannot be a server's: it must be of version 3, and not an authority's own (CA:FALSE)"
+        }
+        _ => "its certificate is from an authority that we do not know; name that in tls.trust",
+    })
 }

@@ -1,5 +1,4 @@
-//! MM1, the interface to handsets: who is calling, PDUs to and from the model, and the repairs
-//! that make a message readable on a phone.
+//! MM1, the interface to handsets: who is calling, and PDUs to and from the model.
 //!
 //! Internal to mmsc: this API may change in any release.
 
@@ -8,7 +7,6 @@ mod link;
 mod locations;
 mod rejection;
 mod render;
-mod repair;
 mod routes;
 mod submission;
 mod translate;

@@ -1,4 +1,4 @@
-use mmsc_core::Token;
+use mmsc_core::{Handover, Job};
 use mmsc_engine::{Failure, Link, Work};
 use mmsc_push::{Bearer, Push};
 
@@ -11,13 +11,17 @@ pub struct PushLink<B> {
 }
 
 impl<B: Bearer> Link for PushLink<B> {
+    type Work = Work;
+
     fn window(&self) -> usize {
         self.bearer.window()
     }
 
-    async fn send(&self, work: &Work, token: &Token) -> Result<(), Failure> {
+    async fn send(&self, work: &Work, job: &Job) -> Result<Handover, Failure> {
+        let pdu = &render::push(work, &self.locations);
         self.bearer
-            .push(Push { to: work.to(), pdu: &render::push(work, &self.locations), token })
+            .push(Push { to: work.to(), pdu, token: &job.token })
             .await
+            .map(|()| Handover::Taken)
     }
 }

@@ -1,6 +1,6 @@
 //! Why a request is refused, as a status and a text for the handset.
 
-use mmsc_core::Refusal;
+use mmsc_core::{Refusal, Unroutable};
 use mmsc_engine::{StoreError, SubmitError};
 use mmsc_http::UploadProblem;
 use mmsc_pdu::{DecodeError, Field, Problem, ResponseStatus};
@@ -88,11 +88,15 @@ impl From<Refusal> for Rejection {
         use ResponseStatus::*;
         let status = match refusal {
             Refusal::NoRecipients => PermanentMessageFormatCorrupt,
-            Refusal::TooManyRecipients(_) | Refusal::ApplicationTooLong(_) => {
+            Refusal::TooManyRecipients(_)
+            | Refusal::ApplicationTooLong(_)
+            | Refusal::Unroutable(_, Unroutable::TooLarge | Unroutable::Protected) => {
                 PermanentContentNotAccepted
             }
+            Refusal::HidingOff | Refusal::Unroutable(_, Unroutable::NoHiding) => {
+                PermanentAddressHidingNotSupported
+            }
             Refusal::Unroutable(..) => PermanentSendingAddressUnresolved,
-            Refusal::HidingOff => PermanentAddressHidingNotSupported,
             Refusal::Expired(_) | Refusal::ExpiresBeforeDelivery(_) => PermanentFailure,
             Refusal::NotFound => PermanentMessageNotFound,
             Refusal::Barred | Refusal::ForwardingOff | Refusal::Protected => PermanentServiceDenied,
@@ -108,7 +112,9 @@ impl From<SubmitError> for Rejection {
     fn from(error: SubmitError) -> Self {
         match error {
             SubmitError::Refused(refusal) => refusal.into(),
-            SubmitError::TooFast => Self::new(ResponseStatus::TransientFailure, error),
+            SubmitError::TooFast | SubmitError::LookupFailed => {
+                Self::new(ResponseStatus::TransientFailure, error)
+            }
             SubmitError::Store(error) => error.into(),
         }
     }

@@ -117,7 +117,7 @@ fn extra_header(header: &Header) -> Option<ExtraHeader> {
     match header {
         // Spelled out, a field that we control would slip through to a client that reads text.
         Header::Text { name, value }
-            if Field::from_name(name).is_none() && translate::is_token(name) =>
+            if Field::from_name(name).is_none() && text::is_token(name) =>
         {
             Some(ExtraHeader::Text { name: name.clone(), value: value.clone() })
         }

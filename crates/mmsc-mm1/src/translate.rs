@@ -26,17 +26,12 @@ both_ways!(MmState: state, wire_state: Draft Sent New Retrieved Forwarded);
 both_ways!(ContentClass: content_class, wire_content_class:
     Text ImageBasic ImageRich VideoBasic VideoRich Megapixel ContentBasic ContentRich);
 
-/// A class that the sender names goes into the notification, where room is short.
-const LONGEST_CLASS: usize = 40;
-
 pub(crate) fn class(class: &pdu::MessageClass) -> core::MessageClass {
     match class {
         pdu::MessageClass::Advertisement => core::MessageClass::Advertisement,
         pdu::MessageClass::Informational => core::MessageClass::Informational,
         pdu::MessageClass::Auto => core::MessageClass::Auto,
-        pdu::MessageClass::Other(name) if name.len() <= LONGEST_CLASS && is_token(name) => {
-            core::MessageClass::Other(name.clone())
-        }
+        pdu::MessageClass::Other(name) => core::MessageClass::named(name),
         _ => core::MessageClass::Personal,
     }
 }
@@ -96,9 +91,4 @@ pub(crate) fn wire_application(application: &core::Application) -> impl Iterator
     ]
     .into_iter()
     .flatten()
-}
-
-/// Whether `text` can be the name of a header.
-pub(crate) fn is_token(text: &str) -> bool {
-    axum::http::HeaderName::from_bytes(text.as_bytes()).is_ok()
 }

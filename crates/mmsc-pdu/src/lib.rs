@@ -30,6 +30,7 @@ pub mod limits;
 mod part_header;
 mod pdu;
 pub mod push;
+pub mod smil;
 pub mod sms;
 mod wsp;
 

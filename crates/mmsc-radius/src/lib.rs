@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
+use mmsc_core::{Accounting, SessionStatus};
 use mmsc_engine::{Engine, Fault, now};
 use packet::{LONGEST_PACKET, Refused, Request};
 use record::Record;
@@ -76,6 +77,11 @@ impl Server {
             }
         };
         tracing::debug!(%peer, ?record, "accounting");
+        if let Record::Session(Accounting { number: None, status: SessionStatus::Start, .. }) =
+            record
+        {
+            engine.faults().note(Fault::RadiusNumber, peer, "the session identifies nobody");
+        }
         let stored = match record {
             Record::Session(record) => engine.account(record, self.settings.session_lifetime).await,
             Record::Restart { gateway, at } => engine.reset_gateway(gateway, at).await,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{LinkId, MessageId, Timestamp};
+use mmsc_core::{MessageId, Timestamp};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Draft};
@@ -28,12 +28,7 @@ impl Store {
              (SELECT fingerprint FROM receipts WHERE at < ? LIMIT ?) RETURNING 1",
         );
         self.delete_in_steps(receipts.bind(now - RETRY_WINDOW)).await?;
-        let jobs = Sql::new(
-            "DELETE FROM outbox WHERE id IN (SELECT id FROM outbox \
-             WHERE link = ? AND priority IN (0, 1, 2) AND due < ? LIMIT ?) RETURNING 1",
-        );
-        self.delete_in_steps(jobs.bind(LinkId::Push.to_string()).bind(now - retention.jobs))
-            .await?;
+        self.forget_jobs(now - retention.jobs).await?;
         let short_messages = Sql::new(
             "DELETE FROM short_messages WHERE id IN \
              (SELECT id FROM short_messages WHERE at < ? LIMIT ?) RETURNING 1",
@@ -46,6 +41,23 @@ impl Store {
         );
         self.delete_in_steps(sessions.bind(now)).await?;
         self.forget_messages(now - retention.history).await
+    }
+
+    /// A link that is no longer configured has no worker to give its jobs up.
+    async fn forget_jobs(&self, before: Timestamp) -> Result<()> {
+        let mut link = String::new();
+        loop {
+            let next = Sql::new("SELECT link FROM outbox WHERE link > ? ORDER BY link LIMIT 1");
+            let Some(row) = self.database.read(&next.bind(link)).await?.pop() else {
+                return Ok(());
+            };
+            link = row.get(0)?;
+            let jobs = Sql::new(
+                "DELETE FROM outbox WHERE id IN (SELECT id FROM outbox \
+                 WHERE link = ? AND priority IN (0, 1, 2) AND due < ? LIMIT ?) RETURNING 1",
+            );
+            self.delete_in_steps(jobs.bind(&*link).bind(before)).await?;
+        }
     }
 
     async fn delete_in_steps(&self, sql: Sql) -> Result<()> {

@@ -24,6 +24,22 @@ impl Store {
         self.database.read_record(&sql.bind(message).bind(recipient)).await
     }
 
+    /// Like [`Store::delivery_to`], for the ID that the recipient was shown.
+    pub async fn delivery_known_as(
+        &self,
+        id: &MessageId,
+        recipient: &Address,
+    ) -> Result<Option<Delivery>> {
+        if let Some(delivery) = self.delivery_to(id, recipient).await? {
+            return Ok(Some(delivery));
+        }
+        let sql = Sql::new(
+            "SELECT deliveries.record FROM messages JOIN deliveries ON message_id = id \
+             WHERE foreign_id = ? AND foreign_id <> '' AND recipient = ? ORDER BY id DESC LIMIT 1",
+        );
+        self.database.read_record(&sql.bind(id).bind(recipient)).await
+    }
+
     /// Takes a message back, and says from how many recipients that was in time. It works in
     /// steps, and doing it again does no harm.
     pub async fn cancel(&self, message: &MessageId, reach: Reach, now: Timestamp) -> Result<usize> {

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Effect, Event, Happening, Job, LinkId, Task, Timestamp};
+use mmsc_core::{
+    Destination, Effect, Event, Handover, Happening, Job, LinkId, News, Status, Task, Timestamp,
+};
 
-use crate::sql::{Row, Sql};
+use crate::sql::{Row, Sql, Value};
 use crate::writer::{Change, Draft, Needs};
 use crate::{Result, Store};
 
@@ -18,9 +20,18 @@ pub struct Lease {
 
 #[derive(Debug, Clone)]
 pub enum Outcome {
-    Sent,
-    Postponed { until: Timestamp, reason: String },
-    GivenUp { reason: String },
+    Sent(Handover),
+    Postponed {
+        until: Timestamp,
+        reason: String,
+    },
+    /// The other side will never take it.
+    Refused {
+        reason: String,
+    },
+    GivenUp {
+        reason: String,
+    },
 }
 
 impl Store {
@@ -88,6 +99,11 @@ impl Store {
         rows.first().map_or(Ok(None), |row| row.time(0))
     }
 
+    /// Queues a job that no delivery has called for, and returns once it is on disk.
+    pub async fn enqueue(&self, job: Job, now: Timestamp) -> Result<()> {
+        self.writer.commit(Enqueue { job, now }).await
+    }
+
     /// Ends a lease, without waiting for the disk. If a crash loses this, the job is sent again.
     pub async fn settle(&self, job: Job, outcome: Outcome, now: Timestamp) {
         self.writer.mark(Settle { job, outcome, now }).await;
@@ -98,6 +114,19 @@ impl Store {
 fn lease(row: &Row) -> Option<Lease> {
     let read = || Ok(Lease { job: row.record(0)?, failures: row.get::<i64>(1)? as u32 });
     read().inspect_err(|error: &crate::Error| tracing::error!(%error, "a job is set aside")).ok()
+}
+
+struct Enqueue {
+    job: Job,
+    now: Timestamp,
+}
+
+impl Change for Enqueue {
+    type Outcome = ();
+
+    fn apply(&self, draft: &mut Draft) {
+        draft.carry_out([Effect::Enqueue(Box::new(self.job.clone()))], self.now);
+    }
 }
 
 struct Settle {
@@ -115,28 +144,57 @@ impl Change for Settle {
 
     fn apply(&self, draft: &mut Draft) {
         let Self { job, outcome, now } = self;
-        if let Outcome::Postponed { until, .. } = outcome {
-            let postpone = Sql::new(
-                "UPDATE outbox SET due = ?, failures = failures + 1, leased_until = 0 WHERE id = ?",
-            );
-            draft.statements.push(postpone.bind(*until).bind(&job.id()));
-        } else {
-            draft.carry_out([Effect::Withdraw(job.id())], *now);
+        // An update, so that a job which was withdrawn meanwhile does not come back.
+        match outcome {
+            Outcome::Postponed { until, .. } => {
+                let postpone = Sql::new(
+                    "UPDATE outbox SET due = ?, failures = failures + 1, leased_until = 0 WHERE id = ?",
+                );
+                draft.statements.push(postpone.bind(*until).bind(&job.id()));
+            }
+            Outcome::Sent(Handover::Unacknowledged(wait)) => {
+                let repeat = Sql::new(
+                    "UPDATE outbox SET due = ?, record = ?, failures = 0, leased_until = 0 WHERE id = ?",
+                );
+                let record = Value::record(&Job { sends: job.sends + 1, ..job.clone() });
+                draft.statements.extend(
+                    record.map(|record| repeat.bind(*now + *wait).bind(record).bind(&job.id())),
+                );
+            }
+            _ => draft.carry_out([Effect::Withdraw(job.id())], *now),
         }
-        let failure = match outcome {
-            Outcome::Sent => None,
-            Outcome::Postponed { reason, .. } | Outcome::GivenUp { reason } => Some(reason.clone()),
-        };
-        let event = match (&job.task, failure) {
-            (Task::Notify(_), None) => Event::Notified,
-            (Task::Notify(_), Some(why)) => Event::Noted(Happening::NotificationFailed(why)),
-            (Task::Report(_) | Task::ReadReport(_), failure) => {
-                Event::Noted(failure.map_or(Happening::ReportSent, Happening::ReportFailed))
+        if let Some(event) = self.event() {
+            draft.apply(&job.token, event, *now);
+        }
+    }
+}
+
+impl Settle {
+    fn event(&self) -> Option<Event> {
+        let result = match &self.outcome {
+            Outcome::Refused { reason } if self.job.task == Task::Send => {
+                return Some(Event::Reported(
+                    News::new(Status::Unreachable, self.now).because(reason),
+                ));
             }
-            (Task::Recall, failure) => {
-                Event::Noted(failure.map_or(Happening::RecallSent, Happening::RecallFailed))
-            }
+            Outcome::Sent(handover) => Ok(*handover),
+            Outcome::Postponed { reason, .. }
+            | Outcome::Refused { reason }
+            | Outcome::GivenUp { reason } => Err(reason.clone()),
         };
-        draft.apply(&job.token, event, *now);
+        Some(Event::Noted(match (&self.job.task, result) {
+            (Task::Notify(_), Ok(_)) => return Some(Event::Notified),
+            (Task::Notify(_), Err(why)) => Happening::NotificationFailed(why),
+            (Task::Send, Ok(handover)) => return Some(Event::Handed(handover)),
+            (Task::Send, Err(why)) => Happening::NotSent(why),
+            (Task::Report(_) | Task::ReadReport(_) | Task::Bounce(_), result) => {
+                result.map_or_else(Happening::ReportFailed, |_| Happening::ReportSent)
+            }
+            (Task::Recall, result) => {
+                result.map_or_else(Happening::RecallFailed, |_| Happening::RecallSent)
+            }
+            (Task::Route, Err(why)) => Happening::LookupFailed(why),
+            (Task::Route | Task::Answer(_), _) => return None,
+        }))
     }
 }

@@ -22,6 +22,8 @@ const GAP: Duration = Duration::from_millis(25);
 #[derive(Debug, Clone)]
 pub struct Provision {
     pub line: u64,
+    /// How many cells the row has.
+    pub cells: usize,
     pub number: Msisdn,
     pub profile: Profile,
 }
@@ -77,7 +79,7 @@ impl Store {
     pub async fn begin_import(&self) -> Result<Import> {
         let mut connection = self.database.connect_writer().await?;
         let tables = [
-            "CREATE TEMP TABLE staged (line BIGINT PRIMARY KEY, number TEXT NOT NULL, record TEXT NOT NULL)",
+            "CREATE TEMP TABLE staged (line BIGINT PRIMARY KEY, number TEXT NOT NULL, record TEXT NOT NULL, cells BIGINT NOT NULL)",
             "CREATE TEMP TABLE staged_keys (line BIGINT NOT NULL, value TEXT NOT NULL)",
         ];
         connection.run_all(tables.map(Sql::new).into()).await?;
@@ -88,8 +90,8 @@ impl Store {
 impl Import {
     pub async fn stage(&mut self, provisions: &[Provision]) -> Result<()> {
         let (mut rows, mut keys) = (Vec::new(), Vec::new());
-        for Provision { line, number, profile } in provisions {
-            rows.push([(*line).into(), number.into(), Value::record(profile)?]);
+        for Provision { line, cells, number, profile } in provisions {
+            rows.push([(*line).into(), number.into(), Value::record(profile)?, (*cells).into()]);
             keys.extend(
                 profile
                     .credentials()
@@ -129,22 +131,25 @@ impl Import {
     }
 
     /// Applies what is staged, and returns once every server follows it. `merge` makes a profile
-    /// of the old one and the staged one, and `progress` is told of each step's rows.
+    /// of the old one, the staged one and its number of cells. `progress` is told of each step's rows.
     pub async fn apply(
         mut self,
-        merge: impl Fn(Profile, Profile) -> Profile,
+        merge: impl Fn(Profile, Profile, usize) -> Profile,
         progress: impl Fn(usize),
     ) -> Result<()> {
         // In the order of the tables, a step writes few pages.
         self.connection.run(&Sql::new("CREATE INDEX staged_by_number ON staged (number)")).await?;
         let mut after = String::new();
         loop {
-            let next = Sql::new("SELECT number, record FROM staged WHERE number > ? ORDER BY number LIMIT ?");
+            let next = Sql::new(
+                "SELECT number, record, cells FROM staged WHERE number > ? ORDER BY number LIMIT ?",
+            );
             let rows = self.connection.run(&next.bind(after).bind(STEP)).await?;
             let Some(last) = rows.last() else { break };
             after = last.get(0)?;
             let start = Instant::now();
-            self.write(rows.iter().map(profile).collect::<Result<_>>()?, &merge).await?;
+            let staged = rows.iter().map(|row| Ok((profile(row)?, row.count(2)? as usize)));
+            self.write(staged.collect::<Result<_>>()?, &merge).await?;
             progress(rows.len());
             tokio::time::sleep(GAP.max(start.elapsed() / 2)).await;
         }
@@ -154,10 +159,10 @@ impl Import {
 
     async fn write(
         &mut self,
-        staged: Vec<(Msisdn, Profile)>,
-        merge: impl Fn(Profile, Profile) -> Profile,
+        staged: Vec<((Msisdn, Profile), usize)>,
+        merge: impl Fn(Profile, Profile, usize) -> Profile,
     ) -> Result<()> {
-        let numbers = || staged.iter().map(|(number, _)| number);
+        let numbers = || staged.iter().map(|((number, _), _)| number);
         self.connection.begin().await?;
         let old = Sql::new("SELECT number, record FROM profiles WHERE number IN (..) FOR UPDATE")
             .with_keys(numbers());
@@ -170,8 +175,8 @@ impl Import {
             .collect::<Result<HashMap<_, _>>>()?;
         let forget = Sql::new("DELETE FROM credentials WHERE number IN (..)").with_keys(old.keys());
         let (mut profiles, mut credentials) = (Vec::new(), Vec::new());
-        for (number, new) in &staged {
-            let merged = merge(old.remove(number).unwrap_or_default(), new.clone());
+        for ((number, new), cells) in &staged {
+            let merged = merge(old.remove(number).unwrap_or_default(), new.clone(), *cells);
             credentials
                 .extend(merged.credentials().map(|credential| [credential.into(), number.into()]));
             profiles.push([number.into(), Value::record(&merged)?]);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use mmsc_core::LinkId;
-use mmsc_engine::{Engine, Failure};
+use mmsc_engine::{Engine, Failure, Link};
 use mmsc_http::Trust;
 use mmsc_mm1::{Locations, PushLink};
 use mmsc_push::smpp::{self, Smpp};
@@ -23,9 +23,12 @@ pub(crate) struct Workers<'a> {
 }
 
 impl Workers<'_> {
+    pub(crate) fn run(&self, id: LinkId, link: impl Link) {
+        self.tasks.spawn(self.engine.clone().run_link(id, link, self.stop.clone()));
+    }
+
     fn push_by(&self, bearer: impl mmsc_push::Bearer) {
-        let link = PushLink { bearer, locations: self.locations.clone() };
-        self.tasks.spawn(self.engine.clone().run_link(LinkId::Push, link, self.stop.clone()));
+        self.run(LinkId::Push, PushLink { bearer, locations: self.locations.clone() });
     }
 }
 

@@ -6,6 +6,7 @@ mod config;
 mod inbox;
 mod input;
 mod logging;
+mod partners;
 mod roster;
 mod server;
 mod show;
@@ -15,7 +16,7 @@ use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{check, decode, demo, forward, mmbox, receive, send, serve, subscribers};
+use commands::{check, decode, demo, forward, mmbox, receive, route, send, serve, subscribers};
 
 const AFTER_HELP: &str = "\
 To see it work:   mmsc demo
@@ -38,6 +39,7 @@ struct Cli {
 enum Command {
     Serve(serve::Serve),
     Check(check::Check),
+    Route(route::Route),
     Subscribers(subscribers::Subscribers),
     Demo(demo::Demo),
     Send(Box<send::Send>),
@@ -49,7 +51,7 @@ enum Command {
 
 impl Command {
     fn reads_config(&self) -> bool {
-        matches!(self, Self::Serve(_) | Self::Check(_) | Self::Subscribers(_))
+        matches!(self, Self::Serve(_) | Self::Check(_) | Self::Route(_) | Self::Subscribers(_))
     }
 }
 
@@ -82,6 +84,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Serve(serve) => serve.run(cli.config.load()?).await,
         Command::Check(check) => check.run(&cli.config.load()?).await,
+        Command::Route(route) => route.run(&cli.config.load()?).await,
         Command::Subscribers(subscribers) => subscribers.run(&cli.config.load()?).await,
         Command::Demo(demo) => demo.run().await,
         Command::Send(send) => send.run().await,

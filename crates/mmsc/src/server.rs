@@ -17,7 +17,8 @@ use tokio_util::task::TaskTracker;
 use url::Url;
 
 use crate::bearer::Workers;
-use crate::config::{Bearer, Config, Listen};
+use crate::config::{Bearer, Config, Listen, bytes};
+use crate::partners;
 
 /// How long the requests and pushes under way get to finish.
 const DRAIN: Duration = Duration::from_secs(10);
@@ -93,6 +94,8 @@ impl Server {
             }
             None => None,
         };
+        let smtp =
+            config.mail.listen.as_ref().map(|listen| listeners.bind(listen, "smtp")).transpose()?;
         let (trust, store) = (trust(config)?, open_store(config).await?);
         let own_url = own_url(&config.mm1.listen, mm1.listener.address())?;
         let server = Self {
@@ -100,17 +103,36 @@ impl Server {
             locations: Locations::new(config.mm1.public_url.as_ref().unwrap_or(&own_url)),
             own_url,
             _only_server: claim(&config.store.location)?,
-            engine: Arc::new(Engine::new(store, config.engine.clone())),
+            engine: Arc::new(
+                Engine::new(store, config.engine.clone())
+                    .with_lookup(partners::lookup(config, &trust)?),
+            ),
             draining: CancellationToken::new(),
             work: TaskTracker::new(),
         };
         let Self { engine, locations, work, draining, .. } = &server;
-        config.bearer.start(&trust, &Workers { engine, locations, tasks: work, stop: draining })?;
+        let workers = Workers { engine, locations, tasks: work, stop: draining };
+        config.bearer.start(&trust, &workers)?;
+        partners::start(config, &trust, &workers)?;
         work.spawn(engine.clone().run_upkeep(draining.clone()));
         if let Some((socket, settings)) = radius {
             work.spawn(mmsc_radius::serve(socket, settings, engine.clone(), draining.clone()));
         }
-        server.start_mm1(mm1, config);
+        let budget = Budget::new(bytes(config.mm1.transfer_memory));
+        if let Some(Bound { listener, tls }) = smtp {
+            let settings = config.mail.server.clone();
+            work.spawn(
+                mmsc_mail::Server::new(
+                    engine.clone(),
+                    settings,
+                    tls,
+                    budget.clone(),
+                    draining.clone(),
+                )
+                .serve(listener),
+            );
+        }
+        server.start_mm1(mm1, config, budget);
 
         // It outlives the draining, so that a load balancer is told of that.
         let router = mmsc_admin::router(engine.clone(), draining.clone());
@@ -119,14 +141,13 @@ impl Server {
         Ok(server)
     }
 
-    fn start_mm1(&self, Bound { listener, tls }: Bound, config: &Config) {
-        let bytes = |size: bytesize::ByteSize| size.as_u64().try_into().unwrap_or(usize::MAX);
+    fn start_mm1(&self, Bound { listener, tls }: Bound, config: &Config, budget: Budget) {
         let settings = mmsc_mm1::Settings {
             locations: self.locations.clone(),
             identity: config.mm1.identity.clone(),
             message_size: bytes(config.mm1.message_size),
             pace: config.mm1.limits.pace,
-            budget: Budget::new(bytes(config.mm1.transfer_memory)),
+            budget,
             poll: matches!(config.bearer, Bearer::Poll),
         };
         let router = mmsc_mm1::router(self.engine.clone(), settings, self.draining.clone());
@@ -150,6 +171,15 @@ impl Server {
 pub(crate) async fn open_store(config: &Config) -> Result<Store> {
     let store = Store::open(config.store.clone()).await;
     store.with_context(|| format!("cannot open the store at {}", config.store.location))
+}
+
+/// A command that only looks must leave no database behind, which another user's server could
+/// then not open.
+pub(crate) async fn open_if_there(config: &Config) -> Result<Option<Store>> {
+    match &config.store.location {
+        Location::Sqlite(path) if !path.exists() => Ok(None),
+        _ => open_store(config).await.map(Some),
+    }
 }
 
 pub(crate) fn trust(config: &Config) -> Result<Trust> {

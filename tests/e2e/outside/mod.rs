@@ -1,9 +1,12 @@
 //! Tests against programs and files that we did not write. `scripts/test-outside` runs them.
 
 mod corpus;
+mod corpus_mail;
 mod kannel;
 mod pdus;
+mod postfix;
 mod postgres;
+mod python;
 mod radclient;
 mod smsc;
 mod wireshark;

@@ -3,18 +3,23 @@
 mod authority;
 mod caller;
 mod database;
+mod mail_client;
+mod mail_server;
 mod phone;
 mod sendsms;
 mod server;
 mod smsc;
 mod socket;
 mod web;
+mod wire;
 
 use std::fmt::Debug;
 use std::time::Duration;
 
 pub(crate) use authority::Authority;
 pub(crate) use database::Database;
+pub(crate) use mail_client::Smtp;
+pub(crate) use mail_server::{Mail, MailServer};
 use mmsc_pdu::{FlagAction, Header, MmFlag, Time};
 pub(crate) use phone::{Phone, request, text_request};
 pub(crate) use sendsms::Sendsms;
@@ -22,6 +27,7 @@ pub(crate) use server::{Server, mmsc};
 pub(crate) use smsc::{Bind, SmppPdu, Smsc};
 pub(crate) use socket::Socket;
 pub(crate) use web::Web;
+pub(crate) use wire::Wire;
 
 pub(crate) const ALICE: &str = "+12025550101";
 pub(crate) const BOB: &str = "+12025550102";
@@ -51,6 +57,28 @@ pub(crate) async fn soon<T>(future: impl Future<Output = T>) -> T {
 #[track_caller]
 pub(crate) fn says(text: &str, expected: &str) {
     assert!(text.contains(expected), "no {expected:?} in\n{text}");
+}
+
+/// The media type and the data of each part of a message.
+pub(crate) fn parts(message: &mmsc_pdu::Pdu) -> Vec<(String, Vec<u8>)> {
+    let leaves = message.content.as_ref().unwrap().leaves();
+    leaves
+        .iter()
+        .map(|part| (part.content_type.media_type.clone(), part.data().unwrap().to_vec()))
+        .collect()
+}
+
+/// A PDU as `mmsc decode` shows its fields.
+pub(crate) fn fields(pdu: &mmsc_pdu::Pdu) -> String {
+    pdu.headers.iter().map(|header| format!("{}: {}\n", header.name(), header.value())).collect()
+}
+
+/// Each line of `expected` must be one of `text`.
+#[track_caller]
+pub(crate) fn has_lines(text: &str, expected: &str) {
+    for line in expected.lines().map(str::trim) {
+        assert!(text.lines().any(|found| found.trim() == line), "no {line:?} in\n{text}");
+    }
 }
 
 pub(crate) fn plmn(number: &str) -> String {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use rlibphonenumber::{
-    NumberLengthType, PHONE_NUMBER_UTIL, PhoneNumber, PhoneNumberFormat, Region,
+    NumberLengthType, PHONE_NUMBER_UTIL, PhoneNumber, PhoneNumberFormat, PhoneNumberType, Region,
 };
 use serde::{Deserialize, Serialize};
 
@@ -79,6 +79,13 @@ impl NumberPlan {
         if dialled.len() > 11 && dialled.starts_with(&own_code) {
             return Msisdn::from_digits(dialled);
         }
+        // So would a foreign one that has lost its plus sign.
+        if dialled.len() > 10
+            && !self.is_mobile(dialled)
+            && let Some((number, Length::Usual)) = self.read(&format!("+{dialled}"))
+        {
+            return Some(number);
+        }
         let national = self.read(dialled);
         if let Some((number, Length::Usual)) = &national {
             // Where 00 is no prefix, the parser takes its zeros for part of the number.
@@ -94,6 +101,11 @@ impl NumberPlan {
             || matches!(self.read(&format!("+{dialled}")), Some((_, Length::Usual)));
         let international = Msisdn::from_digits(dialled).filter(|_| has_country_code);
         international.or(national.map(|(number, _)| number))
+    }
+
+    fn is_mobile(self, dialled: &str) -> bool {
+        let kind = PhoneNumber::parse(dialled, Some(self.0)).map(|number| number.get_type());
+        matches!(kind, Ok(PhoneNumberType::Mobile | PhoneNumberType::FixedLineOrMobile))
     }
 
     fn read(self, dialled: &str) -> Option<(Msisdn, Length)> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Happening;
-use crate::{BodyId, Job, JobId, ReadStatus, Timestamp};
+use crate::{BodyId, Course, Handover, Job, JobId, JobKind, News, ReadStatus, Timestamp};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
@@ -35,6 +35,14 @@ pub enum Event {
     /// The recipient has sent the reply that the originator pays for.
     Replied,
     Cancelled(Reach),
+    /// The look-up has answered.
+    Routed(Box<Course>),
+    /// The message has gone to another system.
+    Handed(Handover),
+    /// Another system has acknowledged what one of this delivery's jobs sent it.
+    Acknowledged(JobKind),
+    /// Another system has refused the message, or says what became of it.
+    Reported(News),
     /// Something for the timeline, which changes nothing else.
     Noted(Happening),
 }

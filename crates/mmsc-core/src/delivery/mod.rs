@@ -1,6 +1,8 @@
 //! The life of a message at one recipient.
 
 mod event;
+mod feedback;
+mod relay;
 mod step;
 #[cfg(test)]
 mod tests;
@@ -9,13 +11,14 @@ mod timeline;
 use std::time::Duration;
 
 pub use event::{Answer, Effect, Event, Reach};
+pub(crate) use feedback::Feedback;
 use serde::{Deserialize, Serialize};
 use step::Step;
 pub use timeline::{Happening, Timeline};
 
 use crate::{
-    Address, Application, BodyId, Destination, Message, MessageId, MmsVersion, Msisdn, Notice,
-    Priority, Quota, Status, Timestamp, Token, Unroutable, is_default,
+    Address, BodyId, Course, Destination, JobKind, LinkId, Message, MessageId, Msisdn, Notice,
+    Priority, Quota, Status, Timestamp, Token, is_default,
 };
 
 /// The operator's settings that deliveries follow.
@@ -51,6 +54,14 @@ pub enum State {
         at: Timestamp,
         times: u32,
     },
+    /// The look-up of the recipient waits in the outbox.
+    Routing,
+    /// The message waits in the outbox, for another system.
+    Sending,
+    /// A peer has it and has not acknowledged it, so it waits to go again.
+    Sent,
+    /// Another system has it, and may report.
+    Relayed,
     Ended(Status),
     /// The originator took it back in time.
     Cancelled,
@@ -74,25 +85,21 @@ pub struct Delivery {
     was_deferred: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     was_stored: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    was_read: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     hold: Option<Hold>,
     /// The message is to go into an MMBox of this size before it is notified.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     auto_store: Option<Quota>,
-    /// Where reports go, if any is wanted.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    way_back: Option<Destination>,
-    /// A delivery report is wanted, and allowed.
     #[serde(default, skip_serializing_if = "is_default")]
-    delivery_report: bool,
-    /// A read report is wanted, and none has come.
-    #[serde(default, skip_serializing_if = "is_default")]
-    read_report: bool,
+    feedback: Feedback,
+    /// The statuses that were reported and are not final.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    interim: Vec<Status>,
     /// A reply is paid for, and none has come.
     #[serde(default, skip_serializing_if = "is_default")]
     free_reply: bool,
-    #[serde(default, skip_serializing_if = "is_default")]
-    report_application: Application,
     timeline: Timeline,
 }
 
@@ -103,25 +110,14 @@ struct Hold {
     until: Timestamp,
 }
 
-/// What differs between the recipients of one message.
-pub(crate) struct Terms {
-    pub(crate) route: Result<Destination, Unroutable>,
-    pub(crate) way_back: Option<Destination>,
-    pub(crate) version: MmsVersion,
-    /// The recipient takes nothing from this originator.
-    pub(crate) blocked: bool,
-    pub(crate) manual: Option<String>,
-    pub(crate) auto_store: Option<Quota>,
-}
-
 impl Delivery {
     pub(crate) fn start(
         message: &Message,
         recipient: Address,
-        terms: Terms,
+        course: Course,
+        feedback: Feedback,
         rules: &DeliveryRules,
     ) -> (Self, Vec<Effect>) {
-        let Terms { route, way_back, version, blocked, manual, auto_store } = terms;
         let (now, head) = (message.received_at, &message.head);
         let lifetime_seconds = message.expires_at.since(message.deliver_at).as_secs().max(1);
         let hold = Hold { body: message.body.id, until: message.expires_at };
@@ -130,40 +126,29 @@ impl Delivery {
             message_id: message.id.clone(),
             recipient,
             state: State::Scheduled { at: message.deliver_at },
-            destination: route.clone().ok().filter(|_| !blocked),
+            destination: None,
             priority: head.priority,
             expires_at: message.expires_at,
-            notice: Notice { version, lifetime_seconds, stored: false, manual },
+            notice: Notice {
+                version: course.version,
+                lifetime_seconds,
+                stored: false,
+                manual: None,
+            },
             notifications: 0,
             was_deferred: false,
             was_stored: false,
-            hold: (route.is_ok() && !blocked).then_some(hold),
-            auto_store,
-            way_back: way_back.filter(|_| head.delivery_report || head.read_report),
-            delivery_report: head.delivery_report,
-            read_report: head.read_report,
+            was_read: false,
+            hold: (course.route.is_ok() && !course.blocked).then_some(hold),
+            auto_store: None,
+            feedback,
+            interim: Vec::new(),
             free_reply: head.offer.is_some(),
-            report_application: head.application.reversed(),
             timeline: Timeline::default(),
         };
         let mut step = Step::new(&mut delivery, now, rules);
         step.record(Happening::Accepted);
-        match route {
-            Err(why) => {
-                step.record(Happening::Unroutable(why));
-                step.end(Status::Unreachable);
-            }
-            Ok(_) if blocked => {
-                step.record(Happening::Blocked);
-                step.end(Status::Rejected);
-            }
-            Ok(_) if message.deliver_at > now => {
-                step.record(Happening::Scheduled(message.deliver_at))
-            }
-            // Only the store knows whether there is room, and the notification must tell.
-            Ok(_) if auto_store.is_some() => {}
-            Ok(_) => step.notify(),
-        }
+        step.follow(course);
         let effects = step.effects;
         (delivery, effects)
     }
@@ -208,7 +193,22 @@ impl Delivery {
 
     /// Whether the recipient can know of the message.
     pub fn was_offered(&self) -> bool {
-        self.destination.is_some() && !matches!(self.state, State::Scheduled { .. })
+        self.destination.is_some()
+            && !matches!(self.state, State::Scheduled { .. } | State::Routing)
+    }
+
+    /// The link by which the message goes to the recipient.
+    pub fn link(&self) -> Option<LinkId> {
+        self.destination.as_ref().map(Destination::link)
+    }
+
+    /// The link by which a job of this delivery goes.
+    pub fn link_of(&self, job: JobKind) -> Option<LinkId> {
+        match job {
+            JobKind::Report(_) => self.feedback.reports_to.as_ref().map(Destination::link),
+            JobKind::ReadReport => self.feedback.read_reports_to.as_ref().map(Destination::link),
+            _ => self.link(),
+        }
     }
 
     pub fn was_fetched(&self) -> bool {

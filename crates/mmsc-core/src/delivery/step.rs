@@ -1,13 +1,15 @@
 //! How each event changes a delivery.
 
 use super::{Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State};
-use crate::{Destination, Job, JobId, ReadStatus, Report, Status, Task, Timestamp};
+use crate::{
+    Course, Destination, Job, JobId, JobKind, News, ReadStatus, Report, Status, Task, Timestamp,
+};
 
 /// One change of a delivery, while it collects its effects.
 pub(super) struct Step<'a> {
-    delivery: &'a mut Delivery,
-    now: Timestamp,
-    rules: &'a DeliveryRules,
+    pub(super) delivery: &'a mut Delivery,
+    pub(super) now: Timestamp,
+    pub(super) rules: &'a DeliveryRules,
     pub(super) effects: Vec<Effect>,
 }
 
@@ -36,21 +38,49 @@ impl<'a> Step<'a> {
                 self.record(Happening::Replied);
             }
             Event::Cancelled(reach) => self.on_cancelled(reach),
+            Event::Routed(course) => self.on_routed(*course),
+            Event::Handed(handover) => self.on_handed(handover),
+            Event::Acknowledged(job) => self.on_acknowledged(job),
+            Event::Reported(news) => self.on_reported(news),
             Event::Noted(happening) => self.record(happening),
         }
+    }
+
+    /// Sets out, or ends at once.
+    pub(super) fn follow(&mut self, course: Course) {
+        let Course { route, deliver_at, version, blocked, manual, auto_store } = course;
+        let delivery = &mut *self.delivery;
+        (delivery.notice.version, delivery.notice.manual, delivery.auto_store) =
+            (version, manual, auto_store);
+        delivery.destination = route.clone().ok().filter(|_| !blocked);
+        self.enter(State::Scheduled { at: deliver_at });
+        let (happening, status, reason) = match route {
+            Err(why) => (Happening::Unroutable(why), Status::Unreachable, why.to_string()),
+            Ok(_) if blocked => {
+                (Happening::Blocked, Status::Rejected, "the recipient does not take it".into())
+            }
+            Ok(_) if deliver_at > self.now => return self.record(Happening::Scheduled(deliver_at)),
+            // Only the store knows whether there is room, and the notification must tell.
+            Ok(_) if auto_store.is_some() => return,
+            Ok(_) => return self.dispatch(),
+        };
+        self.record(happening);
+        self.end_with(News::new(status, self.now).because(&reason));
+        self.release();
     }
 
     fn on_timer(&mut self) {
         let expired = self.now >= self.delivery.expires_at;
         match self.delivery.state {
-            State::Ended(_) | State::Cancelled => {}
+            State::Ended(_) | State::Cancelled | State::Relayed => {}
+            State::Sent if expired => self.lose_track(),
             State::Fetched { at, .. } if expired || self.now >= at + self.rules.grace => {
                 self.record(Happening::Unacknowledged);
                 self.end(Status::Retrieved);
             }
             _ if expired => self.end(Status::Expired),
             State::Scheduled { at } | State::Notified { again_at: Some(at) } if self.now >= at => {
-                self.notify();
+                self.dispatch();
             }
             _ => {}
         }
@@ -70,9 +100,9 @@ impl<'a> Step<'a> {
     fn on_fetched(&mut self, user_agent: String) {
         self.record(Happening::Fetched(user_agent));
         let times = match self.delivery.state {
-            State::Ended(_) | State::Cancelled | State::Scheduled { .. } => return,
             State::Fetched { times, .. } => times.saturating_add(1),
-            _ => 1,
+            State::Notifying | State::Notified { .. } | State::Deferred => 1,
+            _ => return,
         };
         self.enter(State::Fetched { at: self.now, times });
     }
@@ -110,7 +140,7 @@ impl<'a> Step<'a> {
                 if !std::mem::replace(&mut self.delivery.was_deferred, true)
                     && self.rules.report_deferred
                 {
-                    self.report(Status::Deferred);
+                    self.report(News::new(Status::Deferred, self.now));
                 }
             }
             Answer::Deferred => {}
@@ -144,14 +174,20 @@ impl<'a> Step<'a> {
         let never_had_it =
             self.delivery.state == State::Ended(Status::Rejected) && !self.delivery.was_stored;
         let possible = self.delivery.was_offered() && !(never_had_it && status == ReadStatus::Read);
-        if possible && std::mem::take(&mut self.delivery.read_report) {
+        if possible
+            && let Some(to) = self.delivery.feedback.read_reports_to.clone()
+            && !std::mem::replace(&mut self.delivery.was_read, true)
+        {
             self.record(Happening::Read(status));
-            self.send_back(Task::ReadReport(self.report_of(status, date)));
+            self.send_back(to, Task::ReadReport(self.report_of(status, date, None)));
         }
     }
 
     /// The originator knows what they did, so they get no report.
     fn on_cancelled(&mut self, reach: Reach) {
+        if matches!(self.delivery.state, State::Sent | State::Relayed) {
+            return;
+        }
         if !self.delivery.was_fetched() {
             if self.delivery.is_open() {
                 self.enter(State::Cancelled);
@@ -159,7 +195,8 @@ impl<'a> Step<'a> {
             }
             self.release();
         } else if reach == Reach::Everywhere
-            && let Some(destination) = self.delivery.destination.clone()
+            && let Some(destination) =
+                self.delivery.destination.clone().filter(Destination::is_handset)
         {
             self.end(Status::Retrieved);
             self.release();
@@ -170,10 +207,7 @@ impl<'a> Step<'a> {
 
     /// A refusal stands, even if a later PDU leaves the field out.
     fn take_permission(&mut self, report_allowed: bool) {
-        if self.delivery.is_open()
-            && !report_allowed
-            && std::mem::take(&mut self.delivery.delivery_report)
-        {
+        if self.delivery.is_open() && !report_allowed && self.delivery.feedback.forbid() {
             self.record(Happening::ReportForbidden);
         }
     }
@@ -184,17 +218,36 @@ impl<'a> Step<'a> {
         State::Notified { again_at: wait.map(|&wait| self.now + wait) }
     }
 
-    fn enter(&mut self, state: State) {
-        if std::mem::replace(&mut self.delivery.state, state) == State::Notifying {
-            self.effects.push(Effect::Withdraw(JobId::of_notification(&self.delivery.token)));
-        }
+    /// The job that the old state waited for is no longer needed.
+    pub(super) fn enter(&mut self, state: State) {
+        let job = match std::mem::replace(&mut self.delivery.state, state) {
+            State::Notifying => JobKind::Notify,
+            State::Routing => JobKind::Route,
+            State::Sending | State::Sent => JobKind::Send,
+            _ => return,
+        };
+        self.withdraw(job);
     }
 
-    pub(super) fn notify(&mut self) {
+    pub(super) fn withdraw(&mut self, job: JobKind) {
+        self.effects.push(Effect::Withdraw(JobId::new(&self.delivery.token, job)));
+    }
+
+    /// Queues what takes the message its next step.
+    fn dispatch(&mut self) {
         let Some(destination) = self.delivery.destination.clone() else { return };
-        self.delivery.state = State::Notifying;
-        self.record(Happening::NotificationQueued);
-        let task = Task::Notify(self.delivery.notice.clone());
+        let queued = || Happening::Queued(destination.link().to_string());
+        let (state, happening, task) = match destination {
+            Destination::Handset(_) => (
+                State::Notifying,
+                Happening::NotificationQueued,
+                Task::Notify(self.delivery.notice.clone()),
+            ),
+            Destination::Undecided(_) => (State::Routing, queued(), Task::Route),
+            _ => (State::Sending, queued(), Task::Send),
+        };
+        self.delivery.state = state;
+        self.record(happening);
         self.enqueue(destination, self.delivery.expires_at, task);
     }
 
@@ -202,36 +255,47 @@ impl<'a> Step<'a> {
         self.end(if self.delivery.was_fetched() { Status::Retrieved } else { status });
     }
 
+    fn end(&mut self, status: Status) {
+        self.end_with(News::new(status, self.now));
+    }
+
     /// The only way into [`State::Ended`], and there is none out: hence one final report.
-    pub(super) fn end(&mut self, status: Status) {
+    pub(super) fn end_with(&mut self, news: News) {
         if self.delivery.is_open() {
-            self.enter(State::Ended(status));
-            self.record(Happening::Ended(status));
-            self.report(status);
+            self.enter(State::Ended(news.status));
+            self.record(Happening::Ended(news.status));
+            self.report(news);
         }
     }
 
-    fn report(&mut self, status: Status) {
-        if self.delivery.delivery_report {
-            self.record(Happening::ReportQueued(status));
-            self.send_back(Task::Report(self.report_of(status, self.now)));
-        }
+    pub(super) fn report(&mut self, News { status, date, reason, .. }: News) {
+        let feedback = &self.delivery.feedback;
+        let Some(to) = feedback.reports_to.clone() else { return };
+        let report = self.report_of(status, date, reason);
+        let task = match report.is_failure() {
+            true if feedback.notify.failure => Task::Report(report),
+            true if feedback.bounces => Task::Bounce(report),
+            false if feedback.notify.success => Task::Report(report),
+            _ => return,
+        };
+        self.record(Happening::ReportQueued(status));
+        self.send_back(to, task);
     }
 
-    fn report_of<S>(&self, status: S, date: Timestamp) -> Report<S> {
+    fn report_of<S>(&self, status: S, date: Timestamp, reason: Option<String>) -> Report<S> {
         Report {
             recipient: self.delivery.recipient.clone(),
             message_id: self.delivery.message_id.clone(),
             status,
             date,
-            application: self.delivery.report_application.clone(),
+            application: self.delivery.feedback.application.clone(),
+            reason,
+            reference: self.delivery.feedback.reference.clone(),
         }
     }
 
-    fn send_back(&mut self, task: Task) {
-        if let Some(destination) = self.delivery.way_back.clone() {
-            self.enqueue(destination, self.now + self.rules.report_lifetime, task);
-        }
+    fn send_back(&mut self, to: Destination, task: Task) {
+        self.enqueue(to, self.now + self.rules.report_lifetime, task);
     }
 
     fn enqueue(&mut self, destination: Destination, expires_at: Timestamp, task: Task) {
@@ -242,10 +306,11 @@ impl<'a> Step<'a> {
             priority: self.delivery.priority,
             expires_at,
             task,
+            sends: 0,
         })));
     }
 
-    fn release(&mut self) {
+    pub(super) fn release(&mut self) {
         if let Some(hold) = self.delivery.hold.take() {
             self.record(Happening::Released);
             self.effects.push(Effect::Release(hold.body));

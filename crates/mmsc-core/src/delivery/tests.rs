@@ -53,6 +53,7 @@ impl World {
                         self.notification_queued = true;
                         self.notifications.push((self.now, *job));
                     }
+                    other => panic!("{other:?}"),
                 },
                 Effect::Withdraw(_) => self.notification_queued = false,
                 Effect::Release(_) => self.releases += 1,

@@ -42,6 +42,14 @@ pub enum Happening {
     RecallFailed(String),
     /// Whether the handset could read the recall.
     RecallAnswered(bool),
+    LookupFailed(String),
+    /// With the name of the link.
+    Queued(String),
+    Sent,
+    NotSent(String),
+    Acknowledged,
+    /// By the system that the message went to, with its reason.
+    Reported(Status, Option<String>),
     Ended(Status),
     ReportQueued(Status),
     ReportForbidden,
@@ -80,6 +88,15 @@ impl fmt::Display for Happening {
             Self::RecallAnswered(true) => f.write_str("the handset has the request to cancel"),
             Self::RecallAnswered(false) => {
                 f.write_str("the handset cannot read the request to cancel")
+            }
+            Self::LookupFailed(why) => write!(f, "the number cannot be looked up: {why}"),
+            Self::Queued(link) => write!(f, "queued for {link}"),
+            Self::Sent => f.write_str("sent on"),
+            Self::NotSent(why) => write!(f, "not sent on: {why}"),
+            Self::Acknowledged => f.write_str("acknowledged"),
+            Self::Reported(status, None) => write!(f, "the other side reports {status}"),
+            Self::Reported(status, Some(why)) => {
+                write!(f, "the other side reports {status}: {why}")
             }
             Self::Ended(status) => write!(f, "ended as {status}"),
             Self::ReportQueued(status) => write!(f, "report queued: {status}"),

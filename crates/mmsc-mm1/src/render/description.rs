@@ -1,11 +1,12 @@
 //! M-Mbox-Descr: one entry of an MMBox, in the answer to a view.
 
 use bytes::Bytes;
+use mmsc_content::repair;
 use mmsc_core::{Entry, EntryKind};
 use mmsc_pdu::{Body, Content, ContentType, DecodeError, EncodedContent, Field, Header, Pdu, Time};
 
 use super::fields;
-use crate::{Locations, repair, translate};
+use crate::{Locations, translate};
 
 /// The fields of a notification, for a view that names no attributes.
 pub(crate) const DEFAULT_ATTRIBUTES: &[Field] = &[
@@ -47,7 +48,7 @@ pub(crate) fn render(
     });
     let mut description = Pdu::mbox_descr()
         .with(Header::ContentLocation(locations.of(&entry.token)))
-        .with(Header::MessageId(message.id.to_string()))
+        .with(Header::MessageId(message.shown_id().into()))
         .with_all(fields::of_entry(entry))
         .with_all(known);
     description.content = match (body.map(EncodedContent::new), &entry.kind) {

@@ -1,6 +1,6 @@
 //! M-Delivery.ind and M-Read-Orig.ind.
 
-use mmsc_core::{MmsVersion, Msisdn, ReadReport, ReadStatus, Report, Status};
+use mmsc_core::{MmsVersion, Msisdn, ReadReport, ReadStatus, Report, Status, text};
 use mmsc_pdu::{self as pdu, Header, MessageType, Pdu, Sender};
 
 use crate::translate;
@@ -12,6 +12,13 @@ pub(super) fn delivery(report: &Report, version: MmsVersion) -> Pdu {
         .with(Header::Date(translate::wire_date(report.date)))
         .with(Header::Status(wire_status(report.status, version)))
         .with_all(translate::wire_application(&report.application))
+        .with_all(report.reason.as_deref().map(status_text))
+}
+
+/// In ASCII, a handset that does not know the field skips it as text. It is short, for the SMS.
+fn status_text(reason: &str) -> Header {
+    let ascii = reason.replace(|c| !matches!(c, ' '..='~'), "?");
+    Header::StatusText(text::shorten(&ascii, 100).into())
 }
 
 pub(super) fn read(report: &ReadReport, to: &Msisdn, version: MmsVersion) -> Pdu {
@@ -38,6 +45,6 @@ fn wire_status(status: Status, version: MmsVersion) -> pdu::Status {
             pdu::Status::Rejected
         }
         (Status::Unreachable, _) => pdu::Status::Unreachable,
-        (Status::Unrecognised, _) => pdu::Status::Indeterminate,
+        (Status::Unrecognised | Status::Indeterminate, _) => pdu::Status::Indeterminate,
     }
 }

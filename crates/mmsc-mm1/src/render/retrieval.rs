@@ -1,6 +1,7 @@
 //! M-Retrieve.conf.
 
 use bytes::Bytes;
+use mmsc_content::repair;
 use mmsc_core::{EntryKind, MmsVersion, Timestamp, Token};
 use mmsc_engine::Found;
 use mmsc_pdu::{
@@ -9,7 +10,7 @@ use mmsc_pdu::{
 };
 
 use super::fields;
-use crate::{repair, translate};
+use crate::translate;
 
 fn start(token: Option<&Token>, version: MmsVersion) -> Pdu {
     let mut pdu = Pdu::new(MessageType::RetrieveConf, translate::wire_version(version));
@@ -32,7 +33,7 @@ pub(crate) fn message(
         // Android takes the value of an unknown field for the next field, and may swallow the one
         // after it. The Message-ID is the one that it can do without.
         .with_all(binary)
-        .with(Header::MessageId(message.id.to_string()))
+        .with(Header::MessageId(message.shown_id().into()))
         .with_all(fields::of_message(message, entry.as_ref()))
         .with_all(entry.iter().flat_map(fields::of_entry))
         .with(Header::RetrieveStatus(RetrieveStatus::Ok))

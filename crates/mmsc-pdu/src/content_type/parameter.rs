@@ -58,7 +58,7 @@ impl Parameter {
     }
 
     /// The name and the value, if the value is text.
-    fn as_text(&self) -> Option<(&str, &str)> {
+    pub fn as_text(&self) -> Option<(&str, &str)> {
         match self {
             Self::Type(value) => Some(("type", value)),
             Self::Start(value) => Some(("start", value)),

@@ -105,7 +105,12 @@ pub async fn check(settings: &Settings, smsc: &Smsc, trust: &Trust) -> Result<()
     let tls =
         connector(settings, trust).map_err(|error| Failure::Unavailable(error.to_string()))?;
     let connection = connection::Connection::bind(smsc, settings, tls.as_ref()).await;
-    connection.map_err(Failure::Unavailable)?.unbind().await;
+    match connection {
+        Ok(connection) => connection.unbind().await,
+        // The SMSC knows the account, and allows it one bind, which the server has.
+        Err(cause) if cause.ends_with(&describe(CommandStatus::EsmeRalybnd)) => {}
+        Err(cause) => return Err(Failure::Unavailable(cause)),
+    }
     Ok(())
 }
 
@@ -116,6 +121,7 @@ fn connector(settings: &Settings, trust: &Trust) -> Result<Option<Connector>, Tl
 fn describe(status: CommandStatus) -> String {
     let meaning = match u32::from(status) {
         0x05 => ": already bound",
+        0x08 => ": a system error of its own",
         0x0A | 0x48 | 0x49 => ": push.smpp.source, or its TON or NPI, is not accepted",
         0x0B => ": it does not know the number",
         0x0D => ": the bind is refused; look at the account and push.smpp.mode",

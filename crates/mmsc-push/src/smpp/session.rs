@@ -22,6 +22,10 @@ const PAUSE: (Duration, Duration) = (Duration::from_millis(250), Duration::from_
 /// A connection that ends sooner counts as a failure to connect.
 const STEADY: Duration = Duration::from_secs(10);
 
+/// After so many system errors in a row, the next SMSC gets its turn.
+const MOST_SYSTEM_ERRORS: usize = 3;
+const FAULTY: &str = "it answers nothing but system errors";
+
 pub(super) async fn run(
     settings: Settings,
     tls: Option<Connector>,
@@ -50,9 +54,10 @@ pub(super) async fn run(
                 (Instant::now(), Session::new(connection, smsc, &settings, &engine));
             let Err(cause) = session.serve(&mut submits).await else { return };
             tracing::warn!("{cause}");
+            let is_faulty = cause.ends_with(FAULTY);
             causes.push(cause);
             // One that binds and then fails at once must not keep the next from its turn.
-            if bound_at.elapsed() >= STEADY.max(2 * settings.timeout) {
+            if !is_faulty && bound_at.elapsed() >= STEADY.max(2 * settings.timeout) {
                 failures = 0;
                 break;
             }
@@ -75,6 +80,7 @@ struct Session<'a> {
     outstanding: BTreeMap<u32, (Instant, Option<Waiter>)>,
     next_submit: Instant,
     next_enquiry: Instant,
+    system_errors: usize,
 }
 
 impl<'a> Session<'a> {
@@ -91,6 +97,7 @@ impl<'a> Session<'a> {
             settings,
             engine,
             outstanding,
+            system_errors: 0,
             next_submit: now,
             next_enquiry: now + settings.enquire_link,
         }
@@ -182,7 +189,13 @@ impl<'a> Session<'a> {
             _ => {}
         }
         let _ = reply.send(Ok(frame.status));
-        Ok(())
+        self.system_errors =
+            if frame.status == CommandStatus::EsmeRsyserr { self.system_errors + 1 } else { 0 };
+        if self.system_errors >= MOST_SYSTEM_ERRORS && self.settings.smscs.len() > 1 {
+            Err(FAULTY.into())
+        } else {
+            Ok(())
+        }
     }
 
     async fn on_request(&mut self, frame: Frame) -> Result<(), String> {

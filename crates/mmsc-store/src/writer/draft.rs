@@ -167,12 +167,14 @@ fn log(delivery: &Delivery, happening: &Happening) {
     use Happening::*;
     let (message_id, recipient) = (&delivery.message_id, delivery.recipient.as_str());
     match happening {
-        Accepted | NotificationQueued | Answered(_) | ReportQueued(_) | Released => {
+        Accepted | NotificationQueued | Queued(_) | Answered(_) | ReportQueued(_) | Released => {
             tracing::debug!(%message_id, recipient, "{happening}");
         }
         NotificationFailed(_)
         | ReportFailed(_)
         | RecallFailed(_)
+        | NotSent(_)
+        | LookupFailed(_)
         | NotStored(_)
         | Unroutable(_)
         | FetchBroken => {

@@ -15,7 +15,8 @@ pub(crate) struct Sessions {
 /// To be followed by a condition.
 pub(crate) fn select() -> Sql {
     Sql::new(
-        "SELECT network, gateway, session_id, number, began, began_there, state, forget_at FROM sessions WHERE ",
+        "SELECT network, gateway, session_id, number, began, began_there, state, forget_at, first_heard \
+         FROM sessions WHERE ",
     )
 }
 
@@ -30,9 +31,11 @@ pub(crate) fn of_row(row: &Row) -> Result<Session> {
         state: match row.count(6)? {
             0 => SessionState::Open,
             1 => SessionState::Ended,
-            _ => SessionState::Reset,
+            2 => SessionState::Reset,
+            _ => SessionState::Displaced,
         },
         forget_at: row.time(7)?.unwrap_or_default(),
+        first_heard: row.time(8)?.unwrap_or_default(),
     })
 }
 
@@ -66,12 +69,13 @@ pub(super) fn statements(Sessions { before, now }: &Sessions) -> Vec<Sql> {
             session.began_there.into(),
             (session.state as i64).into(),
             session.forget_at.into(),
+            session.first_heard.into(),
         ]
     });
     let upsert = Sql::new(
         "INSERT INTO sessions VALUES (..) ON CONFLICT (network, gateway, session_id, number) DO UPDATE \
          SET began = excluded.began, began_there = excluded.began_there, state = excluded.state, \
-             forget_at = excluded.forget_at",
+             forget_at = excluded.forget_at, first_heard = excluded.first_heard",
     );
     upsert.with_rows(rows)
 }

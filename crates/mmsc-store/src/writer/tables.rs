@@ -74,9 +74,11 @@ fn rows<T, const N: usize>(
 }
 
 fn messages(draft: &Draft) -> Result<Vec<Sql>> {
-    let rows =
-        rows(&draft.messages, |message| Ok([(&message.id).into(), Value::record(message)?]))?;
-    Ok(Sql::new("INSERT INTO messages (id, record) VALUES (..)").with_rows(rows))
+    let rows = rows(&draft.messages, |message| {
+        let foreign_id = Some(message.shown_id()).filter(|&id| id != message.id.as_str());
+        Ok([(&message.id).into(), foreign_id.unwrap_or_default().into(), Value::record(message)?])
+    })?;
+    Ok(Sql::new("INSERT INTO messages (id, foreign_id, record) VALUES (..)").with_rows(rows))
 }
 
 fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {

@@ -2,13 +2,13 @@ use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use mmsc_store::{Location, Store};
 use tokio::time::timeout;
 
 use crate::config::{Bearer, Config, Listen};
-use crate::server;
 use crate::show::say;
+use crate::{partners, server};
 
 /// For all the servers of one link together.
 const PATIENCE: Duration = Duration::from_secs(45);
@@ -28,7 +28,7 @@ impl Check {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let mut findings = Findings::default();
         findings.tell("config", Ok("every key is known, and every value can be read".into()))?;
-        let store = open_if_there(config).await;
+        let store = try_store(config).await;
         let has_profiles = match &store {
             Ok(Some(store)) => store.profiles(None, 1).await.is_ok_and(|found| !found.is_empty()),
             _ => false,
@@ -38,8 +38,10 @@ impl Check {
             store.map_or(format!("{location} will be created"), |_| format!("{location} answers"))
         };
         findings.tell("store", store.map(told))?;
-        for listen in [&config.mm1.listen, &config.admin] {
-            findings.tell(listen.section, try_listener(listen))?;
+        let listeners: Vec<_> =
+            [&config.mm1.listen, &config.admin].into_iter().chain(&config.mail.listen).collect();
+        for (index, listen) in listeners.iter().enumerate() {
+            findings.tell(listen.section, try_listener(listen, &listeners[..index]))?;
         }
         if let Some(radius) = &config.radius {
             findings.tell(
@@ -48,7 +50,10 @@ impl Check {
             )?;
         }
         match server::trust(config) {
-            Ok(trust) => findings.try_bearer(&config.bearer, &trust).await?,
+            Ok(trust) => {
+                findings.try_bearer(&config.bearer, &trust).await?;
+                findings.try_partners(config, &trust).await?;
+            }
             Err(error) => findings.tell("tls", Err(error))?,
         }
         advice(config, has_profiles).try_for_each(|advice| say!("note  {advice}"))?;
@@ -66,6 +71,22 @@ impl Findings {
         }
     }
 
+    async fn try_partners(&mut self, config: &Config, trust: &mmsc_http::Trust) -> io::Result<()> {
+        for (kind, name, hop) in partners::next_hops(config) {
+            let checked = async { Ok(partners::client(config, hop, trust)?.check().await?) };
+            self.tell(kind, checked.await.map(|()| name))?;
+        }
+        let Some(lookup) = partners::lookup(config, trust).transpose() else { return Ok(()) };
+        // A number that is set aside for fiction.
+        let asked = async {
+            lookup?
+                .find(&"+12025550100".parse()?)
+                .await
+                .map_err(|cause| anyhow!("it fails: {cause}"))
+        };
+        self.tell("lookup", asked.await.map(|_| "it answers".into()))
+    }
+
     async fn try_bearer(&mut self, bearer: &Bearer, trust: &mmsc_http::Trust) -> io::Result<()> {
         let checked = timeout(PATIENCE, bearer.check(trust))
             .await
@@ -81,23 +102,36 @@ impl Findings {
     }
 }
 
-/// A check must not leave a database behind, which another user's server could then not open.
-async fn open_if_there(config: &Config) -> Result<Option<Store>> {
-    if let Location::Sqlite(path) = &config.store.location
-        && !path.exists()
-    {
-        let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
-        tempfile::tempfile_in(folder)
-            .with_context(|| format!("cannot write in {}", folder.display()))?;
-        return Ok(None);
+async fn try_store(config: &Config) -> Result<Option<Store>> {
+    let store = server::open_if_there(config).await?;
+    match (&store, &config.store.location) {
+        (Some(store), _) => store.ping().await?,
+        (None, Location::Sqlite(path)) => {
+            let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
+            tempfile::tempfile_in(folder)
+                .with_context(|| format!("cannot write in {}", folder.display()))?;
+        }
+        (None, _) => {}
     }
-    let store = server::open_store(config).await?;
-    store.ping().await?;
-    Ok(Some(store))
+    Ok(store)
 }
 
-fn try_listener(listen: &Listen) -> Result<String> {
-    let certificate = server::certificate(listen)?.map(|_| ", and its certificate and key match");
+fn try_listener(listen: &Listen, others: &[&Listen]) -> Result<String> {
+    let overlaps = |other: &&&Listen| {
+        let (own, theirs) = (listen.address, other.address);
+        let shares_host =
+            own.ip() == theirs.ip() || own.ip().is_unspecified() || theirs.ip().is_unspecified();
+        own.port() != 0 && own.port() == theirs.port() && shares_host
+    };
+    if let Some(other) = others.iter().find(overlaps) {
+        bail!("{}.listen has the same port", other.section);
+    }
+    let certificate = server::certificate(listen)?;
+    ensure!(
+        !certificate.as_ref().is_some_and(|own| own.has_expired()),
+        "its certificate has expired"
+    );
+    let certificate = certificate.map(|_| ", and its certificate and key match");
     Ok(judge_bind(listen.address, TcpListener::bind(listen.address).map(drop))?
         + certificate.unwrap_or_default())
 }
@@ -135,6 +169,13 @@ fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static 
             mm1.identity.trusted_proxies.iter().any(|network| network.prefix_len() == 0),
             "identity.trusted_proxies holds every address, so any caller can send as any subscriber",
         ),
+        (
+            mm1.listen.tls.is_some() && mm1.public_url.as_ref().is_some_and(|url| url.scheme() == "http" && url.port_or_known_default() == Some(mm1.listen.address.port())),
+            "mm1 speaks HTTPS, and mm1.public_url starts with http://",
+        ),
+        (config.mail.listen.is_some() && config.mail.relay.is_none(), "smtp.relay is not set, so no mail, bounce or receipt can be sent"),
+        (!config.mail.peers.is_empty() && config.mail.listen.is_none(), "there is no [smtp] section, so nothing can come from a peer"),
+        (config.mail.peers.iter().any(|peer| peer.allow.is_empty()), "a peer has no allow, so nothing can come from it"),
         (config.engine.policy.known_only && !has_profiles, "subscribers.known_only is on, and no subscriber is imported"),
     ]
     .into_iter()

@@ -9,6 +9,7 @@ mod message_flags;
 pub(crate) mod mmbox;
 mod mmbox_flags;
 pub(crate) mod receive;
+pub(crate) mod route;
 pub(crate) mod send;
 pub(crate) mod serve;
 pub(crate) mod subscribers;

@@ -1,10 +1,10 @@
 use anyhow::{Context, Result};
 
 use crate::config::{Bearer, Config};
-use crate::logging;
 use crate::server::Server;
 use crate::show::say;
 use crate::signals::{Signal, Signals};
+use crate::{logging, partners};
 
 /// Run the server
 ///
@@ -55,6 +55,9 @@ fn announce(server: &Server, config: &Config) -> Result<()> {
     say!("  store  {}", config.store.location)?;
     for line in config.bearer.describe() {
         say!("  push   {line}")?;
+    }
+    for (kind, name, _) in partners::next_hops(config) {
+        say!("  {kind:6} {name}")?;
     }
     say!()?;
     say!("Settings for a handset")?;

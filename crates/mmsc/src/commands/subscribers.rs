@@ -98,8 +98,8 @@ async fn import(store: &Store, path: &Path, plan: NumberPlan, dry_run: bool) -> 
         return Ok(say!("The file is good, and has {subscribers}.")?);
     }
     let (columns, writing) = (reader.columns(), progress("Importing", Some(rows), "{pos} rows")?);
-    let merge = |mut old: Profile, new: Profile| {
-        columns.iter().for_each(|column| column.copy(&new, &mut old));
+    let merge = |mut old: Profile, new: Profile, cells| {
+        columns.iter().take(cells).flatten().for_each(|column| column.copy(&new, &mut old));
         old
     };
     let applied = import.apply(merge, |rows| writing.inc(rows as u64)).await;

@@ -1,6 +1,8 @@
 //! The configuration: every key, with its default.
 
+mod mail;
 mod push;
+mod routing;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -13,7 +15,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
-use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Routing, Services};
+pub(crate) use mail::Mail;
+use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Services};
 use mmsc_http::{CertificateFiles, Limits, Pace};
 use mmsc_mm1::IdentityRules;
 use mmsc_store::Location;
@@ -24,6 +27,8 @@ use url::Url;
 use values::{Count, PublicUrl, Secret};
 
 use crate::input;
+
+const LOOPBACK: &[&str] = &["127.0.0.0/8", "::1/128"];
 
 #[derive(clap::Args)]
 pub(crate) struct Flag {
@@ -60,6 +65,8 @@ pub(crate) struct Config {
     pub(crate) mm1: Mm1,
     pub(crate) bearer: Bearer,
     pub(crate) radius: Option<Radius>,
+    pub(crate) mail: Mail,
+    pub(crate) lookup: Option<mmsc_lookup::Settings>,
     pub(crate) admin: Listen,
     /// The authorities that we believe besides the system's.
     pub(crate) trust: Option<PathBuf>,
@@ -94,18 +101,34 @@ impl Config {
     }
 
     fn read_keys(source: &mut Source) -> Result<Self> {
-        let engine = engine(source);
+        let (mut engine, mm1, lookup) = (engine(source), mm1(source)?, routing::lookup(source));
+        let mail = mail::mail(source, &engine.policy.domain, mm1.limits.pace)?;
+        engine.policy.routing = routing::routing(source, &mail, lookup.is_some());
+        if mail.listen.is_some()
+            && mail.server.message_size.saturating_mul(3) > bytes(mm1.transfer_memory)
+        {
+            source.refuse::<()>(
+                "limits.transfer_memory",
+                "expected at least three times smtp.message_size",
+            );
+        }
         Ok(Self {
             log_level: source.or("log.level", LevelFilter::INFO),
             store: store(source, engine.policy.delivery.clone()),
             engine,
-            mm1: mm1(source)?,
+            mm1,
+            mail,
+            lookup,
             bearer: push::bearer(source),
             radius: radius(source)?,
             admin: listen(source, "admin", "127.0.0.1:8081")?,
             trust: source.optional("tls.trust"),
         })
     }
+}
+
+pub(crate) fn bytes(size: ByteSize) -> usize {
+    size.as_u64().try_into().unwrap_or(usize::MAX)
 }
 
 fn store(source: &mut Source, rules: DeliveryRules) -> mmsc_store::Settings {
@@ -119,9 +142,7 @@ fn engine(source: &mut Source) -> mmsc_engine::Settings {
     let policy = Policy {
         domain: source.or("server.domain", default.domain),
         number_plan: source.or("server.region", default.number_plan),
-        routing: Routing {
-            local_prefixes: source.list("routing.local_prefixes").unwrap_or_default(),
-        },
+        routing: default.routing,
         most_recipients: source.or("limits.recipients", Count(default.most_recipients)).0,
         expiry: source.or("limits.expiry", default.expiry),
         history: source.or("store.history", default.history),
@@ -172,8 +193,7 @@ fn mm1(source: &mut Source) -> Result<Mm1> {
         listen: listen(source, "mm1", "127.0.0.1:8080")?,
         public_url: source.optional("mm1.public_url").map(|PublicUrl(url)| url),
         identity: IdentityRules {
-            trusted_proxies: source
-                .list_or_text("identity.trusted_proxies", &["127.0.0.0/8", "::1/128"])?,
+            trusted_proxies: source.list_or_text("identity.trusted_proxies", LOOPBACK)?,
             headers: source
                 .list_or_text("identity.headers", &["X-MSISDN", "X-WAP-Network-Client-MSISDN"])?,
             radius: source.has("identity.radius"),

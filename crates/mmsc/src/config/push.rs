@@ -68,6 +68,10 @@ fn smpp(source: &mut Source) -> smpp::Settings {
     let source_numbering = numbering("source", Numbering { ton: 0, npi: 1 });
     let destination_numbering = numbering("destination", INTERNATIONAL);
     let mode = source.or("push.smpp.mode", Mode::Transceiver);
+    let validity = source.optional("push.smpp.validity");
+    if validity > Some(Duration::from_secs(30 * 86_400)) {
+        source.refuse::<()>("push.smpp.validity", "expected at most 30d");
+    }
     smpp::Settings {
         smscs: Vec::new(),
         mode,
@@ -76,7 +80,7 @@ fn smpp(source: &mut Source) -> smpp::Settings {
         source_numbering,
         destination_numbering,
         data_coding: source.or("push.smpp.data_coding", 0x04),
-        validity: source.optional("push.smpp.validity"),
+        validity,
         transfer: source.or("push.smpp.long_pushes", Transfer::Segments),
         receipts: source.or("push.smpp.receipts", true) && mode == Mode::Transceiver,
         window: source.or("push.smpp.window", Count(10)).0,

@@ -13,7 +13,7 @@ use crate::input;
 const VARIABLE_PREFIX: &str = "MMSC_";
 
 /// Values that may hold a password are not repeated in errors, and may come from a file.
-const SECRET_KEYS: [&str; 4] = ["url", "password", "secret", "token"];
+const SECRET_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
 
 const FILE_SUFFIX: &str = "_file";
 
@@ -60,6 +60,19 @@ impl Source {
             let written = match value.get_ref() {
                 DeValue::Table(inner) if !inner.is_empty() => {
                     self.add_table(&format!("{key}."), inner, place);
+                    continue;
+                }
+                DeValue::Array(items)
+                    if items.first().is_some_and(|item| item.get_ref().is_table()) =>
+                {
+                    for (index, item) in items.iter().enumerate() {
+                        let entry =
+                            Entry { written: Written::Table, place: place(item.span().start) };
+                        self.entries.insert(format!("{key}.{index}"), entry);
+                        item.get_ref().as_table().into_iter().for_each(|inner| {
+                            self.add_table(&format!("{key}.{index}."), inner, place)
+                        });
+                    }
                     continue;
                 }
                 DeValue::Array(items) => {
@@ -112,6 +125,19 @@ impl Source {
         }
     }
 
+    /// The sections that `[[key]]` has made, such as `peer.0`.
+    pub(super) fn sections(&mut self, key: &str) -> Vec<String> {
+        let sections: Vec<_> = (0..)
+            .map(|index| format!("{key}.{index}"))
+            .take_while(|section| self.has(section))
+            .collect();
+        if sections.is_empty() && self.has(key) {
+            self.refuse::<()>(key, &format!("write each under a heading [[{key}]] of its own"));
+            self.entries.retain(|entry, _| entry != key && !entry.starts_with(&format!("{key}.")));
+        }
+        sections
+    }
+
     /// A key that must be there, because of `needed_by`.
     pub(super) fn required<T: Setting>(&mut self, key: &str, needed_by: &str) -> Option<T> {
         let value = self.optional(key);
@@ -157,11 +183,11 @@ impl Source {
             Written::List(items) => items.clone(),
             Written::One(text) => {
                 let text = text.trim();
-                let items = text
-                    .strip_prefix('[')
-                    .and_then(|text| text.strip_suffix(']'))
-                    .unwrap_or(text)
-                    .split([',', '\n']);
+                // A password may hold a comma.
+                let is_one_url = text.matches("://").count() == 1;
+                let items =
+                    text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
+                let items = items.split(|c| c == '\n' || c == ',' && !is_one_url);
                 let items = items.map(|item| item.trim().trim_matches(['"', '\'']));
                 items.filter(|item| !item.is_empty()).map(Into::into).collect()
             }

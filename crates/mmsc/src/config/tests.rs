@@ -48,6 +48,10 @@ fn a_fault_is_told_with_its_place() {
         ("[limits]\nexpiry = ['1d']", "m.toml:2: limits.expiry: expected a single value"),
         ("[limits]\nmessage_size = '1GiB'", "m.toml:2: limits.message_size: expected at most"),
         ("\n[server\n", "m.toml:2: "),
+        ("[peer]\nname = 'a'", "m.toml:2: peer: write each under a heading [[peer]]"),
+        ("\n[[peer]]\nname = 'a'\ndomain = 'a'", "m.toml:2: peer.0: it needs peer.0.url"),
+        ("[routing]\ndefault_peer = 'a'", "m.toml:2: routing.default_peer: no peer has this name"),
+        ("[push.smpp]\nvalidity = '60d'", "m.toml:2: push.smpp.validity: expected at most 30d"),
         ("[nothing]", "m.toml:1: unknown key nothing"),
     ];
     for (file, expected) in cases {
@@ -110,15 +114,21 @@ fn the_example_and_the_manual_have_every_key() {
     let example = include_str!("../../../../config/mmsc.toml");
     assert!(read(example.as_bytes(), &[]).is_ok());
     let manual = include_str!("../../../../docs/configuration.md");
-    let mut source = Source::default();
+    let mut source = source(b"[[peer]]\n[[smtp.user]]", &[]).unwrap();
     Config::read_keys(&mut source).ok().unwrap();
-    for key in source.known() {
+    for key in source.known().map(|key| key.replace(".0.", ".")) {
         let (section, name) = key.rsplit_once('.').unwrap();
-        let section = example.split(&format!("[{section}]\n")).nth(1).unwrap_or_default();
-        assert!(
-            section.split("\n[").next().unwrap().contains(&format!("{name} = ")),
-            "{key} in the example"
-        );
+        let section = example
+            .split(&format!("[{section}]"))
+            .skip(1)
+            .map(|rest| rest.split("\n[").next().unwrap())
+            .collect::<String>();
+        assert!(section.contains(&format!("{name} = ")), "{key} in the example");
         assert!(manual.contains(&format!("`{key}`")), "{key} in the manual");
     }
+}
+
+#[test]
+fn a_password_in_one_url_may_hold_a_comma() {
+    assert!(read(b"push.bearer = 'smpp'", &[("MMSC_PUSH__URL", "smpp://a:b,c@d")]).is_ok());
 }

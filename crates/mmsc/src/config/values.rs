@@ -7,8 +7,9 @@ use std::time::Duration;
 use axum::http::HeaderName;
 use bytesize::ByteSize;
 use ipnet::IpNet;
-use mmsc_core::{Domain, NumberPlan, Prefix};
+use mmsc_core::{Domain, Hiding, NumberPlan, PartnerName, Prefix};
 use mmsc_http::Signer;
+use mmsc_mail::NextHop;
 use mmsc_push::smpp::{Mode, SmsText, Smsc, Transfer};
 use mmsc_store::Location;
 use tracing::level_filters::LevelFilter;
@@ -34,7 +35,7 @@ macro_rules! by_from_str {
     };
 }
 
-by_from_str!(Domain, NumberPlan, Prefix, Location, Smsc);
+by_from_str!(Domain, NumberPlan, Prefix, Location, Smsc, NextHop, PartnerName);
 
 impl Setting for bool {
     fn parse(text: &str) -> Result<Self, String> {
@@ -110,6 +111,15 @@ impl Setting for SocketAddr {
         let address =
             text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
         expect(address, "an address and a port, such as 127.0.0.1:8080 or [::]:8080")
+    }
+}
+
+pub(super) struct NameServer(pub(super) SocketAddr);
+
+impl Setting for NameServer {
+    fn parse(text: &str) -> Result<Self, String> {
+        let address = text.parse().or(text.parse().map(|address| SocketAddr::new(address, 53)));
+        expect(address.ok().map(Self), "an IP address, with a port unless that is 53")
     }
 }
 
@@ -201,6 +211,7 @@ macro_rules! by_name {
 
 by_name! {
     BearerName { "poll" Poll, "smpp" Smpp, "kannel" Kannel, "pap" Pap, "webhook" Webhook }
+    Hiding { "refuse" Refuse, "anonymous" Anonymous, "trust" Trust }
     Mode { "transceiver" Transceiver, "transmitter" Transmitter }
     Transfer { "segments" Segments, "payload" Payload }
 }

@@ -68,9 +68,11 @@ impl Column {
 
     /// The column that an unknown heading seems to be meant for.
     pub(super) fn resembling(heading: &str) -> Option<Self> {
+        let heading = letters(heading);
         let is_near = |column: &Self| {
-            strsim::normalized_damerau_levenshtein(&letters(heading), &letters(column.name()))
-                >= 0.8
+            let name = letters(column.name());
+            strsim::normalized_damerau_levenshtein(&heading, &name) >= 0.8
+                || name.get(..7).is_some_and(|start| heading.starts_with(start))
         };
         Self::ALL.into_iter().find(is_near)
     }
@@ -97,7 +99,8 @@ impl Column {
             BarSending => profile.bar_sending = flag()?.unwrap_or_default(),
             BarReceiving => profile.bar_receiving = flag()?.unwrap_or_default(),
             BlockedSenders => {
-                profile.blocked_senders = list(cell, MOST_BLOCKED, |item| address(item, plan))?
+                profile.blocked_senders =
+                    list(cell, MOST_BLOCKED, |item| blocked_sender(item, plan))?
             }
             QuotaMessages => profile.quota_messages = given.map(count).transpose()?,
             QuotaBytes => profile.quota_bytes = given.map(size).transpose()?,
@@ -107,6 +110,7 @@ impl Column {
             IpAddress => {
                 profile.networks = list(&cell.replace(' ', ";"), MOST_ADDRESSES, str::parse)?
             }
+            Secret if is_scientific(cell) => return Err(ROUNDED),
             Secret => profile.secret = given.map(str::parse).transpose()?,
         }
         Ok(())
@@ -164,11 +168,35 @@ pub(crate) fn number(cell: &str, plan: NumberPlan) -> Result<Msisdn, Expected> {
 
 const NO_NUMBER: Expected = Expected("a phone number of 7 to 15 digits");
 
+const ROUNDED: Expected = Expected(
+    "all the digits, which a spreadsheet has rounded away; format the column as text, and enter them again",
+);
+
+/// `40404 50505` may be two short codes or one number.
+fn blocked_sender(item: &str, plan: NumberPlan) -> Result<Address, Expected> {
+    let is_short_code = |word: &str| {
+        (4..=6).contains(&word.len())
+            && word.parse::<u32>().is_ok()
+            && !word.starts_with(['0', '+'])
+    };
+    if item.contains(' ') && item.split_whitespace().all(is_short_code) {
+        return Err(Expected("a bar between two senders, or no spaces in one"));
+    }
+    address(item, plan)
+}
+
+/// Whether digits are grouped in threes by `separator`, as in `12,025,550,199`.
+fn is_grouped(cell: &str, separator: char) -> bool {
+    let mut groups = cell.split(separator);
+    let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    cell.contains(separator)
+        && groups.next().is_some_and(|first| first.len() <= 3 && is_digits(first))
+        && groups.all(|group| group.len() == 3 && is_digits(group))
+}
+
 fn address(cell: &str, plan: NumberPlan) -> Result<Address, Expected> {
     if is_scientific(cell) {
-        return Err(Expected(
-            "all the digits, which a spreadsheet has rounded away; format the column as text, and enter them again",
-        ));
+        return Err(ROUNDED);
     }
     match Address::parse(without_decimals(cell), plan) {
         // A spreadsheet has worked out +1-202-555-0101.
@@ -211,6 +239,7 @@ fn size(cell: &str) -> Result<u64, Expected> {
         cell.parse::<ByteSize>()
             .ok()
             .filter(|size| cell.ends_with(char::is_alphabetic) && *size < ByteSize::pib(1))
+            .filter(|_| !is_grouped(cell.trim_end_matches(char::is_alphabetic).trim_end(), '.'))
     };
     count(cell)
         .ok()
@@ -226,7 +255,10 @@ fn list<T: PartialEq>(
     // The comma in 1,2E+10 separates nothing.
     let separates = |c| {
         matches!(c, ';' | '|' | '\n')
-            || c == ',' && !is_scientific(cell) && without_decimals(cell) == cell
+            || c == ','
+                && !is_scientific(cell)
+                && !is_grouped(cell, ',')
+                && without_decimals(cell) == cell
     };
     let mut items = Vec::new();
     for item in cell.split(separates).map(str::trim).filter(|item| !item.is_empty()) {

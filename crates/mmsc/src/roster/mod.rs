@@ -28,10 +28,9 @@ impl<W: Write> Writer<W> {
     }
 
     pub(crate) fn write(&mut self, number: &Msisdn, profile: &Profile) -> Result<()> {
-        let as_text =
-            |cell: String| if cell.starts_with(UNSAFE_STARTS) { format!("'{cell}") } else { cell };
-        let written =
-            self.0.write_record(Column::ALL.map(|column| as_text(column.show(number, profile))));
+        let written = self
+            .0
+            .write_record(Column::ALL.map(|column| as_text(column, &column.show(number, profile))));
         // As itself, a closed output is told from a failure.
         written.map_err(|error| match error.into_kind() {
             csv::ErrorKind::Io(error) => error.into(),
@@ -42,4 +41,16 @@ impl<W: Write> Writer<W> {
     pub(crate) fn finish(self) -> Result<W> {
         Ok(self.0.into_inner().map_err(csv::IntoInnerError::into_error)?)
     }
+}
+
+/// In many countries a spreadsheet starts a new cell after a semicolon, whatever the file means.
+fn as_text(column: Column, cell: &str) -> String {
+    let is_quantity =
+        matches!(column, Column::QuotaMessages | Column::QuotaBytes | Column::IpAddress);
+    let guard = |piece: &str| {
+        let is_unsafe = piece.starts_with(UNSAFE_STARTS)
+            || !is_quantity && piece.starts_with(|c: char| c.is_ascii_digit());
+        if is_unsafe { format!("'{piece}") } else { piece.into() }
+    };
+    cell.split(';').map(guard).collect::<Vec<_>>().join(";")
 }

@@ -37,8 +37,9 @@ impl Reader {
         Ok(Self { sheet, columns, plan, row: ByteRecord::new() })
     }
 
-    pub(crate) fn columns(&self) -> Vec<Column> {
-        self.columns.iter().flatten().copied().collect()
+    /// For each heading.
+    pub(crate) fn columns(&self) -> &[Option<Column>] {
+        &self.columns
     }
 
     pub(crate) fn ignored_headings(&self) -> impl Iterator<Item = &String> {
@@ -59,6 +60,9 @@ impl Reader {
     }
 
     fn provision(&self, line: u64) -> Result<Provision, String> {
+        if self.row.iter().any(|cell| self.holds_a_row(cell)) {
+            return Err("a quotation mark is not closed, so the next rows are inside a cell".into());
+        }
         let (mut found, mut profile) = (None, Profile::default());
         for (column, bytes) in self.columns.iter().zip(&self.row) {
             let Some(column) = *column else { continue };
@@ -67,6 +71,7 @@ impl Reader {
                 str::from_utf8(bytes)
                     .map_err(|_| format!("{name} is not UTF-8; save the file as CSV UTF-8"))?,
             );
+            let cell = &*cell;
             let read = match column {
                 Column::Number => number(cell, self.plan).map(|number| found = Some(number)),
                 _ => column.read(cell, self.plan, &mut profile),
@@ -82,7 +87,27 @@ impl Reader {
                     .into(),
             );
         }
-        Ok(Provision { line, number: found.ok_or("it has no number")?, profile })
+        Ok(Provision {
+            line,
+            cells: self.row.len(),
+            number: found.ok_or("it has no number")?,
+            profile,
+        })
+    }
+
+    fn holds_a_row(&self, cell: &[u8]) -> bool {
+        let (separator, place) = (
+            self.sheet.separator,
+            self.columns.iter().position(|&column| column == Some(Column::Number)),
+        );
+        let has_number = |line: &[u8]| {
+            let cell = line.split(|&byte| byte == separator).nth(place.unwrap_or(0));
+            line.contains(&separator)
+                && cell.is_some_and(|cell| {
+                    number(&plain(&String::from_utf8_lossy(cell)), self.plan).is_ok()
+                })
+        };
+        cell.split(|&byte| byte == b'\n').skip(1).any(has_number)
     }
 }
 
@@ -91,11 +116,11 @@ fn is_blank(cell: &[u8]) -> bool {
 }
 
 /// Without the two ways of telling a spreadsheet that a cell is text: `'+1202` and `="+1202"`.
-fn plain(cell: &str) -> &str {
+fn plain(cell: &str) -> String {
     let cell = cell.trim();
     let is_guarded = |rest: &&str| {
         rest.starts_with(UNSAFE_STARTS) || rest.starts_with(|c: char| c.is_ascii_digit())
     };
     let formula = || cell.strip_prefix("=\"")?.strip_suffix('"');
-    cell.strip_prefix('\'').filter(is_guarded).or_else(formula).unwrap_or(cell)
+    cell.strip_prefix('\'').filter(is_guarded).or_else(formula).unwrap_or(cell).replace(";'", ";")
 }

@@ -16,10 +16,11 @@ const SEPARATORS: &[u8] = b",;\t|";
 pub(super) struct Sheet {
     csv: csv::Reader<Lines>,
     pub(super) headings: Vec<String>,
+    pub(super) separator: u8,
 }
 
 impl Sheet {
-    /// The first row with a cell that `is_key` is that of the headings. `None` if there is none.
+    /// The widest row with a cell that `is_key` is that of the headings. `None` if there is none.
     pub(super) fn open(
         input: Box<dyn Read>,
         is_key: impl Fn(&str) -> bool,
@@ -28,20 +29,25 @@ impl Sheet {
         let has_key =
             |row: &ByteRecord| row.iter().any(|cell| is_key(&String::from_utf8_lossy(cell)));
         let try_separator = |&separator: &u8| {
-            let mut rows = parse(Box::new(Cursor::new(start.clone())), separator)
+            let rows = parse(Box::new(Cursor::new(start.clone())), separator)
                 .into_byte_records()
                 .flatten()
                 .enumerate();
-            rows.find(|(_, row)| has_key(row)).map(|(index, row)| (index, row, separator))
+            rows.take(20)
+                .filter(|(_, row)| has_key(row))
+                .map(move |(index, row)| (index, row, separator))
         };
-        let found = SEPARATORS
-            .iter()
-            .filter_map(try_separator)
-            .min_by_key(|(index, row, _)| (*index, usize::MAX - row.len()));
+        let found = SEPARATORS.iter().flat_map(try_separator).min_by_key(|(index, row, _)| {
+            (
+                usize::MAX - row.iter().filter(|cell| !cell.is_empty()).count(),
+                *index,
+                usize::MAX - row.len(),
+            )
+        });
         let Some((index, headings, separator)) = found else { return Ok(None) };
         let headings =
             headings.iter().map(|cell| String::from_utf8_lossy(cell).trim().into()).collect();
-        let mut sheet = Self { csv: parse(text, separator), headings };
+        let mut sheet = Self { csv: parse(text, separator), headings, separator };
         for _ in 0..=index {
             sheet.next_row(&mut ByteRecord::new())?;
         }

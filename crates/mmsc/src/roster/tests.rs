@@ -35,6 +35,7 @@ fn a_file_reads_alike_however_it_was_saved() {
     {
         assert_eq!(read(file), Ok(expected.clone()), "{}", file.escape_ascii());
     }
+    assert_eq!(read("MSISDN,\nnumber,name\n2025550101,a").unwrap(), ["3 +12025550101 a"]);
     for separator in [",", "\t", "|"] {
         assert_eq!(
             read(format!("number{separator}name\n2025550101{separator}a;b")).unwrap(),
@@ -72,7 +73,16 @@ fn a_number_survives_what_spreadsheets_do_to_it_or_is_refused() {
 #[test]
 fn a_fault_names_its_cause() {
     let long = format!("number,name\n1,\"{}", "a\n".repeat(200_000));
-    let cases: [(&[u8], &str); 11] = [
+    let cases: [(&[u8], &str); 17] = [
+        (
+            b"number,name\n2025550101,\"a\n2025550102,\"b\"\n",
+            "line 2: a quotation mark is not closed",
+        ),
+        (b"number,blocked_senders\n2025550101,40404 50505", "a bar between two senders"),
+        (b"number;blocked_senders\n2025550101;12,025,550,199", "expected a phone number"),
+        (b"number,bar_receive", "is it bar_receiving?"),
+        (b"number,quota_bytes\n2025550101,1.000 MB", "expected a size"),
+        (b"number,secret\n2025550101,1.23456789E11", "rounded"),
         (b"", "no row has the heading"),
         (b"PK\x03\x04", "workbook"),
         (b"number,Number", "two columns"),
@@ -93,7 +103,9 @@ fn a_fault_names_its_cause() {
 
 #[test]
 fn no_exported_cell_is_a_formula_and_each_comes_back_as_it_was() {
-    for name in ["=1+1", "+a", "-a", "@a", "'a", "'=a", "'1", "=\"a\"", "a,\"b\""] {
+    for name in
+        ["=1+1", "+a", "-a", "@a", "'a", "'=a", "'1", "=\"a\"", "a,\"b\"", "007", "a;=1;'b;1"]
+    {
         let mut writer = Writer::new(Vec::new()).unwrap();
         writer
             .write(
@@ -103,7 +115,12 @@ fn no_exported_cell_is_a_formula_and_each_comes_back_as_it_was() {
             .unwrap();
         let file = writer.finish().unwrap();
         let row = csv::Reader::from_reader(&file[..]).into_records().next().unwrap().unwrap();
-        assert!(!row.iter().any(|cell| cell.starts_with(['=', '+', '-', '@'])), "{row:?}");
+        assert!(
+            !row.iter()
+                .flat_map(|cell| cell.split(';'))
+                .any(|cell| cell.starts_with(['=', '+', '-', '@', '0'])),
+            "{row:?}"
+        );
         assert_eq!(read(file).unwrap(), [format!("2 +12025550101 {name}")]);
     }
 }

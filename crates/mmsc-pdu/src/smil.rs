@@ -1,6 +1,6 @@
 //! The presentation that phones write: slides with a picture above a text.
 
-use mmsc_pdu::Part;
+use crate::Part;
 
 const HEAD: &str = concat!(
     r#"<head><layout><root-layout width="320" height="480"/>"#,
@@ -17,8 +17,8 @@ enum Slot {
     Text,
 }
 
-/// The parts' locations hold no character that XML would need escaped.
-pub(crate) fn slide_show(parts: &[Part]) -> String {
+/// A SMIL document that shows `parts` in order. It refers to each by its Content-Location.
+pub fn slide_show(parts: &[Part]) -> String {
     use Slot::*;
     let mut slides: Vec<(Vec<Slot>, String)> = Vec::new();
     for part in parts {
@@ -30,10 +30,9 @@ pub(crate) fn slide_show(parts: &[Part]) -> String {
             () if kind.is("text/plain") => ("text", r#" region="Text""#, &[Text]),
             () => ("ref", "", &[Picture, Sound]),
         };
-        let element = format!(
-            r#"<{element} src="{}"{region}/>"#,
-            part.content_location().unwrap_or_default()
-        );
+        let location = part.content_location().unwrap_or_default();
+        let source = location.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;");
+        let element = format!(r#"<{element} src="{source}"{region}/>"#);
         match slides.last_mut() {
             Some((used, slide)) if !slots.iter().any(|slot| used.contains(slot)) => {
                 used.extend(slots);

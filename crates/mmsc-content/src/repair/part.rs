@@ -9,8 +9,6 @@ use bytes::Bytes;
 use mmsc_core::text;
 use mmsc_pdu::{Body, Charset, ContentType, Parameter, Part, PartHeader};
 
-use crate::translate::is_token;
-
 /// The last header of WSP's encoding version 1.3.
 const LAST_KNOWN_HEADER: u8 = 0x43;
 
@@ -42,7 +40,7 @@ pub(super) fn repair(part: &mut Part) {
             !matches!(header, PartHeader::Numbered { code, .. } if *code > LAST_KNOWN_HEADER);
         let name = header.name();
         known
-            && is_token(&name)
+            && text::is_token(&name)
             && !DERIVED_HEADERS.iter().any(|own| own.eq_ignore_ascii_case(&name))
     });
     for header in headers {
@@ -53,7 +51,7 @@ pub(super) fn repair(part: &mut Part) {
 }
 
 /// Gives `false` if the data stays encoded, since it does not decode.
-fn undo_transfer_encoding(headers: &mut Vec<PartHeader>, data: &mut Bytes) -> bool {
+pub(crate) fn undo_transfer_encoding(headers: &mut Vec<PartHeader>, data: &mut Bytes) -> bool {
     let names_encoding =
         |header: &PartHeader| header.name().eq_ignore_ascii_case("Content-Transfer-Encoding");
     let Some(encoding) = headers.iter().find(|header| names_encoding(header)) else { return true };
@@ -75,7 +73,7 @@ fn undo_transfer_encoding(headers: &mut Vec<PartHeader>, data: &mut Bytes) -> bo
     true
 }
 
-fn convert_to_utf8(content_type: &mut ContentType, data: &mut Bytes) {
+pub(crate) fn convert_to_utf8(content_type: &mut ContentType, data: &mut Bytes) {
     let charset = content_type.charset().unwrap_or(Charset::ANY);
     let has_unknown_name = content_type.parameter("charset").is_some();
     // An unlabelled vCard or page may name its character set inside, so we do not guess.

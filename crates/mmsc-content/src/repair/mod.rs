@@ -7,44 +7,60 @@ mod tests;
 
 use mmsc_core::Head;
 use mmsc_pdu::{Body, Content, ContentType, DecodeError, EncodedContent, Parameter, Part};
+pub(crate) use names::{bare, make_unique};
+pub(crate) use part::{convert_to_utf8, undo_transfer_encoding};
 
 /// JSR-205 addresses an application by these parameters of the Content-Type.
 const APPLICATION_PARAMETERS: [&str; 2] = ["Application-ID", "Reply-To-Application-ID"];
 
 /// The content as one flat multipart, related if it has a root and else mixed.
-pub(crate) fn for_handset(head: &Head, stored: &EncodedContent) -> Result<Content, DecodeError> {
+pub fn for_handset(head: &Head, stored: &EncodedContent) -> Result<Content, DecodeError> {
     let content = stored.decode()?;
-    let mut parts = content.leaves();
-    if is_exempt(head, &content, &parts) {
-        return match content.body {
-            Body::Parts(_) => stored.decode_opaque(),
-            Body::Data(_) => Ok(with_outer_parameters(Content::mixed(parts), &content)),
-        };
+    if !is_exempt(head, &content) {
+        return Ok(repaired(&content));
     }
-    let root = root_of(&content, &parts);
-    names::make_unique(&mut parts);
+    match content.body {
+        Body::Parts(_) => stored.decode_opaque(),
+        Body::Data(_) => Ok(with_outer_parameters(Content::mixed(content.leaves()), &content)),
+    }
+}
+
+/// The same for another system. Content that is exempt keeps its structure.
+pub fn for_partner(head: &Head, stored: &EncodedContent) -> Result<Content, DecodeError> {
+    let content = stored.decode()?;
+    Ok(if is_exempt(head, &content) { content } else { repaired(&content) })
+}
+
+pub(crate) fn repaired(content: &Content) -> Content {
+    let mut parts = content.leaves();
+    let root = root_of(content, &parts);
+    make_unique(&mut parts);
     parts.iter_mut().for_each(part::repair);
     let content_type = match root.and_then(|root| parts.get(root)) {
         Some(root) => Content::related(root.clone(), []).content_type,
         None => ContentType::new(ContentType::MIXED),
     };
-    Ok(with_outer_parameters(Content::new(content_type, Body::Parts(parts)), &content))
+    with_outer_parameters(Content::new(content_type, Body::Parts(parts)), content)
 }
 
 /// Applications and DRM agents depend on the very bytes, and the sender may forbid changes.
-fn is_exempt(head: &Head, content: &Content, parts: &[Part]) -> bool {
+fn is_exempt(head: &Head, content: &Content) -> bool {
     head.application.id.is_some()
         || content.content_type.parameter(APPLICATION_PARAMETERS[0]).is_some()
         || head.handling.adaptation_allowed == Some(false)
         || head.handling.drm == Some(true)
-        || parts.iter().any(|part| part.content_type.starts_with("application/vnd.oma.drm."))
+        || content
+            .leaves()
+            .iter()
+            .any(|part| part.content_type.starts_with("application/vnd.oma.drm."))
 }
 
 /// The part that `start` names, or else the first presentation.
 fn root_of(content: &Content, parts: &[Part]) -> Option<usize> {
-    let named = content.content_type.parameter("start").map(names::bare).and_then(|start| {
-        parts.iter().position(|part| part.content_id().map(names::bare) == Some(start))
-    });
+    let named =
+        content.content_type.parameter("start").map(bare).and_then(|start| {
+            parts.iter().position(|part| part.content_id().map(bare) == Some(start))
+        });
     named.or_else(|| parts.iter().position(|part| part.content_type.is(ContentType::SMIL)))
 }
 

@@ -12,12 +12,12 @@ use mmsc_pdu::{Parameter, Part, PartHeader};
 const LONGEST: usize = 200;
 
 /// A Content-ID without its angle brackets, which senders often leave out.
-pub(super) fn bare(id: &str) -> &str {
+pub(crate) fn bare(id: &str) -> &str {
     id.trim().trim_start_matches('<').trim_end_matches('>')
 }
 
 /// Also puts these headers first, since Android skips the rest after one that it does not know.
-pub(super) fn make_unique(parts: &mut [Part]) {
+pub(crate) fn make_unique(parts: &mut [Part]) {
     let ids = unique(parts, |part| part.content_id().map(bare), |_, _| None);
     let locations = unique(parts, Part::content_location, |part, _| {
         part.name().or(part.content_id().map(bare))

@@ -1,0 +1,151 @@
+//! Taking MIME apart. mail-parser reads the values of the fields; the structure is walked here,
+//! since it has no bound on parts or depth, and converts texts that must stay as they are.
+
+use bytes::Bytes;
+use mail_parser::parsers::MessageStream;
+use memchr::memmem;
+use mmsc_core::text;
+use mmsc_pdu::{ContentType, Parameter};
+
+use super::{Entity, Headers, Payload, TooMuch, encoding};
+
+/// With a presentation added, they still fit a PDU.
+const MOST_PARTS: usize = 1000;
+const MOST_LEVELS: usize = 16;
+
+const MOST_PARAMETERS: usize = 16;
+const LONGEST_PARAMETER: usize = 255;
+const LONGEST_CONTENT_TYPE: usize = 4096;
+
+impl Entity {
+    pub fn read(message: &Bytes) -> Result<Self, TooMuch> {
+        Reader::default().entity(message, "text/plain", 0)
+    }
+
+    /// For a body whose headers came apart from it, as in HTTP.
+    pub fn read_body(headers: Headers, body: Bytes) -> Result<Self, TooMuch> {
+        Reader::default().with_headers(headers, body, "text/plain", 0)
+    }
+
+    /// Such as `attachment; filename=a.jpg`, in the shape of a content type.
+    pub(super) fn disposition(&self) -> Option<ContentType> {
+        self.headers.get("Content-Disposition").and_then(with_parameters)
+    }
+}
+
+/// Counts the parts of one message.
+#[derive(Default)]
+pub(super) struct Reader {
+    parts: usize,
+}
+
+impl Reader {
+    pub(super) fn entity(
+        &mut self,
+        bytes: &Bytes,
+        default_type: &str,
+        level: usize,
+    ) -> Result<Entity, TooMuch> {
+        let (headers, offset) = Headers::read(bytes)?;
+        self.with_headers(headers, bytes.slice(offset..), default_type, level)
+    }
+
+    fn with_headers(
+        &mut self,
+        headers: Headers,
+        body: Bytes,
+        default_type: &str,
+        level: usize,
+    ) -> Result<Entity, TooMuch> {
+        self.parts += 1;
+        if self.parts > MOST_PARTS {
+            return Err(TooMuch(MOST_PARTS, "parts"));
+        } else if level > MOST_LEVELS {
+            return Err(TooMuch(MOST_LEVELS, "levels of parts"));
+        }
+        let named = headers.get("Content-Type").and_then(with_parameters);
+        let mut content_type = named
+            .filter(|named| named.media_type.contains('/'))
+            .unwrap_or(ContentType::new(default_type));
+        if !content_type.starts_with("multipart/") {
+            let data = encoding::decode(
+                headers.get("Content-Transfer-Encoding").unwrap_or_default(),
+                body,
+            );
+            return Ok(Entity { headers, content_type, payload: Payload::Data(data) });
+        }
+        let inner_type =
+            if content_type.is("multipart/digest") { "message/rfc822" } else { "text/plain" };
+        let pieces = content_type
+            .parameter("boundary")
+            .map(|boundary| split(&body, boundary))
+            .unwrap_or_default();
+        if pieces.is_empty() {
+            return Ok(Entity {
+                headers,
+                content_type: ContentType::new("text/plain"),
+                payload: Payload::Data(body),
+            });
+        }
+        let parts = pieces
+            .iter()
+            .map(|piece| self.entity(piece, inner_type, level + 1))
+            .collect::<Result<_, _>>()?;
+        content_type.parameters.retain(
+            |parameter| !matches!(parameter, Parameter::Other { name, .. } if name == "boundary"),
+        );
+        Ok(Entity { headers, content_type, payload: Payload::Parts(parts) })
+    }
+}
+
+/// The parts between the delimiters. The last may run to the end.
+fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
+    let delimiter = format!("--{boundary}");
+    let (mut pieces, mut start) = (Vec::new(), None);
+    for at in memmem::find_iter(body, &delimiter).filter(|&at| at == 0 || body[at - 1] == b'\n') {
+        let rest = &body[at + delimiter.len()..];
+        let line = memchr::memchr(b'\n', rest).map_or(rest, |end| &rest[..=end]);
+        let is_last = match line.trim_ascii() {
+            b"" => false,
+            b"--" => true,
+            _ => continue,
+        };
+        if let Some(start) = start.replace(at + delimiter.len() + line.len()) {
+            let piece = &body[start..at];
+            pieces.push(body.slice_ref(
+                piece.strip_suffix(b"\r\n").or(piece.strip_suffix(b"\n")).unwrap_or(piece),
+            ));
+        }
+        if is_last || pieces.len() > MOST_PARTS {
+            return pieces;
+        }
+    }
+    pieces.extend(
+        start.map(|start| body.slice(start..)).filter(|rest| !rest.trim_ascii().is_empty()),
+    );
+    pieces
+}
+
+/// Reads `type/subtype; name=value`, with the continuations and character sets of RFC 2231.
+fn with_parameters(value: &str) -> Option<ContentType> {
+    let line = format!("{}\n", text::shorten(value, LONGEST_CONTENT_TYPE));
+    let parsed = MessageStream::new(line.as_bytes()).parse_content_type().into_content_type()?;
+    let names: Vec<_> = [parsed.ctype()].into_iter().chain(parsed.subtype()).collect();
+    let is_name = |name: &str| text::is_token(name) && name.len() <= 100;
+    let mut content_type =
+        ContentType::new(names.iter().all(|name| is_name(name)).then(|| names.join("/"))?);
+    let attributes =
+        parsed.attributes().unwrap_or_default().iter().filter(|attribute| is_name(&attribute.name));
+    let parameters = attributes.map(|attribute| {
+        // JSR-205 spells these two so, and mail-parser has made every name lower case.
+        let name = ["Application-ID", "Reply-To-Application-ID"]
+            .into_iter()
+            .find(|name| name.eq_ignore_ascii_case(&attribute.name));
+        Parameter::named(
+            name.unwrap_or(&attribute.name),
+            text::one_line(&attribute.value, LONGEST_PARAMETER),
+        )
+    });
+    content_type.parameters.extend(parameters.take(MOST_PARAMETERS));
+    Some(content_type)
+}

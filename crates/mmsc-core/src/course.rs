@@ -1,0 +1,98 @@
+//! How one message is to reach one recipient.
+
+use crate::{
+    Address, Destination, Directory, Hiding, Message, MmsVersion, Origin, Policy, Profile, Quota,
+    Timestamp, Unroutable,
+};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Course {
+    pub(crate) route: Result<Destination, Unroutable>,
+    pub(crate) deliver_at: Timestamp,
+    pub(crate) version: MmsVersion,
+    /// The recipient takes nothing from this originator.
+    pub(crate) blocked: bool,
+    pub(crate) manual: Option<String>,
+    pub(crate) auto_store: Option<Quota>,
+}
+
+impl Policy {
+    pub fn course(
+        &self,
+        message: &Message,
+        to: &Address,
+        origin: &Origin,
+        directory: &Directory,
+    ) -> Course {
+        let route = self.route_from(origin, to, directory).and_then(|to| self.admit(message, to));
+        let (subscriber, is_ours) =
+            (directory.subscriber(to), route.as_ref().is_ok_and(Destination::is_handset));
+        let settings = subscriber.settings();
+        let stores =
+            is_ours && self.services.mmbox && settings.auto_store.unwrap_or(self.auto_store);
+        Course {
+            route,
+            deliver_at: message.deliver_at,
+            version: subscriber.version,
+            blocked: is_ours && settings.blocked_senders.contains(&message.head.originator),
+            manual: self.reason_for_manual(message, settings),
+            auto_store: stores.then(|| settings.quota(self.quota)),
+        }
+    }
+
+    fn route_from(
+        &self,
+        origin: &Origin,
+        to: &Address,
+        directory: &Directory,
+    ) -> Result<Destination, Unroutable> {
+        if let (Origin::Server, Address::Number(number)) = (origin, to) {
+            return Ok(Destination::Handset(number.clone()));
+        }
+        let destination = self.route(to, directory)?;
+        let may_relay = match (origin, &destination) {
+            (_, Destination::Handset(_)) => true,
+            (Origin::Peer { name: from, .. }, Destination::Peer { name, .. }) => {
+                self.routing.transit && name != from
+            }
+            (Origin::Peer { .. } | Origin::Mail { .. }, _) => false,
+            _ => true,
+        };
+        if may_relay { Ok(destination) } else { Err(Unroutable::NoRelaying) }
+    }
+
+    /// Whether another system may be given this message.
+    fn admit(
+        &self,
+        message: &Message,
+        destination: Destination,
+    ) -> Result<Destination, Unroutable> {
+        let (hiding, limit) = match &destination {
+            Destination::Mailbox(_) if message.is_protected() => return Err(Unroutable::Protected),
+            Destination::Mailbox(_) => (self.routing.mail, None),
+            Destination::Peer { name, .. } => self
+                .routing
+                .peer(name)
+                .map_or((None, None), |peer| (Some(peer.hiding), peer.message_size)),
+            _ => (None, None),
+        };
+        if hiding == Some(Hiding::Refuse) && message.head.shown_originator().is_none() {
+            Err(Unroutable::NoHiding)
+        } else if limit.is_some_and(|limit| message.size() > limit) {
+            Err(Unroutable::TooLarge)
+        } else {
+            Ok(destination)
+        }
+    }
+
+    fn reason_for_manual(&self, message: &Message, recipient: &Profile) -> Option<String> {
+        // A message of a content stream is for a program, and no user would be there to decide.
+        if message.head.content_stream().is_some() {
+            None
+        } else if self.manual_retrieval.above.is_some_and(|size| message.size() > size) {
+            Some(self.manual_retrieval.text.clone())
+        } else {
+            recipient.manual_retrieval.then(String::new)
+        }
+    }
+}

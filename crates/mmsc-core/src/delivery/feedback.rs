@@ -1,0 +1,75 @@
+//! What an originator wants to hear about one recipient, and where.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, Application, Course, Destination, Head, MessageClass, Notify, Origin, Recipient,
+    Reference, is_default,
+};
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Feedback {
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) reports_to: Option<Destination>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) notify: Notify,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) read_reports_to: Option<Destination>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) application: Application,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) reference: Reference,
+    /// A failure is told though no report was asked for.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) bounces: bool,
+}
+
+impl Feedback {
+    pub(crate) fn new(
+        head: &Head,
+        origin: &Origin,
+        recipient: &Recipient,
+        course: &Course,
+    ) -> Self {
+        let mailbox = |address: &Option<String>| address.clone().map(Destination::Mailbox);
+        let both = |to: Option<Destination>| (to.clone(), to, None);
+        let (reports_to, read_reports_to, envelope_id) = match origin {
+            // Whoever submits over MM1 is our subscriber, whatever the local prefixes say.
+            Origin::Handset => both(head.originator.number().cloned().map(Destination::Handset)),
+            Origin::Server => both(None),
+            Origin::Mail { return_path, read_reports_to, envelope_id } => {
+                (mailbox(return_path), mailbox(read_reports_to), envelope_id.clone())
+            }
+            Origin::Peer { name, reports_to } => {
+                both(Some(Destination::Peer { name: name.clone(), address: reports_to.clone() }))
+            }
+        };
+        let leaves = matches!(recipient.address, Address::Email(_))
+            || course.route.as_ref().is_ok_and(|to| !to.is_handset());
+        let bounces = *origin == Origin::Handset && leaves && head.class != MessageClass::Auto;
+        let asked = Notify { success: head.delivery_report, failure: head.delivery_report };
+        let notify = recipient
+            .notify
+            .map_or(asked, |own| Notify { success: own.success && asked.success, ..own });
+        Self {
+            reports_to: reports_to.filter(|_| bounces || notify != Notify::default()),
+            notify,
+            read_reports_to: read_reports_to.filter(|_| head.read_report),
+            application: head.application.reversed(),
+            reference: Reference {
+                foreign_id: head.foreign_id.clone(),
+                envelope_id,
+                original_recipient: recipient.original.clone(),
+            },
+            bounces,
+        }
+    }
+
+    /// Takes the recipient's refusal of reports, and says whether it changes anything. Mail must
+    /// still bounce.
+    pub(super) fn forbid(&mut self) -> bool {
+        self.notify.failure &= matches!(self.reports_to, Some(Destination::Mailbox(_)));
+        std::mem::take(&mut self.notify.success)
+    }
+}

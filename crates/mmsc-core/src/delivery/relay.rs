@@ -1,0 +1,134 @@
+//! The events of a delivery that goes to another system.
+
+use super::{Happening, State, Step};
+use crate::{Course, Destination, Handover, JobKind, News, Status};
+
+impl Step<'_> {
+    pub(super) fn on_routed(&mut self, course: Course) {
+        if self.delivery.state == State::Routing {
+            self.delivery.feedback.bounces &=
+                !course.route.as_ref().is_ok_and(Destination::is_handset);
+            self.follow(course);
+        }
+    }
+
+    pub(super) fn on_handed(&mut self, handover: Handover) {
+        match handover {
+            // The acknowledgement may be recorded before the sending is.
+            _ if !self.is_sending() => {}
+            Handover::Untraceable if self.delivery.state == State::Sent => {
+                return self.lose_track();
+            }
+            Handover::Untraceable => {
+                self.record(Happening::Sent);
+                return self.lose_track();
+            }
+            Handover::Taken => self.let_go(),
+            Handover::Unacknowledged(_) => self.delivery.state = State::Sent,
+        }
+        self.record(Happening::Sent);
+    }
+
+    pub(super) fn on_acknowledged(&mut self, job: JobKind) {
+        self.record(Happening::Acknowledged);
+        if job == JobKind::Send { self.let_go() } else { self.withdraw(job) }
+    }
+
+    pub(super) fn on_reported(&mut self, news: News) {
+        if !self.is_sending() && self.delivery.state != State::Relayed {
+            return;
+        }
+        self.record(Happening::Reported(news.status, news.reason.clone()));
+        self.let_go();
+        if news.is_final {
+            self.end_with(news);
+        } else if news.status != Status::Deferred || self.rules.report_deferred {
+            self.report_once(news);
+        }
+    }
+
+    /// The message may well arrive, but we shall not hear of it.
+    pub(super) fn lose_track(&mut self) {
+        if self.delivery.state == State::Sent {
+            self.record(Happening::Unacknowledged);
+        }
+        self.let_go();
+        self.report_once(News::new(Status::Indeterminate, self.now));
+    }
+
+    fn is_sending(&self) -> bool {
+        matches!(self.delivery.state, State::Sending | State::Sent)
+    }
+
+    fn let_go(&mut self) {
+        if self.is_sending() {
+            self.enter(State::Relayed);
+            self.release();
+        }
+    }
+
+    fn report_once(&mut self, news: News) {
+        if !self.delivery.interim.contains(&news.status) {
+            self.delivery.interim.push(news.status);
+            self.report(news);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::tests::{DAY, MINUTE, NOW, accept, policy_with_peers, seeded, submission};
+    use crate::{Effect, Event, Reach, Task};
+
+    fn event() -> impl Strategy<Value = Event> {
+        use Status::*;
+        let handovers = [Handover::Taken, Handover::Untraceable, Handover::Unacknowledged(MINUTE)];
+        let reports = [Retrieved, Unreachable, Indeterminate, Deferred]
+            .map(|status| Event::Reported(News::new(status, NOW)));
+        let others =
+            [Event::Timer, Event::Acknowledged(JobKind::Send), Event::Cancelled(Reach::Everywhere)];
+        prop::sample::select(
+            handovers
+                .map(Event::Handed)
+                .into_iter()
+                .chain(reports)
+                .chain(others)
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn in_any_order_nothing_is_told_twice_or_after_the_end_and_nothing_is_left_behind(
+            events in prop::collection::vec(event(), 0..8),
+        ) {
+            let policy = policy_with_peers();
+            let mut plan = accept(&policy, submission(&["+447700900123"])).unwrap();
+            let (mut delivery, mut effects) = (plan.deliveries.remove(0), Vec::new());
+            let was_handed = events.iter().any(|event| *event != Event::Timer);
+            for (event, time) in events.into_iter().map(|event| (event, NOW)).chain([(Event::Timer, NOW + 7 * DAY)]) {
+                effects.extend(delivery.apply(event, time, &policy.delivery));
+            }
+            let told: Vec<_> = effects.iter().filter_map(|effect| match effect {
+                Effect::Enqueue(job) => match &job.task {
+                    Task::Report(report) => Some(report.status),
+                    other => panic!("{other:?}"),
+                },
+                _ => None,
+            }).collect();
+            prop_assert_eq!(told.iter().map(ToString::to_string).collect::<HashSet<_>>().len(), told.len());
+            prop_assert!(told.iter().rev().skip(1).all(|&status| status == Status::Indeterminate));
+            prop_assert_eq!(told.contains(&Status::Expired), !was_handed);
+            prop_assert_eq!(effects.iter().filter(|effect| matches!(effect, Effect::Release(_))).count(), 1);
+            prop_assert!(effects.contains(&Effect::Withdraw(crate::JobId::new(&delivery.token, JobKind::Send))));
+            prop_assert_eq!(delivery.due(&policy.delivery), None);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The parties that we can reach, and the links that lead to them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Expected, Msisdn};
+
+/// A party that we can reach, and by which way.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Destination {
+    /// One of our subscribers.
+    Handset(Msisdn),
+    /// A mail address, behind the relay.
+    Mailbox(String),
+    /// A number or a mail address at another operator's MMSC.
+    Peer { name: PartnerName, address: String },
+    /// A number whose look-up has not answered yet.
+    Undecided(Msisdn),
+}
+
+impl Destination {
+    pub fn link(&self) -> LinkId {
+        match self {
+            Self::Handset(_) => LinkId::Push,
+            Self::Mailbox(_) => LinkId::Mail,
+            Self::Peer { name, .. } => LinkId::Peer(name.clone()),
+            Self::Undecided(_) => LinkId::Lookup,
+        }
+    }
+
+    pub fn address(&self) -> &str {
+        match self {
+            Self::Handset(number) | Self::Undecided(number) => number.as_str(),
+            Self::Mailbox(address) | Self::Peer { address, .. } => address,
+        }
+    }
+
+    pub fn is_handset(&self) -> bool {
+        matches!(self, Self::Handset(_))
+    }
+}
+
+/// A way out, with its own queue and workers.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum LinkId {
+    /// The bearer of pushes to handsets.
+    Push,
+    Mail,
+    Peer(PartnerName),
+    /// The look-up of ported numbers.
+    Lookup,
+}
+
+impl fmt::Display for LinkId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Push => f.write_str("push"),
+            Self::Mail => f.write_str("mail"),
+            Self::Peer(name) => write!(f, "peer:{name}"),
+            Self::Lookup => f.write_str("lookup"),
+        }
+    }
+}
+
+/// What the operator calls another system. Its queue is kept under this name.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct PartnerName(String);
+
+impl PartnerName {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for PartnerName {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        let fits = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        let name =
+            ((1..=64).contains(&text.len()) && text.bytes().all(fits)).then(|| Self(text.into()));
+        name.ok_or(Expected("a name of up to 64 letters, digits and - _ ."))
+    }
+}
+
+impl fmt::Display for PartnerName {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}

@@ -1,0 +1,73 @@
+//! The words for small values in the textual protocols of 3GPP TS 23.140.
+
+use crate::{ContentClass, Priority, ReadStatus, Status, Visibility};
+
+pub trait Named: Copy + PartialEq + 'static {
+    /// A value's first name is written, and all are read.
+    const NAMES: &[(&str, Self)];
+
+    fn named(name: &str) -> Option<Self> {
+        let found = Self::NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name.trim()));
+        found.map(|&(_, value)| value)
+    }
+
+    fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|(_, value)| *value == self).map_or("", |(name, _)| name)
+    }
+}
+
+impl Named for bool {
+    const NAMES: &[(&str, Self)] = &[
+        ("Yes", true),
+        ("No", false),
+        ("true", true),
+        ("false", false),
+        ("1", true),
+        ("0", false),
+    ];
+}
+
+impl Named for Priority {
+    const NAMES: &[(&str, Self)] =
+        &[("High", Self::High), ("Normal", Self::Normal), ("Low", Self::Low)];
+}
+
+impl Named for Visibility {
+    const NAMES: &[(&str, Self)] = &[("Show", Self::Shown), ("Hide", Self::Hidden)];
+}
+
+impl Named for Status {
+    const NAMES: &[(&str, Self)] = &[
+        ("Retrieved", Self::Retrieved),
+        ("Rejected", Self::Rejected),
+        ("Expired", Self::Expired),
+        ("Unrecognised", Self::Unrecognised),
+        ("Unrecognized", Self::Unrecognised),
+        ("Unreachable", Self::Unreachable),
+        ("Forwarded", Self::Forwarded),
+        ("Deferred", Self::Deferred),
+        ("Indeterminate", Self::Indeterminate),
+        ("Intermediate", Self::Indeterminate),
+    ];
+}
+
+impl Named for ReadStatus {
+    const NAMES: &[(&str, Self)] = &[
+        ("Read", Self::Read),
+        ("Deleted without being read", Self::DeletedUnread),
+        ("Deleted", Self::DeletedUnread),
+    ];
+}
+
+impl Named for ContentClass {
+    const NAMES: &[(&str, Self)] = &[
+        ("text", Self::Text),
+        ("image-basic", Self::ImageBasic),
+        ("image-rich", Self::ImageRich),
+        ("video-basic", Self::VideoBasic),
+        ("video-rich", Self::VideoRich),
+        ("megapixel", Self::Megapixel),
+        ("content-basic", Self::ContentBasic),
+        ("content-rich", Self::ContentRich),
+    ];
+}

@@ -1,0 +1,112 @@
+//! What is pushed to handsets.
+
+use std::sync::Arc;
+
+use mmsc_core::{
+    Destination, Event, Fingerprint, Handover, Happening, Head, Job, Message, MessageClass,
+    MessageId, MmsVersion, Msisdn, Notice, Origin, ReadReport, Report, Status, Submission, Task,
+    Token,
+};
+use mmsc_store::Outcome;
+
+use crate::link::{Prepare, Prepared, give_up};
+use crate::{Body, Engine, StoreError, SubmitError, now};
+
+/// A job with everything that its push needs.
+#[derive(Debug, Clone)]
+pub enum Work {
+    Notification { to: Msisdn, token: Token, notice: Notice, message: Arc<Message> },
+    Report { to: Msisdn, version: MmsVersion, report: Report },
+    ReadReport { to: Msisdn, version: MmsVersion, report: ReadReport },
+    Recall { to: Msisdn, token: Token, message_id: MessageId },
+}
+
+impl Work {
+    pub fn to(&self) -> &Msisdn {
+        match self {
+            Self::Notification { to, .. }
+            | Self::Report { to, .. }
+            | Self::ReadReport { to, .. }
+            | Self::Recall { to, .. } => to,
+        }
+    }
+}
+
+impl Engine {
+    /// Notes that the SMSC knows a short message of the delivery `token` as `id`.
+    pub async fn expect_receipt(&self, id: String, token: Token) {
+        self.store.note_short_message(id, token, now()).await;
+    }
+
+    /// Adds a receipt to the timeline of the delivery that awaits `id`, and says if there is one.
+    pub async fn take_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
+        let Some(token) = self.store.short_message(id).await? else { return Ok(false) };
+        self.record(token, Event::Noted(Happening::SmsReceipt(state.into()))).await;
+        Ok(true)
+    }
+
+    /// Tells `to` in a message of class Auto. The job names the request, so a repeat makes no second one.
+    async fn tell<S>(
+        &self,
+        job: &Job,
+        to: Msisdn,
+        report: Report<S>,
+        subject: &str,
+        text: String,
+    ) -> Result<Outcome, StoreError> {
+        let head = Head {
+            to: vec![to.into()],
+            subject: Some(subject.into()),
+            class: MessageClass::Auto,
+            application: report.application,
+            ..Head::new(report.recipient, report.date)
+        };
+        let fingerprint = Fingerprint::of("job", job.id().reveal().as_bytes());
+        match self
+            .submit(Submission::new(head, Origin::Server), Body::of_text(text), fingerprint)
+            .await
+        {
+            Ok(_) => Ok(Outcome::Sent(Handover::Taken)),
+            Err(SubmitError::Store(error)) => Err(error),
+            Err(refusal) => Ok(Outcome::GivenUp { reason: refusal.to_string() }),
+        }
+    }
+}
+
+impl Prepare for Work {
+    async fn prepare(engine: &Engine, job: &Job) -> Result<Prepared<Self>, StoreError> {
+        let Destination::Handset(to) = job.destination.clone() else {
+            return Ok(give_up("it is for no handset"));
+        };
+        let token = job.token.clone();
+        Ok(match job.task.clone() {
+            Task::Notify(notice) => match engine.store.message(&job.message_id).await? {
+                Some(message) => Ok(Self::Notification { to, token, notice, message }),
+                None => give_up("it has expired"),
+            },
+            Task::Report(report) => match (engine.version_of(&to).await?, report.status) {
+                (MmsVersion::V1_0, Status::Indeterminate) => {
+                    give_up("version 1.0 has no such status")
+                }
+                (version, _) => Ok(Self::Report { to, version, report }),
+            },
+            Task::ReadReport(report) => match engine.version_of(&to).await? {
+                // That version has no PDU for it.
+                MmsVersion::V1_0 => {
+                    let Report { recipient, message_id, status, .. } = &report;
+                    let text = format!("Your message {message_id} to {recipient} was {status}.");
+                    Err(engine.tell(job, to, report, "Read report", text).await?)
+                }
+                version => Ok(Self::ReadReport { to, version, report }),
+            },
+            Task::Bounce(report) => {
+                let reason = report.reason.as_deref().unwrap_or("it has expired");
+                let text =
+                    format!("Your message to {} was not delivered: {reason}", report.recipient);
+                Err(engine.tell(job, to, report, "Not delivered", text).await?)
+            }
+            Task::Recall => Ok(Self::Recall { to, token, message_id: job.message_id.clone() }),
+            Task::Send | Task::Route | Task::Answer(_) => give_up("it is no push"),
+        })
+    }
+}

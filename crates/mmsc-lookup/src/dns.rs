@@ -1,0 +1,97 @@
+//! ENUM (RFC 6116), with the service for MMS of RFC 4355.
+
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use hickory_resolver::TokioResolver;
+use hickory_resolver::config::{NameServerConfig, ResolverConfig};
+use hickory_resolver::net::runtime::TokioRuntimeProvider;
+use hickory_resolver::proto::rr::{RData, RecordType};
+use mmsc_core::{Domain, Listing, Msisdn};
+
+pub(crate) struct Client {
+    resolver: TokioResolver,
+    suffix: Domain,
+}
+
+impl Client {
+    pub(crate) fn new(suffix: &Domain, servers: &[SocketAddr]) -> Result<Self, String> {
+        let server = |address: &SocketAddr| {
+            let mut server = NameServerConfig::udp_and_tcp(address.ip());
+            server.connections.iter_mut().for_each(|connection| connection.port = address.port());
+            server
+        };
+        let mut builder = match servers {
+            [] => TokioResolver::builder_tokio().map_err(|error| error.to_string())?,
+            _ => TokioResolver::builder_with_config(
+                ResolverConfig::from_parts(None, Vec::new(), servers.iter().map(server).collect()),
+                TokioRuntimeProvider::default(),
+            ),
+        };
+        // The next server must get its turn within our own patience, and the cache is ours.
+        (builder.options_mut().timeout, builder.options_mut().cache_size) =
+            (Duration::from_secs(1), 0);
+        Ok(Self {
+            resolver: builder.build().map_err(|error| error.to_string())?,
+            suffix: suffix.clone(),
+        })
+    }
+
+    /// The listing, and how long it holds.
+    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<(Listing, Duration), String> {
+        let digits = number.as_str().chars().rev().filter(char::is_ascii_digit);
+        let name = format!(
+            "{}{}.",
+            digits.flat_map(|digit| [digit, '.']).collect::<String>(),
+            self.suffix
+        );
+        let answer = match self.resolver.lookup(name, RecordType::NAPTR).await {
+            Ok(answer) => answer,
+            Err(error) if error.is_no_records_found() => {
+                return Ok((Listing::Unlisted, Duration::MAX));
+            }
+            Err(error) => return Err(error.to_string()),
+        };
+        let records = answer.answers().iter().filter_map(|record| match &record.data {
+            RData::NAPTR(record) if is_for_mms(&record.services) => Some(record),
+            _ => None,
+        });
+        let listing = match records.min_by_key(|record| (record.order, record.preference)) {
+            Some(record) => Listing::At(
+                domain_in(&record.regexp).ok_or("its NAPTR record names no mail domain")?,
+            ),
+            None => Listing::Unlisted,
+        };
+        Ok((listing, answer.valid_until().saturating_duration_since(Instant::now())))
+    }
+}
+
+/// `E2U+mms:mailto`, or the older `mms+E2U`.
+fn is_for_mms(services: &[u8]) -> bool {
+    String::from_utf8_lossy(services)
+        .to_lowercase()
+        .split('+')
+        .any(|service| matches!(service, "mms" | "mms:mailto"))
+}
+
+/// The rule reads `!^.*$!mailto:+NUMBER/TYPE=PLMN@DOMAIN!`. Only its domain matters.
+fn domain_in(rule: &[u8]) -> Option<String> {
+    let rule = str::from_utf8(rule).ok()?;
+    let domain = rule.split(rule.chars().next()?).nth(2)?.rsplit_once('@')?.1.trim_end_matches('.');
+    domain.parse::<Domain>().ok().map(|domain| domain.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_domain_is_taken_from_the_replacement() {
+        assert_eq!(
+            domain_in(br"#^(.*)$#mailto:\1/TYPE=PLMN@MMS.example.#i").unwrap(),
+            "mms.example"
+        );
+        assert_eq!([domain_in(b"!^.*$!tel:+1!"), domain_in(b"")], [None, None]);
+        assert!(is_for_mms(b"mms+E2U") && !is_for_mms(b"E2U+mms:tel"));
+    }
+}

@@ -1,0 +1,44 @@
+//! A look-up service of the operator's, which answers a GET with one word.
+
+use mmsc_core::{Domain, Listing, Msisdn};
+use mmsc_http::{Trust, client};
+use reqwest::header::CONTENT_LENGTH;
+use url::Url;
+
+pub(crate) struct Client {
+    http: reqwest::Client,
+    url: Url,
+}
+
+impl Client {
+    pub(crate) fn new(url: &Url, trust: &Trust) -> Result<Self, String> {
+        Ok(Self {
+            http: client::for_url(url, trust).map_err(|error| error.to_string())?,
+            url: url.clone(),
+        })
+    }
+
+    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<Listing, String> {
+        let mut url = self.url.clone();
+        url.query_pairs_mut().append_pair("number", number.as_str());
+        let mut response =
+            self.http.get(url).header(CONTENT_LENGTH, 0).send().await.map_err(client::cause)?;
+        match response.status().as_u16() {
+            200 => {}
+            // A 404 may as well be a wrong URL, and must not send a ported number astray.
+            204 => return Ok(Listing::Unlisted),
+            _ => return Err(format!("it answers {}", response.status())),
+        }
+        let mut body = Vec::new();
+        while body.len() < 1024
+            && let Some(chunk) = response.chunk().await.map_err(client::cause)?
+        {
+            body.extend(chunk);
+        }
+        match String::from_utf8_lossy(&body).trim() {
+            "" => Ok(Listing::Unlisted),
+            word if word.parse::<Domain>().is_ok() => Ok(Listing::At(word.into())),
+            _ => Err("its answer is no domain and no name of a peer".into()),
+        }
+    }
+}

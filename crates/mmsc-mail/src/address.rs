@@ -1,0 +1,120 @@
+//! Addresses as mail writes them.
+
+use mmsc_content::mime::Headers;
+use mmsc_core::{Address, Domain, NumberPlan};
+
+/// The addresses of one field that are shown to a recipient.
+const MOST_SHOWN: usize = 250;
+
+pub(crate) const NUMBER_TYPE: &str = "/TYPE=PLMN";
+
+/// The addresses in every field of this name.
+pub(crate) fn in_field(headers: &Headers, name: &str, plan: NumberPlan) -> Vec<Address> {
+    let addresses = headers.all(name).flat_map(split).map(|item| Address::parse(item, plan));
+    addresses.filter(|address| !matches!(address, Address::Other(_))).take(MOST_SHOWN).collect()
+}
+
+/// The items of an address list, without the names of its groups.
+fn split(list: &str) -> Vec<&str> {
+    let (mut items, mut start, mut closer, mut escaped) = (Vec::new(), 0, None, false);
+    for (at, character) in list.char_indices() {
+        match (closer, character) {
+            _ if std::mem::take(&mut escaped) => {}
+            (Some(_), '\\') => escaped = true,
+            (Some(awaited), _) => closer = closer.filter(|_| character != awaited),
+            (None, '"') => closer = Some('"'),
+            (None, '(') => closer = Some(')'),
+            (None, '<') => closer = Some('>'),
+            (None, '[') => closer = Some(']'),
+            (None, ',' | ';' | ':') => {
+                items.extend((character != ':').then(|| &list[start..at]));
+                start = at + 1;
+            }
+            _ => {}
+        }
+    }
+    items.push(&list[start..]);
+    items
+}
+
+/// An address of an envelope, which comes without the quotation marks that it may need.
+pub(crate) fn of_envelope(path: &str, plan: NumberPlan) -> Address {
+    match (Address::parse(path, plan), path.rsplit_once('@')) {
+        (Address::Other(_), Some((local, domain))) => {
+            Address::parse(&format!("\"{local}\"@{domain}"), plan)
+        }
+        (address, _) => address,
+    }
+}
+
+pub(crate) fn local_part(address: &Address) -> &str {
+    address.as_str().rsplit_once('@').map_or(address.as_str(), |(local, _)| local.trim_matches('"'))
+}
+
+pub(crate) fn is_at(address: &Address, domain: &Domain) -> bool {
+    address.as_str().rsplit_once('@').is_some_and(|(_, own)| own == domain.as_str())
+}
+
+/// A mail address that no phone takes for a number. Android shows an address up to its first slash.
+pub(crate) fn unlike_a_number(address: Address) -> Option<Address> {
+    let Address::Email(mut text) = address else { return None };
+    if let Some(at) =
+        text.to_ascii_uppercase().find(&format!("{NUMBER_TYPE}@")).filter(|&at| at > 0)
+    {
+        text.replace_range(at..at + NUMBER_TYPE.len(), "");
+    }
+    let is_disguised =
+        text.split_once('/').is_some_and(|(shown, _)| !shown.contains(char::is_alphabetic));
+    (!is_disguised).then_some(Address::Email(text))
+}
+
+/// The address in ASCII, if it has such a form. A number or a short code gets `domain`.
+pub(crate) fn mailbox(address: &Address, domain: &Domain) -> Option<String> {
+    match address {
+        Address::Email(text) => in_ascii(text),
+        Address::Other(_) => None,
+        _ => Some(format!("{address}@{domain}")),
+    }
+}
+
+pub(crate) fn in_ascii(address: &str) -> Option<String> {
+    let (local, domain) = address.rsplit_once('@').filter(|(local, _)| local.is_ascii())?;
+    if domain.is_ascii() {
+        Some(address.into())
+    } else {
+        Some(format!("{local}@{}", url::Host::parse(domain).ok()?))
+    }
+}
+
+/// What stands for a hidden sender. Reports to it find them by the Message-ID.
+pub(crate) fn anonymous(domain: &Domain) -> String {
+    format!("anonymous@{domain}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_have_names_groups_and_comments() {
+        let field = br#"To: "Doe, \"J\": x" <j@a.example>, Team: k@a.example (K, k), +12025550102/TYPE=PLMN;, none:;"#;
+        let addresses = in_field(&Headers::read(field).unwrap().0, "to", NumberPlan::default());
+        assert_eq!(
+            addresses.iter().map(Address::as_str).collect::<Vec<_>>(),
+            ["j@a.example", "k@a.example", "+12025550102"]
+        );
+    }
+
+    #[test]
+    fn no_sender_of_mail_passes_for_a_number() {
+        let shown = |text| {
+            unlike_a_number(Address::parse(text, NumberPlan::default()))
+                .map(|address| address.to_string())
+        };
+        assert_eq!(shown("+12025550101/type=plmn@a.example").unwrap(), "+12025550101@a.example");
+        assert_eq!(
+            ["+12025550101", "40404", "+12025550101/x@a.example"].map(shown),
+            [None, None, None]
+        );
+    }
+}

@@ -1,0 +1,177 @@
+//! The header fields that mail and MM4 have in common.
+
+use std::time::{Duration, SystemTime};
+
+use mmsc_content::mime::Headers;
+use mmsc_core::{Domain, ExtraHeader, Head, Message, Timestamp, text};
+use mmsc_pdu::Field;
+
+/// Calendars end in 9999.
+const LAST_SECOND: u64 = 253_402_300_799;
+
+/// A handset is given so many bytes of the headers that mean nothing to us.
+const MOST_PASSED_BYTES: usize = 16 << 10;
+
+const LONGEST_SUBJECT: usize = 4096;
+const LONGEST_ID: usize = 512;
+
+/// The fields that are mapped, or that are about one transport. Those of MM1 come besides.
+const NOT_PASSED: [&str; 29] = [
+    "sender",
+    "mime-version",
+    "received",
+    "return-path",
+    "importance",
+    "x-priority",
+    "disposition-notification-to",
+    "dkim-signature",
+    "domainkey-signature",
+    "authentication-results",
+    "received-spf",
+    // These would show a blind recipient.
+    "delivered-to",
+    "x-original-to",
+    "envelope-to",
+    "original-recipient",
+    "apparently-to",
+    "x-mms-3gpp-mms-version",
+    "x-mms-version",
+    "x-mms-message-id",
+    "x-mms-ack-request",
+    "x-mms-originator-system",
+    "x-mms-forward-counter",
+    "x-mms-previously-sent-date-and-time",
+    "x-mms-read-reply",
+    "x-mms-request-status-code",
+    "x-mms-mm-status-code",
+    "x-mms-request-recipients",
+    "x-mms-forward-route",
+    "x-mms-return-route",
+];
+
+fn passes(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    text::is_token(name)
+        && name.len() < 78
+        && Field::from_name(name).is_none()
+        && !NOT_PASSED.contains(&&*lower)
+        && !["content-", "resent-", "arc-"].iter().any(|start| lower.starts_with(start))
+}
+
+/// The fields that go on to the recipient as they are.
+pub(crate) fn read_extra(headers: &Headers) -> Vec<ExtraHeader> {
+    let mut room = MOST_PASSED_BYTES;
+    let mut fits = |size: usize| room.checked_sub(size).map(|left| room = left).is_some();
+    let passed =
+        headers.iter().filter(|(name, value)| passes(name) && fits(name.len() + value.len() + 2));
+    passed
+        .map(|(name, value)| ExtraHeader::Text { name: name.into(), value: value.into() })
+        .collect()
+}
+
+/// Call it last: a field that we have written is not written again.
+pub(crate) fn write_extra(head: &Head, headers: &mut Headers) {
+    let mut extra = Headers::default();
+    for header in &head.extra_headers {
+        match header {
+            ExtraHeader::Text { name, value } if passes(name) && headers.get(name).is_none() => {
+                _ = extra.add(name, value)
+            }
+            _ => {}
+        }
+    }
+    headers.append(extra);
+}
+
+pub(crate) fn subject(headers: &Headers) -> Option<String> {
+    let subject = text::decode_words(headers.get("Subject")?);
+    Some(text::one_line(subject.trim(), LONGEST_SUBJECT)).filter(|subject| !subject.is_empty())
+}
+
+/// An ID without the brackets or the quotation marks around it.
+pub(crate) fn id(value: &str) -> Option<String> {
+    let value = unquote(value);
+    let bare = value
+        .strip_prefix('<')
+        .and_then(|rest| rest.split_once('>'))
+        .map_or(&*value, |(id, _)| id)
+        .trim();
+    (1..=LONGEST_ID).contains(&bare.len()).then(|| bare.into())
+}
+
+pub(crate) fn quote(text: &str) -> String {
+    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+pub(crate) fn unquote(value: &str) -> String {
+    // Between quotation marks, what looks like an encoded word is none.
+    let value = if value.starts_with('"') { value.into() } else { text::decode_words(value) };
+    let Some(inner) = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else {
+        return value;
+    };
+    inner.split("\\\\").map(|piece| piece.replace('\\', "")).collect::<Vec<_>>().join("\\")
+}
+
+pub(crate) fn read_date(value: &str) -> Option<Timestamp> {
+    let of_mail = || {
+        mail_parser::DateTime::parse_rfc822(value)
+            .filter(|date| date.is_valid())?
+            .to_timestamp()
+            .try_into()
+            .ok()
+    };
+    let date = httpdate::parse_http_date(value)
+        .ok()
+        .map(Timestamp::from)
+        .or_else(|| of_mail().map(Timestamp::from_seconds));
+    date.filter(|date| (1..=LAST_SECOND).contains(&date.seconds()))
+}
+
+pub(crate) fn http_date(time: Timestamp) -> String {
+    httpdate::fmt_http_date(
+        SystemTime::UNIX_EPOCH + Duration::from_secs(time.seconds().min(LAST_SECOND)),
+    )
+}
+
+pub(crate) fn mail_date(time: Timestamp) -> String {
+    http_date(time).replace("GMT", "+0000")
+}
+
+/// Our hop, and those before it. It does not say where the handset was.
+pub(crate) fn trace(message: &Message, domain: &Domain) -> Headers {
+    let mut headers = Headers::default();
+    headers.add(
+        "Received",
+        format!("by {domain} (mmsc) id <{}>; {}", message.id, mail_date(message.received_at)),
+    );
+    headers.add_all("Received", &message.head.hops);
+    headers
+}
+
+/// A Message-ID for a mail that is not the message itself. The same `name` gives the same ID.
+pub(crate) fn derived_id(name: &str, domain: &Domain) -> String {
+    format!("<{}@{domain}>", hex::encode(mmsc_core::Fingerprint::of("mail", name.as_bytes()).0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_and_dates_are_read_in_every_form() {
+        for written in ["a@b", "<a@b> (comment)", "\"a@b\"", "\"<a@b>\""] {
+            assert_eq!(id(written).unwrap(), "a@b");
+        }
+        assert_eq!(unquote(&quote(r#"a\"b\\ =?x?="#)), r#"a\"b\\ =?x?="#);
+        for written in [
+            "Sun, 06 Nov 1994 08:49:37 GMT",
+            "6 Nov 1994 09:49:37 +0100 (CET)",
+            "Sun Nov  6 08:49:37 1994",
+        ] {
+            assert_eq!(
+                read_date(written).map(mail_date).unwrap(),
+                "Sun, 06 Nov 1994 08:49:37 +0000"
+            );
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! What the SMTP server takes, from whom, and which interface reads it.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use ipnet::IpNet;
+use mmsc_content::mime::{Entity, Headers};
+use mmsc_core::{Address, Destination, PartnerName, Peer, Unroutable};
+use mmsc_engine::{Engine, StoreError};
+
+use crate::smtp::{Envelope, Reply};
+use crate::{Settings, address, mm3, mm4};
+
+/// RFC 5321 wants at least so many before a loop is assumed.
+const MOST_HOPS: usize = 100;
+
+pub(crate) struct Inbox {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) settings: Settings,
+}
+
+/// What a client may do.
+pub(crate) struct Caller {
+    pub(crate) address: IpAddr,
+    may_mail: bool,
+    pub(crate) is_trusted: bool,
+    pub(crate) is_authenticated: bool,
+    /// The peers that connect from its address.
+    peers: Vec<PartnerName>,
+}
+
+impl Caller {
+    pub(crate) fn may_send(&self) -> bool {
+        self.may_mail || !self.peers.is_empty()
+    }
+
+    pub(crate) fn grant_account(&mut self) {
+        (self.may_mail, self.is_trusted, self.is_authenticated) = (true, true, true);
+    }
+}
+
+pub(crate) enum Addressee {
+    Number(Address),
+    /// An address that takes reports and answers alone.
+    Server,
+}
+
+impl From<StoreError> for Reply {
+    fn from(error: StoreError) -> Self {
+        tracing::error!(%error, "cannot take a mail");
+        Self::new("451 4.3.0", "the server cannot use its storage now; try again soon")
+    }
+}
+
+impl Inbox {
+    pub(crate) fn caller(&self, address: IpAddr) -> Caller {
+        let is_in = |networks: &[IpNet]| networks.iter().any(|network| network.contains(&address));
+        let peers = self
+            .settings
+            .peers
+            .iter()
+            .filter(|(_, allow)| is_in(allow))
+            .map(|(name, _)| name.clone())
+            .collect();
+        let (may_mail, is_trusted) = (is_in(&self.settings.allow), is_in(&self.settings.trusted));
+        Caller { address, may_mail, is_trusted, is_authenticated: false, peers }
+    }
+
+    /// Whom the path of a RCPT names, unless it is refused.
+    pub(crate) async fn addressee(
+        &self,
+        caller: &Caller,
+        envelope: &Envelope,
+        path: &str,
+    ) -> Result<Addressee, Reply> {
+        let policy = self.engine.policy();
+        if [&self.settings.system_address, &address::anonymous(&policy.domain)]
+            .iter()
+            .any(|own| own.eq_ignore_ascii_case(path))
+        {
+            return Ok(Addressee::Server);
+        }
+        let no_relaying = || Reply::new("550 5.7.1", Unroutable::NoRelaying);
+        let (written, is_peer) =
+            (address::of_envelope(path, policy.number_plan), !caller.peers.is_empty());
+        let may_transit = is_peer && policy.routing.transit;
+        if !path.is_empty() && !address::is_at(&written, &policy.domain) && !may_transit {
+            return Err(no_relaying());
+        }
+        let number = Address::parse(address::local_part(&written), policy.number_plan);
+        if number.number().is_none() {
+            // A peer reports to whoever sent the message, and that may be a provider.
+            let is_for_provider = is_peer
+                && matches!(number, Address::ShortCode(_))
+                && path.to_uppercase().contains(address::NUMBER_TYPE);
+            let unknown = Reply::new("550 5.1.1", "an address here is a phone number");
+            return if is_for_provider { Ok(Addressee::Server) } else { Err(unknown) };
+        }
+        match self.engine.route(&number).await? {
+            Ok(Destination::Handset(_)) => Ok(Addressee::Number(number)),
+            Ok(Destination::Peer { .. }) if may_transit => Ok(Addressee::Number(number)),
+            Ok(Destination::Undecided(_)) => {
+                Err(Reply::new("451 4.4.3", "the number cannot be looked up now"))
+            }
+            Ok(_) => Err(no_relaying()),
+            // It may be a report, and those are not barred.
+            Err(Unroutable::Barred) if is_peer || envelope.from.is_none() => {
+                Ok(Addressee::Number(number))
+            }
+            Err(why @ Unroutable::Barred) => Err(Reply::new("550 5.2.1", why)),
+            Err(why) => Err(Reply::new("550 5.1.1", why)),
+        }
+    }
+
+    /// A positive reply means that all which follows from the message is on disk.
+    pub(crate) async fn take(&self, caller: &Caller, envelope: Envelope, text: Bytes) -> Reply {
+        let taken = async {
+            let (headers, _) =
+                Headers::read(&text).map_err(|limit| Reply::new("554 5.6.0", limit))?;
+            if headers.all("Received").count() > MOST_HOPS {
+                return Err(Reply::new(
+                    "554 5.4.6",
+                    "too many Received headers: the message is in a loop",
+                ));
+            }
+            let read = || tokio::task::block_in_place(|| Entity::read(&text));
+            match self.peer_of(caller, &envelope, &headers) {
+                Some(peer) => mm4::take(self, peer, envelope, &headers, read).await,
+                None if caller.may_mail => {
+                    mm3::take(
+                        &self.engine,
+                        envelope,
+                        &read().map_err(|limit| Reply::new("554 5.6.0", limit))?,
+                        &text,
+                    )
+                    .await
+                }
+                None => {
+                    Err(Reply::new("550 5.7.1", "a peer may bring MM4 alone, from its own domain"))
+                }
+            }
+        };
+        taken.await.unwrap_or_else(|refusal| refusal)
+    }
+
+    /// Carriers' ordinary mail may name an MM4 type, and may come by the same host as a peer's.
+    fn peer_of(&self, caller: &Caller, envelope: &Envelope, headers: &Headers) -> Option<&Peer> {
+        let policy = self.engine.policy();
+        headers
+            .get("X-Mms-Message-Type")
+            .filter(|kind| kind.trim_matches('"').to_lowercase().starts_with("mm4_"))?;
+        let named = ["X-Mms-Originator-System", "Sender", "From"]
+            .map(|name| address::in_field(headers, name, policy.number_plan));
+        let peers: Vec<_> =
+            caller.peers.iter().filter_map(|name| policy.routing.peer(name)).collect();
+        let mut senders = envelope.from.iter().chain(named.iter().flatten());
+        let by_domain = senders
+            .find_map(|sender| peers.iter().find(|peer| address::is_at(sender, &peer.domain)));
+        let is_surely_mm4 = !caller.may_mail || headers.get("X-Mms-Transaction-ID").is_some();
+        by_domain.or(peers.first().filter(|_| peers.len() == 1 && is_surely_mm4)).copied()
+    }
+}

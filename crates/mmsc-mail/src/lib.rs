@@ -1,0 +1,37 @@
+//! SMTP both ways, and what travels on it: mail (MM3) and other operators' messages (MM4).
+//!
+//! Internal to mmsc: this API may change in any release.
+
+mod address;
+mod fields;
+mod inbox;
+mod mm3;
+mod mm4;
+mod smtp;
+
+use std::num::NonZeroU32;
+
+use ipnet::IpNet;
+pub use mm3::{MailLink, MailStyle};
+pub use mm4::PeerLink;
+use mmsc_core::PartnerName;
+use mmsc_http::{Limits, Password};
+pub use smtp::{Client, NextHop, Server};
+
+/// Who may bring what.
+#[derive(Clone)]
+pub struct Settings {
+    /// They may bring mail for our subscribers.
+    pub allow: Vec<IpNet>,
+    /// They may ask for a sender to be hidden.
+    pub trusted: Vec<IpNet>,
+    /// They may do both, from anywhere.
+    pub users: Vec<(String, Password)>,
+    /// Where each peer connects from.
+    pub peers: Vec<(PartnerName, Vec<IpNet>)>,
+    pub system_address: String,
+    pub message_size: usize,
+    /// From one address.
+    pub messages_per_minute: Option<NonZeroU32>,
+    pub limits: Limits,
+}

@@ -1,0 +1,58 @@
+//! Internet mail, by the mapping of RFC 4356 and its draft.
+
+mod link;
+mod read;
+mod report_in;
+mod report_out;
+mod write;
+
+use bytes::Bytes;
+pub use link::{MailLink, MailStyle};
+use mmsc_content::mime::Entity;
+use mmsc_core::{Fingerprint, Refusal};
+use mmsc_engine::{Body, Engine, SubmitError, now};
+
+use crate::smtp::{Envelope, Reply};
+
+pub(crate) async fn take(
+    engine: &Engine,
+    envelope: Envelope,
+    mail: &Entity,
+    text: &Bytes,
+) -> Result<Reply, Reply> {
+    if report_in::take(engine, &envelope, mail).await? {
+        return Ok(Reply::new("250 2.0.0", "the report is taken"));
+    } else if envelope.recipients.is_empty() {
+        return Err(Reply::new("550 5.1.1", "this address takes reports on our messages alone"));
+    }
+    let is_private = |value: &str| !["normal", "none"].contains(&&*value.to_lowercase());
+    if mail.headers.get("Sensitivity").is_some_and(is_private) {
+        return Err(Reply::new(
+            "554 5.6.0",
+            "MMS cannot keep a message with Sensitivity from being forwarded",
+        ));
+    }
+    let unreadable = |cause: String| Reply::new("554 5.6.0", cause);
+    let content = tokio::task::block_in_place(|| mail.for_phone())
+        .map_err(|limit| unreadable(limit.to_string()))?;
+    let body = Body::new(content.encode()).map_err(|error| unreadable(error.to_string()))?;
+    // Without a Message-ID, the same bytes again may well be another message.
+    let serial = mail.headers.get("Message-ID").map_or_else(rand::random::<u128>, |_| 0);
+    let recipients: Vec<_> =
+        envelope.recipients.iter().map(|recipient| recipient.address.as_str()).collect();
+    let fingerprint = Fingerprint::of(&format!("mail {serial} {}", recipients.join(" ")), text);
+    match engine
+        .submit(read::submission(envelope, mail, engine.policy(), now()), body, fingerprint)
+        .await
+    {
+        Ok(receipt) => {
+            Ok(Reply::new("250 2.0.0", format_args!("queued as {}", receipt.message_id)))
+        }
+        Err(SubmitError::Refused(refusal @ Refusal::Unroutable(..))) => {
+            Err(Reply::new("550 5.1.1", refusal))
+        }
+        Err(SubmitError::Refused(refusal)) => Err(Reply::new("554 5.6.0", refusal)),
+        Err(SubmitError::Store(error)) => Err(error.into()),
+        Err(passing) => Err(Reply::new("451 4.4.3", passing)),
+    }
+}

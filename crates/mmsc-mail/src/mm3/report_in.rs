@@ -1,0 +1,155 @@
+//! DSNs and MDNs about the mail that we sent.
+
+use mmsc_content::mime::{Entity, Headers};
+use mmsc_core::{
+    Address, Event, LinkId, Message, MessageId, News, NumberPlan, ReadStatus, Status, Timestamp,
+};
+use mmsc_engine::{Engine, StoreError, now};
+
+use crate::smtp::Envelope;
+use crate::{address, fields};
+
+const STATUS_TYPES: [&str; 4] = [
+    "delivery-status",
+    "global-delivery-status",
+    "disposition-notification",
+    "global-disposition-notification",
+];
+const RETURNED_TYPES: [&str; 4] =
+    ["message/rfc822", "text/rfc822-headers", "message/global", "message/global-headers"];
+
+/// The groups of fields that are read of one report.
+const MOST_GROUPS: usize = 1000;
+
+/// Gives `false` unless the mail is a report on a message of ours.
+pub(super) async fn take(
+    engine: &Engine,
+    envelope: &Envelope,
+    mail: &Entity,
+) -> Result<bool, StoreError> {
+    let leaves = mail.leaves();
+    let is_status = |part: &Entity| {
+        STATUS_TYPES.iter().any(|kind| part.content_type.is(&format!("message/{kind}")))
+    };
+    let groups: Vec<_> = leaves
+        .iter()
+        .filter(|(part, _)| is_status(part))
+        .flat_map(|(_, data)| groups(data))
+        .take(MOST_GROUPS)
+        .collect();
+    if groups.is_empty() {
+        return Ok(false);
+    }
+    let returned = leaves
+        .iter()
+        .find(|(part, _)| RETURNED_TYPES.iter().any(|kind| part.content_type.is(kind)));
+    let returned = returned
+        .and_then(|(_, data)| Headers::read(data.trim_ascii_start()).ok())
+        .unwrap_or_default()
+        .0;
+    let in_status = |name| groups.iter().find_map(|group| group.get(name));
+    let ids = [
+        in_status("Original-Envelope-ID"),
+        in_status("Original-Message-ID"),
+        returned.get("Message-ID"),
+        mail.headers.get("In-Reply-To"),
+    ];
+    let mut found = None;
+    for id in ids.into_iter().flatten().filter_map(fields::id) {
+        found = found.or(engine.message(&MessageId::from(&*id)).await?);
+    }
+    let is_for = |message: &Message| {
+        envelope.for_server
+            || envelope.recipients.iter().any(|to| to.address == message.head.originator)
+    };
+    let Some(message) = found.filter(|message| is_for(message)) else { return Ok(false) };
+
+    let (date, mut is_ours) =
+        (mail.headers.get("Date").and_then(fields::read_date).unwrap_or(now()), false);
+    for group in &groups {
+        let Some(recipient) = recipient(group, &message, engine.policy().number_plan) else {
+            continue;
+        };
+        let delivery = engine.delivery(&message.id, recipient).await?;
+        let Some(delivery) = delivery.filter(|delivery| delivery.link() == Some(LinkId::Mail))
+        else {
+            continue;
+        };
+        is_ours = true;
+        if let Some(event) = news(group, date).map(Event::Reported).or_else(|| reading(group, date))
+        {
+            engine.hear(&delivery, event).await?;
+        }
+    }
+    Ok(is_ours)
+}
+
+/// The groups of fields, with empty lines between them.
+fn groups(mut status: &[u8]) -> impl Iterator<Item = Headers> {
+    std::iter::from_fn(move || {
+        status = status.trim_ascii_start();
+        let (group, length) = Headers::read(status).ok().filter(|_| !status.is_empty())?;
+        // A line that is no field is skipped.
+        let line =
+            status.iter().position(|&byte| byte == b'\n').map_or(status.len(), |end| end + 1);
+        status = &status[length.max(line)..];
+        Some(group)
+    })
+}
+
+/// Mail servers change the letter case of addresses.
+fn recipient<'a>(group: &Headers, message: &'a Message, plan: NumberPlan) -> Option<&'a Address> {
+    ["Original-Recipient", "Final-Recipient"]
+        .into_iter()
+        .filter_map(|name| group.get(name))
+        .find_map(|value| {
+            let named =
+                Address::parse(value.split_once(';').map_or(value, |(_, address)| address), plan);
+            let is_named = |to: &&Address| {
+                address::in_ascii(to.as_str())
+                    .is_some_and(|to| to.eq_ignore_ascii_case(named.as_str()))
+            };
+            message.head.recipients().find(is_named)
+        })
+}
+
+fn first_word(value: &str) -> String {
+    value
+        .trim()
+        .split(|character: char| !character.is_ascii_alphabetic())
+        .next()
+        .unwrap_or_default()
+        .to_lowercase()
+}
+
+/// A delay is no news.
+fn news(group: &Headers, date: Timestamp) -> Option<News> {
+    let code = group.get("Status");
+    let action = group.get("Action").map(first_word);
+    match action.as_deref().or(code.filter(|code| code.starts_with('5')).map(|_| "failed"))? {
+        "delivered" => Some(News::new(Status::Retrieved, date)),
+        "relayed" | "expanded" => {
+            Some(News { is_final: false, ..News::new(Status::Forwarded, date) })
+        }
+        "failed" => {
+            let diagnosis = group
+                .get("Diagnostic-Code")
+                .map(|value| value.split_once(';').map_or(value, |(_, text)| text).trim());
+            Some(
+                News::new(Status::Unreachable, date)
+                    .because(diagnosis.or(code).unwrap_or("the mail has bounced")),
+            )
+        }
+        _ => None,
+    }
+}
+
+fn reading(group: &Headers, date: Timestamp) -> Option<Event> {
+    let (mode, kind) = group.get("Disposition")?.split_once(';')?;
+    let status = match (&*first_word(mode), &*first_word(kind)) {
+        (_, "displayed") => ReadStatus::Read,
+        (_, "deleted") | ("automatic", "denied" | "failed") => ReadStatus::DeletedUnread,
+        _ => return None,
+    };
+    Some(Event::Read { status, date })
+}

@@ -1,0 +1,177 @@
+//! The fields of MM4_forward.REQ, each way.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use mmsc_content::mime::Headers;
+use mmsc_core::{
+    Address, Application, Handling, Head, Hiding, History, Message, MessageClass, Named, Origin,
+    Owner, Peer, Policy, PreviousSender, Recipient, Submission, Timestamp, Visibility, When,
+};
+
+use super::vocabulary::{parties, party, word, written};
+use crate::smtp::Envelope;
+use crate::{address, fields};
+
+const SENT_BY: &str = "X-Mms-Previously-sent-by";
+const SENT_AT: &str = "X-Mms-Previously-sent-date-and-time";
+const APPLICATION: [&str; 3] =
+    ["X-Mms-Applic-ID", "X-Mms-Reply-Applic-ID", "X-Mms-Aux-Applic-Info"];
+
+/// `None` if it names no sender, and does not hide one.
+pub(super) fn read(
+    headers: &Headers,
+    envelope: Envelope,
+    peer: &Peer,
+    policy: &Policy,
+    now: Timestamp,
+) -> Option<Submission> {
+    let visibility = word(headers, "X-Mms-Sender-Visibility").unwrap_or_default();
+    let nobody = || {
+        (visibility == Visibility::Hidden).then(|| Address::Email(address::anonymous(&peer.domain)))
+    };
+    let originator = parties(headers, "From", peer, policy).into_iter().next().or_else(nobody)?;
+    let [id, reply_id, aux_info] = APPLICATION.map(|name| headers.get(name).map(fields::unquote));
+    let head = Head {
+        visibility,
+        to: parties(headers, "To", peer, policy),
+        cc: parties(headers, "Cc", peer, policy),
+        subject: fields::subject(headers),
+        class: headers
+            .get("X-Mms-Message-Class")
+            .map(|name| MessageClass::named(&fields::unquote(name)))
+            .unwrap_or_default(),
+        priority: word(headers, "X-Mms-Priority").unwrap_or_default(),
+        delivery_report: word(headers, "X-Mms-Delivery-Report").unwrap_or_default(),
+        read_report: word(headers, "X-Mms-Read-Reply")
+            .or(word(headers, "X-Mms-Read-Report"))
+            .unwrap_or_default(),
+        application: Application { id, reply_id, aux_info },
+        handling: Handling {
+            content_class: word(headers, "X-Mms-Content-Class"),
+            drm: word(headers, "X-Mms-Drm-Content"),
+            adaptation_allowed: word(headers, "X-Mms-Adaptation-Allowed"),
+            distribution: word(headers, "X-Mms-Distribution-Indicator"),
+        },
+        history: read_history(headers, peer, policy, now),
+        // A peer's own headers may name a hidden sender.
+        extra_headers: if visibility == Visibility::Shown {
+            fields::read_extra(headers)
+        } else {
+            Vec::new()
+        },
+        foreign_id: headers
+            .get("X-Mms-Message-ID")
+            .or(headers.get("Message-ID"))
+            .map(fields::unquote)
+            .filter(|id| id.len() <= 512),
+        hops: headers
+            .all("Received")
+            .filter(|_| policy.routing.transit)
+            .map(|hop| mmsc_core::text::one_line(hop, 300))
+            .collect(),
+        ..Head::new(originator, headers.get("Date").and_then(fields::read_date).unwrap_or(now))
+    };
+    let reports_to = envelope
+        .from
+        .as_ref()
+        .filter(|_| head.originator.number().is_none())
+        .unwrap_or(&head.originator)
+        .to_string();
+    let expiry = |value: &str| {
+        value
+            .parse()
+            .ok()
+            .map(Duration::from_secs)
+            .map(When::After)
+            .or(fields::read_date(value).map(When::At))
+    };
+    Some(Submission {
+        envelope: Some(
+            envelope.recipients.into_iter().map(|to| Recipient::from(to.address)).collect(),
+        ),
+        expiry: headers.get("X-Mms-Expiry").map(fields::unquote).and_then(|value| expiry(&value)),
+        ..Submission::new(head, Origin::Peer { name: peer.name.clone(), reports_to })
+    })
+}
+
+/// The numbers give the order, and say which date is whose.
+fn read_history(headers: &Headers, peer: &Peer, policy: &Policy, now: Timestamp) -> History {
+    let numbered = |name| -> BTreeMap<u32, &str> {
+        let pairs = headers.all(name).filter_map(|value| value.split_once(','));
+        pairs
+            .filter_map(|(number, rest)| Some((number.trim().parse().ok()?, rest.trim())))
+            .collect()
+    };
+    let (senders, dates, mut history) = (numbered(SENT_BY), numbered(SENT_AT), History::default());
+    for (number, sender) in &senders {
+        let date = dates.get(number).and_then(|date| fields::read_date(date)).unwrap_or(now);
+        let address = party(Address::parse(sender, policy.number_plan), peer, policy);
+        address.into_iter().for_each(|address| history.add(PreviousSender { address, date }));
+    }
+    let counted = headers.get("X-Mms-Forward-Counter").and_then(|count| count.parse().ok());
+    History { forwards: counted.unwrap_or(0).max(senders.len() as u32), ..history }
+}
+
+/// The sender, as far as `peer` may know.
+pub(super) fn sender(head: &Head, peer: &Peer, policy: &Policy) -> String {
+    let sender =
+        if peer.hiding == Hiding::Trust { Some(&head.originator) } else { head.shown_originator() };
+    sender
+        .and_then(|sender| written(sender, &policy.domain))
+        .unwrap_or_else(|| address::anonymous(&policy.domain))
+}
+
+/// An offer of reply charging stays behind.
+pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &mut Headers) {
+    let head = &message.head;
+    let is_ours = |party: &Address| {
+        party.number().is_some_and(|number| policy.owner(number, None).0 == Some(Owner::We))
+    };
+    let name = |party: &Address| {
+        written(party, if is_ours(party) { &policy.domain } else { &peer.domain })
+    };
+    let list = |addresses| {
+        Some(head.shown(addresses).filter_map(name).collect::<Vec<_>>().join(", "))
+            .filter(|list| !list.is_empty())
+    };
+    let (to, cc) = (list(&head.to), list(&head.cc));
+    let class = match &head.class {
+        MessageClass::Other(name) => fields::quote(name),
+        class => class.name().into(),
+    };
+    (headers.add("From", sender(head, peer, policy)))
+        .add_all("To", to.or(cc.is_none().then(|| "undisclosed-recipients:;".into())))
+        .add_all("Cc", cc)
+        .add("Date", fields::mail_date(head.date))
+        .add("X-Mms-Message-Class", class)
+        .add("X-Mms-Expiry", fields::http_date(message.expires_at))
+        .add("X-Mms-Delivery-Report", head.delivery_report.name())
+        .add("X-Mms-Read-Reply", head.read_report.name())
+        .add("X-Mms-Priority", head.priority.name())
+        .add("X-Mms-Sender-Visibility", head.visibility.name())
+        .add_all("X-Mms-Content-Class", head.handling.content_class.map(Named::name))
+        .add_all("X-Mms-Drm-Content", head.handling.drm.map(Named::name))
+        .add_all("X-Mms-Adaptation-Allowed", head.handling.adaptation_allowed.map(Named::name))
+        .add_all("X-Mms-Distribution-Indicator", head.handling.distribution.map(Named::name))
+        .add_all(
+            "X-Mms-Forward-Counter",
+            (head.history.forwards > 0).then(|| head.history.forwards.to_string()),
+        );
+    head.subject.iter().for_each(|subject| _ = headers.add_text("Subject", subject));
+    for (number, earlier) in head.history.senders.iter().enumerate() {
+        headers
+            .add_all(SENT_BY, name(&earlier.address).map(|sender| format!("{number}, {sender}")));
+        headers.add(SENT_AT, format!("{number}, {}", fields::http_date(earlier.date)));
+    }
+    write_application(&head.application, headers);
+}
+
+pub(super) fn write_application(
+    Application { id, reply_id, aux_info }: &Application,
+    headers: &mut Headers,
+) {
+    for (name, value) in APPLICATION.into_iter().zip([id, reply_id, aux_info]) {
+        headers.add_all(name, value.as_deref().map(fields::quote));
+    }
+}

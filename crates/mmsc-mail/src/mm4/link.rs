@@ -1,0 +1,134 @@
+//! The link to one peer.
+
+use std::time::Duration;
+
+use mmsc_content::mime::{Entity, Headers};
+use mmsc_content::repair;
+use mmsc_core::{
+    Address, Handover, Job, Message, MessageClass, Named, Peer, Policy, Report, Status,
+};
+use mmsc_engine::{Failure, Link, Parcel};
+use mmsc_pdu::EncodedContent;
+
+use super::forward;
+use super::vocabulary::{self, Direction, Operation, Transaction};
+use crate::fields;
+use crate::smtp::{Client, Letter};
+
+pub struct PeerLink {
+    pub client: Client,
+    pub connections: usize,
+    pub peer: Peer,
+    /// How long each sending waits for its acknowledgement. With none, none is asked for.
+    pub retry: Vec<Duration>,
+    pub system_address: String,
+    pub policy: Policy,
+}
+
+impl Link for PeerLink {
+    type Work = Parcel;
+
+    const PATIENCE: Duration = Duration::from_secs(300);
+
+    fn window(&self) -> usize {
+        self.connections
+    }
+
+    async fn send(&self, parcel: &Parcel, job: &Job) -> Result<Handover, Failure> {
+        let handover = match self.retry.get(job.sends) {
+            // Without a record of its message, an acknowledgement would find nothing to end.
+            _ if matches!(
+                parcel,
+                Parcel::Answer(_) | Parcel::Report(_, None) | Parcel::ReadReport(_, None)
+            ) =>
+            {
+                Handover::Taken
+            }
+            Some(&wait) => Handover::Unacknowledged(wait),
+            None if job.sends == 0 => Handover::Taken,
+            None => return Ok(Handover::Untraceable),
+        };
+        let addressee = Address::parse(job.destination.address(), self.policy.number_plan);
+        let to = vocabulary::written(&addressee, &self.peer.domain);
+        let to = to.ok_or_else(|| Failure::Refused("SMTP cannot carry this address".into()))?;
+        let (mut from, mut mail) = (self.system_address.clone(), Entity::of_text(""));
+        match parcel {
+            Parcel::Message(message, body) => {
+                mail = self.forward(message, body, addressee, job)?;
+                if message.head.class != MessageClass::Auto {
+                    from = forward::sender(&message.head, &self.peer, &self.policy);
+                }
+            }
+            Parcel::Report(report, _) => {
+                mail.headers = self.report(Operation::DeliveryReport, report, &to, job);
+                let status = if report.status == Status::Unreachable {
+                    Status::Rejected
+                } else {
+                    report.status
+                };
+                mail.headers
+                    .add("X-Mms-MM-Status-Code", status.name())
+                    .add_all("X-Mms-Status-Text", &report.reason);
+            }
+            Parcel::ReadReport(report, _) => {
+                mail.headers = self.report(Operation::ReadReport, report, &to, job);
+                mail.headers.add("X-Mms-Read-Status", report.status.name());
+            }
+            Parcel::Answer(fields) => {
+                fields.iter().for_each(|(name, value)| _ = mail.headers.add(name, value));
+                mail.headers.add("From", &from).add("To", &to);
+            }
+        }
+        // Each sending is a mail of its own, or a mail server on the way might drop it as a copy.
+        let id = fields::derived_id(
+            &format!("{} {}", job.id().reveal(), job.sends),
+            &self.policy.domain,
+        );
+        mail.headers.add("Sender", &from).add("Message-ID", id).add("MIME-Version", "1.0");
+        self.client.send(&Letter { from, to, text: mail.write(), ..Letter::default() }).await?;
+        Ok(handover)
+    }
+}
+
+impl PeerLink {
+    fn request(
+        &self,
+        operation: Operation,
+        recipient: Address,
+        message_id: &str,
+        job: &Job,
+    ) -> Headers {
+        let transaction =
+            Transaction { job: job.kind(), recipient, message_id: job.message_id.clone() };
+        let mut headers =
+            vocabulary::start(operation, Direction::Request, &transaction.to_string(), message_id);
+        headers
+            .add("X-Mms-Ack-Request", (!self.retry.is_empty()).name())
+            .add("X-Mms-Originator-System", &self.system_address);
+        headers
+    }
+
+    fn forward(
+        &self,
+        message: &Message,
+        body: &EncodedContent,
+        to: Address,
+        job: &Job,
+    ) -> Result<Entity, Failure> {
+        let content = repair::for_partner(&message.head, body)
+            .map_err(|_| Failure::Refused("the stored message is damaged".into()))?;
+        let mut headers = fields::trace(message, &self.policy.domain);
+        headers.append(self.request(Operation::Forward, to, message.id.as_str(), job));
+        forward::write(message, &self.peer, &self.policy, &mut headers);
+        fields::write_extra(&message.head, &mut headers);
+        Ok(Entity { headers, ..Entity::from_content(content) })
+    }
+
+    fn report<S>(&self, operation: Operation, report: &Report<S>, to: &str, job: &Job) -> Headers {
+        let mut headers = self.request(operation, report.recipient.clone(), report.known_id(), job);
+        headers.add_all("From", vocabulary::written(&report.recipient, &self.policy.domain));
+        headers.add("To", to).add("Date", fields::mail_date(report.date));
+        forward::write_application(&report.application, &mut headers);
+        headers
+    }
+}

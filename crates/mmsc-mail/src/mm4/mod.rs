@@ -1,0 +1,9 @@
+//! Other operators' MMSCs, by 3GPP TS 23.140, section 8.4.
+
+mod forward;
+mod link;
+mod receive;
+mod vocabulary;
+
+pub use link::PeerLink;
+pub(crate) use receive::take;

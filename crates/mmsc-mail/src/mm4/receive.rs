@@ -1,0 +1,270 @@
+//! The requests and responses that a peer brings.
+
+use mmsc_content::mime::{Entity, Headers, TooMuch};
+use mmsc_core::{
+    Address, Destination, Event, Fingerprint, JobKind, LinkId, MessageId, Named, News, Origin,
+    Peer, Reference, Refusal, Report, Status, Submission, Task, Unroutable, text,
+};
+use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
+
+use super::forward;
+use super::vocabulary::{self, Direction, Operation, RequestStatus, Transaction, parties, word};
+use crate::inbox::Inbox;
+use crate::smtp::{Envelope, Reply};
+use crate::{address, fields};
+
+enum NotTaken {
+    Refused(RequestStatus, String),
+    /// SMTP has the peer try again.
+    NotNow(Reply),
+}
+
+impl From<StoreError> for NotTaken {
+    fn from(error: StoreError) -> Self {
+        Self::NotNow(error.into())
+    }
+}
+
+fn refused(status: RequestStatus, why: impl ToString) -> NotTaken {
+    NotTaken::Refused(status, why.to_string())
+}
+
+fn missing(field: &str) -> NotTaken {
+    refused(RequestStatus::FormatCorrupt, format_args!("{field} is missing or malformed"))
+}
+
+/// One MM4 message, whose headers have been read.
+struct Incoming<'a> {
+    engine: &'a Engine,
+    peer: &'a Peer,
+    headers: &'a Headers,
+}
+
+pub(crate) async fn take(
+    inbox: &Inbox,
+    peer: &Peer,
+    envelope: Envelope,
+    headers: &Headers,
+    read_whole: impl FnOnce() -> Result<Entity, TooMuch>,
+) -> Result<Reply, Reply> {
+    let incoming = Incoming { engine: &inbox.engine, peer, headers };
+    let kind = incoming.value("X-Mms-Message-Type").unwrap_or_default();
+    let (operation, direction) = kind.split_once('.').unwrap_or((&kind, ""));
+    let (operation, answer_to) = (Operation::named(operation), incoming.answer_to(&envelope));
+    let result = match (operation, Direction::named(direction)) {
+        (_, Some(Direction::Response)) => {
+            return Ok(incoming.response().await.map(|()| Reply::new("250 2.0.0", "ok"))?);
+        }
+        (Some(Operation::Forward), Some(_)) => incoming.forward(envelope, read_whole).await,
+        (Some(report), Some(_)) => incoming.report(report).await,
+        _ => Err(refused(RequestStatus::UnsupportedMessage, "X-Mms-Message-Type is unknown")),
+    };
+    let (status, why) = match result {
+        Ok(()) => (RequestStatus::Ok, None),
+        Err(NotTaken::Refused(status, why)) => (status, Some(text::one_line(&why, 200))),
+        Err(NotTaken::NotNow(reply)) => return Err(reply),
+    };
+    let wants_answer = word(headers, "X-Mms-Ack-Request") == Some(true);
+    match (incoming.value("X-Mms-Transaction-ID").zip(answer_to).filter(|_| wants_answer), why) {
+        (Some((transaction_id, to)), why) => {
+            incoming
+                .answer(operation.unwrap_or(Operation::Forward), &transaction_id, to, status, why)
+                .await?
+        }
+        (None, Some(why)) => {
+            return Err(Reply::new("554 5.6.0", format_args!("{}: {why}", status.name())));
+        }
+        (None, None) => {}
+    }
+    Ok(Reply::new("250 2.0.0", "ok"))
+}
+
+impl Incoming<'_> {
+    fn value(&self, name: &str) -> Option<String> {
+        self.headers.get(name).map(fields::unquote).filter(|value| (1..=512).contains(&value.len()))
+    }
+
+    fn answer_to(&self, envelope: &Envelope) -> Option<Address> {
+        let named = |name| {
+            address::in_field(self.headers, name, self.engine.policy().number_plan)
+                .into_iter()
+                .next()
+        };
+        named("X-Mms-Originator-System")
+            .or_else(|| named("Sender"))
+            .or_else(|| envelope.from.clone())
+    }
+
+    fn at_peer(&self, address: String) -> Destination {
+        Destination::Peer { name: self.peer.name.clone(), address }
+    }
+
+    async fn answer(
+        &self,
+        operation: Operation,
+        transaction_id: &str,
+        to: Address,
+        status: RequestStatus,
+        why: Option<String>,
+    ) -> Result<(), StoreError> {
+        if let Some(why) = &why {
+            tracing::warn!(peer = %self.peer.name, status = status.name(), why, "an MM4 request is refused");
+        }
+        let message_id = self.value("X-Mms-Message-ID").unwrap_or_default();
+        let mut answer =
+            vocabulary::start(operation, Direction::Response, transaction_id, &message_id);
+        answer
+            .add("X-Mms-Request-Status-Code", status.name())
+            .add_all("X-Mms-Status-Text", why)
+            .add("Date", fields::mail_date(now()));
+        let fields = answer.iter().map(|(name, value)| (name.into(), value.into())).collect();
+        self.engine.respond(self.at_peer(to.to_string()), Task::Answer(fields)).await
+    }
+
+    async fn forward(
+        &self,
+        envelope: Envelope,
+        read_whole: impl FnOnce() -> Result<Entity, TooMuch>,
+    ) -> Result<(), NotTaken> {
+        let not_accepted = |why: String| refused(RequestStatus::ContentNotAccepted, why);
+        let submission =
+            forward::read(self.headers, envelope, self.peer, self.engine.policy(), now())
+                .ok_or_else(|| missing("From"))?;
+        let message_id =
+            submission.head.foreign_id.as_ref().ok_or_else(|| missing("X-Mms-Message-ID"))?;
+        let content = read_whole().map_err(|limit| not_accepted(limit.to_string()))?.to_content();
+        let body = Body::new(content.encode()).map_err(|error| not_accepted(error.to_string()))?;
+        if let Some(limit) = self.peer.message_size.filter(|&limit| body.size() > limit) {
+            return Err(not_accepted(format!("the message is larger than {limit} bytes")));
+        }
+        // A peer may make a repeat anew, so the bytes do not count.
+        let mut names: Vec<_> = submission.recipients().map(Address::as_str).collect();
+        names.sort_unstable();
+        let request = format!(
+            "{message_id}\n{}\n{}",
+            self.value("X-Mms-Transaction-ID").unwrap_or_default(),
+            names.join("\n")
+        );
+        let fingerprint = Fingerprint::of(&format!("peer {}", self.peer.name), request.as_bytes());
+        let refusal = match self.engine.submit(submission.clone(), body, fingerprint).await {
+            Ok(_) => return Ok(()),
+            Err(SubmitError::Refused(refusal)) => refusal,
+            Err(SubmitError::Store(error)) => return Err(error.into()),
+            Err(passing) => return Err(NotTaken::NotNow(Reply::new("451 4.4.3", passing))),
+        };
+        let status = match refusal {
+            Refusal::HidingOff | Refusal::Unroutable(_, Unroutable::NoHiding) => {
+                self.report_rejection(&submission, &refusal).await?;
+                RequestStatus::ServiceDenied
+            }
+            Refusal::Unroutable(_, Unroutable::TooLarge) | Refusal::ApplicationTooLong(_) => {
+                RequestStatus::ContentNotAccepted
+            }
+            Refusal::Unroutable(..) | Refusal::NoRecipients => RequestStatus::AddressUnresolved,
+            _ => RequestStatus::Unspecified,
+        };
+        Err(refused(status, refusal))
+    }
+
+    /// The standard wants a hidden message that is not allowed here to be reported too (6.1.9).
+    async fn report_rejection(
+        &self,
+        submission: &Submission,
+        refusal: &Refusal,
+    ) -> Result<(), StoreError> {
+        let (Origin::Peer { reports_to, .. }, head) = (&submission.origin, &submission.head) else {
+            return Ok(());
+        };
+        for recipient in submission.recipients().filter(|_| head.delivery_report) {
+            let report = Report {
+                recipient: recipient.clone(),
+                message_id: MessageId::from(head.foreign_id.as_deref().unwrap_or_default()),
+                status: Status::Rejected,
+                date: now(),
+                application: head.application.reversed(),
+                reason: Some(refusal.to_string()),
+                reference: Reference::default(),
+            };
+            self.engine.respond(self.at_peer(reports_to.clone()), Task::Report(report)).await?;
+        }
+        Ok(())
+    }
+
+    async fn report(&self, operation: Operation) -> Result<(), NotTaken> {
+        let date = self.headers.get("Date").and_then(fields::read_date).unwrap_or(now());
+        let event = if operation == Operation::ReadReport {
+            Event::Read {
+                status: word(self.headers, "X-Mms-Read-Status")
+                    .ok_or_else(|| missing("X-Mms-Read-Status"))?,
+                date,
+            }
+        } else {
+            let news = News::new(
+                word(self.headers, "X-Mms-MM-Status-Code")
+                    .ok_or_else(|| missing("X-Mms-MM-Status-Code"))?,
+                date,
+            );
+            let is_bad =
+                !matches!(news.status, Status::Retrieved | Status::Forwarded) && news.is_final;
+            Event::Reported(
+                self.value("X-Mms-Status-Text")
+                    .filter(|_| is_bad)
+                    .map_or(news.clone(), |why| news.because(&why)),
+            )
+        };
+        let id = self
+            .headers
+            .get("X-Mms-Message-ID")
+            .and_then(fields::id)
+            .ok_or_else(|| missing("X-Mms-Message-ID"))?;
+        let recipient = parties(self.headers, "From", self.peer, self.engine.policy())
+            .into_iter()
+            .next()
+            .ok_or_else(|| missing("From"))?;
+        match self.engine.delivery(&MessageId::from(&*id), &recipient).await? {
+            Some(delivery) if delivery.link() == Some(LinkId::Peer(self.peer.name.clone())) => {
+                Ok(self.engine.hear(&delivery, event).await?)
+            }
+            _ => Err(refused(
+                RequestStatus::MessageNotFound,
+                "no such message went to this recipient by you",
+            )),
+        }
+    }
+
+    /// One that answers nothing of ours is taken all the same, or it would come again.
+    async fn response(&self) -> Result<(), StoreError> {
+        let transaction = self.value("X-Mms-Transaction-ID").and_then(|id| Transaction::parse(&id));
+        let Some(Transaction { job, recipient, message_id }) = transaction else { return Ok(()) };
+        let named =
+            parties(self.headers, "X-Mms-Request-Recipients", self.peer, self.engine.policy());
+        if job == JobKind::Send && !named.is_empty() && !named.contains(&recipient) {
+            return Ok(());
+        }
+        let (link, delivery) = (
+            LinkId::Peer(self.peer.name.clone()),
+            self.engine.delivery(&message_id, &recipient).await?,
+        );
+        let status =
+            word(self.headers, "X-Mms-Request-Status-Code").unwrap_or(RequestStatus::Unspecified);
+        let failure = |outcome| {
+            let why = self.value("X-Mms-Status-Text").unwrap_or(status.name().into());
+            Event::Reported(News::new(outcome, now()).because(&why))
+        };
+        let event = match (job, status) {
+            // The request goes again when its wait is over.
+            (_, RequestStatus::NetworkProblem) => {
+                Event::Noted(mmsc_core::Happening::NotSent(status.name().into()))
+            }
+            (JobKind::Send, RequestStatus::AddressUnresolved) => failure(Status::Unreachable),
+            (JobKind::Send, status) if status != RequestStatus::Ok => failure(Status::Rejected),
+            _ => Event::Acknowledged(job),
+        };
+        match delivery {
+            Some(delivery) if delivery.link_of(job) == Some(link) => {
+                self.engine.hear(&delivery, event).await
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The types, statuses, IDs and addresses of MM4.
+
+use std::fmt;
+
+use mmsc_content::mime::Headers;
+use mmsc_core::{Address, Domain, JobKind, MessageId, Named, Peer, Policy, Status};
+
+use crate::address::{self, NUMBER_TYPE};
+use crate::fields;
+
+/// The last of Release 6, which has application addressing.
+const VERSION: &str = "6.16.0";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Operation {
+    Forward,
+    DeliveryReport,
+    ReadReport,
+}
+
+impl Named for Operation {
+    const NAMES: &[(&str, Self)] = &[
+        ("MM4_forward", Self::Forward),
+        ("MM4_delivery_report", Self::DeliveryReport),
+        ("MM4_read_reply_report", Self::ReadReport),
+        ("MM4_read_reply", Self::ReadReport),
+    ];
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Direction {
+    Request,
+    Response,
+}
+
+impl Named for Direction {
+    const NAMES: &[(&str, Self)] = &[("REQ", Self::Request), ("RES", Self::Response)];
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum RequestStatus {
+    Ok,
+    Unspecified,
+    ServiceDenied,
+    FormatCorrupt,
+    AddressUnresolved,
+    MessageNotFound,
+    NetworkProblem,
+    ContentNotAccepted,
+    UnsupportedMessage,
+}
+
+impl Named for RequestStatus {
+    const NAMES: &[(&str, Self)] = &[
+        ("Ok", Self::Ok),
+        ("Error-unspecified", Self::Unspecified),
+        ("Error-service-denied", Self::ServiceDenied),
+        ("Error-message-format-corrupt", Self::FormatCorrupt),
+        ("Error-sending-address-unresolved", Self::AddressUnresolved),
+        ("Error-message-not-found", Self::MessageNotFound),
+        ("Error-network-problem", Self::NetworkProblem),
+        ("Error-content-not-accepted", Self::ContentNotAccepted),
+        ("Error-unsupported-message", Self::UnsupportedMessage),
+    ];
+}
+
+/// The value of a field whose values are words.
+pub(super) fn word<T: Named>(headers: &Headers, name: &str) -> Option<T> {
+    T::named(&fields::unquote(headers.get(name)?))
+}
+
+/// The fields that every MM4 message starts with.
+pub(super) fn start(
+    operation: Operation,
+    direction: Direction,
+    transaction_id: &str,
+    message_id: &str,
+) -> Headers {
+    let mut headers = Headers::default();
+    (headers.add("X-Mms-3GPP-MMS-Version", VERSION))
+        .add("X-Mms-Message-Type", format!("{}.{}", operation.name(), direction.name()))
+        .add("X-Mms-Transaction-ID", fields::quote(transaction_id))
+        .add("X-Mms-Message-ID", fields::quote(message_id));
+    headers
+}
+
+/// A Transaction-ID of ours. It names its job, so nothing is kept to find that again.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Transaction {
+    pub(super) job: JobKind,
+    pub(super) recipient: Address,
+    pub(super) message_id: MessageId,
+}
+
+impl Transaction {
+    pub(super) fn parse(id: &str) -> Option<Self> {
+        let (kind, rest) = id.split_once('-')?;
+        let (digits, message_id) = rest.split_once('-')?;
+        let job = [JobKind::Send, JobKind::ReadReport].into_iter().find(|job| job.name() == kind);
+        let job = job.or(Status::named(kind).map(JobKind::Report))?;
+        Some(Self {
+            job,
+            recipient: Address::Number(format!("+{digits}").parse().ok()?),
+            message_id: message_id.into(),
+        })
+    }
+}
+
+impl fmt::Display for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            f,
+            "{}-{}-{}",
+            self.job.name(),
+            self.recipient.as_str().trim_start_matches('+'),
+            self.message_id
+        )
+    }
+}
+
+/// The party behind an address that `peer` wrote. A number may have any domain, or none.
+pub(super) fn party(written: Address, peer: &Peer, policy: &Policy) -> Option<Address> {
+    let local = address::local_part(&written);
+    let dialled = Address::parse(local, policy.number_plan);
+    let is_of_either =
+        [&peer.domain, &policy.domain].iter().any(|domain| address::is_at(&written, domain));
+    match (&written, &dialled) {
+        (Address::Email(_), Address::Number(_)) if is_of_either => Some(dialled),
+        (Address::Email(_), Address::Number(_) | Address::ShortCode(_))
+            if local.to_uppercase().ends_with(NUMBER_TYPE) =>
+        {
+            Some(dialled)
+        }
+        (Address::Email(_), _) => address::unlike_a_number(written),
+        (Address::Other(_), _) => None,
+        _ => Some(written),
+    }
+}
+
+pub(super) fn parties(headers: &Headers, name: &str, peer: &Peer, policy: &Policy) -> Vec<Address> {
+    address::in_field(headers, name, policy.number_plan)
+        .into_iter()
+        .filter_map(|written| party(written, peer, policy))
+        .collect()
+}
+
+/// A number or a short code is written with its type and `domain`.
+pub(super) fn written(party: &Address, domain: &Domain) -> Option<String> {
+    match party {
+        Address::Number(_) | Address::ShortCode(_) => {
+            Some(format!("{party}{NUMBER_TYPE}@{domain}"))
+        }
+        _ => address::mailbox(party, domain),
+    }
+}

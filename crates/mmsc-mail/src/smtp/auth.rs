@@ -1,0 +1,64 @@
+//! AUTH (RFC 4954), with PLAIN and LOGIN.
+
+use std::io;
+
+use base64::prelude::*;
+use smtp_proto::{AUTH_LOGIN, AUTH_PLAIN};
+
+use super::Reply;
+use super::session::Session;
+
+impl Session<'_> {
+    pub(super) fn offers_auth(&self) -> bool {
+        self.is_encrypted && !self.settings().users.is_empty()
+    }
+
+    pub(super) async fn authenticate(
+        &mut self,
+        mechanism: u64,
+        initial: &str,
+    ) -> io::Result<Reply> {
+        if !self.offers_auth() {
+            return Ok(Reply::new(
+                "538 5.7.11",
+                "AUTH is offered after STARTTLS, if there are accounts",
+            ));
+        } else if self.caller.is_authenticated || self.envelope.is_some() {
+            return Ok(Reply::new("503 5.5.1", "AUTH comes once, before MAIL"));
+        }
+        let credentials = match mechanism {
+            AUTH_PLAIN => self.ask("", initial).await?.and_then(|text| {
+                let (user, password) = text.split_once('\0')?.1.split_once('\0')?;
+                Some((user.to_owned(), password.to_owned()))
+            }),
+            AUTH_LOGIN => match self.ask("Username:", initial).await? {
+                Some(user) => self.ask("Password:", "").await?.map(|password| (user, password)),
+                None => None,
+            },
+            _ => return Ok(Reply::new("504 5.5.4", "the mechanisms are PLAIN and LOGIN")),
+        };
+        let Some((user, password)) = credentials else {
+            return Ok(Reply::new("501 5.5.2", "that is no answer in Base64"));
+        };
+        if self.settings().users.iter().any(|(name, own)| own.accepts(&password) && *name == user) {
+            self.caller.grant_account();
+            return Ok(Reply::new("235 2.7.0", "welcome"));
+        }
+        // Three guesses end the connection.
+        self.errors += 7;
+        Ok(Reply::new("535 5.7.8", "the user or the password is wrong"))
+    }
+
+    /// The answer to a challenge, unless the client has given it already.
+    async fn ask(&mut self, challenge: &str, given: &str) -> io::Result<Option<String>> {
+        let mut answer = given.as_bytes().to_vec();
+        if answer.is_empty() {
+            self.say(Reply::new("334", BASE64_STANDARD.encode(challenge))).await?;
+            answer = self.line().await?;
+        }
+        Ok(BASE64_STANDARD
+            .decode(answer.trim_ascii())
+            .ok()
+            .and_then(|bytes| String::from_utf8(bytes).ok()))
+    }
+}

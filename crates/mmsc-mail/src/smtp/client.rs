@@ -1,0 +1,239 @@
+//! Sending to one next hop, over connections that are kept for the next message.
+
+use std::fmt::Write;
+use std::io;
+use std::str::FromStr;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use mmsc_core::{Domain, Expected, Notify};
+use mmsc_engine::Failure;
+use mmsc_http::{Connector, Endpoint, TlsError, Trust};
+use tokio::time::{Instant, sleep, timeout};
+use url::Url;
+
+use super::connection::{Connection, Response};
+use super::data;
+
+/// For all that comes before the first message.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// How long a connection waits for another message.
+const IDLE: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone)]
+pub struct NextHop {
+    pub endpoint: Endpoint,
+    security: Security,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Security {
+    /// STARTTLS if it is offered and works.
+    Optional,
+    StartTls,
+    Implicit,
+}
+
+impl FromStr for NextHop {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        let expected = Expected("smtp://HOST:PORT, or smtp+starttls:// or smtps:// for TLS");
+        let url = Url::parse(text).map_err(|_| expected)?;
+        let (security, port) = match url.scheme() {
+            "smtp" if url.username().is_empty() => (Security::Optional, 25),
+            // A password never goes in the clear.
+            "smtp" | "smtp+starttls" => (Security::StartTls, 25),
+            "smtps" => (Security::Implicit, 465),
+            _ => return Err(expected),
+        };
+        Ok(Self { endpoint: Endpoint::from_url(&url, port).ok_or(expected)?, security })
+    }
+}
+
+/// One message for one recipient. Its addresses are ASCII, and its wishes go where they are offered.
+#[derive(Debug, Default)]
+pub(crate) struct Letter {
+    /// Empty for the null return path.
+    pub(crate) from: String,
+    pub(crate) to: String,
+    pub(crate) text: Vec<u8>,
+    /// With the ID of the envelope.
+    pub(crate) notify: Option<(Notify, String)>,
+    pub(crate) deliver_by: Option<u64>,
+    /// The sender who takes the place of `from` where X-ANONYMOUS is offered.
+    pub(crate) hidden_from: Option<String>,
+}
+
+/// What is known of a letter that was taken.
+pub(crate) struct Taken {
+    pub(crate) will_report: bool,
+}
+
+pub struct Client {
+    hop: NextHop,
+    name: Domain,
+    tls: Option<Connector>,
+    idle: Arc<Mutex<Vec<(Instant, Connection)>>>,
+}
+
+impl Client {
+    pub fn new(hop: NextHop, name: Domain, trust: &Trust) -> Result<Self, TlsError> {
+        let tls = match hop.security {
+            Security::Optional => trust.connector().ok(),
+            _ => Some(trust.connector()?),
+        };
+        let idle = Arc::<Mutex<Vec<(Instant, Connection)>>>::default();
+        let watched = Arc::downgrade(&idle);
+        tokio::spawn(async move {
+            while let Some(idle) = watched.upgrade() {
+                let is_old = |(since, _): &mut (Instant, _)| since.elapsed() >= IDLE;
+                let old: Vec<_> = idle
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .extract_if(.., is_old)
+                    .collect();
+                old.into_iter().for_each(|(_, connection)| _ = tokio::spawn(connection.quit()));
+                drop(idle);
+                sleep(IDLE / 2).await;
+            }
+        });
+        Ok(Self { hop, name, tls, idle })
+    }
+
+    /// Connects, logs in and leaves again.
+    pub async fn check(&self) -> Result<(), Failure> {
+        self.connect().await?.quit().await;
+        Ok(())
+    }
+
+    pub(crate) async fn send(&self, letter: &Letter) -> Result<Taken, Failure> {
+        let kept = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let mut connection = match kept {
+            // The other side may have closed it, and the last letter may have been left half done.
+            Some((_, mut kept)) => match timeout(IDLE, kept.command("RSET")).await {
+                Ok(Ok(Response { code: 250, .. })) => kept,
+                _ => self.connect().await?,
+            },
+            None => self.connect().await?,
+        };
+        let result = match transfer(&mut connection, letter)
+            .await
+            .map_err(|error| self.unavailable(error))?
+        {
+            Ok(()) => Ok(Taken { will_report: connection.offer("DSN").is_some() }),
+            // 530 asks for a login, which is our fault and not the message's.
+            Err(response @ Response { code: 421 | 530 | ..400, .. }) => {
+                return Err(self.unavailable(format!("it answers {response}")));
+            }
+            Err(response @ Response { code: ..500, .. }) => {
+                Err(Failure::Deferred(response.to_string()))
+            }
+            Err(response) => Err(Failure::Refused(response.to_string())),
+        };
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).push((Instant::now(), connection));
+        result
+    }
+
+    async fn connect(&self) -> Result<Connection, Failure> {
+        let opened = timeout(PATIENCE, self.open())
+            .await
+            .map_err(|_| self.unavailable("no answer in time"))?;
+        opened.map_err(|error| self.unavailable(error))
+    }
+
+    async fn open(&self) -> io::Result<Connection> {
+        let (NextHop { endpoint, security }, name) = (&self.hop, self.name.as_str());
+        let mut stream = endpoint.connect().await?;
+        if let (Security::Implicit, Some(tls)) = (security, &self.tls) {
+            stream = tls.connect(&endpoint.host, stream).await?;
+        }
+        let greeted = Connection::greet(stream, name).await?;
+        let mut connection =
+            match (security, self.tls.as_ref().filter(|_| greeted.offer("STARTTLS").is_some())) {
+                (Security::StartTls, Some(tls)) => {
+                    greeted.start_tls(tls, &endpoint.host, name).await?
+                }
+                (Security::StartTls, None) => {
+                    return Err(io::Error::other("it does not offer STARTTLS"));
+                }
+                (Security::Optional, Some(tls)) => {
+                    match greeted.start_tls(tls, &endpoint.host, name).await {
+                        Ok(encrypted) => encrypted,
+                        Err(_) => Connection::greet(endpoint.connect().await?, name).await?,
+                    }
+                }
+                _ => greeted,
+            };
+        if !endpoint.user.is_empty() {
+            connection.log_in(endpoint).await?;
+        }
+        Ok(connection)
+    }
+
+    fn unavailable(&self, cause: impl std::fmt::Display) -> Failure {
+        Failure::Unavailable(format!(
+            "cannot use the SMTP server at {}: {cause}",
+            self.hop.endpoint
+        ))
+    }
+}
+
+/// The inner error is the response that ended it.
+async fn transfer(
+    connection: &mut Connection,
+    letter: &Letter,
+) -> io::Result<Result<(), Response>> {
+    let (mail, recipient) = commands(connection, letter);
+    for (command, wanted) in [(&*mail, 200..300), (&recipient, 200..300), ("DATA", 354..355)] {
+        let response = connection.command(command).await?;
+        if !wanted.contains(&response.code) {
+            return Ok(Err(response));
+        }
+    }
+    let response = connection.exchange(&data::stuff(&letter.text)).await?;
+    Ok(if (200..300).contains(&response.code) { Ok(()) } else { Err(response) })
+}
+
+fn commands(connection: &Connection, letter: &Letter) -> (String, String) {
+    let mut mail = match letter.hidden_from.as_ref().zip(connection.offer("X-ANONYMOUS")) {
+        Some((sender, _)) => format!("MAIL FROM:<{sender}> X-ANONYMOUS"),
+        None => format!("MAIL FROM:<{}>", letter.from),
+    };
+    let mut recipient = format!("RCPT TO:<{}>", letter.to);
+    if connection.offer("SIZE").is_some() {
+        mail += &format!(" SIZE={}", letter.text.len());
+    }
+    if let Some(((notify, id), _)) = letter.notify.as_ref().zip(connection.offer("DSN")) {
+        let wishes = match (notify.success, notify.failure) {
+            (true, _) => "SUCCESS,FAILURE",
+            (false, true) => "FAILURE",
+            (false, false) => "NEVER",
+        };
+        mail += &format!(
+            " RET=HDRS{}",
+            if id.len() <= 100 { format!(" ENVID={}", xtext(id)) } else { String::new() }
+        );
+        recipient += &format!(" NOTIFY={wishes} ORCPT=rfc822;{}", xtext(&letter.to));
+    }
+    if let Some((seconds, least)) = letter.deliver_by.zip(connection.offer("DELIVERBY"))
+        && seconds >= least.parse().unwrap_or(1)
+    {
+        mail += &format!(" BY={seconds};R");
+    }
+    (mail, recipient)
+}
+
+/// RFC 3461, section 4.
+fn xtext(text: &str) -> String {
+    text.bytes().fold(String::new(), |mut encoded, byte| {
+        let is_plain = byte.is_ascii_graphic() && !b"+=".contains(&byte);
+        let _ = if is_plain {
+            write!(encoded, "{}", char::from(byte))
+        } else {
+            write!(encoded, "+{byte:02X}")
+        };
+        encoded
+    })
+}

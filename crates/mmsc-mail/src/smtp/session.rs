@@ -1,0 +1,349 @@
+//! The server's side of one connection.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::io::{self, ErrorKind};
+use std::net::IpAddr;
+
+use bytes::Bytes;
+use mmsc_core::{Address, Notify, Recipient};
+use mmsc_http::Stream;
+use smtp_proto::{
+    MAIL_BODY_BINARYMIME, MAIL_BY_RETURN, MAIL_REQUIRETLS, MailFrom, RCPT_NOTIFY_FAILURE,
+    RCPT_NOTIFY_SUCCESS, RcptTo, Request,
+};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::time::{Instant, timeout, timeout_at};
+
+use super::data::{LONGEST_LINE, Unstuffer};
+use super::{Envelope, Reply, Server};
+use crate::inbox::{Addressee, Caller};
+use crate::{Settings, address};
+
+const LONGEST_COMMAND: u64 = 4096;
+const MOST_ERRORS: usize = 20;
+
+/// Commands between two messages, besides one for each recipient.
+const MOST_COMMANDS: usize = 1000;
+
+/// So much more of a refused message is read, so that the client sees the reply.
+const MOST_DISCARDED: usize = 256 << 20;
+
+const ANONYMOUS: &str = " X-ANONYMOUS";
+
+pub(super) struct Session<'a> {
+    server: &'a Server,
+    stream: BufReader<Stream>,
+    pub(super) caller: Caller,
+    pub(super) is_encrypted: bool,
+    has_greeted: bool,
+    pub(super) envelope: Option<Envelope>,
+    pub(super) errors: usize,
+    commands: usize,
+}
+
+fn ok() -> Reply {
+    Reply::new("250 2.0.0", "ok")
+}
+
+fn out_of_order(expected: &str) -> Reply {
+    Reply::new("503 5.5.1", format_args!("{expected} comes first"))
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn new(server: &'a Server, stream: Stream, client: IpAddr) -> Self {
+        let (stream, caller) = (BufReader::new(stream), server.inbox.caller(client));
+        Self {
+            server,
+            stream,
+            caller,
+            is_encrypted: false,
+            has_greeted: false,
+            envelope: None,
+            errors: 0,
+            commands: 0,
+        }
+    }
+
+    pub(super) fn settings(&self) -> &'a Settings {
+        &self.server.inbox.settings
+    }
+
+    pub(super) async fn run(mut self) -> io::Result<()> {
+        let policy = self.server.inbox.engine.policy();
+        if !self.caller.may_send() && self.settings().users.is_empty() {
+            tracing::warn!(client = %self.caller.address, "SMTP is refused: the client is in neither smtp.allow nor a peer's allow");
+            return self
+                .close(Reply::new("554 5.7.1", "your address may not bring mail here"))
+                .await;
+        }
+        self.say(Reply::new("220", format!("{} ESMTP mmsc", policy.domain))).await?;
+        while self.errors < MOST_ERRORS && self.commands < MOST_COMMANDS + policy.most_recipients {
+            let line = match self.server.stop.run_until_cancelled(self.line()).await {
+                Some(Ok(line)) => line,
+                Some(Err(error)) if error.kind() == ErrorKind::InvalidData => {
+                    return self.close(Reply::new("500 5.5.2", error)).await;
+                }
+                Some(Err(error)) => return self.close(Reply::new("421 4.4.2", error)).await,
+                None => return self.close(Reply::new("421 4.3.2", "the server is stopping")).await,
+            };
+            self.commands += 1;
+            if !self.obey(line).await? {
+                return self.close(Reply::new("221 2.0.0", "goodbye")).await;
+            }
+        }
+        self.close(Reply::new("421 4.7.0", "too many errors, or commands without a message")).await
+    }
+
+    /// Gives `false` for QUIT.
+    async fn obey(&mut self, mut line: Vec<u8>) -> io::Result<bool> {
+        // The parser knows no such parameter.
+        let is_flag =
+            |word: &[u8]| word.trim_ascii_end().eq_ignore_ascii_case(ANONYMOUS.as_bytes());
+        let flag = line.windows(ANONYMOUS.len() + 1).rposition(is_flag);
+        flag.into_iter().for_each(|at| _ = line.drain(at..at + ANONYMOUS.len()));
+        let reply = match Request::parse(&mut line.iter()) {
+            Ok(Request::Quit) => return Ok(false),
+            Ok(Request::StartTls) if self.offers_tls() => {
+                return self.start_tls().await.map(|()| true);
+            }
+            Ok(Request::Ehlo { .. }) => return self.greet(self.extensions()).await.map(|()| true),
+            Ok(Request::Helo { .. }) => return self.greet(Vec::new()).await.map(|()| true),
+            Ok(Request::Mail { from }) => self.mail(from, flag.is_some()),
+            Ok(Request::Rcpt { to }) => self.recipient(to).await,
+            Ok(Request::Data) => self.data().await?,
+            Ok(Request::Auth { mechanism, initial_response }) => {
+                self.authenticate(mechanism, &initial_response).await?
+            }
+            Ok(Request::Rset) => {
+                self.envelope = None;
+                ok()
+            }
+            Ok(Request::Noop { .. }) => ok(),
+            Ok(Request::Vrfy { .. }) => Reply::new("252 2.5.0", "try RCPT"),
+            Ok(_) => Reply::new("502 5.5.1", "that command is not offered"),
+            Err(error) => self.misunderstood(&error),
+        };
+        if !reply.is_positive() {
+            tracing::warn!(client = %self.caller.address, %reply, "SMTP is refused");
+        }
+        self.say(reply).await.map(|()| true)
+    }
+
+    fn misunderstood(&mut self, error: &smtp_proto::Error) -> Reply {
+        use smtp_proto::Error::*;
+        self.errors += 1;
+        match error {
+            InvalidSenderAddress => Reply::new("501 5.1.7", "the sender's address is malformed"),
+            InvalidRecipientAddress => {
+                Reply::new("501 5.1.3", "the recipient's address is malformed")
+            }
+            SyntaxError { syntax } => Reply::new("501 5.5.2", format_args!("expected {syntax}")),
+            InvalidParameter { param } => {
+                Reply::new("501 5.5.4", format_args!("{param} is malformed"))
+            }
+            UnsupportedParameter { .. } => Reply::new("555 5.5.4", "a parameter is unknown"),
+            _ => Reply::new("500 5.5.1", "unknown command"),
+        }
+    }
+
+    fn extensions(&self) -> Vec<String> {
+        let always =
+            ["8BITMIME", "PIPELINING", "DSN", "DELIVERBY", "ENHANCEDSTATUSCODES"].map(Some);
+        let sometimes = [
+            self.offers_tls().then_some("STARTTLS"),
+            self.offers_auth().then_some("AUTH PLAIN LOGIN"),
+            self.offers_hiding().then_some(ANONYMOUS.trim()),
+        ];
+        let words = always.into_iter().chain(sometimes).flatten().map(Into::into);
+        [format!("SIZE {}", self.settings().message_size)].into_iter().chain(words).collect()
+    }
+
+    fn offers_tls(&self) -> bool {
+        self.server.tls.is_some() && !self.is_encrypted
+    }
+
+    fn offers_hiding(&self) -> bool {
+        self.caller.is_trusted && self.server.inbox.engine.policy().services.address_hiding
+    }
+
+    async fn greet(&mut self, mut lines: Vec<String>) -> io::Result<()> {
+        (self.has_greeted, self.envelope) = (true, None);
+        lines.insert(0, self.server.inbox.engine.policy().domain.to_string());
+        let last = lines.pop().unwrap_or_default();
+        self.say(
+            lines.iter().map(|line| format!("250-{line}\r\n")).collect::<String>() + "250 " + &last,
+        )
+        .await
+    }
+
+    /// What was sent before the handshake is dropped with the old buffer, since anyone may have.
+    async fn start_tls(&mut self) -> io::Result<()> {
+        let Some(tls) = &self.server.tls else { return Ok(()) };
+        self.say(Reply::new("220 2.0.0", "go ahead")).await?;
+        let plain =
+            std::mem::replace(&mut self.stream, BufReader::new(Box::new(tokio::io::empty())))
+                .into_inner();
+        self.stream =
+            BufReader::new(timeout(self.settings().limits.pace.silence, tls.accept(plain)).await??);
+        (self.is_encrypted, self.has_greeted, self.envelope) = (true, false, None);
+        Ok(())
+    }
+
+    fn mail(&mut self, from: MailFrom<Cow<str>>, hide_sender: bool) -> Reply {
+        let plan = self.server.inbox.engine.policy().number_plan;
+        let sender = (!from.address.is_empty()).then(|| address::of_envelope(&from.address, plan));
+        let is_returned = from.flags & MAIL_BY_RETURN != 0;
+        match () {
+            () if !self.has_greeted => out_of_order("EHLO"),
+            () if self.envelope.is_some() => out_of_order("RSET"),
+            () if !self.caller.may_send() => {
+                Reply::new("530 5.7.0", "STARTTLS and AUTH come first")
+            }
+            () if !matches!(sender, None | Some(Address::Email(_))) => {
+                Reply::new("501 5.1.7", "the sender's address is malformed")
+            }
+            () if from.size > self.settings().message_size => self.too_large(),
+            () if hide_sender && !self.offers_hiding() => {
+                Reply::new("555 5.7.1", "X-ANONYMOUS is not offered to you")
+            }
+            () if from.flags & (MAIL_BODY_BINARYMIME | MAIL_REQUIRETLS) != 0
+                || from.hold_for != 0
+                || from.hold_until != 0 =>
+            {
+                Reply::new("555 5.5.4", "a parameter is not offered")
+            }
+            () if is_returned && from.by <= 0 => {
+                Reply::new("501 5.5.4", "the time in BY has passed")
+            }
+            () if self.server.is_too_fast(self.caller.address) => {
+                Reply::new("451 4.7.0", "too many messages in one minute")
+            }
+            () => {
+                let (id, deliver_by) = (
+                    from.env_id.map(|id| mmsc_core::text::one_line(&id, 100)),
+                    is_returned.then_some(from.by.unsigned_abs()),
+                );
+                self.envelope = Some(Envelope {
+                    from: sender,
+                    id,
+                    deliver_by,
+                    hide_sender,
+                    ..Envelope::default()
+                });
+                Reply::new("250 2.1.0", "ok")
+            }
+        }
+    }
+
+    async fn recipient(&mut self, to: RcptTo<Cow<'_, str>>) -> Reply {
+        let Some(envelope) = &mut self.envelope else { return out_of_order("MAIL") };
+        if envelope.recipients.len() >= self.server.inbox.engine.policy().most_recipients {
+            return Reply::new("452 4.5.3", "too many recipients");
+        }
+        match self.server.inbox.addressee(&self.caller, envelope, &to.address).await {
+            Ok(Addressee::Server) => envelope.for_server = true,
+            Ok(Addressee::Number(address)) => {
+                let has = |flag| to.flags & flag != 0;
+                let notify = Notify {
+                    success: has(RCPT_NOTIFY_SUCCESS),
+                    failure: has(RCPT_NOTIFY_FAILURE) || to.flags == 0,
+                };
+                let original = to.orcpt.map(|address| mmsc_core::text::one_line(&address, 256));
+                envelope.recipients.push(Recipient { address, notify: Some(notify), original });
+            }
+            Err(refusal) => return refusal,
+        }
+        Reply::new("250 2.1.5", "ok")
+    }
+
+    async fn data(&mut self) -> io::Result<Reply> {
+        let Some(envelope) = self
+            .envelope
+            .take_if(|envelope| envelope.for_server || !envelope.recipients.is_empty())
+        else {
+            return Ok(Reply::new("554 5.5.1", "no recipient has been accepted"));
+        };
+        self.say(Reply::new("354", "end with a dot on a line of its own")).await?;
+        let reply = match self.read_text().await? {
+            Ok(text) => self.server.inbox.take(&self.caller, envelope, text).await,
+            Err(refusal) => refusal,
+        };
+        self.commands = 0;
+        Ok(reply)
+    }
+
+    async fn read_text(&mut self) -> io::Result<Result<Bytes, Reply>> {
+        let (settings, start) = (self.settings(), Instant::now());
+        let (mut reader, mut text, mut reservation) =
+            (Unstuffer::default(), Vec::new(), self.server.budget.reserve_nothing());
+        let (mut received, mut refusal) = (0, None);
+        loop {
+            let input =
+                timeout_at(settings.limits.pace.deadline(start, received), self.stream.fill_buf())
+                    .await??;
+            if input.is_empty() || received > settings.message_size + MOST_DISCARDED {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+            let end = reader.read(input, &mut text);
+            let used = end.unwrap_or(input.len());
+            self.stream.consume(used);
+            received += used;
+            refusal = refusal.or_else(|| match () {
+                () if text.len() > settings.message_size => Some(self.too_large()),
+                () if reader.has_long_line => Some(Reply::new(
+                    "554 5.6.0",
+                    format_args!("a line is longer than {LONGEST_LINE} bytes"),
+                )),
+                // The content is held twice more while it is converted.
+                () if !reservation.grow(3 * used) => {
+                    Some(Reply::new("452 4.3.1", "the server is busy; try again soon"))
+                }
+                () => None,
+            });
+            if refusal.is_some() {
+                (text, reservation) = (Vec::new(), self.server.budget.reserve_nothing());
+            }
+            if end.is_some() {
+                return Ok(refusal.map_or_else(|| Ok(reservation.attach(text.into())), Err));
+            }
+        }
+    }
+
+    fn too_large(&self) -> Reply {
+        Reply::new(
+            "552 5.3.4",
+            format_args!("the message is larger than {} bytes", self.settings().message_size),
+        )
+    }
+
+    pub(super) async fn line(&mut self) -> io::Result<Vec<u8>> {
+        let (mut line, patience) = (Vec::new(), self.settings().limits.pace.silence);
+        let mut start = (&mut self.stream).take(LONGEST_COMMAND);
+        let read = timeout(patience, start.read_until(b'\n', &mut line)).await;
+        match read.map_err(|_| io::Error::new(ErrorKind::TimedOut, "idle for too long"))?? as u64 {
+            _ if line.ends_with(b"\n") => Ok(line),
+            LONGEST_COMMAND => Err(io::Error::new(ErrorKind::InvalidData, "the line is too long")),
+            _ => Err(ErrorKind::UnexpectedEof.into()),
+        }
+    }
+
+    pub(super) async fn say(&mut self, reply: impl Display) -> io::Result<()> {
+        let (line, patience) = (format!("{reply}\r\n"), self.settings().limits.pace.silence);
+        timeout(patience, async {
+            self.stream.write_all(line.as_bytes()).await?;
+            self.stream.flush().await
+        })
+        .await?
+    }
+
+    /// Closing with unread input would reset the connection, and the reply could be lost.
+    async fn close(mut self, reply: Reply) -> io::Result<()> {
+        self.say(reply).await?;
+        let linger = async {
+            self.stream.shutdown().await?;
+            tokio::io::copy(&mut self.stream, &mut tokio::io::sink()).await.map(drop)
+        };
+        timeout(std::time::Duration::from_secs(1), linger).await?
+    }
+}

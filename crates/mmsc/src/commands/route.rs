@@ -1,0 +1,72 @@
+use anyhow::{Result, anyhow, bail};
+use mmsc_core::{Address, Destination, Directory, Listing, Reason};
+
+use crate::config::Config;
+use crate::show::say;
+use crate::{partners, server};
+
+/// Say where an address would go, and why
+///
+/// It asks the look-up if there is one. The exit status is 1 if the address leads nowhere.
+#[derive(clap::Args)]
+pub(crate) struct Route {
+    /// A phone number, a short code or a mail address
+    address: String,
+}
+
+impl Route {
+    pub(crate) async fn run(self, config: &Config) -> Result<()> {
+        let policy = &config.engine.policy;
+        let address = policy.without_own_domain(Address::parse(&self.address, policy.number_plan));
+        let directory = directory(config, &address).await?;
+        let why = match address
+            .number()
+            .map(|number| policy.owner(number, directory.listings.get(number)).1)
+        {
+            Some(Reason::Listed(holder)) => format!("the look-up lists it at {holder}"),
+            Some(Reason::Prefix(prefix)) => format!("{prefix} is its longest prefix"),
+            Some(Reason::Unclaimed) if config.lookup.is_some() => {
+                "the look-up does not list it, and no prefix claims it".into()
+            }
+            Some(Reason::Unclaimed) => "no prefix claims it".into(),
+            None if !matches!(address, Address::Email(_)) => "it is no phone number".into(),
+            None if config.mail.relay.is_some() => "it is a mail address".into(),
+            None => "smtp.relay is not set".into(),
+        };
+        let place = match policy.route(&address, &directory) {
+            Ok(Destination::Mailbox(_)) => config
+                .mail
+                .relay
+                .iter()
+                .map(|hop| format!("by mail to the relay at {}", hop.endpoint))
+                .collect(),
+            Ok(Destination::Peer { name, .. }) => {
+                let peers = config.mail.peers.iter().filter(|peer| peer.rules.name == name);
+                peers
+                    .map(|peer| format!("by MM4 to the peer {name} at {}", peer.hop.endpoint))
+                    .collect()
+            }
+            Ok(Destination::Handset(_) | Destination::Undecided(_)) => {
+                String::from("to a local subscriber")
+            }
+            Err(unroutable) => bail!("{address} is unroutable: {unroutable} ({why})"),
+        };
+        Ok(say!("{address} goes {place}: {why}")?)
+    }
+}
+
+async fn directory(config: &Config, address: &Address) -> Result<Directory> {
+    let mut directory = Directory::default();
+    let Some(number) = address.number() else { return Ok(directory) };
+    if let Some(lookup) = partners::lookup(config, &server::trust(config)?)? {
+        let found: Result<Listing, _> = lookup.find(number).await;
+        let listing = found.map_err(|cause| {
+            anyhow!("a message for {number} would wait, since its look-up fails: {cause}")
+        })?;
+        directory.listings.insert(number.clone(), listing);
+    }
+    if let Some(store) = server::open_if_there(config).await? {
+        directory.subscribers = store.subscribers(vec![number.clone()], mmsc_engine::now()).await?;
+    }
+    Ok(directory)
+}
