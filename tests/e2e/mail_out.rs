@@ -127,6 +127,14 @@ async fn each_recipient_has_its_own_result_on_one_connection() {
 }
 
 #[tokio::test]
+async fn a_recipient_who_ends_the_connection_does_not_take_the_link_down() {
+    let (server, mut relay) = start("DSN", "smtp.connections = 1").await;
+    server.phone(ALICE).text("closing@mail.example", [Header::To(ZOE.into())]).await;
+    assert!(relay.next().await.commands.contains(ZOE));
+    assert!(!server.log().contains("the link is down"));
+}
+
+#[tokio::test]
 async fn a_handset_that_asked_for_no_report_is_told_of_a_failure_in_a_message() {
     let (server, _relay) = start("DSN", "").await;
     let alice = server.phone(ALICE);

@@ -4,6 +4,7 @@
 #![cfg(test)]
 
 mod bearer;
+mod campaign;
 mod cancel;
 mod check;
 mod commands;
@@ -13,12 +14,15 @@ mod gateways;
 mod histories;
 mod http;
 mod identity;
+mod json_api;
 mod lifecycle;
 mod mail_in;
 mod mail_out;
 mod mail_reports;
 mod manual;
 mod mm4;
+mod mm7;
+mod mm7_deliver;
 mod mmbox;
 mod notification;
 mod operators;

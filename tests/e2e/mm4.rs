@@ -144,6 +144,31 @@ async fn a_forward_request_is_answered_each_time_delivered_once_and_reported() {
 }
 
 #[tokio::test]
+async fn a_repeat_in_a_new_transaction_reaches_only_those_who_lack_it() {
+    let (server, _peer) = start("", "").await;
+    let to_carol = format!("<{CAROL}@localhost>");
+    for (transaction, to) in [("U", &[TO_BOB][..]), ("V", &[TO_BOB]), ("W", &[TO_BOB, &to_carol])] {
+        server.mail(FROM_FAR, to, FORWARD.replace("\"T ", &format!("\"{transaction} "))).await;
+    }
+    assert_eq!(server.database.count("deliveries").await, 2);
+    server.mail(FROM_FAR, &[TO_BOB], FORWARD.replace("10:35", "10:36")).await;
+    assert_eq!(server.database.count("deliveries").await, 3);
+}
+
+#[tokio::test]
+async fn a_peers_number_is_read_without_a_domain_or_a_plus_sign() {
+    let (server, _peer) = start("", "").await;
+    for (index, from) in ["4477009001@far.example", "+4477009001@mx.far.example"].iter().enumerate()
+    {
+        let text = FORWARD.replace("From: +447700900123/TYPE=PLMN", &format!("From: {from}"));
+        server
+            .mail("<+4477009001/TYPE=PLMN>", &[TO_BOB], text.replace("0001", &index.to_string()))
+            .await;
+        has_lines(&fields(&server.phone(BOB).receive().await), "From: +4477009001/TYPE=PLMN");
+    }
+}
+
+#[tokio::test]
 async fn a_refusal_is_a_response_if_one_is_asked_for_and_else_an_smtp_reply() {
     let (server, mut peer) = start("services.address_hiding = false", "message_size = 1000").await;
     let mut smtp = Smtp::greeted(&server).await;
@@ -303,6 +328,7 @@ async fn the_status_of_a_response_decides_what_follows() {
         ("Error-sending-address-unresolved", Some(Status::Unreachable)),
         ("error-content-not-accepted", Some(Status::Rejected)),
         ("Ok", None),
+        ("Partial-success", None),
     ] {
         let id = alice.text(FAR, []).await;
         let request = peer.next().await;
@@ -365,6 +391,9 @@ async fn a_peers_message_goes_on_to_another_only_with_transit() {
         "Received: by far.example\nX-Mms-Forward-Counter: 2\nX-Mms-Previously-sent-by: 0, first@mail.example",
     );
     assert!(request.header("From").starts_with(FAR));
+    let mut smtp = Smtp::greeted(&open).await;
+    smtp.ask(&format!("MAIL FROM:{FROM_FAR}"), "250").await;
+    smtp.ask(&format!("RCPT TO:{FROM_FAR}"), "550 5.7.1").await;
     Smtp::greeted(&open).await.send("<a@b.example>", &[to_third], "Ordinary mail", "550").await;
 }
 

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use crate::delivery::Feedback;
 use crate::{
-    Address, BodyRef, Delivery, Directory, Effect, Entry, Filing, Message, MessageClass, MessageId,
-    MmState, NotStored, Origin, Policy, Quota, Recipient, Refusal, Submission, Timestamp, Token,
-    Unroutable, Visibility, When,
+    BodyRef, Delivery, Directory, Effect, Entry, Filing, Message, MessageClass, MessageId, MmState,
+    NotStored, Origin, Policy, Quota, Recipient, Refusal, Submission, Timestamp, Token, Unroutable,
+    Visibility, When, campaign,
 };
 
 /// The application fields and the content stream go into the notification whole, and that goes by SMS.
@@ -23,6 +23,8 @@ pub struct Plan {
     /// The originator's own copy, for their MMBox.
     pub copy: Option<Result<(Entry, Quota), NotStored>>,
     pub basis: Option<Basis>,
+    pub recipients: usize,
+    pub unroutable: usize,
 }
 
 /// The earlier message that a new one draws on. The transaction checks that it still can.
@@ -40,7 +42,8 @@ impl Policy {
         let head = &submission.head;
         match submission.recipients().collect::<HashSet<_>>().len() {
             0 => Err(Refusal::NoRecipients),
-            count if count > self.most_recipients => {
+            // A provider has a limit of its own.
+            count if count > self.most_recipients && head.sponsor.is_none() => {
                 Err(Refusal::TooManyRecipients(self.most_recipients))
             }
             _ if head.visibility == Visibility::Hidden && !self.services.address_hiding => {
@@ -90,42 +93,68 @@ impl Policy {
         let message = Arc::new(message);
 
         let named = || message.head.recipients().cloned().map(Recipient::from).collect();
-        let (deliveries, effects) =
-            self.deliveries(&message, envelope.unwrap_or_else(named), &origin, directory)?;
+        let mut plan =
+            self.plan(message.clone(), envelope.unwrap_or_else(named), &origin, directory)?;
         let keep = keep.filter(|_| self.services.mmbox).zip(message.head.originator.number());
-        let copy = keep.map(|(filing, owner)| {
+        plan.copy = keep.map(|(filing, owner)| {
             let entry = Entry::sent(owner.clone(), message.clone());
             Ok((entry.filed(&filing.or_state(MmState::Sent))?, sender.quota(self.quota)))
         });
-        Ok(Plan { message, deliveries, effects, copy, basis: None })
+        Ok(plan)
     }
 
-    fn deliveries(
+    fn plan(
         &self,
-        message: &Message,
-        mut recipients: Vec<Recipient>,
+        message: Arc<Message>,
+        recipients: Vec<Recipient>,
         origin: &Origin,
         directory: &Directory,
-    ) -> Result<(Vec<Delivery>, Vec<Effect>), Refusal> {
-        let mut seen = HashSet::<Address>::new();
-        recipients.retain(|recipient| seen.insert(recipient.address.clone()));
-        let (mut deliveries, mut effects, mut first_refusal) = (Vec::new(), Vec::new(), None);
-        let mut any_routed = false;
-        for recipient in recipients {
-            let course = self.course(message, &recipient.address, origin, directory);
+    ) -> Result<Plan, Refusal> {
+        let is_campaign = origin.is_campaign(recipients.len());
+        let (mut deliveries, mut effects, mut unroutable, mut first_refusal) =
+            (Vec::new(), Vec::new(), 0, None);
+        for recipient in &recipients {
+            let course = self.course(&message, &recipient.address, origin, directory);
             let refusal = |why| Refusal::Unroutable(recipient.address.clone(), why);
             match course.route {
-                Ok(_) => any_routed = true,
+                Ok(_) => {}
+                // A campaign's subscribers have not been looked up yet.
+                Err(Unroutable::UnknownSubscriber) if is_campaign => {}
                 Err(why @ Unroutable::NoHiding) => return Err(refusal(why)),
-                Err(why) => _ = first_refusal.get_or_insert_with(|| refusal(why)),
+                Err(why) => {
+                    unroutable += 1;
+                    first_refusal.get_or_insert_with(|| refusal(why));
+                }
             }
-            let feedback = Feedback::new(&message.head, origin, &recipient, &course);
-            let (delivery, first) =
-                Delivery::start(message, recipient.address, course, feedback, &self.delivery);
-            deliveries.push(delivery);
-            effects.extend(first);
+            if !is_campaign {
+                let (feedback, now) =
+                    (Feedback::new(&message.head, origin, recipient, &course), message.received_at);
+                let (delivery, first) = Delivery::start(
+                    &message,
+                    recipient.address.clone(),
+                    course,
+                    feedback,
+                    now,
+                    &self.delivery,
+                );
+                deliveries.push(delivery);
+                effects.extend(first);
+            }
         }
-        first_refusal.filter(|_| !any_routed).map_or(Ok((deliveries, effects)), Err)
+        if let Some(refusal) = first_refusal.filter(|_| unroutable == recipients.len()) {
+            return Err(refusal);
+        } else if is_campaign {
+            effects = campaign::batches(&message, &recipients);
+        }
+        Ok(Plan {
+            message,
+            deliveries,
+            effects,
+            copy: None,
+            basis: None,
+            recipients: recipients.len(),
+            unroutable,
+        })
     }
 
     fn lifetime(

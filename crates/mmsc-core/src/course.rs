@@ -14,6 +14,7 @@ pub struct Course {
     pub(crate) blocked: bool,
     pub(crate) manual: Option<String>,
     pub(crate) auto_store: Option<Quota>,
+    pub(crate) is_bulk: bool,
 }
 
 impl Policy {
@@ -37,6 +38,7 @@ impl Policy {
             blocked: is_ours && settings.blocked_senders.contains(&message.head.originator),
             manual: self.reason_for_manual(message, settings),
             auto_store: stores.then(|| settings.quota(self.quota)),
+            is_bulk: false,
         }
     }
 
@@ -51,7 +53,9 @@ impl Policy {
         }
         let destination = self.route(to, directory)?;
         let may_relay = match (origin, &destination) {
-            (_, Destination::Handset(_)) => true,
+            (_, Destination::Handset(_)) | (Origin::Peer { .. }, Destination::Provider { .. }) => {
+                true
+            }
             (Origin::Peer { name: from, .. }, Destination::Peer { name, .. }) => {
                 self.routing.transit && name != from
             }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Expected, Msisdn};
+use crate::{Expected, MessageId, Msisdn};
 
 /// A party that we can reach, and by which way.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,6 +19,10 @@ pub enum Destination {
     Peer { name: PartnerName, address: String },
     /// A number whose look-up has not answered yet.
     Undecided(Msisdn),
+    /// One of a provider's short codes.
+    Provider { name: PartnerName, address: String },
+    /// Some of the recipients of this message, who have no deliveries yet.
+    Campaign(MessageId),
 }
 
 impl Destination {
@@ -28,13 +32,18 @@ impl Destination {
             Self::Mailbox(_) => LinkId::Mail,
             Self::Peer { name, .. } => LinkId::Peer(name.clone()),
             Self::Undecided(_) => LinkId::Lookup,
+            Self::Provider { name, .. } => LinkId::Provider(name.clone()),
+            Self::Campaign(_) => LinkId::Campaign,
         }
     }
 
     pub fn address(&self) -> &str {
         match self {
             Self::Handset(number) | Self::Undecided(number) => number.as_str(),
-            Self::Mailbox(address) | Self::Peer { address, .. } => address,
+            Self::Mailbox(address)
+            | Self::Peer { address, .. }
+            | Self::Provider { address, .. } => address,
+            Self::Campaign(message) => message.as_str(),
         }
     }
 
@@ -52,6 +61,9 @@ pub enum LinkId {
     Peer(PartnerName),
     /// The look-up of ported numbers.
     Lookup,
+    Provider(PartnerName),
+    /// What turns batches into deliveries.
+    Campaign,
 }
 
 impl fmt::Display for LinkId {
@@ -61,6 +73,8 @@ impl fmt::Display for LinkId {
             Self::Mail => f.write_str("mail"),
             Self::Peer(name) => write!(f, "peer:{name}"),
             Self::Lookup => f.write_str("lookup"),
+            Self::Provider(name) => write!(f, "vasp:{name}"),
+            Self::Campaign => f.write_str("campaign"),
         }
     }
 }

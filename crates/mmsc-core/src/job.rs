@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report, Status, Timestamp,
-    Token, is_default,
+    Batch, Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report, Revision,
+    Status, Timestamp, Token, is_default,
 };
 
 /// One thing to send. It is made in the transaction that calls for it, and kept until it is sent.
@@ -18,6 +18,9 @@ pub struct Job {
     pub message_id: MessageId,
     pub destination: Destination,
     pub priority: Priority,
+    /// It is a campaign's, and goes after all other work.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_bulk: bool,
     /// When it is given up.
     pub expires_at: Timestamp,
     pub task: Task,
@@ -42,6 +45,7 @@ pub enum Task {
     Bounce(Report),
     /// Answers a peer's request with these header fields. It belongs to no delivery.
     Answer(Vec<(String, String)>),
+    Expand(Batch),
 }
 
 /// Tells the jobs of one delivery apart.
@@ -54,6 +58,7 @@ pub enum JobKind {
     Send,
     Route,
     Answer,
+    Expand,
 }
 
 impl JobKind {
@@ -66,6 +71,7 @@ impl JobKind {
             Self::Send => "send",
             Self::Route => "route",
             Self::Answer => "answer",
+            Self::Expand => "expand",
         }
     }
 }
@@ -77,6 +83,8 @@ pub enum Handover {
     Taken,
     /// The other side has it, and no report can be expected.
     Untraceable,
+    /// The other side is the recipient.
+    Delivered,
     /// It has gone out, and goes again after this long unless it is acknowledged.
     Unacknowledged(Duration),
 }
@@ -93,6 +101,8 @@ pub struct Notice {
     /// Manual retrieval is recommended, for this reason.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub manual: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub revision: Option<Box<Revision>>,
 }
 
 /// Names a job by what it does, so that the outbox never holds the same work twice.
@@ -121,6 +131,11 @@ impl Job {
         JobId::new(&self.token, self.kind())
     }
 
+    /// 0 is the most urgent, and 3 the least.
+    pub fn rank(&self) -> u8 {
+        if self.is_bulk { 3 } else { self.priority as u8 }
+    }
+
     pub fn kind(&self) -> JobKind {
         match &self.task {
             Task::Notify(_) => JobKind::Notify,
@@ -130,6 +145,7 @@ impl Job {
             Task::Send => JobKind::Send,
             Task::Route => JobKind::Route,
             Task::Answer(_) => JobKind::Answer,
+            Task::Expand(_) => JobKind::Expand,
         }
     }
 }

@@ -5,6 +5,7 @@
 
 mod accept;
 mod address;
+mod campaign;
 mod course;
 mod credential;
 mod delivery;
@@ -16,6 +17,7 @@ mod message;
 mod mmbox;
 mod named;
 mod policy;
+mod provider;
 mod reply;
 mod report;
 mod routing;
@@ -27,6 +29,7 @@ mod time;
 
 pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
+pub use campaign::{BATCH_SIZE, Batch};
 pub use course::Course;
 pub use credential::{Network, SecretHash};
 pub use delivery::{
@@ -45,6 +48,7 @@ pub use mmbox::{
 };
 pub use named::Named;
 pub use policy::{ManualRetrieval, Policy, Services};
+pub use provider::{Amendment, ChargedParty, Revision, Sponsor};
 pub use reply::Offer;
 pub use report::{News, ReadReport, ReadStatus, Reference, Report, Status};
 pub use routing::{Hiding, Listing, Owner, Peer, Prefix, Reason, Routing, Unroutable};

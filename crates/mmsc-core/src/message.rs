@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, BodyId, History, MessageId, Offer, Timestamp, is_default, text};
+use crate::{Address, BodyId, History, MessageId, Offer, Sponsor, Timestamp, is_default, text};
 
 /// A message that we have accepted. It never changes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,6 +63,8 @@ pub struct Head {
     /// Its Received headers, if it may go on to a peer. They are what ends a loop.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hops: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sponsor: Option<Box<Sponsor>>,
 }
 
 impl Head {
@@ -89,6 +91,7 @@ impl Head {
             extra_headers: Vec::new(),
             foreign_id: None,
             hops: Vec::new(),
+            sponsor: None,
         }
     }
 
@@ -293,8 +296,9 @@ pub enum ExtraHeader {
 }
 
 impl ExtraHeader {
-    /// The standard never gave this field a number.
+    /// The standard never gave these two fields a number.
     pub const CONTENT_STREAM: &str = "X-Mms-Content-Stream";
+    pub const CONTENT_ACTION: &str = "X-Mms-Content-Action";
 
     pub(crate) fn size(&self) -> usize {
         match self {

@@ -106,6 +106,8 @@ pub struct Routing {
     /// The owner of the numbers that nothing else claims.
     pub rest: Option<Owner>,
     pub peers: Vec<Peer>,
+    /// The providers that take messages, by their short codes in lower case.
+    pub short_codes: HashMap<String, PartnerName>,
     /// `None` if we send no mail.
     pub mail: Option<Hiding>,
     /// Whether one peer's messages go on to another.
@@ -121,6 +123,14 @@ pub enum Reason<'a> {
 }
 
 impl Routing {
+    pub fn provider_of(&self, address: &Address) -> Option<&PartnerName> {
+        if self.short_codes.is_empty() {
+            None
+        } else {
+            self.short_codes.get(&address.as_str().to_lowercase())
+        }
+    }
+
     pub fn peer(&self, name: &PartnerName) -> Option<&Peer> {
         self.peers.iter().find(|peer| peer.name == *name)
     }
@@ -129,6 +139,9 @@ impl Routing {
 impl Policy {
     /// Where `to` leads, whatever the message.
     pub fn route(&self, to: &Address, directory: &Directory) -> Result<Destination, Unroutable> {
+        if let Some(name) = self.routing.provider_of(to) {
+            return Ok(Destination::Provider { name: name.clone(), address: to.to_string() });
+        }
         let number = match to {
             Address::Number(number) => number,
             Address::Email(address) if self.routing.mail.is_some() => {

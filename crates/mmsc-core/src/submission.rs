@@ -5,8 +5,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Filing, Head, MessageId, NotStored, PartnerName, Timestamp, Token, Unroutable,
-    is_default,
+    Address, BATCH_SIZE, Filing, Head, MessageId, NotStored, PartnerName, Timestamp, Token,
+    Unroutable, is_default,
 };
 
 /// A message as an interface hands it in.
@@ -88,6 +88,13 @@ pub enum Origin {
         name: PartnerName,
         reports_to: String,
     },
+    Provider(PartnerName),
+}
+
+impl Origin {
+    pub fn is_campaign(&self, recipients: usize) -> bool {
+        matches!(self, Self::Provider(_)) && recipients > BATCH_SIZE
+    }
 }
 
 /// A time that an originator asks for.
@@ -98,7 +105,7 @@ pub enum When {
 }
 
 impl When {
-    pub(crate) fn resolve(self, now: Timestamp) -> Timestamp {
+    pub fn resolve(self, now: Timestamp) -> Timestamp {
         match self {
             Self::At(time) => time,
             Self::After(delay) => now + delay,
@@ -121,6 +128,9 @@ pub struct Receipt {
     /// Where the message is in the caller's MMBox, if they asked for it to be there.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stored: Option<Result<Token, NotStored>>,
+    /// How many of its recipients are known to be unroutable.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unroutable: usize,
 }
 
 /// Why a message is not accepted. The texts are for the originator.

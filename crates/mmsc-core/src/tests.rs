@@ -41,8 +41,7 @@ pub(crate) fn policy_with_peers() -> Policy {
         .into_iter()
         .zip(owners)
         .collect();
-    let routing =
-        Routing { prefixes, rest: None, peers, mail: Some(Hiding::Refuse), transit: false };
+    let routing = Routing { prefixes, peers, mail: Some(Hiding::Refuse), ..Routing::default() };
     Policy { routing, ..policy() }
 }
 

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use mmsc_core::{Address, Fingerprint, Message, MessageId, Reach, Receipt, Refusal, Submission};
+use mmsc_core::{
+    Address, Amendment, Event, Fingerprint, Message, MessageId, Reach, Receipt, Recipient, Refusal,
+    Submission,
+};
 
-use crate::{Body, Engine, SubmitError, now};
+use crate::{Body, Engine, StoreError, SubmitError, now};
 
 impl Engine {
     /// Takes back a message of `originator`, and says from how many recipients that was in time.
@@ -15,7 +18,30 @@ impl Engine {
         reach: Reach,
     ) -> Result<usize, SubmitError> {
         self.message_of(id, originator).await?;
-        Ok(self.store.cancel(id, reach, now()).await?)
+        Ok(self.cancel_all(id, reach).await?)
+    }
+
+    async fn cancel_all(&self, id: &MessageId, reach: Reach) -> Result<usize, StoreError> {
+        // Those that are under way come first. The second pass finds what was expanded meanwhile.
+        let was_expanding = self.is_expanding(id).await?;
+        let in_time = self.store.cancel(id, reach, now()).await?;
+        self.expand_all(id, Some(Event::Cancelled(reach))).await?;
+        if was_expanding { self.store.cancel(id, Reach::Waiting, now()).await } else { Ok(in_time) }
+    }
+
+    /// Changes a message in place for those who still wait for it, and says how many those are.
+    pub async fn amend(
+        &self,
+        message: Arc<Message>,
+        mut amendment: Amendment,
+        body: Option<Body>,
+    ) -> Result<usize, SubmitError> {
+        if amendment.deliver_at.is_some_and(|time| time >= message.expires_at) {
+            return Err(Refusal::ExpiresBeforeDelivery(message.expires_at).into());
+        }
+        amendment.body = body.as_ref().map(|body| body.reference(now()));
+        self.expand_all(&message.id, None).await?;
+        Ok(self.store.amend(message, amendment, body.map(|body| body.bytes), now()).await?)
     }
 
     /// Sends `replacement` to the recipients of the message `id`. Those who have not fetched that
@@ -31,10 +57,28 @@ impl Engine {
         let old = &self.message_of(id, &head.originator).await?.head;
         (head.to, head.cc, head.bcc) = (old.to.clone(), old.cc.clone(), old.bcc.clone());
         head.replaces = Some(id.clone());
+        replacement.envelope = Some(self.recipients(id).await?);
         // In this order, a crash between the two loses nothing, and a retry finishes the job.
         let receipt = self.submit(replacement, body, fingerprint).await?;
         self.store.cancel(id, Reach::Waiting, now()).await?;
         Ok(receipt)
+    }
+
+    async fn recipients(&self, id: &MessageId) -> Result<Vec<Recipient>, StoreError> {
+        self.expand_all(id, None).await?;
+        let mut recipients = Vec::<Recipient>::new();
+        loop {
+            let page = self
+                .deliveries(id, recipients.last().map_or("", |last| last.address.as_str()), 1000)
+                .await?;
+            if page.is_empty() {
+                return Ok(recipients);
+            }
+            recipients.extend(page.iter().map(|delivery| Recipient {
+                original: delivery.original_recipient().map(Into::into),
+                ..delivery.recipient.clone().into()
+            }));
+        }
     }
 
     async fn message_of(

@@ -4,6 +4,7 @@
 //! Internal to mmsc: this API may change in any release.
 
 mod body;
+mod campaign;
 mod cancel;
 mod dispatch;
 mod faults;
@@ -22,6 +23,7 @@ use std::num::NonZeroU32;
 use std::time::SystemTime;
 
 pub use body::Body;
+pub use campaign::Expansion;
 pub use faults::{Fault, Faults};
 use governor::{DefaultKeyedRateLimiter, Quota};
 pub use link::{Failure, Link, Prepare, Prepared};

@@ -81,7 +81,11 @@ impl Prepare for Work {
         let token = job.token.clone();
         Ok(match job.task.clone() {
             Task::Notify(notice) => match engine.store.message(&job.message_id).await? {
-                Some(message) => Ok(Self::Notification { to, token, notice, message }),
+                Some(message) => {
+                    let message =
+                        message.as_seen_by(&to.clone().into(), notice.revision.as_deref());
+                    Ok(Self::Notification { to, token, notice, message })
+                }
                 None => give_up("it has expired"),
             },
             Task::Report(report) => match (engine.version_of(&to).await?, report.status) {
@@ -106,7 +110,9 @@ impl Prepare for Work {
                 Err(engine.tell(job, to, report, "Not delivered", text).await?)
             }
             Task::Recall => Ok(Self::Recall { to, token, message_id: job.message_id.clone() }),
-            Task::Send | Task::Route | Task::Answer(_) => give_up("it is no push"),
+            Task::Send | Task::Route | Task::Answer(_) | Task::Expand(_) => {
+                give_up("it is no push")
+            }
         })
     }
 }

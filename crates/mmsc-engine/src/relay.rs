@@ -25,15 +25,18 @@ impl Prepare for Parcel {
         let message = || engine.store.message(&job.message_id);
         Ok(match job.task.clone() {
             Task::Send => {
-                let Some(message) = message().await? else { return Ok(give_up("it has expired")) };
+                let found = message().await?.zip(engine.store.delivery(&job.token).await?);
+                let Some(message) = found.map(|(message, delivery)| delivery.view(&message)) else {
+                    return Ok(give_up("it has expired"));
+                };
                 let body = engine.body(&message).await?.map(EncodedContent::new);
                 body.map_or(give_up("it has expired"), |body| Ok(Self::Message(message, body)))
             }
             Task::Report(report) => Ok(Self::Report(report, message().await?)),
             Task::ReadReport(report) => Ok(Self::ReadReport(report, message().await?)),
             Task::Answer(fields) => Ok(Self::Answer(fields)),
-            Task::Notify(_) | Task::Recall | Task::Route | Task::Bounce(_) => {
-                give_up("it is for a handset")
+            Task::Notify(_) | Task::Recall | Task::Route | Task::Bounce(_) | Task::Expand(_) => {
+                give_up("it is for another link")
             }
         })
     }
@@ -65,6 +68,7 @@ impl Engine {
             message_id: MessageId::generate(now, &self.policy.domain),
             destination: to,
             priority: Priority::High,
+            is_bulk: false,
             expires_at: now + self.policy.delivery.report_lifetime,
             task,
             sends: 0,

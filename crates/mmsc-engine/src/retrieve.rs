@@ -50,7 +50,11 @@ impl Engine {
             .message(&delivery.message_id)
             .await?
             .zip(delivery.recipient.number().cloned());
-        Ok(found.map(|(message, recipient)| Found { message, recipient, entry: None }))
+        Ok(found.map(|(message, recipient)| Found {
+            message: delivery.view(&message),
+            recipient,
+            entry: None,
+        }))
     }
 
     /// The content of a message, unless nobody can fetch it any more.

@@ -33,11 +33,22 @@ impl Engine {
         Ok(Directory { subscribers: self.store.subscribers(recipients, now()).await?, listings })
     }
 
+    /// Its numbers are looked up batch by batch, later.
+    pub(crate) fn directory_of_campaign(&self, numbers: Vec<Msisdn>) -> Directory {
+        let undecided = numbers
+            .into_iter()
+            .filter(|_| self.lookup.is_some())
+            .map(|number| (number, Listing::Failed));
+        Directory { listings: undecided.collect(), ..Directory::default() }
+    }
+
     async fn listings(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, Listing> {
         let Some(lookup) = &self.lookup else { return HashMap::new() };
+        let is_open =
+            |number: &&Msisdn| self.policy.routing.provider_of(&(*number).clone().into()).is_none();
         let known =
             |number: &Msisdn| (number.clone(), lookup.cached(number).unwrap_or(Listing::Failed));
-        let mut listings: HashMap<_, _> = numbers.iter().map(known).collect();
+        let mut listings: HashMap<_, _> = numbers.iter().filter(is_open).map(known).collect();
         let unknown = listings.iter_mut().filter(|(_, listing)| **listing == Listing::Failed);
         let asks = unknown.take(LOOKUPS_AT_ONCE).map(async |(number, listing)| {
             match lookup.find(number).await {

@@ -1,9 +1,11 @@
 //! Taking a message in.
 
+use std::collections::HashSet;
+
 use bytes::Bytes;
 use mmsc_core::{
-    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MmState, Origin, Plan,
-    Receipt, Refusal, Submission, Token,
+    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MessageId, MmState, Origin,
+    Plan, Receipt, Refusal, Submission, Token,
 };
 
 use crate::{Body, Engine, StoreError, now};
@@ -49,6 +51,31 @@ impl Engine {
             Ok(plan)
         };
         self.carry_out(plan.await, Some(body.bytes), fingerprint).await
+    }
+
+    /// Takes those off the envelope who have this message from another system already, which may
+    /// repeat it for some of them in a new request. Gives `false` if it is nothing but a repeat.
+    pub async fn leave_out_served(
+        &self,
+        submission: &mut Submission,
+        body: &Body,
+    ) -> Result<bool, StoreError> {
+        let Submission { head, envelope: Some(envelope), .. } = submission else { return Ok(true) };
+        let id = MessageId::from(head.foreign_id.as_deref().unwrap_or_default());
+        let had_none = envelope.is_empty();
+        for recipient in std::mem::take(envelope) {
+            let earlier = match self.store.delivery_known_as(&id, &recipient.address).await? {
+                Some(delivery) => self.store.message(&delivery.message_id).await?,
+                None => None,
+            };
+            // An ID alone may be another's, or used again.
+            let is_same = earlier.is_some_and(|earlier| {
+                (&earlier.head.originator, earlier.head.date, earlier.body.size)
+                    == (&head.originator, head.date, body.size())
+            });
+            envelope.extend((!is_same).then_some(recipient));
+        }
+        Ok(had_none || !envelope.is_empty())
     }
 
     /// Accepts a new message that shares the body of one that the forwarder has on the server.
@@ -102,8 +129,15 @@ impl Engine {
                 .map(|to| self.policy.without_own_domain(to))
                 .collect();
         }
+        if let Some(envelope) = &mut submission.envelope {
+            let mut seen = HashSet::new();
+            envelope.retain(|recipient| seen.insert(recipient.address.clone()));
+        }
         let numbers = submission.recipients().filter_map(Address::number).cloned().collect();
-        let directory = self.directory(numbers, submission.head.originator.number()).await?;
+        let directory = match submission.origin.is_campaign(submission.recipients().count()) {
+            true => self.directory_of_campaign(numbers),
+            false => self.directory(numbers, submission.head.originator.number()).await?,
+        };
         if matches!(submission.origin, Origin::Mail { .. } | Origin::Peer { .. })
             && directory.listings.values().any(|listing| *listing == Listing::Failed)
         {
@@ -137,7 +171,7 @@ impl Engine {
             // What was accepted once may be refused now, if its expiry has passed for one.
             Err(refusal) => return self.store.receipt(&fingerprint).await?.ok_or(refusal),
         };
-        let (message, recipients) = (plan.message.clone(), plan.deliveries.len());
+        let (message, recipients) = (plan.message.clone(), plan.recipients);
         let receipt = self.store.accept(plan, body, fingerprint).await??;
         let (message_id, from) = (&receipt.message_id, message.head.originator.as_str());
         if *message_id == message.id {

@@ -20,7 +20,7 @@ pub use connection::Connection;
 pub use endpoint::Endpoint;
 pub use listener::{Limits, Listener};
 pub use pace::Pace;
-pub use password::Password;
+pub use password::{Password, basic_credentials};
 pub use signature::Signer;
 pub use tls::{Acceptor, Certificate, CertificateFiles, Connector, Stream, TlsError, Trust};
 pub use upload::{UploadError, UploadProblem, read_upload};

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use hickory_resolver::TokioResolver;
 use hickory_resolver::config::{NameServerConfig, ResolverConfig};
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
+use hickory_resolver::net::{DnsError, NetError, NoRecords};
+use hickory_resolver::proto::op::ResponseCode;
 use hickory_resolver::proto::rr::{RData, RecordType};
 use mmsc_core::{Domain, Listing, Msisdn};
 
@@ -47,6 +49,12 @@ impl Client {
         );
         let answer = match self.resolver.lookup(name, RecordType::NAPTR).await {
             Ok(answer) => answer,
+            Err(NetError::Dns(DnsError::NoRecordsFound(NoRecords {
+                soa: None,
+                ns: Some(_),
+                response_code: ResponseCode::NoError,
+                ..
+            }))) => return Err("the name server refers to others, and does not ask them".into()),
             Err(error) if error.is_no_records_found() => {
                 return Ok((Listing::Unlisted, Duration::MAX));
             }

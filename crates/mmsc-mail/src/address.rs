@@ -55,6 +55,11 @@ pub(crate) fn is_at(address: &Address, domain: &Domain) -> bool {
     address.as_str().rsplit_once('@').is_some_and(|(_, own)| own == domain.as_str())
 }
 
+/// Whether it is at `domain` or a host below that.
+pub(crate) fn is_under(address: &Address, domain: &Domain) -> bool {
+    address.as_str().strip_suffix(domain.as_str()).is_some_and(|rest| rest.ends_with(['@', '.']))
+}
+
 /// A mail address that no phone takes for a number. Android shows an address up to its first slash.
 pub(crate) fn unlike_a_number(address: Address) -> Option<Address> {
     let Address::Email(mut text) = address else { return None };

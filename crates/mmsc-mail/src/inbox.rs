@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use ipnet::IpNet;
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_core::{Address, Destination, PartnerName, Peer, Unroutable};
+use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, Unroutable};
 use mmsc_engine::{Engine, StoreError};
 
 use crate::smtp::{Envelope, Reply};
@@ -67,6 +67,12 @@ impl Inbox {
         Caller { address, may_mail, is_trusted, is_authenticated: false, peers }
     }
 
+    /// The domain of the one peer that `caller` may be.
+    pub(crate) fn domain_of(&self, caller: &Caller) -> Option<&Domain> {
+        let [name] = &caller.peers[..] else { return None };
+        self.engine.policy().routing.peer(name).map(|peer| &peer.domain)
+    }
+
     /// Whom the path of a RCPT names, unless it is refused.
     pub(crate) async fn addressee(
         &self,
@@ -89,17 +95,22 @@ impl Inbox {
             return Err(no_relaying());
         }
         let number = Address::parse(address::local_part(&written), policy.number_plan);
-        if number.number().is_none() {
-            // A peer reports to whoever sent the message, and that may be a provider.
-            let is_for_provider = is_peer
-                && matches!(number, Address::ShortCode(_))
-                && path.to_uppercase().contains(address::NUMBER_TYPE);
-            let unknown = Reply::new("550 5.1.1", "an address here is a phone number");
-            return if is_for_provider { Ok(Addressee::Server) } else { Err(unknown) };
+        if policy.routing.provider_of(&number).is_some() && !is_peer && envelope.from.is_none() {
+            // A report on a provider's mail.
+            return Ok(Addressee::Server);
+        } else if number.number().is_none()
+            && !(is_peer && policy.routing.provider_of(&number).is_some())
+        {
+            return Err(Reply::new("550 5.1.1", "an address here is a phone number"));
         }
         match self.engine.route(&number).await? {
             Ok(Destination::Handset(_)) => Ok(Addressee::Number(number)),
-            Ok(Destination::Peer { .. }) if may_transit => Ok(Addressee::Number(number)),
+            Ok(Destination::Peer { name, .. })
+                if may_transit && caller.peers.iter().any(|from| *from != name) =>
+            {
+                Ok(Addressee::Number(number))
+            }
+            Ok(Destination::Provider { .. }) if is_peer => Ok(Addressee::Number(number)),
             Ok(Destination::Undecided(_)) => {
                 Err(Reply::new("451 4.4.3", "the number cannot be looked up now"))
             }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{MessageId, Timestamp};
+use mmsc_core::{LinkId, MessageId, Timestamp};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Draft};
@@ -52,9 +52,13 @@ impl Store {
                 return Ok(());
             };
             link = row.get(0)?;
+            // A batch holds a body, and its link always runs.
+            if link == LinkId::Campaign.to_string() {
+                continue;
+            }
             let jobs = Sql::new(
                 "DELETE FROM outbox WHERE id IN (SELECT id FROM outbox \
-                 WHERE link = ? AND priority IN (0, 1, 2) AND due < ? LIMIT ?) RETURNING 1",
+                 WHERE link = ? AND priority IN (0, 1, 2, 3) AND due < ? LIMIT ?) RETURNING 1",
             );
             self.delete_in_steps(jobs.bind(&*link).bind(before)).await?;
         }
@@ -73,6 +77,7 @@ impl Store {
             let finished = Sql::new(
                 "SELECT id FROM messages WHERE id > ? AND id < ? AND NOT EXISTS \
                  (SELECT 1 FROM deliveries WHERE message_id = messages.id AND due IS NOT NULL) \
+                 AND NOT EXISTS (SELECT 1 FROM outbox WHERE address = messages.id) \
                  ORDER BY id LIMIT ?",
             );
             let rows =

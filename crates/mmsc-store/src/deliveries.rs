@@ -1,13 +1,12 @@
 //! The events and timers of deliveries.
 
-use mmsc_core::{Address, Delivery, Event, MessageId, Msisdn, Reach, State, Timestamp, Token};
+use mmsc_core::{Address, Delivery, Event, MessageId, Msisdn, Timestamp, Token};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Draft, Needs};
 use crate::{Result, Store};
 
 const TIMERS_AT_ONCE: usize = 512;
-const CANCELLED_AT_ONCE: usize = 512;
 
 impl Store {
     pub async fn delivery(&self, token: &Token) -> Result<Option<Delivery>> {
@@ -38,24 +37,6 @@ impl Store {
              WHERE foreign_id = ? AND foreign_id <> '' AND recipient = ? ORDER BY id DESC LIMIT 1",
         );
         self.database.read_record(&sql.bind(id).bind(recipient)).await
-    }
-
-    /// Takes a message back, and says from how many recipients that was in time. It works in
-    /// steps, and doing it again does no harm.
-    pub async fn cancel(&self, message: &MessageId, reach: Reach, now: Timestamp) -> Result<usize> {
-        let (mut after, mut in_time) = (String::new(), 0);
-        loop {
-            let next = Sql::new(
-                "SELECT token, recipient FROM deliveries WHERE message_id = ? AND recipient > ? \
-                 ORDER BY recipient LIMIT ?",
-            );
-            let rows =
-                self.database.read(&next.bind(message).bind(after).bind(CANCELLED_AT_ONCE)).await?;
-            let Some(last) = rows.last() else { return Ok(in_time) };
-            after = last.get(1)?;
-            let tokens = rows.iter().map(|row| row.token(0)).collect::<Result<_>>()?;
-            in_time += self.writer.commit(Cancel { tokens, reach, now }).await?;
-        }
     }
 
     /// Applies an event that `caller` caused, and returns once that is on disk. It gives `false`
@@ -110,34 +91,6 @@ impl Change for Happened {
             draft.apply(&self.token, self.event.clone(), self.now);
         }
         allowed
-    }
-}
-
-struct Cancel {
-    tokens: Vec<Token>,
-    reach: Reach,
-    now: Timestamp,
-}
-
-impl Change for Cancel {
-    type Outcome = usize;
-
-    fn needs(&self, needs: &mut Needs) {
-        needs.deliveries.extend(self.tokens.iter().cloned());
-        needs.entries.extend(self.tokens.iter().cloned());
-    }
-
-    fn apply(&self, draft: &mut Draft) -> usize {
-        let mut in_time = 0;
-        for token in &self.tokens {
-            draft.apply(token, Event::Cancelled(self.reach), self.now);
-            let cancelled = draft.delivery(token).is_some_and(|d| d.state() == State::Cancelled);
-            if cancelled || self.reach == Reach::Everywhere {
-                draft.remove_entry(token);
-            }
-            in_time += usize::from(cancelled);
-        }
-        in_time
     }
 }
 

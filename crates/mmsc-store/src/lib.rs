@@ -14,6 +14,7 @@ mod messages;
 mod mmbox;
 mod outbox;
 mod profiles;
+mod recipients;
 mod sessions;
 mod short_messages;
 mod signals;

@@ -97,7 +97,8 @@ impl Change for Accept {
         let stored = copy.clone().map(|copy| {
             refiled.unwrap_or_else(|| copy.and_then(|(entry, quota)| draft.add_entry(entry, quota)))
         });
-        let receipt = Receipt { message_id: message.id.clone(), stored };
+        let receipt =
+            Receipt { message_id: message.id.clone(), stored, unroutable: self.plan.unroutable };
         draft.add_receipt(self.fingerprint, receipt.clone(), now);
         Ok(receipt)
     }

@@ -124,7 +124,11 @@ fn first_answer(draft: &Draft, fingerprint: &Fingerprint) -> Option<Stored> {
 /// A refusal gets no receipt: the same request may succeed once there is room.
 fn confirm(draft: &mut Draft, fingerprint: Fingerprint, entry: &Entry, now: Timestamp) -> Stored {
     let stored = Ok(entry.token.clone());
-    let receipt = Receipt { message_id: entry.message.id.clone(), stored: Some(stored.clone()) };
+    let receipt = Receipt {
+        message_id: entry.message.id.clone(),
+        stored: Some(stored.clone()),
+        unroutable: 0,
+    };
     draft.add_receipt(fingerprint, receipt, now);
     stored
 }

@@ -47,7 +47,7 @@ impl Store {
         let sql = Sql::new(
             "WITH taken AS MATERIALIZED ( \
                  SELECT id FROM outbox \
-                 WHERE link = ? AND priority IN (0, 1, 2) AND due <= ? \
+                 WHERE link = ? AND priority IN (0, 1, 2, 3) AND due <= ? \
                      AND (leased_until <= ? OR leased_by <> ?) \
                  ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
              UPDATE outbox SET leased_by = ?, leased_until = ? \
@@ -57,7 +57,7 @@ impl Store {
         let mut rows = self.writer.run(sql.bind(self.run).bind(now + term)).await?;
         rows.sort_by_key(|row| row.time(2).ok());
         let mut leases: Vec<_> = rows.iter().filter_map(lease).collect();
-        leases.sort_by_key(|lease| lease.job.priority);
+        leases.sort_by_key(|lease| lease.job.rank());
         Ok(leases)
     }
 
@@ -93,7 +93,7 @@ impl Store {
     /// When the next postponed job of a link is due.
     pub async fn next_job(&self, link: &LinkId, now: Timestamp) -> Result<Option<Timestamp>> {
         let sql = Sql::new(
-            "SELECT min(due) FROM outbox WHERE link = ? AND priority IN (0, 1, 2) AND due > ?",
+            "SELECT min(due) FROM outbox WHERE link = ? AND priority IN (0, 1, 2, 3) AND due > ?",
         );
         let rows = self.database.read(&sql.bind(link.to_string()).bind(now)).await?;
         rows.first().map_or(Ok(None), |row| row.time(0))
@@ -173,9 +173,9 @@ impl Settle {
     fn event(&self) -> Option<Event> {
         let result = match &self.outcome {
             Outcome::Refused { reason } if self.job.task == Task::Send => {
-                return Some(Event::Reported(
-                    News::new(Status::Unreachable, self.now).because(reason),
-                ));
+                let is_recipient = matches!(self.job.destination, Destination::Provider { .. });
+                let status = if is_recipient { Status::Rejected } else { Status::Unreachable };
+                return Some(Event::Reported(News::new(status, self.now).because(reason)));
             }
             Outcome::Sent(handover) => Ok(*handover),
             Outcome::Postponed { reason, .. }
@@ -194,7 +194,7 @@ impl Settle {
                 result.map_or_else(Happening::RecallFailed, |_| Happening::RecallSent)
             }
             (Task::Route, Err(why)) => Happening::LookupFailed(why),
-            (Task::Route | Task::Answer(_), _) => return None,
+            (Task::Route | Task::Answer(_) | Task::Expand(_), _) => return None,
         }))
     }
 }

@@ -16,7 +16,9 @@ use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{check, decode, demo, forward, mmbox, receive, route, send, serve, subscribers};
+use commands::{
+    check, decode, demo, forward, mmbox, password, receive, route, send, serve, subscribers,
+};
 
 const AFTER_HELP: &str = "\
 To see it work:   mmsc demo
@@ -41,6 +43,7 @@ enum Command {
     Check(check::Check),
     Route(route::Route),
     Subscribers(subscribers::Subscribers),
+    Password(password::Password),
     Demo(demo::Demo),
     Send(Box<send::Send>),
     Receive(receive::Receive),
@@ -86,6 +89,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Check(check) => check.run(&cli.config.load()?).await,
         Command::Route(route) => route.run(&cli.config.load()?).await,
         Command::Subscribers(subscribers) => subscribers.run(&cli.config.load()?).await,
+        Command::Password(password) => password.run(),
         Command::Demo(demo) => demo.run().await,
         Command::Send(send) => send.run().await,
         Command::Receive(receive) => receive.run().await,

@@ -24,6 +24,7 @@ use crate::partners;
 const DRAIN: Duration = Duration::from_secs(10);
 
 const ADMIN_CONNECTIONS: usize = 256;
+const PROVIDER_CONNECTIONS: usize = 512;
 
 pub(crate) struct Server {
     pub(crate) listeners: Listeners,
@@ -96,6 +97,12 @@ impl Server {
         };
         let smtp =
             config.mail.listen.as_ref().map(|listen| listeners.bind(listen, "smtp")).transpose()?;
+        let mm7 = config
+            .providers
+            .listen
+            .as_ref()
+            .map(|listen| listeners.bind_http(listen))
+            .transpose()?;
         let (trust, store) = (trust(config)?, open_store(config).await?);
         let own_url = own_url(&config.mm1.listen, mm1.listener.address())?;
         let server = Self {
@@ -131,6 +138,12 @@ impl Server {
                 )
                 .serve(listener),
             );
+        }
+        if let Some(Bound { listener, tls }) = mm7 {
+            let router =
+                mmsc_mm7::router(engine.clone(), config.providers.server.clone(), budget.clone());
+            let limits = Limits { connections: PROVIDER_CONNECTIONS, ..config.mm1.limits };
+            work.spawn(listener.serve(router, tls, limits, draining.clone()));
         }
         server.start_mm1(mm1, config, budget);
 

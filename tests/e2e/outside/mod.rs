@@ -2,6 +2,8 @@
 
 mod corpus;
 mod corpus_mail;
+mod corpus_mm7;
+mod curl;
 mod kannel;
 mod pdus;
 mod postfix;

@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 use super::soon;
 
 /// An SMTP server that keeps what it is sent. It refuses a recipient with `nobody` in the
-/// address, and defers the first one with `busy`.
+/// address, defers the first one with `busy`, and answers 421 to `closing`.
 pub(crate) struct MailServer {
     pub(crate) address: String,
     mails: mpsc::UnboundedReceiver<Mail>,
@@ -106,6 +106,7 @@ impl Script {
                 ),
                 "STAR" => "220 go on".into(),
                 "AUTH" => "235 welcome".into(),
+                "RCPT" if line.contains("closing") => "421 4.7.0 go away".into(),
                 "RCPT" if line.contains("nobody") => "550 5.1.1 no such user".into(),
                 "RCPT"
                     if line.contains("busy") && !self.has_deferred.swap(true, Ordering::SeqCst) =>

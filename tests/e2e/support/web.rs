@@ -2,6 +2,7 @@ use std::sync::{Arc, Mutex};
 
 use axum::http::{HeaderMap, StatusCode, Uri};
 use bytes::Bytes;
+use mmsc_content::mime::{Entity, Headers};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 
@@ -22,6 +23,21 @@ pub(crate) struct WebRequest {
 }
 
 impl WebRequest {
+    pub(crate) fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into()
+    }
+
+    pub(crate) fn json(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.body).unwrap()
+    }
+
+    /// The body as MIME.
+    pub(crate) fn entity(&self) -> Entity {
+        let mut headers = Headers::default();
+        headers.keep("Content-Type", self.header("content-type"));
+        Entity::read_body(headers, self.body.clone()).unwrap()
+    }
+
     pub(crate) fn header(&self, name: &str) -> &str {
         self.headers[name].to_str().unwrap()
     }

@@ -2,7 +2,7 @@
 
 use base64::prelude::*;
 use bytes::Bytes;
-use quoted_printable::{Options, ParseMode};
+use quoted_printable::ParseMode;
 
 /// What cannot be decoded is left as it is.
 pub(super) fn decode(encoding: &str, data: Bytes) -> Bytes {
@@ -69,7 +69,7 @@ fn uuencode(data: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// The name of an encoding in which `data` crosses SMTP unchanged, and the result. That never
-/// holds `=_`, with which our boundaries start.
+/// holds `=_`, with which our boundaries start. Mbuni cannot read quoted-printable.
 pub(super) fn encode(data: &Bytes, is_text: bool) -> (&'static str, Bytes) {
     let is_plain = |line: &[u8]| {
         let content = line.strip_suffix(b"\r\n").unwrap_or(line);
@@ -80,12 +80,6 @@ pub(super) fn encode(data: &Bytes, is_text: bool) -> (&'static str, Bytes) {
         && memchr::memmem::find(data, b"=_").is_none()
     {
         return ("7bit", data.clone());
-    }
-    if is_text {
-        return (
-            "quoted-printable",
-            quoted_printable::encode_with_options(data, Options::default()).into(),
-        );
     }
     let mut encoded = String::with_capacity(data.len() / 57 * 78 + 78);
     for line in data.chunks(57) {

@@ -1,43 +1,20 @@
 //! What a phone is to show of a mail, and a mail program of an MM.
 
-use mail_parser::decoders::html::html_to_text;
 use mmsc_core::text;
 use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
 
+use super::page::Page;
 use super::read::Reader;
 use super::write::field_value;
 use super::{Entity, Payload, TooMuch};
 use crate::repair;
-
-/// Of a page that becomes a text, so many links are listed after it.
-const MOST_LINKS: usize = 20;
 
 impl Entity {
     /// One text for each set of alternatives, and everything else, under a presentation.
     pub fn for_phone(&self) -> Result<Content, TooMuch> {
         let mut parts = Vec::new();
         self.collect(&mut Reader::default(), 0, &mut parts)?;
-        let is_shown = |part: &&Part| {
-            ["image/", "video/", "audio/", "text/plain"]
-                .iter()
-                .any(|kind| part.content_type.starts_with(kind))
-        };
-        let has_media =
-            parts.iter().filter(is_shown).any(|part| !part.content_type.starts_with("text/"));
-        if parts.is_empty() {
-            parts.push(text_part(""));
-        }
-        let has_presentation = parts.iter().any(|part| part.content_type.is(ContentType::SMIL));
-        if has_presentation || !has_media {
-            return Ok(Content::mixed(parts));
-        }
-        let presentation = Part::new(ContentType::new(ContentType::SMIL), "")
-            .with(PartHeader::ContentId("<smil>".into()));
-        parts.push(presentation.with(PartHeader::ContentLocation("smil.xml".into())));
-        repair::make_unique(&mut parts);
-        let mut presentation = parts.remove(parts.len() - 1);
-        presentation.body = Body::Data(smil::slide_show(&parts).into());
-        Ok(Content::related(presentation, parts))
+        Ok(presented(parts))
     }
 
     fn collect(
@@ -104,21 +81,26 @@ impl Entity {
     }
 
     /// Some phones would show a page as its source, so it becomes a text. An empty one is left out.
-    fn as_text(&self) -> Option<Part> {
+    fn as_text(&self) -> Vec<Part> {
         let mut part = self.to_part();
-        let is_page = std::mem::replace(&mut part.content_type.media_type, "text/plain".into())
-            == "text/html";
-        let Body::Data(data) = &mut part.body else { return None };
-        part.content_type
-            .parameters
-            .retain(|parameter| !matches!(parameter, Parameter::Other { .. }));
-        repair::convert_to_utf8(&mut part.content_type, data);
+        let (kind, Body::Data(data)) = (&mut part.content_type, &mut part.body) else {
+            return Vec::new();
+        };
+        let is_page = std::mem::replace(&mut kind.media_type, "text/plain".into()) == "text/html";
+        kind.parameters.retain(|parameter| !matches!(parameter, Parameter::Other { .. }));
+        if is_page && kind.charset().is_none() {
+            kind.parameters.extend(Page::charset(data).map(Parameter::Charset));
+        }
+        repair::convert_to_utf8(kind, data);
         let source = String::from_utf8_lossy(data);
-        let text = if is_page { page_as_text(&source) } else { source.replace("\r\n", "\n") };
+        if is_page {
+            let page = Page::read(&source);
+            let text = Some(page.text()).filter(|text| !text.is_empty());
+            return text.as_deref().map(text_part).into_iter().chain(page.pictures).collect();
+        }
         // A presentation of the sender's may refer to it, so it keeps its names.
-        let is_empty = text.trim().is_empty();
-        *data = text.trim_end().to_owned().into();
-        (!is_empty).then(|| if is_page { text_part(text.trim()) } else { part })
+        *data = source.replace("\r\n", "\n").trim_end().to_owned().into();
+        if data.is_empty() { Vec::new() } else { vec![part] }
     }
 
     /// The texts as one body, and then the other parts as files. The presentation is left out.
@@ -149,6 +131,28 @@ impl Entity {
     }
 }
 
+/// The parts under a presentation, if there are media among them and they have none.
+pub fn presented(mut parts: Vec<Part>) -> Content {
+    let is_media = |part: &Part| {
+        ["image/", "video/", "audio/"].iter().any(|kind| part.content_type.starts_with(kind))
+    };
+    if parts.is_empty() {
+        parts.push(text_part(""));
+    }
+    if parts.iter().any(|part| part.content_type.is(ContentType::SMIL))
+        || !parts.iter().any(is_media)
+    {
+        return Content::mixed(parts);
+    }
+    let presentation = Part::new(ContentType::new(ContentType::SMIL), "")
+        .with(PartHeader::ContentId("<smil>".into()));
+    parts.push(presentation.with(PartHeader::ContentLocation("smil.xml".into())));
+    repair::make_unique(&mut parts);
+    let mut presentation = parts.remove(parts.len() - 1);
+    presentation.body = Body::Data(smil::slide_show(&parts).into());
+    Content::related(presentation, parts)
+}
+
 /// Some mail programs hide a part that has a Content-ID, so it gets none.
 fn as_file(mut part: Part) -> Entity {
     let kind = if part.content_type.starts_with("image/") { "inline" } else { "attachment" };
@@ -165,26 +169,6 @@ fn as_file(mut part: Part) -> Entity {
     file
 }
 
-fn text_part(text: &str) -> Part {
+pub fn text_part(text: &str) -> Part {
     Part::new(ContentType::from_text("text/plain; charset=utf-8"), text.to_owned())
-}
-
-fn page_as_text(page: &str) -> String {
-    // The converter ends a line at a paragraph and a break alone.
-    let blocks =
-        ["</div>", "</tr>", "</li>", "</h1>", "</h2>", "</h3>", "</DIV>", "</TR>", "</LI>"];
-    let broken =
-        blocks.iter().fold(page.to_owned(), |page, end| page.replace(end, &format!("{end}<br>")));
-    let mut text = String::new();
-    for line in html_to_text(&broken).lines().map(str::trim).filter(|line| !line.is_empty()) {
-        text.extend([line, "\n"]);
-    }
-    let targets = page.split("href=\"").skip(1).filter_map(|rest| rest.split('"').next());
-    for link in targets.filter(|target| target.starts_with("http")).take(MOST_LINKS) {
-        let link = text::one_line(link, 2000).replace("&amp;", "&");
-        if !text.contains(&link) {
-            text.extend([&link, "\n"]);
-        }
-    }
-    text
 }

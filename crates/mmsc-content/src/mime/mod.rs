@@ -4,6 +4,7 @@ mod content;
 mod encoding;
 mod headers;
 mod mail;
+mod page;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ mod write;
 
 use bytes::Bytes;
 pub use headers::Headers;
+pub use mail::{presented, text_part};
 use mmsc_pdu::ContentType;
 
 /// A message or one of its parts.

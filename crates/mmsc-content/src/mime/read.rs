@@ -28,7 +28,7 @@ impl Entity {
     }
 
     /// Such as `attachment; filename=a.jpg`, in the shape of a content type.
-    pub(super) fn disposition(&self) -> Option<ContentType> {
+    pub fn disposition(&self) -> Option<ContentType> {
         self.headers.get("Content-Disposition").and_then(with_parameters)
     }
 }
@@ -67,6 +67,14 @@ impl Reader {
         let mut content_type = named
             .filter(|named| named.media_type.contains('/'))
             .unwrap_or(ContentType::new(default_type));
+        // The words of TS 23.140 and of WSP, which some peers put on a MIME body.
+        if content_type.parameter("boundary").is_some()
+            && let Some((_, subtype)) = content_type.media_type.split_once("multipart")
+            && content_type.starts_with("application/")
+        {
+            let subtype = subtype.strip_prefix('.').unwrap_or("mixed");
+            content_type.media_type = format!("multipart/{subtype}");
+        }
         if !content_type.starts_with("multipart/") {
             let data = encoding::decode(
                 headers.get("Content-Transfer-Encoding").unwrap_or_default(),
@@ -80,7 +88,10 @@ impl Reader {
             .parameter("boundary")
             .map(|boundary| split(&body, boundary))
             .unwrap_or_default();
-        if pieces.is_empty() {
+        let preamble = body.trim_ascii_start();
+        if pieces.iter().all(|piece| piece.trim_ascii().is_empty())
+            && (pieces.is_empty() || !preamble.starts_with(b"--"))
+        {
             return Ok(Entity {
                 headers,
                 content_type: ContentType::new("text/plain"),
@@ -98,10 +109,12 @@ impl Reader {
     }
 }
 
-/// The parts between the delimiters. The last may run to the end.
+/// The parts between the delimiters. The first and the last delimiter may be missing, and an inner
+/// multipart with the same boundary may have closed it too early.
 fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
     let delimiter = format!("--{boundary}");
-    let (mut pieces, mut start) = (Vec::new(), None);
+    let is_part = body.get(..8).is_some_and(|start| start.eq_ignore_ascii_case(b"Content-"));
+    let (mut pieces, mut start) = (Vec::new(), is_part.then_some(0));
     for at in memmem::find_iter(body, &delimiter).filter(|&at| at == 0 || body[at - 1] == b'\n') {
         let rest = &body[at + delimiter.len()..];
         let line = memchr::memchr(b'\n', rest).map_or(rest, |end| &rest[..=end]);
@@ -110,13 +123,15 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
             b"--" => true,
             _ => continue,
         };
-        if let Some(start) = start.replace(at + delimiter.len() + line.len()) {
+        if let Some(start) =
+            std::mem::replace(&mut start, (!is_last).then_some(at + delimiter.len() + line.len()))
+        {
             let piece = &body[start..at];
             pieces.push(body.slice_ref(
                 piece.strip_suffix(b"\r\n").or(piece.strip_suffix(b"\n")).unwrap_or(piece),
             ));
         }
-        if is_last || pieces.len() > MOST_PARTS {
+        if pieces.len() > MOST_PARTS {
             return pieces;
         }
     }

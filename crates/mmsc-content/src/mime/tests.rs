@@ -21,7 +21,11 @@ fn shown(mail: &[u8]) -> Vec<String> {
 
 #[test]
 fn odd_and_broken_mail_is_read_as_far_as_it_goes() {
-    let cases: [(&[u8], &[&str]); 11] = [
+    let cases: [(&[u8], &[&str]); 15] = [
+        (b"Content-Type: multipart/mixed; boundary=b\n\nContent-Type: text/plain\n\none\n--b\n\ntwo\n--b--", &["text/plain one", "text/plain two"]),
+        (b"Content-Type: multipart/mixed; boundary=b\n\n--b\n\none\n--b--\n\n--b\n\ntwo\n--b--\nend", &["text/plain one", "text/plain two"]),
+        (b"Content-Type: multipart/mixed; boundary=b\n\nall\n--b\n\n--b--", &["text/plain all\n--b\n\n--b--"]),
+        (b"Content-Type: application/vnd.wap.multipart.related; boundary=b\n\n--b\n\none\n--b--", &["text/plain one"]),
         (b"no header at all\r\n", &["text/plain no header at all"]),
         (b"Subject: only\r\n", &["text/plain "]),
         (b"\ncaf\xE9", &["text/plain café"]),
@@ -39,6 +43,22 @@ fn odd_and_broken_mail_is_read_as_far_as_it_goes() {
     ];
     for (mail, expected) in cases {
         assert_eq!(shown(mail), expected, "{}", mail.escape_ascii());
+    }
+}
+
+#[test]
+fn a_page_keeps_its_words_links_and_pictures() {
+    let cases: [(&[u8], &[&str]); 7] = [
+        (b"<head><title>t</title><body><p>Code\n<b>12</b>34", &["text/plain Code 1234"]),
+        (b"<p>a < b</p><script>if (a<b) c</script>next", &["text/plain a < b\nnext"]),
+        (b"<td>12</td><td>34<ul><li>a<li>b</ul><h4>T</h4>x", &["text/plain 12 34\na\nb\nT\nx"]),
+        (b"<A HREF='http://a.example/?a&amp;b'>C</A>", &["text/plain C\nhttp://a.example/?a&b"]),
+        (b"<img src='data:image/png;base64,UE5H'>", &["smil", "image/png PNG"]),
+        (b"<meta charset=koi8-r><pre>\xC4\n\xC1</pre>", &["text/plain д\nа"]),
+        (b"<meta content='text/html; charset=koi8-r'>\xC4", &["text/plain д"]),
+    ];
+    for (page, expected) in cases {
+        assert_eq!(shown(&[b"Content-Type: text/html\n\n", page].concat()), expected);
     }
 }
 

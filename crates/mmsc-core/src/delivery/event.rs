@@ -1,9 +1,13 @@
 //! What can happen to a delivery, and what it asks for in return.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::Happening;
-use crate::{BodyId, Course, Handover, Job, JobId, JobKind, News, ReadStatus, Timestamp};
+use crate::{
+    Amendment, BodyId, Course, Handover, Job, JobId, JobKind, Message, News, ReadStatus, Timestamp,
+};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
@@ -35,6 +39,8 @@ pub enum Event {
     /// The recipient has sent the reply that the originator pays for.
     Replied,
     Cancelled(Reach),
+    /// The provider has changed this message.
+    Amended(Arc<Message>, Box<Amendment>),
     /// The look-up has answered.
     Routed(Box<Course>),
     /// The message has gone to another system.
@@ -71,6 +77,8 @@ pub enum Answer {
 pub enum Effect {
     Enqueue(Box<Job>),
     Withdraw(JobId),
+    /// The body has one holder more.
+    Hold(BodyId),
     /// The body has one holder less.
     Release(BodyId),
 }

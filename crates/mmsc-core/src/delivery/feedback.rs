@@ -38,6 +38,10 @@ impl Feedback {
             // Whoever submits over MM1 is our subscriber, whatever the local prefixes say.
             Origin::Handset => both(head.originator.number().cloned().map(Destination::Handset)),
             Origin::Server => both(None),
+            Origin::Provider(name) => both(Some(Destination::Provider {
+                name: name.clone(),
+                address: head.originator.to_string(),
+            })),
             Origin::Mail { return_path, read_reports_to, envelope_id } => {
                 (mailbox(return_path), mailbox(read_reports_to), envelope_id.clone())
             }

@@ -1,5 +1,6 @@
 //! The life of a message at one recipient.
 
+mod amend;
 mod event;
 mod feedback;
 mod relay;
@@ -8,6 +9,7 @@ mod step;
 mod tests;
 mod timeline;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use event::{Answer, Effect, Event, Reach};
@@ -67,6 +69,23 @@ pub enum State {
     Cancelled,
 }
 
+impl State {
+    /// For the APIs. Several states are one to those outside.
+    pub fn name(self) -> String {
+        match self {
+            Self::Scheduled { .. } => "scheduled",
+            Self::Notifying | Self::Routing | Self::Sending => "queued",
+            Self::Notified { .. } => "notified",
+            Self::Deferred => "deferred",
+            Self::Fetched { .. } => "fetched",
+            Self::Sent | Self::Relayed => "relayed",
+            Self::Ended(status) => return status.to_string().to_lowercase(),
+            Self::Cancelled => "cancelled",
+        }
+        .into()
+    }
+}
+
 /// One recipient's copy of a message. It holds all that its changes depend on.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Delivery {
@@ -78,6 +97,8 @@ pub struct Delivery {
     destination: Option<Destination>,
     #[serde(default, skip_serializing_if = "is_default")]
     priority: Priority,
+    #[serde(default, skip_serializing_if = "is_default")]
+    is_bulk: bool,
     expires_at: Timestamp,
     notice: Notice,
     notifications: usize,
@@ -116,9 +137,10 @@ impl Delivery {
         recipient: Address,
         course: Course,
         feedback: Feedback,
+        now: Timestamp,
         rules: &DeliveryRules,
     ) -> (Self, Vec<Effect>) {
-        let (now, head) = (message.received_at, &message.head);
+        let head = &message.head;
         let lifetime_seconds = message.expires_at.since(message.deliver_at).as_secs().max(1);
         let hold = Hold { body: message.body.id, until: message.expires_at };
         let mut delivery = Self {
@@ -128,12 +150,14 @@ impl Delivery {
             state: State::Scheduled { at: message.deliver_at },
             destination: None,
             priority: head.priority,
+            is_bulk: course.is_bulk,
             expires_at: message.expires_at,
             notice: Notice {
                 version: course.version,
                 lifetime_seconds,
                 stored: false,
                 manual: None,
+                revision: None,
             },
             notifications: 0,
             was_deferred: false,
@@ -168,6 +192,25 @@ impl Delivery {
             _ => None,
         };
         of_state.into_iter().chain(self.hold.map(|hold| hold.until)).min()
+    }
+
+    /// `message`, which must be this delivery's, as its recipient gets it.
+    pub fn view(&self, message: &Arc<Message>) -> Arc<Message> {
+        message.as_seen_by(&self.recipient, self.notice.revision.as_deref())
+    }
+
+    /// The recipient as the originator wrote it, where that was kept.
+    pub fn original_recipient(&self) -> Option<&str> {
+        self.feedback.reference.original_recipient.as_deref()
+    }
+
+    /// Whether the message is still with us, and has gone to nobody for this recipient.
+    pub fn is_waiting(&self) -> bool {
+        use State::*;
+        matches!(
+            self.state,
+            Scheduled { .. } | Notifying | Notified { .. } | Deferred | Routing | Sending
+        )
     }
 
     pub fn state(&self) -> State {
@@ -218,6 +261,10 @@ impl Delivery {
     /// Whether the message has ever been put into the recipient's MMBox.
     pub fn was_stored(&self) -> bool {
         self.was_stored
+    }
+
+    pub fn was_read(&self) -> bool {
+        self.was_read
     }
 
     pub fn has_free_reply(&self) -> bool {

@@ -24,6 +24,11 @@ impl Step<'_> {
                 return self.lose_track();
             }
             Handover::Taken => self.let_go(),
+            Handover::Delivered => {
+                self.record(Happening::Sent);
+                self.let_go();
+                return self.end_with(News::new(Status::Retrieved, self.now));
+            }
             Handover::Unacknowledged(_) => self.delivery.state = State::Sent,
         }
         self.record(Happening::Sent);

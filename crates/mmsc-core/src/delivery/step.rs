@@ -38,6 +38,7 @@ impl<'a> Step<'a> {
                 self.record(Happening::Replied);
             }
             Event::Cancelled(reach) => self.on_cancelled(reach),
+            Event::Amended(message, amendment) => self.on_amended(&message, *amendment),
             Event::Routed(course) => self.on_routed(*course),
             Event::Handed(handover) => self.on_handed(handover),
             Event::Acknowledged(job) => self.on_acknowledged(job),
@@ -48,7 +49,7 @@ impl<'a> Step<'a> {
 
     /// Sets out, or ends at once.
     pub(super) fn follow(&mut self, course: Course) {
-        let Course { route, deliver_at, version, blocked, manual, auto_store } = course;
+        let Course { route, deliver_at, version, blocked, manual, auto_store, .. } = course;
         let delivery = &mut *self.delivery;
         (delivery.notice.version, delivery.notice.manual, delivery.auto_store) =
             (version, manual, auto_store);
@@ -304,6 +305,7 @@ impl<'a> Step<'a> {
             message_id: self.delivery.message_id.clone(),
             destination,
             priority: self.delivery.priority,
+            is_bulk: self.delivery.is_bulk,
             expires_at,
             task,
             sends: 0,

@@ -57,6 +57,7 @@ impl World {
                 },
                 Effect::Withdraw(_) => self.notification_queued = false,
                 Effect::Release(_) => self.releases += 1,
+                Effect::Hold(_) => panic!("nothing here is amended"),
             }
         }
     }

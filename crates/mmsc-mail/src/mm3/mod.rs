@@ -16,12 +16,15 @@ use crate::smtp::{Envelope, Reply};
 
 pub(crate) async fn take(
     engine: &Engine,
-    envelope: Envelope,
+    mut envelope: Envelope,
     mail: &Entity,
     text: &Bytes,
 ) -> Result<Reply, Reply> {
-    if report_in::take(engine, &envelope, mail).await? {
-        return Ok(Reply::new("250 2.0.0", "the report is taken"));
+    if let Some(originator) = report_in::take(engine, &envelope, mail).await? {
+        envelope.recipients.retain(|to| to.address != originator);
+        if envelope.recipients.is_empty() {
+            return Ok(Reply::new("250 2.0.0", "the report is taken"));
+        }
     } else if envelope.recipients.is_empty() {
         return Err(Reply::new("550 5.1.1", "this address takes reports on our messages alone"));
     }

@@ -21,12 +21,12 @@ const RETURNED_TYPES: [&str; 4] =
 /// The groups of fields that are read of one report.
 const MOST_GROUPS: usize = 1000;
 
-/// Gives `false` unless the mail is a report on a message of ours.
+/// If the mail is a report on a message of ours, it gives the originator of that.
 pub(super) async fn take(
     engine: &Engine,
     envelope: &Envelope,
     mail: &Entity,
-) -> Result<bool, StoreError> {
+) -> Result<Option<Address>, StoreError> {
     let leaves = mail.leaves();
     let is_status = |part: &Entity| {
         STATUS_TYPES.iter().any(|kind| part.content_type.is(&format!("message/{kind}")))
@@ -38,7 +38,7 @@ pub(super) async fn take(
         .take(MOST_GROUPS)
         .collect();
     if groups.is_empty() {
-        return Ok(false);
+        return Ok(None);
     }
     let returned = leaves
         .iter()
@@ -62,15 +62,15 @@ pub(super) async fn take(
         envelope.for_server
             || envelope.recipients.iter().any(|to| to.address == message.head.originator)
     };
-    let Some(message) = found.filter(|message| is_for(message)) else { return Ok(false) };
+    let Some(message) = found.filter(|message| is_for(message)) else { return Ok(None) };
 
     let (date, mut is_ours) =
         (mail.headers.get("Date").and_then(fields::read_date).unwrap_or(now()), false);
     for group in &groups {
-        let Some(recipient) = recipient(group, &message, engine.policy().number_plan) else {
-            continue;
-        };
-        let delivery = engine.delivery(&message.id, recipient).await?;
+        let mut delivery = None;
+        for recipient in recipients(group, &message, engine.policy().number_plan) {
+            delivery = delivery.or(engine.delivery(&message.id, &recipient).await?);
+        }
         let Some(delivery) = delivery.filter(|delivery| delivery.link() == Some(LinkId::Mail))
         else {
             continue;
@@ -81,7 +81,7 @@ pub(super) async fn take(
             engine.hear(&delivery, event).await?;
         }
     }
-    Ok(is_ours)
+    Ok(is_ours.then(|| message.head.originator.clone()))
 }
 
 /// The groups of fields, with empty lines between them.
@@ -98,19 +98,24 @@ fn groups(mut status: &[u8]) -> impl Iterator<Item = Headers> {
 }
 
 /// Mail servers change the letter case of addresses.
-fn recipient<'a>(group: &Headers, message: &'a Message, plan: NumberPlan) -> Option<&'a Address> {
-    ["Original-Recipient", "Final-Recipient"]
-        .into_iter()
-        .filter_map(|name| group.get(name))
-        .find_map(|value| {
-            let named =
-                Address::parse(value.split_once(';').map_or(value, |(_, address)| address), plan);
-            let is_named = |to: &&Address| {
-                address::in_ascii(to.as_str())
-                    .is_some_and(|to| to.eq_ignore_ascii_case(named.as_str()))
-            };
-            message.head.recipients().find(is_named)
-        })
+fn recipients(group: &Headers, message: &Message, plan: NumberPlan) -> Vec<Address> {
+    let values =
+        ["Original-Recipient", "Final-Recipient"].into_iter().filter_map(|name| group.get(name));
+    let as_sent = |value: &str| {
+        let named =
+            Address::parse(value.split_once(';').map_or(value, |(_, address)| address), plan);
+        let is_named = |to: &&Address| {
+            address::in_ascii(to.as_str()).is_some_and(|to| to.eq_ignore_ascii_case(named.as_str()))
+        };
+        message
+            .head
+            .recipients()
+            .filter(is_named)
+            .min_by_key(|&to| *to != named)
+            .cloned()
+            .unwrap_or(named)
+    };
+    values.map(as_sent).collect()
 }
 
 fn first_word(value: &str) -> String {

@@ -127,7 +127,7 @@ impl Incoming<'_> {
         read_whole: impl FnOnce() -> Result<Entity, TooMuch>,
     ) -> Result<(), NotTaken> {
         let not_accepted = |why: String| refused(RequestStatus::ContentNotAccepted, why);
-        let submission =
+        let mut submission =
             forward::read(self.headers, envelope, self.peer, self.engine.policy(), now())
                 .ok_or_else(|| missing("From"))?;
         let message_id =
@@ -146,6 +146,9 @@ impl Incoming<'_> {
             names.join("\n")
         );
         let fingerprint = Fingerprint::of(&format!("peer {}", self.peer.name), request.as_bytes());
+        if !self.engine.leave_out_served(&mut submission, &body).await? {
+            return Ok(());
+        }
         let refusal = match self.engine.submit(submission.clone(), body, fingerprint).await {
             Ok(_) => return Ok(()),
             Err(SubmitError::Refused(refusal)) => refusal,

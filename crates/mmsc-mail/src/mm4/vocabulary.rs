@@ -3,7 +3,7 @@
 use std::fmt;
 
 use mmsc_content::mime::Headers;
-use mmsc_core::{Address, Domain, JobKind, MessageId, Named, Peer, Policy, Status};
+use mmsc_core::{Address, Domain, JobKind, MessageId, Named, Owner, Peer, Policy, Reason, Status};
 
 use crate::address::{self, NUMBER_TYPE};
 use crate::fields;
@@ -53,6 +53,8 @@ pub(super) enum RequestStatus {
 impl Named for RequestStatus {
     const NAMES: &[(&str, Self)] = &[
         ("Ok", Self::Ok),
+        // Our requests have one recipient each, whose fate a report then tells.
+        ("Partial-success", Self::Ok),
         ("Error-unspecified", Self::Unspecified),
         ("Error-service-denied", Self::ServiceDenied),
         ("Error-message-format-corrupt", Self::FormatCorrupt),
@@ -118,12 +120,21 @@ impl fmt::Display for Transaction {
     }
 }
 
-/// The party behind an address that `peer` wrote. A number may have any domain, or none.
+/// The party behind an address that `peer` wrote. A number has its type, or a domain of either side.
 pub(super) fn party(written: Address, peer: &Peer, policy: &Policy) -> Option<Address> {
-    let local = address::local_part(&written);
-    let dialled = Address::parse(local, policy.number_plan);
-    let is_of_either =
-        [&peer.domain, &policy.domain].iter().any(|domain| address::is_at(&written, domain));
+    let (local, is_theirs) =
+        (address::local_part(&written), address::is_under(&written, &peer.domain));
+    // A number of theirs that lacks its plus sign is not a national one of ours.
+    let international = Address::parse(&format!("+{local}"), policy.number_plan);
+    let has_their_prefix = international.number().is_some_and(|number| {
+        matches!(policy.owner(number, None), (Some(Owner::Peer(name)), Reason::Prefix(_)) if name == peer.name)
+    });
+    let dialled = if is_theirs && has_their_prefix {
+        international
+    } else {
+        Address::parse(local, policy.number_plan)
+    };
+    let is_of_either = is_theirs || address::is_at(&written, &policy.domain);
     match (&written, &dialled) {
         (Address::Email(_), Address::Number(_)) if is_of_either => Some(dialled),
         (Address::Email(_), Address::Number(_) | Address::ShortCode(_))

@@ -40,7 +40,9 @@ impl Session<'_> {
         let Some((user, password)) = credentials else {
             return Ok(Reply::new("501 5.5.2", "that is no answer in Base64"));
         };
-        if self.settings().users.iter().any(|(name, own)| own.accepts(&password) && *name == user) {
+        if let Some((_, own)) = self.settings().users.iter().find(|(name, _)| *name == user)
+            && own.accepts(&password).await
+        {
             self.caller.grant_account();
             return Ok(Reply::new("235 2.7.0", "welcome"));
         }

@@ -118,14 +118,25 @@ impl Client {
             },
             None => self.connect().await?,
         };
-        let result = match transfer(&mut connection, letter)
-            .await
-            .map_err(|error| self.unavailable(error))?
-        {
-            Ok(()) => Ok(Taken { will_report: connection.offer("DSN").is_some() }),
-            // 530 asks for a login, which is our fault and not the message's.
-            Err(response @ Response { code: 421 | 530 | ..400, .. }) => {
+        let (mail, recipient) = commands(&connection, letter);
+        let outcome = match connection.command(&mail).await.map_err(|e| self.unavailable(e))? {
+            // From here on the trouble may be this letter's alone, and the others must not wait.
+            Response { code: 200..300, .. } => transfer(&mut connection, &recipient, &letter.text)
+                .await
+                .map_err(|error| Failure::Deferred(error.to_string()))?,
+            response @ Response { code: 421 | ..400, .. } => {
                 return Err(self.unavailable(format!("it answers {response}")));
+            }
+            response => Err(response),
+        };
+        let result = match outcome {
+            Ok(()) => Ok(Taken { will_report: connection.offer("DSN").is_some() }),
+            // It asks for a login, which is our fault and not the message's.
+            Err(response @ Response { code: 530, .. }) => {
+                return Err(self.unavailable(format!("it answers {response}")));
+            }
+            Err(response @ Response { code: 421 | ..400, .. }) => {
+                return Err(Failure::Deferred(response.to_string()));
             }
             Err(response @ Response { code: ..500, .. }) => {
                 Err(Failure::Deferred(response.to_string()))
@@ -183,16 +194,16 @@ impl Client {
 /// The inner error is the response that ended it.
 async fn transfer(
     connection: &mut Connection,
-    letter: &Letter,
+    recipient: &str,
+    text: &[u8],
 ) -> io::Result<Result<(), Response>> {
-    let (mail, recipient) = commands(connection, letter);
-    for (command, wanted) in [(&*mail, 200..300), (&recipient, 200..300), ("DATA", 354..355)] {
+    for (command, wanted) in [(recipient, 200..300), ("DATA", 354..355)] {
         let response = connection.command(command).await?;
         if !wanted.contains(&response.code) {
             return Ok(Err(response));
         }
     }
-    let response = connection.exchange(&data::stuff(&letter.text)).await?;
+    let response = connection.exchange(&data::stuff(text)).await?;
     Ok(if (200..300).contains(&response.code) { Ok(()) } else { Err(response) })
 }
 

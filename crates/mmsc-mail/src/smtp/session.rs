@@ -102,6 +102,7 @@ impl<'a> Session<'a> {
             |word: &[u8]| word.trim_ascii_end().eq_ignore_ascii_case(ANONYMOUS.as_bytes());
         let flag = line.windows(ANONYMOUS.len() + 1).rposition(is_flag);
         flag.into_iter().for_each(|at| _ = line.drain(at..at + ANONYMOUS.len()));
+        self.complete_sender(&mut line);
         let reply = match Request::parse(&mut line.iter()) {
             Ok(Request::Quit) => return Ok(false),
             Ok(Request::StartTls) if self.offers_tls() => {
@@ -128,6 +129,18 @@ impl<'a> Session<'a> {
             tracing::warn!(client = %self.caller.address, %reply, "SMTP is refused");
         }
         self.say(reply).await.map(|()| true)
+    }
+
+    /// Mbuni's senders have no domain.
+    fn complete_sender(&self, line: &mut Vec<u8>) {
+        if let Some(domain) = self.server.inbox.domain_of(&self.caller)
+            && line.get(..10).is_some_and(|verb| verb.eq_ignore_ascii_case(b"MAIL FROM:"))
+            && let Some(end) = line.iter().position(|byte| b"@>".contains(byte))
+            && line[end] == b'>'
+            && line[end - 1] != b'<'
+        {
+            line.splice(end..end, format!("@{domain}").into_bytes());
+        }
     }
 
     fn misunderstood(&mut self, error: &smtp_proto::Error) -> Reply {

@@ -7,8 +7,6 @@ use std::net::{IpAddr, SocketAddr};
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName};
-use base64::Engine as _;
-use base64::prelude::BASE64_STANDARD;
 use ipnet::IpNet;
 use mmsc_core::{Address, Msisdn};
 use mmsc_engine::{Engine, StoreError};
@@ -131,11 +129,7 @@ fn secret(request: &Parts) -> Option<(Option<String>, String)> {
     if let Some((_, rest)) = request.uri.path().split_once("/s/") {
         return Some((None, rest.split('/').next()?.into()));
     }
-    let (scheme, encoded) = request.headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    let decoded = BASE64_STANDARD
-        .decode(encoded.trim())
-        .ok()
-        .filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
-    let (user, password) = str::from_utf8(&decoded).ok()?.split_once(':')?;
-    Some((Some(user.into()), password.into()))
+    let (user, password) =
+        mmsc_http::basic_credentials(request.headers.get(AUTHORIZATION)?.to_str().ok()?)?;
+    Some((Some(user), password))
 }

@@ -38,7 +38,7 @@ impl Mm1 {
         Ok(self.confirm(self.engine.forward(forward, fingerprint).await?))
     }
 
-    fn confirm(&self, Receipt { message_id, stored }: Receipt) -> Confirmation {
+    fn confirm(&self, Receipt { message_id, stored, .. }: Receipt) -> Confirmation {
         let mut headers = vec![
             Header::ResponseStatus(ResponseStatus::Ok),
             Header::MessageId(message_id.to_string()),

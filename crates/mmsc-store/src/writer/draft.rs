@@ -21,6 +21,8 @@ pub(crate) struct Needs {
     pub(crate) deliveries: BTreeSet<Token>,
     pub(crate) receipts: BTreeSet<Fingerprint>,
     pub(crate) entries: BTreeSet<Token>,
+    /// The jobs of batches, which are taken out of the outbox.
+    pub(crate) batches: BTreeSet<JobId>,
     /// The owners of the MMBoxes that may get an entry.
     pub(crate) mmboxes: BTreeSet<Msisdn>,
     /// The entry of an MMBox that has a Message-ID, if there is one.
@@ -55,6 +57,8 @@ pub(crate) struct Draft<'a> {
     pub(super) jobs: BTreeMap<JobId, Option<(Job, Timestamp)>>,
     /// With the time for a receipt that is new.
     pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
+    /// The IDs of the batches that were still there to take.
+    pub(crate) batches: BTreeSet<String>,
     pub(super) mmboxes: Mmboxes,
     pub(crate) sessions: Sessions,
     pub(crate) short_messages: BTreeMap<String, (Token, Timestamp)>,
@@ -82,6 +86,7 @@ impl<'a> Draft<'a> {
             dropped_objects: Vec::new(),
             jobs: BTreeMap::new(),
             receipts: BTreeMap::new(),
+            batches: BTreeSet::new(),
             mmboxes: Mmboxes::default(),
             sessions: Sessions::default(),
             short_messages: BTreeMap::new(),
@@ -145,6 +150,7 @@ impl<'a> Draft<'a> {
             match effect {
                 Effect::Enqueue(job) => _ = self.jobs.insert(job.id(), Some((*job, now))),
                 Effect::Withdraw(id) => _ = self.jobs.insert(id, None),
+                Effect::Hold(body) => *self.holders.entry(body).or_default() += 1,
                 Effect::Release(body) => *self.holders.entry(body).or_default() -= 1,
             }
         }

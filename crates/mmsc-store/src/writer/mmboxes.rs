@@ -94,6 +94,17 @@ impl Draft<'_> {
         }
     }
 
+    /// Gives an entry the content that has replaced its own, even if that overfills its MMBox.
+    pub(crate) fn revise_entry(&mut self, token: &Token, message: &Message) {
+        let Some(old) = self.entry(token).cloned() else { return };
+        let revised =
+            Entry::received(token.clone(), old.owner.clone(), message, message.received_at);
+        let new = Entry { message: revised.message, ..old.clone() };
+        self.count(&old, -1);
+        self.count(&new, 1);
+        self.put(new);
+    }
+
     /// Automatic storing. A full MMBox does not keep the message from its recipient.
     pub(super) fn store_if_due(&mut self, token: &Token, now: Timestamp) {
         let Some(delivery) = self.delivery(token) else { return };
@@ -104,9 +115,10 @@ impl Draft<'_> {
         let id = &delivery.message_id;
         let new = || self.messages.iter().rfind(|message| message.id == *id);
         let Some(message) = self.mmboxes.messages.get(id).or_else(new) else { return };
-        let event = match self
-            .add_entry(Entry::received(token.clone(), owner.clone(), message, now), quota)
-        {
+        let event = match self.add_entry(
+            Entry::received(token.clone(), owner.clone(), &delivery.view(message), now),
+            quota,
+        ) {
             Ok(_) => Event::Stored,
             Err(why) => Event::Noted(Happening::NotStored(why)),
         };

@@ -36,6 +36,11 @@ pub(super) async fn read(
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
         draft.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
     }
+    let batches =
+        Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&needs.batches);
+    for row in connection.run_all(batches).await? {
+        draft.batches.insert(row.get(0)?);
+    }
     draft.sessions = sessions::read(connection, &needs).await?;
     mmboxes::read(connection, needs, draft).await
 }
@@ -149,7 +154,7 @@ fn jobs(draft: &Draft) -> Result<Vec<Sql>> {
     let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
     let rows = rows(draft.jobs.values().flatten(), |(job, due)| {
         let (link, address) = (job.destination.link().to_string(), job.destination.address());
-        let (id, priority) = (&job.id(), job.priority as i64);
+        let (id, priority) = (&job.id(), i64::from(job.rank()));
         Ok([
             id.into(),
             link.into(),

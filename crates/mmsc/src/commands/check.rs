@@ -38,8 +38,11 @@ impl Check {
             store.map_or(format!("{location} will be created"), |_| format!("{location} answers"))
         };
         findings.tell("store", store.map(told))?;
-        let listeners: Vec<_> =
-            [&config.mm1.listen, &config.admin].into_iter().chain(&config.mail.listen).collect();
+        let listeners: Vec<_> = [&config.mm1.listen, &config.admin]
+            .into_iter()
+            .chain(&config.mail.listen)
+            .chain(&config.providers.listen)
+            .collect();
         for (index, listen) in listeners.iter().enumerate() {
             findings.tell(listen.section, try_listener(listen, &listeners[..index]))?;
         }
@@ -75,6 +78,15 @@ impl Findings {
         for (kind, name, hop) in partners::next_hops(config) {
             let checked = async { Ok(partners::client(config, hop, trust)?.check().await?) };
             self.tell(kind, checked.await.map(|()| name))?;
+        }
+        for callback in &config.providers.callbacks {
+            let checked = async {
+                Ok(timeout(PATIENCE, partners::provider_link(config, callback, trust)?.check())
+                    .await??)
+            };
+            let name =
+                format!("{} at {}", callback.name, callback.url.origin().ascii_serialization());
+            self.tell("vasp", Result::<()>::map(checked.await, |()| name.clone()).context(name))?;
         }
         let Some(lookup) = partners::lookup(config, trust).transpose() else { return Ok(()) };
         // A number that is set aside for fiction.
@@ -176,7 +188,8 @@ fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static 
         (config.mail.listen.is_some() && config.mail.relay.is_none(), "smtp.relay is not set, so no mail, bounce or receipt can be sent"),
         (!config.mail.peers.is_empty() && config.mail.listen.is_none(), "there is no [smtp] section, so nothing can come from a peer"),
         (config.mail.peers.iter().any(|peer| peer.allow.is_empty()), "a peer has no allow, so nothing can come from it"),
-        (config.engine.policy.known_only && !has_profiles, "subscribers.known_only is on, and no subscriber is imported"),
+        (!config.providers.server.providers.is_empty() && config.providers.listen.is_none(), "there is no [mm7] section, so no provider can send"),
+(config.engine.policy.known_only && !has_profiles, "subscribers.known_only is on, and no subscriber is imported"),
     ]
     .into_iter()
     .filter_map(|(applies, advice)| applies.then_some(advice))

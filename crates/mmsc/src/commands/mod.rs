@@ -8,6 +8,7 @@ mod handset;
 mod message_flags;
 pub(crate) mod mmbox;
 mod mmbox_flags;
+pub(crate) mod password;
 pub(crate) mod receive;
 pub(crate) mod route;
 pub(crate) mod send;

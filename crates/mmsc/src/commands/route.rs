@@ -23,6 +23,9 @@ impl Route {
             .number()
             .map(|number| policy.owner(number, directory.listings.get(number)).1)
         {
+            _ if policy.routing.provider_of(&address).is_some() => {
+                "it is one of its short codes".into()
+            }
             Some(Reason::Listed(holder)) => format!("the look-up lists it at {holder}"),
             Some(Reason::Prefix(prefix)) => format!("{prefix} is its longest prefix"),
             Some(Reason::Unclaimed) if config.lookup.is_some() => {
@@ -46,9 +49,8 @@ impl Route {
                     .map(|peer| format!("by MM4 to the peer {name} at {}", peer.hop.endpoint))
                     .collect()
             }
-            Ok(Destination::Handset(_) | Destination::Undecided(_)) => {
-                String::from("to a local subscriber")
-            }
+            Ok(Destination::Provider { name, .. }) => format!("to the provider {name}"),
+            Ok(_) => String::from("to a local subscriber"),
             Err(unroutable) => bail!("{address} is unroutable: {unroutable} ({why})"),
         };
         Ok(say!("{address} goes {place}: {why}")?)

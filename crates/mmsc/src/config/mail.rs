@@ -10,7 +10,7 @@ use mmsc_core::{Address, Domain, Hiding, NumberPlan, Peer, Prefix};
 use mmsc_http::{Limits, Pace, Password};
 use mmsc_mail::{MailStyle, NextHop};
 
-use super::values::{Count, Secret};
+use super::values::Count;
 use super::{LOOPBACK, Listen, Source, listen};
 
 pub(crate) struct Mail {
@@ -51,11 +51,18 @@ pub(super) fn mail(source: &mut Source, domain: &Domain, pace: Pace) -> Result<M
         if peers[..index].iter().any(|other| other.rules.name == peer.rules.name) {
             source.refuse::<()>(&format!("{}.name", peer.section), "another peer has this name");
         }
+        let others = peers[..index].iter().map(|other| &other.rules.domain);
+        if others.chain([domain]).any(|other| *other == peer.rules.domain) {
+            source
+                .refuse::<()>(&format!("{}.domain", peer.section), "it is ours or another peer's");
+        }
     }
     let system_address = source.or("mm4.system_address", format!("system-user@{domain}"));
     if !matches!(Address::parse(&system_address, NumberPlan::default()), Address::Email(plain) if plain.is_ascii() && plain.eq_ignore_ascii_case(&system_address))
     {
         source.refuse::<()>("mm4.system_address", "expected a mail address");
+    } else if system_address.starts_with(|first: char| first == '+' || first.is_ascii_digit()) {
+        source.refuse::<()>("mm4.system_address", "it must not look like a subscriber's address");
     }
     let users: Vec<_> =
         source.sections("smtp.user").iter().filter_map(|section| user(source, section)).collect();
@@ -120,5 +127,5 @@ fn user(source: &mut Source, section: &str) -> Option<(String, Password)> {
         source.required(&format!("{section}.name"), section),
         source.required(&format!("{section}.password"), section),
     );
-    name.zip(password.map(|Secret(password)| Password::new(&password)))
+    name.zip(password)
 }

@@ -1,6 +1,7 @@
 //! The configuration: every key, with its default.
 
 mod mail;
+mod providers;
 mod push;
 mod routing;
 mod source;
@@ -20,6 +21,7 @@ use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Services};
 use mmsc_http::{CertificateFiles, Limits, Pace};
 use mmsc_mm1::IdentityRules;
 use mmsc_store::Location;
+pub(crate) use providers::{Callback, Providers};
 pub(crate) use push::{Bearer, Protocol};
 pub(crate) use source::Source;
 use tracing::level_filters::LevelFilter;
@@ -66,6 +68,7 @@ pub(crate) struct Config {
     pub(crate) bearer: Bearer,
     pub(crate) radius: Option<Radius>,
     pub(crate) mail: Mail,
+    pub(crate) providers: Providers,
     pub(crate) lookup: Option<mmsc_lookup::Settings>,
     pub(crate) admin: Listen,
     /// The authorities that we believe besides the system's.
@@ -104,6 +107,12 @@ impl Config {
         let (mut engine, mm1, lookup) = (engine(source), mm1(source)?, routing::lookup(source));
         let mail = mail::mail(source, &engine.policy.domain, mm1.limits.pace)?;
         engine.policy.routing = routing::routing(source, &mail, lookup.is_some());
+        let providers = providers::providers(
+            source,
+            engine.policy.number_plan,
+            &mm1,
+            &mut engine.policy.routing,
+        )?;
         if mail.listen.is_some()
             && mail.server.message_size.saturating_mul(3) > bytes(mm1.transfer_memory)
         {
@@ -118,6 +127,7 @@ impl Config {
             engine,
             mm1,
             mail,
+            providers,
             lookup,
             bearer: push::bearer(source),
             radius: radius(source)?,

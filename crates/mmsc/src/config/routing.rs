@@ -41,6 +41,7 @@ pub(super) fn routing(source: &mut Source, mail: &Mail, has_lookup: bool) -> Rou
         peers: mail.peers.iter().map(|peer| peer.rules.clone()).collect(),
         mail: mail.relay.is_some().then_some(mail.hiding),
         transit: source.or("routing.transit", false),
+        short_codes: HashMap::new(),
     }
 }
 

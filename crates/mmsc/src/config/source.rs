@@ -138,6 +138,12 @@ impl Source {
         sections
     }
 
+    /// What a key that has been asked for says.
+    pub(super) fn text(&self, key: &str) -> Option<String> {
+        let Written::One(text) = &self.entries.get(key)?.written else { return None };
+        Some(text.trim().into())
+    }
+
     /// A key that must be there, because of `needed_by`.
     pub(super) fn required<T: Setting>(&mut self, key: &str, needed_by: &str) -> Option<T> {
         let value = self.optional(key);

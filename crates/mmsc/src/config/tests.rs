@@ -114,7 +114,7 @@ fn the_example_and_the_manual_have_every_key() {
     let example = include_str!("../../../../config/mmsc.toml");
     assert!(read(example.as_bytes(), &[]).is_ok());
     let manual = include_str!("../../../../docs/configuration.md");
-    let mut source = source(b"[[peer]]\n[[smtp.user]]", &[]).unwrap();
+    let mut source = source(b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]", &[]).unwrap();
     Config::read_keys(&mut source).ok().unwrap();
     for key in source.known().map(|key| key.replace(".0.", ".")) {
         let (section, name) = key.rsplit_once('.').unwrap();

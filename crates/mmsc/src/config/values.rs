@@ -8,8 +8,9 @@ use axum::http::HeaderName;
 use bytesize::ByteSize;
 use ipnet::IpNet;
 use mmsc_core::{Domain, Hiding, NumberPlan, PartnerName, Prefix};
-use mmsc_http::Signer;
+use mmsc_http::{Password, Signer};
 use mmsc_mail::NextHop;
+use mmsc_mm7::Schema;
 use mmsc_push::smpp::{Mode, SmsText, Smsc, Transfer};
 use mmsc_store::Location;
 use tracing::level_filters::LevelFilter;
@@ -35,7 +36,7 @@ macro_rules! by_from_str {
     };
 }
 
-by_from_str!(Domain, NumberPlan, Prefix, Location, Smsc, NextHop, PartnerName);
+by_from_str!(Domain, NumberPlan, Prefix, Location, Smsc, NextHop, PartnerName, Schema);
 
 impl Setting for bool {
     fn parse(text: &str) -> Result<Self, String> {
@@ -174,6 +175,18 @@ impl Setting for Secret {
     }
 }
 
+impl Setting for Password {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(Self::new(&Secret::parse(text)?.0), "a password, or a whole hash from mmsc password")
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum ProtocolName {
+    Mm7,
+    Json,
+}
+
 impl Setting for Signer {
     fn parse(text: &str) -> Result<Self, String> {
         expect(Self::new(text), "a text that is not empty, or whsec_ and Base64")
@@ -212,6 +225,7 @@ macro_rules! by_name {
 by_name! {
     BearerName { "poll" Poll, "smpp" Smpp, "kannel" Kannel, "pap" Pap, "webhook" Webhook }
     Hiding { "refuse" Refuse, "anonymous" Anonymous, "trust" Trust }
+    ProtocolName { "mm7" Mm7, "json" Json }
     Mode { "transceiver" Transceiver, "transmitter" Transmitter }
     Transfer { "segments" Segments, "payload" Payload }
 }

@@ -51,7 +51,12 @@ impl Reader {
 
     /// The next row that is not empty. The outer error ends the reading; the inner one is a row's.
     pub(crate) fn next(&mut self) -> Result<Option<Result<Provision, String>>> {
-        while let Some(line) = self.sheet.next_row(&mut self.row)? {
+        self.next_after(0)
+    }
+
+    /// The same, where so many lines were put before those of the file.
+    pub(super) fn next_after(&mut self, added: u64) -> Result<Option<Result<Provision, String>>> {
+        while let Some(line) = self.sheet.next_row(&mut self.row)?.map(|line| line - added) {
             if !self.row.iter().all(is_blank) {
                 return Ok(Some(self.provision(line).map_err(|why| format!("line {line}: {why}"))));
             }

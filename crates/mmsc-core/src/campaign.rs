@@ -1,0 +1,80 @@
+//! A message to very many. It is accepted with its recipients in batches, and each batch becomes
+//! deliveries later, so that no transaction is long.
+
+use serde::{Deserialize, Serialize};
+
+use crate::delivery::Feedback;
+use crate::{
+    Address, BodyId, Delivery, Destination, Directory, Effect, Job, Message, MessageId, Origin,
+    Policy, Priority, Recipient, Task, Timestamp, Token,
+};
+
+/// A message with more recipients is a campaign.
+pub const BATCH_SIZE: usize = 200;
+
+/// It holds the body until its deliveries do.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Batch {
+    pub body: BodyId,
+    /// Each with the form in which reports are to name it, if that is another.
+    pub recipients: Vec<(Address, Option<String>)>,
+}
+
+impl Batch {
+    /// It never expires: its deliveries do, and are reported.
+    pub fn into_job(self, message_id: &MessageId, now: Timestamp) -> Job {
+        Job {
+            token: Token::generate(now),
+            message_id: message_id.clone(),
+            destination: Destination::Campaign(message_id.clone()),
+            priority: Priority::Normal,
+            is_bulk: false,
+            expires_at: Timestamp::from_millis(i64::MAX),
+            task: Task::Expand(self),
+            sends: 0,
+        }
+    }
+}
+
+pub(crate) fn batches(message: &Message, recipients: &[Recipient]) -> Vec<Effect> {
+    let (body, now) = (message.body.id, message.received_at);
+    let batch = |chunk: &[Recipient]| Batch {
+        body,
+        recipients: chunk.iter().map(|to| (to.address.clone(), to.original.clone())).collect(),
+    };
+    let effects = |batch: Batch| {
+        [Effect::Hold(body), Effect::Enqueue(Box::new(batch.into_job(&message.id, now)))]
+    };
+    recipients.chunks(BATCH_SIZE).map(batch).flat_map(effects).collect()
+}
+
+impl Policy {
+    /// The deliveries of a batch, whose work gives way to that of other messages.
+    pub fn expand(
+        &self,
+        message: &Message,
+        batch: &Batch,
+        directory: &Directory,
+        now: Timestamp,
+    ) -> (Vec<Delivery>, Vec<Effect>) {
+        let origin = message
+            .head
+            .sponsor
+            .as_ref()
+            .map_or(Origin::Handset, |sponsor| Origin::Provider(sponsor.provider.clone()));
+        let (mut deliveries, mut effects) = (Vec::new(), Vec::new());
+        for (address, original) in batch.recipients.iter().cloned() {
+            let course = crate::Course {
+                is_bulk: true,
+                ..self.course(message, &address, &origin, directory)
+            };
+            let recipient = Recipient { address, notify: None, original };
+            let feedback = Feedback::new(&message.head, &origin, &recipient, &course);
+            let (delivery, first) =
+                Delivery::start(message, recipient.address, course, feedback, now, &self.delivery);
+            deliveries.push(delivery);
+            effects.extend(first);
+        }
+        (deliveries, effects)
+    }
+}

@@ -1,0 +1,33 @@
+//! Changing a message in place. Its location and its ID stay, so a notification that has gone out
+//! leads to the new content.
+
+use super::{Effect, Happening, State, Step};
+use crate::{Amendment, Destination, Message, Revision};
+
+impl Step<'_> {
+    pub(super) fn on_amended(&mut self, message: &Message, amendment: Amendment) {
+        let delivery = &mut *self.delivery;
+        let is_waiting = delivery.is_waiting();
+        let Some(hold) = delivery.hold.as_mut().filter(|_| is_waiting) else { return };
+        if let (State::Scheduled { at }, Some(new)) = (&mut delivery.state, amendment.deliver_at) {
+            *at = new;
+        }
+        let revision = delivery
+            .notice
+            .revision
+            .take()
+            .map_or_else(|| Revision::of(message), |earlier| *earlier)
+            .amended(amendment);
+        self.effects.extend([Effect::Hold(revision.body.id), Effect::Release(hold.body)]);
+        hold.body = revision.body.id;
+        let provider = message.head.sponsor.as_ref().map(|sponsor| sponsor.provider.clone());
+        let way_back = provider.map(|name| Destination::Provider {
+            name,
+            address: message.head.originator.to_string(),
+        });
+        delivery.feedback.read_reports_to = way_back.filter(|_| revision.read_report);
+        delivery.feedback.application = revision.application.reversed();
+        delivery.notice.revision = Some(Box::new(revision));
+        self.record(Happening::Amended);
+    }
+}

@@ -1,0 +1,95 @@
+//! Why a request is refused, whichever way it is spoken.
+
+use axum::http::StatusCode;
+use mmsc_core::{Refusal, Unroutable, text};
+use mmsc_engine::{StoreError, SubmitError};
+
+use crate::form::Field;
+
+/// The status codes of MM7.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Code {
+    Restricted = 2001,
+    AddressError = 2002,
+    AddressNotFound = 2003,
+    ContentRefused = 2004,
+    MessageNotFound = 2005,
+    LinkedIdNotFound = 2006,
+    FormatCorrupt = 2007,
+    NotPossible = 3001,
+    Unidentified = 4001,
+    UnsupportedVersion = 4002,
+    UnsupportedOperation = 4003,
+    Invalid = 4004,
+    Unavailable = 4006,
+    Denied = 4007,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Fault {
+    pub(crate) code: Code,
+    /// For the JSON API.
+    pub(crate) status: StatusCode,
+    pub(crate) field: Option<Field>,
+    pub(crate) text: String,
+}
+
+impl Code {
+    pub(crate) fn because(self, why: impl ToString) -> Fault {
+        let status = match self {
+            Self::Unidentified => StatusCode::UNAUTHORIZED,
+            Self::Restricted | Self::Denied => StatusCode::FORBIDDEN,
+            Self::MessageNotFound => StatusCode::NOT_FOUND,
+            Self::NotPossible => StatusCode::CONFLICT,
+            Self::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            Self::AddressNotFound | Self::LinkedIdNotFound | Self::ContentRefused => {
+                StatusCode::UNPROCESSABLE_ENTITY
+            }
+            _ => StatusCode::BAD_REQUEST,
+        };
+        Fault { code: self, status, field: None, text: text::one_line(&why.to_string(), 300) }
+    }
+
+    pub(crate) fn in_field(self, field: Field, why: impl ToString) -> Fault {
+        Fault { field: Some(field), ..self.because(why) }
+    }
+}
+
+impl Fault {
+    pub(crate) fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+}
+
+impl From<StoreError> for Fault {
+    fn from(error: StoreError) -> Self {
+        tracing::error!(%error, "cannot serve a provider");
+        Code::Unavailable.because("the server cannot use its storage now; try again soon")
+    }
+}
+
+impl From<SubmitError> for Fault {
+    fn from(error: SubmitError) -> Self {
+        let refusal = match error {
+            SubmitError::Refused(refusal) => refusal,
+            SubmitError::Store(error) => return error.into(),
+            passing => return Code::Unavailable.because(passing),
+        };
+        let (code, field) = match refusal {
+            Refusal::NoRecipients => (Code::Invalid, Field::TO),
+            Refusal::Unroutable(_, Unroutable::UnsupportedType) => (Code::AddressError, Field::TO),
+            Refusal::Unroutable(_, Unroutable::TooLarge | Unroutable::Protected) => {
+                (Code::ContentRefused, Field::MEDIA)
+            }
+            Refusal::Unroutable(..) => (Code::AddressNotFound, Field::TO),
+            Refusal::Expired(_) => (Code::FormatCorrupt, Field::EXPIRY),
+            Refusal::ExpiresBeforeDelivery(_) => (Code::FormatCorrupt, Field::DELIVER_AT),
+            Refusal::ApplicationTooLong(_) => (Code::FormatCorrupt, Field::AUX_APPLIC_INFO),
+            Refusal::ReplyChargingOff => (Code::Restricted, Field::REPLY_CHARGING),
+            Refusal::BadOffer(_) => (Code::FormatCorrupt, Field::REPLY_DEADLINE),
+            Refusal::NotFound => return Code::MessageNotFound.because(refusal),
+            _ => return Code::Denied.because(refusal),
+        };
+        code.in_field(field, refusal)
+    }
+}

@@ -1,0 +1,171 @@
+//! A provider's request as texts by field, which SOAP and JSON both fill in.
+
+use std::collections::HashMap;
+
+use mmsc_core::{Amendment, Application, Handling, Named, Timestamp, When, text};
+use mmsc_pdu::Content;
+
+use crate::fault::{Code, Fault};
+use crate::time;
+
+const LONGEST_VALUE: usize = 4096;
+
+/// A field's names in JSON and in MM7. An `@` marks an attribute.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Field {
+    pub(crate) json: &'static str,
+    pub(crate) xml: &'static str,
+}
+
+macro_rules! fields {
+    ($($name:ident $json:literal $xml:literal)*) => {
+        impl Field {
+            $(pub(crate) const $name: Self = Self { json: $json, xml: $xml };)*
+
+            /// Those that have one value.
+            pub(crate) const SINGLE: &[Self] = &[$(Self::$name),*];
+        }
+    };
+}
+
+fields! {
+    FROM "from" "SenderAddress"
+    SERVICE "service" "VASID"
+    SUBJECT "subject" "Subject"
+    CLASS "class" "MessageClass"
+    PRIORITY "priority" "Priority"
+    DATE "date" "TimeStamp"
+    DELIVER_AT "deliver_at" "EarliestDeliveryTime"
+    EXPIRY "expiry" "ExpiryDate"
+    DELIVERY_REPORT "delivery_report" "DeliveryReport"
+    READ_REPORT "read_report" "ReadReply"
+    SERVICE_CODE "service_code" "ServiceCode"
+    LINKED_ID "linked_id" "LinkedID"
+    REPLY_CHARGING "reply_charging" "ReplyCharging"
+    REPLY_DEADLINE "reply_deadline" "ReplyCharging@replyDeadline"
+    REPLY_SIZE "reply_size" "ReplyCharging@replyChargingSize"
+    CHARGED_PARTY "charged_party" "ChargedParty"
+    CHARGED_PARTY_ID "charged_party_id" "ChargedPartyID"
+    DISTRIBUTION "distribution" "DistributionIndicator"
+    ALLOW_ADAPTATIONS "allow_adaptations" "Content@allowAdaptations"
+    APPLIC_ID "applic_id" "ApplicID"
+    REPLY_APPLIC_ID "reply_applic_id" "ReplyApplicID"
+    AUX_APPLIC_INFO "aux_applic_info" "AuxApplicInfo"
+    CONTENT_CLASS "content_class" "ContentClass"
+    DRM "drm" "DRMContent"
+    CONTENT_STREAM "content_stream" "ContentStream"
+    CONTENT_ACTION "content_action" "ContentAction"
+}
+
+impl Field {
+    pub(crate) const TO: Self = Self { json: "to", xml: "Recipients" };
+    pub(crate) const MEDIA: Self = Self { json: "media", xml: "Content" };
+}
+
+/// Where a recipient is shown.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Listed {
+    To,
+    Cc,
+    Bcc,
+}
+
+#[derive(Debug)]
+pub(crate) struct Addressee {
+    pub(crate) written: String,
+    pub(crate) listed: Listed,
+    pub(crate) display_only: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Form {
+    values: HashMap<Field, String>,
+    pub(crate) addressees: Vec<Addressee>,
+    pub(crate) content: Option<Content>,
+}
+
+impl Form {
+    /// An empty value is none.
+    pub(crate) fn set(&mut self, field: Field, value: &str) -> Result<(), Fault> {
+        if value.len() > LONGEST_VALUE {
+            return Err(Code::FormatCorrupt
+                .in_field(field, format_args!("it is longer than {LONGEST_VALUE} bytes")));
+        }
+        self.values.extend(
+            Some(text::one_line(value.trim(), LONGEST_VALUE))
+                .filter(|value| !value.is_empty())
+                .map(|value| (field, value)),
+        );
+        Ok(())
+    }
+
+    pub(crate) fn text(&self, field: Field) -> Option<String> {
+        self.values.get(&field).cloned()
+    }
+
+    pub(crate) fn read<T>(
+        &self,
+        field: Field,
+        expected: &str,
+        read: impl Fn(&str) -> Option<T>,
+    ) -> Result<Option<T>, Fault> {
+        let fault = |value| {
+            Code::FormatCorrupt.in_field(
+                field,
+                format_args!("expected {expected}, not {:?}", text::shorten(value, 60)),
+            )
+        };
+        self.values.get(&field).map(|value| read(value).ok_or_else(|| fault(value))).transpose()
+    }
+
+    pub(crate) fn word<T: Named>(&self, field: Field) -> Result<Option<T>, Fault> {
+        let names: Vec<_> = T::NAMES.iter().map(|(name, _)| *name).collect();
+        self.read(field, &format!("one of {}", names.join(", ")), T::named)
+    }
+
+    pub(crate) fn flag(&self, field: Field) -> Result<Option<bool>, Fault> {
+        self.read(field, "true or false", bool::named)
+    }
+
+    pub(crate) fn when(&self, field: Field, now: Timestamp) -> Result<Option<When>, Fault> {
+        self.read(
+            field,
+            "a date such as 2030-01-31T12:00:00Z, or a duration such as PT2H",
+            |text| time::when(text, now),
+        )
+    }
+
+    /// The fields that a submission and a replacement share.
+    pub(crate) fn amendment(&self, now: Timestamp) -> Result<Amendment, Fault> {
+        Ok(Amendment {
+            body: None,
+            date: self.read(Field::DATE, "a date such as 2030-01-31T12:00:00Z", time::date)?,
+            deliver_at: self.when(Field::DELIVER_AT, now)?.map(|when| when.resolve(now)),
+            read_report: self.flag(Field::READ_REPORT)?,
+            handling: Handling {
+                content_class: self.word(Field::CONTENT_CLASS)?,
+                drm: self.flag(Field::DRM)?,
+                adaptation_allowed: self.flag(Field::ALLOW_ADAPTATIONS)?,
+                distribution: self.flag(Field::DISTRIBUTION)?,
+            },
+            application: Application {
+                id: self.text(Field::APPLIC_ID),
+                reply_id: self.text(Field::REPLY_APPLIC_ID),
+                aux_info: self.text(Field::AUX_APPLIC_INFO),
+            },
+        })
+    }
+
+    /// The same for two requests that ask for the same.
+    pub(crate) fn digest(&self) -> String {
+        let mut hasher = blake3::Hasher::new();
+        for field in Field::SINGLE {
+            hasher.update(format!("{:?}", self.values.get(field)).as_bytes());
+        }
+        self.addressees
+            .iter()
+            .for_each(|addressee| _ = hasher.update(format!("{addressee:?}").as_bytes()));
+        self.content.iter().for_each(|content| _ = hasher.update(&content.encode().into_bytes()));
+        hex::encode(&hasher.finalize().as_bytes()[..16])
+    }
+}

@@ -1,0 +1,117 @@
+//! Who is calling, and whether their request is read.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::response::Response;
+use bytes::Bytes;
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
+use mmsc_content::mime::{Entity, Headers};
+use mmsc_engine::Engine;
+use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
+
+use crate::Settings;
+use crate::fault::{Code, Fault};
+use crate::service::Service;
+
+pub(crate) struct Gate {
+    engine: Arc<Engine>,
+    pub(crate) settings: Settings,
+    budget: Budget,
+    /// For each provider.
+    limiters: Vec<Option<DefaultDirectRateLimiter>>,
+}
+
+impl Gate {
+    pub(crate) fn new(engine: Arc<Engine>, settings: Settings, budget: Budget) -> Self {
+        let limiter = |rate| RateLimiter::direct(Quota::per_minute(rate));
+        let limiters = settings
+            .providers
+            .iter()
+            .map(|provider| provider.requests_per_minute.map(limiter))
+            .collect();
+        Self { engine, settings, budget, limiters }
+    }
+
+    pub(crate) async fn identify(
+        &self,
+        connection: &Connection,
+        headers: &HeaderMap,
+    ) -> Result<Service<'_>, Fault> {
+        let (user, password) = credentials(headers)
+            .ok_or_else(|| Code::Unidentified.because("HTTP Basic credentials are needed"))?;
+        let mut providers = self.settings.providers.iter().zip(&self.limiters);
+        match providers.find(|(provider, _)| provider.name.as_str() == user) {
+            Some((provider, limiter)) if provider.password.accepts(&password).await => {
+                if !provider.allow.is_empty()
+                    && !provider.allow.iter().any(|network| network.contains(&connection.peer()))
+                {
+                    return Err(Code::Denied.because(format_args!(
+                        "{} may not call for this provider",
+                        connection.peer()
+                    )));
+                }
+                Ok(Service {
+                    engine: &self.engine,
+                    provider,
+                    limiter: limiter.as_ref(),
+                    message_size: self.settings.message_size,
+                })
+            }
+            _ => Err(Code::Unidentified.because("the user or the password is wrong")),
+        }
+    }
+
+    /// The body, and the same as MIME.
+    pub(crate) async fn read(
+        &self,
+        headers: &HeaderMap,
+        body: Body,
+    ) -> Result<(Bytes, Entity), Fault> {
+        let limit = self.settings.request_size;
+        let bytes =
+            read_upload(body, limit, self.settings.pace, &self.budget).await.map_err(|error| {
+                match error.problem {
+                    UploadProblem::TooLarge => Code::ContentRefused
+                        .because(format_args!("the request is larger than {limit} bytes"))
+                        .with_status(StatusCode::PAYLOAD_TOO_LARGE),
+                    UploadProblem::Busy => {
+                        Code::Unavailable.because("the server is busy; try again soon")
+                    }
+                    _ => Code::Unavailable
+                        .because("the upload is too slow, or broke off")
+                        .with_status(StatusCode::REQUEST_TIMEOUT),
+                }
+            })?;
+        let mut mime = Headers::default();
+        headers.get(CONTENT_TYPE).into_iter().for_each(|value| {
+            mime.keep("Content-Type", &String::from_utf8_lossy(value.as_bytes()))
+        });
+        let entity = tokio::task::block_in_place(|| Entity::read_body(mime, bytes.clone()));
+        Ok((bytes, entity.map_err(|limit| Code::ContentRefused.because(limit))?))
+    }
+}
+
+fn credentials(headers: &HeaderMap) -> Option<(String, String)> {
+    mmsc_http::basic_credentials(headers.get(AUTHORIZATION)?.to_str().ok()?)
+}
+
+/// Logs a refusal, and tells the caller's HTTP library what to do about it.
+pub(crate) fn refuse(connection: &Connection, fault: &Fault, mut response: Response) -> Response {
+    let field = fault.field.map(|field| field.json);
+    tracing::warn!(peer = %connection.peer(), code = fault.code as u16, field, why = fault.text, "a provider's request is refused");
+    match fault.code {
+        Code::Unidentified => {
+            _ = response
+                .headers_mut()
+                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"mmsc\""))
+        }
+        Code::Unavailable => {
+            _ = response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("5"))
+        }
+        _ => {}
+    }
+    response
+}

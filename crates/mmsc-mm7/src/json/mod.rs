@@ -1,0 +1,171 @@
+//! The JSON API. `openapi.json` describes it.
+
+mod read;
+mod webhook;
+
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::body::Body;
+use axum::extract::{Path, Query, State};
+use axum::http::header::{CONTENT_TYPE, LOCATION};
+use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use mmsc_core::{Delivery, Reach};
+use mmsc_http::Connection;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+pub(crate) use webhook::webhook;
+
+use crate::fault::{Code, Fault};
+use crate::gate::{self, Gate};
+use crate::{coding, time};
+
+const DESCRIPTION: &str = include_str!("openapi.json");
+const PAGE: usize = 1000;
+
+fn answer(status: StatusCode, body: &Value) -> Response {
+    (status, [(CONTENT_TYPE, "application/json")], format!("{body}\n")).into_response()
+}
+
+/// RFC 9457.
+fn or_problem(connection: &Connection, result: Result<Response, Fault>) -> Response {
+    result.unwrap_or_else(|fault| {
+        let Fault { status, field, text, code } = &fault;
+        let detail = field.map_or(text.clone(), |field| format!("{}: {text}", field.json));
+        let mut problem = json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "code": *code as u16});
+        field.iter().for_each(|field| problem["field"] = field.json.into());
+        gate::refuse(connection, &fault, (*status, [(CONTENT_TYPE, "application/problem+json")], format!("{problem}\n")).into_response())
+    })
+}
+
+fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Fault> {
+    Query::try_from_uri(uri)
+        .map(|Query(query)| query)
+        .map_err(|rejection| Code::Invalid.because(rejection.body_text()))
+}
+
+pub(crate) async fn description() -> Response {
+    ([(CONTENT_TYPE, "application/json")], DESCRIPTION).into_response()
+}
+
+pub(crate) async fn unknown_route(Extension(connection): Extension<Connection>) -> Response {
+    let fault = Code::UnsupportedOperation
+        .because("the routes are /mm7, /v1/messages and /v1/openapi.json");
+    or_problem(&connection, Err(fault.with_status(StatusCode::NOT_FOUND)))
+}
+
+pub(crate) async fn submit(
+    State(gate): State<Arc<Gate>>,
+    Extension(connection): Extension<Connection>,
+    headers: HeaderMap,
+    body: Body,
+) -> Response {
+    let submitted = async {
+        let service = gate.identify(&connection, &headers).await?;
+        service.check_rate()?;
+        let (_held, entity) = gate.read(&headers, body).await?;
+        let form = tokio::task::block_in_place(|| read::form(&entity))?;
+        let key =
+            headers.get("idempotency-key").map(|key| key.as_bytes()).filter(|key| !key.is_empty());
+        let digest = key.map(|_| form.digest());
+        let receipt = service.submit(form, service.fingerprint(key), digest.clone()).await?;
+        let first = service.engine.message(&receipt.message_id).await?;
+        if first.is_some_and(|first| {
+            first.head.sponsor.as_ref().is_some_and(|sponsor| sponsor.digest != digest)
+        }) {
+            return Err(Code::Invalid
+                .because("this Idempotency-Key came with another request")
+                .with_status(StatusCode::UNPROCESSABLE_ENTITY));
+        }
+        let mut accepted = json!({"id": receipt.message_id});
+        if receipt.unroutable > 0 {
+            accepted["unroutable"] = receipt.unroutable.into();
+        }
+        Ok((
+            [(LOCATION, format!("/v1/messages/{}", receipt.message_id))],
+            answer(StatusCode::ACCEPTED, &accepted),
+        )
+            .into_response())
+    };
+    or_problem(&connection, submitted.await)
+}
+
+#[derive(Deserialize)]
+struct Page {
+    #[serde(default)]
+    after: String,
+    limit: Option<usize>,
+}
+
+pub(crate) async fn show(
+    State(gate): State<Arc<Gate>>,
+    Extension(connection): Extension<Connection>,
+    Path(id): Path<String>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Response {
+    let shown = async {
+        let service = gate.identify(&connection, &headers).await?;
+        service.check_rate()?;
+        let (message, page, coding) = (
+            service.own_message(&id).await?,
+            query::<Page>(&uri)?,
+            service.provider.coding.as_ref(),
+        );
+        let after = coding
+            .and_then(|coding| coding.decode(&page.after))
+            .map_or(mmsc_core::text::one_line(&page.after, 254), |number| number.to_string());
+        let (limit, is_expanding) = (
+            page.limit.unwrap_or(PAGE).clamp(1, PAGE),
+            service.engine.is_expanding(&message.id).await?,
+        );
+        let deliveries = service.engine.deliveries(&message.id, &after, limit).await?;
+        let recipient = |delivery: &Delivery| {
+            let address = coding::shown(&delivery.recipient, delivery.original_recipient(), coding);
+            json!({"address": address, "state": delivery.state().name(), "read": delivery.was_read()})
+        };
+        let last = deliveries.last().filter(|_| deliveries.len() == limit);
+        let body = json!({
+            "id": message.id,
+            "from": message.head.originator.as_str(),
+            "accepted_at": time::written(message.received_at),
+            "expires_at": time::written(message.expires_at),
+            "complete": !is_expanding,
+            "recipients": deliveries.iter().map(recipient).collect::<Value>(),
+            "next": last.map(|last| coding::shown(&last.recipient, None, coding.filter(|_| last.original_recipient().is_none()))),
+        });
+        Ok(answer(StatusCode::OK, &body))
+    };
+    or_problem(&connection, shown.await)
+}
+
+#[derive(Deserialize)]
+struct Cancellation {
+    #[serde(default)]
+    everywhere: bool,
+}
+
+pub(crate) async fn cancel(
+    State(gate): State<Arc<Gate>>,
+    Extension(connection): Extension<Connection>,
+    Path(id): Path<String>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Response {
+    let cancelled = async {
+        let service = gate.identify(&connection, &headers).await?;
+        service.check_rate()?;
+        let reach = if query::<Cancellation>(&uri)?.everywhere {
+            Reach::Everywhere
+        } else {
+            Reach::Waiting
+        };
+        Ok(answer(
+            StatusCode::OK,
+            &json!({"id": id, "cancelled": service.cancel(&id, reach).await?}),
+        ))
+    };
+    or_problem(&connection, cancelled.await)
+}

@@ -1,0 +1,204 @@
+//! A submission as JSON, or as a form upload.
+
+use axum::http::StatusCode;
+use base64::prelude::*;
+use bytes::Bytes;
+use mmsc_content::mime::{Entity, Payload, presented, text_part};
+use mmsc_core::{Named, text};
+use mmsc_pdu::{ContentType, Parameter, Part};
+use serde_json::{Map, Value};
+
+use crate::fault::{Code, Fault};
+use crate::form::{Addressee, Field, Form, Listed};
+
+const TEXT: Field = Field { json: "text", xml: "" };
+const GROUP: Field = Field { json: "group", xml: "" };
+
+/// With a presentation added, they still fit a PDU.
+const MOST_MEDIA: usize = 1000;
+
+#[derive(Default)]
+struct Reader {
+    form: Form,
+    parts: Vec<Part>,
+    text: Option<String>,
+    is_group: bool,
+}
+
+pub(super) fn form(entity: &Entity) -> Result<Form, Fault> {
+    let mut reader = Reader::default();
+    match &entity.payload {
+        Payload::Parts(parts) => parts.iter().try_for_each(|part| reader.upload(part))?,
+        // curl calls whatever it posts a form.
+        Payload::Data(data)
+            if entity.content_type.media_type.ends_with("json")
+                || data.trim_ascii_start().starts_with(b"{") =>
+        {
+            let members = serde_json::from_slice::<Map<_, _>>(
+                data.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(data),
+            );
+            let members = members.map_err(|error| {
+                Code::Invalid.because(format_args!("the JSON cannot be read: {error}"))
+            })?;
+            members.into_iter().try_for_each(|(name, value)| reader.member(&name, value))?;
+        }
+        Payload::Data(_) => {
+            return Err(Code::Invalid
+                .because("expected application/json or multipart/form-data")
+                .with_status(StatusCode::UNSUPPORTED_MEDIA_TYPE));
+        }
+    }
+    let Reader { mut form, mut parts, text, is_group } = reader;
+    parts.extend(text.as_deref().map(text_part));
+    if parts.is_empty() && form.text(Field::SUBJECT).is_none() {
+        return Err(Code::Invalid.in_field(TEXT, "a message needs a text, media or a subject"));
+    }
+    form.addressees
+        .iter_mut()
+        .for_each(|addressee| addressee.listed = if is_group { Listed::To } else { Listed::Bcc });
+    form.content = Some(presented(parts));
+    Ok(form)
+}
+
+fn wrong(field: Field, why: impl ToString) -> Fault {
+    Code::FormatCorrupt.in_field(field, why)
+}
+
+impl Reader {
+    fn member(&mut self, name: &str, value: Value) -> Result<(), Fault> {
+        match (name, value) {
+            (_, Value::Null) => Ok(()),
+            ("to", Value::Array(items)) => items.iter().try_for_each(|item| {
+                self.add_recipient(
+                    item.as_str().ok_or_else(|| wrong(Field::TO, "expected a list of strings"))?,
+                );
+                Ok(())
+            }),
+            ("media", Value::Array(items)) if items.len() <= MOST_MEDIA => {
+                items.iter().enumerate().try_for_each(|(index, item)| {
+                    self.medium(item)
+                        .map_err(|why| wrong(Field::MEDIA, format_args!("item {index}: {why}")))
+                })
+            }
+            ("media", _) => Err(wrong(
+                Field::MEDIA,
+                format_args!("expected a list of up to {MOST_MEDIA} objects"),
+            )),
+            (_, Value::String(text)) => self.set(name, &text),
+            (_, Value::Array(_) | Value::Object(_)) => {
+                Err(wrong(field(name)?, "expected a single value"))
+            }
+            (_, other) => self.set(name, &other.to_string()),
+        }
+    }
+
+    fn medium(&mut self, item: &Value) -> Result<(), &'static str> {
+        let member = |name| item.get(name).and_then(Value::as_str);
+        let data: Vec<_> = member("data")
+            .ok_or("data is missing")?
+            .bytes()
+            .filter(|byte| !byte.is_ascii_whitespace())
+            .collect();
+        let data = BASE64_STANDARD.decode(data).map_err(|_| "data is not Base64")?;
+        self.add_file(member("name"), member("content_type"), data.into())
+    }
+
+    fn upload(&mut self, part: &Entity) -> Result<(), Fault> {
+        let (disposition, Payload::Data(data)) = (part.disposition(), &part.payload) else {
+            return Err(wrong(Field::MEDIA, "a file may not be a multipart"));
+        };
+        let parameter =
+            |name| disposition.as_ref().and_then(|disposition| disposition.parameter(name));
+        match (parameter("name").unwrap_or_default(), parameter("filename")) {
+            // A browser sends this for a file that was not chosen.
+            ("media", None) if data.is_empty() => Ok(()),
+            (name, file) if name == "media" || file.is_some() && field(name).is_err() => {
+                let kind = part
+                    .headers
+                    .get("Content-Type")
+                    .filter(|_| !part.content_type.is("application/octet-stream"));
+                self.add_file(
+                    file,
+                    kind.or(file.is_none().then_some("application/octet-stream")),
+                    data.clone(),
+                )
+                .map_err(|why| wrong(Field::MEDIA, why))
+            }
+            (name, _) => self.set(name, &mmsc_pdu::Charset::ANY.decode(data).unwrap_or_default()),
+        }
+    }
+
+    fn add_file(
+        &mut self,
+        name: Option<&str>,
+        content_type: Option<&str>,
+        data: Bytes,
+    ) -> Result<(), &'static str> {
+        let content_type = match (content_type, name) {
+            (Some(named), _) => ContentType::from_text(&text::one_line(named, 255)),
+            (None, Some(name)) => {
+                ContentType::new(mime_guess::from_path(name).first_or_octet_stream().essence_str())
+            }
+            (None, None) => return Err("content_type is missing"),
+        };
+        let is_type = content_type
+            .media_type
+            .split_once('/')
+            .is_some_and(|(kind, subtype)| text::is_token(kind) && text::is_token(subtype));
+        if !is_type || content_type.media_type.to_lowercase().contains("multipart") {
+            return Err("content_type is no media type of a single file");
+        }
+        let name = name.map(|name| Parameter::Name(text::one_line(name, 200)));
+        self.parts.push(Part::new(name.into_iter().fold(content_type, ContentType::with), data));
+        Ok(())
+    }
+
+    fn add_recipient(&mut self, written: &str) {
+        self.form.addressees.push(Addressee {
+            written: written.trim().into(),
+            listed: Listed::Bcc,
+            display_only: false,
+        });
+    }
+
+    fn set(&mut self, name: &str, value: &str) -> Result<(), Fault> {
+        match field(name)? {
+            Field::TO => value
+                .split([',', ';', '\n', '\r'])
+                .filter(|item| !item.trim().is_empty())
+                .for_each(|item| self.add_recipient(item)),
+            TEXT => self.text = Some(value.into()).filter(|_| !value.is_empty()),
+            GROUP => {
+                self.is_group =
+                    bool::named(value).ok_or_else(|| wrong(GROUP, "expected true or false"))?
+            }
+            other => self.form.set(other, value)?,
+        }
+        Ok(())
+    }
+}
+
+fn field(name: &str) -> Result<Field, Fault> {
+    let known = Field::SINGLE
+        .iter()
+        .copied()
+        .chain([Field::TO, TEXT, GROUP])
+        .find(|field| field.json == name);
+    known.ok_or_else(|| {
+        Code::Invalid.because(format_args!("there is no field {:?}", text::shorten(name, 60)))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_description_has_the_fields_that_are_read() {
+        let description: Value = serde_json::from_str(super::super::DESCRIPTION).unwrap();
+        let described =
+            description["components"]["schemas"]["Submission"]["properties"].as_object().unwrap();
+        assert!(described.keys().all(|name| field(name).is_ok()));
+        assert_eq!(described.len(), Field::SINGLE.len() + 3);
+    }
+}

@@ -1,0 +1,164 @@
+//! Reading XML by local names, and writing it as ASCII.
+
+use std::fmt::Write;
+
+use mmsc_pdu::Charset;
+use roxmltree::{Document, Node, ParsingOptions};
+
+use super::Schema;
+
+/// Enough for some 250,000 recipients.
+const MOST_NODES: u32 = 1_000_000;
+
+/// The parser compares each attribute of a tag with each other one.
+const LONGEST_TAG: usize = 16 << 10;
+
+/// By its byte order mark, its content type or its declaration.
+pub(super) fn decode(bytes: &[u8], charset: Option<Charset>) -> String {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
+    let declared =
+        || Charset::from_name(start.split_once("encoding=")?.1.split(['"', '\'']).nth(1)?);
+    let text = charset
+        .or_else(declared)
+        .and_then(|charset| charset.decode(bytes))
+        .or_else(|| Charset::ANY.decode(bytes));
+    text.unwrap_or_default().trim().into()
+}
+
+/// A DTD is refused, and with it every entity of the sender's own.
+pub(super) fn parse(text: &str) -> Result<Document<'_>, String> {
+    if text.split('<').any(|piece| piece.trim_end().len() > LONGEST_TAG) {
+        return Err(format!("a tag or a text is longer than {LONGEST_TAG} bytes"));
+    }
+    let options =
+        ParsingOptions { allow_dtd: false, nodes_limit: MOST_NODES, ..ParsingOptions::default() };
+    Document::parse_with_options(text, options).map_err(|error| error.to_string())
+}
+
+pub(super) fn is(node: Node, name: &str) -> bool {
+    node.is_element() && node.tag_name().name().eq_ignore_ascii_case(name)
+}
+
+pub(super) fn child<'a, 'x>(node: Node<'a, 'x>, name: &str) -> Option<Node<'a, 'x>> {
+    node.children().find(|&child| is(child, name))
+}
+
+pub(super) fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Option<&'a str> {
+    node.attributes()
+        .find(|attribute| attribute.name().eq_ignore_ascii_case(name))
+        .map(|attribute| attribute.value())
+}
+
+/// All the text inside, without the white space around it.
+pub(super) fn text(node: Node) -> String {
+    node.descendants()
+        .filter(Node::is_text)
+        .filter_map(|inner| inner.text())
+        .collect::<String>()
+        .trim()
+        .into()
+}
+
+/// Elements, a line each.
+#[derive(Default)]
+pub(super) struct Xml(String);
+
+impl Xml {
+    /// `tag` may have attributes, whose values must be escaped.
+    pub(super) fn nest(&mut self, tag: &str, inner: impl FnOnce(&mut Self)) -> &mut Self {
+        self.0 += &format!("<{tag}>\r\n");
+        inner(self);
+        self.0 += &format!("</{}>\r\n", tag.split(' ').next().unwrap_or_default());
+        self
+    }
+
+    pub(super) fn text(&mut self, tag: &str, text: impl AsRef<str>) -> &mut Self {
+        self.0 += &format!(
+            "<{tag}>{}</{}>\r\n",
+            escape(text.as_ref()),
+            tag.split(' ').next().unwrap_or_default()
+        );
+        self
+    }
+
+    pub(super) fn optional(&mut self, tag: &str, text: Option<impl AsRef<str>>) -> &mut Self {
+        text.into_iter().fold(self, |xml, text| xml.text(tag, text))
+    }
+}
+
+/// What XML cannot hold at all is left out.
+pub(super) fn escape(text: &str) -> String {
+    text.chars().fold(String::new(), |mut escaped, character| {
+        match character {
+            '\0'..' ' | '\u{FFFE}' | '\u{FFFF}' => {}
+            '<' | '>' | '&' | '"' | '=' | '\u{7F}'.. => {
+                _ = write!(escaped, "&#{};", u32::from(character))
+            }
+            _ => escaped.push(character),
+        }
+        escaped
+    })
+}
+
+/// The schema and the names that one exchange uses.
+pub(super) struct Dialect {
+    pub(super) schema: Schema,
+    pub(super) namespace: String,
+    pub(super) version: &'static str,
+    pub(super) transaction_id: String,
+}
+
+impl Dialect {
+    pub(super) fn new(schema: Schema, transaction_id: String) -> Self {
+        Self { schema, namespace: schema.namespace(), version: schema.version(""), transaction_id }
+    }
+
+    /// A tag in the namespace of MM7.
+    pub(super) fn tag(&self, name: &str) -> String {
+        format!("{name} xmlns=\"{}\"", escape(&self.namespace))
+    }
+
+    /// An element of MM7 that starts with the version.
+    pub(super) fn operation(&self, xml: &mut Xml, name: &str, inner: impl FnOnce(&mut Xml)) {
+        xml.nest(&self.tag(name), |xml| inner(xml.text("MM7Version", self.version)));
+    }
+
+    pub(super) fn envelope(
+        &self,
+        headers: &[(&str, Option<&str>)],
+        body: impl FnOnce(&mut Xml),
+    ) -> String {
+        let must_understand =
+            if self.schema.has_name_tokens() { "" } else { " env:mustUnderstand=\"1\"" };
+        let mut xml = Xml("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n".into());
+        xml.nest("env:Envelope xmlns:env=\"http://schemas.xmlsoap.org/soap/envelope/\"", |xml| {
+            xml.nest("env:Header", |xml| {
+                xml.text(&(self.tag("TransactionID") + must_understand), &self.transaction_id);
+                headers.iter().for_each(|(name, value)| _ = xml.optional(&self.tag(name), *value));
+            });
+            xml.nest("env:Body", body);
+        });
+        xml.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_text_stays_text(written in "(.|[<>&\"\0]|]]>){0,20}") {
+            let envelope = Dialect::new(Schema::LATEST, written.clone()).envelope(&[], |_| {});
+            prop_assert!(envelope.is_ascii());
+            let read = text(parse(&envelope).unwrap().root());
+            let kept = written.replace(|character| matches!(character, '\0'..' ' | '\u{FFFE}' | '\u{FFFF}'), "");
+            prop_assert_eq!(read, kept.trim());
+        }
+    }
+}

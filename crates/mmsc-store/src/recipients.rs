@@ -1,0 +1,203 @@
+//! All the recipients of one message, in steps: their batches, and what changes every delivery.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use mmsc_core::{
+    Amendment, Batch, BodyId, Delivery, Effect, Event, Job, LinkId, Message, MessageId, Reach,
+    State, Task, Timestamp, Token,
+};
+
+use crate::sql::Sql;
+use crate::writer::{Change, Draft, Needs, NewBody};
+use crate::{Result, Store};
+
+const STEP: usize = 256;
+
+/// How long a new body is kept for an amendment that a crash has cut off.
+const AMENDING: Duration = Duration::from_secs(3600);
+
+impl Store {
+    /// The next `limit` deliveries of a message, in the order of their recipients.
+    pub async fn deliveries(
+        &self,
+        message: &MessageId,
+        after: &str,
+        limit: usize,
+    ) -> Result<Vec<Delivery>> {
+        let sql = Sql::new(
+            "SELECT record FROM deliveries WHERE message_id = ? AND recipient > ? ORDER BY recipient LIMIT ?",
+        );
+        self.database
+            .read(&sql.bind(message).bind(after).bind(limit))
+            .await?
+            .iter()
+            .map(|row| row.record(0))
+            .collect()
+    }
+
+    /// One of a message's batches that have not become deliveries yet.
+    pub async fn next_batch(&self, message: &MessageId, now: Timestamp) -> Result<Option<Job>> {
+        let sql = Sql::new(
+            "SELECT record FROM outbox WHERE address = ? AND link = ? AND due <= ? ORDER BY due DESC LIMIT 1",
+        );
+        self.database
+            .read_record(
+                &sql.bind(message).bind(LinkId::Campaign.to_string()).bind(now + AMENDING / 2),
+            )
+            .await
+    }
+
+    /// Puts deliveries in the place of a batch, unless that has been done. `first` happens to each at once.
+    pub async fn expand(
+        &self,
+        batch: Job,
+        (deliveries, effects): (Vec<Delivery>, Vec<Effect>),
+        first: Option<Event>,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.writer.commit(Expand { batch, deliveries, effects, first, now }).await
+    }
+
+    /// Takes a message back, and says from how many recipients that was in time. Doing it again
+    /// does no harm.
+    pub async fn cancel(&self, message: &MessageId, reach: Reach, now: Timestamp) -> Result<usize> {
+        self.apply_to_all(message, Event::Cancelled(reach), now).await
+    }
+
+    /// Changes a message for the recipients who still wait for it, and says how many those are.
+    pub async fn amend(
+        &self,
+        message: Arc<Message>,
+        amendment: Amendment,
+        body: Option<Bytes>,
+        now: Timestamp,
+    ) -> Result<usize> {
+        let mut keeper = None;
+        if let Some((id, bytes)) = amendment.body.as_ref().map(|body| body.id).zip(body) {
+            // A batch of nobody holds the body from one step to the next.
+            let job = Batch { body: id, recipients: Vec::new() }.into_job(&message.id, now);
+            self.writer
+                .commit(Keep {
+                    id,
+                    body: self.prepare_body(id, bytes).await?,
+                    job: job.clone(),
+                    until: now + AMENDING,
+                })
+                .await?;
+            keeper = Some(job);
+        }
+        let in_time = self
+            .apply_to_all(&message.id.clone(), Event::Amended(message, Box::new(amendment)), now)
+            .await?;
+        if let Some(job) = keeper {
+            self.expand(job, Default::default(), None, now).await?;
+        }
+        Ok(in_time)
+    }
+
+    async fn apply_to_all(
+        &self,
+        message: &MessageId,
+        event: Event,
+        now: Timestamp,
+    ) -> Result<usize> {
+        let (mut after, mut in_time) = (String::new(), 0);
+        loop {
+            let next = Sql::new(
+                "SELECT token, recipient FROM deliveries WHERE message_id = ? AND recipient > ? ORDER BY recipient LIMIT ?",
+            );
+            let rows = self.database.read(&next.bind(message).bind(after).bind(STEP)).await?;
+            let Some(last) = rows.last() else { return Ok(in_time) };
+            after = last.get(1)?;
+            let tokens = rows.iter().map(|row| row.token(0)).collect::<Result<_>>()?;
+            in_time += self.writer.commit(Alter { tokens, event: event.clone(), now }).await?;
+        }
+    }
+}
+
+struct Expand {
+    batch: Job,
+    deliveries: Vec<Delivery>,
+    effects: Vec<Effect>,
+    first: Option<Event>,
+    now: Timestamp,
+}
+
+impl Change for Expand {
+    type Outcome = ();
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.batches.insert(self.batch.id());
+    }
+
+    fn apply(&self, draft: &mut Draft) {
+        let Task::Expand(Batch { body, .. }) = self.batch.task else { return };
+        if !draft.batches.remove(self.batch.id().reveal()) {
+            return;
+        }
+        draft.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);
+        for delivery in &self.deliveries {
+            draft.add_delivery(delivery.clone());
+            self.first
+                .iter()
+                .for_each(|event| draft.apply(&delivery.token, event.clone(), self.now));
+        }
+    }
+}
+
+struct Keep {
+    id: BodyId,
+    body: NewBody,
+    job: Job,
+    until: Timestamp,
+}
+
+impl Change for Keep {
+    type Outcome = ();
+
+    fn apply(&self, draft: &mut Draft) {
+        draft.add_body(self.id, self.body.clone());
+        draft.carry_out(
+            [Effect::Hold(self.id), Effect::Enqueue(Box::new(self.job.clone()))],
+            self.until,
+        );
+    }
+}
+
+struct Alter {
+    tokens: Vec<Token>,
+    event: Event,
+    now: Timestamp,
+}
+
+impl Change for Alter {
+    type Outcome = usize;
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.deliveries.extend(self.tokens.iter().cloned());
+        needs.entries.extend(self.tokens.iter().cloned());
+    }
+
+    fn apply(&self, draft: &mut Draft) -> usize {
+        let mut in_time = 0;
+        for token in &self.tokens {
+            draft.apply(token, self.event.clone(), self.now);
+            let Some(delivery) = draft.delivery(token) else { continue };
+            let is_cancelled = delivery.state() == State::Cancelled;
+            match &self.event {
+                Event::Amended(message, _) if delivery.is_waiting() => {
+                    draft.revise_entry(token, &delivery.view(message));
+                    in_time += 1;
+                }
+                Event::Cancelled(reach) if is_cancelled || *reach == Reach::Everywhere => {
+                    draft.remove_entry(token);
+                    in_time += usize::from(is_cancelled);
+                }
+                _ => {}
+            }
+        }
+        in_time
+    }
+}

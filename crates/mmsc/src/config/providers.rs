@@ -1,0 +1,168 @@
+//! The keys of `[mm7]` and `[[vasp]]`.
+
+use std::collections::HashMap;
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use bytesize::ByteSize;
+use mmsc_core::{Address, NumberPlan, PartnerName, Routing};
+use mmsc_http::{Password, Signer};
+use mmsc_mm7::{Coding, Protocol, Provider, Schema};
+use url::Url;
+
+use super::values::{Count, ProtocolName, Secret};
+use super::{Listen, Mm1, Source, bytes, listen};
+use crate::roster;
+
+pub(crate) struct Providers {
+    /// `None` without an `[mm7]` section.
+    pub(crate) listen: Option<Listen>,
+    pub(crate) server: mmsc_mm7::Settings,
+    pub(crate) callbacks: Vec<Callback>,
+}
+
+/// Where a provider's messages and reports go.
+pub(crate) struct Callback {
+    pub(crate) name: PartnerName,
+    pub(crate) url: Url,
+    pub(crate) protocol: Protocol,
+    pub(crate) connections: usize,
+    pub(crate) coding: Option<Coding>,
+}
+
+/// It adds the short codes of those who take messages to `routing`.
+pub(super) fn providers(
+    source: &mut Source,
+    plan: NumberPlan,
+    mm1: &Mm1,
+    routing: &mut Routing,
+) -> Result<Providers> {
+    let (mut providers, mut callbacks) = (Vec::<Provider>::new(), Vec::new());
+    for section in source.sections("vasp") {
+        let (provider, callback) = (provider(source, &section, plan), callback(source, &section));
+        let Some(provider) = provider else { continue };
+        if providers.iter().any(|other| other.name == provider.name) {
+            source.refuse::<()>(&format!("{section}.id"), "another provider has this ID");
+        }
+        let Some((url, protocol, connections)) = callback else {
+            providers.push(provider);
+            continue;
+        };
+        for code in &provider.short_codes {
+            if routing
+                .short_codes
+                .insert(code.as_str().to_lowercase(), provider.name.clone())
+                .is_some_and(|other| other != provider.name)
+            {
+                source.refuse::<()>(
+                    &format!("{section}.short_codes"),
+                    &format!("{code} is another's too"),
+                );
+            }
+        }
+        callbacks.push(Callback {
+            name: provider.name.clone(),
+            url,
+            protocol,
+            connections,
+            coding: provider.coding.clone(),
+        });
+        providers.push(provider);
+    }
+    let request_size = bytes(source.or("mm7.request_size", ByteSize::mib(16)));
+    Ok(Providers {
+        listen: Some(listen(source, "mm7", "127.0.0.1:8082")?).filter(|_| source.has("mm7")),
+        server: mmsc_mm7::Settings {
+            providers,
+            request_size,
+            message_size: bytes(mm1.message_size),
+            pace: mm1.limits.pace,
+        },
+        callbacks,
+    })
+}
+
+fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Provider> {
+    let key = |name: &str| format!("{section}.{name}");
+    let (name, password) = (
+        source.required::<PartnerName>(&key("id"), section),
+        source.required::<Password>(&key("password"), section),
+    );
+    let coding_secret = source.optional(&key("coding_secret"));
+    let short_codes = addresses(source, &key("short_codes"), plan);
+    let (allow, rate) = (
+        source.list(&key("allow")).unwrap_or_default(),
+        source.or(&key("requests_per_minute"), 60_000),
+    );
+    let most_recipients = source.or(&key("recipients"), Count(100_000)).0;
+    let may_charge_third_party = source.or(&key("third_party_charging"), false);
+    let lists: HashMap<_, _> = source
+        .sections(&key("list"))
+        .iter()
+        .filter_map(|section| list(source, section, plan))
+        .collect();
+    let name = name?;
+    Some(Provider {
+        coding: coding_secret.map(|Secret(secret)| Coding::new(name.as_str(), &secret)),
+        name,
+        password: password?,
+        allow,
+        short_codes,
+        requests_per_minute: NonZeroU32::new(rate),
+        most_recipients,
+        may_charge_third_party,
+        lists,
+    })
+}
+
+fn callback(source: &mut Source, section: &str) -> Option<(Url, Protocol, usize)> {
+    let key = |name: &str| format!("{section}.{name}");
+    let (url, secret) = (source.optional(&key("url")), source.optional::<Signer>(&key("secret")));
+    let (schema, connections) =
+        (source.or(&key("schema"), Schema::LATEST), source.or(&key("connections"), Count(4)).0);
+    let protocol = match source.or(&key("protocol"), ProtocolName::Mm7) {
+        ProtocolName::Mm7 => Protocol::Mm7(schema),
+        ProtocolName::Json => {
+            let password =
+                source.text(&key("password")).filter(|password| !Password::is_hash(password));
+            let signer = secret.or_else(|| Signer::new(&password?));
+            if signer.is_none() && url.is_some() {
+                source.insist(&key("secret"), &key("protocol"));
+            }
+            Protocol::Json(Box::new(signer?))
+        }
+    };
+    Some((url?, protocol, connections))
+}
+
+fn list(source: &mut Source, section: &str, plan: NumberPlan) -> Option<(String, Arc<[Address]>)> {
+    let key = |name: &str| format!("{section}.{name}");
+    let (name, mut members) = (
+        source.required::<PartnerName>(&key("name"), section),
+        addresses(source, &key("members"), plan),
+    );
+    match source.optional::<PathBuf>(&key("file")).map(|path| roster::numbers(&path, plan)) {
+        Some(Ok(numbers)) => members.extend(numbers.into_iter().map(Address::from)),
+        Some(Err(error)) => _ = source.refuse::<()>(&key("file"), &format!("{error:#}")),
+        None => source.insist(&key("members"), section),
+    }
+    Some((name?.as_str().to_lowercase(), members.into()))
+}
+
+fn addresses(source: &mut Source, key: &str, plan: NumberPlan) -> Vec<Address> {
+    let addresses: Vec<_> = source
+        .list::<String>(key)
+        .unwrap_or_default()
+        .iter()
+        .map(|written| Address::parse(written, plan))
+        .collect();
+    if let Some(wrong) = addresses.iter().find(|address| matches!(address, Address::Other(_))) {
+        source.refuse::<()>(
+            key,
+            &format!("{:?} is no number, short code or mail address", wrong.as_str()),
+        );
+    }
+    addresses
+}
