@@ -20,7 +20,8 @@ CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 CREATE TABLE bodies (
     id       TEXT COLLATE "C" PRIMARY KEY,
     holders  BIGINT NOT NULL,
-    external BIGINT NOT NULL
+    external BIGINT NOT NULL,
+    checksum BIGINT NOT NULL
 );
 
 CREATE TABLE body_bytes (
@@ -116,3 +117,13 @@ CREATE TABLE short_messages (
     at    BIGINT NOT NULL
 );
 CREATE INDEX short_messages_by_age ON short_messages (at);
+
+CREATE TABLE nodes (
+    id   BIGINT PRIMARY KEY,
+    beat BIGINT NOT NULL
+);
+
+CREATE TABLE backups (
+    id        BIGINT PRIMARY KEY,
+    forget_at BIGINT NOT NULL
+);

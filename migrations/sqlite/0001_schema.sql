@@ -24,7 +24,9 @@ CREATE TABLE bodies (
     id       TEXT PRIMARY KEY,
     holders  INTEGER NOT NULL,
     -- 1 if the bytes are in the object store, and not in body_bytes.
-    external INTEGER NOT NULL
+    external INTEGER NOT NULL,
+    -- CRC-32 of the bytes.
+    checksum INTEGER NOT NULL
 ) WITHOUT ROWID;
 
 -- A table of its own, so that counting holders does not write the bytes again.
@@ -128,3 +130,15 @@ CREATE TABLE short_messages (
     at    INTEGER NOT NULL
 ) WITHOUT ROWID;
 CREATE INDEX short_messages_by_age ON short_messages (at);
+
+-- The servers that are alive, on PostgreSQL. The ID is the one in outbox.leased_by.
+CREATE TABLE nodes (
+    id   INTEGER PRIMARY KEY,
+    beat INTEGER NOT NULL
+);
+
+-- The copies that are being made. While there is one, no object is removed.
+CREATE TABLE backups (
+    id        INTEGER PRIMARY KEY,
+    forget_at INTEGER NOT NULL
+);

@@ -3,6 +3,7 @@
 //! They run on SQLite, or on the PostgreSQL that `MMSC_TEST_POSTGRES` names.
 #![cfg(test)]
 
+mod backup;
 mod bearer;
 mod campaign;
 mod cancel;

@@ -7,7 +7,7 @@ use crate::support::*;
 
 pub(crate) const CONFIG: &str = "[identity.radius]\nlisten = '127.0.0.1:0'\nsecret = 'shared'";
 
-const START: u8 = 1;
+pub(crate) const START: u8 = 1;
 const STOP: u8 = 2;
 const INTERIM: u8 = 3;
 
@@ -42,7 +42,7 @@ async fn exchange(socket: &UdpSocket, request: &[u8]) {
     assert_eq!(answer[..length], [&start[..], &authenticator].concat());
 }
 
-async fn holder_after(server: &Server, status: u8, number: &str) -> Option<String> {
+pub(crate) async fn holder_after(server: &Server, status: u8, number: &str) -> Option<String> {
     exchange(&connect(server).await, &record(status, number, "shared")).await;
     server.holder_of("10.45.0.2").await
 }

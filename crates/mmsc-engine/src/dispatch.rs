@@ -17,6 +17,9 @@ const LEASE_MARGIN: Duration = Duration::from_secs(30);
 /// The outbox is looked at this often even if nothing is known to be due.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
+/// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
+const NAP: Duration = Duration::from_secs(1);
+
 /// The first and the longest pause of a link that is down.
 const LINK_PAUSE: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
 
@@ -45,8 +48,8 @@ impl Engine {
                 Some(Ok(sent)) = worker.sends.join_next() => worker.note(sent),
                 () = queued.notified(), if !worker.may_have_work => worker.may_have_work = true,
                 () = until(ready_at), if can_take => worker.take_jobs().await,
-                () = sleep(worker.next_look.since(now()).min(LONGEST_SLEEP)), if !worker.may_have_work => {
-                    worker.may_have_work = true;
+                () = sleep(worker.next_look.since(now()).min(NAP)), if !worker.may_have_work => {
+                    worker.may_have_work = worker.must_look(now());
                 }
             }
         }
@@ -120,13 +123,18 @@ impl<L: Link> Worker<L> {
         window.saturating_sub(self.sends.len())
     }
 
+    fn must_look(&self, now: Timestamp) -> bool {
+        let clock_went_back = self.next_look > now + LONGEST_SLEEP;
+        self.next_look <= now || clock_went_back
+    }
+
     async fn take_jobs(&mut self) {
         let (store, room, now) = (&self.engine.store, self.room(), now());
         let leases = store.lease(&self.id, room, now, L::PATIENCE + LEASE_MARGIN).await;
         self.may_have_work = leases.as_ref().is_ok_and(|leases| leases.len() == room);
         if leases.is_err() {
             self.next_look = now + JOB_PAUSE.0;
-        } else if self.next_look <= now && !self.may_have_work {
+        } else if self.must_look(now) && !self.may_have_work {
             let next = store.next_job(&self.id, now).await.unwrap_or(Some(now + JOB_PAUSE.0));
             self.next_look = next.into_iter().fold(now + LONGEST_SLEEP, Timestamp::min);
         }

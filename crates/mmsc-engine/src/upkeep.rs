@@ -16,6 +16,16 @@ const AFTER_FAILURE: Duration = Duration::from_secs(1);
 const CLEANING_INTERVAL: Duration = Duration::from_secs(60);
 
 impl Engine {
+    /// Keeps in touch with the other nodes until `stop`.
+    pub async fn run_node(self: Arc<Self>, handsets_poll: bool, stop: CancellationToken) {
+        let share_pushes = async {
+            if handsets_poll {
+                self.store.share_pushes().await;
+            }
+        };
+        stop.run_until_cancelled(async { tokio::join!(self.store.stay(), share_pushes) }).await;
+    }
+
     /// Runs until `stop`. Each step is one transaction, so it may be cut off anywhere.
     pub async fn run_upkeep(self: Arc<Self>, stop: CancellationToken) {
         stop.run_until_cancelled(async { tokio::join!(self.fire_timers(), self.clean_up()) }).await;

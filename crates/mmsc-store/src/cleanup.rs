@@ -40,6 +40,7 @@ impl Store {
              RETURNING 1",
         );
         self.delete_in_steps(sessions.bind(now)).await?;
+        self.writer.run(Sql::new("DELETE FROM backups WHERE forget_at < ?").bind(now)).await?;
         self.forget_messages(now - retention.history).await
     }
 

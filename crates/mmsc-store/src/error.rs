@@ -1,6 +1,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use mmsc_core::BodyId;
+use sqlx::migrate::MigrateError;
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why the store could not do something. One failure may answer a whole batch, hence `Clone`.
@@ -19,6 +22,38 @@ pub enum Error {
     /// It does not quote the record, which may hold a subject.
     #[error("a stored record cannot be read")]
     Damaged,
+    #[error("the body {0} is damaged or missing")]
+    DamagedBody(BodyId),
+    #[error("a body is in an object store, and store.bodies names none")]
+    NoObjectStore,
+    #[error("the database does not answer")]
+    Silent,
+    #[error("it was made by a newer version of mmsc, and is left as it is")]
+    Newer,
+    #[error("that database is not empty")]
+    NotEmpty,
+    #[error("the table {0} does not read back as it was written")]
+    Differs(&'static str),
+}
+
+impl Error {
+    /// Whether another node's transaction was in the way, so that a second try may succeed.
+    pub(crate) fn is_conflict(&self) -> bool {
+        const UNIQUE_VIOLATION: &str = "23505";
+        const DEADLOCK: &str = "40P01";
+        let Self::Database(error) = self else { return false };
+        let code = error.as_database_error().and_then(|error| error.code());
+        matches!(code.as_deref(), Some(UNIQUE_VIOLATION | DEADLOCK))
+    }
+}
+
+impl From<MigrateError> for Error {
+    fn from(error: MigrateError) -> Self {
+        match error {
+            MigrateError::VersionMissing(_) => Self::Newer,
+            other => sqlx::Error::from(other).into(),
+        }
+    }
 }
 
 impl From<sqlx::Error> for Error {

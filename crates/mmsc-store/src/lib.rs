@@ -7,11 +7,14 @@
 
 mod bodies;
 mod cleanup;
+mod copy;
 mod deliveries;
 mod error;
 mod location;
 mod messages;
 mod mmbox;
+mod nodes;
+mod objects;
 mod outbox;
 mod profiles;
 mod recipients;
@@ -22,19 +25,20 @@ mod sql;
 mod subscribers;
 mod writer;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use cleanup::Retention;
+pub use copy::Copied;
 pub use error::{Error, Result};
 pub use location::Location;
 pub use mmbox::Scope;
 use mmsc_core::DeliveryRules;
+pub use objects::Bodies;
 pub use outbox::{Lease, Outcome};
 pub use profiles::{Clash, Holder, Import, Provision};
 pub use signals::Signals;
 
-use crate::bodies::Objects;
+use crate::objects::Objects;
 use crate::sql::{Database, Sql};
 use crate::writer::Writer;
 
@@ -42,7 +46,7 @@ use crate::writer::Writer;
 pub struct Settings {
     pub location: Location,
     /// Where large bodies go. With none, all are kept in the database.
-    pub bodies: Option<PathBuf>,
+    pub bodies: Option<Bodies>,
     pub rules: DeliveryRules,
 }
 
@@ -51,7 +55,7 @@ pub struct Store {
     writer: Writer,
     objects: Option<Objects>,
     signals: Arc<Signals>,
-    /// Marks this run's leases. Those of any other are left over from a crash.
+    /// Marks this run's leases. Those of another that is no live node are left over from a crash.
     run: i64,
     recent_messages: messages::Cache,
     subscribers: subscribers::Cache,
@@ -62,7 +66,7 @@ impl Store {
     /// Opens the store, and creates or migrates it if need be.
     pub async fn open(settings: Settings) -> Result<Self> {
         let database = Database::open(&settings.location).await?;
-        let objects = settings.bodies.as_deref().map(Objects::in_folder).transpose()?;
+        let objects = settings.bodies.map(Objects::open).transpose()?;
         let signals = Arc::new(Signals::default());
         let writer =
             Writer::start(database.clone(), objects.clone(), signals.clone(), settings.rules);
@@ -89,6 +93,7 @@ impl Store {
 
     /// Commits what is still queued, and closes the database.
     pub async fn close(&self) {
+        self.leave().await;
         self.writer.stop().await;
         self.database.close().await;
     }

@@ -48,7 +48,7 @@ impl Store {
             "WITH taken AS MATERIALIZED ( \
                  SELECT id FROM outbox \
                  WHERE link = ? AND priority IN (0, 1, 2, 3) AND due <= ? \
-                     AND (leased_until <= ? OR leased_by <> ?) \
+                     AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?)) \
                  ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
              UPDATE outbox SET leased_by = ?, leased_until = ? \
              WHERE id IN (SELECT id FROM taken) RETURNING record, failures, due",
@@ -72,7 +72,7 @@ impl Store {
             // Most polls find nothing, and those need not trouble the writer.
             let oldest = Sql::new(
                 "SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ? \
-                     AND (leased_until <= ? OR leased_by <> ?) \
+                     AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?)) \
                  ORDER BY due LIMIT 1",
             );
             let oldest = oldest.bind(destination.address()).bind(destination.link().to_string());
@@ -80,7 +80,9 @@ impl Store {
             let Some(found) = found.first() else { return Ok(None) };
             let take = Sql::new(
                 "UPDATE outbox SET leased_by = ?, leased_until = ? \
-                 WHERE id = ? AND (leased_until <= ? OR leased_by <> ?) RETURNING record, failures",
+                 WHERE id = ? \
+                     AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?)) \
+                 RETURNING record, failures",
             );
             let take = take.bind(self.run).bind(now + term).bind(found.get::<&str>(0)?);
             let taken = self.writer.run(take.bind(now).bind(self.run)).await?;

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use mmsc_core::{Destination, LinkId, Timestamp};
-use tokio::sync::Notify;
 use tokio::sync::futures::Notified;
+use tokio::sync::{Notify, mpsc};
 
 /// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
 const ADDRESS_SIGNALS: usize = 4096;
@@ -22,6 +22,7 @@ pub struct Signals {
     links: Mutex<HashMap<LinkId, Arc<Notify>>>,
     addresses: Box<[Notify]>,
     hasher: RandomState,
+    watcher: OnceLock<mpsc::Sender<String>>,
 }
 
 impl Default for Signals {
@@ -32,6 +33,7 @@ impl Default for Signals {
             links: Mutex::default(),
             addresses: (0..ADDRESS_SIGNALS).map(|_| Notify::new()).collect(),
             hasher: RandomState::new(),
+            watcher: OnceLock::new(),
         }
     }
 }
@@ -64,15 +66,39 @@ impl Signals {
 
     /// Completes when a job is queued for `destination` after this call.
     pub fn job_for(&self, destination: &Destination) -> Notified<'_> {
-        self.of_address(destination).notified()
+        self.of_address(destination.address()).notified()
     }
 
     pub(crate) fn job_queued(&self, destination: &Destination) {
         self.link(destination.link()).notify_one();
-        self.of_address(destination).notify_waiters();
+        self.wake_handset(destination.address());
+        if let Some(watcher) = self.watcher.get().filter(|_| destination.is_handset()) {
+            // What does not fit is found by the next look.
+            let _ = watcher.try_send(destination.address().into());
+        }
     }
 
-    fn of_address(&self, destination: &Destination) -> &Notify {
-        &self.addresses[self.hasher.hash_one(destination.address()) as usize % ADDRESS_SIGNALS]
+    /// The numbers for which pushes are queued from now on. It has one caller.
+    pub(crate) fn watch_handsets(&self) -> mpsc::Receiver<String> {
+        let (watcher, numbers) = mpsc::channel(ADDRESS_SIGNALS);
+        let _ = self.watcher.set(watcher);
+        numbers
+    }
+
+    pub(crate) fn wake_links(&self) {
+        let links = self.links.lock().unwrap_or_else(PoisonError::into_inner);
+        links.values().for_each(|link| link.notify_one());
+    }
+
+    pub(crate) fn wake_handset(&self, number: &str) {
+        self.of_address(number).notify_waiters();
+    }
+
+    pub(crate) fn wake_handsets(&self) {
+        self.addresses.iter().for_each(Notify::notify_waiters);
+    }
+
+    fn of_address(&self, address: &str) -> &Notify {
+        &self.addresses[self.hasher.hash_one(address) as usize % ADDRESS_SIGNALS]
     }
 }

@@ -17,7 +17,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    check, decode, demo, forward, mmbox, password, receive, route, send, serve, subscribers,
+    check, decode, demo, forward, mmbox, password, receive, route, send, serve, store, subscribers,
 };
 
 const AFTER_HELP: &str = "\
@@ -43,6 +43,7 @@ enum Command {
     Check(check::Check),
     Route(route::Route),
     Subscribers(subscribers::Subscribers),
+    Store(store::StoreCommand),
     Password(password::Password),
     Demo(demo::Demo),
     Send(Box<send::Send>),
@@ -54,7 +55,14 @@ enum Command {
 
 impl Command {
     fn reads_config(&self) -> bool {
-        matches!(self, Self::Serve(_) | Self::Check(_) | Self::Route(_) | Self::Subscribers(_))
+        matches!(
+            self,
+            Self::Serve(_)
+                | Self::Check(_)
+                | Self::Route(_)
+                | Self::Subscribers(_)
+                | Self::Store(_)
+        )
     }
 }
 
@@ -89,6 +97,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Check(check) => check.run(&cli.config.load()?).await,
         Command::Route(route) => route.run(&cli.config.load()?).await,
         Command::Subscribers(subscribers) => subscribers.run(&cli.config.load()?).await,
+        Command::Store(store) => store.run(&cli.config.load()?).await,
         Command::Password(password) => password.run(),
         Command::Demo(demo) => demo.run().await,
         Command::Send(send) => send.run().await,

@@ -104,6 +104,7 @@ impl Server {
             .map(|listen| listeners.bind_http(listen))
             .transpose()?;
         let (trust, store) = (trust(config)?, open_store(config).await?);
+        store.join().await.context("cannot join the other nodes")?;
         let own_url = own_url(&config.mm1.listen, mm1.listener.address())?;
         let server = Self {
             listeners,
@@ -122,6 +123,9 @@ impl Server {
         config.bearer.start(&trust, &workers)?;
         partners::start(config, &trust, &workers)?;
         work.spawn(engine.clone().run_upkeep(draining.clone()));
+        work.spawn(
+            engine.clone().run_node(matches!(config.bearer, Bearer::Poll), draining.clone()),
+        );
         if let Some((socket, settings)) = radius {
             work.spawn(mmsc_radius::serve(socket, settings, engine.clone(), draining.clone()));
         }
@@ -219,7 +223,7 @@ fn own_url(listen: &Listen, mut address: SocketAddr) -> Result<Url> {
 
 /// Two servers on one SQLite file would not hear of each other's work. The lock ends with the
 /// process, however that ends.
-fn claim(location: &Location) -> Result<Option<File>> {
+pub(crate) fn claim(location: &Location) -> Result<Option<File>> {
     let Some(path) = location.beside("lock") else { return Ok(None) };
     let file = File::create(&path).with_context(|| format!("cannot create {}", path.display()))?;
     match file.try_lock() {

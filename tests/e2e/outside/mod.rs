@@ -4,13 +4,17 @@ mod corpus;
 mod corpus_mail;
 mod corpus_mm7;
 mod curl;
+mod faults;
 mod kannel;
+mod nodes;
 mod pdus;
 mod postfix;
 mod postgres;
 mod python;
 mod radclient;
+mod s3;
 mod smsc;
+mod strace;
 mod wireshark;
 
 /// A variable that the script sets. A test that lacks it fails.

@@ -1,13 +1,15 @@
 use std::path::{Path, PathBuf};
 
 use mmsc_core::Policy;
-use mmsc_store::{Location, Settings, Store};
+use mmsc_store::{Bodies, Location, Settings, Store};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
 /// An empty database, and a folder, for one test.
 pub(crate) struct Database {
     pub(crate) url: String,
+    /// The program and arguments by which its server is started, if any.
+    pub(crate) wrapper: Vec<String>,
     folder: TempDir,
 }
 
@@ -27,14 +29,23 @@ impl Database {
 
     pub(crate) fn sqlite() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { url: format!("sqlite://{}/mmsc.db", folder.path().display()), folder }
+        Self {
+            url: format!("sqlite://{}/mmsc.db", folder.path().display()),
+            wrapper: Vec::new(),
+            folder,
+        }
+    }
+
+    /// The same database, with a folder of its own.
+    pub(crate) fn for_another_node(&self) -> Self {
+        Self { url: self.url.clone(), wrapper: self.wrapper.clone(), ..Self::sqlite() }
     }
 
     /// The store, in this process.
     pub(crate) async fn open(&self, policy: &Policy) -> Store {
         let location: Location = self.url.parse().unwrap();
         let settings = Settings {
-            bodies: location.beside("bodies"),
+            bodies: location.beside("bodies").map(Bodies::Folder),
             location,
             rules: policy.delivery.clone(),
         };

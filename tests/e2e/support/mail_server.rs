@@ -14,7 +14,7 @@ use super::soon;
 /// address, defers the first one with `busy`, and answers 421 to `closing`.
 pub(crate) struct MailServer {
     pub(crate) address: String,
-    mails: mpsc::UnboundedReceiver<Mail>,
+    pub(crate) mails: mpsc::UnboundedReceiver<Mail>,
 }
 
 #[derive(Debug, Clone, Default)]

@@ -12,9 +12,9 @@ use super::PATIENCE;
 
 /// A stand-in for Kannel's `sendsms`. It bars every number that ends in 9.
 pub(crate) struct Sendsms {
-    url: String,
+    pub(crate) address: String,
     status: Arc<AtomicU16>,
-    requests: mpsc::UnboundedReceiver<Sms>,
+    pub(crate) requests: mpsc::UnboundedReceiver<Sms>,
 }
 
 #[derive(Debug)]
@@ -36,10 +36,7 @@ impl Sms {
 impl Sendsms {
     pub(crate) async fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let url = format!(
-            "http://{}/sendsms?username=u&password=hunter2",
-            listener.local_addr().unwrap()
-        );
+        let address = listener.local_addr().unwrap().to_string();
         let status = Arc::new(AtomicU16::new(202));
         let (received, requests) = mpsc::unbounded_channel();
         let current = status.clone();
@@ -63,11 +60,12 @@ impl Sendsms {
             std::future::ready(StatusCode::from_u16(status).unwrap())
         };
         tokio::spawn(axum::serve(listener, axum::Router::new().fallback(handle)).into_future());
-        Self { url, status, requests }
+        Self { address, status, requests }
     }
 
     pub(crate) fn config(&self) -> String {
-        format!("push.bearer = 'kannel'\npush.url = '{}'\n", self.url)
+        let url = format!("http://{}/sendsms?username=u&password=hunter2", self.address);
+        format!("push.bearer = 'kannel'\npush.url = '{url}'\n")
     }
 
     pub(crate) fn answer_with(&self, status: u16) {

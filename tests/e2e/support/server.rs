@@ -8,7 +8,15 @@ use super::{Database, Phone, eventually};
 
 /// The binary, with none of the settings of whoever runs the tests.
 pub(crate) fn mmsc() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_mmsc"));
+    wrapped(&[])
+}
+
+/// `MMSC_TEST_BINARY` may name another build.
+fn wrapped(wrapper: &[String]) -> Command {
+    let binary = std::env::var("MMSC_TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_mmsc").into());
+    let words = [wrapper, &[binary]].concat();
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]);
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("MMSC_")) {
         command.env_remove(name);
     }
@@ -72,6 +80,10 @@ impl Server {
         self.process.wait().unwrap();
     }
 
+    pub(crate) fn id(&self) -> u32 {
+        self.process.id()
+    }
+
     pub(crate) fn terminate(&self) {
         self.signal("TERM");
     }
@@ -104,7 +116,12 @@ impl Drop for Server {
         let _ = self.process.kill();
         let _ = self.process.wait();
         if std::thread::panicking() {
-            eprintln!("--- the server's log ---\n{}", self.log());
+            let log = self.log();
+            let end = log.lines().skip(log.lines().count().saturating_sub(100));
+            eprintln!(
+                "--- the end of the server's log ---\n{}",
+                end.collect::<Vec<_>>().join("\n")
+            );
         }
     }
 }
@@ -114,7 +131,7 @@ fn read_log(database: &Database) -> String {
 }
 
 fn configured(database: &Database, line: &str) -> Command {
-    let mut command = mmsc();
+    let mut command = wrapped(&database.wrapper);
     command.args(line.split(' ')).args(["--config", "mmsc.toml"]).current_dir(database.folder());
     command.env("MMSC_STORE__URL", &database.url);
     command.env("MMSC_MM1__LISTEN", "127.0.0.1:0").env("MMSC_ADMIN__LISTEN", "127.0.0.1:0");

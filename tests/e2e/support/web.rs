@@ -12,7 +12,7 @@ use super::soon;
 pub(crate) struct Web {
     pub(crate) url: String,
     answer: Arc<Mutex<(StatusCode, String)>>,
-    requests: mpsc::UnboundedReceiver<WebRequest>,
+    pub(crate) requests: mpsc::UnboundedReceiver<WebRequest>,
 }
 
 #[derive(Debug)]

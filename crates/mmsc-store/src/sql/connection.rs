@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
 use mmsc_core::{Timestamp, Token};
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolConnection;
@@ -23,24 +25,49 @@ pub(crate) enum Row {
 }
 
 /// sqlx's queries are typed by their database, so only a macro can build both.
-macro_rules! fetch {
-    ($connection:expr, $text:expr, $values:expr, $row:path) => {{
-        let query =
-            $values.iter().fold(sqlx::query(AssertSqlSafe($text)), |query, value| match value {
-                Value::Integer(number) => query.bind(number),
-                Value::Text(text) => query.bind(text),
-                Value::Blob(bytes) => query.bind(&bytes[..]),
-            });
-        query.fetch_all(&mut **$connection).await?.into_iter().map($row).collect()
-    }};
+macro_rules! query {
+    ($text:expr, $values:expr) => {
+        $values.iter().fold(sqlx::query(AssertSqlSafe($text)), |query, value| match value {
+            Value::Integer(number) => query.bind(number),
+            Value::Text(text) => query.bind(text),
+            Value::Blob(bytes) => query.bind(&bytes[..]),
+        })
+    };
 }
 
 impl Connection {
     pub(crate) async fn run(&mut self, sql: &Sql) -> Result<Vec<Row>> {
-        Ok(match self {
-            Self::Sqlite(open) => fetch!(open, sql.for_sqlite(), sql.values, Row::Sqlite),
-            Self::Postgres(open) => fetch!(open, sql.for_postgres(), sql.values, Row::Postgres),
-        })
+        self.stream(sql).try_collect().await
+    }
+
+    pub(crate) fn stream<'a>(&'a mut self, sql: &Sql) -> BoxStream<'a, Result<Row>> {
+        match self {
+            Self::Sqlite(open) => {
+                let rows = query!(sql.for_sqlite(), sql.values).fetch(&mut **open);
+                rows.map_ok(Row::Sqlite).err_into().boxed()
+            }
+            Self::Postgres(open) => {
+                let rows = query!(sql.for_postgres(), sql.values).fetch(&mut **open);
+                rows.map_ok(Row::Postgres).err_into().boxed()
+            }
+        }
+    }
+
+    /// Runs a statement that only several nodes need.
+    pub(crate) async fn run_if_shared(&mut self, text: &'static str) -> Result<()> {
+        if matches!(self, Self::Sqlite(_)) {
+            Ok(())
+        } else {
+            self.run(&Sql::new(text)).await.map(drop)
+        }
+    }
+
+    /// Gives the connection back to its pool, unless `result` shows that it hangs.
+    pub(crate) async fn release<T>(self, result: Result<T>) -> Result<T> {
+        if matches!(result, Err(Error::Silent)) {
+            self.discard().await;
+        }
+        result
     }
 
     pub(crate) async fn run_all(&mut self, statements: Vec<Sql>) -> Result<Vec<Row>> {
@@ -63,11 +90,12 @@ impl Connection {
 
     /// Closes a connection whose state is in doubt. That rolls back what it had begun.
     pub(crate) async fn discard(self) {
-        // A connection that cannot even be closed is gone all the same.
-        let _ = match self {
-            Self::Sqlite(open) => open.close().await,
-            Self::Postgres(open) => open.close().await,
-        };
+        match self {
+            // A connection that cannot even be closed is gone all the same.
+            Self::Sqlite(open) => _ = open.close().await,
+            // A goodbye might hang too.
+            Self::Postgres(open) => drop(open.detach()),
+        }
     }
 }
 
@@ -80,6 +108,20 @@ impl Row {
             Self::Sqlite(row) => row.try_get(column)?,
             Self::Postgres(row) => row.try_get(column)?,
         })
+    }
+
+    /// Every column, whatever its type. Only numbers are ever NULL.
+    pub(crate) fn values(&self) -> Result<Vec<Value>> {
+        let length = match self {
+            Self::Sqlite(row) => row.len(),
+            Self::Postgres(row) => row.len(),
+        };
+        let value = |column| {
+            (self.get(column).map(Value::Integer))
+                .or_else(|_| self.get(column).map(Value::Text))
+                .or_else(|_| self.get::<Vec<u8>>(column).map(|bytes| Value::Blob(bytes.into())))
+        };
+        (0..length).map(value).collect()
     }
 
     pub(crate) fn count(&self, column: usize) -> Result<u64> {

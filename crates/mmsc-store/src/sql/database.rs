@@ -5,16 +5,18 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolOptions;
-use sqlx::postgres::PgConnectOptions;
+use sqlx::postgres::{PgConnectOptions, PgListener};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection as _, PgPool, SqlitePool};
 
 use super::{Connection, Row, Sql};
 use crate::location::create_private_folder;
-use crate::{Location, Result};
+use crate::{Error, Location, Result};
 
 const READERS: u32 = 4;
 const PATIENCE: Duration = Duration::from_secs(5);
+
+const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 /// Each size of a batch has its own statements.
 const PREPARED_STATEMENTS: usize = 512;
@@ -56,7 +58,7 @@ impl Database {
             pool.test_before_acquire(false).connect_lazy_with(options.clone())
         };
         let writer: SqlitePool = pool(1);
-        sqlx::migrate!("./migrations/sqlite").run(&writer).await.map_err(sqlx::Error::from)?;
+        sqlx::migrate!("./migrations/sqlite").run(&writer).await?;
         Ok(Self { readers: Pool::Sqlite(pool(READERS)), writer: Pool::Sqlite(writer) })
     }
 
@@ -72,7 +74,7 @@ impl Database {
         let first = tokio::time::timeout(2 * PATIENCE, options.connect()).await;
         let mut first = first.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
         let migrator = sqlx::migrate!("./migrations/postgres");
-        migrator.run(&mut first).await.map_err(sqlx::Error::from)?;
+        migrator.run(&mut first).await?;
         first.close().await?;
 
         let pool = |size| {
@@ -86,11 +88,43 @@ impl Database {
     }
 
     pub(crate) async fn read(&self, sql: &Sql) -> Result<Vec<Row>> {
-        self.readers.acquire().await?.run(sql).await
+        let mut connection = self.readers.acquire().await?;
+        let rows = self.in_time(connection.run(sql)).await;
+        connection.release(rows).await
     }
 
     pub(crate) async fn read_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>> {
-        self.readers.acquire().await?.run_all(statements).await
+        let mut connection = self.readers.acquire().await?;
+        let rows = self.in_time(connection.run_all(statements)).await;
+        connection.release(rows).await
+    }
+
+    /// Whether other servers may use it too.
+    pub(crate) fn is_shared(&self) -> bool {
+        matches!(self.writer, Pool::Postgres(_))
+    }
+
+    /// A host that has vanished closes no connection.
+    pub(crate) async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        if !self.is_shared() {
+            return work.await;
+        }
+        tokio::time::timeout(LONGEST_SILENCE, work).await.unwrap_or(Err(Error::Silent))
+    }
+
+    /// A transaction that sees nothing of what others commit meanwhile.
+    pub(crate) async fn snapshot(&self) -> Result<Connection> {
+        let mut connection = self.readers.acquire().await?;
+        let level = if self.is_shared() { " ISOLATION LEVEL REPEATABLE READ" } else { "" };
+        connection.run(&Sql::new("BEGIN").then(level)).await?;
+        Ok(connection)
+    }
+
+    pub(crate) async fn listen(&self, channel: &str) -> Result<PgListener> {
+        let Pool::Postgres(pool) = &self.readers else { return Err(Error::Closed) };
+        let mut listener = PgListener::connect_with(pool).await?;
+        listener.listen(channel).await?;
+        Ok(listener)
     }
 
     /// The record in the first column of the first row, if there is a row.

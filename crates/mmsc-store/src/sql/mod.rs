@@ -26,7 +26,7 @@ pub(crate) struct Sql {
     values: Vec<Value>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Hash)]
 pub(crate) enum Value {
     Integer(Option<i64>),
     Text(String),
@@ -104,6 +104,14 @@ fn group(item: &str, count: usize) -> String {
 }
 
 impl Value {
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Self::Integer(_) => size_of::<i64>(),
+            Self::Text(text) => text.len(),
+            Self::Blob(bytes) => bytes.len(),
+        }
+    }
+
     pub(crate) fn record(record: &impl Serialize) -> Result<Self> {
         Ok(Self::Text(serde_json::to_string(record)?))
     }

@@ -12,7 +12,6 @@ use mmsc_core::{
 use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
 use crate::Signals;
-use crate::bodies::Objects;
 use crate::sql::Sql;
 
 /// The rows to read before the changes are applied.
@@ -36,10 +35,10 @@ pub(crate) struct Needs {
 
 /// A body that is not yet in the database.
 #[derive(Debug, Clone)]
-pub(crate) enum NewBody {
-    Inline(Bytes),
-    /// Its bytes are already in the object store.
-    External,
+pub(crate) struct NewBody {
+    /// `None` if the bytes are in the object store.
+    pub(crate) inline: Option<Bytes>,
+    pub(crate) checksum: i64,
 }
 
 pub(crate) struct Draft<'a> {
@@ -157,15 +156,12 @@ impl<'a> Draft<'a> {
     }
 
     /// After the commit: logs what happened, and wakes whoever has work because of it.
-    pub(super) fn announce(self, signals: &Signals, objects: Option<&Objects>) {
+    pub(super) fn announce(&self, signals: &Signals) {
         for Tracked { delivery, seen, .. } in self.deliveries.values().filter(|t| t.changed) {
             delivery.timeline().since(*seen).iter().for_each(|(_, what)| log(delivery, what));
             delivery.due(self.rules).into_iter().for_each(|due| signals.set_timer(due));
         }
         self.jobs.values().flatten().for_each(|(job, _)| signals.job_queued(&job.destination));
-        if let Some(objects) = objects {
-            objects.remove_later(self.dropped_objects);
-        }
     }
 }
 

@@ -20,9 +20,9 @@ use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use crate::bodies::Objects;
+use crate::objects::Objects;
 use crate::sql::{Connection, Database, Row, Sql};
-use crate::{Error, Result, Signals};
+use crate::{Error, Result, Signals, bodies};
 
 const QUEUE: usize = 4096;
 
@@ -33,6 +33,12 @@ const BATCH: usize = 256;
 
 /// How long a change that nobody waits for may wait for a commit to share.
 const LINGER: Duration = Duration::from_millis(10);
+
+/// How often one batch's changes go again after they met another node's.
+const CONFLICTS: usize = 16;
+
+/// A node that freezes must not keep its locks.
+const LIMIT_IDLENESS: &str = "SET idle_in_transaction_session_timeout = '5s'";
 
 pub(crate) struct Writer {
     queue: mpsc::Sender<Request>,
@@ -117,7 +123,7 @@ impl Task {
 
     /// One bad change must not fail those that happened to share its batch.
     async fn commit_or_divide(&mut self, batch: Vec<Request>) {
-        let mut waiting = vec![batch];
+        let (mut waiting, mut conflicts) = (vec![batch], 0);
         while let Some(mut batch) = waiting.pop() {
             let connection = match self.begin().await {
                 Ok(connection) => connection,
@@ -125,6 +131,13 @@ impl Task {
             };
             match self.commit(connection, &mut batch).await {
                 Ok(()) => batch.into_iter().for_each(|request| request.answer(Ok(()))),
+                Err(error) if error.is_conflict() && conflicts < CONFLICTS => {
+                    conflicts += 1;
+                    waiting.push(batch);
+                }
+                Err(Error::Silent) => {
+                    return fail(waiting.into_iter().flatten().chain(batch), &Error::Silent);
+                }
                 Err(_) if batch.len() > 1 => {
                     waiting.extend([batch.split_off(batch.len() / 2), batch])
                 }
@@ -136,22 +149,33 @@ impl Task {
     async fn begin(&mut self) -> Result<Connection> {
         // The server may have closed a connection that we kept, and that is worth a second try.
         if let Some(mut kept) = self.connection.take() {
-            match kept.begin().await {
+            match self.database.in_time(kept.begin()).await {
                 Ok(()) => return Ok(kept),
                 Err(_) => kept.discard().await,
             }
         }
         let mut fresh = self.database.connect_writer().await?;
-        fresh.begin().await?;
-        Ok(fresh)
+        let begin = async {
+            fresh.run_if_shared(LIMIT_IDLENESS).await?;
+            fresh.begin().await
+        };
+        match self.database.in_time(begin).await {
+            Ok(()) => Ok(fresh),
+            Err(error) => fresh.release(Err(error)).await,
+        }
     }
 
     async fn commit(&mut self, mut connection: Connection, batch: &mut [Request]) -> Result<()> {
         let mut draft = Draft::new(&self.rules);
-        match transact(&mut connection, &mut draft, batch).await {
+        match self.database.in_time(transact(&mut connection, &mut draft, batch)).await {
             Ok(()) => {
                 self.connection = Some(connection);
-                draft.announce(&self.signals, self.objects.as_ref());
+                draft.announce(&self.signals);
+                let dropped = draft.dropped_objects;
+                if let Some(objects) = self.objects.as_ref().filter(|_| !dropped.is_empty()) {
+                    let (database, objects) = (self.database.clone(), objects.clone());
+                    tokio::spawn(async move { bodies::remove(&database, &objects, dropped).await });
+                }
                 Ok(())
             }
             Err(error) => {

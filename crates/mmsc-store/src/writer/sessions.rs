@@ -40,6 +40,10 @@ pub(crate) fn of_row(row: &Row) -> Result<Session> {
 }
 
 pub(super) async fn read(connection: &mut Connection, needs: &Needs) -> Result<Sessions> {
+    if !needs.sessions.is_empty() {
+        // An address that has no session yet has no row to lock.
+        connection.run_if_shared("SELECT pg_advisory_xact_lock(1813)").await?;
+    }
     let networks = needs.networks.iter().map(ToString::to_string);
     let mut statements = select().then("network IN (..) FOR UPDATE").with_keys(networks);
     statements.extend(needs.sessions.iter().map(|(gateway, id)| {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mmsc_core::{BodyId, Delivery, Fingerprint};
 
-use super::{Draft, Needs, NewBody, mmboxes, sessions};
+use super::{Draft, Needs, mmboxes, sessions};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result};
 
@@ -108,19 +108,20 @@ fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
 fn new_bodies(draft: &mut Draft) -> Vec<Sql> {
     let (mut bodies, mut bytes) = (Vec::new(), Vec::new());
     for (id, body) in &draft.bodies {
-        let external = matches!(body, NewBody::External);
+        let external = body.inline.is_none();
         let holders = draft.holders.remove(id).unwrap_or(0);
         if holders == 0 {
             draft.dropped_objects.extend(external.then_some(*id));
             continue;
         }
-        bodies.push([id.into(), holders.into(), i64::from(external).into()]);
-        if let NewBody::Inline(inline) = body {
+        bodies.push([id.into(), holders.into(), i64::from(external).into(), body.checksum.into()]);
+        if let Some(inline) = &body.inline {
             bytes.push([id.into(), inline.clone().into()]);
         }
     }
     let mut statements =
-        Sql::new("INSERT INTO bodies (id, holders, external) VALUES (..)").with_rows(bodies);
+        Sql::new("INSERT INTO bodies (id, holders, external, checksum) VALUES (..)")
+            .with_rows(bodies);
     statements.extend(Sql::new("INSERT INTO body_bytes (id, bytes) VALUES (..)").with_rows(bytes));
     statements
 }

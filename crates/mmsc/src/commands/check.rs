@@ -117,7 +117,10 @@ impl Findings {
 async fn try_store(config: &Config) -> Result<Option<Store>> {
     let store = server::open_if_there(config).await?;
     match (&store, &config.store.location) {
-        (Some(store), _) => store.ping().await?,
+        (Some(store), _) => {
+            store.ping().await?;
+            store.try_objects(mmsc_engine::now()).await.context("store.bodies")?;
+        }
         (None, Location::Sqlite(path)) => {
             let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
             tempfile::tempfile_in(folder)

@@ -13,4 +13,5 @@ pub(crate) mod receive;
 pub(crate) mod route;
 pub(crate) mod send;
 pub(crate) mod serve;
+pub(crate) mod store;
 pub(crate) mod subscribers;

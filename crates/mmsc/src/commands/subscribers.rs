@@ -3,14 +3,14 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use mmsc_core::{Msisdn, NumberPlan, Profile};
 use mmsc_store::{Clash, Holder, Import, Store};
 
 use crate::config::Config;
 use crate::roster::{self, Column};
 use crate::server::open_store;
-use crate::show::{complain, say};
+use crate::show::{complain, progress, say};
 
 const AT_ONCE: usize = 1024;
 
@@ -137,14 +137,6 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
         if faults == 1 { "row is" } else { "rows are" }
     );
     Ok(good)
-}
-
-/// It is drawn only on a terminal.
-fn progress(label: &'static str, length: Option<u64>, counter: &str) -> Result<ProgressBar> {
-    let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_message(label);
-    Ok(bar.with_style(ProgressStyle::with_template(&format!(
-        "{{msg:9}} {{wide_bar}} {counter}, {{eta}} left"
-    ))?))
 }
 
 /// The file appears whole or not at all.

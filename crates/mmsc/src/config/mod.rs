@@ -20,7 +20,7 @@ pub(crate) use mail::Mail;
 use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Services};
 use mmsc_http::{CertificateFiles, Limits, Pace};
 use mmsc_mm1::IdentityRules;
-use mmsc_store::Location;
+use mmsc_store::{Bodies, Location};
 pub(crate) use providers::{Callback, Providers};
 pub(crate) use push::{Bearer, Protocol};
 pub(crate) use source::Source;
@@ -144,7 +144,8 @@ pub(crate) fn bytes(size: ByteSize) -> usize {
 fn store(source: &mut Source, rules: DeliveryRules) -> mmsc_store::Settings {
     let data_dir = source.or("server.data_dir", PathBuf::from("mmsc-data"));
     let location = source.or("store.url", Location::Sqlite(data_dir.join("mmsc.db")));
-    mmsc_store::Settings { bodies: location.beside("bodies"), location, rules }
+    let bodies = source.optional("store.bodies").or(location.beside("bodies").map(Bodies::Folder));
+    mmsc_store::Settings { bodies, location, rules }
 }
 
 fn engine(source: &mut Source) -> mmsc_engine::Settings {

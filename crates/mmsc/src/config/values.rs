@@ -12,7 +12,7 @@ use mmsc_http::{Password, Signer};
 use mmsc_mail::NextHop;
 use mmsc_mm7::Schema;
 use mmsc_push::smpp::{Mode, SmsText, Smsc, Transfer};
-use mmsc_store::Location;
+use mmsc_store::{Bodies, Location};
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
@@ -36,7 +36,7 @@ macro_rules! by_from_str {
     };
 }
 
-by_from_str!(Domain, NumberPlan, Prefix, Location, Smsc, NextHop, PartnerName, Schema);
+by_from_str!(Domain, NumberPlan, Prefix, Location, Bodies, Smsc, NextHop, PartnerName, Schema);
 
 impl Setting for bool {
     fn parse(text: &str) -> Result<Self, String> {

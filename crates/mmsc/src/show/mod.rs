@@ -2,7 +2,9 @@
 
 pub(crate) mod json;
 pub(crate) mod pdu;
+mod progress;
 
+pub(crate) use progress::progress;
 use std::fmt::Display;
 use std::io::{self, Write};
 

@@ -1,0 +1,204 @@
+//! Copying one moment of the store into an empty database, bodies and all.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::TryStreamExt;
+use mmsc_core::{BodyId, Timestamp};
+
+use crate::bodies::checksum;
+use crate::sql::{Connection, Database, Sql, Value};
+use crate::{Error, Location, Result, Store};
+
+/// A table comes after those that it refers to. `nodes` and `backups` are about running processes.
+const TABLES: [&str; 15] = [
+    "messages",
+    "deliveries",
+    BODIES,
+    BODY_BYTES,
+    "outbox",
+    "receipts",
+    "subscribers",
+    "mmboxes",
+    "mmbox_entries",
+    "mmbox_flags",
+    "profiles",
+    "credentials",
+    REVISION,
+    "sessions",
+    "short_messages",
+];
+const BODIES: &str = "bodies";
+const BODY_BYTES: &str = "body_bytes";
+const REVISION: &str = "profile_revision";
+
+/// Rows are written when there are so many, or so many bytes of them.
+const STEP: (usize, usize) = (64, 4 << 20);
+
+/// How long a copy that was cut off keeps the server from removing objects.
+const HOLD: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Debug, Default)]
+pub struct Copied {
+    pub messages: u64,
+    pub bodies: u64,
+    pub rows: u64,
+    /// Those that were missing or damaged in the source. They are damaged in the copy too.
+    pub damaged_bodies: u64,
+}
+
+/// The count of some rows and the sum of their hashes, which is the same in any order.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+struct Digest(u64, u64);
+
+impl Digest {
+    fn add(&mut self, row: &[Value]) {
+        let mut hasher = DefaultHasher::new();
+        row.hash(&mut hasher);
+        *self = Self(self.0 + 1, self.1.wrapping_add(hasher.finish()));
+    }
+}
+
+impl Store {
+    /// The copy is read back and compared, and is committed whole or not at all. `progress` is
+    /// told how many steps are done, and of how many.
+    pub async fn copy_to(
+        &self,
+        target: &Location,
+        now: Timestamp,
+        progress: impl Fn(u64, u64),
+    ) -> Result<Copied> {
+        let target = Database::open(target).await?;
+        let hold = Sql::new("INSERT INTO backups VALUES (?, ?)");
+        self.writer.run(hold.bind(self.run).bind(now + HOLD)).await?;
+        let copied = async {
+            let (mut from, mut to) = (self.database.snapshot().await?, target.snapshot().await?);
+            let copy = Copy {
+                store: self,
+                to: &mut to,
+                progress,
+                steps: (0, 0),
+                written: Default::default(),
+            };
+            let copied = copy.run(&mut from).await;
+            from.discard().await;
+            to.discard().await;
+            copied
+        };
+        let copied = copied.await;
+        target.close().await;
+        self.writer.run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.run)).await?;
+        copied
+    }
+}
+
+struct Copy<'a, P> {
+    store: &'a Store,
+    to: &'a mut Connection,
+    progress: P,
+    steps: (u64, u64),
+    written: std::collections::HashMap<&'static str, Digest>,
+}
+
+impl<P: Fn(u64, u64)> Copy<'_, P> {
+    async fn run(mut self, from: &mut Connection) -> Result<Copied> {
+        self.to.run(&Sql::new("DELETE FROM ").then(REVISION)).await?;
+        for table in TABLES {
+            if count(self.to, table).await? > 0 {
+                return Err(Error::NotEmpty);
+            }
+            // Each row is written, and then checked.
+            self.steps.1 += 2 * count(from, table).await?;
+        }
+        for table in TABLES {
+            self.copy(from, table).await?;
+        }
+        for table in TABLES {
+            self.check(table).await?;
+        }
+        let damaged_bodies = self.count_damaged().await?;
+        self.to.commit().await?;
+        let rows_of = |table| self.written.get(table).map_or(0, |digest| digest.0);
+        let rows = TABLES.into_iter().map(rows_of).sum();
+        Ok(Copied { messages: rows_of("messages"), bodies: rows_of(BODIES), rows, damaged_bodies })
+    }
+
+    async fn copy(&mut self, from: &mut Connection, table: &'static str) -> Result<()> {
+        let (mut rows, mut batch, mut size) = (from.stream(&all(table)), Vec::new(), 0);
+        while let Some(row) = rows.try_next().await? {
+            let mut values = row.values()?;
+            if let (BODIES, [id, _, external @ Value::Integer(Some(1)), _]) =
+                (table, &mut values[..])
+            {
+                let bytes = self.store.object(row.parse::<BodyId>(0)?).await?;
+                let bytes = vec![id.clone(), bytes.unwrap_or(Bytes::new()).into()];
+                *external = 0i64.into();
+                self.write(BODIES, vec![values]).await?;
+                self.write(BODY_BYTES, vec![bytes]).await?;
+            } else {
+                size += values.iter().map(Value::size).sum::<usize>();
+                batch.push(values);
+            }
+            if batch.len() >= STEP.0 || size >= STEP.1 {
+                self.write(table, std::mem::take(&mut batch)).await?;
+                size = 0;
+            }
+            self.steps.0 += 1;
+            (self.progress)(self.steps.0, self.steps.1);
+        }
+        self.write(table, batch).await
+    }
+
+    async fn write(&mut self, table: &'static str, rows: Vec<Vec<Value>>) -> Result<()> {
+        let (mut insert, digest) = (None, self.written.entry(table).or_default());
+        for row in rows {
+            digest.add(&row);
+            let start = || Sql::new("INSERT INTO ").then(table).then(" VALUES ");
+            insert = Some(insert.map_or_else(start, |sql: Sql| sql.then(",")).then_list(row));
+        }
+        self.to.run_all(insert.into_iter().collect()).await.map(drop)
+    }
+
+    async fn check(&mut self, table: &'static str) -> Result<()> {
+        let (mut rows, mut digest) = (self.to.stream(&all(table)), Digest::default());
+        while let Some(row) = rows.try_next().await? {
+            digest.add(&row.values()?);
+            self.steps.0 += 1;
+            (self.progress)(self.steps.0.min(self.steps.1), self.steps.1);
+        }
+        if self.written.get(table) == Some(&digest) { Ok(()) } else { Err(Error::Differs(table)) }
+    }
+
+    async fn count_damaged(&mut self) -> Result<u64> {
+        let bodies = Sql::new("SELECT bytes, checksum FROM bodies LEFT JOIN body_bytes USING (id)");
+        let (mut rows, mut damaged) = (self.to.stream(&bodies), 0);
+        while let Some(row) = rows.try_next().await? {
+            damaged += u64::from(row.get::<Option<&[u8]>>(0)?.map(checksum) != Some(row.get(1)?));
+        }
+        Ok(damaged)
+    }
+}
+
+fn all(table: &'static str) -> Sql {
+    Sql::new("SELECT * FROM ").then(table)
+}
+
+async fn count(connection: &mut Connection, table: &'static str) -> Result<u64> {
+    let rows = connection.run(&Sql::new("SELECT count(*) FROM ").then(table)).await?;
+    rows.first().map_or(Ok(0), |row| row.count(0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_table_is_forgotten() {
+        let schema = include_str!("../migrations/sqlite/0001_schema.sql");
+        let names = schema
+            .lines()
+            .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));
+        assert_eq!(names.collect::<Vec<_>>(), [&TABLES[..], &["nodes", "backups"]].concat());
+    }
+}

@@ -1,0 +1,89 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use mmsc_engine::now;
+use mmsc_store::{Copied, Location, Store};
+
+use crate::config::Config;
+use crate::server::{claim, open_if_there};
+use crate::show::{progress, say};
+
+/// Back the store up, or move it to PostgreSQL
+#[derive(clap::Args)]
+pub(crate) struct StoreCommand {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Write the whole store, as of one moment, into a new SQLite file. Servers may run meanwhile
+    Backup { file: PathBuf },
+    /// Copy an SQLite store or a backup into an empty database. Stop its server first
+    Copy {
+        /// Such as postgres://USER@HOST/DATABASE. PGPASSWORD may hold the password
+        #[arg(long, value_name = "URL")]
+        to: String,
+    },
+}
+
+impl StoreCommand {
+    pub(crate) async fn run(self, config: &Config) -> Result<()> {
+        let source = &config.store.location;
+        let store = open_if_there(config).await?;
+        let store = store.with_context(|| format!("there is no store at {source}"))?;
+        let copied = match &self.action {
+            Action::Backup { file } => back_up(&store, file).await,
+            Action::Copy { to } => {
+                let target: Location = to.parse().context("--to")?;
+                ensure!(
+                    matches!(source, Location::Sqlite(_)),
+                    "only SQLite is copied; make a backup of {source}, and copy that"
+                );
+                // What a server confirmed during the copy would be left behind.
+                let _no_server = claim(source).context("stop the server before the copy")?;
+                copy(&store, &target)
+                    .await
+                    .with_context(|| format!("nothing is copied to {target}"))
+            }
+        };
+        store.close().await;
+        let Copied { messages, bodies, rows, damaged_bodies } = copied?;
+        say!("Copied and checked. Messages: {messages}. Bodies: {bodies}. Rows in all: {rows}.")?;
+        ensure!(
+            damaged_bodies == 0,
+            "the copy is complete, but bodies were damaged or missing in {source}: {damaged_bodies}"
+        );
+        Ok(())
+    }
+}
+
+/// The file appears whole or not at all, and only our user can read it.
+async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
+    ensure!(!file.exists(), "{} exists already", file.display());
+    let folder = file.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
+    let written = async {
+        let partial = tempfile::Builder::new().prefix("partial-backup-").tempfile_in(folder)?;
+        let copied = copy(store, &Location::Sqlite(partial.path().into())).await?;
+        // SQLite moves its log into the file as it closes, and says nothing if the disk is full.
+        let log = Location::Sqlite(partial.path().into()).beside("wal");
+        ensure!(log.is_none_or(|log| !log.exists()), "the disk may be full");
+        partial.persist_noclobber(file)?.sync_all()?;
+        std::fs::File::open(folder)?.sync_all()?;
+        Ok(copied)
+    };
+    written.await.with_context(|| format!("no backup is written to {}", file.display()))
+}
+
+async fn copy(store: &Store, target: &Location) -> Result<Copied> {
+    let bar = progress("copying", None, "{percent}%")?;
+    let show = |done, all| {
+        bar.update(|state| {
+            state.set_len(all);
+            state.set_pos(done);
+        });
+    };
+    let copied = store.copy_to(target, now(), show).await;
+    bar.finish_and_clear();
+    Ok(copied?)
+}

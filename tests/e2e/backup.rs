@@ -1,0 +1,92 @@
+//! `mmsc store backup` and `mmsc store copy`, and stores that must not be opened.
+
+use mmsc_client::{Attachment, Draft};
+use mmsc_pdu::Header;
+
+use crate::support::*;
+
+const SIZES: [usize; 2] = [1000, 300_000];
+
+/// A server on which two messages wait for Bob, and are in Alice's MMBox.
+async fn filled(database: Database) -> Server {
+    let server = Server::start_on(database, "");
+    server.provision(&format!("number,bar_sending\n{CAROL},yes")).await;
+    for size in SIZES {
+        let draft = Draft::new().to(BOB).attach(Attachment::new("a.bin", noise(size)));
+        server.phone(ALICE).send(draft.with(Header::Store(true))).await.unwrap();
+    }
+    server
+}
+
+async fn has_it_all(server: Server) {
+    for size in SIZES {
+        assert!(parts(&server.phone(BOB).receive().await).iter().any(|part| part.1 == noise(size)));
+    }
+    assert_eq!(server.phone(ALICE).mmbox().await.len(), 2);
+    says(&server.operate("subscribers list").await.1, CAROL);
+}
+
+#[tokio::test]
+async fn a_backup_of_a_running_server_is_restored_with_its_bodies() {
+    let server = filled(Database::create().await).await;
+    let (status, output) = server.operate("store backup saved.db").await;
+    assert_eq!(status, 0, "{output}");
+    says(&output, "Messages: 2. Bodies: 2.");
+    says(&server.operate("store backup saved.db").await.1, "saved.db exists already");
+
+    let restored = Database::sqlite();
+    let saved = server.database.folder().join("saved.db");
+    std::fs::copy(saved, restored.folder().join("mmsc.db")).unwrap();
+    drop(server);
+    has_it_all(Server::start_on(restored, "")).await;
+}
+
+#[tokio::test]
+async fn a_stopped_servers_store_is_copied_into_an_empty_database_alone() {
+    let (mut server, target) = (filled(Database::sqlite()).await, Database::create().await);
+    let copy = format!("store copy --to {}", target.url);
+    says(&server.operate(&copy).await.1, "stop the server before the copy");
+    server.kill();
+    says(&server.operate(&copy).await.1, "Copied and checked");
+    says(&server.operate(&copy).await.1, "that database is not empty");
+    drop(server);
+    has_it_all(Server::start_on(target, "")).await;
+}
+
+#[tokio::test]
+async fn a_damaged_body_is_never_served_and_a_backup_tells_of_it() {
+    let server = filled(Database::sqlite()).await;
+    std::fs::write(&server.database.body_files()[0], "other bytes").unwrap();
+    let bob = server.phone(BOB);
+    bob.receive().await;
+    assert!(bob.fetch(&bob.location().await).await.unwrap_err().is_transient());
+    server.logs("is damaged or missing").await;
+    let (status, output) = server.operate("store backup saved.db").await;
+    assert_eq!(status, 1);
+    says(&output, "the copy is complete, but bodies were damaged or missing");
+}
+
+#[tokio::test]
+async fn a_body_that_a_backup_still_needs_is_not_removed() {
+    let server = Server::start_on(Database::sqlite(), "delivery.refetch = '1s'");
+    server.database.query(&format!("INSERT INTO backups VALUES (1, {})", i64::MAX)).await;
+    let draft = Draft::new().to(BOB).attach(Attachment::new("a.bin", noise(300_000)));
+    server.phone(ALICE).send(draft).await.unwrap();
+    server.phone(BOB).receive().await;
+    eventually("the row goes", async || server.database.count("bodies").await == 0).await;
+    server.phone(ALICE).text(CAROL, []).await;
+    assert_eq!(server.database.body_files().len(), 1);
+}
+
+#[tokio::test]
+async fn the_database_of_a_newer_version_is_refused_and_left_as_it_is() {
+    let mut server = filled(Database::create().await).await;
+    server.kill();
+    let later = "UPDATE _sqlx_migrations SET version = 9999 RETURNING version";
+    assert_eq!(server.database.query(later).await, Some(9999));
+    for command in ["serve", "store backup saved.db", "subscribers list"] {
+        says(&server.operate(command).await.1, "made by a newer version of mmsc");
+    }
+    assert_eq!(server.database.count("_sqlx_migrations").await, 1);
+    assert_eq!(server.database.count("outbox").await, 2);
+}

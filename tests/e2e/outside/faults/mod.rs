@@ -1,0 +1,141 @@
+//! The fault suite: mixed load, one fault after another, and an audit. See docs/reliability.md.
+
+mod hop;
+mod ledger;
+mod recipients;
+mod senders;
+mod site;
+mod world;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use ledger::DOOMED;
+use mmsc_core::Policy;
+use mmsc_store::{Bodies, Location, Settings, Store};
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use site::{Fault, Site};
+use tokio::task::JoinSet;
+use tokio::time::sleep;
+use world::World;
+
+use super::s3::Bucket;
+use crate::support::*;
+
+const SENDERS: usize = 24;
+
+/// Senders wait while so many confirmed messages have not arrived.
+const BACKLOG: usize = 3000;
+
+/// Past the longest life of a message.
+const EIGHT_DAYS: i64 = 8 * 24 * 60;
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(format!("MMSC_FAULT_{name}")).map_or(default, |value| value.parse().unwrap())
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs libfaketime"]
+async fn nothing_confirmed_is_lost_on_sqlite() {
+    run(Database::sqlite(), None).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs libfaketime, PostgreSQL and an S3 server"]
+async fn nothing_confirmed_is_lost_on_three_nodes() {
+    super::variable("MMSC_TEST_POSTGRES");
+    run(Database::create().await, Some(Bucket::create().await)).await;
+}
+
+async fn run(database: Database, bucket: Option<Bucket>) {
+    let (seed, kills, messages) =
+        (setting("SEED", 1), setting("KILLS", 6), setting("MESSAGES", 1000));
+    let (world, start, mut random) = (World::new(), Instant::now(), StdRng::seed_from_u64(seed));
+    let mut site = Site::start(&world, database, bucket).await;
+    let others =
+        [Fault::Freeze, Fault::Storage, Fault::Links, Fault::DamagedBody, Fault::ClockStep];
+    let mut faults =
+        [others.repeat(kills.div_ceil(40) as usize), vec![Fault::Kill; kills as usize]].concat();
+    faults.shuffle(&mut random);
+
+    let (next, end) = (Arc::new(AtomicU64::new(1)), Arc::new(AtomicU64::new(u64::MAX)));
+    let load: JoinSet<_> =
+        (0..SENDERS).map(|_| keep_sending(world.clone(), next.clone(), end.clone())).collect();
+    let mut suffered = BTreeMap::<_, u32>::new();
+    for (index, &fault) in faults.iter().enumerate() {
+        let due = (index as u64 + 1) * messages / faults.len() as u64;
+        eventually("the load goes on", async || next.load(Ordering::SeqCst) > due).await;
+        sleep(Duration::from_millis(random.random_range(50..300))).await;
+        site.suffer(fault, &mut random).await;
+        *suffered.entry(fault).or_default() += 1;
+    }
+    end.store(0, Ordering::SeqCst);
+    site.set_clock(60);
+    soon(load.join_all()).await;
+    audit(&world, &site).await;
+    let ledger = world.ledger();
+    println!(
+        "seed {seed}, {:.0?}: {suffered:?}; confirmed {}, delivered {}, reported as failed {}, repeats {}",
+        start.elapsed(),
+        ledger.confirmed.len(),
+        ledger.delivered.len(),
+        ledger.reported_as_failed.len(),
+        ledger.repeats,
+    );
+}
+
+async fn keep_sending(world: Arc<World>, next: Arc<AtomicU64>, end: Arc<AtomicU64>) {
+    while next.load(Ordering::SeqCst) < end.load(Ordering::SeqCst) {
+        let arrived = world.ledger().delivered.len();
+        if next.load(Ordering::SeqCst) as usize > arrived + BACKLOG {
+            sleep(Duration::from_millis(20)).await;
+        } else {
+            senders::send(&world, next.fetch_add(1, Ordering::SeqCst)).await;
+        }
+    }
+}
+
+async fn audit(world: &World, site: &Site) {
+    let all_arrive = async |is_awaited: fn(&u64) -> bool| {
+        let awaited =
+            || world.ledger().outstanding().into_iter().filter(|(number, _)| is_awaited(number));
+        let deadline = Instant::now() + PATIENCE;
+        while awaited().next().is_some() {
+            assert!(
+                Instant::now() < deadline,
+                "lost: {:?}",
+                awaited().take(20).collect::<Vec<_>>()
+            );
+            sleep(Duration::from_millis(200)).await;
+        }
+    };
+    all_arrive(|number| !DOOMED.contains(number)).await;
+    site.set_clock(EIGHT_DAYS);
+    all_arrive(|_| true).await;
+    assert_eq!(world.ledger().violations, [""; 0]);
+
+    let database = &site.nodes[0].database;
+    eventually("no body has a row", async || database.count("bodies").await == 0).await;
+    // A server sweeps one folder a minute for what crashes left. This is all of them at once.
+    let location: Location = database.url.parse().unwrap();
+    let bucket = site.bucket.as_ref().map(|bucket| bucket.place().parse().unwrap());
+    let bodies = bucket.or(location.beside("bodies").map(Bodies::Folder));
+    let store = Store::open(Settings { location, bodies, rules: Policy::default().delivery })
+        .await
+        .unwrap();
+    for shard in 0..=u8::MAX {
+        store
+            .sweep_bodies(shard, mmsc_engine::now() + Duration::from_secs(24 * 3600))
+            .await
+            .unwrap();
+    }
+    assert!(database.holds_no_body().await);
+    if let Some(bucket) = &site.bucket {
+        assert_eq!(bucket.objects().await, 0);
+    }
+    assert!(site.nodes.iter().all(|node| !node.log().contains("panicked")));
+}

@@ -1,0 +1,134 @@
+//! The servers under test, and all that can go wrong with them.
+
+use std::process::Command;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::RngExt;
+use rand::rngs::StdRng;
+use tokio::task::block_in_place;
+use tokio::time::sleep;
+
+use super::hop::{Condition, Hop};
+use super::ledger::{DOOMED, DOOMED_SIZE};
+use super::world::{Doors, World};
+use super::{recipients, senders};
+use crate::outside::s3::Bucket;
+use crate::outside::variable;
+use crate::support::*;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Fault {
+    Kill,
+    Freeze,
+    /// On SQLite the disk takes no write, and PostgreSQL crashes.
+    Storage,
+    /// Each link in turn, and S3, is down, slow or answers nonsense.
+    Links,
+    DamagedBody,
+    ClockStep,
+}
+
+pub(super) struct Site {
+    pub(super) nodes: Vec<Server>,
+    pub(super) bucket: Option<Bucket>,
+    world: Arc<World>,
+    hops: Vec<Hop>,
+    clock: tempfile::TempDir,
+    doomed: std::ops::RangeFrom<u64>,
+}
+
+impl Site {
+    /// With a bucket, the database is PostgreSQL, and has three nodes.
+    pub(super) async fn start(
+        world: &Arc<World>,
+        mut database: Database,
+        bucket: Option<Bucket>,
+    ) -> Self {
+        let (mut hops, mut config) = recipients::start(world).await;
+        let clock = tempfile::tempdir().unwrap();
+        // A write past the limit of file size is to fail, and not to end the process.
+        database.wrapper = vec![
+            "env".into(),
+            "--ignore-signal=XFSZ".into(),
+            format!("LD_PRELOAD={}", variable("MMSC_TEST_LIBFAKETIME")),
+            format!("FAKETIME_TIMESTAMP_FILE={}/offset", clock.path().display()),
+            "FAKETIME_CACHE_DURATION=1".into(),
+            "FAKETIME_DONT_FAKE_MONOTONIC=1".into(),
+        ];
+        let mut others = Vec::new();
+        if let Some(bucket) = &bucket {
+            let hop = Hop::to(&variable("AWS_ENDPOINT")).await;
+            database.wrapper.push(format!("AWS_ENDPOINT=http://{}", hop.address));
+            hops.push(hop);
+            config = format!("{}\n{config}", bucket.config());
+            others = vec![database.for_another_node(), database.for_another_node()];
+        }
+        let mut site =
+            Self { nodes: Vec::new(), bucket, world: world.clone(), hops, clock, doomed: DOOMED };
+        site.set_clock(0);
+        site.nodes = [database]
+            .into_iter()
+            .chain(others)
+            .map(|own| Server::start_on(own, &config))
+            .collect();
+        *world.doors.lock().unwrap() = site.nodes.iter().map(Doors::of).collect();
+        site
+    }
+
+    /// Makes the servers' clock so many minutes fast.
+    pub(super) fn set_clock(&self, minutes: i64) {
+        let [next, offset] = ["next", "offset"].map(|name| self.clock.path().join(name));
+        std::fs::write(&next, format!("{minutes:+}m\n")).unwrap();
+        std::fs::rename(next, offset).unwrap();
+    }
+
+    /// Only a step of the clock outlasts this call. The sleeps are how long each fault lasts.
+    pub(super) async fn suffer(&mut self, fault: Fault, random: &mut StdRng) {
+        let index = random.random_range(..self.nodes.len());
+        let node = &mut self.nodes[index];
+        match fault {
+            Fault::Kill => block_in_place(|| {
+                node.kill();
+                node.restart();
+                self.world.doors.lock().unwrap()[index] = Doors::of(node);
+            }),
+            Fault::Freeze => {
+                node.signal("STOP");
+                sleep(Duration::from_secs(if self.bucket.is_some() { 7 } else { 1 })).await;
+                node.signal("CONT");
+            }
+            Fault::Storage if self.bucket.is_some() => shell(&variable("MMSC_TEST_CRASH_POSTGRES")),
+            Fault::Storage => {
+                shell(&format!("prlimit --pid {} --fsize=0:", node.id()));
+                sleep(Duration::from_secs(1)).await;
+                shell(&format!("prlimit --pid {} --fsize=unlimited:", node.id()));
+            }
+            Fault::Links => {
+                let conditions = [Condition::Down, Condition::Slow, Condition::Nonsense];
+                for round in 0..conditions.len() {
+                    for (index, hop) in self.hops.iter().enumerate() {
+                        hop.set(conditions[(round + index) % conditions.len()]);
+                    }
+                    sleep(Duration::from_millis(600)).await;
+                }
+                self.hops.iter().for_each(|hop| hop.set(Condition::Good));
+            }
+            Fault::DamagedBody => {
+                soon(senders::send(&self.world, self.doomed.next().unwrap())).await;
+                let cut = format!(
+                    "UPDATE body_bytes SET bytes = substr(bytes, 1, 70000) \
+                     WHERE length(bytes) BETWEEN {DOOMED_SIZE} - 100 AND {DOOMED_SIZE} + 1000 RETURNING length(bytes) + CAST(0 AS BIGINT)"
+                );
+                assert_eq!(node.database.query(&cut).await, Some(70_000));
+            }
+            Fault::ClockStep => self.set_clock(random.random_range(-10..=10)),
+        }
+    }
+}
+
+fn shell(command: &str) {
+    assert!(
+        block_in_place(|| Command::new("bash").args(["-c", command]).status()).unwrap().success()
+    );
+}

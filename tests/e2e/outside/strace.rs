@@ -1,0 +1,53 @@
+//! SIGKILL leaves the kernel's cache alone, so only the system calls can show that we sync.
+
+use std::process::Command;
+
+use mmsc_client::{Attachment, Draft};
+
+use crate::support::*;
+
+/// The index of the line on which the first call from `start` on that has all of `words` returns.
+#[track_caller]
+fn end_of(lines: &[&str], start: usize, words: &[&str]) -> usize {
+    let has_words = |&at: &usize| words.iter().all(|word| lines[at].contains(word));
+    let call = (start..lines.len()).find(has_words).unwrap_or_else(|| panic!("no {words:?}"));
+    let thread = lines[call].split(' ').next();
+    let is_end =
+        |&at: &usize| lines[at].split(' ').next() == thread && !lines[at].ends_with("...>");
+    (call..lines.len()).find(is_end).unwrap()
+}
+
+#[tokio::test]
+#[ignore = "needs strace"]
+async fn the_body_and_the_log_are_synced_before_each_confirmation() {
+    let mut database = Database::sqlite();
+    let calls = "trace=fsync,fdatasync,pwrite64,write,writev,sendto";
+    database.wrapper =
+        ["strace", "-Dfy", "-s4096", "-e", calls, "-o", "trace"].map(Into::into).into();
+    assert!(Command::new("strace").arg("-V").output().unwrap().status.success());
+    let vasp = "[[vasp]]\nid = 'news'\npassword = 'hunter2'\nshort_codes = ['40404']";
+    let config = format!("smtp.listen = '127.0.0.1:0'\nmm7.listen = '127.0.0.1:0'\n{vasp}");
+    let server = Server::start_on(database, &config);
+
+    let large = Draft::new().to(BOB).subject("by-mm1").attach(Attachment::new("a", noise(300_000)));
+    server.phone(ALICE).send(large).await.unwrap();
+    server.mail("<a@b.example>", &["<+12025550102@localhost>"], "Subject: by-smtp\n\nHi").await;
+    server.submit_json(serde_json::json!({"to": [BOB], "subject": "by-json", "text": "Hi"})).await;
+    let read = || std::fs::read_to_string(server.database.folder().join("trace")).unwrap();
+    eventually("the trace is written", async || read().contains("HTTP/1.1 202")).await;
+
+    let trace = read();
+    let lines: Vec<_> = trace.lines().collect();
+    let answer =
+        |words| lines.iter().position(|line| line.contains(words) && line.contains("socket:"));
+    for (subject, confirmation) in
+        [("by-mm1", "HTTP/1.1 200"), ("by-smtp", "queued as"), ("by-json", "HTTP/1.1 202")]
+    {
+        let written = end_of(&lines, 0, &["pwrite64(", "mmsc.db-wal", subject]);
+        let synced = end_of(&lines, written, &["sync(", "mmsc.db-wal"]);
+        assert!(lines[synced].ends_with("= 0") && Some(synced) < answer(confirmation), "{subject}");
+    }
+    let file = end_of(&lines, 0, &["sync(", "mmsc.db-bodies/", "#"]);
+    let folder = end_of(&lines, file + 1, &["sync(", "mmsc.db-bodies/"]);
+    assert!(folder < end_of(&lines, 0, &["pwrite64(", "mmsc.db-wal", "by-mm1"]));
+}
