@@ -38,7 +38,8 @@ async fn a_campaign_outlives_a_crash_shares_one_body_and_shows_nobody_another() 
     assert_eq!(server.database.query("SELECT holders FROM bodies").await, Some(COUNT as i64 + 1));
     assert_eq!(server.phone(BOB).receive().await.to().collect::<Vec<_>>(), [plmn(BOB)]);
 
-    let next = server.state_of(&id).await["next"].as_str().unwrap().replace('+', "%2B");
+    let next = server.state_of(&id).await["next"].as_str().unwrap().to_owned();
+    assert_eq!(server.state_of(&format!("{id}?after=%2B1202")).await["field"], "after");
     let rest = server.state_of(&format!("{id}?after={next}")).await;
     assert_eq!(
         (rest["recipients"].as_array().unwrap().len(), &rest["next"]),

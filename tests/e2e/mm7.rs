@@ -209,6 +209,7 @@ async fn cancel_is_in_time_before_retrieval_and_the_extended_one_reaches_the_han
     let waiting = carol.notification().await;
     assert_eq!(server.mm7_as(("other", "theirs"), &cancel).await.code(), 2005);
     assert!(server.mm7(&cancel).await.code() == 1000 && !carol.can_get(&waiting).await);
+    assert_eq!(server.mm7(&cancel).await.code(), 3001);
     bob.expect_no_push().await;
 
     let id = submit(&server, TO_BOB).await;
@@ -271,6 +272,38 @@ async fn replace_changes_a_waiting_message_in_place_and_the_extended_one_follows
             (vec![&*plmn(number)], &b"Better"[..])
         );
     }
+}
+
+#[tokio::test]
+async fn a_replacement_keeps_the_times_and_revives_nothing() {
+    let (server, _web) = Server::with_providers("", "").await;
+    let times = "<EarliestDeliveryTime>PT5H</EarliestDeliveryTime><ExpiryDate>PT6H</ExpiryDate>";
+    let id = submit(&server, &format!("{TO_BOB}{times}")).await;
+    let replace =
+        || with_text("extendedReplaceReq", &format!("<ReplaceID>{id}</ReplaceID>"), "New");
+    let request = replace();
+    let new = element(&server.mm7(&request).await.text, "MessageID");
+    server.phone(BOB).expect_no_push().await;
+    assert_eq!(server.state_of(&new).await["expires_at"], server.state_of(&id).await["expires_at"]);
+    assert_eq!(element(&server.mm7(&request).await.text, "MessageID"), new, "a retry");
+    assert_eq!(server.mm7(&replace()).await.code(), 3001);
+}
+
+#[tokio::test]
+async fn doubtful_values_are_refused_and_a_stream_may_stand_in_the_header() {
+    let (server, _web) = Server::with_providers("", "").await;
+    let typo = TO_BOB.replace("<Number>", "<Number displayOnly='ture'>");
+    assert_eq!(server.mm7(&with_text("SubmitReq", &typo, "Hi")).await.code(), 2007);
+    let empty = serde_json::json!({"to": BOB, "media": [{"name": "a.jpg", "data": ""}]});
+    assert_eq!(server.post_json(empty).await.json()["field"], "media");
+    let no_offer = serde_json::json!({"to": BOB, "text": "Hi", "reply_size": 1});
+    assert_eq!(server.post_json(no_offer).await.json()["field"], "reply_charging");
+    for (line, status) in [("GET /v1/messages", 405), ("GET /v1/messages/%ff", 404)] {
+        assert_eq!(server.call(NEWS, line, &[], "").await.json()["status"], status);
+    }
+    let stream = "<ContentStream>s</ContentStream></e:Header>";
+    server.mm7(&with_text("SubmitReq", TO_BOB, "Hi").replace("</e:Header>", stream)).await;
+    has_lines(&fields(&server.phone(BOB).receive().await), "X-Mms-Content-Stream: s");
 }
 
 #[tokio::test]

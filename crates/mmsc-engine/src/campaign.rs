@@ -7,8 +7,8 @@ use mmsc_core::{Delivery, Event, Handover, Job, MessageId, Task};
 use crate::{Engine, Failure, Link, Prepare, Prepared, StoreError, now};
 
 impl Engine {
-    async fn expand(&self, job: Job, first: Option<Event>) -> Result<(), StoreError> {
-        let Task::Expand(batch) = &job.task else { return Ok(()) };
+    async fn expand(&self, job: Job, first: Option<Event>) -> Result<usize, StoreError> {
+        let Task::Expand(batch) = &job.task else { return Ok(0) };
         let numbers =
             batch.recipients.iter().filter_map(|(address, _)| address.number().cloned()).collect();
         let (message, directory) =
@@ -17,16 +17,18 @@ impl Engine {
         self.store.expand(job, planned.unwrap_or_default(), first, now()).await
     }
 
-    /// Gives every recipient a delivery now. `first` happens to those who lacked one.
+    /// Gives every recipient a delivery now. `first` happens to those who lacked one, and it says
+    /// how many those are.
     pub(crate) async fn expand_all(
         &self,
         message: &MessageId,
         first: Option<Event>,
-    ) -> Result<(), StoreError> {
+    ) -> Result<usize, StoreError> {
+        let mut count = 0;
         while let Some(job) = self.store.next_batch(message, now()).await? {
-            self.expand(job, first.clone()).await?;
+            count += self.expand(job, first.clone()).await?;
         }
-        Ok(())
+        Ok(count)
     }
 
     /// The next `limit` deliveries of a message, in the order of their recipients.
@@ -63,6 +65,6 @@ impl Link for Expansion {
 
     async fn send(&self, (): &(), job: &Job) -> Result<Handover, Failure> {
         let expanded = self.0.expand(job.clone(), None).await;
-        expanded.map(|()| Handover::Taken).map_err(|error| Failure::Deferred(error.to_string()))
+        expanded.map(|_| Handover::Taken).map_err(|error| Failure::Deferred(error.to_string()))
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use mmsc_core::{
     Address, Amendment, Event, Fingerprint, Message, MessageId, Reach, Receipt, Recipient, Refusal,
-    Submission,
+    State, Submission,
 };
 
 use crate::{Body, Engine, StoreError, SubmitError, now};
@@ -25,8 +25,10 @@ impl Engine {
         // Those that are under way come first. The second pass finds what was expanded meanwhile.
         let was_expanding = self.is_expanding(id).await?;
         let in_time = self.store.cancel(id, reach, now()).await?;
-        self.expand_all(id, Some(Event::Cancelled(reach))).await?;
-        if was_expanding { self.store.cancel(id, Reach::Waiting, now()).await } else { Ok(in_time) }
+        let unsent = self.expand_all(id, Some(Event::Cancelled(reach))).await?;
+        let late =
+            if was_expanding { self.store.cancel(id, Reach::Waiting, now()).await? } else { 0 };
+        Ok(in_time + unsent + late)
     }
 
     /// Changes a message in place for those who still wait for it, and says how many those are.
@@ -66,15 +68,13 @@ impl Engine {
 
     async fn recipients(&self, id: &MessageId) -> Result<Vec<Recipient>, StoreError> {
         self.expand_all(id, None).await?;
-        let mut recipients = Vec::<Recipient>::new();
+        let (mut recipients, mut after) = (Vec::new(), String::new());
         loop {
-            let page = self
-                .deliveries(id, recipients.last().map_or("", |last| last.address.as_str()), 1000)
-                .await?;
-            if page.is_empty() {
-                return Ok(recipients);
-            }
-            recipients.extend(page.iter().map(|delivery| Recipient {
+            let page = self.deliveries(id, &after, 1000).await?;
+            let Some(last) = page.last() else { return Ok(recipients) };
+            after = last.recipient.to_string();
+            let current = page.iter().filter(|delivery| delivery.state() != State::Cancelled);
+            recipients.extend(current.map(|delivery| Recipient {
                 original: delivery.original_recipient().map(Into::into),
                 ..delivery.recipient.clone().into()
             }));

@@ -3,6 +3,7 @@
 use mmsc_core::{Address, Msisdn};
 
 const PREFIX: &str = "coded-";
+const TAG: usize = 8;
 
 /// A number is encrypted under its own keyed hash, so its code is stable, needs no table, and
 /// cannot be made up.
@@ -29,6 +30,26 @@ impl Coding {
         let digits = number.as_str().parse().unwrap_or(0);
         let tag = self.hash(0, digits);
         format!("{PREFIX}{tag:016x}{:016x}", digits ^ self.hash(1, tag))
+    }
+
+    /// Like a code, for any text, and unrelated to the code of the same number.
+    pub(crate) fn seal(&self, text: &str) -> String {
+        let tag =
+            blake3::Hasher::new_keyed(&self.0).update(&[2]).update(text.as_bytes()).finalize();
+        let tag = &tag.as_bytes()[..TAG];
+        hex::encode([tag, &self.mask(tag, text.as_bytes())].concat())
+    }
+
+    pub(crate) fn unseal(&self, sealed: &str) -> Option<String> {
+        let bytes = hex::decode(sealed).ok()?;
+        let (tag, masked) = bytes.split_at_checked(TAG)?;
+        String::from_utf8(self.mask(tag, masked)).ok().filter(|text| self.seal(text) == sealed)
+    }
+
+    fn mask(&self, tag: &[u8], bytes: &[u8]) -> Vec<u8> {
+        let mut mask = vec![0; bytes.len()];
+        blake3::Hasher::new_keyed(&self.0).update(&[3]).update(tag).finalize_xof().fill(&mut mask);
+        mask.iter().zip(bytes).map(|(mask, byte)| mask ^ byte).collect()
     }
 
     pub(crate) fn decode(&self, code: &str) -> Option<Msisdn> {

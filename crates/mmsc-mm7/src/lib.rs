@@ -57,6 +57,7 @@ pub fn router(engine: Arc<Engine>, settings: Settings, budget: Budget) -> Router
         .route("/v1/messages", post(json::submit))
         .route("/v1/messages/{id}", get(json::show).delete(json::cancel))
         .route("/v1/openapi.json", get(json::description))
+        .method_not_allowed_fallback(json::wrong_method)
         .fallback(json::unknown_route)
         .with_state(Arc::new(gate::Gate::new(engine, settings, budget)))
 }

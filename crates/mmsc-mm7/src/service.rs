@@ -7,9 +7,10 @@ use governor::DefaultDirectRateLimiter;
 use mmsc_content::mime::presented;
 use mmsc_core::{
     Address, ChargedParty, ExtraHeader, Fingerprint, Head, LinkId, Message, MessageClass,
-    MessageId, OfferRequest, Origin, Reach, Receipt, Recipient, Sponsor, Submission, Timestamp,
+    MessageId, OfferRequest, Origin, Reach, Receipt, Recipient, Refusal, Sponsor, Submission,
+    Timestamp, When,
 };
-use mmsc_engine::{Body, Engine, now};
+use mmsc_engine::{Body, Engine, SubmitError, now};
 use mmsc_pdu::Content;
 
 use crate::fault::{Code, Fault};
@@ -92,11 +93,18 @@ impl Service<'_> {
         fingerprint: Fingerprint,
     ) -> Result<Receipt, Fault> {
         let old = self.own_message(id).await?;
-        let submission =
+        let mut submission =
             self.submission(&form, Head { date: now(), offer: None, ..old.head.clone() }, now())?;
         let content =
             form.content.ok_or_else(|| Code::Invalid.in_field(Field::MEDIA, "it is missing"))?;
-        Ok(self.engine.replace(&old.id, submission, self.body(Some(content))?, fingerprint).await?)
+        let if_to_come = |time: Timestamp| Some(time).filter(|&time| time > now()).map(When::At);
+        submission.delivery_time = submission.delivery_time.or(if_to_come(old.deliver_at));
+        submission.expiry = submission.expiry.or(if_to_come(old.expires_at));
+        match self.engine.replace(&old.id, submission, self.body(Some(content))?, fingerprint).await
+        {
+            Err(SubmitError::Refused(Refusal::NoRecipients)) => Err(too_late()),
+            other => Ok(other?),
+        }
     }
 
     /// Another provider's message is one that does not exist.
@@ -166,10 +174,15 @@ impl Service<'_> {
             deadline: form.when(Field::REPLY_DEADLINE, now)?,
             size: form.read(Field::REPLY_SIZE, "a number of bytes", |text| text.parse().ok())?,
         };
+        let is_offered = form.flag(Field::REPLY_CHARGING)?.unwrap_or(false);
+        if !is_offered && (offer.deadline.is_some() || offer.size.is_some()) {
+            return Err(Code::FormatCorrupt
+                .in_field(Field::REPLY_CHARGING, "a reply's deadline or size needs it"));
+        }
         Ok(Submission {
             delivery_time: form.when(Field::DELIVER_AT, now)?,
             expiry: form.when(Field::EXPIRY, now)?,
-            reply_charging: form.flag(Field::REPLY_CHARGING)?.unwrap_or(false).then_some(offer),
+            reply_charging: is_offered.then_some(offer),
             ..Submission::new(head, Origin::Provider(self.provider.name.clone()))
         })
     }
@@ -209,6 +222,10 @@ impl Service<'_> {
             if let Some(members) =
                 lists.get(name.strip_suffix(&format!("@{}", policy.domain)).unwrap_or(&name))
             {
+                if members.is_empty() {
+                    return Err(Code::AddressNotFound
+                        .in_field(Field::TO, format_args!("the list {name} is empty")));
+                }
                 envelope
                     .extend(members.iter().filter(|_| !display_only).cloned().map(Recipient::from));
             } else {
@@ -243,6 +260,8 @@ impl Service<'_> {
             (head.to, head.cc) = Default::default();
             head.sponsor.iter_mut().for_each(|sponsor| sponsor.addressed_singly = true);
         }
+        // Of two entries for one recipient the first counts, and that must be the one it wrote.
+        envelope.sort_by_key(|recipient| recipient.original.is_none());
         submission.envelope = Some(envelope);
         Ok(())
     }

@@ -49,14 +49,15 @@ impl Store {
             .await
     }
 
-    /// Puts deliveries in the place of a batch, unless that has been done. `first` happens to each at once.
+    /// Puts deliveries in the place of a batch, unless that has been done, and says how many.
+    /// `first` happens to each at once.
     pub async fn expand(
         &self,
         batch: Job,
         (deliveries, effects): (Vec<Delivery>, Vec<Effect>),
         first: Option<Event>,
         now: Timestamp,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         self.writer.commit(Expand { batch, deliveries, effects, first, now }).await
     }
 
@@ -126,16 +127,16 @@ struct Expand {
 }
 
 impl Change for Expand {
-    type Outcome = ();
+    type Outcome = usize;
 
     fn needs(&self, needs: &mut Needs) {
         needs.batches.insert(self.batch.id());
     }
 
-    fn apply(&self, draft: &mut Draft) {
-        let Task::Expand(Batch { body, .. }) = self.batch.task else { return };
+    fn apply(&self, draft: &mut Draft) -> usize {
+        let Task::Expand(Batch { body, .. }) = self.batch.task else { return 0 };
         if !draft.batches.remove(self.batch.id().reveal()) {
-            return;
+            return 0;
         }
         draft.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);
         for delivery in &self.deliveries {
@@ -144,6 +145,7 @@ impl Change for Expand {
                 .iter()
                 .for_each(|event| draft.apply(&delivery.token, event.clone(), self.now));
         }
+        self.deliveries.len()
     }
 }
 
@@ -183,6 +185,8 @@ impl Change for Alter {
     fn apply(&self, draft: &mut Draft) -> usize {
         let mut in_time = 0;
         for token in &self.tokens {
+            let was_cancelled =
+                draft.delivery(token).is_some_and(|d| d.state() == State::Cancelled);
             draft.apply(token, self.event.clone(), self.now);
             let Some(delivery) = draft.delivery(token) else { continue };
             let is_cancelled = delivery.state() == State::Cancelled;
@@ -193,7 +197,7 @@ impl Change for Alter {
                 }
                 Event::Cancelled(reach) if is_cancelled || *reach == Reach::Everywhere => {
                     draft.remove_entry(token);
-                    in_time += usize::from(is_cancelled);
+                    in_time += usize::from(is_cancelled && !was_cancelled);
                 }
                 _ => {}
             }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::body::Body;
+use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, Query, State};
 use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::http::{HeaderMap, StatusCode, Uri};
@@ -19,11 +20,13 @@ use serde_json::{Value, json};
 pub(crate) use webhook::webhook;
 
 use crate::fault::{Code, Fault};
+use crate::form::Field;
 use crate::gate::{self, Gate};
-use crate::{coding, time};
+use crate::{Coding, coding, time};
 
 const DESCRIPTION: &str = include_str!("openapi.json");
 const PAGE: usize = 1000;
+const AFTER: Field = Field { json: "after", xml: "" };
 
 fn answer(status: StatusCode, body: &Value) -> Response {
     (status, [(CONTENT_TYPE, "application/json")], format!("{body}\n")).into_response()
@@ -44,6 +47,16 @@ fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Fault> {
     Query::try_from_uri(uri)
         .map(|Query(query)| query)
         .map_err(|rejection| Code::Invalid.because(rejection.body_text()))
+}
+
+/// One that is no text is the ID of no message.
+fn message_id(path: Result<Path<String>, PathRejection>) -> String {
+    path.map(|Path(id)| id).unwrap_or_default()
+}
+
+pub(crate) async fn wrong_method(Extension(connection): Extension<Connection>) -> Response {
+    let fault = Code::UnsupportedOperation.because("this route takes the methods in Allow");
+    or_problem(&connection, Err(fault.with_status(StatusCode::METHOD_NOT_ALLOWED)))
 }
 
 pub(crate) async fn description() -> Response {
@@ -102,21 +115,25 @@ struct Page {
 pub(crate) async fn show(
     State(gate): State<Arc<Gate>>,
     Extension(connection): Extension<Connection>,
-    Path(id): Path<String>,
+    id: Result<Path<String>, PathRejection>,
     uri: Uri,
     headers: HeaderMap,
 ) -> Response {
     let shown = async {
         let service = gate.identify(&connection, &headers).await?;
         service.check_rate()?;
+        let id = message_id(id);
         let (message, page, coding) = (
             service.own_message(&id).await?,
             query::<Page>(&uri)?,
             service.provider.coding.as_ref(),
         );
-        let after = coding
-            .and_then(|coding| coding.decode(&page.after))
-            .map_or(mmsc_core::text::one_line(&page.after, 254), |number| number.to_string());
+        // A cursor of the caller's own making could be compared with the numbers behind the codes.
+        let cursors = coding.cloned().unwrap_or_else(|| Coding::new("", ""));
+        let after =
+            if page.after.is_empty() { Some(String::new()) } else { cursors.unseal(&page.after) };
+        let after = after
+            .ok_or_else(|| Code::Invalid.in_field(AFTER, "expected the next of the page before"))?;
         let (limit, is_expanding) = (
             page.limit.unwrap_or(PAGE).clamp(1, PAGE),
             service.engine.is_expanding(&message.id).await?,
@@ -126,6 +143,8 @@ pub(crate) async fn show(
             let address = coding::shown(&delivery.recipient, delivery.original_recipient(), coding);
             json!({"address": address, "state": delivery.state().name(), "read": delivery.was_read()})
         };
+        let mut recipients: Vec<_> = deliveries.iter().map(recipient).collect();
+        recipients.sort_by(|a, b| a["address"].as_str().cmp(&b["address"].as_str()));
         let last = deliveries.last().filter(|_| deliveries.len() == limit);
         let body = json!({
             "id": message.id,
@@ -133,8 +152,8 @@ pub(crate) async fn show(
             "accepted_at": time::written(message.received_at),
             "expires_at": time::written(message.expires_at),
             "complete": !is_expanding,
-            "recipients": deliveries.iter().map(recipient).collect::<Value>(),
-            "next": last.map(|last| coding::shown(&last.recipient, None, coding.filter(|_| last.original_recipient().is_none()))),
+            "recipients": recipients,
+            "next": last.map(|last| cursors.seal(last.recipient.as_str())),
         });
         Ok(answer(StatusCode::OK, &body))
     };
@@ -150,13 +169,14 @@ struct Cancellation {
 pub(crate) async fn cancel(
     State(gate): State<Arc<Gate>>,
     Extension(connection): Extension<Connection>,
-    Path(id): Path<String>,
+    id: Result<Path<String>, PathRejection>,
     uri: Uri,
     headers: HeaderMap,
 ) -> Response {
     let cancelled = async {
         let service = gate.identify(&connection, &headers).await?;
         service.check_rate()?;
+        let id = message_id(id);
         let reach = if query::<Cancellation>(&uri)?.everywhere {
             Reach::Everywhere
         } else {

@@ -134,6 +134,9 @@ impl Reader {
         content_type: Option<&str>,
         data: Bytes,
     ) -> Result<(), &'static str> {
+        if data.is_empty() {
+            return Err("it is empty");
+        }
         let content_type = match (content_type, name) {
             (Some(named), _) => ContentType::from_text(&text::one_line(named, 255)),
             (None, Some(name)) => {

@@ -72,7 +72,7 @@ pub(super) fn request(entity: &Entity, dialect: &mut Dialect) -> Result<Request,
         has_transaction_id: transaction_id.is_some(),
         provider,
         target,
-        form: form(node, &attachments)?,
+        form: form(node, child(envelope, "Header"), &attachments)?,
     })
 }
 
@@ -138,7 +138,7 @@ fn message_id(written: &str) -> String {
     written.replace(':', "@")
 }
 
-fn form(request: Node, attachments: &[&Entity]) -> Result<Form, Fault> {
+fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<Form, Fault> {
     let mut form = Form::default();
     for &field in Field::SINGLE {
         let value = match field.xml.split_once('@') {
@@ -150,6 +150,10 @@ fn form(request: Node, attachments: &[&Entity]) -> Result<Form, Fault> {
             }
             None if field == Field::LINKED_ID => {
                 element(request, field.xml).map(|id| message_id(&xml::text(id)))
+            }
+            None if matches!(field, Field::CONTENT_STREAM | Field::CONTENT_ACTION) => {
+                let in_header = || child(header?, field.xml).map(xml::text);
+                element(request, field.xml).map(xml::text).or_else(in_header)
             }
             None => element(request, field.xml).map(xml::text),
         };
@@ -166,11 +170,13 @@ fn form(request: Node, attachments: &[&Entity]) -> Result<Form, Fault> {
         let Some((_, listed)) = kinds.into_iter().find(|(name, _)| xml::is(list, name)) else {
             continue;
         };
-        form.addressees.extend(list.children().filter(Node::is_element).map(|address| Addressee {
-            written: xml::text(address),
-            listed,
-            display_only: attribute(address, "displayOnly").and_then(bool::named).unwrap_or(false),
-        }));
+        for address in list.children().filter(Node::is_element) {
+            let display_only = attribute(address, "displayOnly").map_or(Some(false), bool::named);
+            let display_only = display_only.ok_or_else(|| {
+                Code::FormatCorrupt.in_field(Field::TO, "displayOnly is true or false")
+            })?;
+            form.addressees.push(Addressee { written: xml::text(address), listed, display_only });
+        }
     }
     // A reference is never fetched. Many name no part at all, and mean what is attached.
     let reference =

@@ -46,22 +46,21 @@ pub(super) fn providers(
         if providers.iter().any(|other| other.name == provider.name) {
             source.refuse::<()>(&format!("{section}.id"), "another provider has this ID");
         }
-        let Some((url, protocol, connections)) = callback else {
-            providers.push(provider);
-            continue;
-        };
         for code in &provider.short_codes {
-            if routing
-                .short_codes
-                .insert(code.as_str().to_lowercase(), provider.name.clone())
-                .is_some_and(|other| other != provider.name)
-            {
+            let mut others = providers.iter().flat_map(|other| &other.short_codes);
+            if others.any(|other| other.as_str().eq_ignore_ascii_case(code.as_str())) {
                 source.refuse::<()>(
                     &format!("{section}.short_codes"),
                     &format!("{code} is another's too"),
                 );
             }
         }
+        let Some((url, protocol, connections)) = callback else {
+            providers.push(provider);
+            continue;
+        };
+        let codes = provider.short_codes.iter().map(|code| code.as_str().to_lowercase());
+        routing.short_codes.extend(codes.map(|code| (code, provider.name.clone())));
         callbacks.push(Callback {
             name: provider.name.clone(),
             url,
