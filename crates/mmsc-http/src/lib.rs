@@ -10,6 +10,7 @@ mod endpoint;
 mod listener;
 mod pace;
 mod password;
+mod places;
 mod signature;
 mod tls;
 mod upload;

@@ -14,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::connection::linger;
+use crate::places::Places;
 use crate::{Acceptor, Connection, Pace};
 
 const BACKLOG: u32 = 4096;
@@ -76,7 +77,7 @@ impl Listener {
         stop: &CancellationToken,
         serve: impl Fn(TcpStream, SocketAddr, &TaskTracker) -> F,
     ) {
-        let places = Arc::new(Semaphore::new(limits.connections));
+        let places = Places::new(limits.connections);
         let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
         let tasks = TaskTracker::new();
         let mut was_full = false;
@@ -90,11 +91,11 @@ impl Listener {
                     continue;
                 }
             };
-            let place = places.clone().try_acquire_owned();
-            if !std::mem::replace(&mut was_full, place.is_err()) && was_full {
+            let place = places.take(peer.ip());
+            if !std::mem::replace(&mut was_full, place.is_none()) && was_full {
                 tracing::warn!(listener = %self.address, limits.connections, "too many connections");
             }
-            if let Ok(place) = place {
+            if let Some(place) = place {
                 let serving = serve(stream, peer, &tasks);
                 tasks.spawn(async move { (serving.await, place) });
             } else if let Ok(place) = refusals.clone().try_acquire_owned() {

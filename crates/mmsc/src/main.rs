@@ -17,7 +17,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    check, decode, demo, forward, mmbox, password, receive, route, send, serve, store, subscribers,
+    check, decode, demo, describe, forward, mmbox, password, receive, route, send, serve, store,
+    subscribers,
 };
 
 const AFTER_HELP: &str = "\
@@ -51,6 +52,8 @@ enum Command {
     Forward(Box<forward::Forward>),
     Mmbox(Box<mmbox::Mmbox>),
     Decode(decode::Decode),
+    Completions(describe::Completions),
+    Manual(describe::Manual),
 }
 
 impl Command {
@@ -105,5 +108,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Forward(forward) => forward.run().await,
         Command::Mmbox(mmbox) => mmbox.run().await,
         Command::Decode(decode) => decode.run(),
+        Command::Completions(completions) => completions.run(Cli::command()),
+        Command::Manual(manual) => manual.run(Cli::command()),
     }
 }

@@ -3,6 +3,7 @@
 pub(crate) mod check;
 pub(crate) mod decode;
 pub(crate) mod demo;
+pub(crate) mod describe;
 pub(crate) mod forward;
 mod handset;
 mod message_flags;

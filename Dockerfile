@@ -1,0 +1,21 @@
+FROM rust:1.95-bookworm AS build
+WORKDIR /source
+COPY . .
+RUN cargo build --release --locked
+
+FROM debian:bookworm-slim
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends ca-certificates curl \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --uid 10001 --user-group mmsc \
+    && install -d -m 700 -o mmsc -g mmsc /var/lib/mmsc
+COPY --from=build /source/target/release/mmsc /usr/local/bin/
+USER 10001
+WORKDIR /var/lib/mmsc
+VOLUME /var/lib/mmsc
+# Callers of a published port are not on loopback, so their identity headers count for nothing.
+ENV MMSC_MM1__LISTEN=0.0.0.0:8080
+EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s CMD ["curl", "-fsS", "http://127.0.0.1:8081/readyz"]
+ENTRYPOINT ["mmsc"]
+CMD ["serve"]

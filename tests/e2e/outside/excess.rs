@@ -1,0 +1,141 @@
+//! Hostile and excess input on each listener, with the server's memory capped.
+
+use mmsc_client::Draft;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpSocket, TcpStream};
+
+use crate::mm7::TO_BOB;
+use crate::support::*;
+
+async fn capped() -> Server {
+    let mut database = Database::create().await;
+    let wrapper = ["env", "TOKIO_WORKER_THREADS=2", "prlimit", "--data=268435456", "--cpu=120"];
+    database.wrapper = wrapper.map(Into::into).into();
+    let config = "limits.connections = 1000\nsmtp.listen = '127.0.0.1:0'\nmm7.listen = '127.0.0.1:0'\n\
+        [[vasp]]\nid = 'news'\npassword = 'hunter2'\nshort_codes = ['40404']";
+    Server::start_on(database, config)
+}
+
+/// From another address than that of the ordinary callers.
+async fn stranger(server: &Server, listener: &str, bytes: &[u8]) -> TcpStream {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 2], 0).into()).unwrap();
+    let address = server.listener(listener).rsplit('/').next().unwrap().parse().unwrap();
+    let mut stream = socket.connect(address).await.unwrap();
+    // A refusal may come before the end.
+    let _ = stream.write_all(bytes).await;
+    stream
+}
+
+async fn is_answered(mut stream: TcpStream, expected: &str) {
+    let mut answer = Vec::new();
+    while !contains(&answer, expected) {
+        let more = soon(stream.read_buf(&mut answer)).await;
+        assert!(matches!(more, Ok(1..)), "no {expected:?} in {}", answer.escape_ascii());
+    }
+}
+
+async fn ordinary_traffic_goes_on(server: &Server) {
+    server.phone(ALICE).send(Draft::new().to(BOB).text("Hi")).await.unwrap();
+    server.mail("<a@b.example>", &["<+12025550102@localhost>"], "\nHi").await;
+    server.submit_json(serde_json::json!({"to": BOB, "text": "Hi"})).await;
+    for _ in 0..3 {
+        assert_eq!(parts(&server.phone(BOB).receive().await).pop().unwrap().1, b"Hi");
+    }
+    assert_eq!(
+        server.phone("").http(&(server.listener("admin") + "/readyz"), None).await,
+        "ready\n"
+    );
+}
+
+fn post(path: &str, length: usize) -> String {
+    let who = "X-MSISDN: +12025550103\r\nAuthorization: Basic bmV3czpodW50ZXIy";
+    let who = who.lines().nth(usize::from(path != "/")).unwrap();
+    format!("POST {path} HTTP/1.1\r\nHost: a\r\n{who}\r\nContent-Length: {length}\r\n\r\n")
+}
+
+#[tokio::test]
+#[ignore = "needs prlimit and 10,000 open files"]
+async fn thousands_of_idle_and_trickling_connections_shut_nobody_else_out() {
+    let (server, mut held) = (capped().await, Vec::new());
+    for (listener, limit, start, refusal) in [
+        ("mm1", 1000, post("/", 5_000_000) + "a", "503"),
+        ("mm7", 512, post("/mm7", 16_000_000) + "<", "503"),
+        ("smtp", 256, "EHLO a\r\nMAIL FR".into(), "421"),
+        ("admin", 256, "GET /rea".into(), "503"),
+    ] {
+        for index in 0..limit {
+            let bytes = if index % 2 == 0 { start.as_bytes() } else { b"" };
+            held.push(stranger(&server, listener, bytes).await);
+        }
+        is_answered(stranger(&server, listener, b"").await, refusal).await;
+        for _ in 0..1000 {
+            held.push(stranger(&server, listener, b"").await);
+        }
+    }
+    ordinary_traffic_goes_on(&server).await;
+}
+
+#[tokio::test]
+#[ignore = "needs prlimit"]
+async fn lengths_depths_and_counts_past_the_limits_are_refused() {
+    let server = capped().await;
+    let whole = |path, body: &[u8]| [post(path, body.len()).as_bytes(), body].concat();
+    let mail = |text: String| {
+        format!("EHLO a\r\nMAIL FROM:<>\r\nRCPT TO:<{BOB}@localhost>\r\nDATA\r\n{text}\r\n.\r\n")
+            .into()
+    };
+    let to_bob = b"\x97+12025550102/TYPE=PLMN\0";
+    let nested = (0..30)
+        .fold(b"\x00".to_vec(), |inner, _| [&[1, 1, inner.len() as u8, 0xA3], &inner[..]].concat());
+    let numbers: String =
+        (0..100_001).map(|index| format!("<Number>+1303{index:07}</Number>")).collect();
+    let mime: String = (0..10_000)
+        .map(|n| format!("Content-Type: multipart/mixed; boundary={n}\r\n\r\n--{n}\r\n"))
+        .collect();
+    let many_headers = format!("GET / HTTP/1.1\r\n{}\r\n", "A: b\r\n".repeat(1000));
+    let cases: [(&str, Vec<u8>, &str); 17] = [
+        ("mm1", [post("/", 4 << 30).as_bytes(), &text_request(b""), &[0; 9000]].concat(), "larger"),
+        ("mm1", whole("/", &request(to_bob, b"\xA3\x8F\xFF\xFF\xFF\x7F")), "truncated"),
+        ("mm1", whole("/", &request(to_bob, b"\xA3\x01\x01\x8F\xFF\xFF\xFF\x7F\x83")), "truncated"),
+        ("mm1", whole("/", &request(to_bob, &[b"\xA3", &nested[..]].concat())), "more than 8"),
+        ("mm1", whole("/", &text_request(&to_bob.repeat(100_000))), "more than"),
+        ("mm1", many_headers.clone().into(), "431"),
+        ("admin", many_headers.clone().into(), "431"),
+        ("mm7", many_headers.into(), "431"),
+        ("mm7", (post("/mm7", 4 << 30) + &" ".repeat(9000)).into(), ">2004<"),
+        ("mm7", whole("/mm7", "<a>".repeat(1_000_000).as_bytes()), ">4004<"),
+        (
+            "mm7",
+            whole(
+                "/mm7",
+                soap(LATEST, "SubmitReq", &TO_BOB.replace("</To>", &(numbers + "</To>")))
+                    .as_bytes(),
+            ),
+            ">2001<",
+        ),
+        (
+            "mm7",
+            whole("/v1/messages", format!("{{\"to\":{}", "[".repeat(1_000_000)).as_bytes()),
+            "400",
+        ),
+        ("smtp", b"EHLO a\r\nMAIL FROM:<> SIZE=4000000000\r\n".into(), "552"),
+        ("smtp", "A".repeat(10_000).into(), "500"),
+        ("smtp", mail(mime), "554"),
+        ("smtp", mail("A: b\r\n".repeat(100_000)), "554"),
+        (
+            "smtp",
+            format!(
+                "EHLO a\r\nMAIL FROM:<>\r\n{}",
+                format!("RCPT TO:<{BOB}@localhost>\r\n").repeat(500)
+            )
+            .into(),
+            "452",
+        ),
+    ];
+    for (listener, bytes, refusal) in cases {
+        is_answered(stranger(&server, listener, &bytes).await, refusal).await;
+    }
+    ordinary_traffic_goes_on(&server).await;
+    assert_eq!(server.database.count("messages").await, 3);
+}
