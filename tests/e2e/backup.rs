@@ -55,7 +55,7 @@ async fn a_stopped_servers_store_is_copied_into_an_empty_database_alone() {
 
 #[tokio::test]
 async fn a_damaged_body_is_never_served_and_a_backup_tells_of_it() {
-    let server = filled(Database::sqlite()).await;
+    let mut server = filled(Database::sqlite()).await;
     std::fs::write(&server.database.body_files()[0], "other bytes").unwrap();
     let bob = server.phone(BOB);
     bob.receive().await;
@@ -64,6 +64,30 @@ async fn a_damaged_body_is_never_served_and_a_backup_tells_of_it() {
     let (status, output) = server.operate("store backup saved.db").await;
     assert_eq!(status, 1);
     says(&output, "the copy is complete, but bodies were damaged or missing");
+    server.kill();
+    let copy = "store copy --to sqlite://copy.db";
+    says(&server.operate(copy).await.1, "nothing is copied");
+    says(&server.operate(&format!("{copy} --despite-damage")).await.1, "the copy is complete");
+}
+
+#[tokio::test]
+async fn an_empty_file_is_no_store_and_a_link_is_no_way_round_the_lock() {
+    let server = Server::start_on(Database::sqlite(), "");
+    let folder = server.database.folder();
+    std::fs::write(folder.join("empty.db"), "").unwrap();
+    std::os::unix::fs::symlink("mmsc.db", folder.join("link.db")).unwrap();
+    for (file, line, refusal) in [
+        ("empty.db", "store backup saved.db", "it is not a store of mmsc"),
+        ("link.db", "store copy --to sqlite://copy.db", "another mmsc is serving"),
+    ] {
+        let mut command = mmsc();
+        command.current_dir(folder).env("MMSC_STORE__URL", format!("sqlite://{file}"));
+        says(
+            &String::from_utf8_lossy(&command.args(line.split(' ')).output().unwrap().stderr),
+            refusal,
+        );
+    }
+    assert_eq!(std::fs::read(folder.join("empty.db")).unwrap(), b"");
 }
 
 #[tokio::test]

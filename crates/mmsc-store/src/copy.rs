@@ -1,5 +1,6 @@
 //! Copying one moment of the store into an empty database, bodies and all.
 
+use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
@@ -39,6 +40,13 @@ const STEP: (usize, usize) = (64, 4 << 20);
 /// How long a copy that was cut off keeps the server from removing objects.
 const HOLD: Duration = Duration::from_secs(24 * 3600);
 
+/// What a copy does about bodies that are damaged or missing in its source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OnDamage {
+    Refuse,
+    Count,
+}
+
 #[derive(Debug, Default)]
 pub struct Copied {
     pub messages: u64,
@@ -66,6 +74,7 @@ impl Store {
     pub async fn copy_to(
         &self,
         target: &Location,
+        on_damage: OnDamage,
         now: Timestamp,
         progress: impl Fn(u64, u64),
     ) -> Result<Copied> {
@@ -81,7 +90,7 @@ impl Store {
                 steps: (0, 0),
                 written: Default::default(),
             };
-            let copied = copy.run(&mut from).await;
+            let copied = copy.run(&mut from, on_damage).await;
             from.discard().await;
             to.discard().await;
             copied
@@ -98,11 +107,11 @@ struct Copy<'a, P> {
     to: &'a mut Connection,
     progress: P,
     steps: (u64, u64),
-    written: std::collections::HashMap<&'static str, Digest>,
+    written: HashMap<&'static str, Digest>,
 }
 
 impl<P: Fn(u64, u64)> Copy<'_, P> {
-    async fn run(mut self, from: &mut Connection) -> Result<Copied> {
+    async fn run(mut self, from: &mut Connection, on_damage: OnDamage) -> Result<Copied> {
         self.to.run(&Sql::new("DELETE FROM ").then(REVISION)).await?;
         for table in TABLES {
             if count(self.to, table).await? > 0 {
@@ -118,6 +127,9 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
             self.check(table).await?;
         }
         let damaged_bodies = self.count_damaged().await?;
+        if damaged_bodies > 0 && on_damage == OnDamage::Refuse {
+            return Err(Error::DamagedBodies(damaged_bodies));
+        }
         self.to.commit().await?;
         let rows_of = |table| self.written.get(table).map_or(0, |digest| digest.0);
         let rows = TABLES.into_iter().map(rows_of).sum();

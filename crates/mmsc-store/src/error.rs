@@ -30,6 +30,10 @@ pub enum Error {
     Silent,
     #[error("it was made by a newer version of mmsc, and is left as it is")]
     Newer,
+    #[error("it is not a store of mmsc")]
+    NoStore,
+    #[error("bodies are damaged or missing: {0}")]
+    DamagedBodies(u64),
     #[error("that database is not empty")]
     NotEmpty,
     #[error("the table {0} does not read back as it was written")]

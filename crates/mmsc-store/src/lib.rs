@@ -28,7 +28,7 @@ mod writer;
 use std::sync::Arc;
 
 pub use cleanup::Retention;
-pub use copy::Copied;
+pub use copy::{Copied, OnDamage};
 pub use error::{Error, Result};
 pub use location::Location;
 pub use mmbox::Scope;
@@ -80,6 +80,12 @@ impl Store {
             subscribers: subscribers::Cache::default(),
             short_messages: short_messages::Cache::default(),
         })
+    }
+
+    /// Like [`Store::open`], but it makes no store of an empty database, or of another program's.
+    pub async fn open_existing(settings: Settings) -> Result<Self> {
+        Database::expect_store(&settings.location).await?;
+        Self::open(settings).await
     }
 
     pub fn signals(&self) -> &Signals {

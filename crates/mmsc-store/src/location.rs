@@ -19,7 +19,9 @@ impl Location {
     /// The path of something that belongs to an SQLite database, such as `mmsc.db-bodies`.
     pub fn beside(&self, suffix: &str) -> Option<PathBuf> {
         let Self::Sqlite(path) = self else { return None };
-        let mut name = path.clone().into_os_string();
+        // Like SQLite's own files, it is beside the file itself, and not beside a link to it.
+        let real = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+        let mut name = real.unwrap_or(path.clone()).into_os_string();
         name.push(format!("-{suffix}"));
         Some(name.into())
     }

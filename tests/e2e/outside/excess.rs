@@ -56,7 +56,7 @@ fn post(path: &str, length: usize) -> String {
 
 #[tokio::test]
 #[ignore = "needs prlimit and 10,000 open files"]
-async fn thousands_of_idle_and_trickling_connections_shut_nobody_else_out() {
+async fn thousands_of_idle_and_half_sent_connections_shut_nobody_else_out() {
     let (server, mut held) = (capped().await, Vec::new());
     for (listener, limit, start, refusal) in [
         ("mm1", 1000, post("/", 5_000_000) + "a", "503"),

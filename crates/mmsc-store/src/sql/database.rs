@@ -42,6 +42,23 @@ impl Database {
         }
     }
 
+    /// Fails unless a server has used this database. It changes nothing.
+    pub(crate) async fn expect_store(location: &Location) -> Result<()> {
+        let is_store = match location {
+            Location::Sqlite(path) => {
+                let mut open = SqliteConnectOptions::new().filename(path).connect().await?;
+                let table = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = 'outbox'");
+                let found = table.fetch_optional(&mut open).await?.is_some();
+                open.close().await.map(|()| found)?
+            }
+            Location::Postgres(options) => {
+                let table = sqlx::query_scalar("SELECT to_regclass('outbox') IS NOT NULL");
+                table.fetch_one(&mut options.connect().await?).await?
+            }
+        };
+        if is_store { Ok(()) } else { Err(Error::NoStore) }
+    }
+
     async fn open_sqlite(path: &Path) -> Result<Self> {
         path.parent().map(create_private_folder).transpose()?;
         let options = SqliteConnectOptions::new()

@@ -2,10 +2,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use mmsc_engine::now;
-use mmsc_store::{Copied, Location, Store};
+use mmsc_store::{Copied, Location, OnDamage, Store};
 
 use crate::config::Config;
-use crate::server::{claim, open_if_there};
+use crate::server::claim;
 use crate::show::{progress, say};
 
 /// Back the store up, or move it to PostgreSQL
@@ -24,17 +24,22 @@ enum Action {
         /// Such as postgres://USER@HOST/DATABASE. PGPASSWORD may hold the password
         #[arg(long, value_name = "URL")]
         to: String,
+        /// Copy it even if some of its bodies are damaged or missing
+        #[arg(long)]
+        despite_damage: bool,
     },
 }
 
 impl StoreCommand {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let source = &config.store.location;
-        let store = open_if_there(config).await?;
-        let store = store.with_context(|| format!("there is no store at {source}"))?;
+        let is_missing = matches!(source, Location::Sqlite(path) if !path.exists());
+        ensure!(!is_missing, "there is no store at {source}");
+        let store = Store::open_existing(config.store.clone()).await;
+        let store = store.with_context(|| format!("cannot open the store at {source}"))?;
         let copied = match &self.action {
             Action::Backup { file } => back_up(&store, file).await,
-            Action::Copy { to } => {
+            Action::Copy { to, despite_damage } => {
                 let target: Location = to.parse().context("--to")?;
                 ensure!(
                     matches!(source, Location::Sqlite(_)),
@@ -42,7 +47,8 @@ impl StoreCommand {
                 );
                 // What a server confirmed during the copy would be left behind.
                 let _no_server = claim(source).context("stop the server before the copy")?;
-                copy(&store, &target)
+                let on_damage = if *despite_damage { OnDamage::Count } else { OnDamage::Refuse };
+                copy(&store, &target, on_damage)
                     .await
                     .with_context(|| format!("nothing is copied to {target}"))
             }
@@ -64,7 +70,7 @@ async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
     let folder = file.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
     let written = async {
         let partial = tempfile::Builder::new().prefix("partial-backup-").tempfile_in(folder)?;
-        let copied = copy(store, &Location::Sqlite(partial.path().into())).await?;
+        let copied = copy(store, &Location::Sqlite(partial.path().into()), OnDamage::Count).await?;
         // SQLite moves its log into the file as it closes, and says nothing if the disk is full.
         let log = Location::Sqlite(partial.path().into()).beside("wal");
         ensure!(log.is_none_or(|log| !log.exists()), "the disk may be full");
@@ -75,7 +81,7 @@ async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
     written.await.with_context(|| format!("no backup is written to {}", file.display()))
 }
 
-async fn copy(store: &Store, target: &Location) -> Result<Copied> {
+async fn copy(store: &Store, target: &Location, on_damage: OnDamage) -> Result<Copied> {
     let bar = progress("copying", None, "{percent}%")?;
     let show = |done, all| {
         bar.update(|state| {
@@ -83,7 +89,7 @@ async fn copy(store: &Store, target: &Location) -> Result<Copied> {
             state.set_pos(done);
         });
     };
-    let copied = store.copy_to(target, now(), show).await;
+    let copied = store.copy_to(target, on_damage, now(), show).await;
     bar.finish_and_clear();
     Ok(copied?)
 }

@@ -1,0 +1,108 @@
+//! The listeners of a server in this process, on loopback. A panic in any of its tasks is a finding.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpStream};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use mmsc_core::{Address, Hiding, Owner, Peer, Policy};
+use mmsc_engine::Engine;
+use mmsc_http::{Budget, Limits, Listener, Pace, Password};
+use mmsc_store::{Location, Store};
+use tokio::runtime::Runtime;
+use tokio_util::sync::CancellationToken;
+
+pub const RADIUS_SECRET: &str = "shared";
+
+const SIZE: usize = 1 << 20;
+const PACE: Pace = Pace { silence: Duration::from_secs(60), bytes_per_second: 1 };
+const LIMITS: Limits = Limits { connections: 100, pace: PACE };
+
+pub struct Server {
+    pub smtp: SocketAddr,
+    pub mm7: SocketAddr,
+    pub radius: SocketAddr,
+    _runtime: Runtime,
+}
+
+pub static SERVER: LazyLock<Server> = LazyLock::new(|| {
+    let runtime = Runtime::new().unwrap();
+    let (smtp, mm7, radius) = runtime.block_on(async {
+        let engine = engine().await;
+        (smtp(engine.clone()), mm7(engine.clone()), radius(engine).await)
+    });
+    Server { smtp, mm7, radius, _runtime: runtime }
+});
+
+/// Writes `bytes`, and reads until the server closes the connection.
+pub fn converse(address: SocketAddr, bytes: &[u8], then: Option<Shutdown>) {
+    let mut stream = TcpStream::connect(address).unwrap();
+    // The server may hang up at any point.
+    let _ = stream.write_all(bytes);
+    let _ = then.map(|half| stream.shutdown(half));
+    let _ = stream.read_to_end(&mut Vec::new());
+}
+
+async fn engine() -> Arc<Engine> {
+    let mut policy = Policy::default();
+    let (name, domain) = ("far".parse().unwrap(), "far.example".parse().unwrap());
+    let peer = Peer { name, domain, message_size: None, hiding: Hiding::Trust };
+    policy.routing.prefixes.insert("+44".parse().unwrap(), Owner::Peer(peer.name.clone()));
+    policy.routing.peers.push(peer);
+    (policy.routing.rest, policy.routing.transit) = (Some(Owner::We), true);
+    let file = std::env::temp_dir().join(format!("mmsc-fuzz-{}/mmsc.db", std::process::id()));
+    let (location, rules) = (Location::Sqlite(file), policy.delivery.clone());
+    let store = Store::open(mmsc_store::Settings { location, bodies: None, rules }).await.unwrap();
+    Arc::new(Engine::new(store, mmsc_engine::Settings { policy, submits_per_minute: None }))
+}
+
+fn listen() -> (SocketAddr, Listener) {
+    let listener = Listener::bind(([127, 0, 0, 1], 0).into()).unwrap();
+    (listener.address(), listener)
+}
+
+fn smtp(engine: Arc<Engine>) -> SocketAddr {
+    let ((address, listener), loopback) = (listen(), vec!["127.0.0.1/32".parse().unwrap()]);
+    let settings = mmsc_mail::Settings {
+        allow: loopback.clone(),
+        trusted: loopback.clone(),
+        users: Vec::new(),
+        peers: vec![("far".parse().unwrap(), loopback)],
+        system_address: "system-user@localhost".into(),
+        message_size: SIZE,
+        messages_per_minute: None,
+        limits: LIMITS,
+    };
+    let (budget, stop) = (Budget::new(16 * SIZE), CancellationToken::new());
+    tokio::spawn(mmsc_mail::Server::new(engine, settings, None, budget, stop).serve(listener));
+    address
+}
+
+fn mm7(engine: Arc<Engine>) -> SocketAddr {
+    let provider = mmsc_mm7::Provider {
+        name: "news".parse().unwrap(),
+        password: Password::new("pw").unwrap(),
+        allow: Vec::new(),
+        short_codes: vec![Address::ShortCode("40404".into())],
+        requests_per_minute: None,
+        most_recipients: 1000,
+        may_charge_third_party: true,
+        lists: Default::default(),
+        coding: Some(mmsc_mm7::Coding::new("news", "secret")),
+    };
+    let providers = vec![provider];
+    let settings =
+        mmsc_mm7::Settings { providers, request_size: SIZE, message_size: SIZE, pace: PACE };
+    let ((address, listener), budget) = (listen(), Budget::new(16 * SIZE));
+    let router = mmsc_mm7::router(engine, settings, budget);
+    tokio::spawn(listener.serve(router, None, LIMITS, CancellationToken::new()));
+    address
+}
+
+async fn radius(engine: Arc<Engine>) -> SocketAddr {
+    let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let (address, session_lifetime) = (socket.local_addr().unwrap(), Duration::from_secs(1));
+    let settings = mmsc_radius::Settings { secret: RADIUS_SECRET.into(), session_lifetime };
+    tokio::spawn(mmsc_radius::serve(socket, settings, engine, CancellationToken::new()));
+    address
+}
