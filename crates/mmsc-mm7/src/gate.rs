@@ -64,6 +64,17 @@ impl Gate {
         }
     }
 
+    /// Identifies the caller, and counts the request against its rate.
+    pub(crate) async fn admit(
+        &self,
+        connection: &Connection,
+        headers: &HeaderMap,
+    ) -> Result<Service<'_>, Fault> {
+        let service = self.identify(connection, headers).await?;
+        service.check_rate()?;
+        Ok(service)
+    }
+
     /// The body, and the same as MIME.
     pub(crate) async fn read(
         &self,

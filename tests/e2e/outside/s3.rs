@@ -7,7 +7,7 @@ pub(super) struct Bucket {
 
 impl Bucket {
     pub(super) async fn create() -> Self {
-        let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+        let client = crate::support::http_client();
         let bucket = Self { name: format!("b{}", uuid::Uuid::now_v7().simple()), client };
         bucket.client.put(bucket.url()).send().await.unwrap().error_for_status().unwrap();
         bucket

@@ -83,6 +83,10 @@ pub(crate) fn has_lines(text: &str, expected: &str) {
     }
 }
 
+pub(crate) fn http_client() -> reqwest::Client {
+    reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+}
+
 pub(crate) fn plmn(number: &str) -> String {
     format!("{number}/TYPE=PLMN")
 }

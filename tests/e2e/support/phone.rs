@@ -107,7 +107,7 @@ impl Phone {
 
     /// The body of the answer to a POST, or to a GET if there is nothing to post.
     pub(crate) async fn http(&self, url: &str, post: Option<&[u8]>) -> Bytes {
-        let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+        let client = super::http_client();
         let mut request =
             post.map_or(client.get(url), |bytes| client.post(url).body(bytes.to_vec()));
         if !self.number.is_empty() {

@@ -73,7 +73,7 @@ impl Server {
         body: impl Into<Vec<u8>>,
     ) -> Answer {
         let (method, path) = line.split_once(' ').unwrap();
-        let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+        let client = super::http_client();
         let request = client
             .request(method.parse().unwrap(), self.listener("mm7") + path)
             .basic_auth(user, Some(password))

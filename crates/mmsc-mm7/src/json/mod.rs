@@ -76,8 +76,7 @@ pub(crate) async fn submit(
     body: Body,
 ) -> Response {
     let submitted = async {
-        let service = gate.identify(&connection, &headers).await?;
-        service.check_rate()?;
+        let service = gate.admit(&connection, &headers).await?;
         let (_held, entity) = gate.read(&headers, body).await?;
         let form = tokio::task::block_in_place(|| read::form(&entity))?;
         let key =
@@ -120,8 +119,7 @@ pub(crate) async fn show(
     headers: HeaderMap,
 ) -> Response {
     let shown = async {
-        let service = gate.identify(&connection, &headers).await?;
-        service.check_rate()?;
+        let service = gate.admit(&connection, &headers).await?;
         let id = message_id(id);
         let (message, page, coding) = (
             service.own_message(&id).await?,
@@ -174,8 +172,7 @@ pub(crate) async fn cancel(
     headers: HeaderMap,
 ) -> Response {
     let cancelled = async {
-        let service = gate.identify(&connection, &headers).await?;
-        service.check_rate()?;
+        let service = gate.admit(&connection, &headers).await?;
         let id = message_id(id);
         let reach = if query::<Cancellation>(&uri)?.everywhere {
             Reach::Everywhere

@@ -16,3 +16,10 @@ pub(crate) mod send;
 pub(crate) mod serve;
 pub(crate) mod store;
 pub(crate) mod subscribers;
+
+use std::path::Path;
+
+/// The parent of a bare file name is empty, which is no folder to open.
+fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref())
+}

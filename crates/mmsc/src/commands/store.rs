@@ -67,7 +67,7 @@ impl StoreCommand {
 /// The file appears whole or not at all, and only our user can read it.
 async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
     ensure!(!file.exists(), "{} exists already", file.display());
-    let folder = file.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
+    let folder = super::folder_of(file);
     let written = async {
         let partial = tempfile::Builder::new().prefix("partial-backup-").tempfile_in(folder)?;
         let copied = copy(store, &Location::Sqlite(partial.path().into()), OnDamage::Count).await?;

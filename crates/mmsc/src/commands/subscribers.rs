@@ -141,9 +141,7 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
 
 /// The file appears whole or not at all.
 async fn export_to(store: &Store, path: &Path) -> Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(
-        path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref()),
-    )?;
+    let mut file = tempfile::NamedTempFile::new_in(super::folder_of(path))?;
     // Without the mark, Excel reads the names in the system's code page.
     file.write_all("\u{FEFF}".as_bytes())?;
     let file = export(store, file).await?;

@@ -41,7 +41,7 @@ pub(super) struct World {
 
 impl World {
     pub(super) fn new() -> Arc<Self> {
-        let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+        let http = http_client();
         Arc::new(Self { doors: Mutex::default(), http, ledger: Mutex::default(), turn: 0.into() })
     }
 
