@@ -21,8 +21,9 @@ CREATE TABLE bodies (
     id       TEXT COLLATE "C" PRIMARY KEY,
     holders  BIGINT NOT NULL,
     external BIGINT NOT NULL,
-    checksum BIGINT NOT NULL
+    checksum BIGINT
 );
+CREATE INDEX bodies_swept ON bodies (id) WHERE checksum IS NULL;
 
 CREATE TABLE body_bytes (
     id    TEXT COLLATE "C" PRIMARY KEY REFERENCES bodies ON DELETE CASCADE,
@@ -127,3 +128,8 @@ CREATE TABLE backups (
     id        BIGINT PRIMARY KEY,
     forget_at BIGINT NOT NULL
 );
+
+CREATE TABLE object_folder (
+    name TEXT COLLATE "C" NOT NULL
+);
+INSERT INTO object_folder VALUES (substr(md5(random()::text), 1, 16));

@@ -25,9 +25,11 @@ CREATE TABLE bodies (
     holders  INTEGER NOT NULL,
     -- 1 if the bytes are in the object store, and not in body_bytes.
     external INTEGER NOT NULL,
-    -- CRC-32 of the bytes.
-    checksum INTEGER NOT NULL
+    -- CRC-32 of the bytes. NULL marks an object that was swept, and keeps a late commit from
+    -- confirming it.
+    checksum INTEGER
 ) WITHOUT ROWID;
+CREATE INDEX bodies_swept ON bodies (id) WHERE checksum IS NULL;
 
 -- A table of its own, so that counting holders does not write the bytes again.
 CREATE TABLE body_bytes (
@@ -142,3 +144,9 @@ CREATE TABLE backups (
     id        INTEGER PRIMARY KEY,
     forget_at INTEGER NOT NULL
 );
+
+-- One row: this database's folder in the object store. It sweeps no other's.
+CREATE TABLE object_folder (
+    name TEXT NOT NULL
+);
+INSERT INTO object_folder VALUES (lower(hex(randomblob(8))));

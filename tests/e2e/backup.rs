@@ -1,7 +1,9 @@
 //! `mmsc store backup` and `mmsc store copy`, and stores that must not be opened.
 
+use std::cell::Cell;
+
 use mmsc_client::{Attachment, Draft};
-use mmsc_pdu::Header;
+use mmsc_pdu::{Header, Status};
 
 use crate::support::*;
 
@@ -56,7 +58,8 @@ async fn a_stopped_servers_store_is_copied_into_an_empty_database_alone() {
 #[tokio::test]
 async fn a_damaged_body_is_never_served_and_a_backup_tells_of_it() {
     let mut server = filled(Database::sqlite()).await;
-    std::fs::write(&server.database.body_files()[0], "other bytes").unwrap();
+    let file = server.database.body_files().remove(0);
+    std::fs::write(&file, "other bytes").unwrap();
     let bob = server.phone(BOB);
     bob.receive().await;
     assert!(bob.fetch(&bob.location().await).await.unwrap_err().is_transient());
@@ -65,9 +68,12 @@ async fn a_damaged_body_is_never_served_and_a_backup_tells_of_it() {
     assert_eq!(status, 1);
     says(&output, "the copy is complete, but bodies were damaged or missing");
     server.kill();
+    std::fs::remove_file(&file).and_then(|()| std::os::unix::fs::symlink(&file, &file)).unwrap();
     let copy = "store copy --to sqlite://copy.db";
     says(&server.operate(copy).await.1, "nothing is copied");
     says(&server.operate(&format!("{copy} --despite-damage")).await.1, "the copy is complete");
+    let copy = server.database.folder().join("copy.db").metadata().unwrap();
+    assert_eq!(std::os::unix::fs::MetadataExt::mode(&copy) & 0o777, 0o600);
 }
 
 #[tokio::test]
@@ -77,7 +83,7 @@ async fn an_empty_file_is_no_store_and_a_link_is_no_way_round_the_lock() {
     std::fs::write(folder.join("empty.db"), "").unwrap();
     std::os::unix::fs::symlink("mmsc.db", folder.join("link.db")).unwrap();
     for (file, line, refusal) in [
-        ("empty.db", "store backup saved.db", "it is not a store of mmsc"),
+        ("empty.db", "store backup saved.db", "there is no store of mmsc"),
         ("link.db", "store copy --to sqlite://copy.db", "another mmsc is serving"),
     ] {
         let mut command = mmsc();
@@ -113,4 +119,53 @@ async fn the_database_of_a_newer_version_is_refused_and_left_as_it_is() {
     }
     assert_eq!(server.database.count("_sqlx_migrations").await, 1);
     assert_eq!(server.database.count("outbox").await, 2);
+}
+
+#[tokio::test]
+async fn the_database_of_an_older_version_is_not_migrated_under_its_server() {
+    let server = Server::start("").await;
+    server.database.query("UPDATE _sqlx_migrations SET version = 0").await;
+    for command in ["store backup saved.db", "subscribers list", "check"] {
+        says(&server.operate(command).await.1, "it is an older version's");
+    }
+}
+
+/// Bodies come and go all the while. Each backup must be whole, and have what was confirmed.
+pub(crate) async fn back_up_under_load(config: &str) {
+    let server =
+        Server::start(&format!("{config}\ndelivery.refetch = '1s'\nlimits.submits_per_minute = 0"))
+            .await;
+    let (alice, bob, confirmed) = (server.phone(ALICE), server.phone(BOB), Cell::new(0));
+    let load = async {
+        loop {
+            let draft = Draft::new().to(BOB).attach(Attachment::new("a.bin", noise(110_000)));
+            alice.send(draft).await.unwrap();
+            confirmed.set(confirmed.get() + 1);
+            bob.answer(&bob.notification().await, Status::Rejected).await;
+        }
+    };
+    let backups = async {
+        eventually("the load has begun", async || confirmed.get() > 3).await;
+        for _ in 0..5 {
+            let (before, saved) = (confirmed.get(), Database::sqlite());
+            let line = format!("store backup {}/mmsc.db", saved.folder().display());
+            let (status, output) = server.operate(&line).await;
+            assert_eq!(status, 0, "{output}");
+            assert!(saved.count("messages").await >= before);
+            assert_eq!(saved.count("messages").await, saved.count("deliveries").await);
+            assert_eq!(
+                saved.count("deliveries WHERE due IS NOT NULL").await,
+                saved.count("body_bytes").await
+            );
+        }
+    };
+    tokio::select! {
+        () = load => {}
+        () = backups => {}
+    }
+}
+
+#[tokio::test]
+async fn a_backup_under_load_is_one_moment() {
+    back_up_under_load("").await;
 }

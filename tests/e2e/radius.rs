@@ -26,7 +26,7 @@ fn record(status: u8, number: &str, secret: &str) -> Vec<u8> {
     packet(&[(40, &[0, 0, 0, status]), (44, session), (31, caller), (8, &[10, 45, 0, 2])], secret)
 }
 
-async fn connect(server: &Server) -> UdpSocket {
+pub(crate) async fn connect(server: &Server) -> UdpSocket {
     let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     socket.connect(server.listener("radius").trim_start_matches("udp://")).await.unwrap();
     socket

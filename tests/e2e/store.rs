@@ -159,6 +159,40 @@ async fn files_that_a_crash_left_are_swept_once_they_are_old() {
 }
 
 #[tokio::test]
+async fn a_body_that_was_swept_before_its_commit_is_not_confirmed() {
+    let fixture = Fixture::new().await;
+    let (plan, folder) =
+        (fixture.plan(&[BOB], 500_000), fixture.database.folder().join("mmsc.db-bodies"));
+    let name = plan.message.body.id.to_string();
+    let own = std::fs::read_dir(folder).unwrap().next().unwrap().unwrap().path().join(&name[30..]);
+    std::fs::create_dir(&own).and_then(|()| std::fs::write(own.join(&name), "early")).unwrap();
+    fixture
+        .store
+        .sweep_bodies(u8::from_str_radix(&name[30..], 16).unwrap(), NOW + DAY)
+        .await
+        .unwrap();
+    assert!(fixture.database.holds_no_body().await);
+    assert!(fixture.store(&plan).await.is_err());
+    assert_eq!(fixture.database.count("messages").await, 0);
+    let retention = Retention { history: DAY, jobs: DAY };
+    fixture.store.clean_up(retention, NOW + 31 * DAY).await.unwrap();
+    assert_eq!(fixture.database.count("bodies").await, 0);
+}
+
+#[tokio::test]
+async fn another_database_with_the_same_place_for_bodies_sweeps_none_of_ours() {
+    let (ours, other) = (Fixture::on(Database::sqlite()).await, Database::sqlite());
+    ours.accept(&[BOB], 500_000).await;
+    let place = |database: &Database| database.folder().join("mmsc.db-bodies");
+    std::os::unix::fs::symlink(place(&ours.database), place(&other)).unwrap();
+    let other = other.open(&ours.policy).await;
+    for shard in 0..=u8::MAX {
+        other.sweep_bodies(shard, NOW + DAY).await.unwrap();
+    }
+    assert_eq!(ours.database.body_files().len(), 1);
+}
+
+#[tokio::test]
 async fn sqlite_reuses_the_space_of_bodies() {
     let fixture = Fixture::on(Database::sqlite()).await;
     for _ in 0..40 {

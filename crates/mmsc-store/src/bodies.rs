@@ -15,7 +15,7 @@ use crate::{Error, Result, Store};
 /// A write-ahead log writes a body twice. Above this size, a file of its own is cheaper.
 const LARGEST_INLINE: usize = 100 << 10;
 
-/// An object is written before its row. One this old that still has none will never get it.
+/// An object is written before its row. One this old that still has none is swept.
 const ORPHAN_AGE: Duration = Duration::from_secs(3600);
 
 pub(crate) fn checksum(bytes: &[u8]) -> i64 {
@@ -80,11 +80,12 @@ impl Store {
             let ids = chunk.iter().filter_map(|object| object.location.filename()?.parse().ok());
             let mut old: HashSet<BodyId> =
                 ids.filter(|id: &BodyId| id.created_at() < before).collect();
-            let known = Sql::new("SELECT id FROM bodies WHERE id IN (..)").with_keys(&old);
+            let known = Sql::new("SELECT id FROM bodies WHERE checksum IS NOT NULL AND id IN (..)")
+                .with_keys(&old);
             for row in self.database.read_all(known).await? {
                 old.remove(&row.parse(0)?);
             }
-            remove(&self.database, objects, old.into_iter().collect()).await;
+            remove(&self.database, objects, self.condemn(old).await?).await;
         }
         match objects.remove_unfinished(&shard, before).await {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
@@ -93,5 +94,21 @@ impl Store {
             _ => {}
         }
         Ok(())
+    }
+
+    /// A frozen node, or one with a slow clock, may yet commit a body that looks like an orphan.
+    /// Only one of us gets the key, and this gives the IDs for which we did.
+    async fn condemn(&self, orphans: HashSet<BodyId>) -> Result<Vec<BodyId>> {
+        let mark = Sql::new(
+            "INSERT INTO bodies (id, holders, external) VALUES (..) ON CONFLICT (id) \
+             DO UPDATE SET holders = 0 WHERE bodies.checksum IS NULL RETURNING id",
+        );
+        let mut condemned = Vec::new();
+        for mark in mark.with_rows(orphans.iter().map(|id| [id.into(), 0i64.into(), 1i64.into()])) {
+            for row in self.writer.run(mark).await? {
+                condemned.push(row.parse(0)?);
+            }
+        }
+        Ok(condemned)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{LinkId, MessageId, Timestamp};
+use mmsc_core::{BodyId, LinkId, MessageId, Timestamp};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Draft};
@@ -12,6 +12,9 @@ const STEP: usize = 256;
 
 /// How long a repeated request counts as a retry.
 const RETRY_WINDOW: Duration = Duration::from_secs(24 * 3600);
+
+/// How long the mark of a swept object is kept.
+const LATEST_COMMIT: Duration = Duration::from_secs(30 * 24 * 3600);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Retention {
@@ -40,6 +43,11 @@ impl Store {
              RETURNING 1",
         );
         self.delete_in_steps(sessions.bind(now)).await?;
+        let swept = Sql::new(
+            "DELETE FROM bodies WHERE id IN \
+             (SELECT id FROM bodies WHERE checksum IS NULL AND id < ? LIMIT ?) RETURNING 1",
+        );
+        self.delete_in_steps(swept.bind(&BodyId::generate(now - LATEST_COMMIT))).await?;
         self.writer.run(Sql::new("DELETE FROM backups WHERE forget_at < ?").bind(now)).await?;
         self.forget_messages(now - retention.history).await
     }

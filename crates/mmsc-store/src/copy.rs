@@ -9,10 +9,12 @@ use futures_util::TryStreamExt;
 use mmsc_core::{BodyId, Timestamp};
 
 use crate::bodies::checksum;
+use crate::objects::Objects;
 use crate::sql::{Connection, Database, Sql, Value};
 use crate::{Error, Location, Result, Store};
 
-/// A table comes after those that it refers to. `nodes` and `backups` are about running processes.
+/// A table comes after those that it refers to. Those left out are about running processes, and
+/// the object store, which a copy does not use.
 const TABLES: [&str; 15] = [
     "messages",
     "deliveries",
@@ -38,7 +40,8 @@ const REVISION: &str = "profile_revision";
 const STEP: (usize, usize) = (64, 4 << 20);
 
 /// How long a copy that was cut off keeps the server from removing objects.
-const HOLD: Duration = Duration::from_secs(24 * 3600);
+const HOLD: Duration = Duration::from_secs(6 * 3600);
+const RENEWAL: Duration = Duration::from_secs(600);
 
 /// What a copy does about bodies that are damaged or missing in its source.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -79,8 +82,14 @@ impl Store {
         progress: impl Fn(u64, u64),
     ) -> Result<Copied> {
         let target = Database::open(target).await?;
-        let hold = Sql::new("INSERT INTO backups VALUES (?, ?)");
-        self.writer.run(hold.bind(self.run).bind(now + HOLD)).await?;
+        self.hold_objects(now).await?;
+        let renew = async {
+            for renewals in 1.. {
+                tokio::time::sleep(RENEWAL).await;
+                // If the hold lapses, the copy finds bodies missing and says so.
+                let _ = self.hold_objects(now + renewals * RENEWAL).await;
+            }
+        };
         let copied = async {
             let (mut from, mut to) = (self.database.snapshot().await?, target.snapshot().await?);
             let copy = Copy {
@@ -95,10 +104,32 @@ impl Store {
             to.discard().await;
             copied
         };
-        let copied = copied.await;
+        let copied = tokio::select! {
+            copied = copied => copied,
+            () = renew => Err(Error::Closed),
+        };
         target.close().await;
         self.writer.run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.run)).await?;
         copied
+    }
+
+    async fn hold_objects(&self, now: Timestamp) -> Result<()> {
+        let hold = Sql::new(
+            "INSERT INTO backups VALUES (?, ?) \
+             ON CONFLICT (id) DO UPDATE SET forget_at = excluded.forget_at",
+        );
+        self.writer.run(hold.bind(self.run).bind(now + HOLD)).await.map(drop)
+    }
+
+    /// One file that cannot be read must not cost the whole copy. S3 that is away must.
+    async fn object_or_nothing(&self, id: BodyId) -> Result<Bytes> {
+        match self.object(id).await {
+            Err(error) if self.objects.as_ref().is_some_and(Objects::is_local) => {
+                tracing::warn!(%error, "cannot read a body");
+                Ok(Bytes::new())
+            }
+            found => found.map(Option::unwrap_or_default),
+        }
     }
 }
 
@@ -143,8 +174,8 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
             if let (BODIES, [id, _, external @ Value::Integer(Some(1)), _]) =
                 (table, &mut values[..])
             {
-                let bytes = self.store.object(row.parse::<BodyId>(0)?).await?;
-                let bytes = vec![id.clone(), bytes.unwrap_or(Bytes::new()).into()];
+                let bytes = self.store.object_or_nothing(row.parse(0)?).await?;
+                let bytes = vec![id.clone(), bytes.into()];
                 *external = 0i64.into();
                 self.write(BODIES, vec![values]).await?;
                 self.write(BODY_BYTES, vec![bytes]).await?;
@@ -193,7 +224,8 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
 }
 
 fn all(table: &'static str) -> Sql {
-    Sql::new("SELECT * FROM ").then(table)
+    let but_the_swept = if table == BODIES { " WHERE checksum IS NOT NULL" } else { "" };
+    Sql::new("SELECT * FROM ").then(table).then(but_the_swept)
 }
 
 async fn count(connection: &mut Connection, table: &'static str) -> Result<u64> {
@@ -211,6 +243,9 @@ mod tests {
         let names = schema
             .lines()
             .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));
-        assert_eq!(names.collect::<Vec<_>>(), [&TABLES[..], &["nodes", "backups"]].concat());
+        assert_eq!(
+            names.collect::<Vec<_>>(),
+            [&TABLES[..], &["nodes", "backups", "object_folder"]].concat()
+        );
     }
 }

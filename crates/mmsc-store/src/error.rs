@@ -30,8 +30,6 @@ pub enum Error {
     Silent,
     #[error("it was made by a newer version of mmsc, and is left as it is")]
     Newer,
-    #[error("it is not a store of mmsc")]
-    NoStore,
     #[error("bodies are damaged or missing: {0}")]
     DamagedBodies(u64),
     #[error("that database is not empty")]

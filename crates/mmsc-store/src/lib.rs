@@ -30,13 +30,14 @@ use std::sync::Arc;
 pub use cleanup::Retention;
 pub use copy::{Copied, OnDamage};
 pub use error::{Error, Result};
-pub use location::Location;
+pub use location::{Location, create_private_folder};
 pub use mmbox::Scope;
 use mmsc_core::DeliveryRules;
 pub use objects::Bodies;
 pub use outbox::{Lease, Outcome};
 pub use profiles::{Clash, Holder, Import, Provision};
 pub use signals::Signals;
+pub use sql::Schema;
 
 use crate::objects::Objects;
 use crate::sql::{Database, Sql};
@@ -66,7 +67,9 @@ impl Store {
     /// Opens the store, and creates or migrates it if need be.
     pub async fn open(settings: Settings) -> Result<Self> {
         let database = Database::open(&settings.location).await?;
-        let objects = settings.bodies.map(Objects::open).transpose()?;
+        let folder = database.read(&Sql::new("SELECT name FROM object_folder")).await?;
+        let folder = folder.first().ok_or(Error::Damaged)?.get(0)?;
+        let objects = settings.bodies.map(|place| Objects::open(place, folder)).transpose()?;
         let signals = Arc::new(Signals::default());
         let writer =
             Writer::start(database.clone(), objects.clone(), signals.clone(), settings.rules);
@@ -80,12 +83,6 @@ impl Store {
             subscribers: subscribers::Cache::default(),
             short_messages: short_messages::Cache::default(),
         })
-    }
-
-    /// Like [`Store::open`], but it makes no store of an empty database, or of another program's.
-    pub async fn open_existing(settings: Settings) -> Result<Self> {
-        Database::expect_store(&settings.location).await?;
-        Self::open(settings).await
     }
 
     pub fn signals(&self) -> &Signals {

@@ -1,5 +1,5 @@
 use std::fmt;
-use std::fs::DirBuilder;
+use std::fs::{DirBuilder, File};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -68,11 +68,22 @@ impl fmt::Debug for Location {
 }
 
 /// Creates a folder that only our user can read, for it will hold people's messages.
-pub(crate) fn create_private_folder(path: &Path) -> Result<()> {
+pub fn create_private_folder(path: &Path) -> Result<()> {
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
     builder.recursive(true).create(path).map_err(|error| Error::Folder(path.into(), error.into()))
+}
+
+/// SQLite would let everyone read a new database. Its other files take this one's mode.
+pub(crate) fn create_private_file(path: &Path) -> Result<()> {
+    path.parent().map(create_private_folder).transpose()?;
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    // It is there already, or SQLite will say what is wrong.
+    let _ = options.write(true).create_new(true).open(path);
+    Ok(())
 }
 
 #[cfg(test)]

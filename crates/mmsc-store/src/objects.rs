@@ -56,7 +56,14 @@ pub(crate) struct Objects {
 }
 
 impl Objects {
-    pub(crate) fn open(place: Bodies) -> Result<Self> {
+    /// Opens this database's own `folder` in `place`.
+    pub(crate) fn open(place: Bodies, folder: &str) -> Result<Self> {
+        let place = match place {
+            Bodies::Folder(path) => Bodies::Folder(path.join(folder)),
+            Bodies::S3 { bucket, prefix } => {
+                Bodies::S3 { bucket, prefix: format!("{prefix}/{folder}") }
+            }
+        };
         let store: Arc<dyn ObjectStore> = match &place {
             Bodies::Folder(folder) => {
                 create_private_folder(folder)?;
@@ -87,6 +94,10 @@ impl Objects {
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             found => Ok(Some(found?.bytes().await?)),
         }
+    }
+
+    pub(crate) fn is_local(&self) -> bool {
+        matches!(self.place, Bodies::Folder(_))
     }
 
     pub(crate) fn list(&self, shard: &str) -> BoxStream<'static, object_store::Result<ObjectMeta>> {

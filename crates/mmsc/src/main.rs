@@ -11,6 +11,7 @@ mod roster;
 mod server;
 mod show;
 mod signals;
+mod storage;
 
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;

@@ -1,15 +1,14 @@
 //! Putting the server together, and taking it down.
 
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use mmsc_engine::Engine;
 use mmsc_http::{Acceptor, Budget, Certificate, Limits, Listener, Trust};
 use mmsc_mm1::Locations;
-use mmsc_store::{Location, Store};
 use tokio::net::UdpSocket;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -18,7 +17,7 @@ use url::Url;
 
 use crate::bearer::Workers;
 use crate::config::{Bearer, Config, Listen, bytes};
-use crate::partners;
+use crate::{partners, storage};
 
 /// How long the requests and pushes under way get to finish.
 const DRAIN: Duration = Duration::from_secs(10);
@@ -103,14 +102,15 @@ impl Server {
             .as_ref()
             .map(|listen| listeners.bind_http(listen))
             .transpose()?;
-        let (trust, store) = (trust(config)?, open_store(config).await?);
+        let (trust, only_server) = (trust(config)?, storage::claim(&config.store.location)?);
+        let store = storage::open_and_migrate(config).await?;
         store.join().await.context("cannot join the other nodes")?;
         let own_url = own_url(&config.mm1.listen, mm1.listener.address())?;
         let server = Self {
             listeners,
             locations: Locations::new(config.mm1.public_url.as_ref().unwrap_or(&own_url)),
             own_url,
-            _only_server: claim(&config.store.location)?,
+            _only_server: only_server,
             engine: Arc::new(
                 Engine::new(store, config.engine.clone())
                     .with_lookup(partners::lookup(config, &trust)?),
@@ -185,20 +185,6 @@ impl Server {
     }
 }
 
-pub(crate) async fn open_store(config: &Config) -> Result<Store> {
-    let store = Store::open(config.store.clone()).await;
-    store.with_context(|| format!("cannot open the store at {}", config.store.location))
-}
-
-/// A command that only looks must leave no database behind, which another user's server could
-/// then not open.
-pub(crate) async fn open_if_there(config: &Config) -> Result<Option<Store>> {
-    match &config.store.location {
-        Location::Sqlite(path) if !path.exists() => Ok(None),
-        _ => open_store(config).await.map(Some),
-    }
-}
-
 pub(crate) fn trust(config: &Config) -> Result<Trust> {
     Trust::load(config.trust.as_deref()).context("tls.trust")
 }
@@ -219,16 +205,4 @@ fn own_url(listen: &Listen, mut address: SocketAddr) -> Result<Url> {
     format!("{}://{address}", http_scheme(listen))
         .parse()
         .context("mm1.listen cannot be part of a URL")
-}
-
-/// Two servers on one SQLite file would not hear of each other's work. The lock ends with the
-/// process, however that ends.
-pub(crate) fn claim(location: &Location) -> Result<Option<File>> {
-    let Some(path) = location.beside("lock") else { return Ok(None) };
-    let file = File::create(&path).with_context(|| format!("cannot create {}", path.display()))?;
-    match file.try_lock() {
-        Ok(()) => Ok(Some(file)),
-        Err(TryLockError::WouldBlock) => bail!("another mmsc is serving {location}"),
-        Err(TryLockError::Error(error)) => bail!("cannot lock {}: {error}", path.display()),
-    }
 }

@@ -1,19 +1,23 @@
 //! Hostile and excess input on each listener, with the server's memory capped.
 
+use std::time::Duration;
+
 use mmsc_client::Draft;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
+use tokio::task::JoinSet;
 
 use crate::mm7::TO_BOB;
+use crate::radius;
 use crate::support::*;
 
-async fn capped() -> Server {
+async fn capped(more: &str) -> Server {
     let mut database = Database::create().await;
     let wrapper = ["env", "TOKIO_WORKER_THREADS=2", "prlimit", "--data=268435456", "--cpu=120"];
     database.wrapper = wrapper.map(Into::into).into();
     let config = "limits.connections = 1000\nsmtp.listen = '127.0.0.1:0'\nmm7.listen = '127.0.0.1:0'\n\
         [[vasp]]\nid = 'news'\npassword = 'hunter2'\nshort_codes = ['40404']";
-    Server::start_on(database, config)
+    Server::start_on(database, &format!("{more}\n{config}"))
 }
 
 /// From another address than that of the ordinary callers.
@@ -57,7 +61,7 @@ fn post(path: &str, length: usize) -> String {
 #[tokio::test]
 #[ignore = "needs prlimit and 10,000 open files"]
 async fn thousands_of_idle_and_half_sent_connections_shut_nobody_else_out() {
-    let (server, mut held) = (capped().await, Vec::new());
+    let (server, mut held) = (capped("").await, Vec::new());
     for (listener, limit, start, refusal) in [
         ("mm1", 1000, post("/", 5_000_000) + "a", "503"),
         ("mm7", 512, post("/mm7", 16_000_000) + "<", "503"),
@@ -79,7 +83,7 @@ async fn thousands_of_idle_and_half_sent_connections_shut_nobody_else_out() {
 #[tokio::test]
 #[ignore = "needs prlimit"]
 async fn lengths_depths_and_counts_past_the_limits_are_refused() {
-    let server = capped().await;
+    let server = capped("").await;
     let whole = |path, body: &[u8]| [post(path, body.len()).as_bytes(), body].concat();
     let mail = |text: String| {
         format!("EHLO a\r\nMAIL FROM:<>\r\nRCPT TO:<{BOB}@localhost>\r\nDATA\r\n{text}\r\n.\r\n")
@@ -138,4 +142,49 @@ async fn lengths_depths_and_counts_past_the_limits_are_refused() {
     }
     ordinary_traffic_goes_on(&server).await;
     assert_eq!(server.database.count("messages").await, 3);
+}
+
+#[tokio::test]
+#[ignore = "needs prlimit and 10,000 open files"]
+async fn connections_that_trickle_are_cut_off() {
+    let (server, mut tricklers) =
+        (capped("mm1.silence = '2s'\nsmtp.idle = '2s'").await, JoinSet::new());
+    let data = format!("EHLO a\r\nMAIL FROM:<>\r\nRCPT TO:<{BOB}@localhost>\r\nDATA\r\n");
+    let headers = || "GET / HTTP/1.1\r\nA: ".to_owned();
+    for (listener, start) in [
+        ("mm1", headers()),
+        ("mm1", post("/", 5_000_000)),
+        ("mm7", headers()),
+        ("mm7", post("/mm7", 5_000_000)),
+        ("admin", headers()),
+        ("smtp", "EHLO ".into()),
+        ("smtp", data),
+    ] {
+        for _ in 0..100 {
+            let mut stream = stranger(&server, listener, start.as_bytes()).await;
+            tricklers.spawn(async move {
+                while stream.write_all(b"a").await.is_ok() {
+                    tokio::time::sleep(Duration::from_millis(250)).await;
+                }
+            });
+        }
+    }
+    ordinary_traffic_goes_on(&server).await;
+    soon(tricklers.join_all()).await;
+}
+
+#[tokio::test]
+#[ignore = "needs prlimit"]
+async fn a_flood_of_bad_radius_packets_fills_neither_memory_nor_the_log() {
+    let server = capped("identity.radius = { listen = '127.0.0.1:0', secret = 'shared' }").await;
+    let socket = radius::connect(&server).await;
+    let lengths = [&b"\x04\x01\xFF\xFF"[..], b"\x04\x01\x00\x00", b"\x04\x01\x10\x00"];
+    for index in 0..30_000 {
+        let packet =
+            [lengths[index % 3], &vec![index as u8; [16, 4092, 60_000][index / 3 % 3]]].concat();
+        socket.send(&packet).await.unwrap();
+    }
+    ordinary_traffic_goes_on(&server).await;
+    assert_eq!(radius::holder_after(&server, radius::START, ALICE).await.unwrap(), ALICE);
+    assert!(server.log().matches("RADIUS").count() < 100);
 }

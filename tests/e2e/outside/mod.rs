@@ -4,6 +4,7 @@ mod corpus;
 mod corpus_mail;
 mod corpus_mm7;
 mod curl;
+mod debian;
 mod excess;
 mod faults;
 mod haproxy;

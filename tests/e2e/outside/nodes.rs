@@ -85,3 +85,9 @@ async fn the_work_of_a_dead_or_frozen_node_is_taken_over_long_before_its_lease_e
         second.logs("its work is taken over").await;
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and an S3 server"]
+async fn a_backup_under_load_takes_its_bodies_from_s3() {
+    crate::backup::back_up_under_load(&Bucket::create().await.config()).await;
+}

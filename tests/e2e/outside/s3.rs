@@ -1,5 +1,7 @@
 //! A bucket on the S3 server of the script, which asks for no signature.
 
+use crate::support::{element, http_client};
+
 pub(super) struct Bucket {
     name: String,
     client: reqwest::Client,
@@ -7,7 +9,7 @@ pub(super) struct Bucket {
 
 impl Bucket {
     pub(super) async fn create() -> Self {
-        let client = crate::support::http_client();
+        let client = http_client();
         let bucket = Self { name: format!("b{}", uuid::Uuid::now_v7().simple()), client };
         bucket.client.put(bucket.url()).send().await.unwrap().error_for_status().unwrap();
         bucket
@@ -25,8 +27,26 @@ impl Bucket {
         format!("store.bodies = '{}'", self.place())
     }
 
+    async fn listing(&self) -> String {
+        let listing = self.client.get(self.url() + "?max-keys=100000").send().await.unwrap();
+        listing.error_for_status().unwrap().text().await.unwrap()
+    }
+
     pub(super) async fn objects(&self) -> usize {
-        let listing = self.client.get(self.url()).send().await.unwrap().error_for_status().unwrap();
-        listing.text().await.unwrap().matches("<Key>").count()
+        self.listing().await.matches("<Key>").count()
+    }
+
+    /// Overwrites the objects of these sizes, of which there must be one.
+    pub(super) async fn damage(&self, sizes: std::ops::Range<usize>) {
+        let listing = self.listing().await;
+        let mut objects: Vec<_> = listing.split("<Contents>").skip(1).collect();
+        objects.retain(|object| sizes.contains(&element(object, "Size").parse().unwrap()));
+        assert!(!objects.is_empty());
+        for object in objects {
+            let put = self.client.put(format!("{}/{}", self.url(), element(object, "Key")));
+            let put =
+                put.header("Authorization", "AWS test:unsigned").header("Content-Type", "a/b");
+            put.body("cut").send().await.unwrap().error_for_status().unwrap();
+        }
     }
 }

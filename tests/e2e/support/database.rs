@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use mmsc_core::Policy;
-use mmsc_store::{Bodies, Location, Settings, Store};
+use mmsc_store::{Bodies, Settings, Store};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
@@ -43,9 +43,9 @@ impl Database {
 
     /// The store, in this process.
     pub(crate) async fn open(&self, policy: &Policy) -> Store {
-        let location: Location = self.url.parse().unwrap();
+        let location = self.url.parse().unwrap();
         let settings = Settings {
-            bodies: location.beside("bodies").map(Bodies::Folder),
+            bodies: Some(Bodies::Folder(self.folder().join("mmsc.db-bodies"))),
             location,
             rules: policy.delivery.clone(),
         };
@@ -77,11 +77,11 @@ impl Database {
         let list = |folder: PathBuf| {
             std::fs::read_dir(folder).into_iter().flatten().map(|e| e.unwrap().path())
         };
-        list(self.folder().join("mmsc.db-bodies")).flat_map(list).collect()
+        list(self.folder().join("mmsc.db-bodies")).flat_map(list).flat_map(list).collect()
     }
 
     pub(crate) async fn holds_no_body(&self) -> bool {
-        self.count("bodies").await + self.count("body_bytes").await == 0
+        self.count("bodies WHERE checksum IS NOT NULL").await + self.count("body_bytes").await == 0
             && self.body_files().is_empty()
     }
 }

@@ -7,10 +7,10 @@ use serde::de::DeserializeOwned;
 use sqlx::pool::PoolOptions;
 use sqlx::postgres::{PgConnectOptions, PgListener};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection as _, PgPool, SqlitePool};
+use sqlx::{ConnectOptions, Connection as _, PgConnection, PgPool, SqlitePool};
 
-use super::{Connection, Row, Sql};
-use crate::location::create_private_folder;
+use super::{Connection, Row, Sql, schema};
+use crate::location::create_private_file;
 use crate::{Error, Location, Result};
 
 const READERS: u32 = 4;
@@ -42,25 +42,8 @@ impl Database {
         }
     }
 
-    /// Fails unless a server has used this database. It changes nothing.
-    pub(crate) async fn expect_store(location: &Location) -> Result<()> {
-        let is_store = match location {
-            Location::Sqlite(path) => {
-                let mut open = SqliteConnectOptions::new().filename(path).connect().await?;
-                let table = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = 'outbox'");
-                let found = table.fetch_optional(&mut open).await?.is_some();
-                open.close().await.map(|()| found)?
-            }
-            Location::Postgres(options) => {
-                let table = sqlx::query_scalar("SELECT to_regclass('outbox') IS NOT NULL");
-                table.fetch_one(&mut options.connect().await?).await?
-            }
-        };
-        if is_store { Ok(()) } else { Err(Error::NoStore) }
-    }
-
     async fn open_sqlite(path: &Path) -> Result<Self> {
-        path.parent().map(create_private_folder).transpose()?;
+        create_private_file(path)?;
         let options = SqliteConnectOptions::new()
             .filename(path)
             .create_if_missing(true)
@@ -75,7 +58,7 @@ impl Database {
             pool.test_before_acquire(false).connect_lazy_with(options.clone())
         };
         let writer: SqlitePool = pool(1);
-        sqlx::migrate!("./migrations/sqlite").run(&writer).await?;
+        schema::SQLITE.run(&writer).await?;
         Ok(Self { readers: Pool::Sqlite(pool(READERS)), writer: Pool::Sqlite(writer) })
     }
 
@@ -87,11 +70,8 @@ impl Database {
             .clone()
             .statement_cache_capacity(PREPARED_STATEMENTS)
             .disable_statement_logging();
-        // A pool would retry, and then tell of a time-out instead of the cause.
-        let first = tokio::time::timeout(2 * PATIENCE, options.connect()).await;
-        let mut first = first.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
-        let migrator = sqlx::migrate!("./migrations/postgres");
-        migrator.run(&mut first).await?;
+        let mut first = connect_postgres(&options).await?;
+        schema::POSTGRES.run(&mut first).await?;
         first.close().await?;
 
         let pool = |size| {
@@ -161,6 +141,12 @@ impl Database {
             }
         }
     }
+}
+
+/// A pool would retry, and then tell of a time-out instead of the cause.
+pub(super) async fn connect_postgres(options: &PgConnectOptions) -> Result<PgConnection> {
+    let connected = tokio::time::timeout(2 * PATIENCE, options.connect()).await;
+    Ok(connected.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??)
 }
 
 impl Pool {

@@ -2,11 +2,13 @@
 
 mod connection;
 mod database;
+mod schema;
 
 use bytes::Bytes;
 pub(crate) use connection::{Connection, Row};
 pub(crate) use database::Database;
 use mmsc_core::{Address, BodyId, Fingerprint, JobId, MessageId, Msisdn, Timestamp, Token};
+pub use schema::Schema;
 use serde::Serialize;
 
 use crate::Result;

@@ -115,7 +115,7 @@ impl Findings {
 }
 
 async fn try_store(config: &Config) -> Result<Option<Store>> {
-    let store = server::open_if_there(config).await?;
+    let store = crate::storage::open_if_there(config).await?;
     match (&store, &config.store.location) {
         (Some(store), _) => {
             store.ping().await?;

@@ -67,7 +67,7 @@ async fn directory(config: &Config, address: &Address) -> Result<Directory> {
         })?;
         directory.listings.insert(number.clone(), listing);
     }
-    if let Some(store) = server::open_if_there(config).await? {
+    if let Some(store) = crate::storage::open_if_there(config).await? {
         directory.subscribers = store.subscribers(vec![number.clone()], mmsc_engine::now()).await?;
     }
     Ok(directory)

@@ -2,11 +2,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use mmsc_engine::now;
-use mmsc_store::{Copied, Location, OnDamage, Store};
+use mmsc_store::{Copied, Location, OnDamage, Schema, Store};
 
 use crate::config::Config;
-use crate::server::claim;
 use crate::show::{progress, say};
+use crate::storage;
 
 /// Back the store up, or move it to PostgreSQL
 #[derive(clap::Args)]
@@ -33,12 +33,14 @@ enum Action {
 impl StoreCommand {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let source = &config.store.location;
-        let is_missing = matches!(source, Location::Sqlite(path) if !path.exists());
-        ensure!(!is_missing, "there is no store at {source}");
-        let store = Store::open_existing(config.store.clone()).await;
-        let store = store.with_context(|| format!("cannot open the store at {source}"))?;
-        let copied = match &self.action {
-            Action::Backup { file } => back_up(&store, file).await,
+        let is_store = storage::schema(config).await? != Schema::Absent;
+        ensure!(is_store, "there is no store of mmsc at {source}");
+        let (store, copied);
+        match &self.action {
+            Action::Backup { file } => {
+                store = storage::open(config).await?;
+                copied = back_up(&store, file).await;
+            }
             Action::Copy { to, despite_damage } => {
                 let target: Location = to.parse().context("--to")?;
                 ensure!(
@@ -46,13 +48,15 @@ impl StoreCommand {
                     "only SQLite is copied; make a backup of {source}, and copy that"
                 );
                 // What a server confirmed during the copy would be left behind.
-                let _no_server = claim(source).context("stop the server before the copy")?;
+                let _no_server =
+                    storage::claim(source).context("stop the server before the copy")?;
                 let on_damage = if *despite_damage { OnDamage::Count } else { OnDamage::Refuse };
-                copy(&store, &target, on_damage)
+                store = storage::open_and_migrate(config).await?;
+                copied = copy(&store, &target, on_damage)
                     .await
-                    .with_context(|| format!("nothing is copied to {target}"))
+                    .with_context(|| format!("nothing is copied to {target}"));
             }
-        };
+        }
         store.close().await;
         let Copied { messages, bodies, rows, damaged_bodies } = copied?;
         say!("Copied and checked. Messages: {messages}. Bodies: {bodies}. Rows in all: {rows}.")?;

@@ -9,8 +9,8 @@ use mmsc_store::{Clash, Holder, Import, Store};
 
 use crate::config::Config;
 use crate::roster::{self, Column};
-use crate::server::open_store;
 use crate::show::{complain, progress, say};
+use crate::storage;
 
 const AT_ONCE: usize = 1024;
 
@@ -60,7 +60,7 @@ enum Action {
 
 impl Subscribers {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
-        let (store, plan) = (open_store(config).await?, config.engine.policy.number_plan);
+        let (store, plan) = (storage::open(config).await?, config.engine.policy.number_plan);
         let result = match self.action {
             Action::Import { file, dry_run } => import(&store, &file, plan, dry_run)
                 .await

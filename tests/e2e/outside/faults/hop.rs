@@ -31,9 +31,16 @@ impl Hop {
                 let (mut changes, target) = (changes.clone(), target.clone());
                 tokio::spawn(async move {
                     let condition = *changes.borrow_and_update();
+                    let is_cut = async {
+                        while changes.changed().await.is_ok()
+                            && matches!(*changes.borrow(), Condition::Good)
+                        {
+                        }
+                    };
+                    // A slow connection lives to bring its answer, however late.
                     tokio::select! {
                         _ = carry(near, target, condition) => {}
-                        _ = changes.changed() => {}
+                        () = is_cut, if !matches!(condition, Condition::Slow) => {}
                     }
                 });
             }
@@ -41,7 +48,7 @@ impl Hop {
         Self { address, condition }
     }
 
-    /// Open connections are cut, wherever they are.
+    /// A fault cuts the open connections, wherever they are.
     pub(super) fn set(&self, condition: Condition) {
         self.condition.send_replace(condition);
     }
@@ -49,7 +56,7 @@ impl Hop {
 
 async fn carry(mut near: TcpStream, target: String, condition: Condition) -> std::io::Result<()> {
     match condition {
-        Condition::Down => return Ok(()),
+        Condition::Down => return socket2::SockRef::from(&near).set_linger(Some(Duration::ZERO)),
         Condition::Nonsense => return near.write_all(b"\xFF\x00 200 250 what\r\n\r\n<a").await,
         Condition::Slow => tokio::time::sleep(Duration::from_secs(3)).await,
         Condition::Good => {}

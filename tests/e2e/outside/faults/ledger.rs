@@ -4,14 +4,15 @@ use std::collections::{HashMap, HashSet};
 
 pub(super) const MEDIA_TYPE: &str = "application/x-ledger";
 
-/// Messages with these numbers get their stored body damaged, which is found by its size.
+/// Messages with these numbers get their stored body damaged, which is found by its size. The
+/// odd ones are too large for a row.
 pub(super) const DOOMED: std::ops::RangeFrom<u64> = 1 << 40..;
-pub(super) const DOOMED_SIZE: usize = 77_000;
+pub(super) const DOOMED_SIZES: [usize; 2] = [77_000, 177_000];
 
 /// The content of a message. It starts with its number, and one in 50 is too large for a row.
 pub(super) fn payload(number: u64) -> Vec<u8> {
     let size = match number {
-        _ if DOOMED.contains(&number) => DOOMED_SIZE,
+        _ if DOOMED.contains(&number) => DOOMED_SIZES[number as usize % 2],
         _ if number.is_multiple_of(50) => 110_000,
         _ => 500 + number as usize * 37 % 4000,
     };

@@ -20,7 +20,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use site::{Fault, Site};
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 use world::World;
 
 use super::s3::Bucket;
@@ -30,6 +30,8 @@ const SENDERS: usize = 24;
 
 /// Senders wait while so many confirmed messages have not arrived.
 const BACKLOG: usize = 3000;
+
+const HALF_A_LEASE: Duration = Duration::from_secs(30);
 
 /// Past the longest life of a message.
 const EIGHT_DAYS: i64 = 8 * 24 * 60;
@@ -60,7 +62,8 @@ async fn run(database: Database, bucket: Option<Bucket>) {
         [Fault::Freeze, Fault::Storage, Fault::Links, Fault::DamagedBody, Fault::ClockStep];
     let mut faults =
         [others.repeat(kills.div_ceil(40) as usize), vec![Fault::Kill; kills as usize]].concat();
-    faults.shuffle(&mut random);
+    // A kill comes last, for the audit looks at what it leaves.
+    faults.split_last_mut().unwrap().1.shuffle(&mut random);
 
     let (next, end) = (Arc::new(AtomicU64::new(1)), Arc::new(AtomicU64::new(u64::MAX)));
     let load: JoinSet<_> =
@@ -74,12 +77,11 @@ async fn run(database: Database, bucket: Option<Bucket>) {
         *suffered.entry(fault).or_default() += 1;
     }
     end.store(0, Ordering::SeqCst);
-    site.set_clock(60);
     soon(load.join_all()).await;
-    audit(&world, &site).await;
+    let swept = audit(&world, &site).await;
     let ledger = world.ledger();
     println!(
-        "seed {seed}, {:.0?}: {suffered:?}; confirmed {}, delivered {}, reported as failed {}, repeats {}",
+        "seed {seed}, {:.0?}: {suffered:?}; confirmed {}, delivered {}, reported as failed {}, repeats {}, swept {swept}",
         start.elapsed(),
         ledger.confirmed.len(),
         ledger.delivered.len(),
@@ -99,7 +101,14 @@ async fn keep_sending(world: Arc<World>, next: Arc<AtomicU64>, end: Arc<AtomicU6
     }
 }
 
-async fn audit(world: &World, site: &Site) {
+/// Gives the number of objects that were left for the sweep.
+async fn audit(world: &World, site: &Site) -> usize {
+    let database = &site.nodes[0].database;
+    let idle = async || database.count("outbox WHERE leased_until > 0").await == 0;
+    let taken_over = timeout(HALF_A_LEASE, eventually("no job is leased", idle)).await;
+    assert!(taken_over.is_ok(), "a dead node's jobs wait for their leases to run out");
+    // What failed may wait for ten minutes.
+    site.set_clock(25);
     let all_arrive = async |is_awaited: fn(&u64) -> bool| {
         let awaited =
             || world.ledger().outstanding().into_iter().filter(|(number, _)| is_awaited(number));
@@ -118,8 +127,12 @@ async fn audit(world: &World, site: &Site) {
     all_arrive(|_| true).await;
     assert_eq!(world.ledger().violations, [""; 0]);
 
-    let database = &site.nodes[0].database;
-    eventually("no body has a row", async || database.count("bodies").await == 0).await;
+    let rows = async || database.count("bodies WHERE checksum IS NOT NULL").await;
+    eventually("no body has a row", async || rows().await == 0).await;
+    let swept = match &site.bucket {
+        Some(bucket) => bucket.objects().await,
+        None => database.body_files().len(),
+    };
     // A server sweeps one folder a minute for what crashes left. This is all of them at once.
     let location: Location = database.url.parse().unwrap();
     let bucket = site.bucket.as_ref().map(|bucket| bucket.place().parse().unwrap());
@@ -138,4 +151,5 @@ async fn audit(world: &World, site: &Site) {
         assert_eq!(bucket.objects().await, 0);
     }
     assert!(site.nodes.iter().all(|node| !node.log().contains("panicked")));
+    swept
 }

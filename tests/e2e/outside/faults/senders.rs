@@ -5,6 +5,7 @@ use std::sync::Arc;
 use base64::prelude::*;
 use mmsc_client::{Attachment, Draft};
 use mmsc_pdu::{ContentType, Header};
+use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
@@ -14,9 +15,9 @@ use crate::mm7::TO_BOB;
 use crate::support::*;
 
 pub(super) async fn send(world: &World, number: u64) {
-    let id = match number % 7 {
+    let id = match number % 9 {
         _ if DOOMED.contains(&number) => by_handset(world, number, BOB).await,
-        0 => by_handset(world, number, BOB).await,
+        0 | 7 => by_handset(world, number, BOB).await,
         1 => by_handset(world, number, "zoe@mail.example").await,
         2 => by_handset(world, number, "+447700900123").await,
         3 => by_handset(world, number, "40404").await,
@@ -29,6 +30,7 @@ pub(super) async fn send(world: &World, number: u64) {
             );
             by_smtp(world, number, &fields).await
         }
+        6 => by_json(world, number).await,
         _ => by_provider(world, number).await,
     };
     world.ledger().confirmed.insert(number, id);
@@ -92,6 +94,22 @@ async fn by_provider(world: &World, number: u64) -> String {
         let request = request.header("Content-Type", "multipart/related; boundary=outer");
         let answer = request.body(body.clone()).send().await.ok()?.error_for_status().ok()?;
         Some(element(&answer.text().await.ok()?, "MessageID"))
+    };
+    world.insist(attempt).await
+}
+
+async fn by_json(world: &World, number: u64) -> String {
+    let media =
+        json!({"content_type": MEDIA_TYPE, "data": BASE64_STANDARD.encode(payload(number))});
+    let body = &json!({"to": BOB, "media": [media], "delivery_report": true}).to_string();
+    let attempt = |node: Arc<Doors>| async move {
+        let request =
+            world.http.post(format!("{}/v1/messages", node.mm7)).basic_auth(NEWS.0, Some(NEWS.1));
+        let request =
+            request.header("Content-Type", "application/json").header("Idempotency-Key", number);
+        let answer = request.body(body.clone()).send().await.ok()?.error_for_status().ok()?;
+        let answer: serde_json::Value = serde_json::from_slice(&answer.bytes().await.ok()?).ok()?;
+        Some(answer["id"].as_str()?.into())
     };
     world.insist(attempt).await
 }

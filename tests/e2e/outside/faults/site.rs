@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 use tokio::time::sleep;
 
 use super::hop::{Condition, Hop};
-use super::ledger::{DOOMED, DOOMED_SIZE};
+use super::ledger::{DOOMED, DOOMED_SIZES};
 use super::world::{Doors, World};
 use super::{recipients, senders};
 use crate::outside::s3::Bucket;
@@ -114,16 +114,33 @@ impl Site {
                 }
                 self.hops.iter().for_each(|hop| hop.set(Condition::Good));
             }
-            Fault::DamagedBody => {
-                soon(senders::send(&self.world, self.doomed.next().unwrap())).await;
-                let cut = format!(
-                    "UPDATE body_bytes SET bytes = substr(bytes, 1, 70000) \
-                     WHERE length(bytes) BETWEEN {DOOMED_SIZE} - 100 AND {DOOMED_SIZE} + 1000 RETURNING length(bytes) + CAST(0 AS BIGINT)"
-                );
-                assert_eq!(node.database.query(&cut).await, Some(70_000));
-            }
+            Fault::DamagedBody => self.damage_bodies().await,
             Fault::ClockStep => self.set_clock(random.random_range(-10..=10)),
         }
+    }
+
+    /// Cuts short one body in a row, and one in the object store.
+    async fn damage_bodies(&mut self) {
+        for number in self.doomed.by_ref().take(2) {
+            soon(senders::send(&self.world, number)).await;
+        }
+        let [small, large] = DOOMED_SIZES.map(|size| size - 100..size + 1000);
+        let cut = format!(
+            "UPDATE body_bytes SET bytes = substr(bytes, 1, 70000) \
+             WHERE length(bytes) BETWEEN {} AND {} RETURNING length(bytes) + CAST(0 AS BIGINT)",
+            small.start, small.end
+        );
+        let database = &self.nodes[0].database;
+        assert_eq!(database.query(&cut).await, Some(70_000));
+        if let Some(bucket) = &self.bucket {
+            return bucket.damage(large).await;
+        }
+        let mut files = database.body_files();
+        files.retain(|file| {
+            file.metadata().is_ok_and(|file| large.contains(&(file.len() as usize)))
+        });
+        assert!(!files.is_empty());
+        files.iter().for_each(|file| std::fs::write(file, "cut").unwrap());
     }
 }
 

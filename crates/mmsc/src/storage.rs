@@ -1,0 +1,53 @@
+//! Opening the store, as its server or beside it.
+
+use std::fs::{File, TryLockError};
+
+use anyhow::{Context, Result, bail, ensure};
+use mmsc_store::{Location, Schema, Store, create_private_folder};
+
+use crate::config::Config;
+
+fn cannot_open(config: &Config) -> String {
+    format!("cannot open the store at {}", config.store.location)
+}
+
+pub(crate) async fn schema(config: &Config) -> Result<Schema> {
+    Schema::at(&config.store.location).await.with_context(|| cannot_open(config))
+}
+
+pub(crate) async fn open_and_migrate(config: &Config) -> Result<Store> {
+    Store::open(config.store.clone()).await.with_context(|| cannot_open(config))
+}
+
+/// For a command that may run beside a server, which may be an older one.
+pub(crate) async fn open(config: &Config) -> Result<Store> {
+    ensure!(
+        schema(config).await? != Schema::Older,
+        "{}: it is an older version's; use that version, or let `mmsc serve` migrate it",
+        cannot_open(config)
+    );
+    open_and_migrate(config).await
+}
+
+/// A command that only looks must leave no database behind, which another user's server could
+/// then not open.
+pub(crate) async fn open_if_there(config: &Config) -> Result<Option<Store>> {
+    match &config.store.location {
+        Location::Sqlite(path) if !path.exists() => Ok(None),
+        _ => open(config).await.map(Some),
+    }
+}
+
+/// Two servers on one SQLite file would not hear of each other's work. The lock ends with the
+/// process, however that ends.
+pub(crate) fn claim(location: &Location) -> Result<Option<File>> {
+    let Some(path) = location.beside("lock") else { return Ok(None) };
+    let folder = path.parent().map(create_private_folder).transpose();
+    folder.with_context(|| format!("cannot open the store at {location}"))?;
+    let file = File::create(&path).with_context(|| format!("cannot create {}", path.display()))?;
+    match file.try_lock() {
+        Ok(()) => Ok(Some(file)),
+        Err(TryLockError::WouldBlock) => bail!("another mmsc is serving {location}"),
+        Err(TryLockError::Error(error)) => bail!("cannot lock {}: {error}", path.display()),
+    }
+}
