@@ -46,7 +46,7 @@ pub fn converse(address: SocketAddr, bytes: &[u8], then: Option<Shutdown>) {
 async fn engine() -> Arc<Engine> {
     let mut policy = Policy::default();
     let (name, domain) = ("far".parse().unwrap(), "far.example".parse().unwrap());
-    let peer = Peer { name, domain, message_size: None, hiding: Hiding::Trust };
+    let peer = Peer { name, domain, message_size: None, adapts: false, hiding: Hiding::Trust };
     policy.routing.prefixes.insert("+44".parse().unwrap(), Owner::Peer(peer.name.clone()));
     policy.routing.peers.push(peer);
     (policy.routing.rest, policy.routing.transit) = (Some(Owner::We), true);

@@ -1,6 +1,7 @@
 //! A RADIUS packet, as it is and as the attributes of one that is rightly signed.
 #![no_main]
 
+use std::io::ErrorKind;
 use std::net::UdpSocket;
 
 use md5::{Digest, Md5};
@@ -21,6 +22,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let mut answer = [0; 4096];
     while answer[1] != 2 {
-        socket.recv(&mut answer).unwrap();
+        // libFuzzer's timer interrupts the wait.
+        if let Err(error) = socket.recv(&mut answer) {
+            assert_eq!(error.kind(), ErrorKind::Interrupted);
+        }
     }
 });

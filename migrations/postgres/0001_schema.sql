@@ -3,18 +3,23 @@
 CREATE TABLE messages (
     id         TEXT COLLATE "C" PRIMARY KEY,
     foreign_id TEXT COLLATE "C" NOT NULL,
+    originator TEXT COLLATE "C" NOT NULL,
     record     TEXT NOT NULL
 );
+CREATE INDEX messages_by_originator ON messages (originator, id);
 CREATE INDEX messages_by_foreign_id ON messages (foreign_id) WHERE foreign_id <> '';
 
 CREATE TABLE deliveries (
     token      TEXT COLLATE "C" PRIMARY KEY,
     message_id TEXT COLLATE "C" NOT NULL,
     recipient  TEXT COLLATE "C" NOT NULL,
+    stage      TEXT COLLATE "C" NOT NULL,
     due        BIGINT,
     record     TEXT NOT NULL
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
+CREATE INDEX deliveries_by_recipient ON deliveries (recipient, message_id);
+CREATE INDEX deliveries_by_stage ON deliveries (stage, message_id);
 CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 
 CREATE TABLE bodies (
@@ -38,12 +43,13 @@ CREATE TABLE outbox (
     address      TEXT COLLATE "C" NOT NULL,
     priority     BIGINT NOT NULL,
     due          BIGINT NOT NULL,
+    queued_at    BIGINT NOT NULL,
     failures     BIGINT NOT NULL DEFAULT 0,
     leased_by    BIGINT NOT NULL DEFAULT 0,
     leased_until BIGINT NOT NULL DEFAULT 0,
     record       TEXT NOT NULL
 );
-CREATE INDEX outbox_by_link ON outbox (link, priority, due);
+CREATE INDEX outbox_by_link ON outbox (link, priority, due, queued_at);
 CREATE INDEX outbox_by_address ON outbox (address, due);
 
 CREATE TABLE receipts (
@@ -119,6 +125,24 @@ CREATE TABLE short_messages (
 );
 CREATE INDEX short_messages_by_age ON short_messages (at);
 
+CREATE TABLE refusals (
+    id      TEXT COLLATE "C" NOT NULL,
+    address TEXT COLLATE "C" NOT NULL,
+    record  TEXT NOT NULL,
+    PRIMARY KEY (address, id)
+);
+CREATE INDEX refusals_by_id ON refusals (id);
+
+CREATE TABLE charges (
+    id     TEXT COLLATE "C" PRIMARY KEY,
+    record TEXT NOT NULL
+);
+
+CREATE TABLE charge_files (
+    name   TEXT COLLATE "C" PRIMARY KEY,
+    counts BIGINT NOT NULL
+);
+
 CREATE TABLE nodes (
     id   BIGINT PRIMARY KEY,
     beat BIGINT NOT NULL
@@ -133,3 +157,8 @@ CREATE TABLE object_folder (
     name TEXT COLLATE "C" NOT NULL
 );
 INSERT INTO object_folder VALUES (substr(md5(random()::text), 1, 16));
+
+CREATE TABLE secret (
+    value TEXT COLLATE "C" NOT NULL
+);
+INSERT INTO secret VALUES (gen_random_uuid()::text);

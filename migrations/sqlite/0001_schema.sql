@@ -5,19 +5,24 @@ CREATE TABLE messages (
     id         TEXT PRIMARY KEY,
     -- The ID that recipients know it by, if that is another. Else it is empty.
     foreign_id TEXT NOT NULL,
+    originator TEXT NOT NULL,
     record     TEXT NOT NULL
 );
+CREATE INDEX messages_by_originator ON messages (originator, id);
 CREATE INDEX messages_by_foreign_id ON messages (foreign_id) WHERE foreign_id <> '';
 
 CREATE TABLE deliveries (
     token      TEXT PRIMARY KEY,
     message_id TEXT NOT NULL,
     recipient  TEXT NOT NULL,
+    stage      TEXT NOT NULL,
     -- The next timer. NULL once the delivery is history.
     due        INTEGER,
     record     TEXT NOT NULL
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
+CREATE INDEX deliveries_by_recipient ON deliveries (recipient, message_id);
+CREATE INDEX deliveries_by_stage ON deliveries (stage, message_id);
 CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 
 CREATE TABLE bodies (
@@ -44,12 +49,13 @@ CREATE TABLE outbox (
     -- 0 is the most urgent.
     priority     INTEGER NOT NULL,
     due          INTEGER NOT NULL,
+    queued_at    INTEGER NOT NULL,
     failures     INTEGER NOT NULL DEFAULT 0,
     leased_by    INTEGER NOT NULL DEFAULT 0,
     leased_until INTEGER NOT NULL DEFAULT 0,
     record       TEXT NOT NULL
 );
-CREATE INDEX outbox_by_link ON outbox (link, priority, due);
+CREATE INDEX outbox_by_link ON outbox (link, priority, due, queued_at);
 CREATE INDEX outbox_by_address ON outbox (address, due);
 
 -- The first answer to each request, for its retries.
@@ -133,6 +139,27 @@ CREATE TABLE short_messages (
 ) WITHOUT ROWID;
 CREATE INDEX short_messages_by_age ON short_messages (at);
 
+-- A refused submission has a row for each of its parties, and one with an empty address.
+CREATE TABLE refusals (
+    id      TEXT NOT NULL,
+    address TEXT NOT NULL,
+    record  TEXT NOT NULL,
+    PRIMARY KEY (address, id)
+);
+CREATE INDEX refusals_by_id ON refusals (id);
+
+-- The charging records that are in no file yet. A row has a list of them.
+CREATE TABLE charges (
+    id     TEXT PRIMARY KEY,
+    record TEXT NOT NULL
+);
+
+-- Whether a file of charging records counts, until it has its final name.
+CREATE TABLE charge_files (
+    name   TEXT PRIMARY KEY,
+    counts INTEGER NOT NULL
+);
+
 -- The servers that are alive, on PostgreSQL. The ID is the one in outbox.leased_by.
 CREATE TABLE nodes (
     id   INTEGER PRIMARY KEY,
@@ -150,3 +177,9 @@ CREATE TABLE object_folder (
     name TEXT NOT NULL
 );
 INSERT INTO object_folder VALUES (lower(hex(randomblob(8))));
+
+-- One row: a secret that all nodes share, and no configuration file shows.
+CREATE TABLE secret (
+    value TEXT NOT NULL
+);
+INSERT INTO secret VALUES (hex(randomblob(16)));

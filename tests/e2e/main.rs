@@ -3,12 +3,16 @@
 //! They run on SQLite, or on the PostgreSQL that `MMSC_TEST_POSTGRES` names.
 #![cfg(test)]
 
+mod adaptation;
+mod admin;
 mod backup;
 mod bearer;
 mod campaign;
 mod cancel;
+mod charging;
 mod check;
 mod commands;
+mod console;
 mod delivery;
 mod forward;
 mod gateways;
@@ -28,6 +32,7 @@ mod mmbox;
 mod notification;
 mod operators;
 mod outside;
+mod pickup;
 mod radius;
 mod read;
 mod reply;

@@ -123,7 +123,7 @@ async fn cleaning_up_keeps_what_is_young_or_still_under_way() {
     fixture.accept(&numbers.iter().map(String::as_str).collect::<Vec<_>>(), 10).await;
     fixture.reject(&fixture.accept(&[BOB], 10).await.deliveries[0]).await;
     let left_after = async |days: u32| {
-        let retention = Retention { history: 3 * DAY, jobs: 7 * DAY };
+        let retention = Retention { refusals: DAY, history: 3 * DAY, jobs: 7 * DAY };
         fixture.store.clean_up(retention, NOW + days * DAY).await.unwrap();
         let count = |table| fixture.database.count(table);
         [
@@ -174,7 +174,7 @@ async fn a_body_that_was_swept_before_its_commit_is_not_confirmed() {
     assert!(fixture.database.holds_no_body().await);
     assert!(fixture.store(&plan).await.is_err());
     assert_eq!(fixture.database.count("messages").await, 0);
-    let retention = Retention { history: DAY, jobs: DAY };
+    let retention = Retention { refusals: DAY, history: DAY, jobs: DAY };
     fixture.store.clean_up(retention, NOW + 31 * DAY).await.unwrap();
     assert_eq!(fixture.database.count("bodies").await, 0);
 }

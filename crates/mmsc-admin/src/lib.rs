@@ -1,31 +1,68 @@
-//! The operator's interface: the health checks.
+//! The operator's interface: health checks, metrics, the API and the console.
+//!
+//! `service` has what the operator can do, and `api` and `console` are two ways to ask for it.
 //!
 //! Internal to mmsc: this API may change in any release.
 
+mod access;
+mod api;
+mod console;
+mod problem;
+mod service;
+mod trend;
+
 use std::sync::Arc;
 
+pub use access::Access;
 use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::routing::get;
 use mmsc_engine::Engine;
+use mmsc_http::{Budget, Pace};
 use tokio_util::sync::CancellationToken;
+use trend::Trend;
 
-#[derive(Clone)]
+/// The target of the log lines that say what an operator has done or seen. No level hides them.
+pub const AUDIT: &str = "mmsc::audit";
+
+pub struct Settings {
+    pub access: Access,
+    pub show_content: bool,
+    /// Whether the listener speaks TLS.
+    pub is_secure: bool,
+    /// What a phone's user enters as the MMSC.
+    pub mmsc_url: String,
+    pub message_size: usize,
+    pub pace: Pace,
+    pub budget: Budget,
+}
+
 struct Admin {
     engine: Arc<Engine>,
+    settings: Settings,
+    trend: Trend,
     draining: CancellationToken,
 }
 
+type Shared = State<Arc<Admin>>;
+
 /// Serve this only once every listener is bound, since answering "ready" implies it.
-pub fn router(engine: Arc<Engine>, draining: CancellationToken) -> Router {
+pub fn router(engine: Arc<Engine>, settings: Settings, draining: CancellationToken) -> Router {
+    let trend = Trend::follow(engine.clone(), draining.clone());
+    let admin = Arc::new(Admin { engine, settings, trend, draining });
     Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
-        .with_state(Admin { engine, draining })
+        .merge(api::router(&admin))
+        .merge(console::router(&admin))
+        .layer(axum::middleware::map_response(async |response| {
+            mmsc_web::secured(response, console::POLICY)
+        }))
+        .with_state(admin)
 }
 
-async fn ready(State(admin): State<Admin>) -> (StatusCode, &'static str) {
+async fn ready(State(admin): Shared) -> (StatusCode, &'static str) {
     if admin.draining.is_cancelled() {
         return (StatusCode::SERVICE_UNAVAILABLE, "stopping\n");
     }

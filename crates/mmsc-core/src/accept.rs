@@ -88,7 +88,15 @@ impl Policy {
             (head.delivery_report, head.read_report) = (false, false);
         }
         let id = MessageId::generate(now, &self.domain);
-        let mut message = Message { id, received_at: now, deliver_at, expires_at, head, body };
+        let mut message = Message {
+            id,
+            received_at: now,
+            deliver_at,
+            expires_at,
+            via: (&origin).into(),
+            head,
+            body,
+        };
         message.head.offer = reply_charging.map(|asked| self.offer(asked, &message)).transpose()?;
         let message = Arc::new(message);
 

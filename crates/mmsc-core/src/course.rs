@@ -15,6 +15,9 @@ pub struct Course {
     pub(crate) manual: Option<String>,
     pub(crate) auto_store: Option<Quota>,
     pub(crate) is_bulk: bool,
+    pub(crate) link_at: Option<Timestamp>,
+    /// The size to announce, if the message will be shrunk.
+    pub(crate) size: Option<u64>,
 }
 
 impl Policy {
@@ -29,6 +32,9 @@ impl Policy {
         let (subscriber, is_ours) =
             (directory.subscriber(to), route.as_ref().is_ok_and(Destination::is_handset));
         let settings = subscriber.settings();
+        let needs_page = is_ours && settings.no_mms && self.pickup.can_text;
+        let route =
+            if needs_page && message.is_protected() { Err(Unroutable::Protected) } else { route };
         let stores =
             is_ours && self.services.mmbox && settings.auto_store.unwrap_or(self.auto_store);
         Course {
@@ -39,6 +45,9 @@ impl Policy {
             manual: self.reason_for_manual(message, settings),
             auto_store: stores.then(|| settings.quota(self.quota)),
             is_bulk: false,
+            link_at: self.time_of_link(message, settings).filter(|_| is_ours),
+            size: Some(self.adapted_size)
+                .filter(|&size| message.size() > size && message.is_adaptable()),
         }
     }
 
@@ -74,10 +83,14 @@ impl Policy {
         let (hiding, limit) = match &destination {
             Destination::Mailbox(_) if message.is_protected() => return Err(Unroutable::Protected),
             Destination::Mailbox(_) => (self.routing.mail, None),
-            Destination::Peer { name, .. } => self
-                .routing
-                .peer(name)
-                .map_or((None, None), |peer| (Some(peer.hiding), peer.message_size)),
+            Destination::Peer { name, .. } => {
+                self.routing.peer(name).map_or((None, None), |peer| {
+                    (
+                        Some(peer.hiding),
+                        peer.message_size.filter(|_| !(peer.adapts && message.is_adaptable())),
+                    )
+                })
+            }
             _ => (None, None),
         };
         if hiding == Some(Hiding::Refuse) && message.head.shown_originator().is_none() {

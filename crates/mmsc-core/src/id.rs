@@ -132,7 +132,15 @@ impl Token {
         let mut bits: [u8; 18] = rand::random();
         let time = now.millis() << 6 | i64::from(bits[5] & 0x3F);
         bits[..6].copy_from_slice(&time.to_be_bytes()[2..]);
-        Self(SORTED_BASE64.encode(bits))
+        Self::of_octets(bits)
+    }
+
+    pub(crate) fn of_octets(octets: [u8; 18]) -> Self {
+        Self(SORTED_BASE64.encode(octets))
+    }
+
+    pub(crate) fn octets(&self) -> Vec<u8> {
+        SORTED_BASE64.decode(&self.0).unwrap_or_default()
     }
 
     /// Takes text that has the shape of a token.

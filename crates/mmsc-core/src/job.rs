@@ -33,6 +33,8 @@ pub struct Job {
 #[serde(rename_all = "snake_case")]
 pub enum Task {
     Notify(Notice),
+    /// Sends a text with the link to the message.
+    Invite(Notice),
     Report(Report),
     ReadReport(ReadReport),
     /// Asks a handset to drop a message that it has retrieved.
@@ -95,6 +97,9 @@ pub enum Handover {
 pub struct Notice {
     pub version: MmsVersion,
     pub lifetime_seconds: u64,
+    /// In place of the message's own size, for which a handset might turn it down unseen.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub size: Option<u64>,
     /// The message has gone into the recipient's MMBox.
     #[serde(default, skip_serializing_if = "is_default")]
     pub stored: bool,
@@ -138,7 +143,7 @@ impl Job {
 
     pub fn kind(&self) -> JobKind {
         match &self.task {
-            Task::Notify(_) => JobKind::Notify,
+            Task::Notify(_) | Task::Invite(_) => JobKind::Notify,
             Task::Report(report) | Task::Bounce(report) => JobKind::Report(report.status),
             Task::ReadReport(_) => JobKind::ReadReport,
             Task::Recall => JobKind::Recall,

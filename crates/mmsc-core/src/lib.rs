@@ -6,6 +6,7 @@
 mod accept;
 mod address;
 mod campaign;
+mod charge;
 mod course;
 mod credential;
 mod delivery;
@@ -16,6 +17,7 @@ mod job;
 mod message;
 mod mmbox;
 mod named;
+mod pickup;
 mod policy;
 mod provider;
 mod reply;
@@ -26,14 +28,16 @@ mod submission;
 mod subscriber;
 pub mod text;
 mod time;
+mod via;
 
 pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
 pub use campaign::{BATCH_SIZE, Batch};
+pub use charge::{Charge, Chargeable, Payer, Terms};
 pub use course::Course;
 pub use credential::{Network, SecretHash};
 pub use delivery::{
-    Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State, Timeline,
+    Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, Stage, State, Timeline,
 };
 pub use destination::{Destination, LinkId, PartnerName};
 pub use forward::{History, PreviousSender};
@@ -47,6 +51,7 @@ pub use mmbox::{
     Criteria, Entry, EntryKind, Filing, FlagChange, MmState, NotStored, Quota, Selection, Totals,
 };
 pub use named::Named;
+pub use pickup::{PageSecret, PickupRules};
 pub use policy::{ManualRetrieval, Policy, Services};
 pub use provider::{Amendment, ChargedParty, Revision, Sponsor};
 pub use reply::Offer;
@@ -56,6 +61,7 @@ pub use session::{Accounting, Session, SessionState, SessionStatus};
 pub use submission::{Notify, OfferRequest, Origin, Receipt, Recipient, Refusal, Submission, When};
 pub use subscriber::{Directory, MmsVersion, Profile, Subscriber};
 pub use time::Timestamp;
+pub use via::{Interface, Refused, Via};
 
 /// A text that is not the kind of value that it should be. It says what was expected.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, BodyId, History, MessageId, Offer, Sponsor, Timestamp, is_default, text};
+use crate::{
+    Address, BodyId, History, MessageId, Offer, Sponsor, Timestamp, Via, is_default, text,
+};
 
 /// A message that we have accepted. It never changes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -12,6 +14,8 @@ pub struct Message {
     /// The earliest time of delivery.
     pub deliver_at: Timestamp,
     pub expires_at: Timestamp,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub via: Via,
     pub head: Head,
     pub body: BodyRef,
 }
@@ -148,6 +152,14 @@ impl Message {
     /// The size that 3GPP TS 23.140 defines: the content and the subject.
     pub fn size(&self) -> u64 {
         self.body.size + self.head.subject.as_ref().map_or(0, String::len) as u64
+    }
+
+    /// Whether its content may be changed to fit a recipient, as far as the record tells.
+    pub fn is_adaptable(&self) -> bool {
+        let Head { application, handling, .. } = &self.head;
+        !self.is_protected()
+            && application.id.is_none()
+            && handling.adaptation_allowed != Some(false)
     }
 
     /// Whether DRM keeps it from being passed on.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{DeliveryRules, Domain, NumberPlan, Owner, Quota, Routing};
+use crate::{DeliveryRules, Domain, NumberPlan, Owner, PickupRules, Quota, Routing};
 
 #[derive(Debug, Clone)]
 pub struct Policy {
@@ -21,6 +21,9 @@ pub struct Policy {
     /// Whether every message for a subscriber goes into their MMBox.
     pub auto_store: bool,
     pub manual_retrieval: ManualRetrieval,
+    /// What a message is shrunk to for a handset of which nothing is known.
+    pub adapted_size: u64,
+    pub pickup: PickupRules,
     pub delivery: DeliveryRules,
 }
 
@@ -63,7 +66,10 @@ impl Default for Policy {
             known_only: false,
             auto_store: false,
             manual_retrieval: ManualRetrieval::default(),
+            adapted_size: 1 << 20,
+            pickup: PickupRules::default(),
             delivery: DeliveryRules {
+                charging: false,
                 retry: [2, 10, 60, 360].map(|minutes| minutes * MINUTE).into(),
                 grace: 5 * MINUTE,
                 refetch: MINUTE,

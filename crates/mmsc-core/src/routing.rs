@@ -29,7 +29,7 @@ pub enum Unroutable {
     NoRelaying,
     #[error("the message is too large for the recipient's network")]
     TooLarge,
-    #[error("DRM-protected content is not mailed")]
+    #[error("DRM-protected content is not mailed or shown on the web")]
     Protected,
     #[error("the sender cannot be hidden there")]
     NoHiding,
@@ -97,6 +97,8 @@ pub struct Peer {
     pub name: PartnerName,
     pub domain: Domain,
     pub message_size: Option<u64>,
+    /// A larger message is shrunk, and not refused.
+    pub adapts: bool,
     pub hiding: Hiding,
 }
 

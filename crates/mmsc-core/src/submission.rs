@@ -79,6 +79,8 @@ pub enum Origin {
     Handset,
     /// We wrote it ourselves, to tell a subscriber something.
     Server,
+    /// A test, from the console or the admin API.
+    Operator,
     Mail {
         return_path: Option<String>,
         read_reports_to: Option<String>,
@@ -165,4 +167,12 @@ pub enum Refusal {
     BadOffer(&'static str),
     #[error("the reply is not free: {0}")]
     ReplyNotFree(String),
+    #[error("there is not enough credit{}", because(.0))]
+    NoCredit(Option<String>),
+    #[error("the operator does not allow the message{}", because(.0))]
+    NotAuthorised(Option<String>),
+}
+
+fn because(reason: &Option<String>) -> String {
+    reason.iter().map(|reason| format!(": {reason}")).collect()
 }

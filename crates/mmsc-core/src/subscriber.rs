@@ -74,6 +74,9 @@ pub struct Profile {
     pub auto_store: Option<bool>,
     #[serde(skip_serializing_if = "is_default")]
     pub manual_retrieval: bool,
+    /// They get a text with a link in place of each message.
+    #[serde(skip_serializing_if = "is_default")]
+    pub no_mms: bool,
     /// Their messages hide the sender, unless they say Show.
     #[serde(skip_serializing_if = "is_default")]
     pub secret_number: bool,

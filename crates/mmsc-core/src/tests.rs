@@ -30,6 +30,7 @@ pub(crate) fn policy_with_peers() -> Policy {
     let peer = |name: &str| Peer {
         name: name.parse().unwrap(),
         domain: format!("{name}.example").parse().unwrap(),
+        adapts: false,
         message_size: None,
         hiding: Hiding::Trust,
     };

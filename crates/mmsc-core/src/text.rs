@@ -40,6 +40,18 @@ pub fn one_line(text: &str, bytes: usize) -> String {
     shorten(text, bytes).replace(char::is_control, " ")
 }
 
+/// A cell of a CSV file that no spreadsheet takes for a formula. Many start a new cell after a
+/// semicolon, whatever the file means.
+pub fn without_formula(cell: &str) -> String {
+    let guard = |piece: &str| {
+        let is_number = piece.strip_prefix('+').is_some_and(|rest| rest.parse::<u64>().is_ok());
+        let is_formula =
+            piece.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']) && !is_number;
+        format!("{}{piece}", if is_formula { "'" } else { "" })
+    };
+    one_line(cell, cell.len()).split(';').map(guard).collect::<Vec<_>>().join(";")
+}
+
 /// Whether `text` can be the name of a header.
 pub fn is_token(text: &str) -> bool {
     !text.is_empty()

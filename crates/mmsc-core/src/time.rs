@@ -59,6 +59,17 @@ impl Sub<Duration> for Timestamp {
     }
 }
 
+impl std::str::FromStr for Timestamp {
+    type Err = crate::Expected;
+
+    /// A time without an offset is in UTC.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let time = text.parse().or_else(|_| jiff::tz::Offset::UTC.to_timestamp(text.parse()?));
+        let expected = crate::Expected("a time such as 2030-01-31T12:00:00Z");
+        time.map(|time| Self(time.as_millisecond())).map_err(|_| expected)
+    }
+}
+
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match jiff::Timestamp::from_millisecond(self.0) {

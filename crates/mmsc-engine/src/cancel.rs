@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Address, Amendment, Event, Fingerprint, Message, MessageId, Reach, Receipt, Recipient, Refusal,
-    State, Submission,
+    Address, Amendment, Chargeable, Event, Fingerprint, Message, MessageId, Reach, Receipt,
+    Recipient, Refusal, State, Submission,
 };
 
 use crate::{Body, Engine, StoreError, SubmitError, now};
@@ -43,6 +43,14 @@ impl Engine {
         }
         amendment.body = body.as_ref().map(|body| body.reference(now()));
         self.expand_all(&message.id, None).await?;
+        if let Some((authoriser, body)) = self.authoriser.as_ref().zip(body.as_ref()) {
+            let recipients = self.recipients(&message.id).await?;
+            let to: Vec<_> = recipients.into_iter().map(|recipient| recipient.address).collect();
+            let amended = Message { body: body.reference(now()), ..Message::clone(&message) };
+            let request = Fingerprint::of(message.id.as_str(), &body.bytes);
+            let decision = authoriser.ask(Chargeable::Replacement, &amended, &to, request, now());
+            decision.await.ok_or(SubmitError::Undecided)??;
+        }
         Ok(self.store.amend(message, amendment, body.map(|body| body.bytes), now()).await?)
     }
 

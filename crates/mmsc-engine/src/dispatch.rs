@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Engine, Failure, Link, now};
+use crate::{Engine, Failure, Health, Link, now};
 
 /// A lease lasts so much longer than its send may.
 const LEASE_MARGIN: Duration = Duration::from_secs(30);
@@ -30,7 +30,9 @@ impl Engine {
     /// Serves `link` until `stop`, and then finishes the sends that are under way.
     pub async fn run_link(self: Arc<Self>, id: LinkId, link: impl Link, stop: CancellationToken) {
         let queued = self.store.signals().link(id.clone());
+        self.links.set(&id, Health::Untried);
         let mut worker = Worker {
+            has_worked: false,
             engine: self,
             id,
             link: Arc::new(link),
@@ -59,12 +61,14 @@ impl Engine {
     /// Sends one job and settles it.
     async fn send<L: Link>(self: Arc<Self>, link: Arc<L>, lease: Lease) -> Sent {
         let Lease { job, failures } = lease;
+        let start = Instant::now();
         let result = match self.prepare(&job).await {
             Ok(Some(work)) => (timeout(L::PATIENCE, link.send(&work, &job)).await)
                 .unwrap_or_else(|_| Err(Failure::Unavailable("no answer in time".into()))),
             Ok(None) => return Sent::Skipped,
             Err(error) => Err(Failure::Deferred(error.to_string())),
         };
+        self.metrics.count_send(&job.destination.link(), result.as_ref().err(), start.elapsed());
         let now = now();
         let (outcome, sent) = match result {
             Ok(handover @ Handover::Unacknowledged(wait)) => {
@@ -110,6 +114,8 @@ struct Worker<L> {
     id: LinkId,
     link: Arc<L>,
     sends: JoinSet<Sent>,
+    /// Since the start, or the last outage.
+    has_worked: bool,
     may_have_work: bool,
     /// When a postponed job is due, or a lease that was never settled has run out.
     next_look: Timestamp,
@@ -154,6 +160,9 @@ impl<L: Link> Worker<L> {
         if self.outage.take().is_some() {
             tracing::info!(%link, "the link works again");
         }
+        if !std::mem::replace(&mut self.has_worked, true) {
+            self.engine.links.set(link, Health::Up);
+        }
     }
 
     fn note_outage(&mut self, reason: &str) {
@@ -164,6 +173,10 @@ impl<L: Link> Worker<L> {
             Some(outage) => outage.failed_probes + 1,
             None => {
                 tracing::warn!(link = %self.id, reason, "the link is down; its work waits");
+                self.engine
+                    .links
+                    .set(&self.id, Health::Down { since: now(), reason: reason.into() });
+                self.has_worked = false;
                 1
             }
         };

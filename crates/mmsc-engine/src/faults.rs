@@ -38,6 +38,11 @@ struct Tally {
 }
 
 impl Faults {
+    pub(crate) fn counts(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        let names = ["radius_secret", "radius_packet", "radius_number", "smpp_pdu"];
+        names.into_iter().zip(self.0.iter().map(|tally| tally.count.load(Ordering::Relaxed)))
+    }
+
     pub fn note(&self, fault: Fault, peer: impl Display, detail: impl Display) {
         let Tally { count, logged_at } = &self.0[fault as usize];
         let (count, now) = (count.fetch_add(1, Ordering::Relaxed) + 1, now().millis());

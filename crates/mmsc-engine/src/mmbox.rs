@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use mmsc_core::{
     Entry, Filing, Fingerprint, Head, Message, MessageId, Msisdn, NotStored, Selection, Token,
-    Totals,
+    Totals, Via,
 };
 use mmsc_store::Scope;
 
@@ -64,6 +64,7 @@ impl Engine {
             received_at: now,
             deliver_at: now,
             expires_at: now,
+            via: Via::Handset,
             head,
             body: body.reference(now),
         };

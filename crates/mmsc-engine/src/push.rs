@@ -15,16 +15,41 @@ use crate::{Body, Engine, StoreError, SubmitError, now};
 /// A job with everything that its push needs.
 #[derive(Debug, Clone)]
 pub enum Work {
-    Notification { to: Msisdn, token: Token, notice: Notice, message: Arc<Message> },
-    Report { to: Msisdn, version: MmsVersion, report: Report },
-    ReadReport { to: Msisdn, version: MmsVersion, report: ReadReport },
-    Recall { to: Msisdn, token: Token, message_id: MessageId },
+    Notification {
+        to: Msisdn,
+        token: Token,
+        notice: Notice,
+        message: Arc<Message>,
+    },
+    /// A text with the link. A bearer that has no texts sends the notification.
+    Invitation {
+        to: Msisdn,
+        token: Token,
+        notice: Notice,
+        message: Arc<Message>,
+    },
+    Report {
+        to: Msisdn,
+        version: MmsVersion,
+        report: Report,
+    },
+    ReadReport {
+        to: Msisdn,
+        version: MmsVersion,
+        report: ReadReport,
+    },
+    Recall {
+        to: Msisdn,
+        token: Token,
+        message_id: MessageId,
+    },
 }
 
 impl Work {
     pub fn to(&self) -> &Msisdn {
         match self {
             Self::Notification { to, .. }
+            | Self::Invitation { to, .. }
             | Self::Report { to, .. }
             | Self::ReadReport { to, .. }
             | Self::Recall { to, .. } => to,
@@ -80,14 +105,19 @@ impl Prepare for Work {
         };
         let token = job.token.clone();
         Ok(match job.task.clone() {
-            Task::Notify(notice) => match engine.store.message(&job.message_id).await? {
-                Some(message) => {
-                    let message =
-                        message.as_seen_by(&to.clone().into(), notice.revision.as_deref());
-                    Ok(Self::Notification { to, token, notice, message })
+            Task::Notify(notice) | Task::Invite(notice) => {
+                match engine.store.message(&job.message_id).await? {
+                    Some(message) => {
+                        let message =
+                            message.as_seen_by(&to.clone().into(), notice.revision.as_deref());
+                        Ok(match job.task {
+                            Task::Invite(_) => Self::Invitation { to, token, notice, message },
+                            _ => Self::Notification { to, token, notice, message },
+                        })
+                    }
+                    None => give_up("it has expired"),
                 }
-                None => give_up("it has expired"),
-            },
+            }
             Task::Report(report) => match (engine.version_of(&to).await?, report.status) {
                 (MmsVersion::V1_0, Status::Indeterminate) => {
                     give_up("version 1.0 has no such status")

@@ -35,9 +35,12 @@ impl Prepare for Parcel {
             Task::Report(report) => Ok(Self::Report(report, message().await?)),
             Task::ReadReport(report) => Ok(Self::ReadReport(report, message().await?)),
             Task::Answer(fields) => Ok(Self::Answer(fields)),
-            Task::Notify(_) | Task::Recall | Task::Route | Task::Bounce(_) | Task::Expand(_) => {
-                give_up("it is for another link")
-            }
+            Task::Notify(_)
+            | Task::Invite(_)
+            | Task::Recall
+            | Task::Route
+            | Task::Bounce(_)
+            | Task::Expand(_) => give_up("it is for another link"),
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Entry, Event, Message, MessageId, MmState, Msisdn, Token};
+use mmsc_core::{Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, Token};
 
 use crate::{Engine, StoreError, now};
 
@@ -30,6 +30,19 @@ impl Engine {
             return Ok(None);
         }
         Ok(Some(found))
+    }
+
+    /// Like [`Engine::find`], for a message whose recipient has been given a link to it.
+    pub async fn find_page(&self, token: &Token) -> Result<Option<Found>, StoreError> {
+        // An MMBox entry may have no delivery, or outlive it.
+        if self.store.delivery(token).await?.is_some_and(|delivery| !delivery.has_page()) {
+            return Ok(None);
+        }
+        let may_be_shown = |Found { message, entry, .. }: &Found| {
+            let is_upload = |entry: &Entry| matches!(entry.kind, EntryKind::Uploaded(_));
+            !message.is_protected() && !entry.as_ref().is_some_and(is_upload)
+        };
+        Ok(self.look_up(token).await?.filter(may_be_shown))
     }
 
     async fn look_up(&self, token: &Token) -> Result<Option<Found>, StoreError> {

@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use bytes::Bytes;
 use mmsc_core::{
     Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MessageId, MmState, Origin,
     Plan, Receipt, Refusal, Submission, Token,
@@ -32,6 +31,8 @@ pub enum SubmitError {
     TooFast,
     #[error("a recipient's number cannot be looked up now")]
     LookupFailed,
+    #[error("the message cannot be authorised now; try again soon")]
+    Undecided,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -44,13 +45,14 @@ impl Engine {
         body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Receipt, SubmitError> {
+        let attempt = self.attempt(&submission);
         let plan = async {
             self.admit(&submission)?;
             let mut plan = self.plan(submission, body.reference(now())).await?;
             plan.basis = self.basis_of_reply(&plan).await?;
             Ok(plan)
         };
-        self.carry_out(plan.await, Some(body.bytes), fingerprint).await
+        self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
     }
 
     /// Takes those off the envelope who have this message from another system already, which may
@@ -84,7 +86,8 @@ impl Engine {
         request: Forward,
         fingerprint: Fingerprint,
     ) -> Result<Receipt, SubmitError> {
-        self.carry_out(self.plan_forward(request).await, None, fingerprint).await
+        let attempt = self.attempt(&request.submission);
+        self.conclude(attempt, self.plan_forward(request).await, None, fingerprint).await
     }
 
     async fn plan_forward(&self, request: Forward) -> Result<Plan, SubmitError> {
@@ -157,29 +160,5 @@ impl Engine {
         let delivery = delivery.filter(|delivery| delivery.was_offered()).ok_or_else(unknown)?;
         self.store.message(id).await?.ok_or_else(unknown)?.check_reply(reply)?;
         Ok(Some(Basis::Reply(delivery.token)))
-    }
-
-    async fn carry_out(
-        &self,
-        plan: Result<Plan, SubmitError>,
-        body: Option<Bytes>,
-        fingerprint: Fingerprint,
-    ) -> Result<Receipt, SubmitError> {
-        let plan = match plan {
-            Ok(plan) => plan,
-            Err(error @ SubmitError::Store(_)) => return Err(error),
-            // What was accepted once may be refused now, if its expiry has passed for one.
-            Err(refusal) => return self.store.receipt(&fingerprint).await?.ok_or(refusal),
-        };
-        let (message, recipients) = (plan.message.clone(), plan.recipients);
-        let receipt = self.store.accept(plan, body, fingerprint).await??;
-        let (message_id, from) = (&receipt.message_id, message.head.originator.as_str());
-        if *message_id == message.id {
-            let forwards = Some(message.head.history.forwards).filter(|&count| count > 0);
-            tracing::info!(%message_id, from, recipients, size = message.body.size, forwards, "accepted");
-        } else {
-            tracing::info!(%message_id, from, "a retry gets its first answer");
-        }
-        Ok(receipt)
     }
 }

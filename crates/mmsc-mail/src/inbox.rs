@@ -6,8 +6,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use ipnet::IpNet;
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, Unroutable};
-use mmsc_engine::{Engine, StoreError};
+use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, Refused, Unroutable, Via};
+use mmsc_engine::{Engine, StoreError, now};
 
 use crate::smtp::{Envelope, Reply};
 use crate::{Settings, address, mm3, mm4};
@@ -122,6 +122,25 @@ impl Inbox {
             Err(why @ Unroutable::Barred) => Err(Reply::new("550 5.2.1", why)),
             Err(why) => Err(Reply::new("550 5.1.1", why)),
         }
+    }
+
+    /// Keeps a record of `reply`, if it is a refusal that has none yet.
+    pub(crate) fn note(
+        &self,
+        caller: &Caller,
+        from: Option<Address>,
+        to: Vec<Address>,
+        reply: &Reply,
+    ) {
+        if reply.is_positive() || reply.is_noted {
+            return;
+        }
+        let via = match &caller.peers[..] {
+            [peer] if !caller.may_mail => Via::Peer(peer.clone()),
+            _ => Via::Mail,
+        };
+        let refused = Refused::new(via, from, &reply.to_string(), now()).to(to);
+        self.engine.note_refusal(Refused { is_transient: reply.is_transient(), ..refused });
     }
 
     /// A positive reply means that all which follows from the message is on disk.

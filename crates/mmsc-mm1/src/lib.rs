@@ -4,6 +4,7 @@
 
 mod identity;
 mod link;
+mod links;
 mod locations;
 mod rejection;
 mod render;
@@ -11,15 +12,22 @@ mod routes;
 mod submission;
 mod translate;
 
+use std::sync::Arc;
+
 pub use identity::IdentityRules;
 pub use link::PushLink;
+pub use links::{Links, Wording};
 pub use locations::Locations;
 use mmsc_http::{Budget, Pace};
+use mmsc_media::{Adapter, Phones};
 pub use routes::router;
 
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Settings {
     pub locations: Locations,
+    pub links: Links,
+    pub phones: Arc<Phones>,
+    pub adapter: Arc<Adapter>,
     pub identity: IdentityRules,
     /// The largest PDU that a handset may post.
     pub message_size: usize,

@@ -1,13 +1,14 @@
 use mmsc_core::{Handover, Job};
 use mmsc_engine::{Failure, Link, Work};
-use mmsc_push::{Bearer, Push};
+use mmsc_push::{Bearer, Push, Text};
 
-use crate::{Locations, render};
+use crate::{Links, Locations, render};
 
 /// The link to handsets: it makes a PDU of each piece of work, and gives that to a bearer.
 pub struct PushLink<B> {
     pub bearer: B,
     pub locations: Locations,
+    pub links: Links,
 }
 
 impl<B: Bearer> Link for PushLink<B> {
@@ -18,6 +19,12 @@ impl<B: Bearer> Link for PushLink<B> {
     }
 
     async fn send(&self, work: &Work, job: &Job) -> Result<Handover, Failure> {
+        if let Work::Invitation { to, token, message, .. } = work {
+            let text = &self.links.invitation(message, token);
+            if let Some(sent) = self.bearer.text(Text { to, text, token }).await {
+                return sent.map(|()| Handover::Taken);
+            }
+        }
         let pdu = &render::push(work, &self.locations);
         self.bearer
             .push(Push { to: work.to(), pdu, token: &job.token })

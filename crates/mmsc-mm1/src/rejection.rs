@@ -13,11 +13,13 @@ pub(crate) struct Rejection {
     pub(crate) text: String,
     /// What the operator is told besides, and the caller is not.
     pub(crate) detail: Option<String>,
+    /// The engine has kept a record of it.
+    pub(crate) is_noted: bool,
 }
 
 impl Rejection {
     pub(crate) fn new(status: ResponseStatus, text: impl ToString) -> Self {
-        Self { status, text: text.to_string(), detail: None }
+        Self { status, text: text.to_string(), detail: None, is_noted: false }
     }
 
     pub(crate) fn corrupt(text: impl ToString) -> Self {
@@ -99,7 +101,11 @@ impl From<Refusal> for Rejection {
             Refusal::Unroutable(..) => PermanentSendingAddressUnresolved,
             Refusal::Expired(_) | Refusal::ExpiresBeforeDelivery(_) => PermanentFailure,
             Refusal::NotFound => PermanentMessageNotFound,
-            Refusal::Barred | Refusal::ForwardingOff | Refusal::Protected => PermanentServiceDenied,
+            Refusal::NoCredit(_) => PermanentLackOfPrepaid,
+            Refusal::Barred
+            | Refusal::ForwardingOff
+            | Refusal::Protected
+            | Refusal::NotAuthorised(_) => PermanentServiceDenied,
             Refusal::ReplyChargingOff => PermanentReplyChargingNotSupported,
             Refusal::BadOffer(_) => PermanentReplyChargingRequestNotAccepted,
             Refusal::ReplyNotFree(_) => PermanentReplyChargingLimitationsNotMet,
@@ -110,12 +116,13 @@ impl From<Refusal> for Rejection {
 
 impl From<SubmitError> for Rejection {
     fn from(error: SubmitError) -> Self {
-        match error {
+        let rejection = match error {
             SubmitError::Refused(refusal) => refusal.into(),
-            SubmitError::TooFast | SubmitError::LookupFailed => {
+            SubmitError::TooFast | SubmitError::LookupFailed | SubmitError::Undecided => {
                 Self::new(ResponseStatus::TransientFailure, error)
             }
             SubmitError::Store(error) => error.into(),
-        }
+        };
+        Self { is_noted: true, ..rejection }
     }
 }

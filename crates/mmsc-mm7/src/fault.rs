@@ -17,6 +17,7 @@ pub(crate) enum Code {
     LinkedIdNotFound = 2006,
     FormatCorrupt = 2007,
     NotPossible = 3001,
+    Rejected = 3002,
     Unidentified = 4001,
     UnsupportedVersion = 4002,
     UnsupportedOperation = 4003,
@@ -32,13 +33,15 @@ pub(crate) struct Fault {
     pub(crate) status: StatusCode,
     pub(crate) field: Option<Field>,
     pub(crate) text: String,
+    /// A record of it has been kept.
+    pub(crate) is_noted: bool,
 }
 
 impl Code {
     pub(crate) fn because(self, why: impl ToString) -> Fault {
         let status = match self {
             Self::Unidentified => StatusCode::UNAUTHORIZED,
-            Self::Restricted | Self::Denied => StatusCode::FORBIDDEN,
+            Self::Restricted | Self::Denied | Self::Rejected => StatusCode::FORBIDDEN,
             Self::MessageNotFound => StatusCode::NOT_FOUND,
             Self::NotPossible => StatusCode::CONFLICT,
             Self::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
@@ -47,7 +50,13 @@ impl Code {
             }
             _ => StatusCode::BAD_REQUEST,
         };
-        Fault { code: self, status, field: None, text: text::one_line(&why.to_string(), 300) }
+        Fault {
+            code: self,
+            status,
+            field: None,
+            text: text::one_line(&why.to_string(), 300),
+            is_noted: false,
+        }
     }
 
     pub(crate) fn in_field(self, field: Field, why: impl ToString) -> Fault {
@@ -70,6 +79,12 @@ impl From<StoreError> for Fault {
 
 impl From<SubmitError> for Fault {
     fn from(error: SubmitError) -> Self {
+        Self { is_noted: true, ..Self::of_submission(error) }
+    }
+}
+
+impl Fault {
+    fn of_submission(error: SubmitError) -> Self {
         let refusal = match error {
             SubmitError::Refused(refusal) => refusal,
             SubmitError::Store(error) => return error.into(),
@@ -88,6 +103,10 @@ impl From<SubmitError> for Fault {
             Refusal::ReplyChargingOff => (Code::Restricted, Field::REPLY_CHARGING),
             Refusal::BadOffer(_) => (Code::FormatCorrupt, Field::REPLY_DEADLINE),
             Refusal::NotFound => return Code::MessageNotFound.because(refusal),
+            Refusal::NoCredit(_) => {
+                return Code::Denied.because(refusal).with_status(StatusCode::PAYMENT_REQUIRED);
+            }
+            Refusal::NotAuthorised(_) => return Code::Rejected.because(refusal),
             _ => return Code::Denied.because(refusal),
         };
         code.in_field(field, refusal)

@@ -9,7 +9,8 @@ use axum::response::Response;
 use bytes::Bytes;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_engine::Engine;
+use mmsc_core::{Refused, Via};
+use mmsc_engine::{Engine, now};
 use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
 
 use crate::Settings;
@@ -73,6 +74,21 @@ impl Gate {
         let service = self.identify(connection, headers).await?;
         service.check_rate()?;
         Ok(service)
+    }
+
+    /// Keeps a record of a refusal that has none yet. A client's first try has no credentials.
+    pub(crate) fn note(&self, headers: &HeaderMap, fault: &Fault) {
+        let Some((user, _)) = credentials(headers).filter(|_| !fault.is_noted) else { return };
+        let provider =
+            self.settings.providers.iter().find(|provider| provider.name.as_str() == user);
+        let via = Via::Provider(provider.map(|provider| provider.name.clone()));
+        let from = provider.and_then(|provider| provider.short_codes.first().cloned());
+        let cause = fault
+            .field
+            .map_or(fault.text.clone(), |field| format!("{}: {}", field.json, fault.text));
+        let is_transient = fault.code == Code::Unavailable;
+        self.engine
+            .note_refusal(Refused { is_transient, ..Refused::new(via, from, &cause, now()) });
     }
 
     /// The body, and the same as MIME.

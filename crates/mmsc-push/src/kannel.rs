@@ -9,7 +9,7 @@ use reqwest::header::CONTENT_LENGTH;
 use url::Url;
 
 use crate::gateway::{Answer, ask};
-use crate::{Bearer, Gateway, Push};
+use crate::{Bearer, Gateway, Push, Text};
 
 const NAME: &str = "Kannel";
 
@@ -42,12 +42,28 @@ impl Bearer for Kannel {
     async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
         judge(&self.get(url_for(&self.0.url, push.to, &push.wrapped())).await?)
     }
+
+    async fn text(&self, text: Text<'_>) -> Option<Result<(), Failure>> {
+        let (coding, encoded) = (
+            if text.is_plain() { 0 } else { 2 },
+            percent_encode(text.text.as_bytes(), NON_ALPHANUMERIC),
+        );
+        let url = with_query(
+            &self.0.url,
+            text.to,
+            &format!("coding={coding}&charset=UTF-8&text={encoded}"),
+        );
+        Some(self.get(url).await.and_then(|answer| judge(&answer)))
+    }
 }
 
 fn url_for(sendsms: &Url, to: &Msisdn, push: &[u8]) -> Url {
-    let to = percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC);
     let udh = percent_encode(&PORTS_HEADER, NON_ALPHANUMERIC);
-    let ours = format!("to={to}&udh={udh}&text={}", percent_encode(push, NON_ALPHANUMERIC));
+    with_query(sendsms, to, &format!("udh={udh}&text={}", percent_encode(push, NON_ALPHANUMERIC)))
+}
+
+fn with_query(sendsms: &Url, to: &Msisdn, message: &str) -> Url {
+    let ours = format!("to={}&{message}", percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC));
     let mut url = sendsms.clone();
     url.set_query(Some(&match sendsms.query() {
         None | Some("") => ours,

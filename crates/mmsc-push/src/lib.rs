@@ -6,6 +6,7 @@ mod gateway;
 mod kannel;
 mod pap;
 pub mod smpp;
+mod text;
 mod webhook;
 
 use std::sync::LazyLock;
@@ -17,6 +18,7 @@ use mmsc_core::{Msisdn, Token};
 use mmsc_engine::Failure;
 use mmsc_pdu::sms::{self, Segment};
 pub use pap::Pap;
+pub use text::Text;
 pub use webhook::Webhook;
 
 pub trait Bearer: Send + Sync + 'static {
@@ -24,6 +26,11 @@ pub trait Bearer: Send + Sync + 'static {
     fn window(&self) -> usize;
 
     fn push(&self, push: Push) -> impl Future<Output = Result<(), Failure>> + Send;
+
+    /// Sends an ordinary SMS. `None` if this bearer has no such thing.
+    fn text(&self, _: Text) -> impl Future<Output = Option<Result<(), Failure>>> + Send {
+        async { None }
+    }
 }
 
 /// An MMS PDU for a handset.
@@ -44,11 +51,14 @@ impl Push<'_> {
         mmsc_pdu::push::wrap(transaction, self.pdu)
     }
 
-    /// The short messages, under a new reference. It starts anywhere, or a handset could join
-    /// those from before and after a restart.
     fn segments(self) -> Result<Vec<Segment>, Failure> {
-        static REFERENCE: LazyLock<AtomicU8> = LazyLock::new(|| AtomicU8::new(rand::random()));
-        let segments = sms::split(&self.wrapped(), REFERENCE.fetch_add(1, Ordering::Relaxed));
-        segments.map_err(|error| Failure::Deferred(error.to_string()))
+        sms::split(&self.wrapped(), next_reference())
+            .map_err(|error| Failure::Deferred(error.to_string()))
     }
+}
+
+/// It starts anywhere, or a handset could join segments from before and after a restart.
+fn next_reference() -> u8 {
+    static REFERENCE: LazyLock<AtomicU8> = LazyLock::new(|| AtomicU8::new(rand::random()));
+    REFERENCE.fetch_add(1, Ordering::Relaxed)
 }

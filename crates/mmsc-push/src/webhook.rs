@@ -8,7 +8,7 @@ use mmsc_pdu::sms::Segment;
 use serde_json::{Value, json};
 
 use crate::gateway::ask;
-use crate::{Bearer, Gateway, Push};
+use crate::{Bearer, Gateway, Push, Text};
 
 const NAME: &str = "the webhook";
 
@@ -48,5 +48,10 @@ impl Bearer for Webhook {
             "segments": push.segments()?.into_iter().map(segment).collect::<Value>(),
         });
         self.post(&hex::encode(Fingerprint::of(push.to.as_str(), push.pdu).0), body).await
+    }
+
+    async fn text(&self, Text { to, text, .. }: Text<'_>) -> Option<Result<(), Failure>> {
+        let id = hex::encode(Fingerprint::of(to.as_str(), text.as_bytes()).0);
+        Some(self.post(&id, json!({"type": "text", "to": to, "text": text})).await)
     }
 }

@@ -20,6 +20,7 @@ const LATEST_COMMIT: Duration = Duration::from_secs(30 * 24 * 3600);
 pub struct Retention {
     /// How long the record of a message is kept after it was accepted.
     pub history: Duration,
+    pub refusals: Duration,
     /// How long a job may wait for a handset that never polls.
     pub jobs: Duration,
 }
@@ -43,6 +44,11 @@ impl Store {
              RETURNING 1",
         );
         self.delete_in_steps(sessions.bind(now)).await?;
+        let refusals = Sql::new(
+            "DELETE FROM refusals WHERE (address, id) IN \
+             (SELECT address, id FROM refusals WHERE id < ? LIMIT ?) RETURNING 1",
+        );
+        self.delete_in_steps(refusals.bind(&MessageId::boundary(now - retention.refusals))).await?;
         let swept = Sql::new(
             "DELETE FROM bodies WHERE id IN \
              (SELECT id FROM bodies WHERE checksum IS NULL AND id < ? LIMIT ?) RETURNING 1",

@@ -13,9 +13,9 @@ use crate::objects::Objects;
 use crate::sql::{Connection, Database, Sql, Value};
 use crate::{Error, Location, Result, Store};
 
-/// A table comes after those that it refers to. Those left out are about running processes, and
-/// the object store, which a copy does not use.
-const TABLES: [&str; 15] = [
+/// A table comes after those that it refers to. Those left out are about running processes,
+/// their logins, and the object store, which a copy does not use.
+const TABLES: [&str; 18] = [
     "messages",
     "deliveries",
     BODIES,
@@ -31,6 +31,9 @@ const TABLES: [&str; 15] = [
     REVISION,
     "sessions",
     "short_messages",
+    "refusals",
+    "charges",
+    "charge_files",
 ];
 const BODIES: &str = "bodies";
 const BODY_BYTES: &str = "body_bytes";
@@ -245,7 +248,7 @@ mod tests {
             .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));
         assert_eq!(
             names.collect::<Vec<_>>(),
-            [&TABLES[..], &["nodes", "backups", "object_folder"]].concat()
+            [&TABLES[..], &["nodes", "backups", "object_folder", "secret"]].concat()
         );
     }
 }

@@ -6,9 +6,11 @@
 //! Internal to mmsc: this API may change in any release.
 
 mod bodies;
+mod charges;
 mod cleanup;
 mod copy;
 mod deliveries;
+mod erasure;
 mod error;
 mod location;
 mod messages;
@@ -18,6 +20,8 @@ mod objects;
 mod outbox;
 mod profiles;
 mod recipients;
+mod refusals;
+mod search;
 mod sessions;
 mod short_messages;
 mod signals;
@@ -27,15 +31,18 @@ mod writer;
 
 use std::sync::Arc;
 
+pub use charges::ChargeRow;
 pub use cleanup::Retention;
 pub use copy::{Copied, OnDamage};
+pub use erasure::Erased;
 pub use error::{Error, Result};
 pub use location::{Location, create_private_folder};
 pub use mmbox::Scope;
 use mmsc_core::DeliveryRules;
 pub use objects::Bodies;
-pub use outbox::{Lease, Outcome};
+pub use outbox::{Lease, Outcome, Queue};
 pub use profiles::{Clash, Holder, Import, Provision};
+pub use search::{Found, Search};
 pub use signals::Signals;
 pub use sql::Schema;
 
@@ -87,6 +94,18 @@ impl Store {
 
     pub fn signals(&self) -> &Signals {
         &self.signals
+    }
+
+    /// Lets the next read see the marks that are queued, unless that takes long.
+    pub async fn flush(&self) {
+        // A store that cannot be written may still be read.
+        let _ = tokio::time::timeout(std::time::Duration::from_secs(1), self.writer.flush()).await;
+    }
+
+    /// It is the same on every node.
+    pub async fn secret(&self) -> Result<String> {
+        let rows = self.database.read(&Sql::new("SELECT value FROM secret")).await?;
+        rows.first().ok_or(Error::Damaged)?.get(0)
     }
 
     /// Whether the database answers.

@@ -66,6 +66,11 @@ impl Store {
         rows.iter().map(|row| row.token(0)).collect()
     }
 
+    pub async fn entry_of(&self, owner: &Msisdn, message: &MessageId) -> Result<Option<Entry>> {
+        let sql = Sql::new("SELECT record FROM mmbox_entries WHERE owner = ? AND message_id = ?");
+        self.database.read_record(&sql.bind(owner).bind(message)).await
+    }
+
     pub async fn totals(&self, owner: &Msisdn) -> Result<Totals> {
         let sql = Sql::new("SELECT messages, bytes FROM mmboxes WHERE owner = ?").bind(owner);
         match self.database.read(&sql).await?.first() {

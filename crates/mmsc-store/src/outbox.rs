@@ -34,7 +34,23 @@ pub enum Outcome {
     },
 }
 
+/// What waits for one link.
+#[derive(Debug, Clone)]
+pub struct Queue {
+    pub link: String,
+    pub depth: u64,
+    pub oldest: Option<Timestamp>,
+}
+
 impl Store {
+    /// It reads an index of the whole outbox.
+    pub async fn queues(&self) -> Result<Vec<Queue>> {
+        let sql = Sql::new("SELECT link, count(*), min(queued_at) FROM outbox GROUP BY link");
+        let queue =
+            |row: &Row| Ok(Queue { link: row.get(0)?, depth: row.count(1)?, oldest: row.time(2)? });
+        self.database.read(&sql).await?.iter().map(queue).collect()
+    }
+
     /// Takes up to `limit` jobs of a link that are due, the most urgent first.
     pub async fn lease(
         &self,
@@ -185,8 +201,8 @@ impl Settle {
             | Outcome::GivenUp { reason } => Err(reason.clone()),
         };
         Some(Event::Noted(match (&self.job.task, result) {
-            (Task::Notify(_), Ok(_)) => return Some(Event::Notified),
-            (Task::Notify(_), Err(why)) => Happening::NotificationFailed(why),
+            (Task::Notify(_) | Task::Invite(_), Ok(_)) => return Some(Event::Notified),
+            (Task::Notify(_) | Task::Invite(_), Err(why)) => Happening::NotificationFailed(why),
             (Task::Send, Ok(handover)) => return Some(Event::Handed(handover)),
             (Task::Send, Err(why)) => Happening::NotSent(why),
             (Task::Report(_) | Task::ReadReport(_) | Task::Bounce(_), result) => {

@@ -62,6 +62,16 @@ impl Store {
         self.database.read(&sql).await?.iter().map(profile).collect()
     }
 
+    /// For a server, whose writer has the connection. The credentials must be the ones it has.
+    pub async fn set_profile(&self, number: &Msisdn, profile: &Profile) -> Result<()> {
+        let upsert = Sql::new(
+            "INSERT INTO profiles VALUES (?, ?) ON CONFLICT (number) DO UPDATE SET record = excluded.record",
+        );
+        self.writer.run(upsert.bind(number).bind(Value::record(profile)?)).await?;
+        self.subscribers.forget(number);
+        self.writer.run(announce_change()).await.map(drop)
+    }
+
     /// Gives the numbers that had a profile.
     pub async fn remove_profiles(&self, numbers: &[Msisdn]) -> Result<Vec<Msisdn>> {
         let mut connection = self.database.connect_writer().await?;
@@ -198,6 +208,10 @@ fn profile(row: &Row) -> Result<(Msisdn, Profile)> {
 }
 
 async fn commit_change(connection: &mut Connection) -> Result<()> {
-    connection.run(&Sql::new("UPDATE profile_revision SET revision = revision + 1")).await?;
+    connection.run(&announce_change()).await?;
     connection.commit().await
+}
+
+pub(crate) fn announce_change() -> Sql {
+    Sql::new("UPDATE profile_revision SET revision = revision + 1")
 }

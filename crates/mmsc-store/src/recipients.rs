@@ -98,7 +98,13 @@ impl Store {
         Ok(in_time)
     }
 
-    async fn apply_to_all(
+    /// Applies an operator's event to one delivery, and says whether that was in time.
+    pub async fn apply_to_one(&self, token: Token, event: Event, now: Timestamp) -> Result<usize> {
+        self.writer.commit(Alter { tokens: vec![token], event, now }).await
+    }
+
+    /// Says for how many recipients it was in time.
+    pub async fn apply_to_all(
         &self,
         message: &MessageId,
         event: Event,
@@ -187,6 +193,7 @@ impl Change for Alter {
         for token in &self.tokens {
             let was_cancelled =
                 draft.delivery(token).is_some_and(|d| d.state() == State::Cancelled);
+            let was_waiting = draft.delivery(token).is_some_and(Delivery::is_waiting);
             draft.apply(token, self.event.clone(), self.now);
             let Some(delivery) = draft.delivery(token) else { continue };
             let is_cancelled = delivery.state() == State::Cancelled;
@@ -198,6 +205,11 @@ impl Change for Alter {
                 Event::Cancelled(reach) if is_cancelled || *reach == Reach::Everywhere => {
                     draft.remove_entry(token);
                     in_time += usize::from(is_cancelled && !was_cancelled);
+                }
+                Event::Nudged => in_time += usize::from(delivery.can_be_notified()),
+                Event::Stopped if was_waiting => {
+                    draft.remove_entry(token);
+                    in_time += 1;
                 }
                 _ => {}
             }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use mmsc_core::{Destination, LinkId, Timestamp};
+use mmsc_core::{Delivery, Destination, Happening, LinkId, Timestamp};
 use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, mpsc};
 
@@ -16,7 +16,10 @@ const ADDRESS_SIGNALS: usize = 4096;
 /// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
+type Observer = Box<dyn Fn(&Delivery, Timestamp, &Happening) + Send + Sync>;
+
 pub struct Signals {
+    observer: OnceLock<Observer>,
     earliest_timer: AtomicI64,
     timer_moved: Notify,
     links: Mutex<HashMap<LinkId, Arc<Notify>>>,
@@ -28,6 +31,7 @@ pub struct Signals {
 impl Default for Signals {
     fn default() -> Self {
         Self {
+            observer: OnceLock::new(),
             earliest_timer: AtomicI64::new(0),
             timer_moved: Notify::new(),
             links: Mutex::default(),
@@ -39,6 +43,18 @@ impl Default for Signals {
 }
 
 impl Signals {
+    /// Has `observer` told of each entry of a timeline, once that is committed. It has one caller.
+    pub fn observe(
+        &self,
+        observer: impl Fn(&Delivery, Timestamp, &Happening) + Send + Sync + 'static,
+    ) {
+        let _ = self.observer.set(Box::new(observer));
+    }
+
+    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, happening: &Happening) {
+        self.observer.get().into_iter().for_each(|observer| observer(delivery, at, happening));
+    }
+
     /// Makes sure that [`Signals::timer`] returns by `due`.
     pub fn set_timer(&self, due: Timestamp) {
         if due.millis() < self.earliest_timer.fetch_min(due.millis(), Ordering::SeqCst) {

@@ -29,6 +29,12 @@ struct Known {
     revision: i64,
 }
 
+impl Cache {
+    pub(crate) fn forget(&self, number: &Msisdn) {
+        self.known.remove(number);
+    }
+}
+
 impl Default for Cache {
     fn default() -> Self {
         Self {
@@ -101,7 +107,7 @@ impl Store {
     ) -> Result<()> {
         if self.subscriber(number, now).await?.version != version {
             self.writer.commit(NewVersion { number: number.clone(), version }).await?;
-            self.subscribers.known.remove(number);
+            self.subscribers.forget(number);
         }
         Ok(())
     }

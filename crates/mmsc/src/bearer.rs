@@ -6,7 +6,8 @@ use anyhow::{Context, Result};
 use mmsc_core::LinkId;
 use mmsc_engine::{Engine, Failure, Link};
 use mmsc_http::Trust;
-use mmsc_mm1::{Locations, PushLink};
+use mmsc_media::Adapter;
+use mmsc_mm1::{Links, Locations, PushLink};
 use mmsc_push::smpp::{self, Smpp};
 use mmsc_push::{Gateway, Kannel, Pap, Webhook};
 use tokio_util::sync::CancellationToken;
@@ -18,6 +19,8 @@ use crate::config::{Bearer, Protocol};
 pub(crate) struct Workers<'a> {
     pub(crate) engine: &'a Arc<Engine>,
     pub(crate) locations: &'a Locations,
+    pub(crate) links: &'a Links,
+    pub(crate) adapter: &'a Arc<Adapter>,
     pub(crate) tasks: &'a TaskTracker,
     pub(crate) stop: &'a CancellationToken,
 }
@@ -28,7 +31,10 @@ impl Workers<'_> {
     }
 
     fn push_by(&self, bearer: impl mmsc_push::Bearer) {
-        self.run(LinkId::Push, PushLink { bearer, locations: self.locations.clone() });
+        self.run(
+            LinkId::Push,
+            PushLink { bearer, locations: self.locations.clone(), links: self.links.clone() },
+        );
     }
 }
 

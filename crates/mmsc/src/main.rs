@@ -5,6 +5,7 @@ mod commands;
 mod config;
 mod inbox;
 mod input;
+mod listeners;
 mod logging;
 mod partners;
 mod roster;

@@ -38,6 +38,7 @@ pub(crate) fn start(config: &Config, trust: &Trust, workers: &Workers) -> Result
             connections: mail.connections,
             peer: peer.rules.clone(),
             retry: peer.retry.clone(),
+            adaptation: peer.capabilities.clone().map(|wanted| (workers.adapter.clone(), wanted)),
             system_address: mail.server.system_address.clone(),
             policy: policy.clone(),
         };

@@ -7,6 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::task::JoinSet;
 
+use crate::adaptation::{AS_SMALL, all, claiming, fetch, send};
 use crate::mm7::TO_BOB;
 use crate::radius;
 use crate::support::*;
@@ -187,4 +188,74 @@ async fn a_flood_of_bad_radius_packets_fills_neither_memory_nor_the_log() {
     ordinary_traffic_goes_on(&server).await;
     assert_eq!(radius::holder_after(&server, radius::START, ALICE).await.unwrap(), ALICE);
     assert!(server.log().matches("RADIUS").count() < 100);
+}
+
+#[tokio::test]
+#[ignore = "needs prlimit"]
+async fn the_console_the_api_and_the_pages_refuse_excess_and_no_picture_takes_the_memory() {
+    let profile =
+        "adaptation.profile = [{ user_agent = 'small', max_size = '300kB', max_pixels = '64x64' }]";
+    let server = capped(&format!("pickup.listen = '127.0.0.1:0'\n{profile}")).await;
+    let (cookie, csrf) = crate::console::log_in(&server).await;
+    let request = |line: &str, more: &str, length: usize, body: &str| {
+        let credentials = format!("Cookie: {cookie}\r\nAuthorization: Bearer {}", server.token());
+        format!(
+            "{line} HTTP/1.1\r\nHost: a\r\n{credentials}\r\n{more}Content-Length: {length}\r\n\r\n{body}"
+        )
+    };
+    let (start, form) = (" ".repeat(9000), "Content-Type: multipart/form-data; boundary=b\r\n");
+    let whole = |line, more, body: String| request(line, more, body.len(), &body);
+    let field = |name, value: &str| {
+        format!("--b\r\nContent-Disposition: form-data; name={name}\r\n\r\n{value}\r\n")
+    };
+    let many_fields = format!("8c80{}", "8681".repeat(1_000_000));
+    let mut held = Vec::new();
+    for _ in 0..1500 {
+        held.push(stranger(&server, "pickup", b"GET /m/").await);
+    }
+    is_answered(stranger(&server, "pickup", b"").await, "503").await;
+    assert_eq!(get_as(&(server.listener("pickup") + "/m/none"), &[]).await.status, 404);
+    for (listener, bytes, refusal) in [
+        ("admin", request("POST /login", "", 4 << 30, &start), "413"),
+        ("admin", request("POST /send", form, 4 << 30, &start), "413"),
+        ("admin", request("POST /api/v1/messages", "", 4 << 30, &start), "413"),
+        (
+            "admin",
+            whole("POST /api/v1/messages", "", format!("{{\"to\":{}", "[".repeat(60_000))),
+            "400",
+        ),
+        ("admin", whole("POST /send", form, field("a", "b").repeat(50_000)), "400"),
+        (
+            "admin",
+            whole("POST /decode", form, field("csrf", &csrf) + &field("hex", &many_fields)),
+            "400",
+        ),
+        ("admin", whole("GET /api/v1/messages?limit=4000000000", "", String::new()), "400"),
+        (
+            "admin",
+            whole(&format!("GET /messages/{}", "a".repeat(60_000)), "", String::new()),
+            "404",
+        ),
+        ("mm1", format!("GET /m/{} HTTP/1.1\r\n\r\n", "a".repeat(60_000)), "404"),
+    ] {
+        is_answered(
+            stranger(&server, listener, bytes.as_bytes()).await,
+            &format!("HTTP/1.1 {refusal}"),
+        )
+        .await;
+    }
+    let mut jpeg = photo(150, 16);
+    let frame = jpeg.windows(2).position(|marker| marker == b"\xFF\xC0").unwrap();
+    jpeg[frame + 5..frame + 9].fill(0x3F);
+    let gif =
+        b"GIF89a\x80\0\x80\0\x80\0\0\0\0\0\xFF\xFF\xFF,\0\0\0\0\xFF\xFF\xFF\xFF\0\x02\x02D\x01\0;"
+            .to_vec();
+    let webp =
+        b"RIFF\x1A\0\0\0WEBPVP8L\x0D\0\0\0\x2F\xFE\xBF\xFF\x0F\x07\x10\x11\x11\x88\x88\xFE\x07\0"
+            .to_vec();
+    for bomb in [claiming(60_000), claiming(10_000), jpeg, gif, webp] {
+        let notification = send(&server, &[("a.png", &bomb)]).await;
+        assert_eq!(all(&fetch(&notification, AS_SMALL).await.0, "image/"), [bomb]);
+    }
+    ordinary_traffic_goes_on(&server).await;
 }

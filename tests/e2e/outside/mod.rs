@@ -1,5 +1,7 @@
 //! Tests against programs and files that we did not write. `scripts/test-outside` runs them.
 
+mod browser;
+mod chromium;
 mod corpus;
 mod corpus_mail;
 mod corpus_mm7;
@@ -7,8 +9,10 @@ mod curl;
 mod debian;
 mod excess;
 mod faults;
+mod ffmpeg;
 mod haproxy;
 mod kannel;
+mod monitoring;
 mod nodes;
 mod pdus;
 mod postfix;

@@ -5,7 +5,9 @@ mod caller;
 mod database;
 mod mail_client;
 mod mail_server;
+mod operator;
 mod phone;
+mod pictures;
 mod provider;
 mod sendsms;
 mod server;
@@ -22,8 +24,10 @@ pub(crate) use database::Database;
 pub(crate) use mail_client::Smtp;
 pub(crate) use mail_server::{Mail, MailServer};
 use mmsc_pdu::{FlagAction, Header, MmFlag, Time};
+pub(crate) use operator::get_as;
 pub(crate) use phone::{Phone, request, text_request};
-pub(crate) use provider::{LATEST, NEWS, element, soap, with_content};
+pub(crate) use pictures::{encoded, photo};
+pub(crate) use provider::{Answer, LATEST, NEWS, element, soap, with_content};
 pub(crate) use sendsms::Sendsms;
 pub(crate) use server::{Server, mmsc};
 pub(crate) use smsc::{Bind, SmppPdu, Smsc};
@@ -84,7 +88,12 @@ pub(crate) fn has_lines(text: &str, expected: &str) {
 }
 
 pub(crate) fn http_client() -> reqwest::Client {
-    reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+    reqwest::Client::builder()
+        .redirect(reqwest::redirect::Policy::none())
+        .no_proxy()
+        .tls_certs_only([])
+        .build()
+        .unwrap()
 }
 
 pub(crate) fn plmn(number: &str) -> String {

@@ -12,9 +12,23 @@ pub(crate) struct Answer {
     pub(crate) status: u16,
     pub(crate) headers: reqwest::header::HeaderMap,
     pub(crate) text: String,
+    pub(crate) bytes: bytes::Bytes,
 }
 
 impl Answer {
+    pub(crate) async fn to(request: reqwest::RequestBuilder, headers: &[(&str, &str)]) -> Self {
+        let request =
+            headers.iter().fold(request, |request, &(name, value)| request.header(name, value));
+        let response = request.send().await.unwrap();
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let bytes = response.bytes().await.unwrap();
+        Self { status, headers, text: String::from_utf8_lossy(&bytes).into(), bytes }
+    }
+
+    pub(crate) fn header(&self, name: &str) -> &str {
+        self.headers[name].to_str().unwrap()
+    }
+
     pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.text).unwrap()
     }
@@ -78,17 +92,7 @@ impl Server {
             .request(method.parse().unwrap(), self.listener("mm7") + path)
             .basic_auth(user, Some(password))
             .body(body.into());
-        let response = headers
-            .iter()
-            .fold(request, |request, &(name, value)| request.header(name, value))
-            .send()
-            .await
-            .unwrap();
-        Answer {
-            status: response.status().as_u16(),
-            headers: response.headers().clone(),
-            text: response.text().await.unwrap(),
-        }
+        Answer::to(request, headers).await
     }
 
     pub(crate) async fn mm7_as(&self, who: (&str, &str), body: &str) -> Answer {

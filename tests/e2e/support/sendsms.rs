@@ -43,8 +43,10 @@ impl Sendsms {
         let handle = move |request: Request| {
             let value = |name: &str| {
                 let mut pairs = request.uri().query().unwrap().split('&');
-                let value =
-                    pairs.find_map(|pair| pair.strip_prefix(name)).unwrap().replace('+', " ");
+                let value = pairs
+                    .find_map(|pair| pair.strip_prefix(name))
+                    .unwrap_or_default()
+                    .replace('+', " ");
                 percent_encoding::percent_decode_str(&value).collect::<Vec<u8>>()
             };
             let to = String::from_utf8(value("to=")).unwrap();

@@ -44,7 +44,7 @@ pub(crate) fn repaired(content: &Content) -> Content {
 }
 
 /// Applications and DRM agents depend on the very bytes, and the sender may forbid changes.
-fn is_exempt(head: &Head, content: &Content) -> bool {
+pub fn is_exempt(head: &Head, content: &Content) -> bool {
     head.application.id.is_some()
         || content.content_type.parameter(APPLICATION_PARAMETERS[0]).is_some()
         || head.handling.adaptation_allowed == Some(false)

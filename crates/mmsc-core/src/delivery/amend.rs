@@ -1,11 +1,14 @@
 //! Changing a message in place. Its location and its ID stay, so a notification that has gone out
 //! leads to the new content.
 
+use std::sync::Arc;
+
 use super::{Effect, Happening, State, Step};
-use crate::{Amendment, Destination, Message, Revision};
+use crate::{Amendment, Chargeable, Destination, Message, Revision};
 
 impl Step<'_> {
-    pub(super) fn on_amended(&mut self, message: &Message, amendment: Amendment) {
+    pub(super) fn on_amended(&mut self, message: &Arc<Message>, amendment: Amendment) {
+        let has_new_content = amendment.body.is_some();
         let delivery = &mut *self.delivery;
         let is_waiting = delivery.is_waiting();
         let Some(hold) = delivery.hold.as_mut().filter(|_| is_waiting) else { return };
@@ -28,6 +31,11 @@ impl Step<'_> {
         delivery.feedback.read_reports_to = way_back.filter(|_| revision.read_report);
         delivery.feedback.application = revision.application.reversed();
         delivery.notice.revision = Some(Box::new(revision));
+        let size = delivery.view(message).size();
+        delivery.terms.iter_mut().for_each(|terms| terms.size = size);
         self.record(Happening::Amended);
+        if has_new_content {
+            self.charge(Chargeable::Replacement, self.delivery.link());
+        }
     }
 }

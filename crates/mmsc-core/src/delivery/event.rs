@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Happening;
 use crate::{
-    Amendment, BodyId, Course, Handover, Job, JobId, JobKind, Message, News, ReadStatus, Timestamp,
+    Amendment, BodyId, Charge, Course, Handover, Job, JobId, JobKind, Message, News, ReadStatus,
+    Timestamp,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,6 +40,18 @@ pub enum Event {
     /// The recipient has sent the reply that the originator pays for.
     Replied,
     Cancelled(Reach),
+    /// The operator wants the handset notified again.
+    Nudged,
+    /// The subscriber's settings now call for the link from this time on, or never.
+    LinkPlanned(Option<Timestamp>),
+    /// The operator has cancelled it.
+    Stopped,
+    /// The handset is about to get a link, in place of a part that does not fit.
+    Linked,
+    /// A browser has shown the message's page.
+    Viewed {
+        user_agent: String,
+    },
     /// The provider has changed this message.
     Amended(Arc<Message>, Box<Amendment>),
     /// The look-up has answered.
@@ -81,4 +94,5 @@ pub enum Effect {
     Hold(BodyId),
     /// The body has one holder less.
     Release(BodyId),
+    Charge(Box<Charge>),
 }

@@ -37,7 +37,7 @@ impl Feedback {
         let (reports_to, read_reports_to, envelope_id) = match origin {
             // Whoever submits over MM1 is our subscriber, whatever the local prefixes say.
             Origin::Handset => both(head.originator.number().cloned().map(Destination::Handset)),
-            Origin::Server => both(None),
+            Origin::Server | Origin::Operator => both(None),
             Origin::Provider(name) => both(Some(Destination::Provider {
                 name: name.clone(),
                 address: head.originator.to_string(),

@@ -3,7 +3,10 @@
 mod amend;
 mod event;
 mod feedback;
+mod operator;
+mod page;
 mod relay;
+mod stage;
 mod step;
 #[cfg(test)]
 mod tests;
@@ -15,12 +18,13 @@ use std::time::Duration;
 pub use event::{Answer, Effect, Event, Reach};
 pub(crate) use feedback::Feedback;
 use serde::{Deserialize, Serialize};
+pub use stage::Stage;
 use step::Step;
 pub use timeline::{Happening, Timeline};
 
 use crate::{
-    Address, BodyId, Course, Destination, JobKind, LinkId, Message, MessageId, Msisdn, Notice,
-    Priority, Quota, Status, Timestamp, Token, is_default,
+    Address, BodyId, Chargeable, Course, Destination, JobKind, LinkId, Message, MessageId, Msisdn,
+    Notice, Priority, Quota, Status, Terms, Timestamp, Token, is_default,
 };
 
 /// The operator's settings that deliveries follow.
@@ -35,6 +39,8 @@ pub struct DeliveryRules {
     pub report_deferred: bool,
     /// How long a report waits for its bearer or its handset.
     pub report_lifetime: Duration,
+    /// Whether chargeable events are recorded.
+    pub charging: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,23 +73,6 @@ pub enum State {
     Ended(Status),
     /// The originator took it back in time.
     Cancelled,
-}
-
-impl State {
-    /// For the APIs. Several states are one to those outside.
-    pub fn name(self) -> String {
-        match self {
-            Self::Scheduled { .. } => "scheduled",
-            Self::Notifying | Self::Routing | Self::Sending => "queued",
-            Self::Notified { .. } => "notified",
-            Self::Deferred => "deferred",
-            Self::Fetched { .. } => "fetched",
-            Self::Sent | Self::Relayed => "relayed",
-            Self::Ended(status) => return status.to_string().to_lowercase(),
-            Self::Cancelled => "cancelled",
-        }
-        .into()
-    }
 }
 
 /// One recipient's copy of a message. It holds all that its changes depend on.
@@ -121,6 +110,17 @@ pub struct Delivery {
     /// A reply is paid for, and none has come.
     #[serde(default, skip_serializing_if = "is_default")]
     free_reply: bool,
+    /// From this time on, the recipient is sent a link in place of a notification.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    link_at: Option<Timestamp>,
+    /// The recipient has been given the link, which must work until the message expires.
+    #[serde(default, skip_serializing_if = "is_default")]
+    has_page: bool,
+    /// The last thing queued for the handset is a text with the link, which is not repeated.
+    #[serde(default, skip_serializing_if = "is_default")]
+    was_texted: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    terms: Option<Box<Terms>>,
     timeline: Timeline,
 }
 
@@ -155,6 +155,7 @@ impl Delivery {
             notice: Notice {
                 version: course.version,
                 lifetime_seconds,
+                size: course.size,
                 stored: false,
                 manual: None,
                 revision: None,
@@ -168,10 +169,18 @@ impl Delivery {
             feedback,
             interim: Vec::new(),
             free_reply: head.offer.is_some(),
+            link_at: None,
+            has_page: false,
+            was_texted: false,
+            terms: (rules.charging && message.via.is_chargeable())
+                .then(|| Terms::of(message).into()),
             timeline: Timeline::default(),
         };
         let mut step = Step::new(&mut delivery, now, rules);
         step.record(Happening::Accepted);
+        if let Ok(destination) = &course.route {
+            step.charge(Chargeable::of_accepting(message), Some(destination.link()));
+        }
         step.follow(course);
         let effects = step.effects;
         (delivery, effects)
@@ -187,7 +196,9 @@ impl Delivery {
     /// When an [`Event::Timer`] is next needed. `None` means that the delivery is history.
     pub fn due(&self, rules: &DeliveryRules) -> Option<Timestamp> {
         let of_state = match self.state {
-            State::Scheduled { at } | State::Notified { again_at: Some(at) } => Some(at),
+            State::Scheduled { at } => Some(at),
+            State::Notified { again_at } => again_at.into_iter().chain(self.link_due()).min(),
+            State::Deferred => self.link_due(),
             State::Fetched { at, .. } => Some(at + rules.grace),
             _ => None,
         };
@@ -265,6 +276,14 @@ impl Delivery {
 
     pub fn was_read(&self) -> bool {
         self.was_read
+    }
+
+    pub fn has_page(&self) -> bool {
+        self.has_page
+    }
+
+    pub fn was_texted(&self) -> bool {
+        self.was_texted
     }
 
     pub fn has_free_reply(&self) -> bool {

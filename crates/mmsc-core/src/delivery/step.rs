@@ -2,7 +2,8 @@
 
 use super::{Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State};
 use crate::{
-    Course, Destination, Job, JobId, JobKind, News, ReadStatus, Report, Status, Task, Timestamp,
+    Charge, Chargeable, Course, Destination, Job, JobId, JobKind, LinkId, News, ReadStatus, Report,
+    Status, Task, Terms, Timestamp,
 };
 
 /// One change of a delivery, while it collects its effects.
@@ -38,6 +39,11 @@ impl<'a> Step<'a> {
                 self.record(Happening::Replied);
             }
             Event::Cancelled(reach) => self.on_cancelled(reach),
+            Event::Nudged => self.on_nudged(),
+            Event::LinkPlanned(at) => self.delivery.link_at = at,
+            Event::Stopped => self.on_stopped(),
+            Event::Linked => self.on_linked(),
+            Event::Viewed { user_agent } => self.on_viewed(user_agent),
             Event::Amended(message, amendment) => self.on_amended(&message, *amendment),
             Event::Routed(course) => self.on_routed(*course),
             Event::Handed(handover) => self.on_handed(handover),
@@ -49,10 +55,12 @@ impl<'a> Step<'a> {
 
     /// Sets out, or ends at once.
     pub(super) fn follow(&mut self, course: Course) {
-        let Course { route, deliver_at, version, blocked, manual, auto_store, .. } = course;
+        let Course { route, deliver_at, version, blocked, manual, auto_store, link_at, .. } =
+            course;
         let delivery = &mut *self.delivery;
         (delivery.notice.version, delivery.notice.manual, delivery.auto_store) =
             (version, manual, auto_store);
+        delivery.link_at = link_at;
         delivery.destination = route.clone().ok().filter(|_| !blocked);
         self.enter(State::Scheduled { at: deliver_at });
         let (happening, status, reason) = match route {
@@ -81,6 +89,11 @@ impl<'a> Step<'a> {
             }
             _ if expired => self.end(Status::Expired),
             State::Scheduled { at } | State::Notified { again_at: Some(at) } if self.now >= at => {
+                self.dispatch();
+            }
+            State::Notified { .. } | State::Deferred
+                if self.delivery.link_due().is_some_and(|at| self.now >= at) =>
+            {
                 self.dispatch();
             }
             _ => {}
@@ -127,7 +140,8 @@ impl<'a> Step<'a> {
         match answer {
             Answer::Retrieved => {
                 self.end(Status::Retrieved);
-                if let Some(hold) = &mut self.delivery.hold {
+                if let Some(hold) = self.delivery.hold.as_mut().filter(|_| !self.delivery.has_page)
+                {
                     hold.until = hold.until.min(self.now + self.rules.refetch);
                 }
             }
@@ -216,6 +230,8 @@ impl<'a> Step<'a> {
     /// The state of a handset that knows of the message and has not fetched it.
     fn silent(&self) -> State {
         let wait = self.rules.retry.get(self.delivery.notifications.saturating_sub(1));
+        // A person would see each text that is repeated.
+        let wait = wait.filter(|_| !self.delivery.was_texted);
         State::Notified { again_at: wait.map(|&wait| self.now + wait) }
     }
 
@@ -235,10 +251,19 @@ impl<'a> Step<'a> {
     }
 
     /// Queues what takes the message its next step.
-    fn dispatch(&mut self) {
+    pub(super) fn dispatch(&mut self) {
         let Some(destination) = self.delivery.destination.clone() else { return };
         let queued = || Happening::Queued(destination.link().to_string());
+        self.delivery.was_texted = self.delivery.goes_by_link(self.now);
         let (state, happening, task) = match destination {
+            Destination::Handset(_) if self.delivery.was_texted => {
+                self.on_linked();
+                (
+                    State::Notifying,
+                    Happening::LinkQueued,
+                    Task::Invite(self.delivery.notice.clone()),
+                )
+            }
             Destination::Handset(_) => (
                 State::Notifying,
                 Happening::NotificationQueued,
@@ -256,7 +281,7 @@ impl<'a> Step<'a> {
         self.end(if self.delivery.was_fetched() { Status::Retrieved } else { status });
     }
 
-    fn end(&mut self, status: Status) {
+    pub(super) fn end(&mut self, status: Status) {
         self.end_with(News::new(status, self.now));
     }
 
@@ -265,6 +290,9 @@ impl<'a> Step<'a> {
         if self.delivery.is_open() {
             self.enter(State::Ended(news.status));
             self.record(Happening::Ended(news.status));
+            if news.status == Status::Retrieved {
+                self.charge(Chargeable::Retrieval, self.delivery.link());
+            }
             self.report(news);
         }
     }
@@ -309,6 +337,20 @@ impl<'a> Step<'a> {
             expires_at,
             task,
             sends: 0,
+        })));
+    }
+
+    pub(super) fn charge(&mut self, event: Chargeable, link: Option<LinkId>) {
+        let Delivery { terms: Some(terms), message_id, recipient, .. } = &*self.delivery else {
+            return;
+        };
+        self.effects.push(Effect::Charge(Box::new(Charge {
+            at: self.now,
+            event,
+            message_id: message_id.clone(),
+            to: recipient.clone(),
+            link: link.map(|link| link.to_string()),
+            terms: Terms::clone(terms),
         })));
     }
 

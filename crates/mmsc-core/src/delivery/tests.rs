@@ -46,6 +46,7 @@ impl World {
     fn carry_out(&mut self, effects: Vec<Effect>) {
         for effect in effects {
             match effect {
+                Effect::Charge(_) => {}
                 Effect::Enqueue(job) => match &job.task {
                     Task::Report(report) => self.reports.push(report.status),
                     Task::ReadReport(_) | Task::Recall => {}
@@ -192,6 +193,16 @@ fn the_timeline_keeps_its_start_and_its_end() {
     assert_eq!(timeline.since(count), [(NOW, Happening::Answered(Answer::Deferred))]);
 }
 
+#[test]
+fn a_link_in_a_download_that_broke_does_not_end_the_notifications() {
+    let mut world = World::notified();
+    world.apply(Event::Linked);
+    world.fetch();
+    world.apply(Event::FetchBroken);
+    world.wait(3 * MINUTE);
+    assert_eq!(world.notified_after(), [Duration::ZERO, 2 * MINUTE]);
+}
+
 fn event() -> impl Strategy<Value = Event> {
     use Answer::*;
     let answer = prop::sample::select(&[Retrieved, Rejected, Deferred, Unrecognised][..]);
@@ -203,6 +214,12 @@ fn event() -> impl Strategy<Value = Event> {
         Just(Event::Forwarded { report_allowed: true }),
         Just(Event::Stored),
         Just(Event::Deleted),
+        prop::sample::select(vec![
+            Event::Nudged,
+            Event::Stopped,
+            Event::Linked,
+            Event::Viewed { user_agent: String::new() }
+        ]),
         Just(Event::Read { status: ReadStatus::Read, date: NOW }),
         answer.prop_map(|answer| Event::Answered { answer, report_allowed: true }),
     ]

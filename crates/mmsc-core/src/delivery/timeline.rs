@@ -27,6 +27,13 @@ pub enum Happening {
     /// With the handset's User-Agent.
     Fetched(String),
     FetchBroken,
+    /// What was changed to make the message fit.
+    Adapted(String),
+    LinkQueued,
+    /// With the browser's User-Agent.
+    Viewed(String),
+    Nudged,
+    Stopped,
     Answered(Answer),
     /// The message was fetched, and the time for an acknowledgement has passed.
     Unacknowledged,
@@ -60,6 +67,31 @@ pub enum Happening {
     Released,
 }
 
+impl Happening {
+    /// Whether something did not go as it should.
+    pub fn is_trouble(&self) -> bool {
+        matches!(
+            self,
+            Self::NotificationFailed(_)
+                | Self::ReportFailed(_)
+                | Self::RecallFailed(_)
+                | Self::NotSent(_)
+                | Self::LookupFailed(_)
+                | Self::NotStored(_)
+                | Self::Unroutable(_)
+                | Self::FetchBroken
+        )
+    }
+
+    /// Its variant, as it is stored.
+    pub fn kind(&self) -> String {
+        match serde_json::to_value(self) {
+            Ok(serde_json::Value::Object(one)) => one.into_iter().map(|(name, _)| name).collect(),
+            other => other.ok().as_ref().and_then(|name| name.as_str()).unwrap_or_default().into(),
+        }
+    }
+}
+
 impl fmt::Display for Happening {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -73,6 +105,11 @@ impl fmt::Display for Happening {
             Self::NotificationFailed(why) => write!(f, "notification not sent: {why}"),
             Self::Fetched(agent) if agent.is_empty() => f.write_str("fetched"),
             Self::Fetched(agent) => write!(f, "fetched by {agent:?}"),
+            Self::Adapted(how) => write!(f, "adapted: {how}"),
+            Self::LinkQueued => f.write_str("text with a link queued"),
+            Self::Viewed(agent) => write!(f, "viewed on the web by {agent:?}"),
+            Self::Nudged => f.write_str("the operator asks to notify again"),
+            Self::Stopped => f.write_str("cancelled by the operator"),
             Self::FetchBroken => f.write_str("the download broke off"),
             Self::Answered(answer) => write!(f, "the handset answered {answer:?}"),
             Self::Unacknowledged => f.write_str("no acknowledgement came"),

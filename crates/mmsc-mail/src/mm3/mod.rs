@@ -44,18 +44,21 @@ pub(crate) async fn take(
     let recipients: Vec<_> =
         envelope.recipients.iter().map(|recipient| recipient.address.as_str()).collect();
     let fingerprint = Fingerprint::of(&format!("mail {serial} {}", recipients.join(" ")), text);
-    match engine
+    let submitted = engine
         .submit(read::submission(envelope, mail, engine.policy(), now()), body, fingerprint)
-        .await
-    {
-        Ok(receipt) => {
-            Ok(Reply::new("250 2.0.0", format_args!("queued as {}", receipt.message_id)))
+        .await;
+    let receipt = submitted.map_err(|error| refusal(error).noted())?;
+    Ok(Reply::new("250 2.0.0", format_args!("queued as {}", receipt.message_id)))
+}
+
+fn refusal(error: SubmitError) -> Reply {
+    match error {
+        SubmitError::Refused(refusal @ Refusal::Unroutable(..)) => Reply::new("550 5.1.1", refusal),
+        SubmitError::Refused(refusal @ (Refusal::NoCredit(_) | Refusal::NotAuthorised(_))) => {
+            Reply::new("550 5.7.1", refusal)
         }
-        Err(SubmitError::Refused(refusal @ Refusal::Unroutable(..))) => {
-            Err(Reply::new("550 5.1.1", refusal))
-        }
-        Err(SubmitError::Refused(refusal)) => Err(Reply::new("554 5.6.0", refusal)),
-        Err(SubmitError::Store(error)) => Err(error.into()),
-        Err(passing) => Err(Reply::new("451 4.4.3", passing)),
+        SubmitError::Refused(refusal) => Reply::new("554 5.6.0", refusal),
+        SubmitError::Store(error) => error.into(),
+        passing => Reply::new("451 4.4.3", passing),
     }
 }

@@ -1,14 +1,16 @@
 //! The link to one peer.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_content::repair;
 use mmsc_core::{
-    Address, Handover, Job, Message, MessageClass, Named, Peer, Policy, Report, Status,
+    Address, Handover, Job, Message, MessageClass, Named, Peer, Policy, Report, Status, Unroutable,
 };
 use mmsc_engine::{Failure, Link, Parcel};
-use mmsc_pdu::EncodedContent;
+use mmsc_media::{Adapter, Capabilities};
+use mmsc_pdu::{Content, EncodedContent};
 
 use super::forward;
 use super::vocabulary::{self, Direction, Operation, Transaction};
@@ -23,6 +25,8 @@ pub struct PeerLink {
     pub retry: Vec<Duration>,
     pub system_address: String,
     pub policy: Policy,
+    /// What messages are shrunk to, if they are.
+    pub adaptation: Option<(Arc<Adapter>, Capabilities)>,
 }
 
 impl Link for PeerLink {
@@ -54,7 +58,7 @@ impl Link for PeerLink {
         let (mut from, mut mail) = (self.system_address.clone(), Entity::of_text(""));
         match parcel {
             Parcel::Message(message, body) => {
-                mail = self.forward(message, body, addressee, job)?;
+                mail = self.forward(message, body, addressee, job).await?;
                 if message.head.class != MessageClass::Auto {
                     from = forward::sender(&message.head, &self.peer, &self.policy);
                 }
@@ -108,7 +112,7 @@ impl PeerLink {
         headers
     }
 
-    fn forward(
+    async fn forward(
         &self,
         message: &Message,
         body: &EncodedContent,
@@ -117,11 +121,33 @@ impl PeerLink {
     ) -> Result<Entity, Failure> {
         let content = repair::for_partner(&message.head, body)
             .map_err(|_| Failure::Refused("the stored message is damaged".into()))?;
+        let content = self.fit(message, content).await?;
         let mut headers = fields::trace(message, &self.policy.domain);
         headers.append(self.request(Operation::Forward, to, message.id.as_str(), job));
         forward::write(message, &self.peer, &self.policy, &mut headers);
         fields::write_extra(&message.head, &mut headers);
         Ok(Entity { headers, ..Entity::from_content(content) })
+    }
+
+    /// A link to our pages would be of no use on another network.
+    async fn fit(&self, message: &Message, content: Content) -> Result<Content, Failure> {
+        let Some((adapter, wanted)) = &self.adaptation else { return Ok(content) };
+        let size = message.size().max(content.encode().into_bytes().len() as u64);
+        if repair::is_exempt(&message.head, &content) {
+            return if size <= wanted.size {
+                Ok(content)
+            } else {
+                Err(Failure::Refused(Unroutable::TooLarge.to_string()))
+            };
+        }
+        let fitted = adapter.fit(message.body.id, &content, size, wanted.clone()).await;
+        match fitted.map_err(|busy| Failure::Deferred(busy.to_string()))? {
+            None => Ok(content),
+            Some(fitted) => match fitted.omission() {
+                None => Ok(fitted.apply(content, "")),
+                Some(why) => Err(Failure::Refused(format!("{}: {why}", Unroutable::TooLarge))),
+            },
+        }
     }
 
     fn report<S>(&self, operation: Operation, report: &Report<S>, to: &str, job: &Job) -> Headers {

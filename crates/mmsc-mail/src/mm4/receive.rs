@@ -1,9 +1,11 @@
 //! The requests and responses that a peer brings.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use mmsc_content::mime::{Entity, Headers, TooMuch};
 use mmsc_core::{
     Address, Destination, Event, Fingerprint, JobKind, LinkId, MessageId, Named, News, Origin,
-    Peer, Reference, Refusal, Report, Status, Submission, Task, Unroutable, text,
+    Peer, Reference, Refusal, Refused, Report, Status, Submission, Task, Unroutable, Via, text,
 };
 use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
 
@@ -38,6 +40,8 @@ struct Incoming<'a> {
     engine: &'a Engine,
     peer: &'a Peer,
     headers: &'a Headers,
+    /// From then on, the engine keeps the record of a refusal.
+    was_submitted: AtomicBool,
 }
 
 pub(crate) async fn take(
@@ -47,7 +51,7 @@ pub(crate) async fn take(
     headers: &Headers,
     read_whole: impl FnOnce() -> Result<Entity, TooMuch>,
 ) -> Result<Reply, Reply> {
-    let incoming = Incoming { engine: &inbox.engine, peer, headers };
+    let incoming = Incoming { engine: &inbox.engine, peer, headers, was_submitted: false.into() };
     let kind = incoming.value("X-Mms-Message-Type").unwrap_or_default();
     let (operation, direction) = kind.split_once('.').unwrap_or((&kind, ""));
     let (operation, answer_to) = (Operation::named(operation), incoming.answer_to(&envelope));
@@ -55,14 +59,17 @@ pub(crate) async fn take(
         (_, Some(Direction::Response)) => {
             return Ok(incoming.response().await.map(|()| Reply::new("250 2.0.0", "ok"))?);
         }
-        (Some(Operation::Forward), Some(_)) => incoming.forward(envelope, read_whole).await,
+        (Some(Operation::Forward), Some(_)) => {
+            let to: Vec<_> = envelope.recipients.iter().map(|to| to.address.clone()).collect();
+            incoming.forward(envelope, read_whole).await.inspect_err(|why| incoming.note(to, why))
+        }
         (Some(report), Some(_)) => incoming.report(report).await,
         _ => Err(refused(RequestStatus::UnsupportedMessage, "X-Mms-Message-Type is unknown")),
     };
     let (status, why) = match result {
         Ok(()) => (RequestStatus::Ok, None),
         Err(NotTaken::Refused(status, why)) => (status, Some(text::one_line(&why, 200))),
-        Err(NotTaken::NotNow(reply)) => return Err(reply),
+        Err(NotTaken::NotNow(reply)) => return Err(reply.noted()),
     };
     let wants_answer = word(headers, "X-Mms-Ack-Request") == Some(true);
     match (incoming.value("X-Mms-Transaction-ID").zip(answer_to).filter(|_| wants_answer), why) {
@@ -72,7 +79,7 @@ pub(crate) async fn take(
                 .await?
         }
         (None, Some(why)) => {
-            return Err(Reply::new("554 5.6.0", format_args!("{}: {why}", status.name())));
+            return Err(Reply::new("554 5.6.0", format_args!("{}: {why}", status.name())).noted());
         }
         (None, None) => {}
     }
@@ -82,6 +89,22 @@ pub(crate) async fn take(
 impl Incoming<'_> {
     fn value(&self, name: &str) -> Option<String> {
         self.headers.get(name).map(fields::unquote).filter(|value| (1..=512).contains(&value.len()))
+    }
+
+    fn note(&self, to: Vec<Address>, why: &NotTaken) {
+        if self.was_submitted.load(Ordering::Relaxed) {
+            return;
+        }
+        let (cause, is_transient) = match why {
+            NotTaken::Refused(_, why) => (why.clone(), false),
+            NotTaken::NotNow(reply) => (reply.to_string(), true),
+        };
+        let plan = self.engine.policy().number_plan;
+        let from = address::in_field(self.headers, "From", plan)
+            .pop()
+            .map(|from| Address::parse(address::local_part(&from), plan));
+        let refused = Refused::new(Via::Peer(self.peer.name.clone()), from, &cause, now()).to(to);
+        self.engine.note_refusal(Refused { is_transient, ..refused });
     }
 
     fn answer_to(&self, envelope: &Envelope) -> Option<Address> {
@@ -149,6 +172,7 @@ impl Incoming<'_> {
         if !self.engine.leave_out_served(&mut submission, &body).await? {
             return Ok(());
         }
+        self.was_submitted.store(true, Ordering::Relaxed);
         let refusal = match self.engine.submit(submission.clone(), body, fingerprint).await {
             Ok(_) => return Ok(()),
             Err(SubmitError::Refused(refusal)) => refusal,
@@ -164,6 +188,7 @@ impl Incoming<'_> {
                 RequestStatus::ContentNotAccepted
             }
             Refusal::Unroutable(..) | Refusal::NoRecipients => RequestStatus::AddressUnresolved,
+            Refusal::NoCredit(_) | Refusal::NotAuthorised(_) => RequestStatus::ServiceDenied,
             _ => RequestStatus::Unspecified,
         };
         Err(refused(status, refusal))

@@ -30,22 +30,34 @@ pub(crate) struct Envelope {
 
 /// The last line of a reply.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Reply(String);
+pub(crate) struct Reply {
+    line: String,
+    /// It is a refusal of which a record has been kept.
+    pub(crate) is_noted: bool,
+}
 
 impl Reply {
     /// `codes` is the basic code and the enhanced one.
     pub(crate) fn new(codes: &str, text: impl Display) -> Self {
         let line = text::one_line(&format!("{codes} {text}"), 400);
-        Self(line.replace(|character: char| !character.is_ascii(), "?"))
+        Self { line: line.replace(|character: char| !character.is_ascii(), "?"), is_noted: false }
+    }
+
+    pub(crate) fn noted(self) -> Self {
+        Self { is_noted: true, ..self }
+    }
+
+    pub(crate) fn is_transient(&self) -> bool {
+        self.line.starts_with('4')
     }
 
     pub(crate) fn is_positive(&self) -> bool {
-        self.0.starts_with(['2', '3'])
+        self.line.starts_with(['2', '3'])
     }
 }
 
 impl Display for Reply {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.line)
     }
 }

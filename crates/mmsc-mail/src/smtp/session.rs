@@ -207,9 +207,9 @@ impl<'a> Session<'a> {
         let plan = self.server.inbox.engine.policy().number_plan;
         let sender = (!from.address.is_empty()).then(|| address::of_envelope(&from.address, plan));
         let is_returned = from.flags & MAIL_BY_RETURN != 0;
-        match () {
-            () if !self.has_greeted => out_of_order("EHLO"),
-            () if self.envelope.is_some() => out_of_order("RSET"),
+        let reply = match () {
+            () if !self.has_greeted => return out_of_order("EHLO"),
+            () if self.envelope.is_some() => return out_of_order("RSET"),
             () if !self.caller.may_send() => {
                 Reply::new("530 5.7.0", "STARTTLS and AUTH come first")
             }
@@ -244,9 +244,11 @@ impl<'a> Session<'a> {
                     hide_sender,
                     ..Envelope::default()
                 });
-                Reply::new("250 2.1.0", "ok")
+                return Reply::new("250 2.1.0", "ok");
             }
-        }
+        };
+        self.server.inbox.note(&self.caller, sender, Vec::new(), &reply);
+        reply
     }
 
     async fn recipient(&mut self, to: RcptTo<Cow<'_, str>>) -> Reply {
@@ -265,7 +267,16 @@ impl<'a> Session<'a> {
                 let original = to.orcpt.map(|address| mmsc_core::text::one_line(&address, 256));
                 envelope.recipients.push(Recipient { address, notify: Some(notify), original });
             }
-            Err(refusal) => return refusal,
+            Err(refusal) => {
+                let (inbox, plan) =
+                    (&self.server.inbox, self.server.inbox.engine.policy().number_plan);
+                let to = inbox
+                    .engine
+                    .policy()
+                    .without_own_domain(address::of_envelope(&to.address, plan));
+                inbox.note(&self.caller, envelope.from.clone(), vec![to], &refusal);
+                return refusal;
+            }
         }
         Reply::new("250 2.1.5", "ok")
     }
@@ -278,10 +289,15 @@ impl<'a> Session<'a> {
             return Ok(Reply::new("554 5.5.1", "no recipient has been accepted"));
         };
         self.say(Reply::new("354", "end with a dot on a line of its own")).await?;
+        let (from, to) = (
+            envelope.from.clone(),
+            envelope.recipients.iter().map(|to| to.address.clone()).collect(),
+        );
         let reply = match self.read_text().await? {
             Ok(text) => self.server.inbox.take(&self.caller, envelope, text).await,
             Err(refusal) => refusal,
         };
+        self.server.inbox.note(&self.caller, from, to, &reply);
         self.commands = 0;
         Ok(reply)
     }

@@ -16,7 +16,8 @@ use crate::Locations;
 /// The PDU that is pushed for `work`.
 pub(crate) fn push(work: &Work, locations: &Locations) -> Bytes {
     match work {
-        Work::Notification { token, notice, message, .. } => {
+        Work::Notification { token, notice, message, .. }
+        | Work::Invitation { token, notice, message, .. } => {
             notification::render(message, token, notice, locations)
         }
         Work::Report { version, report, .. } => report::delivery(report, *version).encode(),

@@ -42,7 +42,7 @@ pub(super) fn render(
         .with_all(head.delivery_report.then_some(Header::DeliveryReport(true)))
         .with(Header::MessageClass(translate::wire_class(&head.class)))
         .with_all(priority.map(translate::wire_priority).map(Header::Priority))
-        .with(Header::MessageSize(message.size()))
+        .with(Header::MessageSize(message.size().min(notice.size.unwrap_or(u64::MAX))))
         .with(Header::Expiry(Time::Relative(lifetime)))
         .with(Header::ContentLocation(locations.of(token)))
         .with_all(notice.stored.then_some(Header::Stored(true)))

@@ -5,9 +5,10 @@ use axum::http::header::USER_AGENT;
 use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
-use mmsc_core::{EntryKind, Event, MmState, MmsVersion, Token, text};
+use mmsc_content::repair;
+use mmsc_core::{EntryKind, Event, Happening, Message, MmState, MmsVersion, Token, text};
 use mmsc_engine::{StoreError, now};
-use mmsc_pdu::RetrieveStatus;
+use mmsc_pdu::{Content, Pdu, RetrieveStatus};
 
 use super::{Caller, Mm1, pdu_response};
 use crate::Locations;
@@ -40,7 +41,7 @@ impl Mm1 {
         let Some(token) = Locations::token_in(request.uri.path()) else {
             return self.refuse_fetch(caller, None, NOT_FOUND).await;
         };
-        let (pdu, state) = match self.retrieve(caller, &token).await {
+        let (pdu, state) = match self.retrieve(caller, &token, request).await {
             Ok(served) => served,
             Err(why) => return self.refuse_fetch(caller, Some(&token), why).await,
         };
@@ -73,6 +74,7 @@ impl Mm1 {
         &self,
         caller: &Caller,
         token: &Token,
+        request: &Parts,
     ) -> Result<(Bytes, Option<MmState>), NotServed> {
         let found = self.engine.find(token, caller.number()).await?.ok_or(NOT_FOUND)?;
         let (message, entry) = (&found.message, found.entry.as_ref());
@@ -86,7 +88,39 @@ impl Mm1 {
             tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
             DAMAGED
         })?;
-        Ok((reservation.attach(pdu.encode()), entry.map(|entry| entry.state)))
+        let encoded = self.encode_to_fit(pdu, message, token, request).await?;
+        Ok((reservation.attach(encoded), entry.map(|entry| entry.state)))
+    }
+
+    async fn encode_to_fit(
+        &self,
+        mut pdu: Pdu,
+        message: &Message,
+        token: &Token,
+        request: &Parts,
+    ) -> Result<Bytes, NotServed> {
+        let encoded = pdu.encode();
+        let is_adaptable = |content: &mut Content| {
+            message.is_adaptable() && !repair::is_exempt(&message.head, content)
+        };
+        let Some(content) = pdu.content.take_if(is_adaptable) else { return Ok(encoded) };
+        let wanted = self.settings.phones.capabilities(&request.headers).await;
+        let fitted = self
+            .settings
+            .adapter
+            .fit(message.body.id, &content, encoded.len() as u64, wanted)
+            .await;
+        let fitted =
+            fitted.map_err(|_| BUSY)?.and_then(|fitted| Some((fitted.describe()?, fitted)));
+        let Some((changes, fitted)) = fitted else { return Ok(encoded) };
+        if fitted.omission().is_some() {
+            // The body must outlive the acknowledgement, whatever happens to us.
+            self.engine.answer(token.clone(), None, Event::Linked).await?;
+        }
+        self.engine.record(token.clone(), Event::Noted(Happening::Adapted(changes))).await;
+        Ok(pdu
+            .with_content(fitted.apply(content, &self.settings.links.note(message, token)))
+            .encode())
     }
 
     async fn refuse_fetch(

@@ -4,10 +4,10 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::{Fingerprint, MmsVersion, Msisdn};
-use mmsc_engine::Scope;
+use mmsc_core::{Address, Fingerprint, MmsVersion, Msisdn, Refused, Via};
+use mmsc_engine::{Scope, now};
 use mmsc_http::read_upload;
-use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
+use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus, Sender};
 
 use super::answer::is_answer;
 use super::{Caller, Mm1, pdu_response};
@@ -34,26 +34,59 @@ impl Mm1 {
         // A stranger may acknowledge, and gets no room for more.
         let limit =
             if caller.identity.is_ok() { self.settings.message_size } else { LONGEST_ANSWER };
-        let (preamble, upload) =
+        let (start, upload) =
             match read_upload(body, limit, self.settings.pace, &self.settings.budget).await {
-                Ok(bytes) => (Preamble::peek(&bytes), Ok(bytes)),
+                Ok(bytes) => (bytes.clone(), Ok(bytes)),
                 Err(error) => {
                     let unidentified = caller.identity.clone().err().map(Rejection::from);
                     let rejection =
                         unidentified.unwrap_or_else(|| Rejection::of_upload(error.problem, limit));
-                    (Preamble::peek(&error.start), Err(rejection))
+                    (error.start, Err(rejection))
                 }
             };
+        let preamble = Preamble::peek(&start);
         let outcome = match upload {
             Ok(bytes) => self.carry_out(caller, path, &preamble, bytes).await,
             Err(rejection) => Err(rejection),
         };
-        if let Err(Rejection { status, text, detail }) = &outcome {
+        if let Err(rejection @ Rejection { status, text, detail, is_noted }) = &outcome {
             let (peer, from) = (caller.connection.peer(), caller.number().map(|n| n.as_str()));
             let pdu = preamble.message_type.and_then(MessageType::name);
             tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");
+            let is_submission = matches!(
+                preamble.message_type,
+                None | Some(MessageType::SendReq | MessageType::ForwardReq)
+            );
+            if is_submission && !is_noted {
+                self.note_refusal(caller, &start, rejection);
+            }
         }
         respond(&preamble, outcome)
+    }
+
+    /// `start` is as much of the request as was kept.
+    fn note_refusal(&self, caller: &Caller, start: &Bytes, rejection: &Rejection) {
+        let (pdu, plan) =
+            (Pdu::decode_headers(start).ok().map(|(pdu, _)| pdu), self.engine.policy().number_plan);
+        let mut cause = [Some(&rejection.text), rejection.detail.as_ref()]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect::<Vec<_>>()
+            .join(": ");
+        // What the handset says of itself is all that the operator can search by then.
+        let claimed = || match pdu.as_ref()?.from()? {
+            Sender::Address(written) => Some(Address::parse(written, plan)),
+            _ => None,
+        };
+        if caller.number().is_none() {
+            cause += &format!(" (from {})", caller.connection.peer());
+        }
+        let from = caller.number().cloned().map(Into::into).or_else(claimed);
+        let to = pdu.iter().flat_map(Pdu::to).map(|written| Address::parse(written, plan));
+        let refused = Refused::new(Via::Handset, from, &cause, now()).to(to);
+        self.engine
+            .note_refusal(Refused { is_transient: rejection.status.is_transient(), ..refused });
     }
 
     /// Gives the fields of the confirmation, if the PDU has one.

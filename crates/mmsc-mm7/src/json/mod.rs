@@ -12,7 +12,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
-use mmsc_core::{Delivery, Reach};
+use mmsc_core::{Delivery, Named, Reach};
 use mmsc_http::Connection;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -35,7 +35,7 @@ fn answer(status: StatusCode, body: &Value) -> Response {
 /// RFC 9457.
 fn or_problem(connection: &Connection, result: Result<Response, Fault>) -> Response {
     result.unwrap_or_else(|fault| {
-        let Fault { status, field, text, code } = &fault;
+        let Fault { status, field, text, code, .. } = &fault;
         let detail = field.map_or(text.clone(), |field| format!("{}: {text}", field.json));
         let mut problem = json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "code": *code as u16});
         field.iter().for_each(|field| problem["field"] = field.json.into());
@@ -101,7 +101,7 @@ pub(crate) async fn submit(
         )
             .into_response())
     };
-    or_problem(&connection, submitted.await)
+    or_problem(&connection, submitted.await.inspect_err(|fault| gate.note(&headers, fault)))
 }
 
 #[derive(Deserialize)]
@@ -139,7 +139,7 @@ pub(crate) async fn show(
         let deliveries = service.engine.deliveries(&message.id, &after, limit).await?;
         let recipient = |delivery: &Delivery| {
             let address = coding::shown(&delivery.recipient, delivery.original_recipient(), coding);
-            json!({"address": address, "state": delivery.state().name(), "read": delivery.was_read()})
+            json!({"address": address, "state": delivery.state().stage().name(), "read": delivery.was_read()})
         };
         let mut recipients: Vec<_> = deliveries.iter().map(recipient).collect();
         recipients.sort_by(|a, b| a["address"].as_str().cmp(&b["address"].as_str()));

@@ -70,6 +70,7 @@ pub(crate) async fn serve(
         )
             .into_response(),
         Err(fault) => {
+            gate.note(&headers, &fault);
             // SOAP has every fault come with a 500, but a client's library waits for the 401.
             let status = if fault.status == StatusCode::UNAUTHORIZED {
                 fault.status

@@ -19,7 +19,7 @@ use rusmpp::pdus::SubmitSm;
 pub use settings::{Mode, Numbering, Settings, SmsText, Smsc, Transfer};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::{Bearer, Push};
+use crate::{Bearer, Push, Text};
 
 /// How long an SMSC is left alone after it has asked us to slow down.
 const BREATHER: Duration = Duration::from_secs(1);
@@ -57,11 +57,11 @@ impl Smpp {
         Ok((Self { settings, queue }, session))
     }
 
-    async fn submit(&self, message: SubmitSm, push: Push<'_>) -> Result<(), Failure> {
+    async fn submit(&self, message: SubmitSm, to: &Msisdn, token: &Token) -> Result<(), Failure> {
         let mut tries = 0;
         loop {
             let (reply, answer) = oneshot::channel();
-            let waiter = Waiter { to: push.to.clone(), token: push.token.clone(), reply };
+            let waiter = Waiter { to: to.clone(), token: token.clone(), reply };
             // If the session has ended, the reply is dropped, and that is reported below.
             let _ = self.queue.send(Submit { message: message.clone(), waiter }).await;
             let answer = answer.await.unwrap_or_else(|_| Err("the SMPP session has ended".into()));
@@ -94,9 +94,19 @@ impl Bearer for Smpp {
 
     async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
         for message in self.settings.messages(push)? {
-            self.submit(message, push).await?;
+            self.submit(message, push.to, push.token).await?;
         }
         Ok(())
+    }
+
+    async fn text(&self, text: Text<'_>) -> Option<Result<(), Failure>> {
+        let send = async {
+            for message in self.settings.texts(text)? {
+                self.submit(message, text.to, text.token).await?;
+            }
+            Ok(())
+        };
+        Some(send.await)
     }
 }
 

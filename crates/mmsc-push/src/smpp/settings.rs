@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::str::FromStr;
 use std::time::Duration;
 
-use mmsc_core::Expected;
+use mmsc_core::{Expected, Msisdn};
 use mmsc_engine::Failure;
 use mmsc_http::Endpoint;
 use mmsc_pdu::sms::{self, PORTS_HEADER};
@@ -15,7 +15,7 @@ use rusmpp::types::{AnyOctetString, COctetString, OctetString};
 use rusmpp::values::{InterfaceVersion, MessagePayload};
 use url::Url;
 
-use crate::Push;
+use crate::{Push, Text};
 
 /// The bit of `esm_class` which says that the user data starts with a header.
 const HAS_HEADER: u8 = 0x40;
@@ -134,21 +134,35 @@ impl Settings {
         }
     }
 
-    pub(super) fn messages(&self, push: Push) -> Result<Vec<SubmitSm>, Failure> {
-        let template = SubmitSm::builder()
+    fn template(&self, to: &Msisdn, esm_class: u8, data_coding: u8) -> Result<SubmitSm, Failure> {
+        Ok(SubmitSm::builder()
             .source_addr_ton(self.source_numbering.ton.into())
             .source_addr_npi(self.source_numbering.npi.into())
             .source_addr(self.source.0.clone())
             .dest_addr_ton(self.destination_numbering.ton.into())
             .dest_addr_npi(self.destination_numbering.npi.into())
-            .destination_addr(push.to.as_str().trim_start_matches('+').parse().map_err(unfit)?)
-            .esm_class(HAS_HEADER.into())
+            .destination_addr(to.as_str().trim_start_matches('+').parse().map_err(unfit)?)
+            .esm_class(esm_class.into())
             .validity_period(
                 self.validity.map(relative_time).unwrap_or_default().parse().map_err(unfit)?,
             )
             .registered_delivery(u8::from(self.receipts).into())
-            .data_coding(self.data_coding.into())
-            .build();
+            .data_coding(data_coding.into())
+            .build())
+    }
+
+    pub(super) fn texts(&self, text: Text) -> Result<Vec<SubmitSm>, Failure> {
+        const UCS_2: u8 = 0x08;
+        let segments = text.segments(crate::next_reference());
+        let esm_class = if segments.len() > 1 { HAS_HEADER } else { 0 };
+        fill(
+            &self.template(text.to, esm_class, if text.is_plain() { 0 } else { UCS_2 })?,
+            &segments,
+        )
+    }
+
+    pub(super) fn messages(&self, push: Push) -> Result<Vec<SubmitSm>, Failure> {
+        let template = self.template(push.to, HAS_HEADER, self.data_coding)?;
         let wrapped = push.wrapped();
         if self.transfer == Transfer::Payload && wrapped.len() > sms::capacity(1) {
             let mut message = template;
@@ -158,13 +172,17 @@ impl Settings {
             ));
             return Ok(vec![message]);
         }
-        let with_text = |segment: &sms::Segment| {
-            Ok(template
-                .clone()
-                .with_short_message(OctetString::from_vec(segment.user_data()).map_err(unfit)?))
-        };
-        push.segments()?.iter().map(with_text).collect()
+        fill(&template, &push.segments()?)
     }
+}
+
+fn fill(template: &SubmitSm, segments: &[sms::Segment]) -> Result<Vec<SubmitSm>, Failure> {
+    let with_text = |segment: &sms::Segment| {
+        Ok(template
+            .clone()
+            .with_short_message(OctetString::from_vec(segment.user_data()).map_err(unfit)?))
+    };
+    segments.iter().map(with_text).collect()
 }
 
 fn unfit(error: impl std::fmt::Display) -> Failure {

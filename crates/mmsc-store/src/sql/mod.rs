@@ -90,6 +90,11 @@ impl Sql {
         statements
     }
 
+    #[cfg(test)]
+    pub(crate) fn explained(self) -> Self {
+        Self { text: format!("EXPLAIN QUERY PLAN {}", self.text), ..self }
+    }
+
     fn for_sqlite(&self) -> String {
         self.text.replace(" FOR UPDATE", "").replace(" SKIP LOCKED", "")
     }

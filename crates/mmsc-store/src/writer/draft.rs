@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mmsc_core::{
-    BodyId, Delivery, DeliveryRules, Effect, Event, Fingerprint, Happening, Job, JobId, Message,
-    MessageId, MmsVersion, Msisdn, Network, Receipt, Timestamp, Token,
+    BodyId, Charge, Delivery, DeliveryRules, Effect, Event, Fingerprint, Happening, Job, JobId,
+    Message, MessageId, MmsVersion, Msisdn, Network, Receipt, Timestamp, Token,
 };
 
 use super::mmboxes::Mmboxes;
@@ -22,6 +22,8 @@ pub(crate) struct Needs {
     pub(crate) entries: BTreeSet<Token>,
     /// The jobs of batches, which are taken out of the outbox.
     pub(crate) batches: BTreeSet<JobId>,
+    /// The rows of charging records that a file has.
+    pub(crate) charges: BTreeSet<String>,
     /// The owners of the MMBoxes that may get an entry.
     pub(crate) mmboxes: BTreeSet<Msisdn>,
     /// The entry of an MMBox that has a Message-ID, if there is one.
@@ -58,6 +60,9 @@ pub(crate) struct Draft<'a> {
     pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
     /// The IDs of the batches that were still there to take.
     pub(crate) batches: BTreeSet<String>,
+    pub(super) new_charges: Vec<Charge>,
+    /// The IDs of the rows of charging records that no other file has taken.
+    pub(crate) charges: BTreeSet<String>,
     pub(super) mmboxes: Mmboxes,
     pub(crate) sessions: Sessions,
     pub(crate) short_messages: BTreeMap<String, (Token, Timestamp)>,
@@ -86,6 +91,8 @@ impl<'a> Draft<'a> {
             jobs: BTreeMap::new(),
             receipts: BTreeMap::new(),
             batches: BTreeSet::new(),
+            new_charges: Vec::new(),
+            charges: BTreeSet::new(),
             mmboxes: Mmboxes::default(),
             sessions: Sessions::default(),
             short_messages: BTreeMap::new(),
@@ -151,6 +158,7 @@ impl<'a> Draft<'a> {
                 Effect::Withdraw(id) => _ = self.jobs.insert(id, None),
                 Effect::Hold(body) => *self.holders.entry(body).or_default() += 1,
                 Effect::Release(body) => *self.holders.entry(body).or_default() -= 1,
+                Effect::Charge(charge) => self.new_charges.push(*charge),
             }
         }
     }
@@ -158,7 +166,10 @@ impl<'a> Draft<'a> {
     /// After the commit: logs what happened, and wakes whoever has work because of it.
     pub(super) fn announce(&self, signals: &Signals) {
         for Tracked { delivery, seen, .. } in self.deliveries.values().filter(|t| t.changed) {
-            delivery.timeline().since(*seen).iter().for_each(|(_, what)| log(delivery, what));
+            for (at, happening) in delivery.timeline().since(*seen) {
+                log(delivery, happening);
+                signals.happened(delivery, *at, happening);
+            }
             delivery.due(self.rules).into_iter().for_each(|due| signals.set_timer(due));
         }
         self.jobs.values().flatten().for_each(|(job, _)| signals.job_queued(&job.destination));
@@ -172,16 +183,7 @@ fn log(delivery: &Delivery, happening: &Happening) {
         Accepted | NotificationQueued | Queued(_) | Answered(_) | ReportQueued(_) | Released => {
             tracing::debug!(%message_id, recipient, "{happening}");
         }
-        NotificationFailed(_)
-        | ReportFailed(_)
-        | RecallFailed(_)
-        | NotSent(_)
-        | LookupFailed(_)
-        | NotStored(_)
-        | Unroutable(_)
-        | FetchBroken => {
-            tracing::warn!(%message_id, recipient, "{happening}");
-        }
+        _ if happening.is_trouble() => tracing::warn!(%message_id, recipient, "{happening}"),
         _ => tracing::info!(%message_id, recipient, "{happening}"),
     }
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Entry, EntryKind, Event, Filing, Happening, Message, MessageId, Msisdn, NotStored, Quota,
-    Timestamp, Token, Totals,
+    Charge, Entry, EntryKind, Event, Filing, Happening, Message, MessageId, Msisdn, NotStored,
+    Quota, Timestamp, Token, Totals,
 };
 
 use super::{Draft, Needs};
@@ -74,6 +74,8 @@ impl Draft<'_> {
             return Err(NotStored::Full);
         }
         self.count(&entry, 1);
+        let is_charged = self.rules.charging && entry.message.via.is_chargeable();
+        self.new_charges.extend(is_charged.then(|| Charge::for_storing(&entry)));
         Ok(self.put(entry))
     }
 

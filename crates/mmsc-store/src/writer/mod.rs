@@ -73,6 +73,12 @@ impl Writer {
         let _ = self.queue.send(Request::Change(Box::new(Pending::new(change, None)))).await;
     }
 
+    pub(crate) fn mark_if_there_is_room(&self, change: impl Change) {
+        if self.check_room_for_new_work().is_ok() {
+            let _ = self.queue.try_send(Request::Change(Box::new(Pending::new(change, None))));
+        }
+    }
+
     /// Returns once the marks that are queued can be read.
     pub(crate) async fn flush(&self) -> Result<()> {
         struct Nothing;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use mmsc_core::{BodyId, Delivery, Fingerprint};
+use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
 
 use super::{Draft, Needs, mmboxes, sessions};
 use crate::sql::{Connection, Row, Sql, Value};
@@ -41,6 +41,12 @@ pub(super) async fn read(
     for row in connection.run_all(batches).await? {
         draft.batches.insert(row.get(0)?);
     }
+    let charges = Sql::new("SELECT id FROM charges WHERE id IN (..) ORDER BY id FOR UPDATE");
+    for row in
+        connection.run_all(charges.with_keys(needs.charges.iter().map(String::as_str))).await?
+    {
+        draft.charges.insert(row.get(0)?);
+    }
     draft.sessions = sessions::read(connection, &needs).await?;
     mmboxes::read(connection, needs, draft).await
 }
@@ -62,6 +68,7 @@ pub(super) async fn write(connection: &mut Connection, draft: &mut Draft<'_>) ->
     statements.extend(new_bodies(draft));
     statements.extend(jobs(draft)?);
     statements.extend(receipts(draft)?);
+    statements.extend(charges(draft)?);
     statements.extend(mmboxes::statements(&draft.mmboxes)?);
     statements.extend(sessions::statements(&draft.sessions));
     statements.extend(short_messages(draft));
@@ -81,9 +88,15 @@ fn rows<T, const N: usize>(
 fn messages(draft: &Draft) -> Result<Vec<Sql>> {
     let rows = rows(&draft.messages, |message| {
         let foreign_id = Some(message.shown_id()).filter(|&id| id != message.id.as_str());
-        Ok([(&message.id).into(), foreign_id.unwrap_or_default().into(), Value::record(message)?])
+        Ok([
+            (&message.id).into(),
+            foreign_id.unwrap_or_default().into(),
+            (&message.head.originator).into(),
+            Value::record(message)?,
+        ])
     })?;
-    Ok(Sql::new("INSERT INTO messages (id, foreign_id, record) VALUES (..)").with_rows(rows))
+    Ok(Sql::new("INSERT INTO messages (id, foreign_id, originator, record) VALUES (..)")
+        .with_rows(rows))
 }
 
 fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
@@ -94,13 +107,15 @@ fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
             token.into(),
             message_id.into(),
             recipient.into(),
+            delivery.state().stage().name().into(),
             delivery.due(draft.rules).into(),
             Value::record(delivery)?,
         ])
     })?;
     let upsert = Sql::new(
-        "INSERT INTO deliveries (token, message_id, recipient, due, record) VALUES (..) \
-         ON CONFLICT (token) DO UPDATE SET due = excluded.due, record = excluded.record",
+        "INSERT INTO deliveries (token, message_id, recipient, stage, due, record) VALUES (..) \
+         ON CONFLICT (token) DO UPDATE \
+         SET stage = excluded.stage, due = excluded.due, record = excluded.record",
     );
     Ok(upsert.with_rows(rows))
 }
@@ -162,11 +177,12 @@ fn jobs(draft: &Draft) -> Result<Vec<Sql>> {
             address.into(),
             priority.into(),
             (*due).into(),
+            (*due).into(),
             Value::record(job)?,
         ])
     })?;
     let upsert = Sql::new(
-        "INSERT INTO outbox (id, link, address, priority, due, record) VALUES (..) \
+        "INSERT INTO outbox (id, link, address, priority, due, queued_at, record) VALUES (..) \
          ON CONFLICT (id) DO UPDATE \
          SET due = excluded.due, record = excluded.record, failures = 0, leased_until = 0",
     );
@@ -179,6 +195,13 @@ fn receipts(draft: &Draft) -> Result<Vec<Sql>> {
     let rows =
         rows(new, |(key, (receipt, at))| Ok([key.into(), (*at).into(), Value::record(receipt)?]))?;
     Ok(Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)").with_rows(rows))
+}
+
+fn charges(draft: &Draft) -> Result<Vec<Sql>> {
+    let rows = rows(draft.new_charges.chunks(256), |list: &[Charge]| {
+        Ok([(&BodyId::generate(list[0].at)).into(), Value::record(&list)?])
+    })?;
+    Ok(Sql::new("INSERT INTO charges (id, record) VALUES (..)").with_rows(rows))
 }
 
 fn short_messages(draft: &Draft) -> Vec<Sql> {

@@ -1,5 +1,7 @@
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -38,10 +40,11 @@ impl Check {
             store.map_or(format!("{location} will be created"), |_| format!("{location} answers"))
         };
         findings.tell("store", store.map(told))?;
-        let listeners: Vec<_> = [&config.mm1.listen, &config.admin]
+        let listeners: Vec<_> = [&config.mm1.listen, &config.admin.listen]
             .into_iter()
             .chain(&config.mail.listen)
             .chain(&config.providers.listen)
+            .chain(&config.pickup.listen)
             .collect();
         for (index, listen) in listeners.iter().enumerate() {
             findings.tell(listen.section, try_listener(listen, &listeners[..index]))?;
@@ -51,6 +54,9 @@ impl Check {
                 "radius",
                 judge_bind(radius.listen, UdpSocket::bind(radius.listen).map(drop)),
             )?;
+        }
+        if let Some(program) = &config.adaptation.work.ffmpeg {
+            findings.tell("ffmpeg", try_ffmpeg(program))?;
         }
         match server::trust(config) {
             Ok(trust) => {
@@ -141,7 +147,7 @@ fn try_listener(listen: &Listen, others: &[&Listen]) -> Result<String> {
     if let Some(other) = others.iter().find(overlaps) {
         bail!("{}.listen has the same port", other.section);
     }
-    let certificate = server::certificate(listen)?;
+    let certificate = crate::listeners::certificate(listen)?;
     ensure!(
         !certificate.as_ref().is_some_and(|own| own.has_expired()),
         "its certificate has expired"
@@ -149,6 +155,16 @@ fn try_listener(listen: &Listen, others: &[&Listen]) -> Result<String> {
     let certificate = certificate.map(|_| ", and its certificate and key match");
     Ok(judge_bind(listen.address, TcpListener::bind(listen.address).map(drop))?
         + certificate.unwrap_or_default())
+}
+
+fn try_ffmpeg(program: &Path) -> Result<String> {
+    let encoders = Command::new(program).arg("-encoders").output();
+    let encoders = encoders.with_context(|| format!("cannot run {}", program.display()))?.stdout;
+    ensure!(
+        String::from_utf8_lossy(&encoders).contains(" libx264 "),
+        "it has no libx264, so it cannot fit a video"
+    );
+    Ok(format!("{} runs", program.display()))
 }
 
 fn judge_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {

@@ -1,6 +1,6 @@
 use anyhow::{Context, Result};
 
-use crate::config::{Bearer, Config};
+use crate::config::{Bearer, Config, Token};
 use crate::server::Server;
 use crate::show::say;
 use crate::signals::{Signal, Signals};
@@ -16,7 +16,7 @@ pub(crate) struct Serve {}
 
 impl Serve {
     pub(crate) async fn run(self, config: Config) -> Result<()> {
-        logging::start(config.log_level);
+        logging::start(config.log_level, config.log_format);
         allow_open_files(config.mm1.limits.connections);
         let mut signals = Signals::listen().context("cannot listen for signals")?;
         let server = Server::start(&config).await?;
@@ -58,6 +58,15 @@ fn announce(server: &Server, config: &Config) -> Result<()> {
     }
     for (kind, name, _) in partners::next_hops(config) {
         say!("  {kind:6} {name}")?;
+    }
+    say!()?;
+    let console =
+        server.listeners.urls.iter().find(|(name, _)| *name == "admin").map_or("", |(_, url)| url);
+    match &config.admin.token {
+        Token::Given(_) => say!("The console is at {console}; log in with admin.token.")?,
+        Token::Kept(path) => {
+            say!("The console is at {console}; its token is in {}.", path.display())?
+        }
     }
     say!()?;
     say!("Settings for a handset")?;

@@ -9,6 +9,7 @@ use ipnet::IpNet;
 use mmsc_core::{Address, Domain, Hiding, NumberPlan, Peer, Prefix};
 use mmsc_http::{Limits, Pace, Password};
 use mmsc_mail::{MailStyle, NextHop};
+use mmsc_media::{Capabilities, Formats};
 
 use super::values::Count;
 use super::{LOOPBACK, Listen, Source, listen};
@@ -32,6 +33,8 @@ pub(crate) struct PeerKeys {
     pub(crate) prefixes: Vec<Prefix>,
     pub(crate) allow: Vec<IpNet>,
     pub(crate) retry: Vec<Duration>,
+    /// What its messages are shrunk to, if they are.
+    pub(crate) capabilities: Option<Capabilities>,
 }
 
 pub(super) fn mail(source: &mut Source, domain: &Domain, pace: Pace) -> Result<Mail> {
@@ -106,6 +109,17 @@ fn peer(source: &mut Source, section: String, retry: &[Duration]) -> Option<Peer
         source.list(&key("allow")).unwrap_or_default(),
     );
     let message_size = source.optional(&key("message_size")).map(|size: ByteSize| size.as_u64());
+    let (adapts, pixels) = (source.or(&key("adapt"), false), source.optional(&key("max_pixels")));
+    if adapts && pixels.is_none() {
+        source.insist(&key("message_size"), &key("adapt"));
+    } else if pixels.is_some() && !adapts {
+        source.refuse::<()>(&key("max_pixels"), "it needs adapt = true");
+    }
+    let capabilities = adapts.then(|| Capabilities {
+        size: message_size.unwrap_or(u64::MAX),
+        pixels,
+        formats: Formats::all(),
+    });
     let hiding = source.or(&key("hidden_senders"), Hiding::Trust);
     let retry = if source.or(&key("acknowledge"), true) && !allow.is_empty() {
         retry.into()
@@ -113,7 +127,8 @@ fn peer(source: &mut Source, section: String, retry: &[Duration]) -> Option<Peer
         Vec::new()
     };
     Some(PeerKeys {
-        rules: Peer { name: name?, domain: domain?, message_size, hiding },
+        rules: Peer { name: name?, domain: domain?, message_size, adapts, hiding },
+        capabilities,
         hop: hop?,
         prefixes,
         allow,

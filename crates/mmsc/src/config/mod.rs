@@ -1,5 +1,8 @@
 //! The configuration: every key, with its default.
 
+mod adaptation;
+mod admin;
+mod charging;
 mod mail;
 mod providers;
 mod push;
@@ -11,11 +14,14 @@ mod values;
 
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub(crate) use adaptation::{Adaptation, Pickup};
+pub(crate) use admin::{Admin, Token};
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
+pub(crate) use charging::Charging;
 pub(crate) use mail::Mail;
 use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Services};
 use mmsc_http::{CertificateFiles, Limits, Pace};
@@ -29,6 +35,7 @@ use url::Url;
 use values::{Count, PublicUrl, Secret};
 
 use crate::input;
+use crate::logging::LogFormat;
 
 const LOOPBACK: &[&str] = &["127.0.0.0/8", "::1/128"];
 
@@ -62,6 +69,7 @@ impl Flag {
 
 pub(crate) struct Config {
     pub(crate) log_level: LevelFilter,
+    pub(crate) log_format: LogFormat,
     pub(crate) store: mmsc_store::Settings,
     pub(crate) engine: mmsc_engine::Settings,
     pub(crate) mm1: Mm1,
@@ -70,7 +78,10 @@ pub(crate) struct Config {
     pub(crate) mail: Mail,
     pub(crate) providers: Providers,
     pub(crate) lookup: Option<mmsc_lookup::Settings>,
-    pub(crate) admin: Listen,
+    pub(crate) adaptation: Adaptation,
+    pub(crate) pickup: Pickup,
+    pub(crate) charging: Charging,
+    pub(crate) admin: Admin,
     /// The authorities that we believe besides the system's.
     pub(crate) trust: Option<PathBuf>,
 }
@@ -121,17 +132,24 @@ impl Config {
                 "expected at least three times smtp.message_size",
             );
         }
+        let (bearer, charging) = (push::bearer(source), charging::charging(source));
+        engine.policy.delivery.charging = charging.export.is_some();
+        let data_dir = source.or("server.data_dir", PathBuf::from("mmsc-data"));
         Ok(Self {
+            adaptation: adaptation::adaptation(source, &mut engine.policy),
+            pickup: adaptation::pickup(source, &bearer, &mut engine.policy)?,
+            charging,
+            log_format: source.or("log.format", LogFormat::Text),
             log_level: source.or("log.level", LevelFilter::INFO),
-            store: store(source, engine.policy.delivery.clone()),
+            store: store(source, &data_dir, engine.policy.delivery.clone()),
             engine,
             mm1,
             mail,
             providers,
             lookup,
-            bearer: push::bearer(source),
+            bearer,
             radius: radius(source)?,
-            admin: listen(source, "admin", "127.0.0.1:8081")?,
+            admin: admin::admin(source, &data_dir)?,
             trust: source.optional("tls.trust"),
         })
     }
@@ -141,8 +159,7 @@ pub(crate) fn bytes(size: ByteSize) -> usize {
     size.as_u64().try_into().unwrap_or(usize::MAX)
 }
 
-fn store(source: &mut Source, rules: DeliveryRules) -> mmsc_store::Settings {
-    let data_dir = source.or("server.data_dir", PathBuf::from("mmsc-data"));
+fn store(source: &mut Source, data_dir: &Path, rules: DeliveryRules) -> mmsc_store::Settings {
     let location = source.or("store.url", Location::Sqlite(data_dir.join("mmsc.db")));
     let bodies = source.optional("store.bodies").or(location.beside("bodies").map(Bodies::Folder));
     mmsc_store::Settings { bodies, location, rules }
@@ -154,6 +171,8 @@ fn engine(source: &mut Source) -> mmsc_engine::Settings {
         domain: source.or("server.domain", default.domain),
         number_plan: source.or("server.region", default.number_plan),
         routing: default.routing,
+        adapted_size: default.adapted_size,
+        pickup: default.pickup,
         most_recipients: source.or("limits.recipients", Count(default.most_recipients)).0,
         expiry: source.or("limits.expiry", default.expiry),
         history: source.or("store.history", default.history),

@@ -17,6 +17,7 @@ fn read(file: &[u8], environment: &[(&str, &str)]) -> Result<Config, String> {
 #[test]
 fn a_fault_is_told_with_its_place() {
     let cases = [
+        ("pickup.listen = '0.0.0.0:1'", "m.toml:1: pickup.listen: on every address, it needs"),
         ("[mm1]\n\nlisen = 1", "m.toml:3: unknown key mm1.lisen; the nearest is mm1.listen"),
         (
             "[server]\nexpiry = '1d'",
@@ -114,7 +115,9 @@ fn the_example_and_the_manual_have_every_key() {
     let example = include_str!("../../../../config/mmsc.toml");
     assert!(read(example.as_bytes(), &[]).is_ok());
     let manual = include_str!("../../../../docs/configuration.md");
-    let mut source = source(b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]", &[]).unwrap();
+    let mut source =
+        source(b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]\n[[adaptation.profile]]", &[])
+            .unwrap();
     Config::read_keys(&mut source).ok().unwrap();
     for key in source.known().map(|key| key.replace(".0.", ".")) {
         let (section, name) = key.rsplit_once('.').unwrap();

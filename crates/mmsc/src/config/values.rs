@@ -7,14 +7,19 @@ use std::time::Duration;
 use axum::http::HeaderName;
 use bytesize::ByteSize;
 use ipnet::IpNet;
+use mmsc_charging::{Format, OnSilence};
 use mmsc_core::{Domain, Hiding, NumberPlan, PartnerName, Prefix};
 use mmsc_http::{Password, Signer};
 use mmsc_mail::NextHop;
+use mmsc_media::Pixels;
+use mmsc_mm1::Wording;
 use mmsc_mm7::Schema;
 use mmsc_push::smpp::{Mode, SmsText, Smsc, Transfer};
 use mmsc_store::{Bodies, Location};
 use tracing::level_filters::LevelFilter;
 use url::Url;
+
+use crate::logging::LogFormat;
 
 pub(crate) trait Setting: Sized {
     /// The error says what was expected, and does not repeat the text.
@@ -36,7 +41,19 @@ macro_rules! by_from_str {
     };
 }
 
-by_from_str!(Domain, NumberPlan, Prefix, Location, Bodies, Smsc, NextHop, PartnerName, Schema);
+by_from_str!(
+    Domain,
+    NumberPlan,
+    Prefix,
+    Location,
+    Bodies,
+    Smsc,
+    NextHop,
+    PartnerName,
+    Schema,
+    Pixels,
+    Wording
+);
 
 impl Setting for bool {
     fn parse(text: &str) -> Result<Self, String> {
@@ -226,6 +243,9 @@ by_name! {
     BearerName { "poll" Poll, "smpp" Smpp, "kannel" Kannel, "pap" Pap, "webhook" Webhook }
     Hiding { "refuse" Refuse, "anonymous" Anonymous, "trust" Trust }
     ProtocolName { "mm7" Mm7, "json" Json }
+    Format { "jsonl" JsonLines, "csv" Csv }
+    OnSilence { "defer" Defer, "accept" Accept, "refuse" Refuse }
+    LogFormat { "text" Text, "json" Json }
     Mode { "transceiver" Transceiver, "transmitter" Transmitter }
     Transfer { "segments" Segments, "payload" Payload }
 }

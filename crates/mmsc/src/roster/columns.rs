@@ -21,12 +21,13 @@ pub(crate) enum Column {
     SecretNumber,
     IpAddress,
     Secret,
+    NoMms,
 }
 
 use Column::*;
 
 impl Column {
-    pub(crate) const ALL: [Self; 12] = [
+    pub(crate) const ALL: [Self; 13] = [
         Number,
         Name,
         BarSending,
@@ -39,6 +40,7 @@ impl Column {
         SecretNumber,
         IpAddress,
         Secret,
+        NoMms,
     ];
 
     pub(crate) fn name(self) -> &'static str {
@@ -55,6 +57,7 @@ impl Column {
             SecretNumber => "secret_number",
             IpAddress => "ip_address",
             Secret => "secret",
+            NoMms => "no_mms",
         }
     }
 
@@ -74,7 +77,7 @@ impl Column {
             strsim::normalized_damerau_levenshtein(&heading, &name) >= 0.8
                 || name.get(..7).is_some_and(|start| heading.starts_with(start))
         };
-        Self::ALL.into_iter().find(is_near)
+        Self::ALL.into_iter().find(is_near).filter(|_| heading != "nosms")
     }
 
     /// An empty cell gives the default. The number is no part of a profile.
@@ -107,6 +110,7 @@ impl Column {
             AutoStore => profile.auto_store = flag()?,
             ManualRetrieval => profile.manual_retrieval = flag()?.unwrap_or_default(),
             SecretNumber => profile.secret_number = flag()?.unwrap_or_default(),
+            NoMms => profile.no_mms = flag()?.unwrap_or_default(),
             IpAddress => {
                 profile.networks = list(&cell.replace(' ', ";"), MOST_ADDRESSES, str::parse)?
             }
@@ -128,6 +132,7 @@ impl Column {
             AutoStore => to.auto_store = from.auto_store,
             ManualRetrieval => to.manual_retrieval = from.manual_retrieval,
             SecretNumber => to.secret_number = from.secret_number,
+            NoMms => to.no_mms = from.no_mms,
             IpAddress => to.networks.clone_from(&from.networks),
             Secret => to.secret.clone_from(&from.secret),
         }
@@ -150,6 +155,7 @@ impl Column {
             AutoStore => joined(profile.auto_store.map(|on| if on { "yes" } else { "no" })),
             ManualRetrieval => flag(profile.manual_retrieval),
             SecretNumber => flag(profile.secret_number),
+            NoMms => flag(profile.no_mms),
             IpAddress => joined(&profile.networks),
             Secret => joined(&profile.secret),
         }

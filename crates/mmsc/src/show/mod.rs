@@ -8,7 +8,7 @@ pub(crate) use progress::progress;
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use mmsc_pdu::{Charset, ContentType};
+pub(crate) use mmsc_content::inspect::text_of;
 
 /// Prints a line. Unlike `println!`, it gives an error for an output that is closed.
 macro_rules! say {
@@ -34,13 +34,6 @@ fn inert(line: &str) -> String {
     line.chars()
         .map(|c| if steers(c) { c.escape_default().to_string() } else { c.into() })
         .collect()
-}
-
-/// The text of a part that people can read.
-pub(crate) fn text_of(content_type: &ContentType, data: &[u8]) -> Option<String> {
-    let readable = content_type.starts_with("text/") || content_type.is(ContentType::SMIL);
-    let charset = readable.then(|| content_type.charset().unwrap_or(Charset::ANY))?;
-    charset.decode(data).map(Into::into)
 }
 
 /// An address without the type that MMS gives phone numbers.

@@ -7,7 +7,7 @@ mod senders;
 mod site;
 mod world;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -150,6 +150,23 @@ async fn audit(world: &World, site: &Site) -> usize {
     if let Some(bucket) = &site.bucket {
         assert_eq!(bucket.objects().await, 0);
     }
+    audit_charging(world, site).await;
     assert!(site.nodes.iter().all(|node| !node.log().contains("panicked")));
     swept
+}
+
+/// Each message has one recipient, so one record of its submission, and at most one of its retrieval.
+async fn audit_charging(world: &World, site: &Site) {
+    let mut seen = HashSet::new();
+    for node in &site.nodes {
+        for line in crate::charging::exported(node).await.lines() {
+            let record: serde_json::Value = serde_json::from_str(line).unwrap();
+            assert!(
+                seen.insert((record["event"].to_string(), record["message_id"].to_string())),
+                "twice: {line}"
+            );
+        }
+    }
+    let submissions = seen.iter().filter(|(event, _)| event.contains("submission")).count();
+    assert_eq!(submissions, world.ledger().confirmed.len());
 }

@@ -20,7 +20,8 @@ pub(super) async fn start(world: &Arc<World>) -> (Vec<Hop>, String) {
     let [to_sendsms, to_relay, to_peer, to_web] = [0, 1, 2, 3].map(|index| &hops[index].address);
     let config = format!(
         "mm1.public_url = '{PUBLIC_URL}'\nlimits.submits_per_minute = 0\nlog.level = 'warn'\n\
-         delivery.refetch = '1s'\nmm7.listen = '127.0.0.1:0'\n\
+         delivery.refetch = '1s'\ncharging = {{ folder = 'cdr', rotate = '200ms' }}\n\
+         mm7.listen = '127.0.0.1:0'\n\
          push = {{ bearer = 'kannel', url = 'http://{to_sendsms}/' }}\n\
          smtp = {{ listen = '127.0.0.1:0', relay = 'smtp://{to_relay}', messages_per_minute = 0 }}\n\
          [[peer]]\nname = 'far'\ndomain = 'far.example'\nurl = 'smtp://{to_peer}'\n\

@@ -1,0 +1,94 @@
+//! The admin API and the metrics, for those who have the token.
+
+mod description;
+mod routes;
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
+use axum::http::header::{AUTHORIZATION, CONTENT_TYPE};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{any, delete, get, post};
+use axum::{Extension, Router};
+use mmsc_http::Connection;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::problem::{Problem, Result};
+use crate::{Admin, Shared};
+
+const LARGEST_REQUEST: usize = 64 << 10;
+
+pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
+    let unknown = async || Problem::missing("the routes are in /api/openapi.json");
+    Router::new()
+        .route("/metrics", get(metrics))
+        .route("/api/openapi.json", get(async || Json(description::document())))
+        .route("/api/v1/messages", get(routes::search).post(routes::send))
+        .route("/api/v1/messages/{id}", get(routes::message))
+        .route("/api/v1/messages/{id}/notify", post(routes::notify))
+        .route("/api/v1/messages/{id}/cancel", post(routes::cancel))
+        .route("/api/v1/messages/{id}/content", get(routes::content))
+        .route("/api/v1/messages/{id}/content/{part}", get(routes::part))
+        .route("/api/v1/refusals", get(routes::refusals))
+        .route("/api/v1/subscribers", get(routes::subscribers))
+        .route(
+            "/api/v1/subscribers/{number}",
+            get(routes::subscriber).patch(routes::change).delete(routes::erase),
+        )
+        .route("/api/v1/subscribers/{number}/mmbox", get(routes::mmbox))
+        .route("/api/v1/subscribers/{number}/mmbox/{id}", delete(routes::remove_entry))
+        .route("/api/v1/links", get(routes::links))
+        .route("/api/{*unknown}", any(unknown))
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes the methods in Allow")
+        })
+        .layer(from_fn_with_state(admin.clone(), require_token))
+}
+
+async fn require_token(
+    State(admin): Shared,
+    Extension(connection): Extension<Connection>,
+    request: Request,
+    next: Next,
+) -> Result<Response> {
+    let credentials =
+        request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    let (_, token) = credentials
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .ok_or_else(|| {
+            Problem::new(
+                StatusCode::UNAUTHORIZED,
+                "the header `Authorization: Bearer TOKEN` is needed",
+            )
+        })?;
+    admin.settings.access.check(connection.peer(), token).await?;
+    Ok(next.run(request).await)
+}
+
+async fn metrics(State(admin): Shared) -> impl IntoResponse {
+    let kind = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+    ([(CONTENT_TYPE, kind)], admin.engine.expose_metrics().await)
+}
+
+struct Json<T>(T);
+
+impl<T: Serialize> IntoResponse for Json<T> {
+    fn into_response(self) -> Response {
+        (
+            [(CONTENT_TYPE, "application/json")],
+            serde_json::to_string(&self.0).unwrap_or_default() + "\n",
+        )
+            .into_response()
+    }
+}
+
+async fn read_json<T: DeserializeOwned>(admin: &Admin, body: Body) -> Result<T> {
+    let bytes = admin.read_body(body, LARGEST_REQUEST).await?;
+    // serde would read a list as the fields in their order.
+    let object: serde_json::Map<_, _> = serde_json::from_slice(&bytes).map_err(Problem::bad)?;
+    serde_json::from_value(object.into()).map_err(Problem::bad)
+}

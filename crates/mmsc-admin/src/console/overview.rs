@@ -1,0 +1,103 @@
+//! The first page: how this node is doing.
+
+use axum::Extension;
+use axum::extract::State;
+use axum::response::Response;
+use maud::{Markup, html};
+use mmsc_engine::Totals;
+
+use super::chart::{Series, chart, strip};
+use super::layout::{Page, Section};
+use super::widgets::{Tone, badge, grouped, message_table, span, table};
+use crate::Shared;
+use crate::access::Session;
+use crate::problem::Result;
+use crate::service::{Filter, Link, LinkState, Paging};
+use crate::trend::{INTERVAL, Sample};
+
+pub(super) async fn page(
+    State(admin): Shared,
+    Extension(session): Extension<Session>,
+) -> Result<Response> {
+    let (links, samples, totals) =
+        (admin.links().await?, admin.trend.samples(), admin.engine.metrics().totals());
+    let latest =
+        admin.messages(&Filter::default(), &Paging { cursor: None, limit: Some(6) }).await?;
+    let per_minute = |name, tone, count: fn(&Totals) -> u64| {
+        let rate = |pair: &[Sample]| {
+            (count(&pair[1].totals) - count(&pair[0].totals)) * 60 / INTERVAL.as_secs()
+        };
+        Series { name, tone, values: samples.windows(2).map(rate).collect() }
+    };
+    let traffic = [
+        per_minute("Accepted", Tone::Busy, |t| t.accepted),
+        per_minute("Delivered", Tone::Good, |t| t.delivered),
+    ];
+    let failures = [
+        per_minute("Refused", Tone::Plain, |t| t.refused),
+        per_minute("Failed", Tone::Bad, |t| t.failed),
+    ];
+    let queue = Series {
+        name: "All links",
+        tone: Tone::Busy,
+        values: samples.iter().map(|sample| sample.queued).collect(),
+    };
+    let figures = [
+        ("Accepted", totals.accepted, "messages since the start", "/messages"),
+        ("Delivered", totals.delivered, "recipients", "/messages?state=retrieved"),
+        ("Failed", totals.failed, "recipients", "/messages"),
+        ("Refused", totals.refused, "submissions", "/refusals"),
+        (
+            "Queued",
+            links.iter().map(|link| link.queued).sum(),
+            "jobs now",
+            "/messages?state=queued",
+        ),
+    ];
+    let content = html! {
+        div.figures {
+            @for (name, count, unit, url) in figures {
+                a.card href=(url) { span { (name) } strong { (grouped(count)) } span.muted { (unit) } }
+            }
+        }
+        div.charts {
+            (chart("Traffic", "a minute", &traffic))
+            (chart("Failures", "a minute", &failures))
+            (chart("Queue", "jobs", &[queue]))
+        }
+        section.card { div.head { h2 { "Links" } } (link_table(&links, &samples)) }
+        section.card {
+            div.head { h2 { "Latest messages" } a href="/messages" { "All messages" } }
+            (message_table(&latest.messages, "No message has come yet. Send a test to see one here."))
+        }
+    };
+    Ok(Page::new(Section::Overview, "Overview", content).live().show(&session))
+}
+
+fn link_table(links: &[Link], samples: &[Sample]) -> Markup {
+    let rows = html! {
+        @for link in links {
+            @let (tone, state, remark) = match link.state {
+                LinkState::Up => (Tone::Good, "up", ""),
+                LinkState::Down => (Tone::Bad, "down", link.reason.as_deref().unwrap_or_default()),
+                LinkState::Untried => (Tone::Plain, "untried", "Nothing has been sent since the start"),
+                LinkState::Polled => (Tone::Busy, "polled", "Real phones need another push.bearer"),
+                LinkState::Unconfigured => (Tone::Bad, "unconfigured", "Its work waits until it expires"),
+            };
+            tr {
+                td { strong { (link.name) } }
+                td { (badge(tone, state)) }
+                td { (strip(&samples.iter().map(|sample| sample.links_down.contains(&link.name)).collect::<Vec<_>>())) }
+                td { (grouped(link.queued)) }
+                td { @if link.queued > 0 { (span(link.oldest_seconds)) } @else { "–" } }
+                td.muted.wide { (remark) }
+            }
+        }
+    };
+    table(
+        &["Link", "State", "Health", "Queued", "Oldest", "Remark"],
+        links.len(),
+        "There is no link.",
+        rows,
+    )
+}

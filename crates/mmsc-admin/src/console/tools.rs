@@ -1,0 +1,151 @@
+//! The test message, the decoder, and the settings for a phone.
+
+use axum::Extension;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Redirect, Response};
+use maud::{Markup, html};
+use mmsc_content::inspect;
+use mmsc_pdu::{ContentType, Parameter, Part, Pdu};
+
+use super::form::Form;
+use super::layout::{Page, Section};
+use super::widgets::{alert, csrf, encoded};
+use crate::Shared;
+use crate::access::Session;
+use crate::problem::Problem;
+use crate::service::TestMessage;
+
+const SAMPLE: &[u8] = include_bytes!("../../../../assets/sunset.jpg");
+const MOST_LINES: usize = 5000;
+
+pub(super) async fn send_form(Extension(session): Extension<Session>) -> Response {
+    let test = TestMessage {
+        from: String::new(),
+        to: String::new(),
+        subject: "Test".into(),
+        text: "This is a test.".into(),
+    };
+    send_page(&test, None, &session)
+}
+
+fn send_page(test: &TestMessage, problem: Option<&Problem>, session: &Session) -> Response {
+    let content = html! {
+        @if let Some(problem) = problem { (alert(problem)) }
+        form.card.stack method="post" enctype="multipart/form-data" {
+            (csrf(session))
+            label { "To" input name="to" value=(test.to) required autofocus placeholder="A number or a mail address"; }
+            label { "From" input name="from" value=(test.from) placeholder="100"; }
+            label { "Subject" input name="subject" value=(test.subject); }
+            label { "Text" textarea name="text" rows="3" { (test.text) } }
+            label { "A file of your own" input type="file" name="file"; }
+            label.check { input type="checkbox" name="sample" checked; "Without a file, attach a sample picture" }
+            div { button.primary { "Send" } }
+            p.hint { "It is routed like any other message, and is not charged. Its timeline opens next." }
+        }
+    };
+    (
+        problem.map_or(StatusCode::OK, Problem::status),
+        Page::new(Section::Send, "Send a test", content).show(session),
+    )
+        .into_response()
+}
+
+pub(super) async fn send(State(admin): Shared, mut form: Form) -> Response {
+    let [from, to, subject, text] = ["from", "to", "subject", "text"].map(|name| form.text(name));
+    let sample = || {
+        Part::new(ContentType::new("image/jpeg").with(Parameter::Name("sunset.jpg".into())), SAMPLE)
+    };
+    let (test, file) = (
+        TestMessage { from, to, subject, text },
+        form.file.take().or_else(|| form.get("sample").map(|_| sample())),
+    );
+    match admin.send(form.by, &test, file).await {
+        Ok(sent) => Redirect::to(&format!("/messages/{}", encoded(&sent.id))).into_response(),
+        Err(problem) => send_page(&test, Some(&problem), &form.session),
+    }
+}
+
+pub(super) async fn decode_form(Extension(session): Extension<Session>) -> Response {
+    decode_page("", html! {}, &session)
+}
+
+fn decode_page(hex: &str, outcome: Markup, session: &Session) -> Response {
+    let content = html! {
+        form.card.stack method="post" enctype="multipart/form-data" {
+            (csrf(session))
+            label { "Hex: a PDU, a WSP push, or its short messages on a line each" textarea.hex name="hex" rows="5" spellcheck="false" { (hex) } }
+            label { "Or a file" input type="file" name="file"; }
+            div { button.primary { "Decode" } }
+        }
+        (outcome)
+    };
+    Page::new(Section::Decode, "Decode a PDU", content).show(session)
+}
+
+pub(super) async fn decode(form: Form) -> Response {
+    let hex = form.text("hex");
+    let bytes = form.file.as_ref().and_then(Part::data).map_or(hex.as_bytes(), |data| data);
+    let outcome = tokio::task::block_in_place(|| match bytes {
+        [] => Err("there is neither hex nor a file".into()),
+        _ => inspect::decode(bytes.into())
+            .map(|pdu| fields(&pdu))
+            .map_err(|error| format!("{error:#}")),
+    });
+    let (status, outcome) = match outcome {
+        Ok(fields) => (StatusCode::OK, fields),
+        Err(cause) => (StatusCode::BAD_REQUEST, alert(&Problem::bad(cause))),
+    };
+    (status, decode_page(&hex, outcome, &form.session)).into_response()
+}
+
+fn fields(pdu: &Pdu) -> Markup {
+    let mut lines = Vec::new();
+    inspect::lines(pdu, |depth, line| {
+        lines.extend((lines.len() < MOST_LINES).then_some((depth, line)))
+    });
+    html! {
+        section.card {
+            div.head { h2 { (pdu.message_type) } }
+            @for field in pdu.missing_fields() { p.reason.bad { "The mandatory field " (field) " is missing." } }
+            pre.pdu {
+                @for (depth, line) in &lines {
+                    @let (name, value) = line.split_at(line.find(": ").unwrap_or(0));
+                    ("  ".repeat(*depth)) span.muted { (name) } bdi { (value) } "\n"
+                }
+                @if lines.len() == MOST_LINES { "… “mmsc decode” shows the rest." }
+            }
+        }
+    }
+}
+
+pub(super) async fn phone(
+    State(admin): Shared,
+    Extension(session): Extension<Session>,
+) -> Response {
+    let url = &admin.settings.mmsc_url;
+    let is_local = ["//127.", "//localhost", "//[::1]"].iter().any(|host| url.contains(host));
+    let content = html! {
+        @if is_local { p.reason.bad { "No phone can reach this address. Set mm1.listen and mm1.public_url." } }
+        section.card {
+            div.head { h2 { "The access point (APN)" } }
+            dl.settings {
+                dt { "MMSC" } dd { code { (url) } }
+                dt { "MMS proxy and port" } dd { "None, or the gateway that adds the subscriber’s number" }
+                dt { "APN" } dd { "The one from which this server can be reached" }
+                dt { "APN type" } dd { code { "mms" } ", or " code { "default,mms" } }
+                dt { "Maximum message size" } dd { code { (admin.settings.message_size) } }
+                dt { "With a subscriber’s secret" } dd { code { (url) "/s/SECRET" } " as the MMSC" }
+            }
+        }
+        section.card {
+            div.head { h2 { "Where to enter it" } }
+            dl.settings {
+                dt { "Android" } dd { "Settings → Network & internet → SIMs → Access Point Names" }
+                dt { "iPhone" } dd { "Settings → Mobile Data → Mobile Data Network → MMS, if the carrier’s profile shows that" }
+                dt { "Linux phones" } dd { "Chats → Preferences → SMS and MMS Settings" }
+            }
+        }
+    };
+    Page::new(Section::Phone, "Phone settings", content).show(&session)
+}

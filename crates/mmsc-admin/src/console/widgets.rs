@@ -1,0 +1,135 @@
+//! The small things that pages are made of.
+
+use std::collections::BTreeMap;
+
+use maud::{Markup, html};
+use mmsc_core::{Named, Stage, text};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use crate::access::Session;
+use crate::problem::Problem;
+use crate::service::{Summary, Time};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'@');
+
+#[derive(Clone, Copy)]
+pub(super) enum Tone {
+    Good,
+    Busy,
+    Bad,
+    Plain,
+}
+
+impl Tone {
+    pub(super) fn class(self) -> &'static str {
+        match self {
+            Self::Good => "good",
+            Self::Busy => "busy",
+            Self::Bad => "bad",
+            Self::Plain => "plain",
+        }
+    }
+
+    pub(super) fn of_state(state: &str) -> Self {
+        match Stage::named(state) {
+            Some(Stage::Retrieved | Stage::Forwarded) => Self::Good,
+            Some(Stage::Cancelled | Stage::Relayed | Stage::Indeterminate) | None => Self::Plain,
+            Some(stage) if stage.is_failure() => Self::Bad,
+            Some(_) => Self::Busy,
+        }
+    }
+}
+
+/// For a piece of a path, or a value in a query.
+pub(super) fn encoded(text: &str) -> String {
+    utf8_percent_encode(text, ESCAPED).to_string()
+}
+
+pub(super) fn csrf(session: &Session) -> Markup {
+    html! { input type="hidden" name="csrf" value=(session.csrf); }
+}
+
+pub(super) fn sentence(text: &str) -> String {
+    let mut characters = text.chars();
+    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+}
+
+pub(super) fn alert(problem: &Problem) -> Markup {
+    html! { p.alert role="alert" { (sentence(&problem.detail)) "." } }
+}
+
+pub(super) fn badge(tone: Tone, text: &str) -> Markup {
+    html! { span class={ "badge " (tone.class()) } { (text) } }
+}
+
+pub(super) fn states(states: &BTreeMap<String, u64>) -> Markup {
+    let is_single = states.values().sum::<u64>() == 1;
+    html! {
+        @for (state, count) in states {
+            (badge(Tone::of_state(state), &if is_single { state.clone() } else { format!("{} {state}", grouped(*count)) })) " "
+        }
+    }
+}
+
+/// In UTC, as the log is.
+pub(super) fn time(Time(time): Time) -> Markup {
+    let whole = time.to_string();
+    html! { time datetime=(whole) title=(whole) { (text::shorten(&whole, 19).replace('T', " ")) } }
+}
+
+pub(super) fn span(seconds: u64) -> String {
+    match seconds {
+        ..120 => format!("{seconds} s"),
+        120..7200 => format!("{} min", seconds / 60),
+        7200..172_800 => format!("{} h", seconds / 3600),
+        _ => format!("{} days", seconds / 86_400),
+    }
+}
+
+pub(super) fn grouped(number: u64) -> String {
+    if number < 1000 {
+        number.to_string()
+    } else {
+        format!("{},{:03}", grouped(number / 1000), number % 1000)
+    }
+}
+
+pub(super) fn address(address: &str) -> Markup {
+    html! { a.address href={ "/messages?q=" (encoded(address)) } { bdi { (address) } } }
+}
+
+/// `rows` has a `tr` for each of the `count` items.
+pub(super) fn table(headings: &[&str], count: usize, if_empty: &str, rows: Markup) -> Markup {
+    html! {
+        @if count == 0 { p.empty { (if_empty) } } @else {
+            div.scroll tabindex="0" {
+                table { thead { tr { @for heading in headings { th scope="col" { (heading) } } } } tbody { (rows) } }
+            }
+        }
+    }
+}
+
+/// `start` is a path and its query so far, which ends in `?` or `&`.
+pub(super) fn more(start: &str, next: Option<&str>, label: &str) -> Markup {
+    html! { @if let Some(next) = next { p.more { a href={ (start) "cursor=" (encoded(next)) } { (label) " →" } } } }
+}
+
+pub(super) fn message_table(messages: &[Summary], if_empty: &str) -> Markup {
+    let rows = html! {
+        @for message in messages {
+            @let others = message.states.values().sum::<u64>().saturating_sub(1);
+            tr {
+                td { a.open href={ "/messages/" (encoded(&message.id)) } { (time(message.received_at)) } }
+                td { (address(&message.from)) }
+                td {
+                    @if let Some(first) = message.to.first() { (address(first)) }
+                    @if others > 0 { span.muted { " and " (grouped(others)) " more" } }
+                }
+                td { (states(&message.states)) }
+                td.muted { (message.via) }
+                td.muted { (mmsc_web::size(message.size)) }
+            }
+        }
+    };
+    table(&["Accepted (UTC)", "From", "To", "State", "Via", "Size"], messages.len(), if_empty, rows)
+}

@@ -1,0 +1,143 @@
+//! Why a request fails, and the reading of requests that can fail so.
+
+use axum::body::Body;
+use axum::extract::{FromRequestParts, Path};
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use mmsc_core::text;
+use mmsc_engine::{StoreError, SubmitError};
+use mmsc_http::{UploadProblem, read_upload};
+use mmsc_web::Unreadable;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use utoipa::ToSchema;
+
+use crate::Admin;
+
+/// RFC 9457.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub(crate) struct Problem {
+    pub(crate) title: &'static str,
+    pub(crate) status: u16,
+    pub(crate) detail: String,
+}
+
+pub(crate) type Result<T> = std::result::Result<T, Problem>;
+
+impl Problem {
+    pub(crate) fn new(status: StatusCode, detail: impl ToString) -> Self {
+        let title = status.canonical_reason().unwrap_or_default();
+        Self { title, status: status.as_u16(), detail: text::one_line(&detail.to_string(), 500) }
+    }
+
+    pub(crate) fn bad(detail: impl ToString) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    pub(crate) fn missing(detail: &str) -> Self {
+        Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    pub(crate) fn status(&self) -> StatusCode {
+        StatusCode::from_u16(self.status).unwrap_or_default()
+    }
+}
+
+impl IntoResponse for Problem {
+    /// The console finds it among the extensions, and makes a page of it.
+    fn into_response(self) -> Response {
+        let challenge = (self.status == 401).then_some([(WWW_AUTHENTICATE, "Bearer")]);
+        let body = serde_json::to_string(&self).unwrap_or_default() + "\n";
+        (
+            self.status(),
+            challenge,
+            [(CONTENT_TYPE, "application/problem+json")],
+            axum::Extension(self),
+            body,
+        )
+            .into_response()
+    }
+}
+
+impl From<StoreError> for Problem {
+    fn from(error: StoreError) -> Self {
+        tracing::error!(%error, "cannot serve the operator");
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("the store cannot be used: {error}"))
+    }
+}
+
+impl From<SubmitError> for Problem {
+    fn from(error: SubmitError) -> Self {
+        let is_final = matches!(error, SubmitError::Refused(_));
+        Self::new(
+            if is_final {
+                StatusCode::UNPROCESSABLE_ENTITY
+            } else {
+                StatusCode::SERVICE_UNAVAILABLE
+            },
+            error,
+        )
+    }
+}
+
+impl From<Unreadable> for Problem {
+    fn from(why: Unreadable) -> Self {
+        match why {
+            Unreadable::Gone => {
+                Self::missing("the content is gone, since nobody can fetch it any more")
+            }
+            Unreadable::Protected => {
+                Self::new(StatusCode::FORBIDDEN, "DRM-protected content is not shown")
+            }
+            Unreadable::Busy => busy(),
+            Unreadable::Store(error) => error.into(),
+        }
+    }
+}
+
+fn busy() -> Problem {
+    Problem::new(StatusCode::SERVICE_UNAVAILABLE, "the server is busy; try again soon")
+}
+
+/// The parameters in a request's path.
+pub(crate) struct InPath<T>(pub(crate) T);
+
+impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for InPath<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(request: &mut Parts, state: &S) -> Result<Self> {
+        let path = Path::from_request_parts(request, state).await;
+        path.map(|Path(values)| Self(values))
+            .map_err(|rejection| Problem::missing(&rejection.body_text()))
+    }
+}
+
+/// The parameters in a request's query.
+pub(crate) struct InQuery<T>(pub(crate) T);
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for InQuery<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Self> {
+        serde_urlencoded::from_str(request.uri.query().unwrap_or_default())
+            .map(Self)
+            .map_err(Problem::bad)
+    }
+}
+
+impl Admin {
+    pub(crate) async fn read_body(&self, body: Body, limit: usize) -> Result<Bytes> {
+        let read = read_upload(body, limit, self.settings.pace, &self.settings.budget).await;
+        read.map_err(|error| match error.problem {
+            UploadProblem::TooLarge => Problem::new(
+                StatusCode::PAYLOAD_TOO_LARGE,
+                format!("the request is larger than {limit} bytes"),
+            ),
+            UploadProblem::Busy => busy(),
+            _ => Problem::new(StatusCode::REQUEST_TIMEOUT, "the upload is too slow, or broke off"),
+        })
+    }
+}

@@ -1,0 +1,192 @@
+//! One message: where it is for each recipient, and why.
+
+use std::collections::BTreeMap;
+
+use mmsc_core::{Delivery, Happening, Named, State, Timestamp};
+use mmsc_engine::Health;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::search::states;
+use super::{Paging, Summary, Time};
+use crate::Admin;
+use crate::problem::Result;
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(crate) struct Detail {
+    pub(crate) id: String,
+    /// The ID that it had in the system which it came from.
+    pub(crate) foreign_id: Option<String>,
+    pub(crate) received_at: Time,
+    pub(crate) expires_at: Time,
+    pub(crate) from: String,
+    pub(crate) sender_hidden: bool,
+    pub(crate) via: String,
+    pub(crate) size: u64,
+    pub(crate) content_type: String,
+    pub(crate) class: String,
+    pub(crate) priority: String,
+    pub(crate) delivery_report: bool,
+    pub(crate) read_report: bool,
+    /// How many recipients are in each state.
+    pub(crate) states: BTreeMap<String, u64>,
+    /// In the order of their addresses.
+    pub(crate) recipients: Vec<Recipient>,
+    /// The cursor of the next page of recipients, if there is one.
+    pub(crate) next: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(crate) struct Recipient {
+    pub(crate) address: String,
+    #[schema(schema_with = states)]
+    pub(crate) state: String,
+    /// What it waits for, or why it has failed.
+    pub(crate) reason: Option<String>,
+    pub(crate) link: Option<String>,
+    pub(crate) can_notify: bool,
+    pub(crate) can_cancel: bool,
+    /// The first 32 events and the last 32.
+    pub(crate) timeline: Vec<Event>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(crate) struct Event {
+    pub(crate) at: Time,
+    /// A word for programs, such as `accepted`, `notified`, `fetched` or `report_sent`.
+    pub(crate) event: String,
+    pub(crate) text: String,
+    pub(crate) trouble: bool,
+}
+
+impl Admin {
+    /// With `only`, it has that recipient alone.
+    pub(crate) async fn message(
+        &self,
+        id: &str,
+        only: Option<&str>,
+        paging: &Paging,
+    ) -> Result<Detail> {
+        let (limit, hit) = (paging.to_read()?, self.hit(id).await?);
+        let (message, Summary { id, received_at, from, via, size, states, .. }) =
+            (&hit.message, (&hit).into());
+        let mut deliveries = match only {
+            Some(only) => {
+                self.engine.delivery(&message.id, &self.address(only)).await?.into_iter().collect()
+            }
+            None => {
+                self.engine
+                    .deliveries(&message.id, &paging.cursor().unwrap_or_default(), limit)
+                    .await?
+            }
+        };
+        let (next, head) = (
+            paging.next(&mut deliveries, |delivery| delivery.recipient.to_string()),
+            &message.head,
+        );
+        Ok(Detail {
+            id,
+            foreign_id: head.foreign_id.clone(),
+            received_at,
+            expires_at: Time(message.expires_at),
+            from,
+            sender_hidden: head.shown_originator().is_none(),
+            via,
+            size,
+            content_type: message.body.outline.media_type.clone(),
+            class: head.class.name().to_lowercase(),
+            priority: head.priority.name().to_lowercase(),
+            delivery_report: head.delivery_report,
+            read_report: head.read_report,
+            states,
+            recipients: deliveries.iter().map(|delivery| self.recipient(delivery)).collect(),
+            next,
+        })
+    }
+
+    fn recipient(&self, delivery: &Delivery) -> Recipient {
+        let event = |(at, happening): &(Timestamp, Happening)| Event {
+            at: Time(*at),
+            event: happening.kind(),
+            text: happening.to_string(),
+            trouble: happening.is_trouble(),
+        };
+        Recipient {
+            address: delivery.recipient.to_string(),
+            state: delivery.state().stage().name().into(),
+            reason: self.reason(delivery),
+            link: delivery.link().map(|link| link.to_string()),
+            can_notify: delivery.can_be_notified(),
+            can_cancel: delivery.is_waiting(),
+            timeline: delivery.timeline().entries().iter().map(event).collect(),
+        }
+    }
+
+    fn reason(&self, delivery: &Delivery) -> Option<String> {
+        let clock = |time: Timestamp| Timestamp::from_seconds(time.seconds());
+        Some(match delivery.state() {
+            State::Scheduled { at } => format!("the sender wants it held until {}", clock(at)),
+            State::Notifying | State::Routing | State::Sending => {
+                self.reason_for_queuing(delivery)?
+            }
+            State::Notified { .. } if delivery.was_texted() => {
+                "the link has gone out, and has not been opened".into()
+            }
+            State::Notified { again_at } => {
+                let broke = delivery
+                    .timeline()
+                    .entries()
+                    .iter()
+                    .any(|(_, what)| *what == Happening::FetchBroken);
+                let so_far = if broke {
+                    "the download broke off"
+                } else {
+                    "the handset has not asked for it"
+                };
+                let next = again_at.map_or("is not notified again".into(), |at| {
+                    format!("is notified again at {}", clock(at))
+                });
+                format!("the notification has gone out, but {so_far}; it {next}")
+            }
+            State::Deferred => {
+                "the handset knows of it, and waits for its user to download it".into()
+            }
+            State::Fetched { .. } => {
+                "the handset has fetched it, and has not acknowledged that yet".into()
+            }
+            State::Sent => "the peer has not acknowledged it yet".into(),
+            State::Relayed => "another system has it, and has sent no final report".into(),
+            state if state.stage().is_failure() => cause_of_failure(delivery)?,
+            State::Ended(_) | State::Cancelled => return None,
+        })
+    }
+
+    fn reason_for_queuing(&self, delivery: &Delivery) -> Option<String> {
+        let link = delivery.link()?;
+        let last_attempt =
+            delivery.timeline().entries().last().filter(|(_, what)| what.is_trouble());
+        Some(match (self.engine.health_of(&link), last_attempt) {
+            (Health::Down { reason, .. }, _) => format!("the link {link} is down: {reason}"),
+            (Health::Unconfigured, _) => format!("the link {link} is not in the configuration"),
+            (Health::Polled, _) => {
+                "push.bearer is poll, and the handset has not asked for its pushes".into()
+            }
+            (_, Some((_, failure))) => format!("{failure}; it is tried again"),
+            (_, None) => format!("it waits its turn on the link {link}"),
+        })
+    }
+}
+
+fn cause_of_failure(delivery: &Delivery) -> Option<String> {
+    use Happening::*;
+    let events = delivery.timeline().entries().iter().map(|(_, what)| what);
+    let before_the_end: Vec<_> = events.take_while(|what| !matches!(what, Ended(_))).collect();
+    let last =
+        before_the_end.iter().rfind(|what| !matches!(what, SmsReceipt(_) | ReportForbidden))?;
+    Some(match delivery.state() {
+        State::Ended(mmsc_core::Status::Expired) if !matches!(last, Reported(..)) => {
+            format!("its time ran out; the last event before was: {last}")
+        }
+        _ => last.to_string(),
+    })
+}

@@ -1,0 +1,120 @@
+//! The records that an operator bills by.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, ChargedParty, Entry, EntryKind, Message, MessageId, Timestamp, Via, is_default,
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Chargeable {
+    Submission,
+    Forward,
+    /// A provider has put new content into a message that waits.
+    Replacement,
+    Retrieval,
+    Storing,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Payer {
+    #[default]
+    Sender,
+    Recipient,
+    Both,
+    Neither,
+    ThirdParty,
+    /// Of the MMBox.
+    Owner,
+}
+
+/// What every record of a message says. A delivery keeps it, for its retrieval.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Terms {
+    pub from: Address,
+    pub size: u64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub via: Via,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub service_code: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub payer: Payer,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub payer_id: Option<String>,
+    /// The sender pays for a reply.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub offers_reply: bool,
+    /// It is the free reply to this message.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reply_to: Option<MessageId>,
+}
+
+impl Terms {
+    pub fn of(message: &Message) -> Self {
+        let (head, sponsor) = (&message.head, message.head.sponsor.as_deref());
+        let payer = match sponsor.and_then(|sponsor| sponsor.charged_party) {
+            _ if head.reply_to.is_some() => Payer::Recipient,
+            None | Some(ChargedParty::Sender) => Payer::Sender,
+            Some(ChargedParty::Recipient) => Payer::Recipient,
+            Some(ChargedParty::Both) => Payer::Both,
+            Some(ChargedParty::Neither) => Payer::Neither,
+            Some(ChargedParty::ThirdParty) => Payer::ThirdParty,
+        };
+        Self {
+            from: head.originator.clone(),
+            size: message.size(),
+            via: message.via.clone(),
+            service_code: sponsor.and_then(|sponsor| sponsor.service_code.clone()),
+            payer,
+            payer_id: sponsor.and_then(|sponsor| sponsor.charged_party_id.clone()),
+            offers_reply: head.offer.is_some(),
+            reply_to: head.reply_to.clone(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Charge {
+    pub at: Timestamp,
+    pub event: Chargeable,
+    pub message_id: MessageId,
+    /// The recipient, or the owner of the MMBox.
+    pub to: Address,
+    /// The link that leads to the recipient.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub link: Option<String>,
+    pub terms: Terms,
+}
+
+impl Charge {
+    pub fn for_storing(entry: &Entry) -> Self {
+        let mut terms = Terms {
+            size: entry.size(),
+            payer: Payer::Owner,
+            payer_id: None,
+            ..Terms::of(&entry.message)
+        };
+        // What an upload says of itself is the uploader's own claim.
+        if matches!(entry.kind, EntryKind::Uploaded(_)) {
+            (terms.from, terms.offers_reply, terms.reply_to) =
+                (entry.owner.clone().into(), false, None);
+        }
+        Self {
+            at: entry.stored_at,
+            event: Chargeable::Storing,
+            message_id: entry.message.id.clone(),
+            to: entry.owner.clone().into(),
+            link: None,
+            terms,
+        }
+    }
+}
+
+impl Chargeable {
+    pub fn of_accepting(message: &Message) -> Self {
+        let is_forward = message.via == Via::Handset && message.head.history.forwards > 0;
+        if is_forward { Self::Forward } else { Self::Submission }
+    }
+}

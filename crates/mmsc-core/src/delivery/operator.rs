@@ -1,0 +1,40 @@
+//! What the operator can do to a delivery.
+
+use super::{Delivery, Happening, State, Step};
+use crate::{Destination, News, Status};
+
+impl Delivery {
+    pub fn can_be_notified(&self) -> bool {
+        let is_unanswered = matches!(
+            self.state,
+            State::Notifying | State::Notified { .. } | State::Deferred | State::Fetched { .. }
+        );
+        is_unanswered && self.destination.as_ref().is_some_and(Destination::is_handset)
+    }
+}
+
+impl Step<'_> {
+    pub(super) fn on_nudged(&mut self) {
+        if !self.delivery.can_be_notified() {
+            return;
+        }
+        self.record(Happening::Nudged);
+        // What has been fetched must still count as retrieved if the handset ignores the repeat.
+        let state = self.delivery.state;
+        self.dispatch();
+        if matches!(state, State::Fetched { .. }) {
+            self.delivery.state = state;
+        }
+    }
+
+    /// Unlike a sender who cancels, this sender does not know, and so gets a report.
+    pub(super) fn on_stopped(&mut self) {
+        if self.delivery.is_waiting() {
+            self.record(Happening::Stopped);
+            self.end_with(
+                News::new(Status::Rejected, self.now).because("the operator cancelled it"),
+            );
+            self.release();
+        }
+    }
+}

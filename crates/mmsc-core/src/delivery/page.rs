@@ -1,0 +1,31 @@
+//! The events of a delivery that is picked up on the web.
+
+use super::{Delivery, Happening, State, Step};
+use crate::{Status, Timestamp};
+
+impl Delivery {
+    /// When the link is to be sent, if that is still to come.
+    pub(super) fn link_due(&self) -> Option<Timestamp> {
+        self.link_at.filter(|_| !self.was_texted)
+    }
+
+    pub(super) fn goes_by_link(&self, now: Timestamp) -> bool {
+        self.link_at.is_some_and(|at| at <= now)
+    }
+}
+
+impl Step<'_> {
+    pub(super) fn on_linked(&mut self) {
+        self.delivery.has_page = true;
+        if let Some(hold) = &mut self.delivery.hold {
+            hold.until = self.delivery.expires_at;
+        }
+    }
+
+    pub(super) fn on_viewed(&mut self, user_agent: String) {
+        self.record(Happening::Viewed(user_agent));
+        if !matches!(self.delivery.state, State::Scheduled { .. }) {
+            self.end(Status::Retrieved);
+        }
+    }
+}

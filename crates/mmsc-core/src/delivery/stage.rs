@@ -1,0 +1,68 @@
+//! A delivery's state as the APIs name it. Several states are one to those outside.
+
+use super::State;
+use crate::{Named, Status};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Stage {
+    Scheduled,
+    Queued,
+    Notified,
+    Deferred,
+    Fetched,
+    Relayed,
+    Retrieved,
+    Forwarded,
+    Rejected,
+    Expired,
+    Unreachable,
+    Unrecognised,
+    Indeterminate,
+    Cancelled,
+}
+
+impl Stage {
+    pub fn is_failure(self) -> bool {
+        matches!(self, Self::Rejected | Self::Expired | Self::Unreachable | Self::Unrecognised)
+    }
+}
+
+impl Named for Stage {
+    const NAMES: &[(&str, Self)] = &[
+        ("scheduled", Self::Scheduled),
+        ("queued", Self::Queued),
+        ("notified", Self::Notified),
+        ("deferred", Self::Deferred),
+        ("fetched", Self::Fetched),
+        ("relayed", Self::Relayed),
+        ("retrieved", Self::Retrieved),
+        ("forwarded", Self::Forwarded),
+        ("rejected", Self::Rejected),
+        ("expired", Self::Expired),
+        ("unreachable", Self::Unreachable),
+        ("unrecognised", Self::Unrecognised),
+        ("indeterminate", Self::Indeterminate),
+        ("cancelled", Self::Cancelled),
+    ];
+}
+
+impl State {
+    pub fn stage(self) -> Stage {
+        match self {
+            Self::Scheduled { .. } => Stage::Scheduled,
+            Self::Notifying | Self::Routing | Self::Sending => Stage::Queued,
+            Self::Notified { .. } => Stage::Notified,
+            Self::Deferred | Self::Ended(Status::Deferred) => Stage::Deferred,
+            Self::Fetched { .. } => Stage::Fetched,
+            Self::Sent | Self::Relayed => Stage::Relayed,
+            Self::Ended(Status::Retrieved) => Stage::Retrieved,
+            Self::Ended(Status::Forwarded) => Stage::Forwarded,
+            Self::Ended(Status::Rejected) => Stage::Rejected,
+            Self::Ended(Status::Expired) => Stage::Expired,
+            Self::Ended(Status::Unreachable) => Stage::Unreachable,
+            Self::Ended(Status::Unrecognised) => Stage::Unrecognised,
+            Self::Ended(Status::Indeterminate) => Stage::Indeterminate,
+            Self::Cancelled => Stage::Cancelled,
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! What is counted. No label has a value that a caller can choose.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use mmsc_core::{Delivery, Happening, Interface, LinkId, Named, Stage, Timestamp};
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::Registry;
+
+use crate::{Engine, Failure, Health, now};
+
+const QUICK: [f64; 12] = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0];
+const SLOW: [f64; 12] =
+    [0.01, 0.05, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0, 3600.0, 21600.0, 86400.0];
+
+type Labels<const N: usize, V = &'static str> = [(&'static str, V); N];
+type Times<L> = Family<L, Histogram, fn() -> Histogram>;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Verdict {
+    Accepted,
+    /// A retry got its first answer.
+    Repeated,
+    Refused,
+    /// The sender was asked to try again.
+    Deferred,
+}
+
+impl Verdict {
+    const ALL: [Self; 4] = [Self::Accepted, Self::Repeated, Self::Refused, Self::Deferred];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Accepted => "accepted",
+            Self::Repeated => "repeated",
+            Self::Refused => "refused",
+            Self::Deferred => "deferred",
+        }
+    }
+}
+
+/// Since the start of this node.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Totals {
+    pub accepted: u64,
+    pub refused: u64,
+    pub delivered: u64,
+    pub failed: u64,
+}
+
+pub struct Metrics {
+    submissions: Family<Labels<2>, Counter>,
+    submission_time: Times<Labels<1>>,
+    deliveries: Family<Labels<2>, Counter>,
+    dispatch_time: Times<Labels<1>>,
+    delivery_time: Times<Labels<1>>,
+    sends: Family<Labels<2, String>, Counter>,
+    send_time: Times<Labels<1, String>>,
+    adaptations: Counter,
+    delivered: AtomicU64,
+    failed: AtomicU64,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let metrics = Self {
+            submissions: Family::default(),
+            submission_time: Times::new_with_constructor(|| Histogram::new(QUICK)),
+            deliveries: Family::default(),
+            dispatch_time: Times::new_with_constructor(|| Histogram::new(SLOW)),
+            delivery_time: Times::new_with_constructor(|| Histogram::new(SLOW)),
+            sends: Family::default(),
+            send_time: Times::new_with_constructor(|| Histogram::new(QUICK)),
+            adaptations: Counter::default(),
+            delivered: 0.into(),
+            failed: 0.into(),
+        };
+        // A series that first appears with a count shows no increase.
+        metrics.submitted(&Verdict::ALL);
+        metrics
+    }
+}
+
+impl Metrics {
+    pub fn totals(&self) -> Totals {
+        Totals {
+            accepted: self.submitted(&[Verdict::Accepted]),
+            refused: self.submitted(&[Verdict::Refused, Verdict::Deferred]),
+            delivered: self.delivered.load(Ordering::Relaxed),
+            failed: self.failed.load(Ordering::Relaxed),
+        }
+    }
+
+    fn submissions(&self, interface: Interface, verdict: Verdict) -> Counter {
+        self.submissions
+            .get_or_create_owned(&[("interface", interface.name()), ("outcome", verdict.name())])
+    }
+
+    fn submitted(&self, verdicts: &[Verdict]) -> u64 {
+        let of = |interface| {
+            verdicts.iter().map(move |&verdict| self.submissions(interface, verdict).get())
+        };
+        Interface::ALL.into_iter().flat_map(of).sum()
+    }
+
+    pub(crate) fn count_submission(&self, interface: Interface, verdict: Verdict) {
+        self.submissions(interface, verdict).inc();
+    }
+
+    pub(crate) fn time_submission(&self, interface: Interface, time: Duration) {
+        self.submission_time
+            .get_or_create(&[("interface", interface.name())])
+            .observe(time.as_secs_f64());
+    }
+
+    pub(crate) fn count_send(&self, link: &LinkId, failure: Option<&Failure>, time: Duration) {
+        let outcome = match failure {
+            None => "sent",
+            Some(Failure::Unavailable(_)) => "unavailable",
+            Some(Failure::Deferred(_)) => "deferred",
+            Some(Failure::Refused(_)) => "refused",
+        };
+        let link = ("link", link.to_string());
+        self.sends.get_or_create(&[link.clone(), ("outcome", outcome.into())]).inc();
+        self.send_time.get_or_create(&[link]).observe(time.as_secs_f64());
+    }
+
+    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, happening: &Happening) {
+        let entries = delivery.timeline().entries();
+        let interface = || {
+            (
+                "interface",
+                delivery.link().map_or(Interface::Internal, |link| link.interface()).name(),
+            )
+        };
+        let time = |times: &Times<Labels<1>>| {
+            // The sender may have asked for the wait before the first.
+            let start = entries.iter().take(2).map(|(at, what)| match what {
+                Happening::Scheduled(start) => *start,
+                _ => *at,
+            });
+            times
+                .get_or_create(&[interface()])
+                .observe(at.since(start.max().unwrap_or(at)).as_secs_f64());
+        };
+        let is_first = || entries.iter().filter(|(_, earlier)| earlier == happening).count() == 1;
+        let stage = match happening {
+            Happening::Adapted(_) => {
+                self.adaptations.inc();
+                return;
+            }
+            Happening::Notified if is_first() => return time(&self.dispatch_time),
+            Happening::Sent if is_first() => {
+                time(&self.dispatch_time);
+                Stage::Relayed
+            }
+            Happening::Ended(_) | Happening::Cancelled => delivery.state().stage(),
+            _ => return,
+        };
+        self.deliveries.get_or_create(&[interface(), ("outcome", stage.name())]).inc();
+        if stage == Stage::Retrieved {
+            time(&self.delivery_time);
+        }
+        let was_sent_on = || entries.iter().any(|(_, earlier)| *earlier == Happening::Sent);
+        if stage.is_failure() {
+            self.failed.fetch_add(1, Ordering::Relaxed);
+        } else if stage == Stage::Relayed || stage != Stage::Cancelled && !was_sent_on() {
+            self.delivered.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    fn register(&self, all: &mut Registry) {
+        all.register("submissions", "Messages that were handed in", self.submissions.clone());
+        let time = self.submission_time.clone();
+        all.register("submission_seconds", "From a message's last byte until it is on disk", time);
+        let deliveries = self.deliveries.clone();
+        all.register(
+            "deliveries",
+            "Recipients for whom a message was sent on, or has ended",
+            deliveries,
+        );
+        let time = self.dispatch_time.clone();
+        all.register("dispatch_seconds", "From acceptance to the first push or sending", time);
+        all.register(
+            "delivery_seconds",
+            "From acceptance to retrieval",
+            self.delivery_time.clone(),
+        );
+        all.register("sends", "Attempts to use a link", self.sends.clone());
+        all.register("send_seconds", "How long such an attempt takes", self.send_time.clone());
+        all.register(
+            "adaptations",
+            "Times that a recipient got adapted content",
+            self.adaptations.clone(),
+        );
+    }
+}
+
+impl Engine {
+    /// In the text format of OpenMetrics. What needs the store is left out if that is away.
+    pub async fn expose_metrics(&self) -> String {
+        let mut all = Registry::with_prefix("mmsc");
+        self.metrics.register(&mut all);
+        let faults = Family::<Labels<1>, Counter>::default();
+        for (kind, count) in self.faults.counts() {
+            faults.get_or_create(&[("kind", kind)]).inc_by(count);
+        }
+        all.register("faults", "Bad input from other equipment", faults);
+
+        let (links, charges) = tokio::join!(self.links(), self.store.charges("", 1));
+        let mut gauge = |name, help, value: u64| {
+            let gauge = Gauge::<i64>::default();
+            gauge.set(value as i64);
+            all.register(name, help, gauge);
+        };
+        gauge(
+            "store_up",
+            "Whether the database answers",
+            (links.is_ok() && charges.is_ok()).into(),
+        );
+        let oldest =
+            charges.iter().flatten().flat_map(|row| &row.charges).map(|charge| charge.at).min();
+        let age = oldest.map_or(0, |oldest| now().since(oldest).as_secs());
+        gauge("charging_oldest_seconds", "The age of the oldest record that is in no file", age);
+
+        let [up, depth, age] = [(); 3].map(|()| Family::<Labels<1, String>, Gauge>::default());
+        for link in links.unwrap_or_default() {
+            let (label, is_down) = (
+                [("link", link.name)],
+                matches!(link.health, Health::Down { .. } | Health::Unconfigured),
+            );
+            up.get_or_create(&label).set((!is_down).into());
+            depth.get_or_create(&label).set(link.depth as i64);
+            age.get_or_create(&label).set(link.oldest_age.as_secs() as i64);
+        }
+        all.register("link_up", "0 from a failed attempt until one succeeds", up);
+        all.register("queue_depth", "Jobs that wait for a link, on all nodes", depth);
+        all.register("queue_oldest_seconds", "The age of the oldest of them", age);
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = prometheus_client::encoding::text::encode(&mut text, &all);
+        text
+    }
+}

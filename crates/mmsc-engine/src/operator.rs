@@ -1,0 +1,105 @@
+//! What the operator asks, and does.
+
+use mmsc_core::{Address, Delivery, Entry, Event, MessageId, Msisdn, Profile, Refused, Subscriber};
+
+use crate::{Engine, Erased, Hit, Search, StoreError, now};
+
+impl Engine {
+    pub async fn search(&self, search: &Search) -> Result<Vec<Hit>, StoreError> {
+        self.store.flush().await;
+        self.store.search(search).await
+    }
+
+    pub async fn refusals(&self, search: &Search) -> Result<Vec<(MessageId, Refused)>, StoreError> {
+        self.store.flush().await;
+        self.store.refusals(search).await
+    }
+
+    /// Notifies one recipient again, or all who have not answered, and says how many that are.
+    pub async fn nudge(&self, id: &MessageId, only: Option<&Address>) -> Result<usize, StoreError> {
+        self.plan_links_again(id, only).await?;
+        self.apply_to(id, only, Event::Nudged).await
+    }
+
+    /// The operator may just have marked a subscriber as having no MMS.
+    async fn plan_links_again(
+        &self,
+        id: &MessageId,
+        only: Option<&Address>,
+    ) -> Result<(), StoreError> {
+        let Some(message) = self.store.message(id).await? else { return Ok(()) };
+        let mut after = String::new();
+        loop {
+            let mut page = self.deliveries(id, &after, 1000).await?;
+            let Some(last) = page.last() else { return Ok(()) };
+            after = last.recipient.to_string();
+            page.retain(|one| {
+                one.can_be_notified() && only.is_none_or(|only| one.recipient == *only)
+            });
+            let numbers = page.iter().filter_map(|one| one.recipient.number().cloned()).collect();
+            let subscribers = self.store.subscribers(numbers, now()).await?;
+            for Delivery { token, recipient, .. } in page {
+                if let Some(known) = recipient.number().and_then(|number| subscribers.get(number)) {
+                    let at = self.policy.time_of_link(&message, known.settings());
+                    self.record(token, Event::LinkPlanned(at)).await;
+                }
+            }
+        }
+    }
+
+    /// Cancels a message for one recipient or all, and says for how many that was in time.
+    pub async fn stop(&self, id: &MessageId, only: Option<&Address>) -> Result<usize, StoreError> {
+        let unsent = self.expand_all(id, only.is_none().then_some(Event::Stopped)).await?;
+        let sent = self.apply_to(id, only, Event::Stopped).await?;
+        Ok(sent + if only.is_none() { unsent } else { 0 })
+    }
+
+    async fn apply_to(
+        &self,
+        id: &MessageId,
+        only: Option<&Address>,
+        event: Event,
+    ) -> Result<usize, StoreError> {
+        let Some(recipient) = only else { return self.store.apply_to_all(id, event, now()).await };
+        match self.store.delivery_to(id, recipient).await? {
+            Some(delivery) => self.store.apply_to_one(delivery.token, event, now()).await,
+            None => Ok(0),
+        }
+    }
+
+    pub async fn subscriber(&self, number: &Msisdn) -> Result<Subscriber, StoreError> {
+        self.store.subscriber(number, now()).await
+    }
+
+    /// The next `limit` provisioned subscribers, in the order of their numbers.
+    pub async fn profiles(
+        &self,
+        after: Option<&Msisdn>,
+        limit: usize,
+    ) -> Result<Vec<(Msisdn, Profile)>, StoreError> {
+        self.store.profiles(after, limit).await
+    }
+
+    /// Provisions a subscriber, or changes their settings. Their credentials must stay as they are.
+    pub async fn change_profile(
+        &self,
+        number: &Msisdn,
+        change: impl FnOnce(&mut Profile),
+    ) -> Result<(), StoreError> {
+        let mut profile = self.subscriber(number).await?.settings().clone();
+        change(&mut profile);
+        self.store.set_profile(number, &profile).await
+    }
+
+    pub async fn entry_of(
+        &self,
+        owner: &Msisdn,
+        id: &MessageId,
+    ) -> Result<Option<Entry>, StoreError> {
+        self.store.entry_of(owner, id).await
+    }
+
+    pub async fn erase(&self, number: &Msisdn) -> Result<Erased, StoreError> {
+        self.store.erase(number, now()).await
+    }
+}

@@ -1,0 +1,143 @@
+//! The outcome of an adaptation, and putting it into a message.
+
+use std::collections::HashSet;
+
+use bytes::Bytes;
+use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
+
+/// A part's new data.
+#[derive(Debug, Clone)]
+pub(crate) struct Remade {
+    pub(crate) media_type: &'static str,
+    pub(crate) data: Bytes,
+    /// Such as its pixels, for the timeline.
+    pub(crate) detail: String,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Change {
+    None,
+    Remade(Remade),
+    /// With the reason.
+    LeftOut(String),
+}
+
+/// What becomes of each part of a flat multipart. It is the same for every recipient of one kind.
+#[derive(Debug)]
+pub struct Fitted(pub(crate) Vec<Change>);
+
+impl Fitted {
+    /// Why a part is left out, if one is.
+    pub fn omission(&self) -> Option<&str> {
+        self.0.iter().find_map(|change| match change {
+            Change::LeftOut(why) => Some(&**why),
+            _ => None,
+        })
+    }
+
+    /// For the timeline. `None` if nothing changes.
+    pub fn describe(&self) -> Option<String> {
+        let changes = self.0.iter().zip(1..).filter_map(|(change, number)| match change {
+            Change::None => None,
+            Change::Remade(Remade { media_type, data, detail }) => {
+                Some(format!("part {number} is now {media_type}, {detail}, {} bytes", data.len()))
+            }
+            Change::LeftOut(why) => Some(format!("part {number} is left out, as {why}")),
+        });
+        Some(changes.take(4).collect::<Vec<_>>().join("; ")).filter(|text| !text.is_empty())
+    }
+
+    pub(crate) fn weight(&self) -> u64 {
+        let of = |change: &Change| match change {
+            Change::Remade(remade) => remade.data.len(),
+            _ => 0,
+        };
+        self.0.iter().map(|change| 128 + of(change) as u64).sum()
+    }
+
+    /// `note` is the text that stands for whatever is left out.
+    pub fn apply(&self, mut content: Content, note: &str) -> Content {
+        let (mut parts, mut renamed) = (Vec::new(), Vec::new());
+        let leaves = content.leaves();
+        let mut taken: HashSet<_> = leaves
+            .iter()
+            .flat_map(|part| [part.name(), part.content_location()])
+            .flatten()
+            .map(str::to_lowercase)
+            .collect();
+        for (mut part, change) in leaves.into_iter().zip(&self.0) {
+            match change {
+                Change::LeftOut(_) => continue,
+                Change::None => {}
+                Change::Remade(Remade { media_type, data, .. }) => {
+                    part.body = Body::Data(data.clone());
+                    if !part.content_type.is(media_type) {
+                        part.content_type.media_type = (*media_type).into();
+                        renamed.extend(rename(&mut part, &mut taken));
+                    }
+                }
+            }
+            parts.push(part);
+        }
+        if self.omission().is_some() {
+            return with_note(parts, note, &taken);
+        }
+        for part in parts.iter_mut().filter(|part| is_presentation(part)) {
+            let mut text = part
+                .data()
+                .map(|data| String::from_utf8_lossy(data).into_owned())
+                .unwrap_or_default();
+            for ((old, new), quote) in
+                renamed.iter().flat_map(|names| [(names, '"'), (names, '\'')])
+            {
+                text =
+                    text.replace(&format!("{quote}{old}{quote}"), &format!("{quote}{new}{quote}"));
+            }
+            if !renamed.is_empty() {
+                part.body = Body::Data(text.into());
+            }
+        }
+        content.body = Body::Parts(parts);
+        content
+    }
+}
+
+fn is_presentation(part: &Part) -> bool {
+    part.content_type.is(ContentType::SMIL)
+}
+
+/// Gives a part the extension of its new type, and returns the old and the new name. A name that
+/// a presentation may have to escape stays, as does the Content-ID.
+fn rename(part: &mut Part, taken: &mut HashSet<String>) -> Option<(String, String)> {
+    let old = part.content_location().filter(|&location| Some(location) == part.name())?.to_owned();
+    let new = format!("{}.{}", old.rsplit_once('.')?.0, part.content_type.file_extension());
+    let is_plain = old.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
+    if !is_plain || !taken.insert(new.to_lowercase()) {
+        return None;
+    }
+    for header in &mut part.headers {
+        if let PartHeader::ContentLocation(location) = header {
+            location.clone_from(&new);
+        }
+    }
+    for parameter in &mut part.content_type.parameters {
+        if let Parameter::Name(name) = parameter {
+            name.clone_from(&new);
+        }
+    }
+    Some((old, new))
+}
+
+/// The sender's presentation would refer to what is gone, so a new one takes its place.
+fn with_note(mut parts: Vec<Part>, note: &str, taken: &HashSet<String>) -> Content {
+    parts.retain(|part| !is_presentation(part));
+    let named = |stem: &str, extension: &str, media_type: &str, text: String| {
+        let mut names = (1..).map(|serial| format!("mmsc-{stem}{serial}.{extension}"));
+        let name = names.find(|name| !taken.contains(name)).unwrap_or_default();
+        Part::new(ContentType::from_text(media_type).with(Parameter::Name(name.clone())), text)
+            .with(PartHeader::ContentId(format!("<{name}>")))
+            .with(PartHeader::ContentLocation(name))
+    };
+    parts.push(named("link", "txt", "text/plain; charset=utf-8", note.into()));
+    Content::related(named("slides", "smil", ContentType::SMIL, smil::slide_show(&parts)), parts)
+}

@@ -1,0 +1,56 @@
+//! Finding out what a handset can take.
+
+use mmsc_http::Trust;
+use reqwest::header::{ACCEPT, HeaderMap, USER_AGENT};
+
+use crate::uaprof::Uaprof;
+use crate::{Capabilities, Formats, Pixels, UaprofSettings};
+
+/// The start of the User-Agent of `mmsc receive`, which takes any size.
+const OUR_CLIENT: &str = "mmsc-client/";
+
+#[derive(Debug, Clone)]
+pub struct PhoneSettings {
+    /// For a handset of which nothing is known.
+    pub size: u64,
+    /// The first that matches counts.
+    pub profiles: Vec<(String, PhoneProfile)>,
+    pub uaprof: UaprofSettings,
+}
+
+/// What one source says of a handset.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct PhoneProfile {
+    pub size: Option<u64>,
+    pub pixels: Option<Pixels>,
+    pub formats: Option<Formats>,
+}
+
+pub struct Phones {
+    size: u64,
+    profiles: Vec<(String, PhoneProfile)>,
+    uaprof: Uaprof,
+}
+
+impl Phones {
+    pub fn new(PhoneSettings { size, mut profiles, uaprof }: PhoneSettings, trust: &Trust) -> Self {
+        profiles.iter_mut().for_each(|(agent, _)| agent.make_ascii_lowercase());
+        Self { size, profiles, uaprof: Uaprof::new(uaprof, trust.clone()) }
+    }
+
+    /// Each value comes from the operator's profile, else from UAProf, else from Accept.
+    pub async fn capabilities(&self, request: &HeaderMap) -> Capabilities {
+        let all = |name| request.get_all(name).iter().filter_map(|value| value.to_str().ok());
+        let agent = all(USER_AGENT).next().unwrap_or_default().to_ascii_lowercase();
+        let own = self.profiles.iter().find(|(wanted, _)| agent.contains(wanted));
+        let own = own.map(|(_, profile)| profile.clone()).unwrap_or_default();
+        let claimed = self.uaprof.named_in(request).await;
+        let default_size = if agent.starts_with(OUR_CLIENT) { u64::MAX } else { self.size };
+        let accepted = || Formats::of_accept(&all(ACCEPT).collect::<Vec<_>>().join(","));
+        Capabilities {
+            size: own.size.or(claimed.size).unwrap_or(default_size),
+            pixels: own.pixels.or(claimed.pixels),
+            formats: own.formats.or(claimed.formats).unwrap_or_else(accepted),
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! UAProf (WAP-248): the document that a handset names in a header, and its maker publishes.
+
+use std::io::Read;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use mmsc_http::{Trust, client};
+use quick_cache::sync::Cache;
+use quick_xml::events::Event;
+use reqwest::header::HeaderMap;
+use tokio::sync::Semaphore;
+use url::Url;
+
+use crate::{Formats, PhoneProfile};
+
+const LARGEST: usize = 256 << 10;
+const LONGEST_URL: usize = 512;
+const PATIENCE: Duration = Duration::from_secs(3);
+const FETCHES_AT_ONCE: usize = 4;
+
+/// How long a document is remembered, and how long that there was none.
+const KEPT: (Duration, Duration) = (Duration::from_secs(24 * 3600), Duration::from_secs(600));
+
+/// No handset takes less, so a smaller figure is a mistake, or is in kilobytes.
+const SMALLEST_SIZE: u64 = 10_000;
+
+#[derive(Debug, Clone, Default)]
+pub struct UaprofSettings {
+    /// Documents, each under the last part of its URL.
+    pub folder: Option<PathBuf>,
+    /// Each with its port, unless that is the scheme's own.
+    pub hosts: Vec<String>,
+}
+
+pub(crate) struct Uaprof {
+    settings: UaprofSettings,
+    trust: Trust,
+    /// With the time until which each is good.
+    known: Cache<Url, (Instant, PhoneProfile)>,
+    fetches: Semaphore,
+}
+
+impl Uaprof {
+    pub(crate) fn new(settings: UaprofSettings, trust: Trust) -> Self {
+        Self { settings, trust, known: Cache::new(2048), fetches: Semaphore::new(FETCHES_AT_ONCE) }
+    }
+
+    /// A profile that says nothing, if there is none to be had.
+    pub(crate) async fn named_in(&self, request: &HeaderMap) -> PhoneProfile {
+        let is_on = self.settings.folder.is_some() || !self.settings.hosts.is_empty();
+        let Some(url) = is_on.then(|| url_in(request)).flatten() else {
+            return PhoneProfile::default();
+        };
+        self.known.remove_if(&url, |(until, _)| *until <= Instant::now());
+        let load = async {
+            let loaded = tokio::time::timeout(PATIENCE, self.load(&url)).await;
+            Ok::<_, ()>(match loaded.unwrap_or_else(|_| Err("no answer in time".into())) {
+                Ok(profile) => (Instant::now() + KEPT.0, profile),
+                Err(cause) => {
+                    tracing::info!(%url, cause, "a handset's UAProf document is not used");
+                    (Instant::now() + KEPT.1, PhoneProfile::default())
+                }
+            })
+        };
+        self.known
+            .get_or_insert_async(&url, load)
+            .await
+            .map(|(_, profile)| profile)
+            .unwrap_or_default()
+    }
+
+    async fn load(&self, url: &Url) -> Result<PhoneProfile, String> {
+        let _turn = self.fetches.acquire().await;
+        let document = match tokio::task::block_in_place(|| self.read_file(url)) {
+            Some(document) => document,
+            None => self.fetch(url).await?,
+        };
+        if document.len() > LARGEST {
+            return Err(format!("it is larger than {LARGEST} bytes"));
+        }
+        parse(&encoding_rs::UTF_8.decode(&document).0)
+    }
+
+    fn read_file(&self, url: &Url) -> Option<Vec<u8>> {
+        let is_plain = |name: &&str| {
+            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+        };
+        let name = url
+            .path_segments()?
+            .next_back()
+            .filter(is_plain)
+            .filter(|name| !name.starts_with('.'))?;
+        let (file, mut document) =
+            (std::fs::File::open(self.settings.folder.as_ref()?.join(name)).ok()?, Vec::new());
+        file.take(LARGEST as u64 + 1).read_to_end(&mut document).ok().map(|_| document)
+    }
+
+    async fn fetch(&self, url: &Url) -> Result<Vec<u8>, String> {
+        // A user or a password makes it differ from every listed host.
+        if !self.settings.hosts.iter().any(|host| host.eq_ignore_ascii_case(url.authority())) {
+            return Err(
+                "it is not in adaptation.uaprof_folder, nor its host in adaptation.uaprof_hosts"
+                    .into(),
+            );
+        }
+        let client = client::for_url(url, &self.trust).map_err(|error| error.to_string())?;
+        let response = client
+            .get(url.clone())
+            .header("Content-Length", 0)
+            .send()
+            .await
+            .map_err(client::cause)?;
+        match response.status() {
+            status if status.is_success() => Ok(client::read_start(response, LARGEST + 1).await),
+            status => Err(format!("the host answers {status}")),
+        }
+    }
+}
+
+/// The header is a list, which starts with the URL in quotation marks.
+fn url_in(request: &HeaderMap) -> Option<Url> {
+    let value = request.get("x-wap-profile").or(request.get("profile"))?.to_str().ok()?;
+    let first = value.split(',').next()?.trim().trim_matches('"');
+    let url = Url::parse(first).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.filter(|_| first.len() <= LONGEST_URL)
+}
+
+/// Makers' documents differ in namespaces and nesting, so only the local names count.
+fn parse(document: &str) -> Result<PhoneProfile, String> {
+    let mut reader = quick_xml::Reader::from_str(document);
+    reader.config_mut().check_end_names = false;
+    let (mut profile, mut formats, mut property) =
+        (PhoneProfile::default(), Vec::new(), Vec::new());
+    loop {
+        match reader.read_event().map_err(|error| format!("it is not XML: {error}"))? {
+            Event::Start(tag) if tag.local_name().as_ref().starts_with(b"Mms") => {
+                property = tag.local_name().as_ref().into();
+            }
+            Event::End(tag) if tag.local_name().as_ref() == property => property.clear(),
+            Event::Text(text) if !text.trim_ascii().is_empty() => {
+                let text = String::from_utf8_lossy(text.trim_ascii());
+                match &property[..] {
+                    b"MmsMaxMessageSize" => {
+                        profile.size = text.parse().ok().filter(|&size| size >= SMALLEST_SIZE)
+                    }
+                    b"MmsMaxImageResolution" => profile.pixels = text.parse().ok(),
+                    b"MmsCcppAccept" => formats.push(text.into_owned()),
+                    _ => {}
+                }
+            }
+            Event::Eof => break,
+            _ => {}
+        }
+    }
+    profile.formats = (!formats.is_empty()).then(|| Formats::only(formats));
+    if profile == PhoneProfile::default() {
+        Err("it says nothing of MMS".into())
+    } else {
+        Ok(profile)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_is_said_of_mms_counts() {
+        let profile = parse(
+            "<!DOCTYPE a [<!ENTITY x 'y'>]><RDF><prf:CcppAccept><li>image/webp</li></prf:CcppAccept>\
+             <mms:MmsMaxMessageSize> 307200\n</mms:MmsMaxMessageSize><prf:ScreenSize>96x65</prf:ScreenSize>\
+             <m:MmsMaxImageResolution>640X480</m:MmsMaxImageResolution><m:MmsCcppAccept><r:Bag>\
+             <r:li>image/jpg</r:li></r:Bag></m:MmsCcppAccept><li>image/png</li></RDF>",
+        );
+        let (pixels, formats) = ("640x480".parse().ok(), Some(Formats::only(["image/jpeg"])));
+        assert_eq!(profile, Ok(PhoneProfile { size: Some(307_200), pixels, formats }));
+        assert!(parse("<html>Gone</html>").is_err());
+        assert!(parse(&"<a>".repeat(80_000)).is_err());
+    }
+}

@@ -1,0 +1,47 @@
+//! The submissions that were refused.
+
+use std::collections::BTreeSet;
+
+use mmsc_core::{Address, MessageId, Refused};
+
+use crate::sql::{Sql, Value};
+use crate::writer::{Change, Draft};
+use crate::{Result, Search, Store};
+
+impl Search {
+    pub(crate) fn of_refusals(&self) -> Sql {
+        let sql = Sql::new("SELECT id, record FROM refusals WHERE address = ?");
+        self.page(sql.bind(self.address.as_ref().map_or("", Address::as_str)), "id")
+    }
+}
+
+impl Store {
+    /// It does not wait for the disk, and gives way if the store is busy.
+    pub fn note_refusal(&self, id: MessageId, refused: Refused) {
+        self.writer.mark_if_there_is_room(Note { id, refused });
+    }
+
+    /// The newest first, each with the ID that pages go by.
+    pub async fn refusals(&self, search: &Search) -> Result<Vec<(MessageId, Refused)>> {
+        let rows = self.database.read(&search.of_refusals()).await?;
+        rows.iter().map(|row| Ok((row.get::<&str>(0)?.into(), row.record(1)?))).collect()
+    }
+}
+
+struct Note {
+    id: MessageId,
+    refused: Refused,
+}
+
+impl Change for Note {
+    type Outcome = ();
+
+    fn apply(&self, draft: &mut Draft) {
+        let Self { id, refused } = self;
+        let Ok(record) = Value::record(refused) else { return };
+        let parties = refused.from.iter().chain(&refused.to).map(Address::as_str);
+        let addresses: BTreeSet<_> = parties.chain([""]).collect();
+        let rows = addresses.into_iter().map(|address| [id.into(), address.into(), record.clone()]);
+        draft.statements.extend(Sql::new("INSERT INTO refusals VALUES (..)").with_rows(rows));
+    }
+}

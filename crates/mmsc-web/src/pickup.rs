@@ -1,0 +1,196 @@
+//! `GET /m/SECRET`: the page that shows a message to a subscriber whose phone cannot.
+//!
+//! A program that makes a preview of a link reads the HTML, and maybe a picture. Only a browser
+//! that draws the page asks for its style sheet, so that request is what counts as viewing.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::header::{CONTENT_TYPE, USER_AGENT};
+use axum::http::{HeaderMap, Method, StatusCode};
+use axum::middleware::{self, Next};
+use axum::response::{Html, IntoResponse, Response};
+use maud::{DOCTYPE, Markup, html};
+use mmsc_core::{Event, MmState, PageSecret, Timestamp, Token, text};
+use mmsc_engine::{Engine, Found};
+use mmsc_http::Budget;
+
+use crate::{Pieces, Unreadable, secured};
+
+const POLICY: &str = "default-src 'none'; img-src 'self'; media-src 'self'; style-src 'self'; \
+    base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const STYLE: &str = include_str!("pickup.css");
+
+/// Some of these do draw the page. They get none of the message.
+const PREVIEWERS: [&str; 12] = [
+    "bot/",
+    "bot-",
+    "bot)",
+    "bot ",
+    "crawler",
+    "spider",
+    "preview",
+    "facebookexternalhit",
+    "whatsapp/",
+    "snippet",
+    "googlemessages",
+    "pagerenderer",
+];
+
+#[derive(Clone)]
+pub struct Pickup {
+    pub engine: Arc<Engine>,
+    pub budget: Budget,
+}
+
+enum Wanted {
+    Page,
+    Style,
+    Piece(usize),
+}
+
+impl Pickup {
+    /// Serves the pages, and leaves every other request to `router`.
+    pub fn in_front_of(self, router: Router) -> Router {
+        router.layer(middleware::from_fn_with_state(self, intercept))
+    }
+
+    async fn serve(
+        &self,
+        secret: &str,
+        wanted: Wanted,
+        method: &Method,
+        request: &HeaderMap,
+    ) -> Result<Response, Unreadable> {
+        let agent =
+            request.get(USER_AGENT).and_then(|agent| agent.to_str().ok()).unwrap_or_default();
+        let is_preview = method == Method::HEAD || is_preview(agent, request);
+        let found = match PageSecret::parse(secret) {
+            Some(PageSecret(token)) => self
+                .engine
+                .find_page(&token)
+                .await
+                .map_err(Unreadable::Store)?
+                .map(|found| (token, found)),
+            None => None,
+        };
+        if let Wanted::Style = wanted {
+            if let Some((token, found)) = found.filter(|_| !is_preview) {
+                self.count_view(token, &found, agent).await?;
+            }
+            return Ok(([(CONTENT_TYPE, "text/css; charset=utf-8")], STYLE).into_response());
+        }
+        let (_, found) = found.ok_or(Unreadable::Gone)?;
+        if is_preview {
+            return Ok(page(
+                secret,
+                html! { h1 { "You have a message" } p { "Open this link in a browser to see it." } },
+            ));
+        }
+        let pieces = Pieces::load(&self.engine, &found.message, &self.budget).await?;
+        match wanted {
+            Wanted::Piece(index) => pieces.serve(index, request).ok_or(Unreadable::Gone),
+            _ => Ok(page(secret, message(&found, pieces.html(secret)))),
+        }
+    }
+
+    async fn count_view(&self, token: Token, found: &Found, agent: &str) -> Result<(), Unreadable> {
+        if found.entry.as_ref().is_some_and(|entry| entry.state == MmState::New) {
+            self.engine.record_state(token.clone(), MmState::Retrieved).await;
+        }
+        let viewed = Event::Viewed { user_agent: text::one_line(agent, 120) };
+        self.engine.answer(token, None, viewed).await.map(drop).map_err(Unreadable::Store)
+    }
+}
+
+async fn intercept(State(pickup): State<Pickup>, request: Request, next: Next) -> Response {
+    let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
+    if !is_read || route(request.uri().path()).is_none() {
+        return next.run(request).await;
+    }
+    let (request, _) = request.into_parts();
+    let Some((secret, wanted)) = route(request.uri.path()) else {
+        return StatusCode::NOT_FOUND.into_response();
+    };
+    let response = pickup
+        .serve(secret, wanted, &request.method, &request.headers)
+        .await
+        .unwrap_or_else(|why| {
+            if let Unreadable::Store(error) = &why {
+                tracing::error!(%error, "cannot show a message's page");
+            }
+            let (status, title, advice) = match why {
+                Unreadable::Gone | Unreadable::Protected => (
+                    StatusCode::NOT_FOUND,
+                    "There is no message here",
+                    "It has expired, or the link is not complete.",
+                ),
+                _ => (
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    "The message cannot be shown now",
+                    "Try again in a minute.",
+                ),
+            };
+            // Under another secret, its style sheet counts as no viewing.
+            (status, page("none", html! { h1 { (title) } p { (advice) } })).into_response()
+        });
+    ([("x-robots-tag", "noindex, nofollow")], secured(response, POLICY)).into_response()
+}
+
+/// A proxy may leave a prefix on the path, and the handsets' own may end in `/m`.
+fn route(path: &str) -> Option<(&str, Wanted)> {
+    let (_, end) = path.rsplit_once("/m/")?;
+    let (secret, wanted) = match end.split_once('/') {
+        None => (end, Wanted::Page),
+        Some((secret, "style.css")) => (secret, Wanted::Style),
+        Some((secret, index)) => {
+            (secret, Wanted::Piece(index.parse().ok().filter(|_| index.len() < 5)?))
+        }
+    };
+    let is_for_handsets =
+        secret == "push" || secret == "s" || Token::parse(secret.as_bytes()).is_some();
+    (!is_for_handsets).then_some((secret, wanted))
+}
+
+fn is_preview(agent: &str, request: &HeaderMap) -> bool {
+    // Cubot makes phones.
+    let agent = format!("{} ", agent.to_ascii_lowercase().replace("cubot", ""));
+    PREVIEWERS.iter().any(|mark| agent.contains(mark))
+        || ["sec-purpose", "purpose", "x-purpose", "x-moz"]
+            .iter()
+            .any(|name| request.contains_key(*name))
+}
+
+fn message(Found { message, entry, .. }: &Found, pieces: Markup) -> Markup {
+    let head = &message.head;
+    let day = |time: Timestamp| text::shorten(&time.to_string(), 16).replace('T', " ") + " UTC";
+    html! {
+        header {
+            p.from {
+                "From "
+                strong { bdi { (head.shown_originator().map_or("a hidden number", |from| from.as_str())) } }
+            }
+            p.time { (day(message.received_at)) }
+            @if let Some(subject) = &head.subject { h1 dir="auto" { (subject) } }
+        }
+        (pieces)
+        @if entry.is_none() { footer { "This page stays until " (day(message.expires_at)) "." } }
+    }
+}
+
+fn page(secret: &str, content: Markup) -> Response {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { "Picture message" }
+                link rel="stylesheet" href={ (secret) "/style.css" };
+            }
+            body { main { (content) } }
+        }
+    };
+    Html(page.0).into_response()
+}

@@ -1,0 +1,165 @@
+//! The parts of a message, as HTML and as downloads.
+
+use axum::http::header::{
+    ACCEPT_RANGES, CONTENT_DISPOSITION, CONTENT_RANGE, CONTENT_SECURITY_POLICY, CONTENT_TYPE, RANGE,
+};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use maud::{Markup, html};
+use mmsc_content::{inspect, repair};
+use mmsc_core::{Message, text};
+use mmsc_engine::{Engine, StoreError};
+use mmsc_http::Budget;
+use mmsc_pdu::{ContentType, EncodedContent, Part};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+/// The types that a browser is told of. It can run nothing in any of them.
+const INERT: [&str; 17] = [
+    "image/jpeg",
+    "image/jpg",
+    "image/png",
+    "image/gif",
+    "image/webp",
+    "image/bmp",
+    "image/avif",
+    "image/heic",
+    "video/mp4",
+    "video/webm",
+    "video/quicktime",
+    "video/3gpp",
+    "audio/mp4",
+    "audio/mpeg",
+    "audio/ogg",
+    "audio/wav",
+    "audio/aac",
+];
+
+/// A longer text is a download.
+const LONGEST_TEXT: usize = 64 << 10;
+
+/// All but the presentation.
+pub struct Pieces(Vec<Part>);
+
+#[derive(Debug)]
+pub enum Unreadable {
+    Gone,
+    Protected,
+    Busy,
+    Store(StoreError),
+}
+
+impl Pieces {
+    pub async fn load(
+        engine: &Engine,
+        message: &Message,
+        budget: &Budget,
+    ) -> Result<Self, Unreadable> {
+        if message.is_protected() {
+            return Err(Unreadable::Protected);
+        }
+        let reservation = budget.reserve(message.body.size as usize).ok_or(Unreadable::Busy)?;
+        let body =
+            engine.body(message).await.map_err(Unreadable::Store)?.ok_or(Unreadable::Gone)?;
+        let content =
+            repair::for_partner(&message.head, &EncodedContent::new(reservation.attach(body)));
+        let mut parts = content.map_err(|_| Unreadable::Gone)?.leaves();
+        parts.retain(|part| !part.content_type.is(ContentType::SMIL));
+        Ok(Self(parts))
+    }
+
+    /// The name, the media type and the size of each.
+    pub fn list(&self) -> impl Iterator<Item = (String, &str, usize)> {
+        self.0.iter().map(|part| (name(part), &*part.content_type.media_type, data(part).len()))
+    }
+
+    /// A piece is downloaded from `base`, a slash and its index.
+    pub fn html(&self, base: &str) -> Markup {
+        html! {
+            @for (index, part) in self.0.iter().enumerate() {
+                @let (url, kind) = (format!("{base}/{index}"), inert_type(part).unwrap_or_default());
+                @if let Some(text) = short_text(part) {
+                    p.text dir="auto" { (text) }
+                } @else {
+                    figure {
+                        @if kind.starts_with("image/") { img src=(url) alt="A picture of the message"; }
+                        @if kind.starts_with("video/") { video src=(url) controls playsinline preload="metadata" {} }
+                        @if kind.starts_with("audio/") { audio src=(url) controls preload="none" {} }
+                        figcaption { a href=(url) download { bdi { (name(part)) } } " · " (size(data(part).len() as u64)) }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Safari plays no video that it cannot get in ranges.
+    pub fn serve(&self, index: usize, request: &HeaderMap) -> Option<Response> {
+        let part = self.0.get(index)?;
+        let (data, kind) = (data(part), inert_type(part));
+        let name = utf8_percent_encode(&name(part), NON_ALPHANUMERIC).to_string();
+        let disposition = format!(
+            "{}; filename*=UTF-8''{name}",
+            if kind.is_some() { "inline" } else { "attachment" }
+        );
+        let headers = [
+            (CONTENT_TYPE, kind.unwrap_or("application/octet-stream")),
+            (CONTENT_DISPOSITION, &disposition),
+            (CONTENT_SECURITY_POLICY, "default-src 'none'; sandbox"),
+            (ACCEPT_RANGES, "bytes"),
+        ];
+        Some(match range(request, data.len()) {
+            None => (headers, data).into_response(),
+            Some((first, last)) => {
+                let range = [(CONTENT_RANGE, format!("bytes {first}-{last}/{}", data.len()))];
+                (StatusCode::PARTIAL_CONTENT, headers, range, data.slice(first..=last))
+                    .into_response()
+            }
+        })
+    }
+}
+
+/// A number of bytes, for people.
+pub fn size(bytes: u64) -> String {
+    match bytes {
+        ..1000 => format!("{bytes} B"),
+        1000..999_500 => format!("{:.0} kB", bytes as f64 / 1e3),
+        _ => format!("{:.1} MB", bytes as f64 / 1e6),
+    }
+}
+
+fn data(part: &Part) -> Bytes {
+    part.data().cloned().unwrap_or_default()
+}
+
+fn name(part: &Part) -> String {
+    let own = part
+        .name()
+        .and_then(|name| name.rsplit(['/', '\\']).next())
+        .filter(|name| !name.is_empty());
+    // A direction mark could hide the real extension.
+    let own = own.map(|name| {
+        text::one_line(name, 200)
+            .replace(|c| matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}'), "")
+    });
+    own.unwrap_or_else(|| format!("part.{}", part.content_type.file_extension()))
+}
+
+fn inert_type(part: &Part) -> Option<&'static str> {
+    INERT.into_iter().find(|known| part.content_type.is(known))
+}
+
+fn short_text(part: &Part) -> Option<String> {
+    let data = part
+        .data()
+        .filter(|data| part.content_type.is("text/plain") && data.len() <= LONGEST_TEXT)?;
+    inspect::text_of(&part.content_type, data)
+}
+
+/// One that is not simple, or is out of bounds, is ignored.
+fn range(request: &HeaderMap, length: usize) -> Option<(usize, usize)> {
+    let (first, last) =
+        request.get(RANGE)?.to_str().ok()?.strip_prefix("bytes=")?.split_once('-')?;
+    let (first, end) = (first.parse().ok()?, length.checked_sub(1)?);
+    let last = if last.is_empty() { end } else { end.min(last.parse().ok()?) };
+    (first <= last).then_some((first, last))
+}

@@ -1,0 +1,128 @@
+//! The keys of `[adaptation]` and `[pickup]`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use bytesize::ByteSize;
+use mmsc_core::{PickupRules, Policy};
+use mmsc_media::{Formats, PhoneProfile, PhoneSettings, UaprofSettings};
+use mmsc_mm1::Wording;
+use url::Url;
+
+use super::values::{Count, PublicUrl, Secret, Setting};
+use super::{Bearer, Listen, Protocol, Source, listen};
+
+const SMALLEST_MESSAGE: ByteSize = ByteSize::kb(10);
+
+pub(crate) struct Adaptation {
+    pub(crate) phones: PhoneSettings,
+    pub(crate) work: mmsc_media::Settings,
+}
+
+pub(crate) struct Pickup {
+    /// Besides the handsets' listener.
+    pub(crate) listen: Option<Listen>,
+    pub(crate) public_url: Option<Url>,
+    pub(crate) invitation: Wording,
+    pub(crate) note: Wording,
+}
+
+pub(super) fn adaptation(source: &mut Source, policy: &mut Policy) -> Adaptation {
+    policy.adapted_size = size(source, "adaptation.max_size").unwrap_or(policy.adapted_size);
+    let profiles = source
+        .sections("adaptation.profile")
+        .iter()
+        .filter_map(|section| profile(source, section))
+        .collect();
+    let hosts: Vec<Host> = source.list("adaptation.uaprof_hosts").unwrap_or_default();
+    let uaprof = UaprofSettings {
+        folder: source.optional("adaptation.uaprof_folder"),
+        hosts: hosts.into_iter().map(|Host(host)| host).collect(),
+    };
+    if uaprof.folder.as_ref().is_some_and(|folder| !folder.is_dir()) {
+        source.refuse::<()>("adaptation.uaprof_folder", "there is no such folder");
+    }
+    let half_the_cores =
+        std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, 4));
+    Adaptation {
+        phones: PhoneSettings { size: policy.adapted_size, profiles, uaprof },
+        work: mmsc_media::Settings {
+            workers: source.or("adaptation.workers", Count(half_the_cores)).0,
+            memory: source.or("adaptation.memory", ByteSize::mib(160)).as_u64(),
+            timeout: source.or("adaptation.timeout", Duration::from_secs(30)),
+            ffmpeg: source.optional("adaptation.ffmpeg"),
+        },
+    }
+}
+
+fn size(source: &mut Source, key: &str) -> Option<u64> {
+    match source.optional::<ByteSize>(key)? {
+        size if size < SMALLEST_MESSAGE => {
+            source.refuse(key, "expected at least 10kB; is the unit missing?")
+        }
+        size => Some(size.as_u64()),
+    }
+}
+
+fn profile(source: &mut Source, section: &str) -> Option<(String, PhoneProfile)> {
+    let key = |name: &str| format!("{section}.{name}");
+    let agent = source.required(&key("user_agent"), section);
+    let formats: Option<Vec<MediaType>> = source.list(&key("formats"));
+    let profile = PhoneProfile {
+        size: size(source, &key("max_size")),
+        pixels: source.optional(&key("max_pixels")),
+        formats: formats
+            .map(|all| Formats::only(all.into_iter().map(|MediaType(written)| written))),
+    };
+    agent.map(|Secret(agent)| (agent, profile))
+}
+
+pub(super) fn pickup(source: &mut Source, bearer: &Bearer, policy: &mut Policy) -> Result<Pickup> {
+    let can_text = !matches!(bearer, Bearer::Poll | Bearer::Http { protocol: Protocol::Pap, .. });
+    policy.pickup = PickupRules { can_text, after: source.optional("pickup.after") };
+    if policy.pickup.after.is_some() && !can_text {
+        source.refuse::<()>(
+            "pickup.after",
+            "it needs a push.bearer that carries text: smpp, kannel or webhook",
+        );
+    }
+    let listen = listen(source, "pickup", "127.0.0.1:8083")?;
+    if listen.address.ip().is_unspecified() && !source.has("pickup.public_url") {
+        source.refuse::<()>("pickup.listen", "on every address, it needs pickup.public_url");
+    }
+    Ok(Pickup {
+        listen: source.has("pickup.listen").then_some(listen),
+        public_url: source.optional("pickup.public_url").map(|PublicUrl(url)| url),
+        invitation: source
+            .or_text("pickup.text", "You have a picture message from {from}. See it at {link}")?,
+        note: source.or_text(
+            "pickup.note",
+            "This message has more than your phone can take. See all of it at {link}",
+        )?,
+    })
+}
+
+struct Host(String);
+
+impl Setting for Host {
+    fn parse(text: &str) -> Result<Self, String> {
+        let is_host = !text.contains(['/', '@', '*', '?', '#'])
+            && Url::parse(&format!("http://{text}")).is_ok();
+        is_host
+            .then(|| Self(text.into()))
+            .ok_or("expected a host, with its port if that is not 80 or 443".into())
+    }
+}
+
+struct MediaType(String);
+
+impl Setting for MediaType {
+    fn parse(text: &str) -> Result<Self, String> {
+        let is_type = text.split_once('/').is_some_and(|(kind, subtype)| {
+            [kind, subtype].into_iter().all(mmsc_core::text::is_token)
+        });
+        is_type
+            .then(|| Self(text.into()))
+            .ok_or("expected a media type, such as image/jpeg or video/*".into())
+    }
+}

@@ -1,0 +1,47 @@
+//! Calling the admin listener.
+
+use serde_json::Value;
+
+use super::{Answer, Server, http_client};
+
+pub(crate) async fn get_as(url: &str, headers: &[(&str, &str)]) -> Answer {
+    Answer::to(http_client().get(url), headers).await
+}
+
+impl Server {
+    /// The one that it has made for itself.
+    pub(crate) fn token(&self) -> String {
+        std::fs::read_to_string(self.database.folder().join("mmsc-data/admin-token"))
+            .unwrap()
+            .trim()
+            .into()
+    }
+
+    /// `line` is a method and a path.
+    pub(crate) async fn ask_admin(
+        &self,
+        line: &str,
+        headers: &[(&str, &str)],
+        body: &str,
+    ) -> Answer {
+        let (method, path) = line.split_once(' ').unwrap();
+        let request = http_client().request(method.parse().unwrap(), self.listener("admin") + path);
+        Answer::to(request.body(body.to_owned()), headers).await
+    }
+
+    pub(crate) async fn with_token(&self, line: &str, body: &str) -> Answer {
+        self.ask_admin(line, &[("Authorization", &format!("Bearer {}", self.token()))], body).await
+    }
+
+    /// The answer of a route under `/api/v1/`, which must succeed.
+    pub(crate) async fn api(&self, line: &str) -> Value {
+        let answer = self.with_token(&line.replacen(' ', " /api/v1/", 1), "").await;
+        assert_eq!(answer.status, 200, "{line}: {}", answer.text);
+        answer.json()
+    }
+
+    /// What the API says of a message's first recipient.
+    pub(crate) async fn recipient_of(&self, id: &str) -> Value {
+        self.api(&format!("GET messages/{id}")).await["recipients"][0].take()
+    }
+}
