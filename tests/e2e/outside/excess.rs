@@ -210,7 +210,7 @@ async fn the_console_the_api_and_the_pages_refuse_excess_and_no_picture_takes_th
     };
     let many_fields = format!("8c80{}", "8681".repeat(1_000_000));
     let mut held = Vec::new();
-    for _ in 0..1500 {
+    for _ in 0..512 {
         held.push(stranger(&server, "pickup", b"GET /m/").await);
     }
     is_answered(stranger(&server, "pickup", b"").await, "503").await;

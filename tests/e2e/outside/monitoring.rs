@@ -27,9 +27,10 @@ async fn promtool_accepts_the_rules_and_prometheus_scrapes_all_that_they_name() 
     )
     .await;
 
-    let server = Server::start("").await;
-    server.phone(ALICE).text(BOB, []).await;
-    server.phone(BOB).receive().await;
+    let (server, mut sendsms) = crate::pickup::with_kannel("").await;
+    server.phone(ALICE).text(CAROL, []).await;
+    let notification = soon(sendsms.requests.recv()).await.unwrap().pdu();
+    server.phone(CAROL).answer(&notification, mmsc_pdu::Status::Retrieved).await;
     let (folder, listen) =
         (server.database.folder(), super::variable("MMSC_TEST_PROMETHEUS_LISTEN"));
     let config = serde_json::json!({"scrape_configs": [{

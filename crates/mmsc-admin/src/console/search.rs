@@ -26,14 +26,9 @@ pub(super) struct Query {
 
 impl Query {
     fn filter(&self) -> Filter {
-        let Self { q, state, since, until } = self;
-        Filter {
-            address: q.clone(),
-            id: String::new(),
-            state: state.clone(),
-            since: since.clone(),
-            until: until.clone(),
-        }
+        let [state, since, until] = [&self.state, &self.since, &self.until]
+            .map(|field| Some(field.clone()).filter(|text| !text.is_empty()));
+        Filter { address: self.q.clone(), id: String::new(), state, since, until }
     }
 
     fn at(&self, path: &str) -> String {

@@ -22,13 +22,13 @@ pub(crate) struct Filter {
     pub(crate) id: String,
     /// The state of any recipient, or of the one that `address` names. It is not for refusals.
     #[param(schema_with = states)]
-    pub(crate) state: String,
+    pub(crate) state: Option<String>,
     /// From this time on. Without an offset it is in UTC.
     #[param(format = DateTime)]
-    pub(crate) since: String,
+    pub(crate) since: Option<String>,
     /// Before this time.
     #[param(format = DateTime)]
-    pub(crate) until: String,
+    pub(crate) until: Option<String>,
 }
 
 pub(super) fn states() -> utoipa::openapi::Object {
@@ -106,8 +106,8 @@ impl Admin {
         fn given(text: &str) -> Option<&str> {
             Some(text).filter(|text| !text.trim().is_empty())
         }
-        let time = |name, text: &str| {
-            let time = given(text).map(|text| text.trim().parse()).transpose();
+        let time = |name, text: &Option<String>| {
+            let time = text.as_ref().map(|text| text.trim().parse()).transpose();
             time.map_err(|expected| Problem::bad(format!("{name}: {expected}")))
         };
         let unknown = || {
@@ -117,7 +117,9 @@ impl Admin {
         Ok(Search {
             id: given(&filter.id).map(message_id),
             address: given(&filter.address).map(|written| self.address(written)),
-            stage: given(&filter.state)
+            stage: filter
+                .state
+                .as_deref()
                 .map(|name| Stage::named(name).ok_or_else(unknown))
                 .transpose()?,
             since: time("since", &filter.since)?,
