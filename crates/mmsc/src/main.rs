@@ -19,9 +19,10 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    check, decode, demo, describe, forward, mmbox, password, receive, route, send, serve, store,
+    bench, check, decode, demo, describe, forward, mmbox, password, receive, route, send, serve, store,
     subscribers,
 };
+use tokio::runtime::{self, Runtime};
 
 const AFTER_HELP: &str = "\
 To see it work:   mmsc demo
@@ -54,11 +55,20 @@ enum Command {
     Forward(Box<forward::Forward>),
     Mmbox(Box<mmbox::Mmbox>),
     Decode(decode::Decode),
+    Bench(Box<bench::Bench>),
     Completions(describe::Completions),
     Manual(describe::Manual),
 }
 
 impl Command {
+    fn runtime(&self) -> io::Result<Runtime> {
+        match self {
+            // One thread leaves the most to a server on the same machine.
+            Self::Bench(_) => runtime::Builder::new_current_thread().enable_all().build(),
+            _ => Runtime::new(),
+        }
+    }
+
     fn reads_config(&self) -> bool {
         matches!(
             self,
@@ -77,7 +87,7 @@ fn main() -> ExitCode {
         let text = "this command reads no configuration; a handset's --url names its server";
         Cli::command().error(clap::error::ErrorKind::ArgumentConflict, text).exit();
     }
-    let result = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+    let result = cli.command.runtime().map_err(Into::into).and_then(|runtime| {
         let result = runtime.block_on(run(cli));
         // What was to be finished has been. A look-up that hangs must not hold up the exit.
         runtime.shutdown_background();
@@ -110,6 +120,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Forward(forward) => forward.run().await,
         Command::Mmbox(mmbox) => mmbox.run().await,
         Command::Decode(decode) => decode.run(),
+        Command::Bench(bench) => bench.run().await,
         Command::Completions(completions) => completions.run(Cli::command()),
         Command::Manual(manual) => manual.run(Cli::command()),
     }

@@ -1,5 +1,6 @@
 //! One module for each command, and the flags that several share.
 
+pub(crate) mod bench;
 pub(crate) mod check;
 pub(crate) mod decode;
 pub(crate) mod demo;

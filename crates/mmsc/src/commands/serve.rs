@@ -36,7 +36,7 @@ impl Serve {
 }
 
 /// Many systems start a process with a limit of 1024, far below what they allow it.
-fn allow_open_files(connections: usize) {
+pub(super) fn allow_open_files(connections: usize) {
     let wanted = connections as u64 + 1024;
     match rlimit::increase_nofile_limit(wanted) {
         Ok(allowed) if allowed >= wanted => {}

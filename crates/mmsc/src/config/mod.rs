@@ -30,6 +30,7 @@ use mmsc_store::{Bodies, Location};
 pub(crate) use providers::{Callback, Providers};
 pub(crate) use push::{Bearer, Protocol};
 pub(crate) use source::Source;
+pub(crate) use values::Setting;
 use tracing::level_filters::LevelFilter;
 use url::Url;
 use values::{Count, PublicUrl, Secret};

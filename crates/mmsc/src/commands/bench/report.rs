@@ -1,0 +1,69 @@
+use anyhow::Result;
+use mmsc_bench::{Disk, Figures, Load, Percentiles};
+use serde_json::json;
+
+use crate::show::say;
+
+pub(super) struct Report {
+    pub(super) load: Load,
+    pub(super) figures: Figures,
+    pub(super) disk: Disk,
+    /// Of our own server.
+    pub(super) peak_memory: Option<u64>,
+}
+
+impl Report {
+    pub(super) fn print(&self) -> Result<()> {
+        let Self { load, figures, disk, peak_memory } = self;
+        let pace = match load.rate {
+            Some(rate) => format!("{rate} starts a second"),
+            None => format!("{} at once", load.concurrency),
+        };
+        let (size, group, duration) = (mmsc_web::size(load.size as u64), load.group, load.duration);
+        let recipients = if group == 1 { "recipient" } else { "recipients" };
+        say!("{size} to {group} {recipients}, {pace}, for {}", humantime::format_duration(duration))?;
+        say!()?;
+        let rate = figures.life_cycles_per_second;
+        say!("Life cycles  {rate:.0} a second, {} in all", figures.life_cycles)?;
+        say!("Failures     {}", figures.failures.values().sum::<u64>())?;
+        for (cause, count) in &figures.failures {
+            say!("{count:>11}  {cause}")?;
+        }
+        if let Some(bytes) = peak_memory {
+            say!("Memory       {} at the server's peak", mmsc_web::size(*bytes))?;
+        }
+        say!(
+            "Disk         {:.0} messages a second if each is synced alone, {:.0} MB/s in bulk",
+            disk.synced_messages_per_second,
+            disk.synced_bytes_per_second / 1e6
+        )?;
+        say!()?;
+        say!("Milliseconds to{:>10}{:>10}{:>10}{:>10}", "p50", "p90", "p99", "max")?;
+        for (name, times) in [
+            ("confirmation", &figures.to_confirmation),
+            ("push", &figures.to_push),
+            ("report", &figures.to_report),
+        ] {
+            if let Some(Percentiles { p50_ms, p90_ms, p99_ms, max_ms }) = times {
+                say!("  {name:13}{p50_ms:10.1}{p90_ms:10.1}{p99_ms:10.1}{max_ms:10.1}")?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn print_json(&self) -> Result<()> {
+        let Load { size, group, concurrency, rate, fetch_delay, duration, .. } = self.load;
+        let mut all = json!(self.figures);
+        all["disk"] = json!(self.disk);
+        all["server_peak_memory_bytes"] = json!(self.peak_memory);
+        all["load"] = json!({
+            "size": size,
+            "group": group,
+            "concurrency": concurrency,
+            "rate": rate,
+            "fetch_delay_seconds": fetch_delay.as_secs_f64(),
+            "duration_seconds": duration.as_secs_f64(),
+        });
+        Ok(say!("{all}")?)
+    }
+}
