@@ -25,8 +25,11 @@ CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 CREATE TABLE bodies (
     id       TEXT COLLATE "C" PRIMARY KEY,
     holders  BIGINT NOT NULL,
+    checksum BIGINT,
     external BIGINT NOT NULL,
-    checksum BIGINT
+    pack     BIGINT,
+    start    BIGINT,
+    length   BIGINT
 );
 CREATE INDEX bodies_swept ON bodies (id) WHERE checksum IS NULL;
 
@@ -153,10 +156,10 @@ CREATE TABLE backups (
     forget_at BIGINT NOT NULL
 );
 
-CREATE TABLE object_folder (
+CREATE TABLE body_folder (
     name TEXT COLLATE "C" NOT NULL
 );
-INSERT INTO object_folder VALUES (substr(md5(random()::text), 1, 16));
+INSERT INTO body_folder VALUES (substr(md5(random()::text), 1, 16));
 
 CREATE TABLE secret (
     value TEXT COLLATE "C" NOT NULL

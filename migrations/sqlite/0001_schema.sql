@@ -28,13 +28,17 @@ CREATE INDEX deliveries_by_due ON deliveries (due) WHERE due IS NOT NULL;
 CREATE TABLE bodies (
     id       TEXT PRIMARY KEY,
     holders  INTEGER NOT NULL,
-    -- 1 if the bytes are in the object store, and not in body_bytes.
-    external INTEGER NOT NULL,
     -- CRC-32 of the bytes. NULL marks an object that was swept, and keeps a late commit from
     -- confirming it.
-    checksum INTEGER
+    checksum INTEGER,
+    -- 1 if the bytes are not in body_bytes, but in this pack, or else in the object store.
+    external INTEGER NOT NULL,
+    pack     INTEGER,
+    start    INTEGER,
+    length   INTEGER
 ) WITHOUT ROWID;
 CREATE INDEX bodies_swept ON bodies (id) WHERE checksum IS NULL;
+CREATE INDEX bodies_by_pack ON bodies (pack, start) WHERE pack IS NOT NULL;
 
 -- A table of its own, so that counting holders does not write the bytes again.
 CREATE TABLE body_bytes (
@@ -166,17 +170,17 @@ CREATE TABLE nodes (
     beat INTEGER NOT NULL
 );
 
--- The copies that are being made. While there is one, no object is removed.
+-- The copies that are being made. While there is one, no body leaves the disk.
 CREATE TABLE backups (
     id        INTEGER PRIMARY KEY,
     forget_at INTEGER NOT NULL
 );
 
--- One row: this database's folder in the object store. It sweeps no other's.
-CREATE TABLE object_folder (
+-- One row: this database's folder of packs, and in the object store. It sweeps no other's.
+CREATE TABLE body_folder (
     name TEXT NOT NULL
 );
-INSERT INTO object_folder VALUES (lower(hex(randomblob(8))));
+INSERT INTO body_folder VALUES (lower(hex(randomblob(8))));
 
 -- One row: a secret that all nodes share, and no configuration file shows.
 CREATE TABLE secret (

@@ -231,7 +231,7 @@ async fn one_call_erases_a_subscriber_and_leaves_the_others_their_copies() {
     for table in ["profiles", "credentials", "mmbox_entries", "mmboxes", "refusals"] {
         assert_eq!(server.database.count(table).await, 0, "{table}");
     }
-    eventually("the body goes", async || server.database.body_files().is_empty()).await;
+    eventually("the body goes", async || server.database.packed_bytes() == 0).await;
     assert_eq!(server.database.count("bodies").await, 1);
     alice.expect_report(&single, BOB, Status::Rejected).await;
     server.phone(CAROL).receive().await;

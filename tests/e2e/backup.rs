@@ -58,8 +58,7 @@ async fn a_stopped_servers_store_is_copied_into_an_empty_database_alone() {
 #[tokio::test]
 async fn a_damaged_body_is_never_served_and_a_backup_tells_of_it() {
     let mut server = filled(Database::sqlite()).await;
-    let file = server.database.body_files().remove(0);
-    std::fs::write(&file, "other bytes").unwrap();
+    let file = server.database.damage_packed("pack IS NOT NULL").await;
     let bob = server.phone(BOB);
     bob.receive().await;
     assert!(bob.fetch(&bob.location().await).await.unwrap_err().is_transient());
@@ -105,7 +104,7 @@ async fn a_body_that_a_backup_still_needs_is_not_removed() {
     server.phone(BOB).receive().await;
     eventually("the row goes", async || server.database.count("bodies").await == 0).await;
     server.phone(ALICE).text(CAROL, []).await;
-    assert_eq!(server.database.body_files().len(), 1);
+    assert!(server.database.packed_bytes() >= 300_000);
 }
 
 #[tokio::test]

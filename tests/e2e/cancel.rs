@@ -19,11 +19,18 @@ pub(crate) fn address(text: &str) -> Address {
 
 #[tokio::test]
 async fn a_cancelled_message_is_gone_for_those_who_wait_and_recalled_from_the_others_on_request() {
-    let server = Server::start("mmbox.auto_store = true").await;
-    let [alice, bob, carol, dave] = [ALICE, BOB, CAROL, DAVE].map(|number| server.phone(number));
+    let mut server = Server::start("mmbox.auto_store = true").await;
+    let [alice, bob, carol] = [ALICE, BOB, CAROL].map(|number| server.phone(number));
     let id = alice.text(BOB, [to(CAROL), to(DAVE)]).await;
     let (fetched, waiting) = (bob.receive().await, carol.notification().await);
     alice.expect_report(&id, BOB, Status::Retrieved).await;
+    // We write behind its back, so it must have nothing in memory.
+    let old_url = server.url.clone();
+    server.terminate();
+    server.exit_status().await;
+    server.restart();
+    let [alice, bob, carol, dave] = [ALICE, BOB, CAROL, DAVE].map(|number| server.phone(number));
+    let location = waiting.content_location().unwrap().replace(&old_url, &server.url);
     let engine = engine(&server).await;
     let cancel = async |by, reach| engine.cancel(&id.as_str().into(), &address(by), reach).await;
     assert!(matches!(
@@ -32,7 +39,7 @@ async fn a_cancelled_message_is_gone_for_those_who_wait_and_recalled_from_the_ot
     ));
 
     assert_eq!(cancel(ALICE, Reach::Waiting).await.unwrap(), 2);
-    assert!(!carol.can_get(&waiting).await);
+    assert_eq!(refused(carol.fetch(&location).await).0, 0xE2);
     assert_eq!((carol.mmbox().await.len(), bob.mmbox().await.len()), (0, 1));
     for phone in [&alice, &bob, &carol, &dave] {
         phone.expect_no_push().await;

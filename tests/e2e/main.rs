@@ -7,6 +7,7 @@ mod adaptation;
 mod admin;
 mod backup;
 mod bearer;
+mod bench;
 mod campaign;
 mod cancel;
 mod charging;

@@ -54,6 +54,18 @@ impl Fixture {
         assert!(self.store.apply(delivery.token.clone(), None, event, NOW).await.unwrap());
     }
 
+    async fn restart(&mut self) {
+        self.store.close().await;
+        self.store = self.database.open(&self.policy).await;
+    }
+
+    async fn blocks_after_a_sweep(&self) -> usize {
+        for shard in 0..=u8::MAX {
+            self.store.sweep_bodies(shard, NOW).await.unwrap();
+        }
+        self.database.packed_bytes() / 4096
+    }
+
     async fn leased(&self, now: Timestamp) -> Vec<Job> {
         let leases = self.store.lease(&LinkId::Push, 10, now, MINUTE).await.unwrap();
         leases.into_iter().map(|lease| lease.job).collect()
@@ -63,7 +75,7 @@ impl Fixture {
 #[tokio::test]
 async fn a_body_is_stored_once_and_goes_with_its_last_holder() {
     let fixture = Fixture::new().await;
-    for size in [10, 500_000] {
+    for size in [10, 50_000, 500_000] {
         let Plan { message, deliveries, .. } = fixture.accept(&[BOB, CAROL, "1337"], size).await;
         fixture.reject(&deliveries[0]).await;
         fixture.reject(&deliveries[0]).await;
@@ -88,8 +100,7 @@ async fn a_lease_ends_with_its_term_its_outcome_or_its_server() {
     assert_eq!(fixture.store.next_job(&LinkId::Push, NOW).await.unwrap(), Some(NOW + DAY));
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
 
-    fixture.store.close().await;
-    fixture.store = fixture.database.open(&fixture.policy).await;
+    fixture.restart().await;
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
     fixture.store.settle(job, Outcome::Sent(mmsc_core::Handover::Taken), NOW + DAY).await;
     assert_eq!(fixture.leased(NOW + 2 * DAY).await, []);
@@ -145,7 +156,7 @@ async fn cleaning_up_keeps_what_is_young_or_still_under_way() {
 async fn files_that_a_crash_left_are_swept_once_they_are_old() {
     let fixture = Fixture::on(Database::sqlite()).await;
     fixture.accept(&[BOB], 500_000).await;
-    let held = fixture.database.body_files().remove(0);
+    let held = fixture.database.objects().remove(0);
     let shard = held.parent().unwrap().file_name().unwrap().to_str().unwrap();
     let orphan = format!("{}{shard}", &BodyId::generate(NOW).to_string()[..30]);
     for name in [format!("{orphan}#1"), orphan] {
@@ -153,16 +164,15 @@ async fn files_that_a_crash_left_are_swept_once_they_are_old() {
     }
     let shard = u8::from_str_radix(shard, 16).unwrap();
     fixture.store.sweep_bodies(shard, NOW + MINUTE).await.unwrap();
-    assert_eq!(fixture.database.body_files().len(), 3);
+    assert_eq!(fixture.database.objects().len(), 3);
     fixture.store.sweep_bodies(shard, NOW + DAY).await.unwrap();
-    assert_eq!(fixture.database.body_files(), [held]);
+    assert_eq!(fixture.database.objects(), [held]);
 }
 
 #[tokio::test]
 async fn a_body_that_was_swept_before_its_commit_is_not_confirmed() {
     let fixture = Fixture::new().await;
-    let (plan, folder) =
-        (fixture.plan(&[BOB], 500_000), fixture.database.folder().join("mmsc.db-bodies"));
+    let (plan, folder) = (fixture.plan(&[BOB], 500_000), fixture.database.folder().join("objects"));
     let name = plan.message.body.id.to_string();
     let own = std::fs::read_dir(folder).unwrap().next().unwrap().unwrap().path().join(&name[30..]);
     std::fs::create_dir(&own).and_then(|()| std::fs::write(own.join(&name), "early")).unwrap();
@@ -183,23 +193,61 @@ async fn a_body_that_was_swept_before_its_commit_is_not_confirmed() {
 async fn another_database_with_the_same_place_for_bodies_sweeps_none_of_ours() {
     let (ours, other) = (Fixture::on(Database::sqlite()).await, Database::sqlite());
     ours.accept(&[BOB], 500_000).await;
-    let place = |database: &Database| database.folder().join("mmsc.db-bodies");
+    let place = |database: &Database| database.folder().join("objects");
     std::os::unix::fs::symlink(place(&ours.database), place(&other)).unwrap();
     let other = other.open(&ours.policy).await;
     for shard in 0..=u8::MAX {
         other.sweep_bodies(shard, NOW + DAY).await.unwrap();
     }
-    assert_eq!(ours.database.body_files().len(), 1);
+    assert_eq!(ours.database.objects().len(), 1);
 }
 
 #[tokio::test]
-async fn sqlite_reuses_the_space_of_bodies() {
-    let fixture = Fixture::on(Database::sqlite()).await;
-    for _ in 0..40 {
-        fixture.reject(&fixture.accept(&[BOB], 90_000).await.deliveries[0]).await;
+async fn a_pack_gives_back_the_space_of_each_body_and_goes_with_the_last() {
+    let mut fixture = Fixture::on(Database::sqlite()).await;
+    let mut plans = Vec::new();
+    for _ in 0..3 {
+        plans.push(fixture.accept(&[BOB], 10 * 4096 - 7).await);
     }
-    let size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
-    assert!(fixture.database.query(size).await.unwrap() < 10 * 90_000);
+    fixture.restart().await;
+    for gone in [&plans[0], &plans[2]] {
+        fixture.reject(&gone.deliveries[0]).await;
+    }
+    eventually("one is left", async || fixture.database.packed_bytes() == 10 * 4096).await;
+    let left = fixture.store.body(plans[1].message.body.id).await.unwrap();
+    assert_eq!(left, Some(noise(10 * 4096 - 7).into()));
+    fixture.reject(&plans[1].deliveries[0]).await;
+    eventually("the pack goes", async || fixture.database.packs().is_empty()).await;
+}
+
+#[tokio::test]
+async fn what_has_no_row_is_swept_from_a_pack_once_no_row_can_come() {
+    let fixture = Fixture::on(Database::sqlite()).await;
+    let mut plans = Vec::new();
+    for blocks in [2, 4, 8] {
+        plans.push(fixture.accept(&[BOB], blocks * 4096).await);
+    }
+    fixture.database.query("DELETE FROM bodies WHERE length <> 4 * 4096").await;
+    assert_eq!(fixture.blocks_after_a_sweep().await, 14);
+    fixture.database.query(&format!("INSERT INTO backups VALUES (1, {})", i64::MAX)).await;
+    assert_eq!(fixture.blocks_after_a_sweep().await, 14);
+    fixture.database.query("DELETE FROM backups").await;
+    eventually("it is swept", async || fixture.blocks_after_a_sweep().await == 4).await;
+    assert!(fixture.store.body(plans[1].message.body.id).await.unwrap().is_some());
+}
+
+#[tokio::test]
+async fn a_job_goes_straight_to_a_worker_that_has_room_and_is_leased_on_disk() {
+    let fixture = Fixture::new().await;
+    let tray = fixture.store.signals().tray(LinkId::Push);
+    tray.make_room(1, MINUTE);
+    fixture.accept(&[BOB, CAROL], 10).await;
+    let (handed, outbox_has_more) = tray.news().await;
+    assert_eq!((handed.len(), outbox_has_more), (1, true));
+    let (job, other) = (handed[0].job.clone(), fixture.leased(NOW).await);
+    assert!(other.len() == 1 && other[0] != job);
+    fixture.store.give_back(handed).await;
+    assert_eq!(fixture.leased(NOW).await, [job]);
 }
 
 #[tokio::test]

@@ -61,7 +61,11 @@ struct Cycle<'a> {
 }
 
 impl Bench {
-    pub(crate) async fn live(&self, planned: Instant, place: &mut Option<Place>) -> Result<Times, Failure> {
+    pub(crate) async fn live(
+        &self,
+        planned: Instant,
+        place: &mut Option<Place>,
+    ) -> Result<Times, Failure> {
         let mut cycle = Cycle::new(self, self.load.size, planned);
         let outcome = timeout_at(cycle.deadline(), cycle.run(place)).await;
         let outcome = outcome.unwrap_or(Err(cycle.awaited));

@@ -93,7 +93,8 @@ impl Parties {
     pub(crate) fn deliver(&self, to: &str, pdu: Pdu) {
         let Some(number) = place_of(to) else { return };
         if let Some(party) = self.state().busy.get(&(number / self.size)) {
-            let _ = party.try_send(Push { member: number % self.size, pdu, arrived: Instant::now() });
+            let _ =
+                party.try_send(Push { member: number % self.size, pdu, arrived: Instant::now() });
         }
     }
 

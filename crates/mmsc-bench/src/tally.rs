@@ -74,7 +74,8 @@ impl Tally {
             counts.in_each_second[ended.as_secs() as usize] += 1;
         }
         if planned >= self.from {
-            for (kept, time) in counts.microseconds.iter_mut().zip([confirmed, notified, reported]) {
+            for (kept, time) in counts.microseconds.iter_mut().zip([confirmed, notified, reported])
+            {
                 *kept = kept.take().or_else(|| Histogram::new(3).ok());
                 // It grows to hold any time.
                 let _ = kept.as_mut().map(|kept| kept.record(time.as_micros() as u64));

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// A message with more recipients is a campaign.
-pub const BATCH_SIZE: usize = 200;
+pub(crate) const BATCH_SIZE: usize = 200;
 
 /// It holds the body until its deliveries do.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

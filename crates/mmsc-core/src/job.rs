@@ -136,7 +136,7 @@ impl Job {
         JobId::new(&self.token, self.kind())
     }
 
-    /// 0 is the most urgent, and 3 the least.
+    /// 0 is the most urgent, and 3 the least. The outbox's queries name all four.
     pub fn rank(&self) -> u8 {
         if self.is_bulk { 3 } else { self.priority as u8 }
     }

@@ -32,7 +32,7 @@ mod via;
 
 pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
-pub use campaign::{BATCH_SIZE, Batch};
+pub use campaign::Batch;
 pub use charge::{Charge, Chargeable, Payer, Terms};
 pub use course::Course;
 pub use credential::{Network, SecretHash};

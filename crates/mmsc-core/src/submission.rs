@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::campaign::BATCH_SIZE;
 use crate::{
-    Address, BATCH_SIZE, Filing, Head, MessageId, NotStored, PartnerName, Timestamp, Token,
-    Unroutable, is_default,
+    Address, Filing, Head, MessageId, NotStored, PartnerName, Timestamp, Token, Unroutable,
+    is_default,
 };
 
 /// A message as an interface hands it in.

@@ -49,12 +49,7 @@ impl Engine {
     ) -> Result<Stored, SubmitError> {
         let Upload { owner, message_id, head, headers, body, filing } = upload;
         if let Err(too_fast) = self.check_rate(&head.originator) {
-            return self
-                .store
-                .receipt(&fingerprint)
-                .await?
-                .and_then(|first| first.stored)
-                .ok_or(too_fast);
+            return self.first_answer(&fingerprint).await?.ok_or(too_fast);
         }
         let (now, quota) = (now(), self.quota(&owner).await?);
         let spare_id = MessageId::generate(now, &self.policy.domain);
@@ -108,11 +103,10 @@ impl Engine {
         fingerprint: &Fingerprint,
         why: NotStored,
     ) -> Result<Stored, StoreError> {
-        Ok(self
-            .store
-            .receipt(fingerprint)
-            .await?
-            .and_then(|first| first.stored)
-            .unwrap_or(Err(why)))
+        Ok(self.first_answer(fingerprint).await?.unwrap_or(Err(why)))
+    }
+
+    async fn first_answer(&self, fingerprint: &Fingerprint) -> Result<Option<Stored>, StoreError> {
+        Ok(self.store.receipt(fingerprint).await?.and_then(|first| first.stored))
     }
 }

@@ -87,10 +87,9 @@ impl Engine {
             ..Head::new(report.recipient, report.date)
         };
         let fingerprint = Fingerprint::of("job", job.id().reveal().as_bytes());
-        match self
-            .submit(Submission::new(head, Origin::Server), Body::of_text(text), fingerprint)
-            .await
-        {
+        let submission = Submission::new(head, Origin::Server);
+        // Boxed, or each push would carry and copy its kilobytes.
+        match Box::pin(self.submit(submission, Body::of_text(text), fingerprint)).await {
             Ok(_) => Ok(Outcome::Sent(Handover::Taken)),
             Err(SubmitError::Store(error)) => Err(error),
             Err(refusal) => Ok(Outcome::GivenUp { reason: refusal.to_string() }),

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use mmsc_core::{
     Address, Delivery, Destination, Event, Job, Message, MessageId, Priority, ReadReport, Report,
-    Task, Token,
+    State, Submission, Task, Token,
 };
 use mmsc_pdu::EncodedContent;
 
 use crate::link::{Prepare, Prepared, give_up};
-use crate::{Engine, StoreError, now};
+use crate::{Body, Engine, StoreError, now};
 
 /// A job with everything that another system needs. A report has its message while that is kept.
 #[derive(Debug, Clone)]
@@ -25,10 +25,13 @@ impl Prepare for Parcel {
         let message = || engine.store.message(&job.message_id);
         Ok(match job.task.clone() {
             Task::Send => {
-                let found = message().await?.zip(engine.store.delivery(&job.token).await?);
-                let Some(message) = found.map(|(message, delivery)| delivery.view(&message)) else {
-                    return Ok(give_up("it has expired"));
+                // It may have been cancelled since its job was leased.
+                let is_wanted = |d: &Delivery| matches!(d.state(), State::Sending | State::Sent);
+                let delivery = engine.store.delivery(&job.token).await?.filter(is_wanted);
+                let Some((message, delivery)) = message().await?.zip(delivery) else {
+                    return Ok(give_up("it no longer waits"));
                 };
+                let message = delivery.view(&message);
                 let body = engine.body(&message).await?.map(EncodedContent::new);
                 body.map_or(give_up("it has expired"), |body| Ok(Self::Message(message, body)))
             }
@@ -56,6 +59,31 @@ impl Engine {
         recipient: &Address,
     ) -> Result<Option<Delivery>, StoreError> {
         self.store.delivery_to(id, recipient).await
+    }
+
+    /// Takes those off the envelope who have this message from another system already, which may
+    /// repeat it for some of them in a new request. Gives `false` if it is nothing but a repeat.
+    pub async fn leave_out_served(
+        &self,
+        submission: &mut Submission,
+        body: &Body,
+    ) -> Result<bool, StoreError> {
+        let Submission { head, envelope: Some(envelope), .. } = submission else { return Ok(true) };
+        let id = MessageId::from(head.foreign_id.as_deref().unwrap_or_default());
+        let had_none = envelope.is_empty();
+        for recipient in std::mem::take(envelope) {
+            let earlier = match self.store.delivery_known_as(&id, &recipient.address).await? {
+                Some(delivery) => self.store.message(&delivery.message_id).await?,
+                None => None,
+            };
+            // An ID alone may be another's, or used again.
+            let is_same = earlier.is_some_and(|earlier| {
+                (&earlier.head.originator, earlier.head.date, earlier.body.size)
+                    == (&head.originator, head.date, body.size())
+            });
+            envelope.extend((!is_same).then_some(recipient));
+        }
+        Ok(had_none || !envelope.is_empty())
     }
 
     /// Takes what another system says about a delivery, and returns once that is on disk.

@@ -70,7 +70,12 @@ impl Engine {
         }))
     }
 
-    /// The content of a message, unless nobody can fetch it any more.
+    /// Whether anybody can still fetch the content of a message.
+    pub async fn has_body(&self, message: &Message) -> Result<bool, StoreError> {
+        self.store.has_body(message.body.id).await
+    }
+
+    /// The content of a message that has just been found.
     pub async fn body(&self, message: &Message) -> Result<Option<Bytes>, StoreError> {
         self.store.body(message.body.id).await
     }

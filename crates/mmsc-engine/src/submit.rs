@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use mmsc_core::{
-    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MessageId, MmState, Origin,
-    Plan, Receipt, Refusal, Submission, Token,
+    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MmState, Origin, Plan,
+    Receipt, Refusal, Submission, Token,
 };
 
 use crate::{Body, Engine, StoreError, now};
@@ -55,29 +55,9 @@ impl Engine {
         self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
     }
 
-    /// Takes those off the envelope who have this message from another system already, which may
-    /// repeat it for some of them in a new request. Gives `false` if it is nothing but a repeat.
-    pub async fn leave_out_served(
-        &self,
-        submission: &mut Submission,
-        body: &Body,
-    ) -> Result<bool, StoreError> {
-        let Submission { head, envelope: Some(envelope), .. } = submission else { return Ok(true) };
-        let id = MessageId::from(head.foreign_id.as_deref().unwrap_or_default());
-        let had_none = envelope.is_empty();
-        for recipient in std::mem::take(envelope) {
-            let earlier = match self.store.delivery_known_as(&id, &recipient.address).await? {
-                Some(delivery) => self.store.message(&delivery.message_id).await?,
-                None => None,
-            };
-            // An ID alone may be another's, or used again.
-            let is_same = earlier.is_some_and(|earlier| {
-                (&earlier.head.originator, earlier.head.date, earlier.body.size)
-                    == (&head.originator, head.date, body.size())
-            });
-            envelope.extend((!is_same).then_some(recipient));
-        }
-        Ok(had_none || !envelope.is_empty())
+    /// Lets an interface turn a message away cheaply while the store is overloaded.
+    pub fn check_room(&self) -> Result<(), StoreError> {
+        self.store.check_room()
     }
 
     /// Accepts a new message that shares the body of one that the forwarder has on the server.

@@ -10,6 +10,7 @@ mod json;
 mod link;
 mod service;
 mod soap;
+mod submission;
 mod time;
 
 use std::collections::HashMap;

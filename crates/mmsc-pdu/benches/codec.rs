@@ -52,7 +52,8 @@ fn codec(criterion: &mut Criterion) {
     ] {
         let (bytes, mut group) = (pdu.encode(), criterion.benchmark_group(name));
         assert!(Pdu::decode(bytes.clone()).is_ok(), "a failure would be timed");
-        group.bench_function("decode", |timer| timer.iter(|| Pdu::decode(black_box(bytes.clone()))));
+        group
+            .bench_function("decode", |timer| timer.iter(|| Pdu::decode(black_box(bytes.clone()))));
         group.bench_function("encode", |timer| timer.iter(|| black_box(&pdu).encode()));
     }
 }

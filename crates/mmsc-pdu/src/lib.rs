@@ -34,6 +34,7 @@ pub mod smil;
 pub mod sms;
 mod wsp;
 
+pub use bytes::Bytes;
 pub use charset::Charset;
 pub use content::{Body, Content, EncodedContent, Part};
 pub use content_type::{ContentType, Parameter};

@@ -5,7 +5,7 @@ use std::time::Duration;
 use mmsc_core::{BodyId, LinkId, MessageId, Timestamp};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft};
+use crate::writer::Statements;
 use crate::{Result, Store};
 
 const STEP: usize = 256;
@@ -101,23 +101,13 @@ impl Store {
             let ids = ids.collect::<Result<Vec<MessageId>>>()?;
             let Some(last) = ids.last() else { return Ok(()) };
             after = last.clone();
-            self.writer.commit(Forget(ids.clone())).await?;
-            ids.iter().for_each(|id| self.recent_messages.forget(id));
-        }
-    }
-}
-
-struct Forget(Vec<MessageId>);
-
-impl Change for Forget {
-    type Outcome = ();
-
-    fn apply(&self, draft: &mut Draft) {
-        for delete in [
-            "DELETE FROM deliveries WHERE message_id IN (..)",
-            "DELETE FROM messages WHERE id IN (..)",
-        ] {
-            draft.statements.extend(Sql::new(delete).with_keys(&self.0));
+            let deletes = [
+                "DELETE FROM deliveries WHERE message_id IN (..)",
+                "DELETE FROM messages WHERE id IN (..)",
+            ];
+            let deletes = deletes.map(|delete| Sql::new(delete).with_keys(&ids));
+            self.writer.commit(Statements(deletes.concat())).await?;
+            ids.iter().for_each(|id| _ = self.recent.messages.remove(id));
         }
     }
 }

@@ -8,13 +8,12 @@ use bytes::Bytes;
 use futures_util::TryStreamExt;
 use mmsc_core::{BodyId, Timestamp};
 
-use crate::bodies::checksum;
-use crate::objects::Objects;
+use crate::bodies::{Place, checksum};
 use crate::sql::{Connection, Database, Sql, Value};
 use crate::{Error, Location, Result, Store};
 
 /// A table comes after those that it refers to. Those left out are about running processes,
-/// their logins, and the object store, which a copy does not use.
+/// their logins, and the folder of bodies, which a copy does not use.
 const TABLES: [&str; 18] = [
     "messages",
     "deliveries",
@@ -39,10 +38,13 @@ const BODIES: &str = "bodies";
 const BODY_BYTES: &str = "body_bytes";
 const REVISION: &str = "profile_revision";
 
+/// The first of the columns of `bodies` that tell the place.
+const PLACE: usize = 3;
+
 /// Rows are written when there are so many, or so many bytes of them.
 const STEP: (usize, usize) = (64, 4 << 20);
 
-/// How long a copy that was cut off keeps the server from removing objects.
+/// How long a copy that was cut off keeps the server from removing bodies.
 const HOLD: Duration = Duration::from_secs(6 * 3600);
 const RENEWAL: Duration = Duration::from_secs(600);
 
@@ -85,12 +87,12 @@ impl Store {
         progress: impl Fn(u64, u64),
     ) -> Result<Copied> {
         let target = Database::open(target).await?;
-        self.hold_objects(now).await?;
+        self.hold_bodies(now).await?;
         let renew = async {
             for renewals in 1.. {
                 tokio::time::sleep(RENEWAL).await;
                 // If the hold lapses, the copy finds bodies missing and says so.
-                let _ = self.hold_objects(now + renewals * RENEWAL).await;
+                let _ = self.hold_bodies(now + renewals * RENEWAL).await;
             }
         };
         let copied = async {
@@ -116,7 +118,7 @@ impl Store {
         copied
     }
 
-    async fn hold_objects(&self, now: Timestamp) -> Result<()> {
+    async fn hold_bodies(&self, now: Timestamp) -> Result<()> {
         let hold = Sql::new(
             "INSERT INTO backups VALUES (?, ?) \
              ON CONFLICT (id) DO UPDATE SET forget_at = excluded.forget_at",
@@ -125,9 +127,9 @@ impl Store {
     }
 
     /// One file that cannot be read must not cost the whole copy. S3 that is away must.
-    async fn object_or_nothing(&self, id: BodyId) -> Result<Bytes> {
-        match self.object(id).await {
-            Err(error) if self.objects.as_ref().is_some_and(Objects::is_local) => {
+    async fn body_or_nothing(&self, id: BodyId, place: &Place) -> Result<Bytes> {
+        match self.shelves.read(id, place).await {
+            Err(error) if self.shelves.is_local(place) => {
                 tracing::warn!(%error, "cannot read a body");
                 Ok(Bytes::new())
             }
@@ -174,12 +176,12 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
         let (mut rows, mut batch, mut size) = (from.stream(&all(table)), Vec::new(), 0);
         while let Some(row) = rows.try_next().await? {
             let mut values = row.values()?;
-            if let (BODIES, [id, _, external @ Value::Integer(Some(1)), _]) =
-                (table, &mut values[..])
+            if table == BODIES
+                && let Some(place) = Place::outside(&row, PLACE)?
             {
-                let bytes = self.store.object_or_nothing(row.parse(0)?).await?;
-                let bytes = vec![id.clone(), bytes.into()];
-                *external = 0i64.into();
+                let body = self.store.body_or_nothing(row.parse(0)?, &place).await?;
+                values.splice(PLACE.., Place::Row(body.clone()).columns());
+                let bytes = vec![values[0].clone(), body.into()];
                 self.write(BODIES, vec![values]).await?;
                 self.write(BODY_BYTES, vec![bytes]).await?;
             } else {
@@ -248,7 +250,7 @@ mod tests {
             .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));
         assert_eq!(
             names.collect::<Vec<_>>(),
-            [&TABLES[..], &["nodes", "backups", "object_folder", "secret"]].concat()
+            [&TABLES[..], &["nodes", "backups", "body_folder", "secret"]].concat()
         );
     }
 }

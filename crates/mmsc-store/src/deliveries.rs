@@ -10,6 +10,9 @@ const TIMERS_AT_ONCE: usize = 512;
 
 impl Store {
     pub async fn delivery(&self, token: &Token) -> Result<Option<Delivery>> {
+        if let Some(recent) = self.recent.delivery(token) {
+            return Ok(Some(recent));
+        }
         let sql = Sql::new("SELECT record FROM deliveries WHERE token = ?").bind(token);
         self.database.read_record(&sql).await
     }
@@ -21,6 +24,24 @@ impl Store {
     ) -> Result<Option<Delivery>> {
         let sql = Sql::new("SELECT record FROM deliveries WHERE message_id = ? AND recipient = ?");
         self.database.read_record(&sql.bind(message).bind(recipient)).await
+    }
+
+    /// The next `limit` deliveries of a message, in the order of their recipients.
+    pub async fn deliveries(
+        &self,
+        message: &MessageId,
+        after: &str,
+        limit: usize,
+    ) -> Result<Vec<Delivery>> {
+        let sql = Sql::new(
+            "SELECT record FROM deliveries WHERE message_id = ? AND recipient > ? ORDER BY recipient LIMIT ?",
+        );
+        self.database
+            .read(&sql.bind(message).bind(after).bind(limit))
+            .await?
+            .iter()
+            .map(|row| row.record(0))
+            .collect()
     }
 
     /// Like [`Store::delivery_to`], for the ID that the recipient was shown.
@@ -58,9 +79,11 @@ impl Store {
 
     /// Fires some of the timers that are due, and says when the next one is.
     pub async fn fire_timers(&self, now: Timestamp) -> Result<Option<Timestamp>> {
-        if self.next_timer().await?.is_some_and(|due| due <= now) {
-            self.writer.commit(Timers { now }).await?;
+        let next = self.next_timer().await?;
+        if next.is_none_or(|due| due > now) {
+            return Ok(next);
         }
+        self.writer.commit(Timers { now }).await?;
         self.next_timer().await
     }
 

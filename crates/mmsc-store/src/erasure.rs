@@ -3,7 +3,7 @@
 use mmsc_core::{Event, MessageId, Msisdn, Timestamp, Token};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Draft, Needs, Statements};
 use crate::{Result, Store};
 
 const STEP: usize = 256;
@@ -27,7 +27,7 @@ impl Store {
                 }
                 count += tokens.len();
                 let messages = self.writer.commit(Erase { what: of(tokens), now }).await?;
-                messages.iter().for_each(|id| self.recent_messages.forget(id));
+                messages.iter().for_each(|id| _ = self.recent.messages.remove(id));
             }
         };
         let received = "SELECT token FROM deliveries WHERE recipient = ? LIMIT ?";
@@ -38,7 +38,7 @@ impl Store {
                 + erase_all(sent, Erasable::Deliveries).await?,
             mmbox_entries: erase_all(stored, Erasable::Entries).await?,
         };
-        self.writer.commit(Forget(number.clone())).await?;
+        self.writer.commit(forget(number)).await?;
         self.subscribers.forget(number);
         Ok(erased)
     }
@@ -91,22 +91,16 @@ impl Change for Erase {
     }
 }
 
-struct Forget(Msisdn);
-
-impl Change for Forget {
-    type Outcome = ();
-
-    fn apply(&self, draft: &mut Draft) {
-        let statements = [
-            "DELETE FROM outbox WHERE address = ?",
-            "DELETE FROM mmboxes WHERE owner = ? AND messages = 0",
-            "DELETE FROM refusals WHERE id IN (SELECT id FROM refusals WHERE address = ?)",
-            "DELETE FROM sessions WHERE number = ?",
-            "DELETE FROM subscribers WHERE number = ?",
-            "DELETE FROM credentials WHERE number = ?",
-            "DELETE FROM profiles WHERE number = ?",
-        ];
-        draft.statements.extend(statements.map(|text| Sql::new(text).bind(&self.0)));
-        draft.statements.push(crate::profiles::announce_change());
-    }
+fn forget(number: &Msisdn) -> Statements {
+    let statements = [
+        "DELETE FROM outbox WHERE address = ?",
+        "DELETE FROM mmboxes WHERE owner = ? AND messages = 0",
+        "DELETE FROM refusals WHERE id IN (SELECT id FROM refusals WHERE address = ?)",
+        "DELETE FROM sessions WHERE number = ?",
+        "DELETE FROM subscribers WHERE number = ?",
+        "DELETE FROM credentials WHERE number = ?",
+        "DELETE FROM profiles WHERE number = ?",
+    ];
+    let statements = statements.into_iter().map(|text| Sql::new(text).bind(number));
+    Statements(statements.chain([crate::profiles::announce_change()]).collect())
 }

@@ -17,6 +17,8 @@ pub enum Error {
     Database(Arc<sqlx::Error>),
     #[error("{0}")]
     Objects(Arc<object_store::Error>),
+    #[error("a file of bodies: {0}")]
+    Pack(Arc<std::io::Error>),
     #[error("cannot create the folder {}: {}", .0.display(), .1)]
     Folder(PathBuf, Arc<std::io::Error>),
     /// It does not quote the record, which may hold a subject.
@@ -73,5 +75,11 @@ impl From<object_store::Error> for Error {
 impl From<serde_json::Error> for Error {
     fn from(_: serde_json::Error) -> Self {
         Self::Damaged
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::Pack(error.into())
     }
 }

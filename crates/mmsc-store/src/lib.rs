@@ -5,6 +5,9 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
+mod admission;
+mod alter;
+mod batches;
 mod bodies;
 mod charges;
 mod cleanup;
@@ -16,10 +19,9 @@ mod location;
 mod messages;
 mod mmbox;
 mod nodes;
-mod objects;
 mod outbox;
 mod profiles;
-mod recipients;
+mod recent;
 mod refusals;
 mod search;
 mod sessions;
@@ -27,10 +29,12 @@ mod short_messages;
 mod signals;
 mod sql;
 mod subscribers;
+mod tray;
 mod writer;
 
 use std::sync::Arc;
 
+pub use bodies::Bodies;
 pub use charges::ChargeRow;
 pub use cleanup::Retention;
 pub use copy::{Copied, OnDamage};
@@ -39,21 +43,23 @@ pub use error::{Error, Result};
 pub use location::{Location, create_private_folder};
 pub use mmbox::Scope;
 use mmsc_core::DeliveryRules;
-pub use objects::Bodies;
 pub use outbox::{Lease, Outcome, Queue};
 pub use profiles::{Clash, Holder, Import, Provision};
 pub use search::{Found, Search};
 pub use signals::Signals;
 pub use sql::Schema;
+pub use tray::Tray;
 
-use crate::objects::Objects;
+use crate::admission::Admission;
+use crate::bodies::Shelves;
+use crate::recent::Recent;
 use crate::sql::{Database, Sql};
-use crate::writer::Writer;
+use crate::writer::{Context, Writer};
 
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub location: Location,
-    /// Where large bodies go. With none, all are kept in the database.
+    /// Where large bodies go. With none, they stay in the database, or in packs beside SQLite.
     pub bodies: Option<Bodies>,
     pub rules: DeliveryRules,
 }
@@ -61,11 +67,12 @@ pub struct Settings {
 pub struct Store {
     database: Database,
     writer: Writer,
-    objects: Option<Objects>,
+    admission: Admission,
+    shelves: Shelves,
     signals: Arc<Signals>,
     /// Marks this run's leases. Those of another that is no live node are left over from a crash.
     run: i64,
-    recent_messages: messages::Cache,
+    recent: Arc<Recent>,
     subscribers: subscribers::Cache,
     short_messages: short_messages::Cache,
 }
@@ -74,19 +81,23 @@ impl Store {
     /// Opens the store, and creates or migrates it if need be.
     pub async fn open(settings: Settings) -> Result<Self> {
         let database = Database::open(&settings.location).await?;
-        let folder = database.read(&Sql::new("SELECT name FROM object_folder")).await?;
-        let folder = folder.first().ok_or(Error::Damaged)?.get(0)?;
-        let objects = settings.bodies.map(|place| Objects::open(place, folder)).transpose()?;
-        let signals = Arc::new(Signals::default());
-        let writer =
-            Writer::start(database.clone(), objects.clone(), signals.clone(), settings.rules);
+        let shelves = Shelves::open(database.clone(), &settings).await?;
+        let (signals, run) = (Arc::new(Signals::default()), rand::random_range(1..i64::MAX));
+        let recent = Arc::new(Recent::new(database.is_shared()));
+        let context = Context {
+            rules: settings.rules,
+            run,
+            signals: signals.clone(),
+            recent: recent.clone(),
+        };
         Ok(Self {
+            writer: Writer::start(database.clone(), shelves.clone(), context),
+            admission: Admission::new(signals.clone()),
             database,
-            writer,
-            objects,
+            shelves,
             signals,
-            run: rand::random_range(1..i64::MAX),
-            recent_messages: messages::Cache::default(),
+            run,
+            recent,
             subscribers: subscribers::Cache::default(),
             short_messages: short_messages::Cache::default(),
         })

@@ -16,7 +16,7 @@ pub enum Location {
 }
 
 impl Location {
-    /// The path of something that belongs to an SQLite database, such as `mmsc.db-bodies`.
+    /// The path of something that belongs to an SQLite database, such as `mmsc.db-packs`.
     pub fn beside(&self, suffix: &str) -> Option<PathBuf> {
         let Self::Sqlite(path) = self else { return None };
         // Like SQLite's own files, it is beside the file itself, and not beside a link to it.

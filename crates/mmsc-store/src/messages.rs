@@ -6,10 +6,10 @@ use bytes::Bytes;
 use mmsc_core::{
     Basis, Event, Fingerprint, Message, MessageId, NotStored, Plan, Receipt, Refusal, Token,
 };
-use quick_cache::Weighter;
 
+use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs, NewBody};
+use crate::writer::{Change, Draft, Needs};
 use crate::{Result, Store};
 
 impl Store {
@@ -23,14 +23,19 @@ impl Store {
         body: Option<Bytes>,
         fingerprint: Fingerprint,
     ) -> Result<std::result::Result<Receipt, Refusal>> {
-        self.writer.check_room_for_new_work()?;
+        self.check_room()?;
         let body = match body {
             Some(bytes) => Some(self.prepare_body(plan.message.body.id, bytes).await?),
             None => None,
         };
         // The notification asks for it the moment it commits. Until then nobody knows its ID.
-        self.recent_messages.0.insert(plan.message.id.clone(), plan.message.clone());
-        self.writer.commit(Accept { plan, body, fingerprint }).await
+        self.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
+        self.admission.in_turn(self.writer.commit(Accept { plan, body, fingerprint })).await
+    }
+
+    /// Refuses as [`Store::accept`] would, before the work of planning.
+    pub fn check_room(&self) -> Result<()> {
+        self.admission.check_room()
     }
 
     /// The answer that this request got before, if it is a retry.
@@ -40,12 +45,12 @@ impl Store {
     }
 
     pub async fn message(&self, id: &MessageId) -> Result<Option<Arc<Message>>> {
-        if let Some(message) = self.recent_messages.0.get(id) {
+        if let Some(message) = self.recent.messages.get(id) {
             return Ok(Some(message));
         }
         let sql = Sql::new("SELECT record FROM messages WHERE id = ?").bind(id);
         let message = self.database.read_record::<Arc<Message>>(&sql).await?;
-        Ok(message.inspect(|message| self.recent_messages.0.insert(id.clone(), message.clone())))
+        Ok(message.inspect(|message| self.recent.messages.insert(id.clone(), message.clone())))
     }
 }
 
@@ -128,29 +133,5 @@ impl Accept {
                 Ok(in_mmbox.then(|| draft.refile(token, filing)))
             }
         }
-    }
-}
-
-/// The messages that were last used. A message never changes, so none goes stale.
-pub(crate) struct Cache(quick_cache::sync::Cache<MessageId, Arc<Message>, BySize>);
-
-impl Cache {
-    pub(crate) fn forget(&self, id: &MessageId) {
-        self.0.remove(id);
-    }
-}
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self(quick_cache::sync::Cache::with_weighter(4096, 4 << 20, BySize))
-    }
-}
-
-#[derive(Clone)]
-struct BySize;
-
-impl Weighter<MessageId, Arc<Message>> for BySize {
-    fn weight(&self, _: &MessageId, message: &Arc<Message>) -> u64 {
-        (size_of::<Message>() + message.head.text_size()) as u64
     }
 }

@@ -9,8 +9,9 @@ use mmsc_core::{
     Receipt, Selection, Timestamp, Token, Totals,
 };
 
+use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs, NewBody};
+use crate::writer::{Change, Draft, Needs};
 use crate::{Result, Store};
 
 /// Where an entry is, or why there is none.
@@ -100,9 +101,10 @@ impl Store {
         quota: Quota,
         fingerprint: Fingerprint,
     ) -> Result<Stored> {
-        self.writer.check_room_for_new_work()?;
+        self.check_room()?;
         let body = self.prepare_body(entry.message.body.id, body).await?;
-        self.writer.commit(Upload { entry, body, spare_id, quota, fingerprint }).await
+        let upload = Upload { entry, body, spare_id, quota, fingerprint };
+        self.admission.in_turn(self.writer.commit(upload)).await
     }
 
     /// Sets an entry's state without waiting for the disk.

@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use mmsc_core::{
-    Destination, Effect, Event, Handover, Happening, Job, LinkId, News, Status, Task, Timestamp,
+    Destination, Effect, Event, Handover, Happening, Job, JobId, LinkId, News, Status, Task,
+    Timestamp,
 };
 
 use crate::sql::{Row, Sql, Value};
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Draft, Needs, Statements};
 use crate::{Result, Store};
 
 /// A job that is ours for a while. If we do not settle it in that time, it is taken again.
@@ -77,6 +78,12 @@ impl Store {
         Ok(leases)
     }
 
+    /// Ends leases whose jobs were not tried, without waiting for the disk.
+    pub async fn give_back(&self, leases: impl IntoIterator<Item = Lease>) {
+        let ids: Vec<_> = leases.into_iter().map(|lease| lease.job.id()).collect();
+        self.writer.mark(Statements(end_leases(self.run, &ids))).await;
+    }
+
     /// Takes the oldest job that waits for `destination`.
     pub async fn lease_for(
         &self,
@@ -126,6 +133,11 @@ impl Store {
     pub async fn settle(&self, job: Job, outcome: Outcome, now: Timestamp) {
         self.writer.mark(Settle { job, outcome, now }).await;
     }
+}
+
+pub(crate) fn end_leases(run: i64, ids: &[JobId]) -> Vec<Sql> {
+    let sql = Sql::new("UPDATE outbox SET leased_until = 0 WHERE leased_by = ? AND id IN (..)");
+    sql.bind(run).with_keys(ids)
 }
 
 /// A job that cannot be read keeps its lease, and so stays out of the others' way.

@@ -10,6 +10,8 @@ use mmsc_core::{Delivery, Destination, Happening, LinkId, Timestamp};
 use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, mpsc};
 
+use crate::Tray;
+
 /// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
 const ADDRESS_SIGNALS: usize = 4096;
 
@@ -22,7 +24,7 @@ pub struct Signals {
     observer: OnceLock<Observer>,
     earliest_timer: AtomicI64,
     timer_moved: Notify,
-    links: Mutex<HashMap<LinkId, Arc<Notify>>>,
+    links: Mutex<HashMap<LinkId, Arc<Tray>>>,
     addresses: Box<[Notify]>,
     hasher: RandomState,
     watcher: OnceLock<mpsc::Sender<String>>,
@@ -75,9 +77,12 @@ impl Signals {
         }
     }
 
-    /// Is notified when a job is queued for `link`. It has one waiter, who misses nothing.
-    pub fn link(&self, link: LinkId) -> Arc<Notify> {
+    pub fn tray(&self, link: LinkId) -> Arc<Tray> {
         self.links.lock().unwrap_or_else(PoisonError::into_inner).entry(link).or_default().clone()
+    }
+
+    pub(crate) fn a_link_lags(&self) -> bool {
+        self.links.lock().unwrap_or_else(PoisonError::into_inner).values().any(|tray| tray.lags())
     }
 
     /// Completes when a job is queued for `destination` after this call.
@@ -86,7 +91,7 @@ impl Signals {
     }
 
     pub(crate) fn job_queued(&self, destination: &Destination) {
-        self.link(destination.link()).notify_one();
+        self.tray(destination.link()).point_to_outbox();
         self.wake_handset(destination.address());
         if let Some(watcher) = self.watcher.get().filter(|_| destination.is_handset()) {
             // What does not fit is found by the next look.
@@ -103,7 +108,7 @@ impl Signals {
 
     pub(crate) fn wake_links(&self) {
         let links = self.links.lock().unwrap_or_else(PoisonError::into_inner);
-        links.values().for_each(|link| link.notify_one());
+        links.values().for_each(|tray| tray.point_to_outbox());
     }
 
     pub(crate) fn wake_handset(&self, number: &str) {

@@ -66,18 +66,20 @@ impl Store {
         if missing.is_empty() {
             return Ok(found);
         }
-        let versions =
-            Sql::new("SELECT number, minor_version FROM subscribers WHERE number IN (..)");
-        for row in self.database.read_all(versions.with_keys(&missing)).await? {
-            found.entry(row.parse(0)?).or_default().version =
-                MmsVersion::from_minor(row.count(1)? as u8);
-        }
-        let profiles = Sql::new("SELECT number, record FROM profiles WHERE number IN (..)");
-        for row in self.database.read_all(profiles.with_keys(&missing)).await? {
-            found.entry(row.parse(0)?).or_default().profile = Some(row.record(1)?);
-        }
-        for number in missing {
-            let subscriber = found.entry(number.clone()).or_default().clone();
+        let sql = Sql::new(
+            "WITH wanted (key) AS (VALUES (..)) SELECT key, minor_version, record FROM wanted \
+             LEFT JOIN subscribers ON subscribers.number = key \
+             LEFT JOIN profiles ON profiles.number = key",
+        );
+        for row in
+            self.database.read_all(sql.with_rows(missing.iter().map(|key| [key.into()]))).await?
+        {
+            let version =
+                row.get::<Option<i64>>(1)?.map(|minor| MmsVersion::from_minor(minor as u8));
+            let profile = row.get::<Option<&str>>(2)?.map(serde_json::from_str).transpose()?;
+            let (number, subscriber): (Msisdn, _) =
+                (row.parse(0)?, Subscriber { version: version.unwrap_or_default(), profile });
+            found.insert(number.clone(), subscriber.clone());
             self.subscribers.known.insert(number, Known { subscriber, read_at: now, revision });
         }
         Ok(found)
@@ -98,7 +100,8 @@ impl Store {
         credentials.iter().find_map(has).map(|row| row.parse(1)).transpose()
     }
 
-    /// Remembers the version that a subscriber's handset speaks. That rarely changes.
+    /// Remembers the version that a subscriber's handset speaks. It is on disk with what they
+    /// asked for.
     pub async fn note_version(
         &self,
         number: &Msisdn,
@@ -106,8 +109,11 @@ impl Store {
         now: Timestamp,
     ) -> Result<()> {
         if self.subscriber(number, now).await?.version != version {
-            self.writer.commit(NewVersion { number: number.clone(), version }).await?;
-            self.subscribers.forget(number);
+            self.writer.mark(NewVersion { number: number.clone(), version }).await;
+            if let Some(mut known) = self.subscribers.known.get(number) {
+                known.subscriber.version = version;
+                self.subscribers.known.insert(number.clone(), known);
+            }
         }
         Ok(())
     }

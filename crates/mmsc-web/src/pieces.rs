@@ -59,6 +59,9 @@ impl Pieces {
             return Err(Unreadable::Protected);
         }
         let reservation = budget.reserve(message.body.size as usize).ok_or(Unreadable::Busy)?;
+        if !engine.has_body(message).await.map_err(Unreadable::Store)? {
+            return Err(Unreadable::Gone);
+        }
         let body =
             engine.body(message).await.map_err(Unreadable::Store)?.ok_or(Unreadable::Gone)?;
         let content =

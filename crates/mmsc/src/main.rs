@@ -19,8 +19,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    bench, check, decode, demo, describe, forward, mmbox, password, receive, route, send, serve, store,
-    subscribers,
+    bench, check, decode, demo, describe, forward, mmbox, password, receive, route, send, serve,
+    store, subscribers,
 };
 use tokio::runtime::{self, Runtime};
 

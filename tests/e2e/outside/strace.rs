@@ -61,7 +61,8 @@ async fn the_body_and_the_log_are_synced_before_each_confirmation() {
         let synced = end_of(&lines, written, &["sync(", "mmsc.db-wal"]);
         assert!(lines[synced].ends_with("= 0") && synced < answer, "{subject}");
     }
-    let file = end_of(&lines, 0, &["sync(", "mmsc.db-bodies/", "#"]);
-    let folder = end_of(&lines, file + 1, &["sync(", "mmsc.db-bodies/"]);
-    assert!(folder < end_of(&lines, 0, &["pwrite64(", "mmsc.db-wal", "by-mm1"]));
+    let folder = end_of(&lines, 0, &["fsync(", "mmsc.db-packs/"]);
+    let body = end_of(&lines, folder, &["pwrite64(", "mmsc.db-packs/"]);
+    let pack = end_of(&lines, body, &["fdatasync(", "mmsc.db-packs/"]);
+    assert!(pack < end_of(&lines, 0, &["pwrite64(", "mmsc.db-wal", "by-mm1"]));
 }

@@ -1,3 +1,4 @@
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use mmsc_core::Policy;
@@ -45,7 +46,7 @@ impl Database {
     pub(crate) async fn open(&self, policy: &Policy) -> Store {
         let location = self.url.parse().unwrap();
         let settings = Settings {
-            bodies: Some(Bodies::Folder(self.folder().join("mmsc.db-bodies"))),
+            bodies: Some(Bodies::Folder(self.folder().join("objects"))),
             location,
             rules: policy.delivery.clone(),
         };
@@ -72,16 +73,45 @@ impl Database {
         self.query(&format!("SELECT count(*) FROM {table}")).await.unwrap()
     }
 
-    /// The files of the bodies that are not in the database.
-    pub(crate) fn body_files(&self) -> Vec<PathBuf> {
-        let list = |folder: PathBuf| {
-            std::fs::read_dir(folder).into_iter().flatten().map(|e| e.unwrap().path())
+    /// The files of the object store that [`Database::open`] sets.
+    pub(crate) fn objects(&self) -> Vec<PathBuf> {
+        list(self.folder().join("objects")).flat_map(list).flat_map(list).collect()
+    }
+
+    pub(crate) fn packs(&self) -> Vec<PathBuf> {
+        list(self.folder().join("mmsc.db-packs")).flat_map(list).collect()
+    }
+
+    /// The bytes of all packs, but for their holes and padding.
+    pub(crate) fn packed_bytes(&self) -> usize {
+        let read = |pack| std::fs::read(pack).unwrap_or_default();
+        let count = |bytes: Vec<u8>| {
+            bytes.chunks(4096).filter(|&block| block != &[0; 4096][..block.len()]).count() * 4096
         };
-        list(self.folder().join("mmsc.db-bodies")).flat_map(list).flat_map(list).collect()
+        self.packs().into_iter().map(read).map(count).sum()
+    }
+
+    /// Overwrites some of the packed body that `condition` picks, and gives its file.
+    pub(crate) async fn damage_packed(&self, condition: &str) -> PathBuf {
+        let column = async |name| {
+            self.query(&format!("SELECT {name} FROM bodies WHERE {condition} ORDER BY id DESC"))
+                .await
+                .unwrap()
+        };
+        let name = format!("{:016x}", column("pack").await);
+        let pack = self.packs().into_iter().find(|pack| pack.ends_with(&name)).unwrap();
+        let file = std::fs::File::options().write(true).open(&pack).unwrap();
+        file.write_all_at(b"other bytes", column("start").await as u64 + 1000).unwrap();
+        pack
     }
 
     pub(crate) async fn holds_no_body(&self) -> bool {
         self.count("bodies WHERE checksum IS NOT NULL").await + self.count("body_bytes").await == 0
-            && self.body_files().is_empty()
+            && self.objects().is_empty()
+            && self.packed_bytes() == 0
     }
+}
+
+fn list(folder: PathBuf) -> impl Iterator<Item = PathBuf> {
+    std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path())
 }

@@ -67,16 +67,20 @@ impl Catcher {
     }
 }
 
+/// The recipient, and the header that the segments share.
+type PushKey = (String, Vec<u8>);
+
 /// Joins short messages, and takes the push to its handset.
 struct Air {
     parties: Arc<Parties>,
-    unjoined: Mutex<HashMap<(String, Vec<u8>), Vec<Segment>>>,
+    unjoined: Mutex<HashMap<PushKey, Vec<Segment>>>,
 }
 
 impl Air {
     /// What is no push is dropped, and the life cycle that waits for it fails.
     fn carry(&self, to: &str, segment: Segment) {
-        let whole = sms::join(std::slice::from_ref(&segment)).ok().or_else(|| self.join(to, segment));
+        let whole =
+            sms::join(std::slice::from_ref(&segment)).ok().or_else(|| self.join(to, segment));
         if let Some(Ok(pdu)) = whole.map(|bytes| Push::decode(bytes)?.pdu()) {
             self.parties.deliver(to, pdu);
         }

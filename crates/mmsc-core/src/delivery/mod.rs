@@ -265,7 +265,7 @@ impl Delivery {
         }
     }
 
-    pub fn was_fetched(&self) -> bool {
+    pub(crate) fn was_fetched(&self) -> bool {
         matches!(self.state, State::Fetched { .. } | State::Ended(Status::Retrieved))
     }
 

@@ -58,7 +58,9 @@ async fn handle(
     let caller = Caller { connection, identity };
     match (&request.method, request.uri.path()) {
         (&Method::POST, path) => mm1.post(&caller, path, body).await,
-        (&Method::GET, path) if path.ends_with("/push") => mm1.poll(&caller, &request.uri).await,
+        (&Method::GET, path) if path.ends_with("/push") => {
+            Box::pin(mm1.poll(&caller, &request.uri)).await
+        }
         // For the operator who tries the MMSC's URL in a browser.
         (&Method::GET | &Method::HEAD, "/") => {
             "This is an MMSC. Handsets post MMS PDUs here.\n".into_response()

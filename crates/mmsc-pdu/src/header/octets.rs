@@ -8,7 +8,8 @@ macro_rules! octets {
         #[non_exhaustive]
         pub enum $name {
             $(#[doc = $text] $variant,)*
-            /// An octet that has no meaning assigned.
+            /// An octet that has no meaning assigned. A later release may name it, so compare
+            /// [`Self::octet`] instead of matching on this.
             Unknown(u8),
         }
 

@@ -62,6 +62,22 @@ impl Connection {
         }
     }
 
+    /// Sets up the connection that the writer keeps.
+    pub(crate) async fn dedicate(&mut self) -> Result<()> {
+        let settings: &[_] = match self {
+            // Else each statement of several rows opens a file for its journal.
+            Self::Sqlite(_) => &["PRAGMA temp_store = MEMORY"],
+            Self::Postgres(_) => &[
+                // A node that freezes must not keep its locks.
+                "SET idle_in_transaction_session_timeout = '5s'",
+                // A plan that was made while a table was small is kept while it grows.
+                "SET enable_seqscan = off",
+                "SET jit = off",
+            ],
+        };
+        self.run_all(settings.iter().copied().map(Sql::new).collect()).await.map(drop)
+    }
+
     /// Gives the connection back to its pool, unless `result` shows that it hangs.
     pub(crate) async fn release<T>(self, result: Result<T>) -> Result<T> {
         if matches!(result, Err(Error::Silent)) {

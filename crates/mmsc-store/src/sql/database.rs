@@ -16,6 +16,12 @@ use crate::{Error, Location, Result};
 const READERS: u32 = 4;
 const PATIENCE: Duration = Duration::from_secs(5);
 
+/// A page that changes often is copied from the log once for so many pages.
+const CHECKPOINT_PAGES: u32 = 4000;
+
+/// A connection that worked so lately is used without a test.
+const TRUSTED: Duration = Duration::from_millis(20);
+
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 /// Each size of a batch has its own statements.
@@ -50,6 +56,7 @@ impl Database {
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
             .pragma("journal_size_limit", (64 << 20).to_string())
+            .pragma("wal_autocheckpoint", CHECKPOINT_PAGES.to_string())
             .busy_timeout(PATIENCE)
             .statement_cache_capacity(PREPARED_STATEMENTS)
             .disable_statement_logging();
@@ -78,6 +85,11 @@ impl Database {
             let pool = PoolOptions::new().max_connections(size).acquire_timeout(PATIENCE);
             pool.after_connect(|open, _| {
                 Box::pin(async move { sqlx::query(SYNC).execute(open).await.map(drop) })
+            })
+            // A test before each use would double the round trips.
+            .test_before_acquire(false)
+            .before_acquire(|open: &mut PgConnection, rested| {
+                Box::pin(async move { Ok(rested.idle_for < TRUSTED || open.ping().await.is_ok()) })
             })
             .connect_lazy_with(options.clone())
         };
@@ -150,10 +162,11 @@ pub(super) async fn connect_postgres(options: &PgConnectOptions) -> Result<PgCon
 }
 
 impl Pool {
+    /// These futures have kilobytes, which every caller would carry and copy.
     async fn acquire(&self) -> Result<Connection> {
         Ok(match self {
-            Self::Sqlite(pool) => Connection::Sqlite(pool.acquire().await?),
-            Self::Postgres(pool) => Connection::Postgres(pool.acquire().await?),
+            Self::Sqlite(pool) => Connection::Sqlite(Box::pin(pool.acquire()).await?),
+            Self::Postgres(pool) => Connection::Postgres(Box::pin(pool.acquire()).await?),
         })
     }
 }

@@ -14,7 +14,7 @@ use serde::Serialize;
 use crate::Result;
 
 /// The most rows in one statement. Each count is a prepared statement of its own.
-const CHUNK: usize = 64;
+const CHUNK: usize = 32;
 
 /// In a statement's text, the place of a list of values.
 const LIST: &str = "(..)";
@@ -96,7 +96,9 @@ impl Sql {
     }
 
     fn for_sqlite(&self) -> String {
-        self.text.replace(" FOR UPDATE", "").replace(" SKIP LOCKED", "")
+        // A statement is compiled again for each use if its limit is a bare parameter.
+        let text = self.text.replace("LIMIT ?", "LIMIT ? + 0");
+        text.replace(" FOR UPDATE", "").replace(" SKIP LOCKED", "")
     }
 
     fn for_postgres(&self) -> String {

@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bytes::Bytes;
 use mmsc_core::{
-    BodyId, Charge, Delivery, DeliveryRules, Effect, Event, Fingerprint, Happening, Job, JobId,
-    Message, MessageId, MmsVersion, Msisdn, Network, Receipt, Timestamp, Token,
+    BodyId, Charge, Delivery, DeliveryRules, Effect, Event, Fingerprint, Job, JobId, Message,
+    MessageId, MmsVersion, Msisdn, Network, Receipt, Timestamp, Token,
 };
 
 use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
 use crate::Signals;
+use crate::bodies::{NewBody, Place};
+use crate::recent::Recent;
 use crate::sql::Sql;
 
 /// The rows to read before the changes are applied.
@@ -35,16 +36,17 @@ pub(crate) struct Needs {
     pub(crate) timers: Option<(Timestamp, usize)>,
 }
 
-/// A body that is not yet in the database.
-#[derive(Debug, Clone)]
-pub(crate) struct NewBody {
-    /// `None` if the bytes are in the object store.
-    pub(crate) inline: Option<Bytes>,
-    pub(crate) checksum: i64,
+/// What is the same for every transaction.
+pub(crate) struct Context {
+    pub(crate) rules: DeliveryRules,
+    /// Marks the leases of this process.
+    pub(crate) run: i64,
+    pub(crate) signals: Arc<Signals>,
+    pub(crate) recent: Arc<Recent>,
 }
 
 pub(crate) struct Draft<'a> {
-    pub(super) rules: &'a DeliveryRules,
+    pub(super) context: &'a Context,
     pub(super) messages: Vec<Arc<Message>>,
     pub(super) deliveries: BTreeMap<Token, Tracked>,
     /// The deliveries that were read for their timers.
@@ -52,10 +54,12 @@ pub(crate) struct Draft<'a> {
     pub(super) bodies: BTreeMap<BodyId, NewBody>,
     /// By how much the number of holders changes.
     pub(super) holders: BTreeMap<BodyId, i64>,
-    /// The external bodies that lost their last holder.
-    pub(super) dropped_objects: Vec<BodyId>,
+    /// The bodies that lost their last holder, with their place if that is no row.
+    pub(super) dropped: Vec<(BodyId, Option<Place>)>,
     /// A job with the time from which it is due, or `None` to remove it.
     pub(super) jobs: BTreeMap<JobId, Option<(Job, Timestamp)>>,
+    /// The new jobs that are written as leased, and go straight to their link.
+    pub(super) handed: BTreeSet<JobId>,
     /// With the time for a receipt that is new.
     pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
     /// The IDs of the batches that were still there to take.
@@ -74,20 +78,21 @@ pub(crate) struct Draft<'a> {
 pub(super) struct Tracked {
     pub(super) delivery: Delivery,
     /// The length of its timeline when it was read.
-    seen: usize,
+    pub(super) seen: usize,
     pub(super) changed: bool,
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn new(rules: &'a DeliveryRules) -> Self {
+    pub(super) fn new(context: &'a Context) -> Self {
         Self {
-            rules,
+            context,
             messages: Vec::new(),
             deliveries: BTreeMap::new(),
             due: Vec::new(),
             bodies: BTreeMap::new(),
             holders: BTreeMap::new(),
-            dropped_objects: Vec::new(),
+            dropped: Vec::new(),
+            handed: BTreeSet::new(),
             jobs: BTreeMap::new(),
             receipts: BTreeMap::new(),
             batches: BTreeSet::new(),
@@ -146,7 +151,7 @@ impl<'a> Draft<'a> {
         }
         if let Some(tracked) = self.deliveries.get_mut(token) {
             tracked.changed = true;
-            let effects = tracked.delivery.apply(event, now, self.rules);
+            let effects = tracked.delivery.apply(event, now, &self.context.rules);
             self.carry_out(effects, now);
         }
     }
@@ -161,29 +166,5 @@ impl<'a> Draft<'a> {
                 Effect::Charge(charge) => self.new_charges.push(*charge),
             }
         }
-    }
-
-    /// After the commit: logs what happened, and wakes whoever has work because of it.
-    pub(super) fn announce(&self, signals: &Signals) {
-        for Tracked { delivery, seen, .. } in self.deliveries.values().filter(|t| t.changed) {
-            for (at, happening) in delivery.timeline().since(*seen) {
-                log(delivery, happening);
-                signals.happened(delivery, *at, happening);
-            }
-            delivery.due(self.rules).into_iter().for_each(|due| signals.set_timer(due));
-        }
-        self.jobs.values().flatten().for_each(|(job, _)| signals.job_queued(&job.destination));
-    }
-}
-
-fn log(delivery: &Delivery, happening: &Happening) {
-    use Happening::*;
-    let (message_id, recipient) = (&delivery.message_id, delivery.recipient.as_str());
-    match happening {
-        Accepted | NotificationQueued | Queued(_) | Answered(_) | ReportQueued(_) | Released => {
-            tracing::debug!(%message_id, recipient, "{happening}");
-        }
-        _ if happening.is_trouble() => tracing::warn!(%message_id, recipient, "{happening}"),
-        _ => tracing::info!(%message_id, recipient, "{happening}"),
     }
 }

@@ -74,7 +74,7 @@ impl Draft<'_> {
             return Err(NotStored::Full);
         }
         self.count(&entry, 1);
-        let is_charged = self.rules.charging && entry.message.via.is_chargeable();
+        let is_charged = self.context.rules.charging && entry.message.via.is_chargeable();
         self.new_charges.extend(is_charged.then(|| Charge::for_storing(&entry)));
         Ok(self.put(entry))
     }

@@ -4,30 +4,28 @@
 //! change work on them in memory, writes the result with one statement per table, and commits.
 //! A change thus sees those before it, and nothing can come between its reading and its writing.
 
+mod announce;
 mod draft;
 mod mmboxes;
 mod request;
 pub(crate) mod sessions;
 mod tables;
 
-use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use draft::{Draft, Needs, NewBody};
-use mmsc_core::DeliveryRules;
-pub(crate) use request::Change;
+pub(crate) use draft::{Context, Draft, Needs};
+use mmsc_core::JobId;
+pub(crate) use request::{Change, Statements};
 use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use crate::objects::Objects;
+use crate::bodies::{Dropped, Shelves};
+use crate::outbox::end_leases;
 use crate::sql::{Connection, Database, Row, Sql};
-use crate::{Error, Result, Signals, bodies};
+use crate::{Error, Result};
 
 const QUEUE: usize = 4096;
-
-/// New messages may fill only this much of the queue. The rest is for finishing those we have.
-const QUEUE_FOR_NEW_WORK: usize = 1024;
 
 const BATCH: usize = 256;
 
@@ -37,29 +35,17 @@ const LINGER: Duration = Duration::from_millis(10);
 /// How often one batch's changes go again after they met another node's.
 const CONFLICTS: usize = 16;
 
-/// A node that freezes must not keep its locks.
-const LIMIT_IDLENESS: &str = "SET idle_in_transaction_session_timeout = '5s'";
-
 pub(crate) struct Writer {
     queue: mpsc::Sender<Request>,
 }
 
 impl Writer {
-    pub(crate) fn start(
-        database: Database,
-        objects: Option<Objects>,
-        signals: Arc<Signals>,
-        rules: DeliveryRules,
-    ) -> Self {
+    pub(crate) fn start(database: Database, shelves: Shelves, context: Context) -> Self {
+        let reclaimer = shelves.start_reclaiming();
         let (queue, requests) = mpsc::channel(QUEUE);
-        let task = Task { database, connection: None, objects, signals, rules };
+        let task = Task { database, connection: None, reclaimer, context, stranded: Vec::new() };
         tokio::spawn(task.run(requests));
         Self { queue }
-    }
-
-    pub(crate) fn check_room_for_new_work(&self) -> Result<()> {
-        let queued = QUEUE - self.queue.capacity();
-        if queued < QUEUE_FOR_NEW_WORK { Ok(()) } else { Err(Error::Overloaded) }
     }
 
     /// Returns once the change is on disk.
@@ -74,20 +60,14 @@ impl Writer {
     }
 
     pub(crate) fn mark_if_there_is_room(&self, change: impl Change) {
-        if self.check_room_for_new_work().is_ok() {
+        if self.queue.capacity() > QUEUE / 2 {
             let _ = self.queue.try_send(Request::Change(Box::new(Pending::new(change, None))));
         }
     }
 
     /// Returns once the marks that are queued can be read.
     pub(crate) async fn flush(&self) -> Result<()> {
-        struct Nothing;
-        impl Change for Nothing {
-            type Outcome = ();
-
-            fn apply(&self, _: &mut Draft) {}
-        }
-        self.commit(Nothing).await
+        self.commit(Statements(Vec::new())).await
     }
 
     /// Runs a statement after the changes of its batch, and returns once it is on disk.
@@ -110,9 +90,10 @@ impl Writer {
 struct Task {
     database: Database,
     connection: Option<Connection>,
-    objects: Option<Objects>,
-    signals: Arc<Signals>,
-    rules: DeliveryRules,
+    reclaimer: mpsc::Sender<Dropped>,
+    context: Context,
+    /// The jobs that a failed commit leased and never handed over. It may have gone through.
+    stranded: Vec<JobId>,
 }
 
 impl Task {
@@ -162,7 +143,7 @@ impl Task {
         }
         let mut fresh = self.database.connect_writer().await?;
         let begin = async {
-            fresh.run_if_shared(LIMIT_IDLENESS).await?;
+            fresh.dedicate().await?;
             fresh.begin().await
         };
         match self.database.in_time(begin).await {
@@ -172,19 +153,25 @@ impl Task {
     }
 
     async fn commit(&mut self, mut connection: Connection, batch: &mut [Request]) -> Result<()> {
-        let mut draft = Draft::new(&self.rules);
-        match self.database.in_time(transact(&mut connection, &mut draft, batch)).await {
+        let mut draft = Draft::new(&self.context);
+        let transaction = async {
+            connection.run_all(end_leases(self.context.run, &self.stranded)).await?;
+            transact(&mut connection, &mut draft, batch).await
+        };
+        match self.database.in_time(transaction).await {
             Ok(()) => {
                 self.connection = Some(connection);
-                draft.announce(&self.signals);
-                let dropped = draft.dropped_objects;
-                if let Some(objects) = self.objects.as_ref().filter(|_| !dropped.is_empty()) {
-                    let (database, objects) = (self.database.clone(), objects.clone());
-                    tokio::spawn(async move { bodies::remove(&database, &objects, dropped).await });
+                self.stranded.clear();
+                let dropped = draft.announce();
+                if !dropped.is_empty() {
+                    // What does not fit is left to the sweep.
+                    let _ = self.reclaimer.try_send(dropped);
                 }
                 Ok(())
             }
             Err(error) => {
+                self.context.recent.forget_deliveries();
+                self.stranded.extend(draft.handed.into_iter().take(QUEUE - self.stranded.len()));
                 connection.discard().await;
                 Err(error)
             }

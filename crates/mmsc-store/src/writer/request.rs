@@ -88,3 +88,14 @@ impl<C: Change> AnyChange for Pending<C> {
         }
     }
 }
+
+/// A change that reads nothing. Its statements are in one transaction.
+pub(crate) struct Statements(pub(crate) Vec<Sql>);
+
+impl Change for Statements {
+    type Outcome = ();
+
+    fn apply(&self, draft: &mut Draft) {
+        draft.statements.extend(self.0.iter().cloned());
+    }
+}

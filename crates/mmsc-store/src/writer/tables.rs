@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
+use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named, Timestamp};
 
 use super::{Draft, Needs, mmboxes, sessions};
+use crate::bodies::{KeptBody, Place};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result};
 
@@ -13,10 +14,17 @@ pub(super) async fn read(
     needs: Needs,
     draft: &mut Draft<'_>,
 ) -> Result<()> {
+    let mut unknown = Vec::new();
+    for token in &needs.deliveries {
+        match draft.context.recent.delivery(token) {
+            Some(delivery) => draft.track(delivery),
+            None => unknown.push(token),
+        }
+    }
     let named = Sql::new(
         "SELECT record, token FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
     );
-    for row in connection.run_all(named.with_keys(&needs.deliveries)).await? {
+    for row in connection.run_all(named.with_keys(unknown)).await? {
         readable(&row, draft)?.into_iter().for_each(|delivery| draft.track(delivery));
     }
     if let Some((now, limit)) = needs.timers {
@@ -108,7 +116,7 @@ fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
             message_id.into(),
             recipient.into(),
             delivery.state().stage().name().into(),
-            delivery.due(draft.rules).into(),
+            delivery.due(&draft.context.rules).into(),
             Value::record(delivery)?,
         ])
     })?;
@@ -122,21 +130,21 @@ fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
 
 fn new_bodies(draft: &mut Draft) -> Vec<Sql> {
     let (mut bodies, mut bytes) = (Vec::new(), Vec::new());
-    for (id, body) in &draft.bodies {
-        let external = body.inline.is_none();
+    for (id, KeptBody { place, checksum }) in draft.bodies.iter().map(|(id, new)| (id, &new.kept)) {
         let holders = draft.holders.remove(id).unwrap_or(0);
         if holders == 0 {
-            draft.dropped_objects.extend(external.then_some(*id));
+            draft.dropped.push((*id, Some(place.clone())));
             continue;
         }
-        bodies.push([id.into(), holders.into(), i64::from(external).into(), body.checksum.into()]);
-        if let Some(inline) = &body.inline {
+        let [external, pack, start, length] = place.columns();
+        bodies.push([id.into(), holders.into(), (*checksum).into(), external, pack, start, length]);
+        if let Place::Row(inline) = place {
             bytes.push([id.into(), inline.clone().into()]);
         }
     }
-    let mut statements =
-        Sql::new("INSERT INTO bodies (id, holders, external, checksum) VALUES (..)")
-            .with_rows(bodies);
+    let insert =
+        "INSERT INTO bodies (id, holders, checksum, external, pack, start, length) VALUES (..)";
+    let mut statements = Sql::new(insert).with_rows(bodies);
     statements.extend(Sql::new("INSERT INTO body_bytes (id, bytes) VALUES (..)").with_rows(bytes));
     statements
 }
@@ -148,7 +156,8 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
         by_change.entry(change).or_default().push(id);
     }
     let update = Sql::new(
-        "UPDATE bodies SET holders = holders + ? WHERE id IN (..) RETURNING id, holders, external",
+        "UPDATE bodies SET holders = holders + ? WHERE id IN (..) \
+         RETURNING id, holders, external, pack, start, length",
     );
     let updates =
         by_change.into_iter().flat_map(|(change, ids)| update.clone().bind(change).with_keys(ids));
@@ -157,7 +166,7 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
     for row in connection.run_all(updates).await? {
         if row.get::<i64>(1)? <= 0 {
             let id: BodyId = row.parse(0)?;
-            draft.dropped_objects.extend((row.get::<i64>(2)? != 0).then_some(id));
+            draft.dropped.push((id, Place::outside(&row, 2)?));
             unheld.push(id);
         }
     }
@@ -165,26 +174,33 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
     connection.run_all(delete.with_keys(&unheld)).await.map(drop)
 }
 
-fn jobs(draft: &Draft) -> Result<Vec<Sql>> {
+fn jobs(draft: &mut Draft) -> Result<Vec<Sql>> {
     let removed = draft.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
     let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
-    let rows = rows(draft.jobs.values().flatten(), |(job, due)| {
-        let (link, address) = (job.destination.link().to_string(), job.destination.address());
-        let (id, priority) = (&job.id(), i64::from(job.rank()));
-        Ok([
-            id.into(),
-            link.into(),
-            address.into(),
-            priority.into(),
-            (*due).into(),
-            (*due).into(),
+    let mut queued: Vec<_> = draft.jobs.values().flatten().collect();
+    queued.sort_by_key(|(job, _)| job.rank());
+    let mut rows = Vec::new();
+    for &(ref job, due) in queued {
+        let (id, link) = (job.id(), job.destination.link());
+        let term = draft.context.signals.tray(link.clone()).reserve(job);
+        rows.push([
+            (&id).into(),
+            link.to_string().into(),
+            job.destination.address().into(),
+            i64::from(job.rank()).into(),
+            due.into(),
+            due.into(),
+            draft.context.run.into(),
+            term.map_or(Timestamp::default(), |term| due + term).into(),
             Value::record(job)?,
-        ])
-    })?;
+        ]);
+        draft.handed.extend(term.map(|_| id));
+    }
     let upsert = Sql::new(
-        "INSERT INTO outbox (id, link, address, priority, due, queued_at, record) VALUES (..) \
-         ON CONFLICT (id) DO UPDATE \
-         SET due = excluded.due, record = excluded.record, failures = 0, leased_until = 0",
+        "INSERT INTO outbox \
+         (id, link, address, priority, due, queued_at, leased_by, leased_until, record) VALUES (..) \
+         ON CONFLICT (id) DO UPDATE SET due = excluded.due, record = excluded.record, failures = 0, \
+         leased_by = excluded.leased_by, leased_until = excluded.leased_until",
     );
     statements.extend(upsert.with_rows(rows));
     Ok(statements)

@@ -3,6 +3,7 @@
 mod adaptation;
 mod admin;
 mod charging;
+mod engine;
 mod mail;
 mod providers;
 mod push;
@@ -13,7 +14,6 @@ mod tests;
 mod values;
 
 use std::net::SocketAddr;
-use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -23,16 +23,16 @@ use anyhow::{Context, Result};
 use bytesize::ByteSize;
 pub(crate) use charging::Charging;
 pub(crate) use mail::Mail;
-use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Services};
+use mmsc_core::DeliveryRules;
 use mmsc_http::{CertificateFiles, Limits, Pace};
 use mmsc_mm1::IdentityRules;
-use mmsc_store::{Bodies, Location};
+use mmsc_store::Location;
 pub(crate) use providers::{Callback, Providers};
 pub(crate) use push::{Bearer, Protocol};
 pub(crate) use source::Source;
-pub(crate) use values::Setting;
 use tracing::level_filters::LevelFilter;
 use url::Url;
+pub(crate) use values::Setting;
 use values::{Count, PublicUrl, Secret};
 
 use crate::input;
@@ -116,7 +116,8 @@ impl Config {
     }
 
     fn read_keys(source: &mut Source) -> Result<Self> {
-        let (mut engine, mm1, lookup) = (engine(source), mm1(source)?, routing::lookup(source));
+        let (mut engine, mm1, lookup) =
+            (engine::engine(source), mm1(source)?, routing::lookup(source));
         let mail = mail::mail(source, &engine.policy.domain, mm1.limits.pace)?;
         engine.policy.routing = routing::routing(source, &mail, lookup.is_some());
         let providers = providers::providers(
@@ -162,50 +163,7 @@ pub(crate) fn bytes(size: ByteSize) -> usize {
 
 fn store(source: &mut Source, data_dir: &Path, rules: DeliveryRules) -> mmsc_store::Settings {
     let location = source.or("store.url", Location::Sqlite(data_dir.join("mmsc.db")));
-    let bodies = source.optional("store.bodies").or(location.beside("bodies").map(Bodies::Folder));
-    mmsc_store::Settings { bodies, location, rules }
-}
-
-fn engine(source: &mut Source) -> mmsc_engine::Settings {
-    let default = Policy::default();
-    let policy = Policy {
-        domain: source.or("server.domain", default.domain),
-        number_plan: source.or("server.region", default.number_plan),
-        routing: default.routing,
-        adapted_size: default.adapted_size,
-        pickup: default.pickup,
-        most_recipients: source.or("limits.recipients", Count(default.most_recipients)).0,
-        expiry: source.or("limits.expiry", default.expiry),
-        history: source.or("store.history", default.history),
-        services: Services {
-            address_hiding: source.or("services.address_hiding", default.services.address_hiding),
-            reply_charging: source.or("services.reply_charging", default.services.reply_charging),
-            forwarding: source.or("services.forwarding", default.services.forwarding),
-            mmbox: source.or("services.mmbox", default.services.mmbox),
-        },
-        quota: Quota {
-            messages: source.or("mmbox.quota_messages", default.quota.messages),
-            bytes: source.or("mmbox.quota_bytes", ByteSize(default.quota.bytes)).as_u64(),
-        },
-        known_only: source.or("subscribers.known_only", default.known_only),
-        auto_store: source.or("mmbox.auto_store", default.auto_store),
-        manual_retrieval: ManualRetrieval {
-            above: source.optional("delivery.manual_above").map(|size: ByteSize| size.as_u64()),
-            text: source.or("delivery.manual_text", default.manual_retrieval.text),
-        },
-        delivery: DeliveryRules {
-            retry: source.list("push.retry").unwrap_or(default.delivery.retry),
-            grace: source.or("delivery.grace", default.delivery.grace),
-            refetch: source.or("delivery.refetch", default.delivery.refetch),
-            report_deferred: source
-                .or("delivery.report_deferred", default.delivery.report_deferred),
-            ..default.delivery
-        },
-    };
-    mmsc_engine::Settings {
-        policy,
-        submits_per_minute: NonZeroU32::new(source.or("limits.submits_per_minute", 120)),
-    }
+    mmsc_store::Settings { bodies: source.optional("store.bodies"), location, rules }
 }
 
 fn mm1(source: &mut Source) -> Result<Mm1> {

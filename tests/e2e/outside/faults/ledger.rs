@@ -9,12 +9,12 @@ pub(super) const MEDIA_TYPE: &str = "application/x-ledger";
 pub(super) const DOOMED: std::ops::RangeFrom<u64> = 1 << 40..;
 pub(super) const DOOMED_SIZES: [usize; 2] = [77_000, 177_000];
 
-/// The content of a message. It starts with its number, and one in 50 is too large for a row.
+/// The content of a message. It starts with its number, and some are too large for a row.
 pub(super) fn payload(number: u64) -> Vec<u8> {
     let size = match number {
         _ if DOOMED.contains(&number) => DOOMED_SIZES[number as usize % 2],
         _ if number.is_multiple_of(50) => 110_000,
-        _ => 500 + number as usize * 37 % 4000,
+        _ => 500 + number as usize * 37 % 6000,
     };
     [number, number.wrapping_mul(0x9E37_79B9_7F4A_7C15)]
         .map(u64::to_be_bytes)

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use ledger::DOOMED;
 use mmsc_core::Policy;
-use mmsc_store::{Bodies, Location, Settings, Store};
+use mmsc_store::{Settings, Store};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -78,7 +78,7 @@ async fn run(database: Database, bucket: Option<Bucket>) {
     }
     end.store(0, Ordering::SeqCst);
     soon(load.join_all()).await;
-    let swept = audit(&world, &site).await;
+    let swept = audit(&world, &mut site).await;
     let ledger = world.ledger();
     println!(
         "seed {seed}, {:.0?}: {suffered:?}; confirmed {}, delivered {}, reported as failed {}, repeats {}, swept {swept}",
@@ -101,8 +101,8 @@ async fn keep_sending(world: Arc<World>, next: Arc<AtomicU64>, end: Arc<AtomicU6
     }
 }
 
-/// Gives the number of objects that were left for the sweep.
-async fn audit(world: &World, site: &Site) -> usize {
+/// Gives the number of objects or packs that were left for the sweep.
+async fn audit(world: &World, site: &mut Site) -> usize {
     let database = &site.nodes[0].database;
     let idle = async || database.count("outbox WHERE leased_until > 0").await == 0;
     let taken_over = timeout(HALF_A_LEASE, eventually("no job is leased", idle)).await;
@@ -131,12 +131,16 @@ async fn audit(world: &World, site: &Site) -> usize {
     eventually("no body has a row", async || rows().await == 0).await;
     let swept = match &site.bucket {
         Some(bucket) => bucket.objects().await,
-        None => database.body_files().len(),
+        None => database.packs().len(),
     };
-    // A server sweeps one folder a minute for what crashes left. This is all of them at once.
-    let location: Location = database.url.parse().unwrap();
-    let bucket = site.bucket.as_ref().map(|bucket| bucket.place().parse().unwrap());
-    let bodies = bucket.or(location.beside("bodies").map(Bodies::Folder));
+    audit_charging(world, site).await;
+    assert!(site.nodes.iter().all(|node| !node.log().contains("panicked")));
+
+    // A server sweeps a 256th of the store a minute for what crashes left. This is all at once.
+    site.nodes.iter_mut().for_each(Server::kill);
+    let database = &site.nodes[0].database;
+    let location = database.url.parse().unwrap();
+    let bodies = site.bucket.as_ref().map(|bucket| bucket.place().parse().unwrap());
     let store = Store::open(Settings { location, bodies, rules: Policy::default().delivery })
         .await
         .unwrap();
@@ -150,8 +154,6 @@ async fn audit(world: &World, site: &Site) -> usize {
     if let Some(bucket) = &site.bucket {
         assert_eq!(bucket.objects().await, 0);
     }
-    audit_charging(world, site).await;
-    assert!(site.nodes.iter().all(|node| !node.log().contains("panicked")));
     swept
 }
 

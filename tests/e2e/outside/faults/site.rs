@@ -1,5 +1,6 @@
 //! The servers under test, and all that can go wrong with them.
 
+use std::ops::Range;
 use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
@@ -88,11 +89,7 @@ impl Site {
         let index = random.random_range(..self.nodes.len());
         let node = &mut self.nodes[index];
         match fault {
-            Fault::Kill => block_in_place(|| {
-                node.kill();
-                node.restart();
-                self.world.doors.lock().unwrap()[index] = Doors::of(node);
-            }),
+            Fault::Kill => self.kill(index),
             Fault::Freeze => {
                 node.signal("STOP");
                 sleep(Duration::from_secs(if self.bucket.is_some() { 7 } else { 1 })).await;
@@ -119,28 +116,35 @@ impl Site {
         }
     }
 
-    /// Cuts short one body in a row, and one in the object store.
+    /// Damages two bodies: in their pack, or one in its row and one in the bucket.
     async fn damage_bodies(&mut self) {
         for number in self.doomed.by_ref().take(2) {
             soon(senders::send(&self.world, number)).await;
         }
         let [small, large] = DOOMED_SIZES.map(|size| size - 100..size + 1000);
+        let database = &self.nodes[0].database;
+        let Some(bucket) = &self.bucket else {
+            for Range { start, end } in [small, large] {
+                database.damage_packed(&format!("length BETWEEN {start} AND {end}")).await;
+            }
+            return;
+        };
         let cut = format!(
             "UPDATE body_bytes SET bytes = substr(bytes, 1, 70000) \
              WHERE length(bytes) BETWEEN {} AND {} RETURNING length(bytes) + CAST(0 AS BIGINT)",
             small.start, small.end
         );
-        let database = &self.nodes[0].database;
         assert_eq!(database.query(&cut).await, Some(70_000));
-        if let Some(bucket) = &self.bucket {
-            return bucket.damage(large).await;
-        }
-        let mut files = database.body_files();
-        files.retain(|file| {
-            file.metadata().is_ok_and(|file| large.contains(&(file.len() as usize)))
+        bucket.damage(large).await;
+    }
+
+    fn kill(&mut self, index: usize) {
+        let node = &mut self.nodes[index];
+        block_in_place(|| {
+            node.kill();
+            node.restart();
         });
-        assert!(!files.is_empty());
-        files.iter().for_each(|file| std::fs::write(file, "cut").unwrap());
+        self.world.doors.lock().unwrap()[index] = Doors::of(node);
     }
 }
 

@@ -173,8 +173,9 @@ impl Bench {
         };
         let port = if self.url.is_some() { usual_port } else { 0 };
         let address = self.listen.unwrap_or(([127, 0, 0, 1], port).into());
-        Catcher::bind(gateway, address)
-            .with_context(|| format!("cannot catch pushes at {address}; --listen names another place"))
+        Catcher::bind(gateway, address).with_context(|| {
+            format!("cannot catch pushes at {address}; --listen names another place")
+        })
     }
 }
 
@@ -204,7 +205,10 @@ fn parse_time(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn parse_time_or_zero(text: &str) -> Result<Duration, &'static str> {
-    humantime::parse_duration(text).ok().filter(Duration::is_zero).map_or_else(|| parse_time(text), Ok)
+    humantime::parse_duration(text)
+        .ok()
+        .filter(Duration::is_zero)
+        .map_or_else(|| parse_time(text), Ok)
 }
 
 /// Takes `host:port` too, as phones do.

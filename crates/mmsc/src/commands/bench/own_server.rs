@@ -55,7 +55,9 @@ impl OwnServer {
     }
 
     fn announced_url(&mut self) -> Result<Url> {
-        for line in self.process.stdout.take().into_iter().flat_map(|out| BufReader::new(out).lines()) {
+        for line in
+            self.process.stdout.take().into_iter().flat_map(|out| BufReader::new(out).lines())
+        {
             if let Some(url) = line?.trim_start().strip_prefix("mm1 ") {
                 return Ok(url.trim().parse()?);
             }

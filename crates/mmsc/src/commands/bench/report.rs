@@ -21,7 +21,10 @@ impl Report {
         };
         let (size, group, duration) = (mmsc_web::size(load.size as u64), load.group, load.duration);
         let recipients = if group == 1 { "recipient" } else { "recipients" };
-        say!("{size} to {group} {recipients}, {pace}, for {}", humantime::format_duration(duration))?;
+        say!(
+            "{size} to {group} {recipients}, {pace}, for {}",
+            humantime::format_duration(duration)
+        )?;
         say!()?;
         let rate = figures.life_cycles_per_second;
         say!("Life cycles  {rate:.0} a second, {} in all", figures.life_cycles)?;

@@ -1,66 +1,25 @@
-//! All the recipients of one message, in steps: their batches, and what changes every delivery.
+//! What changes every delivery of one message, in steps.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use mmsc_core::{
-    Amendment, Batch, BodyId, Delivery, Effect, Event, Job, LinkId, Message, MessageId, Reach,
-    State, Task, Timestamp, Token,
+    Amendment, Batch, BodyId, Delivery, Effect, Event, Job, Message, MessageId, Reach, State,
+    Timestamp, Token,
 };
 
+use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs, NewBody};
+use crate::writer::{Change, Draft, Needs};
 use crate::{Result, Store};
 
 const STEP: usize = 256;
 
 /// How long a new body is kept for an amendment that a crash has cut off.
-const AMENDING: Duration = Duration::from_secs(3600);
+pub(crate) const AMENDING: Duration = Duration::from_secs(3600);
 
 impl Store {
-    /// The next `limit` deliveries of a message, in the order of their recipients.
-    pub async fn deliveries(
-        &self,
-        message: &MessageId,
-        after: &str,
-        limit: usize,
-    ) -> Result<Vec<Delivery>> {
-        let sql = Sql::new(
-            "SELECT record FROM deliveries WHERE message_id = ? AND recipient > ? ORDER BY recipient LIMIT ?",
-        );
-        self.database
-            .read(&sql.bind(message).bind(after).bind(limit))
-            .await?
-            .iter()
-            .map(|row| row.record(0))
-            .collect()
-    }
-
-    /// One of a message's batches that have not become deliveries yet.
-    pub async fn next_batch(&self, message: &MessageId, now: Timestamp) -> Result<Option<Job>> {
-        let sql = Sql::new(
-            "SELECT record FROM outbox WHERE address = ? AND link = ? AND due <= ? ORDER BY due DESC LIMIT 1",
-        );
-        self.database
-            .read_record(
-                &sql.bind(message).bind(LinkId::Campaign.to_string()).bind(now + AMENDING / 2),
-            )
-            .await
-    }
-
-    /// Puts deliveries in the place of a batch, unless that has been done, and says how many.
-    /// `first` happens to each at once.
-    pub async fn expand(
-        &self,
-        batch: Job,
-        (deliveries, effects): (Vec<Delivery>, Vec<Effect>),
-        first: Option<Event>,
-        now: Timestamp,
-    ) -> Result<usize> {
-        self.writer.commit(Expand { batch, deliveries, effects, first, now }).await
-    }
-
     /// Takes a message back, and says from how many recipients that was in time. Doing it again
     /// does no harm.
     pub async fn cancel(&self, message: &MessageId, reach: Reach, now: Timestamp) -> Result<usize> {
@@ -121,37 +80,6 @@ impl Store {
             let tokens = rows.iter().map(|row| row.token(0)).collect::<Result<_>>()?;
             in_time += self.writer.commit(Alter { tokens, event: event.clone(), now }).await?;
         }
-    }
-}
-
-struct Expand {
-    batch: Job,
-    deliveries: Vec<Delivery>,
-    effects: Vec<Effect>,
-    first: Option<Event>,
-    now: Timestamp,
-}
-
-impl Change for Expand {
-    type Outcome = usize;
-
-    fn needs(&self, needs: &mut Needs) {
-        needs.batches.insert(self.batch.id());
-    }
-
-    fn apply(&self, draft: &mut Draft) -> usize {
-        let Task::Expand(Batch { body, .. }) = self.batch.task else { return 0 };
-        if !draft.batches.remove(self.batch.id().reveal()) {
-            return 0;
-        }
-        draft.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);
-        for delivery in &self.deliveries {
-            draft.add_delivery(delivery.clone());
-            self.first
-                .iter()
-                .for_each(|event| draft.apply(&delivery.token, event.clone(), self.now));
-        }
-        self.deliveries.len()
     }
 }
 

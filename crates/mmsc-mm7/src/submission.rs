@@ -1,0 +1,179 @@
+//! From a provider's form to a submission.
+
+use axum::http::StatusCode;
+use mmsc_content::mime::presented;
+use mmsc_core::{
+    Address, ChargedParty, ExtraHeader, Head, MessageClass, OfferRequest, Origin, Recipient,
+    Sponsor, Submission, Timestamp,
+};
+use mmsc_engine::Body;
+use mmsc_pdu::Content;
+
+use crate::fault::{Code, Fault};
+use crate::form::{Addressee, Field, Form, Listed};
+use crate::service::Service;
+use crate::{Provider, coding};
+
+/// A handset takes no more in To and Cc. Past it, each copy names its own recipient.
+const MOST_SHOWN: usize = 500;
+
+impl Service<'_> {
+    pub(crate) fn sender(&self, form: &Form) -> Result<Address, Fault> {
+        let codes = &self.provider.short_codes;
+        let Some(written) = form.text(Field::FROM) else {
+            return Ok(codes
+                .first()
+                .cloned()
+                .unwrap_or_else(|| Address::ShortCode(self.provider.name.to_string())));
+        };
+        let named = Address::parse(&written, self.engine.policy().number_plan);
+        let own = codes.iter().find(|code| code.as_str().eq_ignore_ascii_case(named.as_str()));
+        own.cloned().ok_or_else(|| {
+            Code::Restricted
+                .in_field(Field::FROM, format_args!("{named} is not one of your short codes"))
+        })
+    }
+
+    /// What the form leaves out stays as it is in `head`.
+    pub(crate) fn submission(
+        &self,
+        form: &Form,
+        mut head: Head,
+        now: Timestamp,
+    ) -> Result<Submission, Fault> {
+        let shared = form.amendment(now)?;
+        let class = |name: &str| {
+            Some(MessageClass::named(name)).filter(|class| class.name().eq_ignore_ascii_case(name))
+        };
+        head.subject = form.text(Field::SUBJECT).or(head.subject);
+        head.class = form
+            .read(Field::CLASS, "Personal, Informational, Advertisement or Auto", class)?
+            .unwrap_or(head.class);
+        head.priority = form.word(Field::PRIORITY)?.unwrap_or(head.priority);
+        head.delivery_report = form.flag(Field::DELIVERY_REPORT)?.unwrap_or(head.delivery_report);
+        head.read_report = shared.read_report.unwrap_or(head.read_report);
+        head.date = shared.date.unwrap_or(head.date);
+        head.handling.adaptation_allowed = shared.handling.adaptation_allowed;
+        if head.sponsor.is_none() {
+            (head.handling, head.application) = (shared.handling, shared.application);
+            head.sponsor = Some(Box::new(self.sponsor(form)?));
+        }
+        head.sponsor.iter_mut().for_each(|sponsor| {
+            sponsor.service_code = form.text(Field::SERVICE_CODE).or(sponsor.service_code.take())
+        });
+        for (name, field) in [
+            (ExtraHeader::CONTENT_STREAM, Field::CONTENT_STREAM),
+            (ExtraHeader::CONTENT_ACTION, Field::CONTENT_ACTION),
+        ] {
+            head.extra_headers.extend(
+                form.text(field).map(|value| ExtraHeader::Text { name: name.into(), value }),
+            );
+        }
+        let offer = OfferRequest {
+            text_only: false,
+            deadline: form.when(Field::REPLY_DEADLINE, now)?,
+            size: form.read(Field::REPLY_SIZE, "a number of bytes", |text| text.parse().ok())?,
+        };
+        let is_offered = form.flag(Field::REPLY_CHARGING)?.unwrap_or(false);
+        if !is_offered && (offer.deadline.is_some() || offer.size.is_some()) {
+            return Err(Code::FormatCorrupt
+                .in_field(Field::REPLY_CHARGING, "a reply's deadline or size needs it"));
+        }
+        Ok(Submission {
+            delivery_time: form.when(Field::DELIVER_AT, now)?,
+            expiry: form.when(Field::EXPIRY, now)?,
+            reply_charging: is_offered.then_some(offer),
+            ..Submission::new(head, Origin::Provider(self.provider.name.clone()))
+        })
+    }
+
+    fn sponsor(&self, form: &Form) -> Result<Sponsor, Fault> {
+        let (charged_party, charged_party_id) =
+            (form.word(Field::CHARGED_PARTY)?, form.text(Field::CHARGED_PARTY_ID));
+        if (charged_party == Some(ChargedParty::ThirdParty) || charged_party_id.is_some())
+            && !self.provider.may_charge_third_party
+        {
+            return Err(Code::Restricted
+                .in_field(Field::CHARGED_PARTY, "you may not name a third party as the payer"));
+        }
+        Ok(Sponsor {
+            provider: self.provider.name.clone(),
+            service: form.text(Field::SERVICE),
+            service_code: None,
+            linked_id: form.text(Field::LINKED_ID),
+            charged_party,
+            charged_party_id,
+            addressed_singly: false,
+            digest: None,
+        })
+    }
+
+    /// Fills in who gets the message, and who is shown on it.
+    pub(crate) fn address(
+        &self,
+        addressees: Vec<Addressee>,
+        submission: &mut Submission,
+    ) -> Result<(), Fault> {
+        let (Provider { lists, coding, most_recipients, .. }, policy) =
+            (self.provider, self.engine.policy());
+        let (head, mut envelope) = (&mut submission.head, Vec::new());
+        for Addressee { written, listed, display_only } in addressees {
+            let name = written.to_lowercase();
+            if let Some(members) =
+                lists.get(name.strip_suffix(&format!("@{}", policy.domain)).unwrap_or(&name))
+            {
+                if members.is_empty() {
+                    return Err(Code::AddressNotFound
+                        .in_field(Field::TO, format_args!("the list {name} is empty")));
+                }
+                envelope
+                    .extend(members.iter().filter(|_| !display_only).cloned().map(Recipient::from));
+            } else {
+                let decoded =
+                    coding.as_ref().and_then(|coding| coding.decode(&written)).map(Address::from);
+                // It must not learn the code of a number that it knows.
+                let original =
+                    (coding.is_some() && decoded.is_none() && !coding::is_coded(&written))
+                        .then(|| mmsc_core::text::one_line(&written, 254));
+                let address = decoded.unwrap_or_else(|| {
+                    policy.without_own_domain(Address::parse(&written, policy.number_plan))
+                });
+                match listed {
+                    Listed::To => head.to.push(address.clone()),
+                    Listed::Cc => head.cc.push(address.clone()),
+                    Listed::Bcc => {}
+                }
+                envelope.extend((!display_only).then_some(Recipient {
+                    address,
+                    notify: None,
+                    original,
+                }));
+            }
+            if envelope.len() > *most_recipients {
+                return Err(Code::Restricted.in_field(
+                    Field::TO,
+                    format_args!("there are more than your limit of {most_recipients}"),
+                ));
+            }
+        }
+        if !(1..=MOST_SHOWN).contains(&(head.to.len() + head.cc.len())) {
+            (head.to, head.cc) = Default::default();
+            head.sponsor.iter_mut().for_each(|sponsor| sponsor.addressed_singly = true);
+        }
+        // Of two entries for one recipient the first counts, and that must be the one it wrote.
+        envelope.sort_by_key(|recipient| recipient.original.is_none());
+        submission.envelope = Some(envelope);
+        Ok(())
+    }
+
+    pub(crate) fn body(&self, content: Option<Content>) -> Result<Body, Fault> {
+        let refuse = |why: String| Code::ContentRefused.in_field(Field::MEDIA, why);
+        let body = Body::new(content.unwrap_or_else(|| presented(Vec::new())).encode())
+            .map_err(|error| refuse(error.to_string()))?;
+        if body.size() > self.message_size as u64 {
+            return Err(refuse(format!("it is larger than {} bytes", self.message_size))
+                .with_status(StatusCode::PAYLOAD_TOO_LARGE));
+        }
+        Ok(body)
+    }
+}

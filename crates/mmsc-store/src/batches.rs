@@ -1,0 +1,65 @@
+//! The batches in which a campaign's recipients wait.
+
+use mmsc_core::{Batch, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Timestamp};
+
+use crate::alter::AMENDING;
+use crate::sql::Sql;
+use crate::writer::{Change, Draft, Needs};
+use crate::{Result, Store};
+
+impl Store {
+    /// One of a message's batches that have not become deliveries yet.
+    pub async fn next_batch(&self, message: &MessageId, now: Timestamp) -> Result<Option<Job>> {
+        let sql = Sql::new(
+            "SELECT record FROM outbox WHERE address = ? AND link = ? AND due <= ? ORDER BY due DESC LIMIT 1",
+        );
+        self.database
+            .read_record(
+                &sql.bind(message).bind(LinkId::Campaign.to_string()).bind(now + AMENDING / 2),
+            )
+            .await
+    }
+
+    /// Puts deliveries in the place of a batch, unless that has been done, and says how many.
+    /// `first` happens to each at once.
+    pub async fn expand(
+        &self,
+        batch: Job,
+        (deliveries, effects): (Vec<Delivery>, Vec<Effect>),
+        first: Option<Event>,
+        now: Timestamp,
+    ) -> Result<usize> {
+        self.writer.commit(Expand { batch, deliveries, effects, first, now }).await
+    }
+}
+
+struct Expand {
+    batch: Job,
+    deliveries: Vec<Delivery>,
+    effects: Vec<Effect>,
+    first: Option<Event>,
+    now: Timestamp,
+}
+
+impl Change for Expand {
+    type Outcome = usize;
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.batches.insert(self.batch.id());
+    }
+
+    fn apply(&self, draft: &mut Draft) -> usize {
+        let Task::Expand(Batch { body, .. }) = self.batch.task else { return 0 };
+        if !draft.batches.remove(self.batch.id().reveal()) {
+            return 0;
+        }
+        draft.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);
+        for delivery in &self.deliveries {
+            draft.add_delivery(delivery.clone());
+            self.first
+                .iter()
+                .for_each(|event| draft.apply(&delivery.token, event.clone(), self.now));
+        }
+        self.deliveries.len()
+    }
+}
