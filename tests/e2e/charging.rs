@@ -22,10 +22,11 @@ pub(crate) fn files(server: &Server) -> Vec<PathBuf> {
 }
 
 pub(crate) async fn exported(server: &Server) -> String {
+    let is_provisional =
+        |file: std::fs::DirEntry| file.path().extension() == Some("partial".as_ref());
+    let folder = || std::fs::read_dir(server.database.folder().join("cdr")).into_iter().flatten();
     let is_done = async || {
-        server.database.count("charges").await
-            + server.database.count("charge_files WHERE counts = 1").await
-            == 0
+        server.database.count("charges").await == 0 && !folder().flatten().any(is_provisional)
     };
     eventually("all is exported", is_done).await;
     files(server).iter().map(|file| std::fs::read_to_string(file).unwrap()).collect()

@@ -126,6 +126,7 @@ impl Browser {
         );
         assert_eq!(self.post("/se/log", json!({"type": "browser"})).await, json!([]), "{name}");
         if let Ok(folder) = std::env::var("MMSC_TEST_SCREENSHOTS") {
+            std::fs::create_dir_all(&folder).unwrap();
             let png = get_as(&format!("{}/screenshot", self.session), &[]).await.json();
             std::fs::write(
                 format!("{folder}/{name}.png"),

@@ -14,6 +14,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{any, delete, get, post};
 use axum::{Extension, Router};
 use mmsc_http::Connection;
+pub(crate) use routes::part;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

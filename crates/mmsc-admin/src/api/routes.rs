@@ -121,7 +121,7 @@ pub(super) async fn content(
     params(("id" = String, Path), ("part" = usize, Path)),
     responses((status = 200, description = "The part", content_type = "*/*"))
 )]
-pub(super) async fn part(
+pub(crate) async fn part(
     State(admin): Shared,
     Extension(by): Extension<Connection>,
     InPath((id, part)): InPath<(String, usize)>,

@@ -2,7 +2,6 @@
 
 use axum::Extension;
 use axum::extract::State;
-use axum::http::HeaderMap;
 use axum::response::{Redirect, Response};
 use maud::{Markup, html};
 use mmsc_http::Connection;
@@ -147,13 +146,4 @@ pub(super) async fn content(
         }
     };
     Ok(Page::new(Section::Messages, "Content", content).show(&session))
-}
-
-pub(super) async fn part(
-    State(admin): Shared,
-    Extension(by): Extension<Connection>,
-    InPath((id, part)): InPath<(String, usize)>,
-    request: HeaderMap,
-) -> Result<Response> {
-    admin.download(by.peer(), &id, part, &request).await
 }

@@ -33,7 +33,7 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
         .route("/messages/{id}/notify", post(message::notify))
         .route("/messages/{id}/cancel", post(message::cancel))
         .route("/messages/{id}/content", get(message::content))
-        .route("/messages/{id}/content/{part}", get(message::part))
+        .route("/messages/{id}/content/{part}", get(crate::api::part))
         .route("/refusals", get(search::refusals))
         .route("/subscribers", get(subscribers::list))
         .route("/subscribers/{number}", get(subscribers::page).post(subscribers::save))
