@@ -104,8 +104,16 @@ async fn keep_sending(world: Arc<World>, next: Arc<AtomicU64>, end: Arc<AtomicU6
 /// Gives the number of objects or packs that were left for the sweep.
 async fn audit(world: &World, site: &mut Site) -> usize {
     let database = &site.nodes[0].database;
-    let idle = async || database.count("outbox WHERE leased_until > 0").await == 0;
-    let taken_over = timeout(HALF_A_LEASE, eventually("no job is leased", idle)).await;
+    // A live node may be busy, and what was queued before the clock went back is not due.
+    let now = mmsc_engine::now().millis() + site.minutes_fast.get() * 60_000;
+    let of_the_dead = format!(
+        "outbox WHERE leased_until > 0 AND due <= {now} AND leased_by NOT IN (SELECT id FROM nodes)"
+    );
+    let is_taken_over = async || {
+        database.count("nodes").await <= site.nodes.len() as i64
+            && database.count(&of_the_dead).await == 0
+    };
+    let taken_over = timeout(HALF_A_LEASE, eventually("it is taken over", is_taken_over)).await;
     assert!(taken_over.is_ok(), "a dead node's jobs wait for their leases to run out");
     // What failed may wait for ten minutes.
     site.set_clock(25);

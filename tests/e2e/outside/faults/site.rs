@@ -1,5 +1,6 @@
 //! The servers under test, and all that can go wrong with them.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::process::Command;
 use std::sync::Arc;
@@ -33,6 +34,7 @@ pub(super) enum Fault {
 pub(super) struct Site {
     pub(super) nodes: Vec<Server>,
     pub(super) bucket: Option<Bucket>,
+    pub(super) minutes_fast: Cell<i64>,
     world: Arc<World>,
     hops: Vec<Hop>,
     clock: tempfile::TempDir,
@@ -65,8 +67,15 @@ impl Site {
             config = format!("{}\n{config}", bucket.config());
             others = vec![database.for_another_node(), database.for_another_node()];
         }
-        let mut site =
-            Self { nodes: Vec::new(), bucket, world: world.clone(), hops, clock, doomed: DOOMED };
+        let mut site = Self {
+            nodes: Vec::new(),
+            bucket,
+            minutes_fast: 0.into(),
+            world: world.clone(),
+            hops,
+            clock,
+            doomed: DOOMED,
+        };
         site.set_clock(0);
         site.nodes = [database]
             .into_iter()
@@ -79,6 +88,7 @@ impl Site {
 
     /// Makes the servers' clock so many minutes fast.
     pub(super) fn set_clock(&self, minutes: i64) {
+        self.minutes_fast.set(minutes);
         let [next, offset] = ["next", "offset"].map(|name| self.clock.path().join(name));
         std::fs::write(&next, format!("{minutes:+}m\n")).unwrap();
         std::fs::rename(next, offset).unwrap();
