@@ -21,7 +21,17 @@ pub(crate) fn files(server: &Server) -> Vec<PathBuf> {
         .collect()
 }
 
-pub(crate) async fn exported(server: &Server) -> String {
+async fn exported(server: &Server) -> String {
+    let text = exported_after_crashes(server).await;
+    eventually("no renamed file has a row", async || {
+        server.database.count("charge_files WHERE counts = 1").await == 0
+    })
+    .await;
+    text
+}
+
+/// A kill just after a file's renaming leaves its row.
+pub(crate) async fn exported_after_crashes(server: &Server) -> String {
     let is_provisional =
         |file: std::fs::DirEntry| file.path().extension() == Some("partial".as_ref());
     let folder = || std::fs::read_dir(server.database.folder().join("cdr")).into_iter().flatten();

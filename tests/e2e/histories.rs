@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use mmsc_core::*;
-use mmsc_store::{Outcome, Scope, Store};
+use mmsc_store::{Scope, Store};
 use rand::prelude::*;
 
 use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
@@ -88,7 +88,9 @@ impl World {
         });
         Box::new(Plan {
             basis,
-            ..policy.accept(submission, body, &Directory::default(), *now).unwrap()
+            ..policy
+                .accept(policy.screen(submission).unwrap(), body, &Directory::default(), *now)
+                .unwrap()
         })
     }
 
@@ -150,7 +152,7 @@ impl World {
             if matches!(lease.job.task, Task::Report(_)) {
                 *self.reports.get_mut(&lease.job.token).unwrap() += 1;
             }
-            self.store.settle(lease.job, Outcome::Sent(mmsc_core::Handover::Taken), self.now).await;
+            self.store.settle(lease.job, Outcome::Sent(Handover::Taken), self.now).await;
         }
     }
 

@@ -89,6 +89,16 @@ async fn a_form_upload_sends_a_picture_to_a_group() {
 }
 
 #[tokio::test]
+async fn a_file_without_a_type_gets_the_one_that_handsets_know() {
+    let (server, _web) = Server::with_providers("", "").await;
+    let media = ["a.AMR", "a.mid", "a.pdf"].map(|name| json!({"name": name, "data": "AAAA"}));
+    server.submit_json(json!({"to": BOB, "media": media})).await;
+    let types: Vec<_> =
+        parts(&server.phone(BOB).receive().await).into_iter().map(|part| part.0).collect();
+    assert_eq!(types[1..], ["audio/amr", "audio/midi", "application/pdf"]);
+}
+
+#[tokio::test]
 async fn an_idempotency_key_gives_the_first_answer_to_the_same_request_alone() {
     let (server, _web) = Server::with_providers("", "").await;
     let post = async |who, text| {

@@ -12,6 +12,7 @@ mod campaign;
 mod cancel;
 mod charging;
 mod check;
+mod client;
 mod commands;
 mod console;
 mod delivery;

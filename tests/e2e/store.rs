@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mmsc_core::*;
-use mmsc_store::{Outcome, Retention, Store};
+use mmsc_store::{Retention, Store};
 
 use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
 
@@ -33,7 +33,7 @@ impl Fixture {
         let head = Head { to: to.iter().map(address).collect(), ..Head::new(address(&ALICE), NOW) };
         let body =
             BodyRef { id: BodyId::generate(NOW), size: size as u64, outline: Outline::default() };
-        let submission = Submission::new(head, Origin::Handset);
+        let submission = self.policy.screen(Submission::new(head, Origin::Handset)).unwrap();
         self.policy.accept(submission, body, &Directory::default(), NOW).unwrap()
     }
 
@@ -102,7 +102,7 @@ async fn a_lease_ends_with_its_term_its_outcome_or_its_server() {
 
     fixture.restart().await;
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
-    fixture.store.settle(job, Outcome::Sent(mmsc_core::Handover::Taken), NOW + DAY).await;
+    fixture.store.settle(job, Outcome::Sent(Handover::Taken), NOW + DAY).await;
     assert_eq!(fixture.leased(NOW + 2 * DAY).await, []);
 }
 
@@ -203,6 +203,23 @@ async fn another_database_with_the_same_place_for_bodies_sweeps_none_of_ours() {
 }
 
 #[tokio::test]
+async fn sqlite_reuses_the_space_of_bodies_in_rows() {
+    let fixture = Fixture::on(Database::sqlite()).await;
+    let mut pages = Vec::new();
+    for _ in 0..2 {
+        let plans =
+            futures_util::future::join_all((0..200).map(|_| fixture.accept(&[BOB], 4096))).await;
+        assert_eq!(fixture.database.count("body_bytes").await, 200);
+        futures_util::future::join_all(
+            plans.iter().map(|plan| fixture.reject(&plan.deliveries[0])),
+        )
+        .await;
+        pages.push(fixture.database.query("PRAGMA page_count").await.unwrap());
+    }
+    assert!(pages[1] - pages[0] < 200, "each body takes a page or more: {pages:?}");
+}
+
+#[tokio::test]
 async fn a_pack_gives_back_the_space_of_each_body_and_goes_with_the_last() {
     let mut fixture = Fixture::on(Database::sqlite()).await;
     let mut plans = Vec::new();
@@ -248,6 +265,19 @@ async fn a_job_goes_straight_to_a_worker_that_has_room_and_is_leased_on_disk() {
     assert!(other.len() == 1 && other[0] != job);
     fixture.store.give_back(handed).await;
     assert_eq!(fixture.leased(NOW).await, [job]);
+}
+
+#[tokio::test]
+async fn a_job_for_later_goes_to_no_worker() {
+    let fixture = Fixture::new().await;
+    let tray = fixture.store.signals().tray(LinkId::Campaign);
+    tray.make_room(1, MINUTE);
+    let message = fixture.accept(&[BOB], 10).await.message;
+    let body = BodyRef { id: BodyId::generate(NOW), ..message.body.clone() };
+    let amendment = Amendment { body: Some(body), ..Amendment::default() };
+    assert_eq!(fixture.store.amend(message, amendment, Some("new".into()), NOW).await.unwrap(), 1);
+    let (handed, outbox_has_more) = tray.news().await;
+    assert_eq!((handed.len(), outbox_has_more), (0, true));
 }
 
 #[tokio::test]

@@ -137,7 +137,7 @@ impl<'a> Cycle<'a> {
     /// Gives the Message-ID.
     async fn submit(&self) -> Result<String, Failure> {
         let (from, to) = (&self.party.numbers[0], &self.party.numbers[1..]);
-        let answer = self.bench.transport.post(from, &self.message.request(from, to)).await?;
+        let answer = self.bench.target.post(from, &self.message.request(from, to)).await?;
         let answer = Pdu::decode(answer).map_err(|_| Failure::Nonsense)?;
         match (answer.response_status(), answer.message_id()) {
             (Some(ResponseStatus::Ok), Some(id)) => Ok(id.into()),
@@ -157,9 +157,9 @@ impl<'a> Cycle<'a> {
     }
 
     async fn retrieve(&self, Push { member, pdu, .. }: Push) -> Result<(), Failure> {
-        let (transport, number) = (&self.bench.transport, &self.party.numbers[member]);
+        let (target, number) = (&self.bench.target, &self.party.numbers[member]);
         let location = pdu.content_location().ok_or(Failure::NoLocation)?;
-        let retrieved = Pdu::decode(transport.get(number, location).await?);
+        let retrieved = Pdu::decode(target.get(number, location).await?);
         let retrieved = retrieved.map_err(|_| Failure::Nonsense)?;
         match retrieved.retrieve_status() {
             None | Some(RetrieveStatus::Ok) if self.message.is_in(&retrieved) => {}
@@ -170,6 +170,6 @@ impl<'a> Cycle<'a> {
             .with_transaction_id(pdu.transaction_id.ok_or(Failure::Nonsense)?)
             .with(Header::Status(Status::Retrieved))
             .with(Header::ReportAllowed(true));
-        transport.post(number, &response).await.map(drop)
+        target.post(number, &response).await.map(drop)
     }
 }

@@ -13,7 +13,7 @@ mod load;
 mod message;
 mod parties;
 mod tally;
-mod transport;
+mod target;
 
 pub use catcher::{Catcher, Gateway};
 pub use cycle::Failure;
@@ -21,4 +21,4 @@ pub use disk::Disk;
 pub use load::{Bench, Load};
 pub use parties::Prefix;
 pub use tally::{Figures, Percentiles};
-pub use transport::Target;
+pub use target::Target;

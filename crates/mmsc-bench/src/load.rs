@@ -13,7 +13,6 @@ use crate::cycle::Place;
 use crate::message::Messages;
 use crate::parties::Parties;
 use crate::tally::Tally;
-use crate::transport::Transport;
 use crate::{Catcher, Failure, Figures, Prefix, Target};
 
 /// A handset that failed keeps its place so long, or a dead server would have us spin.
@@ -39,7 +38,7 @@ pub struct Load {
 
 pub struct Bench {
     pub(crate) load: Load,
-    pub(crate) transport: Transport,
+    pub(crate) target: Target,
     pub(crate) parties: Arc<Parties>,
     pub(crate) messages: Messages,
     pub(crate) places: Arc<Semaphore>,
@@ -50,7 +49,7 @@ impl Bench {
         let parties = Arc::new(Parties::new(load.prefix.clone(), load.group));
         tokio::spawn(catcher.serve(parties.clone()));
         Arc::new(Self {
-            transport: Transport::new(target),
+            target,
             parties,
             messages: Messages::new(load.size),
             places: Semaphore::new(load.concurrency).into(),

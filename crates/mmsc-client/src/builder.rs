@@ -62,7 +62,7 @@ impl HandsetBuilder {
         Self { user_agent: user_agent.into(), ..self }
     }
 
-    /// Adds an HTTP header to every request, such as `X-Wap-Profile`.
+    /// Sets an HTTP header of every request, such as `X-Wap-Profile`. It replaces any of that name.
     pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.headers.push((name.into(), value.into()));
         self

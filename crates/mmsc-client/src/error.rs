@@ -8,15 +8,17 @@ pub enum Error {
     #[error("{0}")]
     Setting(String),
     /// The MMSC cannot be reached, or the connection broke.
-    #[error("cannot talk to {host}: {cause}")]
+    #[error("cannot talk to {address}: {cause}")]
+    #[non_exhaustive]
     Network {
         /// The host and port.
-        host: String,
+        address: String,
         /// What the system said.
         cause: String,
     },
     /// The MMSC answered with an HTTP error.
     #[error("the server answers HTTP {status}{}", suffix(.text))]
+    #[non_exhaustive]
     Http {
         /// The status code.
         status: u16,
@@ -31,6 +33,7 @@ pub enum Error {
     Unexpected(String),
     /// The MMSC refused a request.
     #[error("refused with {status}{}", suffix(.text))]
+    #[non_exhaustive]
     Refused {
         /// The Response-Status.
         status: ResponseStatus,
@@ -39,6 +42,7 @@ pub enum Error {
     },
     /// The MMSC did not put a message into the MMBox.
     #[error("not stored: {status}{}", suffix(.text))]
+    #[non_exhaustive]
     NotStored {
         /// The Store-Status.
         status: StoreStatus,
@@ -47,6 +51,7 @@ pub enum Error {
     },
     /// The MMSC did not hand out a message.
     #[error("not retrieved: {status}{}", suffix(.text))]
+    #[non_exhaustive]
     NotRetrieved {
         /// The Retrieve-Status.
         status: RetrieveStatus,

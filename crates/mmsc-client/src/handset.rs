@@ -71,14 +71,14 @@ impl Handset {
         location: &str,
         headers: impl IntoIterator<Item = Header>,
     ) -> Result<Sent, Error> {
-        let request = self.request(MessageType::ForwardReq).with(self.from()).with_all(headers);
+        let request = self.request(MessageType::ForwardReq).with_all(self.signed(headers));
         Sent::of(self.confirmed(&request.with(Header::ContentLocation(location.into()))).await?)
     }
 
     /// The M-Send.req that [`Handset::send`] would post.
     pub fn compose(&self, draft: Draft) -> Pdu {
         let (headers, content) = draft.into_parts();
-        self.request(MessageType::SendReq).with(self.from()).with_all(headers).with_content(content)
+        self.request(MessageType::SendReq).with_all(self.signed(headers)).with_content(content)
     }
 
     /// Waits for the next push, such as a notification or a report. This needs an `mmsc` with the
@@ -176,7 +176,16 @@ impl Handset {
         Pdu::new(message_type, self.version).with_transaction_id(id)
     }
 
-    pub(crate) fn from(&self) -> Header {
+    /// `headers` with our From before them, unless they have one.
+    pub(crate) fn signed(&self, headers: impl IntoIterator<Item = Header>) -> Vec<Header> {
+        let mut headers: Vec<_> = headers.into_iter().collect();
+        if !headers.iter().any(|header| matches!(header, Header::From(_))) {
+            headers.insert(0, self.from());
+        }
+        headers
+    }
+
+    fn from(&self) -> Header {
         Header::From(Sender::Address(wire_address(&self.number)))
     }
 
@@ -184,7 +193,12 @@ impl Handset {
     pub(crate) async fn confirmed(&self, request: &Pdu) -> Result<Pdu, Error> {
         let answer = self.post(request).await?;
         let answer = answer.ok_or_else(|| Error::Unexpected("the answer is empty".into()))?;
+        // Each confirmation has the number after its request's.
+        let expected = MessageType::from_octet(request.message_type.octet().wrapping_add(1));
         match answer.response_status() {
+            None if answer.message_type != expected => {
+                Err(Error::Unexpected(format!("the answer is not an {expected}")))
+            }
             None | Some(ResponseStatus::Ok) => Ok(answer),
             Some(status) => {
                 Err(Error::Refused { status, text: answer.response_text().map(Into::into) })

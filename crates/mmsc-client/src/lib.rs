@@ -1,4 +1,5 @@
-//! An MMS handset as a library. It speaks MM1 over HTTP to any MMSC.
+//! An MMS handset as a library. It speaks MM1 over HTTP to any MMSC, and needs a Tokio runtime.
+//! The wording of its errors may change in a later release.
 //!
 //! ```no_run
 //! use mmsc_client::{Attachment, Draft, Handset};

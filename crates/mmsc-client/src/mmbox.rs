@@ -49,8 +49,7 @@ impl Handset {
         headers: impl IntoIterator<Item = Header>,
     ) -> Result<String, Error> {
         let (fields, content) = draft.into_parts();
-        let description =
-            Pdu::mbox_descr().with(self.from()).with_all(fields).with_content(content);
+        let description = Pdu::mbox_descr().with_all(self.signed(fields)).with_content(content);
         let content = Content::new(ContentType::new(MEDIA_TYPE), Body::Data(description.encode()));
         let request =
             self.request(MessageType::MboxUploadReq).with_all(headers).with_content(content);

@@ -50,7 +50,7 @@ impl Transport {
         let network = |error: reqwest::Error| {
             let (host, port) = (url.host_str().unwrap_or_default(), url.port_or_known_default());
             Error::Network {
-                host: format!("{host}:{}", port.unwrap_or(0)),
+                address: format!("{host}:{}", port.unwrap_or(0)),
                 cause: cause(&error.without_url()),
             }
         };

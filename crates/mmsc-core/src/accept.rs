@@ -1,18 +1,14 @@
-//! Whether a message is accepted, and what accepting it means.
+//! Whether a message can be delivered, and what accepting it means.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::delivery::Feedback;
 use crate::{
     BodyRef, Delivery, Directory, Effect, Entry, Filing, Message, MessageClass, MessageId, MmState,
-    NotStored, Origin, Policy, Quota, Recipient, Refusal, Submission, Timestamp, Token, Unroutable,
-    Visibility, When, campaign,
+    NotStored, Origin, Policy, Quota, Recipient, Refusal, Screened, Submission, Timestamp, Token,
+    Unroutable, Visibility, When, campaign,
 };
-
-/// The application fields and the content stream go into the notification whole, and that goes by SMS.
-const LONGEST_APPLICATION: usize = 1024;
 
 /// All that must be stored, in one transaction, before a message is confirmed.
 #[derive(Debug, Clone)]
@@ -37,35 +33,13 @@ pub enum Basis {
 }
 
 impl Policy {
-    /// The checks that need no look-up.
-    pub fn screen(&self, submission: &Submission) -> Result<(), Refusal> {
-        let head = &submission.head;
-        match submission.recipients().collect::<HashSet<_>>().len() {
-            0 => Err(Refusal::NoRecipients),
-            // A provider has a limit of its own.
-            count if count > self.most_recipients && head.sponsor.is_none() => {
-                Err(Refusal::TooManyRecipients(self.most_recipients))
-            }
-            _ if head.visibility == Visibility::Hidden && !self.services.address_hiding => {
-                Err(Refusal::HidingOff)
-            }
-            _ if head.application.size() + head.content_stream().map_or(0, str::len)
-                > LONGEST_APPLICATION =>
-            {
-                Err(Refusal::ApplicationTooLong(LONGEST_APPLICATION))
-            }
-            _ => Ok(()),
-        }
-    }
-
     pub fn accept(
         &self,
-        submission: Submission,
+        Screened(submission): Screened,
         body: BodyRef,
         directory: &Directory,
         now: Timestamp,
     ) -> Result<Plan, Refusal> {
-        self.screen(&submission)?;
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
         let Submission {
             mut head, origin, envelope, show_originator, reply_charging, keep, ..
@@ -79,10 +53,6 @@ impl Policy {
         }
         if head.visibility == Visibility::Hidden {
             head.history.senders.retain(|earlier| earlier.address != head.originator);
-        }
-        let mut seen = HashSet::new();
-        for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
-            list.retain(|address| seen.insert(address.clone()));
         }
         if head.class == MessageClass::Auto {
             (head.delivery_report, head.read_report) = (false, false);
@@ -190,17 +160,6 @@ mod tests {
     use super::*;
     use crate::tests::{DAY, MINUTE, NOW, accept, address, policy, policy_with_peers, submission};
     use crate::{State, Status};
-
-    #[test]
-    fn a_recipient_named_twice_gets_one_copy() {
-        let mut submission = submission(&["+12025550102", "(202) 555-0102"]);
-        submission.head.cc = vec![address("2025550102"), address("+12025550103")];
-        submission.head.bcc = vec![address("+12025550103")];
-        let plan = accept(&policy(), submission).unwrap();
-        let head = &plan.message.head;
-        assert_eq!((head.to.len(), head.cc.len(), head.bcc.len()), (1, 1, 0));
-        assert_eq!(plan.deliveries.len(), 2);
-    }
 
     #[test]
     fn unroutable_recipients_refuse_a_message_only_if_all_are() {

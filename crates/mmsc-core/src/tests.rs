@@ -62,5 +62,5 @@ pub(crate) fn submission(to: &[&str]) -> Submission {
 
 pub(crate) fn accept(policy: &Policy, submission: Submission) -> Result<Plan, Refusal> {
     let body = BodyRef { id: BodyId::generate(NOW), size: 100, outline: Outline::default() };
-    policy.accept(submission, body, &Directory::default(), NOW)
+    policy.accept(policy.screen(submission)?, body, &Directory::default(), NOW)
 }

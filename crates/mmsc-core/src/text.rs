@@ -52,6 +52,16 @@ pub fn without_formula(cell: &str) -> String {
     one_line(cell, cell.len()).split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
+/// Whether it changes the order in which the text after it is shown.
+pub fn is_direction_mark(character: char) -> bool {
+    matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Whether `text` has the form of `image/jpeg`.
+pub fn is_media_type(text: &str) -> bool {
+    text.split_once('/').is_some_and(|(kind, subtype)| is_token(kind) && is_token(subtype))
+}
+
 /// Whether `text` can be the name of a header.
 pub fn is_token(text: &str) -> bool {
     !text.is_empty()

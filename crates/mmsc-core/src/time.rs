@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 pub struct Timestamp(i64);
 
 impl Timestamp {
+    /// The last second of 9999, where calendars end.
+    pub const LAST_DATE: Self = Self(253_402_300_799_000);
+
     pub const fn from_millis(millis: i64) -> Self {
         Self(millis)
     }

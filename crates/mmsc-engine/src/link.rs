@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{Handover, Job};
-use mmsc_store::Outcome;
+use mmsc_core::{Handover, Job, Outcome};
 
 use crate::{Engine, StoreError, now};
 

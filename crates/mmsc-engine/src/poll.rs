@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Handover, Job, Msisdn};
-use mmsc_store::Outcome;
+use mmsc_core::{Destination, Handover, Job, Msisdn, Outcome};
 
 use crate::{Engine, StoreError, Work, now};
 

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use mmsc_core::{
     Destination, Event, Fingerprint, Handover, Happening, Head, Job, Message, MessageClass,
-    MessageId, MmsVersion, Msisdn, Notice, Origin, ReadReport, Report, Status, Submission, Task,
-    Token,
+    MessageId, MmsVersion, Msisdn, Notice, Origin, Outcome, ReadReport, Report, Status, Submission,
+    Task, Token,
 };
-use mmsc_store::Outcome;
 
 use crate::link::{Prepare, Prepared, give_up};
 use crate::{Body, Engine, StoreError, SubmitError, now};

@@ -32,7 +32,7 @@ impl Prepare for Parcel {
                     return Ok(give_up("it no longer waits"));
                 };
                 let message = delivery.view(&message);
-                let body = engine.body(&message).await?.map(EncodedContent::new);
+                let body = engine.store.held_body(message.body.id).await?.map(EncodedContent::new);
                 body.map_or(give_up("it has expired"), |body| Ok(Self::Message(message, body)))
             }
             Task::Report(report) => Ok(Self::Report(report, message().await?)),

@@ -70,14 +70,14 @@ impl Engine {
         }))
     }
 
-    /// Whether anybody can still fetch the content of a message.
-    pub async fn has_body(&self, message: &Message) -> Result<bool, StoreError> {
-        self.store.has_body(message.body.id).await
+    /// The content of a message, if anybody can still fetch it.
+    pub async fn body(&self, message: &Message) -> Result<Option<Bytes>, StoreError> {
+        self.store.body(message.body.id).await
     }
 
     /// The content of a message that has just been found.
-    pub async fn body(&self, message: &Message) -> Result<Option<Bytes>, StoreError> {
-        self.store.body(message.body.id).await
+    pub async fn body_of(&self, found: &Found) -> Result<Option<Bytes>, StoreError> {
+        self.store.held_body(found.message.body.id).await
     }
 
     /// Records how a download went, without waiting for the disk.

@@ -1,7 +1,5 @@
 //! Taking a message in.
 
-use std::collections::HashSet;
-
 use mmsc_core::{
     Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MmState, Origin, Plan,
     Receipt, Refusal, Submission, Token,
@@ -55,11 +53,6 @@ impl Engine {
         self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
     }
 
-    /// Lets an interface turn a message away cheaply while the store is overloaded.
-    pub fn check_room(&self) -> Result<(), StoreError> {
-        self.store.check_room()
-    }
-
     /// Accepts a new message that shares the body of one that the forwarder has on the server.
     pub async fn forward(
         &self,
@@ -89,12 +82,13 @@ impl Engine {
         Ok(Plan { basis: Some(Basis::Forward { token, report_allowed, filing }), ..plan })
     }
 
-    /// The checks that come before any look-up.
+    /// Turns away what comes too fast, before any work is spent on it.
     fn admit(&self, submission: &Submission) -> Result<(), SubmitError> {
+        self.store.check_room()?;
         if submission.origin == Origin::Handset {
             self.check_rate(&submission.head.originator)?;
         }
-        Ok(self.policy.screen(submission)?)
+        Ok(())
     }
 
     pub(crate) fn check_rate(&self, subscriber: &Address) -> Result<(), SubmitError> {
@@ -104,18 +98,8 @@ impl Engine {
         }
     }
 
-    async fn plan(&self, mut submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
-        let head = &mut submission.head;
-        for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
-            *list = std::mem::take(list)
-                .into_iter()
-                .map(|to| self.policy.without_own_domain(to))
-                .collect();
-        }
-        if let Some(envelope) = &mut submission.envelope {
-            let mut seen = HashSet::new();
-            envelope.retain(|recipient| seen.insert(recipient.address.clone()));
-        }
+    async fn plan(&self, submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
+        let submission = self.policy.screen(submission)?;
         let numbers = submission.recipients().filter_map(Address::number).cloned().collect();
         let directory = match submission.origin.is_campaign(submission.recipients().count()) {
             true => self.directory_of_campaign(numbers),

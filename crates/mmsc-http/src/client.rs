@@ -8,14 +8,17 @@ use url::Url;
 
 use crate::{TlsError, Trust, tls};
 
+pub(crate) const USER_AGENT: &str = concat!("mmsc/", env!("CARGO_PKG_VERSION"));
+pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
 /// A client for `url` alone: it follows no redirect, and uses no proxy from the environment.
 pub fn for_url(url: &Url, trust: &Trust) -> Result<Client, TlsError> {
     let builder = Client::builder()
-        .user_agent(concat!("mmsc/", env!("CARGO_PKG_VERSION")))
+        .user_agent(USER_AGENT)
         .http1_title_case_headers()
         .redirect(redirect::Policy::none())
         .no_proxy()
-        .connect_timeout(Duration::from_secs(10));
+        .connect_timeout(CONNECT_TIMEOUT);
     // Loading the system's certificates fails where there are none, and plain HTTP needs none.
     let builder = match url.scheme() {
         "https" => builder.tls_backend_preconfigured(trust.client_config()?),

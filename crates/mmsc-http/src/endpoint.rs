@@ -7,7 +7,7 @@ use url::Url;
 
 use crate::Stream;
 
-/// A server that is not spoken to in HTTP, and our account there. It is shown without that.
+/// A server, and our account there. It is shown without that.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Endpoint {
     pub host: String,

@@ -6,9 +6,6 @@ use mmsc_content::mime::Headers;
 use mmsc_core::{Domain, ExtraHeader, Head, Message, Timestamp, text};
 use mmsc_pdu::Field;
 
-/// Calendars end in 9999.
-const LAST_SECOND: u64 = 253_402_300_799;
-
 /// A handset is given so many bytes of the headers that mean nothing to us.
 const MOST_PASSED_BYTES: usize = 16 << 10;
 
@@ -124,12 +121,12 @@ pub(crate) fn read_date(value: &str) -> Option<Timestamp> {
         .ok()
         .map(Timestamp::from)
         .or_else(|| of_mail().map(Timestamp::from_seconds));
-    date.filter(|date| (1..=LAST_SECOND).contains(&date.seconds()))
+    date.filter(|date| date.seconds() > 0 && *date <= Timestamp::LAST_DATE)
 }
 
 pub(crate) fn http_date(time: Timestamp) -> String {
     httpdate::fmt_http_date(
-        SystemTime::UNIX_EPOCH + Duration::from_secs(time.seconds().min(LAST_SECOND)),
+        SystemTime::UNIX_EPOCH + Duration::from_secs(time.min(Timestamp::LAST_DATE).seconds()),
     )
 }
 

@@ -12,9 +12,6 @@ use mmsc_pdu::{
 use crate::rejection::Rejection;
 use crate::translate;
 
-/// Android reads a Date into a signed number of milliseconds, and calendars end in 9999.
-const LATEST_DATE: Timestamp = Timestamp::from_millis(253_402_300_799_000);
-
 /// An M-Send.req or an M-Forward.req.
 pub(crate) fn read(
     pdu: &Pdu,
@@ -72,12 +69,13 @@ pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) ->
 
 pub(crate) fn date(pdu: &Pdu, now: Timestamp) -> Timestamp {
     let date = pdu.date().map(translate::timestamp);
-    date.filter(|date| date.seconds() > 0 && *date <= LATEST_DATE).unwrap_or(now)
+    // Android reads it into a signed number of milliseconds.
+    date.filter(|date| date.seconds() > 0 && *date <= Timestamp::LAST_DATE).unwrap_or(now)
 }
 
 fn offer(pdu: &Pdu) -> Result<Option<OfferRequest>, Rejection> {
-    let text_only = match pdu.reply_charging() {
-        None | Some(ReplyCharging::Unknown(_)) => return Ok(None),
+    let text_only = match pdu.reply_charging().filter(|asked| asked.name().is_some()) {
+        None => return Ok(None),
         Some(ReplyCharging::Requested) => false,
         Some(ReplyCharging::RequestedTextOnly) => true,
         Some(_) => {
@@ -122,8 +120,8 @@ fn extra_header(header: &Header) -> Option<ExtraHeader> {
             Some(ExtraHeader::Text { name: name.clone(), value: value.clone() })
         }
         // A known field with an unknown value is not passed on: Android drops the whole message.
-        Header::Unknown { field: Field::Unknown(field), value } => {
-            Some(ExtraHeader::Binary { field: *field, value: value.to_vec() })
+        Header::Unknown { field, value } if field.name().is_none() => {
+            Some(ExtraHeader::Binary { field: field.octet(), value: value.to_vec() })
         }
         _ => None,
     }

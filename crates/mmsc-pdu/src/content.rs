@@ -39,10 +39,17 @@ pub enum Body {
 }
 
 /// A content type and a body as they stand in a PDU, for a relay that stores them unchanged.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Eq)]
 pub struct EncodedContent {
     bytes: Bytes,
+    /// Where it stood in its PDU, for errors.
     offset: usize,
+}
+
+impl PartialEq for EncodedContent {
+    fn eq(&self, other: &Self) -> bool {
+        self.bytes == other.bytes
+    }
 }
 
 impl Content {

@@ -18,6 +18,7 @@ pub enum Problem {
     Truncated,
     /// A length promises more bytes than there are.
     #[error("truncated: {promised} bytes are promised, but {available} follow")]
+    #[non_exhaustive]
     LengthPastEnd {
         /// What the length says.
         promised: u64,
@@ -30,8 +31,9 @@ pub enum Problem {
     /// The bytes do not follow the field's grammar.
     #[error("{0}")]
     Malformed(&'static str),
-    /// One of the [`limits`](crate::limits) is exceeded.
+    /// One of the decoder's limits is exceeded. A later release may raise them.
     #[error("more than {limit} {what}")]
+    #[non_exhaustive]
     TooMany {
         /// What was counted.
         what: &'static str,

@@ -5,6 +5,9 @@
 //! hands out part bodies as slices of its input. The encoder writes the strict form and cannot
 //! fail. Nothing here does I/O.
 //!
+//! What is meant for people may be worded otherwise in a later release: errors, the `value()` of a
+//! header, and the markup of a slide show.
+//!
 //! ```
 //! use mmsc_pdu::{Content, ContentType, Header, MessageType, Part, Pdu, Sender, Version};
 //!
@@ -26,7 +29,7 @@ mod content;
 mod content_type;
 mod error;
 mod header;
-pub mod limits;
+mod limits;
 mod part_header;
 mod pdu;
 pub mod push;

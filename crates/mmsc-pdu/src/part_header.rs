@@ -37,8 +37,9 @@ pub enum PartHeader {
         /// The value.
         value: String,
     },
-    /// Any other header with a number.
-    Numbered {
+    /// Any other header with a number. A later release may give it a variant, so look for it with
+    /// [`PartHeader::name`].
+    Unknown {
         /// The number, from 0 to 127.
         code: u8,
         /// The value as it was encoded.
@@ -54,7 +55,7 @@ impl PartHeader {
             Self::ContentLocation(_) => "Content-Location".into(),
             Self::ContentDisposition { .. } => "Content-Disposition".into(),
             Self::Text { name, .. } => name.into(),
-            Self::Numbered { code, .. } => numbers::header_name(*code)
+            Self::Unknown { code, .. } => numbers::header_name(*code)
                 .map_or_else(|| format!("0x{code:02X}").into(), Into::into),
         }
     }
@@ -68,7 +69,7 @@ impl PartHeader {
             Self::ContentDisposition { kind, parameters } => {
                 parameters.iter().fold(kind.clone(), |text, next| format!("{text}; {next}"))
             }
-            Self::Numbered { value, .. } => show_raw(value),
+            Self::Unknown { value, .. } => show_raw(value),
         }
     }
 
@@ -99,7 +100,7 @@ impl PartHeader {
             CONTENT_ID => Self::ContentId(reader.text_value()?),
             CONTENT_LOCATION => Self::ContentLocation(reader.text()?),
             CONTENT_DISPOSITION | CONTENT_DISPOSITION_1_4 => read_disposition(reader)?,
-            code => Self::Numbered { code, value: reader.raw_value()? },
+            code => Self::Unknown { code, value: reader.raw_value()? },
         })
     }
 
@@ -118,7 +119,7 @@ impl PartHeader {
                 })
             }
             Self::Text { name, value } => writer.name(name).text(value),
-            Self::Numbered { code, value } => writer.short_integer(*code).bytes(value),
+            Self::Unknown { code, value } => writer.short_integer(*code).bytes(value),
         };
     }
 }

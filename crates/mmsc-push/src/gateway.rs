@@ -1,8 +1,13 @@
+use std::fmt::Display;
+
 use mmsc_core::text;
 use mmsc_engine::Failure;
 use mmsc_http::{TlsError, Trust, client};
 use reqwest::{Client, RequestBuilder, StatusCode};
 use url::Url;
+
+/// So much of a body is read.
+pub(crate) const LONGEST_ANSWER: usize = 4096;
 
 /// The HTTP server behind a bearer.
 #[derive(Clone)]
@@ -26,14 +31,16 @@ impl Gateway {
 
 /// `name` is what the operator calls the server.
 pub(crate) async fn ask(name: &str, request: RequestBuilder) -> Result<Answer, Failure> {
-    let unreachable =
-        |error| Failure::Unavailable(format!("cannot reach {name}: {}", client::cause(error)));
-    let response = request.send().await.map_err(unreachable)?;
+    let response = request.send().await.map_err(|error| unreachable(name, client::cause(error)))?;
     let status = response.status();
     Ok(Answer {
         status,
-        body: String::from_utf8_lossy(&client::read_start(response, 4096).await).into(),
+        body: String::from_utf8_lossy(&client::read_start(response, LONGEST_ANSWER).await).into(),
     })
+}
+
+pub(crate) fn unreachable(name: &str, cause: impl Display) -> Failure {
+    Failure::Unavailable(format!("cannot reach {name}: {cause}"))
 }
 
 impl Answer {

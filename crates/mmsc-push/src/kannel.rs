@@ -1,25 +1,41 @@
 //! Kannel's `sendsms` interface. Kannel splits the push into short messages.
 
+use std::fmt::Arguments;
+
 use mmsc_core::Msisdn;
 use mmsc_engine::Failure;
+use mmsc_http::{Pool, TlsError, Trust};
 use mmsc_pdu::sms::PORTS_HEADER;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use reqwest::StatusCode;
 use reqwest::header::CONTENT_LENGTH;
-use url::Url;
+use url::{Position, Url};
 
-use crate::gateway::{Answer, ask};
-use crate::{Bearer, Gateway, Push, Text};
+use crate::gateway::{Answer, LONGEST_ANSWER, unreachable};
+use crate::{Bearer, Push, Text};
 
 const NAME: &str = "Kannel";
 
-/// The gateway's URL is that of `sendsms`, with the user and the password in its query.
-pub struct Kannel(pub Gateway);
+pub struct Kannel {
+    pool: Pool,
+    /// The path of `sendsms`, and the query with the user and the password.
+    sendsms: String,
+    connections: usize,
+}
 
 impl Kannel {
+    pub fn new(sendsms: &Url, connections: usize, trust: &Trust) -> Result<Self, TlsError> {
+        let pool = Pool::new(sendsms, trust)?;
+        Ok(Self {
+            pool,
+            sendsms: sendsms[Position::BeforePath..Position::AfterQuery].into(),
+            connections,
+        })
+    }
+
     /// Asks without a recipient, which Kannel refuses only after it has accepted the password.
     pub async fn check(&self) -> Result<(), Failure> {
-        let answer = self.get(self.0.url.clone()).await?;
+        let answer = self.get(&self.sendsms).await?;
         let advice = match answer.status {
             status if status == StatusCode::BAD_REQUEST || status.is_success() => return Ok(()),
             StatusCode::FORBIDDEN => "; push.url needs the username and password of a sendsms-user",
@@ -29,47 +45,46 @@ impl Kannel {
         Err(Failure::Unavailable(answer.describe(NAME) + advice))
     }
 
-    async fn get(&self, url: Url) -> Result<Answer, Failure> {
-        ask(NAME, self.0.client.get(url).header(CONTENT_LENGTH, 0)).await
+    async fn get(&self, target: &str) -> Result<Answer, Failure> {
+        let request = self.pool.request(target).header(CONTENT_LENGTH, 0);
+        let answer = self.pool.exchange(request, Default::default(), LONGEST_ANSWER).await;
+        let answer = answer.map_err(|error| unreachable(NAME, error))?;
+        Ok(Answer { status: answer.status, body: String::from_utf8_lossy(&answer.body).into() })
+    }
+
+    fn target_for(&self, to: &Msisdn, push: &[u8]) -> String {
+        let [udh, text] =
+            [&PORTS_HEADER, push].map(|bytes| percent_encode(bytes, NON_ALPHANUMERIC));
+        self.target(to, format_args!("udh={udh}&text={text}"))
+    }
+
+    fn target(&self, to: &Msisdn, message: Arguments) -> String {
+        let joint = match self.sendsms.split_once('?') {
+            None => "?",
+            Some((_, "")) => "",
+            Some(_) => "&",
+        };
+        let to = percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC);
+        format!("{}{joint}to={to}&{message}", self.sendsms)
     }
 }
 
 impl Bearer for Kannel {
     fn window(&self) -> usize {
-        self.0.connections
+        self.connections
     }
 
     async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
-        judge(&self.get(url_for(&self.0.url, push.to, &push.wrapped())).await?)
+        judge(&self.get(&self.target_for(push.to, &push.wrapped())).await?)
     }
 
     async fn text(&self, text: Text<'_>) -> Option<Result<(), Failure>> {
-        let (coding, encoded) = (
-            if text.is_plain() { 0 } else { 2 },
-            percent_encode(text.text.as_bytes(), NON_ALPHANUMERIC),
-        );
-        let url = with_query(
-            &self.0.url,
-            text.to,
-            &format!("coding={coding}&charset=UTF-8&text={encoded}"),
-        );
-        Some(self.get(url).await.and_then(|answer| judge(&answer)))
+        let coding = if text.is_plain() { 0 } else { 2 };
+        let encoded = percent_encode(text.text.as_bytes(), NON_ALPHANUMERIC);
+        let target =
+            self.target(text.to, format_args!("coding={coding}&charset=UTF-8&text={encoded}"));
+        Some(self.get(&target).await.and_then(|answer| judge(&answer)))
     }
-}
-
-fn url_for(sendsms: &Url, to: &Msisdn, push: &[u8]) -> Url {
-    let udh = percent_encode(&PORTS_HEADER, NON_ALPHANUMERIC);
-    with_query(sendsms, to, &format!("udh={udh}&text={}", percent_encode(push, NON_ALPHANUMERIC)))
-}
-
-fn with_query(sendsms: &Url, to: &Msisdn, message: &str) -> Url {
-    let ours = format!("to={}&{message}", percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC));
-    let mut url = sendsms.clone();
-    url.set_query(Some(&match sendsms.query() {
-        None | Some("") => ours,
-        Some(configured) => format!("{configured}&{ours}"),
-    }));
-    url
 }
 
 fn judge(answer: &Answer) -> Result<(), Failure> {
@@ -93,11 +108,17 @@ mod tests {
 
     #[test]
     fn the_request_adds_to_the_configured_query() {
-        let sendsms = "http://localhost/s?username=u".parse().unwrap();
-        let url = url_for(&sendsms, &"+12025550102".parse().unwrap(), b"\0\x06\x03\xBE\xAF\x84\0");
-        let query =
-            "username=u&to=%2B12025550102&udh=%06%05%04%0B%84%23%F0&text=%00%06%03%BE%AF%84%00";
-        assert_eq!(url.query(), Some(query));
+        let ours = "to=%2B12025550102&udh=%06%05%04%0B%84%23%F0&text=%00%06%03%BE%AF%84%00";
+        for (url, start) in [
+            ("http://a/s?username=u#b", "/s?username=u&"),
+            ("http://a", "/?"),
+            ("http://a/s?", "/s?"),
+        ] {
+            let kannel = Kannel::new(&url.parse().unwrap(), 1, &Trust::default()).unwrap();
+            let target =
+                kannel.target_for(&"+12025550102".parse().unwrap(), b"\0\x06\x03\xBE\xAF\x84\0");
+            assert_eq!(target, format!("{start}{ours}"));
+        }
     }
 
     #[test]

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 
-use crate::{Error, Result, Signals};
+use crate::writer::Change;
+use crate::{Error, Result, Signals, Store};
 
 /// So many are with the writer at once.
 const TURNS: usize = 64;
@@ -14,6 +15,22 @@ const PLACES: usize = 1024;
 
 /// While a link lags, a message counts as so many. That leaves the processors to the link.
 const WEIGHT_IN_LAG: u32 = 8;
+
+impl Store {
+    /// Refuses as [`Store::accept`] would, before the work of planning.
+    pub fn check_room(&self) -> Result<()> {
+        self.admission.check_room()
+    }
+
+    /// Commits a new message in its turn. If there is no room, `prepare` is not run.
+    pub(crate) async fn admit<C: Change>(
+        &self,
+        prepare: impl Future<Output = Result<C>>,
+    ) -> Result<C::Outcome> {
+        self.check_room()?;
+        self.admission.in_turn(self.writer.commit(prepare.await?)).await
+    }
+}
 
 pub(crate) struct Admission {
     turns: Semaphore,
@@ -26,13 +43,12 @@ impl Admission {
         Self { turns: Semaphore::new(TURNS), places: Semaphore::new(PLACES), signals }
     }
 
-    pub(crate) fn check_room(&self) -> Result<()> {
+    fn check_room(&self) -> Result<()> {
         let has_room = self.places.available_permits() >= self.weight() as usize;
         has_room.then_some(()).ok_or(Error::Overloaded)
     }
 
-    /// Ask [`Admission::check_room`] first, before any work.
-    pub(crate) async fn in_turn<T>(&self, commit: impl Future<Output = T>) -> T {
+    async fn in_turn<T>(&self, commit: impl Future<Output = T>) -> T {
         let _place = self.places.acquire_many(self.weight()).await;
         let _turn = self.turns.acquire_many(self.weight()).await;
         commit.await

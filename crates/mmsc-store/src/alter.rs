@@ -43,7 +43,7 @@ impl Store {
                     id,
                     body: self.prepare_body(id, bytes).await?,
                     job: job.clone(),
-                    until: now + AMENDING,
+                    now,
                 })
                 .await?;
             keeper = Some(job);
@@ -87,7 +87,7 @@ struct Keep {
     id: BodyId,
     body: NewBody,
     job: Job,
-    until: Timestamp,
+    now: Timestamp,
 }
 
 impl Change for Keep {
@@ -95,10 +95,8 @@ impl Change for Keep {
 
     fn apply(&self, draft: &mut Draft) {
         draft.add_body(self.id, self.body.clone());
-        draft.carry_out(
-            [Effect::Hold(self.id), Effect::Enqueue(Box::new(self.job.clone()))],
-            self.until,
-        );
+        draft.carry_out([Effect::Hold(self.id)], self.now);
+        draft.queue_for_later(self.job.clone(), self.now + AMENDING);
     }
 }
 

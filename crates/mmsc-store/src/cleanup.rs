@@ -107,7 +107,7 @@ impl Store {
             ];
             let deletes = deletes.map(|delete| Sql::new(delete).with_keys(&ids));
             self.writer.commit(Statements(deletes.concat())).await?;
-            ids.iter().for_each(|id| _ = self.recent.messages.remove(id));
+            ids.iter().for_each(|id| _ = self.context.recent.messages.remove(id));
         }
     }
 }

@@ -114,7 +114,9 @@ impl Store {
             () = renew => Err(Error::Closed),
         };
         target.close().await;
-        self.writer.run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.run)).await?;
+        self.writer
+            .run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.context.run))
+            .await?;
         copied
     }
 
@@ -123,7 +125,7 @@ impl Store {
             "INSERT INTO backups VALUES (?, ?) \
              ON CONFLICT (id) DO UPDATE SET forget_at = excluded.forget_at",
         );
-        self.writer.run(hold.bind(self.run).bind(now + HOLD)).await.map(drop)
+        self.writer.run(hold.bind(self.context.run).bind(now + HOLD)).await.map(drop)
     }
 
     /// One file that cannot be read must not cost the whole copy. S3 that is away must.
@@ -177,7 +179,8 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
         while let Some(row) = rows.try_next().await? {
             let mut values = row.values()?;
             if table == BODIES
-                && let Some(place) = Place::outside(&row, PLACE)?
+                && let place @ (Place::Pack(_) | Place::Object) =
+                    Place::read(&row, PLACE, Bytes::new())?
             {
                 let body = self.store.body_or_nothing(row.parse(0)?, &place).await?;
                 values.splice(PLACE.., Place::Row(body.clone()).columns());

@@ -10,7 +10,7 @@ const TIMERS_AT_ONCE: usize = 512;
 
 impl Store {
     pub async fn delivery(&self, token: &Token) -> Result<Option<Delivery>> {
-        if let Some(recent) = self.recent.delivery(token) {
+        if let Some(recent) = self.context.recent.delivery(token) {
             return Ok(Some(recent));
         }
         let sql = Sql::new("SELECT record FROM deliveries WHERE token = ?").bind(token);

@@ -27,7 +27,7 @@ impl Store {
                 }
                 count += tokens.len();
                 let messages = self.writer.commit(Erase { what: of(tokens), now }).await?;
-                messages.iter().for_each(|id| _ = self.recent.messages.remove(id));
+                messages.iter().for_each(|id| _ = self.context.recent.messages.remove(id));
             }
         };
         let received = "SELECT token FROM deliveries WHERE recipient = ? LIMIT ?";

@@ -43,7 +43,7 @@ pub use error::{Error, Result};
 pub use location::{Location, create_private_folder};
 pub use mmbox::Scope;
 use mmsc_core::DeliveryRules;
-pub use outbox::{Lease, Outcome, Queue};
+pub use outbox::{Lease, Queue};
 pub use profiles::{Clash, Holder, Import, Provision};
 pub use search::{Found, Search};
 pub use signals::Signals;
@@ -69,10 +69,7 @@ pub struct Store {
     writer: Writer,
     admission: Admission,
     shelves: Shelves,
-    signals: Arc<Signals>,
-    /// Marks this run's leases. Those of another that is no live node are left over from a crash.
-    run: i64,
-    recent: Arc<Recent>,
+    context: Arc<Context>,
     subscribers: subscribers::Cache,
     short_messages: short_messages::Cache,
 }
@@ -82,29 +79,25 @@ impl Store {
     pub async fn open(settings: Settings) -> Result<Self> {
         let database = Database::open(&settings.location).await?;
         let shelves = Shelves::open(database.clone(), &settings).await?;
-        let (signals, run) = (Arc::new(Signals::default()), rand::random_range(1..i64::MAX));
-        let recent = Arc::new(Recent::new(database.is_shared()));
-        let context = Context {
+        let context = Arc::new(Context {
             rules: settings.rules,
-            run,
-            signals: signals.clone(),
-            recent: recent.clone(),
-        };
+            run: rand::random_range(1..i64::MAX),
+            signals: Arc::default(),
+            recent: Recent::new(database.is_shared()),
+        });
         Ok(Self {
-            writer: Writer::start(database.clone(), shelves.clone(), context),
-            admission: Admission::new(signals.clone()),
+            writer: Writer::start(database.clone(), shelves.clone(), context.clone()),
+            admission: Admission::new(context.signals.clone()),
             database,
             shelves,
-            signals,
-            run,
-            recent,
+            context,
             subscribers: subscribers::Cache::default(),
             short_messages: short_messages::Cache::default(),
         })
     }
 
     pub fn signals(&self) -> &Signals {
-        &self.signals
+        &self.context.signals
     }
 
     /// Lets the next read see the marks that are queued, unless that takes long.

@@ -23,19 +23,16 @@ impl Store {
         body: Option<Bytes>,
         fingerprint: Fingerprint,
     ) -> Result<std::result::Result<Receipt, Refusal>> {
-        self.check_room()?;
-        let body = match body {
-            Some(bytes) => Some(self.prepare_body(plan.message.body.id, bytes).await?),
-            None => None,
+        let prepare = async {
+            let body = match body {
+                Some(bytes) => Some(self.prepare_body(plan.message.body.id, bytes).await?),
+                None => None,
+            };
+            // The notification asks for it the moment it commits. Until then nobody knows its ID.
+            self.context.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
+            Ok(Accept { plan, body, fingerprint })
         };
-        // The notification asks for it the moment it commits. Until then nobody knows its ID.
-        self.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
-        self.admission.in_turn(self.writer.commit(Accept { plan, body, fingerprint })).await
-    }
-
-    /// Refuses as [`Store::accept`] would, before the work of planning.
-    pub fn check_room(&self) -> Result<()> {
-        self.admission.check_room()
+        self.admit(prepare).await
     }
 
     /// The answer that this request got before, if it is a retry.
@@ -45,12 +42,13 @@ impl Store {
     }
 
     pub async fn message(&self, id: &MessageId) -> Result<Option<Arc<Message>>> {
-        if let Some(message) = self.recent.messages.get(id) {
+        if let Some(message) = self.context.recent.messages.get(id) {
             return Ok(Some(message));
         }
         let sql = Sql::new("SELECT record FROM messages WHERE id = ?").bind(id);
         let message = self.database.read_record::<Arc<Message>>(&sql).await?;
-        Ok(message.inspect(|message| self.recent.messages.insert(id.clone(), message.clone())))
+        Ok(message
+            .inspect(|message| self.context.recent.messages.insert(id.clone(), message.clone())))
     }
 }
 

@@ -101,10 +101,11 @@ impl Store {
         quota: Quota,
         fingerprint: Fingerprint,
     ) -> Result<Stored> {
-        self.check_room()?;
-        let body = self.prepare_body(entry.message.body.id, body).await?;
-        let upload = Upload { entry, body, spare_id, quota, fingerprint };
-        self.admission.in_turn(self.writer.commit(upload)).await
+        self.admit(async {
+            let body = self.prepare_body(entry.message.body.id, body).await?;
+            Ok(Upload { entry, body, spare_id, quota, fingerprint })
+        })
+        .await
     }
 
     /// Sets an entry's state without waiting for the disk.

@@ -44,8 +44,8 @@ impl Store {
                 result => is_cut_off = result.is_err(),
             }
             // Another node may have left work, or be unable to reach a link that we can.
-            self.signals.wake_links();
-            self.signals.set_timer(Timestamp::default());
+            self.context.signals.wake_links();
+            self.context.signals.set_timer(Timestamp::default());
             sleep(BEAT).await;
         }
     }
@@ -53,8 +53,10 @@ impl Store {
     pub(crate) async fn leave(&self) {
         if self.database.is_shared() {
             // If this fails, the others notice by themselves.
-            let _ =
-                self.writer.run(Sql::new("DELETE FROM nodes WHERE id = ?").bind(self.run)).await;
+            let _ = self
+                .writer
+                .run(Sql::new("DELETE FROM nodes WHERE id = ?").bind(self.context.run))
+                .await;
         }
     }
 
@@ -62,8 +64,8 @@ impl Store {
         let beat = Sql::new(
             "INSERT INTO nodes VALUES (?, 0) ON CONFLICT (id) DO UPDATE SET beat = nodes.beat + 1",
         );
-        self.writer.run(beat.bind(self.run)).await?;
-        let all = Sql::new("SELECT id, beat FROM nodes WHERE id <> ?").bind(self.run);
+        self.writer.run(beat.bind(self.context.run)).await?;
+        let all = Sql::new("SELECT id, beat FROM nodes WHERE id <> ?").bind(self.context.run);
         let mut seen = Sightings::new();
         for row in self.database.read(&all).await? {
             let (id, beat) = (row.get(0)?, row.get(1)?);
@@ -86,7 +88,7 @@ impl Store {
         if !self.database.is_shared() {
             return;
         }
-        let mut queued = self.signals.watch_handsets();
+        let mut queued = self.context.signals.watch_handsets();
         let tell = async {
             let mut numbers = Vec::new();
             while queued.recv_many(&mut numbers, NUMBERS_AT_ONCE).await > 0 {
@@ -109,10 +111,13 @@ impl Store {
     async fn hear_of_pushes(&self) -> Result<Infallible> {
         let mut listener = self.database.listen(CHANNEL).await?;
         loop {
-            self.signals.wake_handsets();
+            self.context.signals.wake_handsets();
             // It gives `None` when it has connected anew, and may have missed some.
             while let Some(notification) = listener.try_recv().await? {
-                notification.payload().split(' ').for_each(|to| self.signals.wake_handset(to));
+                notification
+                    .payload()
+                    .split(' ')
+                    .for_each(|to| self.context.signals.wake_handset(to));
             }
         }
     }

@@ -2,10 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{
-    Destination, Effect, Event, Handover, Happening, Job, JobId, LinkId, News, Status, Task,
-    Timestamp,
-};
+use mmsc_core::{Destination, Effect, Handover, Job, JobId, LinkId, Outcome, Timestamp};
 
 use crate::sql::{Row, Sql, Value};
 use crate::writer::{Change, Draft, Needs, Statements};
@@ -17,22 +14,6 @@ pub struct Lease {
     pub job: Job,
     /// How often it has been postponed.
     pub failures: u32,
-}
-
-#[derive(Debug, Clone)]
-pub enum Outcome {
-    Sent(Handover),
-    Postponed {
-        until: Timestamp,
-        reason: String,
-    },
-    /// The other side will never take it.
-    Refused {
-        reason: String,
-    },
-    GivenUp {
-        reason: String,
-    },
 }
 
 /// What waits for one link.
@@ -61,17 +42,17 @@ impl Store {
         term: Duration,
     ) -> Result<Vec<Lease>> {
         // Naming the priorities lets the index skip the jobs that are not yet due.
-        let sql = Sql::new(
-            "WITH taken AS MATERIALIZED ( \
-                 SELECT id FROM outbox \
-                 WHERE link = ? AND priority IN (0, 1, 2, 3) AND due <= ? \
-                     AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?)) \
-                 ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
+        let due = Sql::new(
+            "WITH taken AS MATERIALIZED (SELECT id FROM outbox \
+             WHERE link = ? AND priority IN (0, 1, 2, 3) AND due <= ?",
+        );
+        let take = self.and_unleased(due.bind(link.to_string()).bind(now), now).then(
+            " ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
              UPDATE outbox SET leased_by = ?, leased_until = ? \
              WHERE id IN (SELECT id FROM taken) RETURNING record, failures, due",
         );
-        let sql = sql.bind(link.to_string()).bind(now).bind(now).bind(self.run).bind(limit);
-        let mut rows = self.writer.run(sql.bind(self.run).bind(now + term)).await?;
+        let mut rows =
+            self.writer.run(take.bind(limit).bind(self.context.run).bind(now + term)).await?;
         rows.sort_by_key(|row| row.time(2).ok());
         let mut leases: Vec<_> = rows.iter().filter_map(lease).collect();
         leases.sort_by_key(|lease| lease.job.rank());
@@ -81,7 +62,7 @@ impl Store {
     /// Ends leases whose jobs were not tried, without waiting for the disk.
     pub async fn give_back(&self, leases: impl IntoIterator<Item = Lease>) {
         let ids: Vec<_> = leases.into_iter().map(|lease| lease.job.id()).collect();
-        self.writer.mark(Statements(end_leases(self.run, &ids))).await;
+        self.writer.mark(Statements(end_leases(self.context.run, &ids))).await;
     }
 
     /// Takes the oldest job that waits for `destination`.
@@ -93,26 +74,27 @@ impl Store {
     ) -> Result<Option<Lease>> {
         loop {
             // Most polls find nothing, and those need not trouble the writer.
-            let oldest = Sql::new(
-                "SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ? \
-                     AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?)) \
-                 ORDER BY due LIMIT 1",
-            );
-            let oldest = oldest.bind(destination.address()).bind(destination.link().to_string());
-            let found = self.database.read(&oldest.bind(now).bind(now).bind(self.run)).await?;
-            let Some(found) = found.first() else { return Ok(None) };
-            let take = Sql::new(
-                "UPDATE outbox SET leased_by = ?, leased_until = ? \
-                 WHERE id = ? \
-                     AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?)) \
-                 RETURNING record, failures",
-            );
-            let take = take.bind(self.run).bind(now + term).bind(found.get::<&str>(0)?);
-            let taken = self.writer.run(take.bind(now).bind(self.run)).await?;
+            let due = Sql::new("SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ?");
+            let due = due.bind(destination.address()).bind(destination.link().to_string());
+            let oldest = self.and_unleased(due.bind(now), now).then(" ORDER BY due LIMIT 1");
+            let Some(found) = self.database.read(&oldest).await?.pop() else { return Ok(None) };
+            let take = Sql::new("UPDATE outbox SET leased_by = ?, leased_until = ? WHERE id = ?");
+            let take = take.bind(self.context.run).bind(now + term).bind(found.get::<&str>(0)?);
+            let take = self.and_unleased(take, now).then(" RETURNING record, failures");
+            let taken = self.writer.run(take).await?;
             if let Some(lease) = taken.first().and_then(lease) {
                 return Ok(Some(lease));
             }
         }
+    }
+
+    /// A lease ends with its term, or with its process.
+    fn and_unleased(&self, sql: Sql, now: Timestamp) -> Sql {
+        sql.then(
+            " AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?))",
+        )
+        .bind(now)
+        .bind(self.context.run)
     }
 
     /// When the next postponed job of a link is due.
@@ -193,38 +175,8 @@ impl Change for Settle {
             }
             _ => draft.carry_out([Effect::Withdraw(job.id())], *now),
         }
-        if let Some(event) = self.event() {
+        if let Some(event) = outcome.event(job, *now) {
             draft.apply(&job.token, event, *now);
         }
-    }
-}
-
-impl Settle {
-    fn event(&self) -> Option<Event> {
-        let result = match &self.outcome {
-            Outcome::Refused { reason } if self.job.task == Task::Send => {
-                let is_recipient = matches!(self.job.destination, Destination::Provider { .. });
-                let status = if is_recipient { Status::Rejected } else { Status::Unreachable };
-                return Some(Event::Reported(News::new(status, self.now).because(reason)));
-            }
-            Outcome::Sent(handover) => Ok(*handover),
-            Outcome::Postponed { reason, .. }
-            | Outcome::Refused { reason }
-            | Outcome::GivenUp { reason } => Err(reason.clone()),
-        };
-        Some(Event::Noted(match (&self.job.task, result) {
-            (Task::Notify(_) | Task::Invite(_), Ok(_)) => return Some(Event::Notified),
-            (Task::Notify(_) | Task::Invite(_), Err(why)) => Happening::NotificationFailed(why),
-            (Task::Send, Ok(handover)) => return Some(Event::Handed(handover)),
-            (Task::Send, Err(why)) => Happening::NotSent(why),
-            (Task::Report(_) | Task::ReadReport(_) | Task::Bounce(_), result) => {
-                result.map_or_else(Happening::ReportFailed, |_| Happening::ReportSent)
-            }
-            (Task::Recall, result) => {
-                result.map_or_else(Happening::RecallFailed, |_| Happening::RecallSent)
-            }
-            (Task::Route, Err(why)) => Happening::LookupFailed(why),
-            (Task::Route | Task::Answer(_) | Task::Expand(_), _) => return None,
-        }))
     }
 }

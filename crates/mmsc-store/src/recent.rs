@@ -1,12 +1,12 @@
 //! What was last written, kept in memory since it is about to be read.
 
 use std::hash::Hash;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use mmsc_core::{BodyId, Delivery, Message, MessageId, Token};
 use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
-use std::sync::Arc;
 
 use crate::bodies::{KeptBody, Place};
 

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use mmsc_core::{Job, Task};
+use mmsc_core::Job;
 use tokio::sync::Notify;
 
 use crate::Lease;
@@ -51,11 +51,10 @@ impl Tray {
         (std::mem::take(&mut state.handed), std::mem::take(&mut state.outbox_has_more))
     }
 
-    /// The term of the lease, if `job` is to be handed over after its commit.
-    pub(crate) fn reserve(&self, job: &Job) -> Option<Duration> {
+    /// The term of the lease, if one more job is to be handed over after its commit.
+    pub(crate) fn reserve(&self) -> Option<Duration> {
         let mut state = self.state();
-        // A batch alone may be queued for a later time.
-        state.room = state.room.checked_sub(1).filter(|_| !matches!(job.task, Task::Expand(_)))?;
+        state.room = state.room.checked_sub(1)?;
         Some(state.term)
     }
 

@@ -59,9 +59,6 @@ impl Pieces {
             return Err(Unreadable::Protected);
         }
         let reservation = budget.reserve(message.body.size as usize).ok_or(Unreadable::Busy)?;
-        if !engine.has_body(message).await.map_err(Unreadable::Store)? {
-            return Err(Unreadable::Gone);
-        }
         let body =
             engine.body(message).await.map_err(Unreadable::Store)?.ok_or(Unreadable::Gone)?;
         let content =
@@ -140,10 +137,7 @@ fn name(part: &Part) -> String {
         .and_then(|name| name.rsplit(['/', '\\']).next())
         .filter(|name| !name.is_empty());
     // A direction mark could hide the real extension.
-    let own = own.map(|name| {
-        text::one_line(name, 200)
-            .replace(|c| matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}'), "")
-    });
+    let own = own.map(|name| text::one_line(name, 200).replace(text::is_direction_mark, ""));
     own.unwrap_or_else(|| format!("part.{}", part.content_type.file_extension()))
 }
 

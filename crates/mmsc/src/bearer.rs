@@ -15,6 +15,8 @@ use tokio_util::task::TaskTracker;
 
 use crate::config::{Bearer, Protocol};
 
+const UNUSABLE: &str = "cannot use push.url";
+
 /// What a link's worker is started with.
 pub(crate) struct Workers<'a> {
     pub(crate) engine: &'a Arc<Engine>,
@@ -44,18 +46,19 @@ impl Bearer {
             Self::Poll => {}
             Self::Smpp(settings) => {
                 let (bearer, session) = Smpp::new(*settings.clone(), trust, workers.engine.clone())
-                    .context("cannot use push.url")?;
+                    .context(UNUSABLE)?;
                 workers.tasks.spawn(session);
                 workers.push_by(bearer);
             }
             Self::Http { protocol, url, connections } => {
-                let gateway = Gateway::new(url.clone(), *connections, trust)
-                    .context("cannot use push.url")?;
+                let gateway = || Gateway::new(url.clone(), *connections, trust).context(UNUSABLE);
                 match protocol {
-                    Protocol::Kannel => workers.push_by(Kannel(gateway)),
-                    Protocol::Pap => workers.push_by(Pap(gateway)),
+                    Protocol::Kannel => {
+                        workers.push_by(Kannel::new(url, *connections, trust).context(UNUSABLE)?);
+                    }
+                    Protocol::Pap => workers.push_by(Pap(gateway()?)),
                     Protocol::Webhook(signer) => {
-                        workers.push_by(Webhook { gateway, signer: *signer.clone() })
+                        workers.push_by(Webhook { gateway: gateway()?, signer: *signer.clone() });
                     }
                 }
             }
@@ -74,12 +77,12 @@ impl Bearer {
                 }
             }
             Self::Http { protocol, url, .. } => {
-                let gateway = Gateway::new(url.clone(), 1, trust).context("cannot use push.url")?;
+                let gateway = || Gateway::new(url.clone(), 1, trust).context(UNUSABLE);
                 results.push(match protocol {
-                    Protocol::Kannel => Kannel(gateway).check().await,
-                    Protocol::Pap => Pap(gateway).check().await,
+                    Protocol::Kannel => Kannel::new(url, 1, trust).context(UNUSABLE)?.check().await,
+                    Protocol::Pap => Pap(gateway()?).check().await,
                     Protocol::Webhook(signer) => {
-                        Webhook { gateway, signer: *signer.clone() }.check().await
+                        Webhook { gateway: gateway()?, signer: *signer.clone() }.check().await
                     }
                 });
             }

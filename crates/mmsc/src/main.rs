@@ -1,5 +1,6 @@
 //! The `mmsc` binary: the command line, the configuration, and the wiring of the server.
 
+mod admin_token;
 mod bearer;
 mod commands;
 mod config;

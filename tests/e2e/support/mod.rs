@@ -121,9 +121,9 @@ pub(crate) fn flag(action: FlagAction, keyword: &str) -> Header {
 pub(crate) fn refused<T: Debug>(result: Result<T, mmsc_client::Error>) -> (u8, String) {
     use mmsc_client::Error::*;
     match result {
-        Err(Refused { status, text }) => (status.octet(), text.unwrap()),
-        Err(NotStored { status, text }) => (status.octet(), text.unwrap()),
-        Err(NotRetrieved { status, text }) => (status.octet(), text.unwrap()),
+        Err(Refused { status, text, .. }) => (status.octet(), text.unwrap()),
+        Err(NotStored { status, text, .. }) => (status.octet(), text.unwrap()),
+        Err(NotRetrieved { status, text, .. }) => (status.octet(), text.unwrap()),
         other => panic!("not refused: {other:?}"),
     }
 }

@@ -30,10 +30,7 @@ impl Entity {
                 // SMTP would add a line end to it.
                 let would_grow = level == 0 && !data.is_empty() && !data.ends_with(b"\r\n");
                 let (encoding, data) = encoding::encode(data, is_text && !would_grow);
-                let is_type = content_type
-                    .media_type
-                    .split_once('/')
-                    .is_some_and(|(kind, subtype)| text::is_token(kind) && text::is_token(subtype));
+                let is_type = text::is_media_type(&content_type.media_type);
                 // A reader would look inside these, which it cannot when they are encoded.
                 if !is_type
                     || content_type.starts_with("multipart/")

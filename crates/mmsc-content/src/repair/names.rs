@@ -25,7 +25,7 @@ pub(crate) fn make_unique(parts: &mut [Part]) {
     let names = unique(parts, Part::name, |_, index| Some(&locations[index]));
     for (((part, id), location), name) in parts.iter_mut().zip(ids).zip(&locations).zip(names) {
         part.headers.retain(|header| {
-            matches!(header, PartHeader::Text { .. } | PartHeader::Numbered { .. })
+            matches!(header, PartHeader::Text { .. } | PartHeader::Unknown { .. })
         });
         let first = [
             PartHeader::ContentId(format!("<{id}>")),

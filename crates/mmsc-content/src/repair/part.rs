@@ -37,7 +37,7 @@ pub(super) fn repair(part: &mut Part) {
 
     headers.retain(|header| {
         let known =
-            !matches!(header, PartHeader::Numbered { code, .. } if *code > LAST_KNOWN_HEADER);
+            !matches!(header, PartHeader::Unknown { code, .. } if *code > LAST_KNOWN_HEADER);
         let name = header.name();
         known
             && text::is_token(&name)

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use mmsc_core::{Handover, Timestamp, backoff};
-use mmsc_store::{Lease, Outcome};
+use mmsc_core::{Handover, Outcome, Timestamp, backoff};
+use mmsc_store::Lease;
 use tokio::time::{Instant, timeout};
 
 use crate::{Engine, Failure, Link, now};

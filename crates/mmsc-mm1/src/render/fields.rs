@@ -78,7 +78,7 @@ pub(super) fn extra_header(header: &ExtraHeader) -> Option<Header> {
                 |octet| [Field::From, Field::ContentType].contains(&Field::from_octet(octet));
             let is_text = matches!(value.first(), Some(32..=127));
             (is_text || !value.iter().copied().any(forges)).then(|| Header::Unknown {
-                field: Field::Unknown(*field),
+                field: Field::from_octet(*field),
                 value: value.clone().into(),
             })
         }

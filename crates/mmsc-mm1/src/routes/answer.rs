@@ -40,7 +40,7 @@ impl Mm1 {
 fn event(pdu: &Pdu) -> Result<Event, Rejection> {
     let unreadable =
         |field| Err(Rejection::corrupt(format!("{field} is missing, or has no known value")));
-    let answer = match (pdu.message_type, pdu.status()) {
+    let answer = match (pdu.message_type, pdu.status().filter(|status| status.name().is_some())) {
         (MessageType::ReadRecInd, _) => {
             let status = match pdu.read_status() {
                 Some(pdu::ReadStatus::Read) => ReadStatus::Read,
@@ -56,7 +56,7 @@ fn event(pdu: &Pdu) -> Result<Event, Rejection> {
         (MessageType::AcknowledgeInd, _) | (_, Some(Status::Retrieved)) => Answer::Retrieved,
         (_, Some(Status::Deferred)) => Answer::Deferred,
         (_, Some(Status::Unrecognised)) => Answer::Unrecognised,
-        (_, None | Some(Status::Unknown(_))) => return unreadable(Field::Status),
+        (_, None) => return unreadable(Field::Status),
         (_, Some(_)) => Answer::Rejected,
     };
     Ok(Event::Answered { answer, report_allowed: pdu.report_allowed() != Some(false) })

@@ -83,7 +83,7 @@ impl Mm1 {
         }
         let version = self.engine.version_of(&found.recipient).await?;
         let reservation = self.settings.budget.reserve(message.body.size as usize).ok_or(BUSY)?;
-        let body = self.engine.body(message).await?.ok_or(NOT_FOUND)?;
+        let body = self.engine.body_of(&found).await?.ok_or(NOT_FOUND)?;
         let pdu = retrieval::message(&found, body, token, version).map_err(|error| {
             tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
             DAMAGED

@@ -5,6 +5,7 @@ mod fetch;
 mod mmbox;
 mod poll;
 mod post;
+mod refusal;
 mod send;
 mod view;
 

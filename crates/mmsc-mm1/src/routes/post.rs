@@ -4,10 +4,10 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::{Address, Fingerprint, MmsVersion, Msisdn, Refused, Via};
-use mmsc_engine::{Scope, now};
+use mmsc_core::{Fingerprint, MmsVersion, Msisdn};
+use mmsc_engine::Scope;
 use mmsc_http::read_upload;
-use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus, Sender};
+use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
 
 use super::answer::is_answer;
 use super::{Caller, Mm1, pdu_response};
@@ -49,44 +49,10 @@ impl Mm1 {
             Ok(bytes) => self.carry_out(caller, path, &preamble, bytes).await,
             Err(rejection) => Err(rejection),
         };
-        if let Err(rejection @ Rejection { status, text, detail, is_noted }) = &outcome {
-            let (peer, from) = (caller.connection.peer(), caller.number().map(|n| n.as_str()));
-            let pdu = preamble.message_type.and_then(MessageType::name);
-            tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");
-            let is_submission = matches!(
-                preamble.message_type,
-                None | Some(MessageType::SendReq | MessageType::ForwardReq)
-            );
-            if is_submission && !is_noted {
-                self.note_refusal(caller, &start, rejection);
-            }
+        if let Err(rejection) = &outcome {
+            self.record_refusal(caller, &preamble, &start, rejection);
         }
         respond(&preamble, outcome)
-    }
-
-    /// `start` is as much of the request as was kept.
-    fn note_refusal(&self, caller: &Caller, start: &Bytes, rejection: &Rejection) {
-        let (pdu, plan) =
-            (Pdu::decode_headers(start).ok().map(|(pdu, _)| pdu), self.engine.policy().number_plan);
-        let mut cause = [Some(&rejection.text), rejection.detail.as_ref()]
-            .into_iter()
-            .flatten()
-            .cloned()
-            .collect::<Vec<_>>()
-            .join(": ");
-        // What the handset says of itself is all that the operator can search by then.
-        let claimed = || match pdu.as_ref()?.from()? {
-            Sender::Address(written) => Some(Address::parse(written, plan)),
-            _ => None,
-        };
-        if caller.number().is_none() {
-            cause += &format!(" (from {})", caller.connection.peer());
-        }
-        let from = caller.number().cloned().map(Into::into).or_else(claimed);
-        let to = pdu.iter().flat_map(Pdu::to).map(|written| Address::parse(written, plan));
-        let refused = Refused::new(Via::Handset, from, &cause, now()).to(to);
-        self.engine
-            .note_refusal(Refused { is_transient: rejection.status.is_transient(), ..refused });
     }
 
     /// Gives the fields of the confirmation, if the PDU has one.
@@ -121,9 +87,6 @@ impl Mm1 {
             Some(1..=LONGEST_TRANSACTION_ID) => {}
             None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),
             Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
-        }
-        if pdu.message_type == MessageType::SendReq {
-            self.engine.check_room()?;
         }
         let fingerprint = Fingerprint::of(from.as_str(), &bytes);
         // Boxed, or each acknowledgement would carry and copy its kilobytes.

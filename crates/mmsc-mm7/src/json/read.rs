@@ -140,14 +140,17 @@ impl Reader {
         let content_type = match (content_type, name) {
             (Some(named), _) => ContentType::from_text(&text::one_line(named, 255)),
             (None, Some(name)) => {
-                ContentType::new(mime_guess::from_path(name).first_or_octet_stream().essence_str())
+                // Handsets know some types by other names than browsers do.
+                let extension = name.rsplit_once('.').unwrap_or_default().1;
+                ContentType::from_file_extension(extension).unwrap_or_else(|| {
+                    ContentType::new(
+                        mime_guess::from_ext(extension).first_or_octet_stream().essence_str(),
+                    )
+                })
             }
             (None, None) => return Err("content_type is missing"),
         };
-        let is_type = content_type
-            .media_type
-            .split_once('/')
-            .is_some_and(|(kind, subtype)| text::is_token(kind) && text::is_token(subtype));
+        let is_type = text::is_media_type(&content_type.media_type);
         if !is_type || content_type.media_type.to_lowercase().contains("multipart") {
             return Err("content_type is no media type of a single file");
         }

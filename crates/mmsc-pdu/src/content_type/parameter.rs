@@ -26,7 +26,8 @@ pub enum Parameter {
     Name(String),
     /// `filename`.
     Filename(String),
-    /// Any other parameter with a name. It is written as text.
+    /// Any other parameter with a name. It is written as text. A later release may give it a
+    /// variant, so look for it with [`ContentType::parameter`](crate::ContentType::parameter).
     Other {
         /// The name.
         name: String,

@@ -73,7 +73,8 @@ macro_rules! headers {
                 /// The value.
                 value: String,
             },
-            /// A field that we do not know, or a known one whose value we do not.
+            /// A field that we do not know, or a known one whose value we do not. A later release
+            /// may give it a variant, so look for it with [`Header::field`].
             Unknown {
                 /// The field.
                 field: Field,

@@ -8,8 +8,9 @@ macro_rules! octets {
         #[non_exhaustive]
         pub enum $name {
             $(#[doc = $text] $variant,)*
-            /// An octet that has no meaning assigned. A later release may name it, so compare
-            /// [`Self::octet`] instead of matching on this.
+            /// An octet that has no meaning assigned. A later release may name it, so make one with
+            /// [`Self::from_octet`], and test it with [`Self::octet`] or [`Self::name`].
+            #[non_exhaustive]
             Unknown(u8),
         }
 

@@ -123,5 +123,5 @@ fn unknown_fields_and_values_survive() {
         let field = Field::from_octet(bytes[0]);
         check(MessageType::SendConf, Header::Unknown { field, value: bytes[1..].into() }, bytes);
     }
-    check(MessageType::SendConf, Header::Priority(Priority::Unknown(0x99)), b"\x8F\x99");
+    check(MessageType::SendConf, Header::Priority(Priority::from_octet(0x99)), b"\x8F\x99");
 }

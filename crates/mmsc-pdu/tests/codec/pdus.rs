@@ -62,7 +62,7 @@ fn stray_bytes_count_only_after_a_whole_pdu() {
 
 #[test]
 fn headers_are_bounded() {
-    let endless = [&b"\x8C\x80"[..], &b"\x97a\0".repeat(limits::HEADER_BYTES)].concat();
+    let endless = [&b"\x8C\x80"[..], &b"\x97a\0".repeat(1 << 16)].concat();
     assert_eq!(error(&endless), "headers at byte 65537: more than 65536 bytes");
 }
 
@@ -84,6 +84,7 @@ fn missing_fields_are_listed() {
 #[test]
 fn content_can_be_relayed_byte_for_byte() {
     let (pdu, content) = Pdu::decode_headers(&Bytes::from_static(REQUEST)).unwrap();
-    let stored = EncodedContent::new(content.unwrap().into_bytes());
+    let stored = EncodedContent::new(content.clone().unwrap().into_bytes());
+    assert_eq!(content.as_ref(), Some(&stored));
     assert_eq!(pdu.with_content(stored.decode_opaque().unwrap()).encode(), REQUEST);
 }

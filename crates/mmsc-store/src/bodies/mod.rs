@@ -1,14 +1,16 @@
 //! The content of messages: in a row, in a pack beside SQLite, or in the object store.
 
+mod appender;
 mod objects;
 mod packs;
 mod reclaim;
 
+use appender::Lock;
 use bytes::Bytes;
 use mmsc_core::{BodyId, Timestamp};
 pub use objects::Bodies;
 use objects::Objects;
-use packs::{Extent, Lock, PackId, Packs};
+use packs::{Extent, PackId, Packs};
 pub(crate) use reclaim::Dropped;
 
 use crate::sql::{Database, Row, Sql, Value};
@@ -41,14 +43,15 @@ pub(crate) struct NewBody {
 }
 
 impl Place {
-    /// Reads `external, pack, start, length` from column `first` on. `None` is for a row.
-    pub(crate) fn outside(row: &Row, first: usize) -> Result<Option<Self>> {
+    /// Reads `external, pack, start, length` from column `first` on. `in_row` are the bytes of
+    /// one that is not external.
+    pub(crate) fn read(row: &Row, first: usize, in_row: Bytes) -> Result<Self> {
         Ok(match (row.count(first)?, row.get(first + 1)?) {
-            (0, _) => None,
-            (_, None) => Some(Self::Object),
+            (0, _) => Self::Row(in_row),
+            (_, None) => Self::Object,
             (_, Some(pack)) => {
                 let (start, length) = (row.count(first + 2)?, row.count(first + 3)?);
-                Some(Self::Pack(Extent { pack: PackId(pack), start, length }))
+                Self::Pack(Extent { pack: PackId(pack), start, length })
             }
         })
     }
@@ -101,32 +104,35 @@ impl Shelves {
     pub(crate) fn is_local(&self, place: &Place) -> bool {
         !matches!(place, Place::Object) || self.objects.as_ref().is_some_and(Objects::is_local)
     }
-
-    async fn read_if_intact(&self, id: BodyId, body: &KeptBody) -> Result<Option<Bytes>> {
-        Ok(self.read(id, &body.place).await?.filter(|bytes| checksum(bytes) == body.checksum))
-    }
 }
 
 impl Store {
-    /// Whether a body has a holder on any node.
-    pub async fn has_body(&self, id: BodyId) -> Result<bool> {
-        let sql = Sql::new("SELECT 1 FROM bodies WHERE id = ?").bind(&id);
-        Ok(!self.database.read(&sql).await?.is_empty())
+    /// The bytes of a body, unless its last holder has let go of it.
+    pub async fn body(&self, id: BodyId) -> Result<Option<Bytes>> {
+        match self.find_body(id).await? {
+            Some(body) => self.read_body(id, &body).await,
+            None => Ok(None),
+        }
     }
 
-    /// The bytes of a body, unless its last holder has let go of it. Memory may still have one
-    /// that another node has dropped, so first look at a holder, or ask [`Store::has_body`].
-    pub async fn body(&self, id: BodyId) -> Result<Option<Bytes>> {
-        let known = match self.recent.bodies.get(&id) {
-            Some(recent) => Some(recent),
-            None => self.find_body(id).await?,
-        };
-        let Some(body) = known else { return Ok(None) };
-        match self.shelves.read_if_intact(id, &body).await? {
-            // It may have been dropped while we read.
-            None if self.find_body(id).await?.is_some() => Err(Error::DamagedBody(id)),
-            found => Ok(found),
+    /// Like [`Store::body`], for a caller who has just seen a holder. It trusts our memory, which
+    /// does not hear of what other nodes drop.
+    pub async fn held_body(&self, id: BodyId) -> Result<Option<Bytes>> {
+        match self.context.recent.bodies.get(&id) {
+            Some(body) => self.read_body(id, &body).await,
+            None => self.body(id).await,
         }
+    }
+
+    async fn read_body(&self, id: BodyId, body: &KeptBody) -> Result<Option<Bytes>> {
+        let bytes = self.shelves.read(id, &body.place).await?;
+        let intact = bytes.filter(|bytes| checksum(bytes) == body.checksum);
+        // It may have been dropped while we read.
+        let row = || Sql::new("SELECT 1 FROM bodies WHERE id = ?").bind(&id);
+        if intact.is_none() && !self.database.read(&row()).await?.is_empty() {
+            return Err(Error::DamagedBody(id));
+        }
+        Ok(intact)
     }
 
     async fn find_body(&self, id: BodyId) -> Result<Option<KeptBody>> {
@@ -136,11 +142,8 @@ impl Store {
         );
         let rows = self.database.read(&sql.bind(&id)).await?;
         let Some(row) = rows.first() else { return Ok(None) };
-        let in_row = Place::Row(row.get::<Option<Vec<u8>>>(0)?.unwrap_or_default().into());
-        Ok(Some(KeptBody {
-            place: Place::outside(row, 2)?.unwrap_or(in_row),
-            checksum: row.get(1)?,
-        }))
+        let in_row = row.get::<Option<Vec<u8>>>(0)?.unwrap_or_default().into();
+        Ok(Some(KeptBody { place: Place::read(row, 2, in_row)?, checksum: row.get(1)? }))
     }
 
     /// What does not go into a row is on disk when this returns.

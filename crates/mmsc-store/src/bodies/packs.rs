@@ -11,18 +11,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 
-use crate::location::create_private_folder;
+use super::appender::{Appender, BATCH, Latest, Lock, Request};
 use crate::{Error, Result};
-
-/// Past this size, a new pack is begun.
-const FULL: u64 = 32 << 20;
 
 /// Bodies share no block, so that each can be given back whole.
 const BLOCK: u64 = 4096;
 
-const BATCH: usize = 256;
+/// A larger body is not copied on a thread that serves requests.
+const LARGEST_READ_AT_ONCE: u64 = 1 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PackId(pub(crate) i64);
@@ -40,26 +38,18 @@ impl Extent {
     }
 }
 
-/// While there is one, its pack is neither swept nor removed.
-#[derive(Debug, Clone)]
-pub(crate) struct Lock(Arc<File>);
-
-enum Request {
-    Append(Bytes, oneshot::Sender<Result<(Extent, Lock)>>),
-    Close,
-}
-
 #[derive(Clone)]
 pub(crate) struct Packs {
     folder: Arc<Path>,
     requests: mpsc::Sender<Request>,
+    latest: watch::Receiver<Latest>,
 }
 
 impl Packs {
     pub(crate) fn open(folder: PathBuf) -> Result<Self> {
-        let (requests, queue) = mpsc::channel(BATCH);
-        let packs = Self { folder: folder.into(), requests };
-        let appender = Appender { folder: packs.folder.clone(), current: None };
+        let ((requests, queue), (begun, latest)) = (mpsc::channel(BATCH), watch::channel(None));
+        let packs = Self { folder: folder.into(), requests, latest };
+        let appender = Appender::new(packs.folder.clone(), begun);
         std::thread::Builder::new().name("packs".into()).spawn(|| appender.run(queue))?;
         Ok(packs)
     }
@@ -78,6 +68,9 @@ impl Packs {
 
     /// `None` if the pack is gone, or cut short.
     pub(super) async fn read(&self, extent: Extent) -> Result<Option<Bytes>> {
+        if let Some(bytes) = self.read_at_once(extent) {
+            return Ok(Some(bytes));
+        }
         let read = self.off_thread(move |folder| {
             let file = File::open(path(folder, extent.pack))?;
             // A damaged row must not take the memory.
@@ -88,6 +81,14 @@ impl Packs {
             file.read_exact_at(&mut bytes, extent.start).map(|()| Some(bytes.into()))
         });
         read.await
+    }
+
+    /// Most bodies are fetched while their pack is open and the kernel has them in memory.
+    fn read_at_once(&self, Extent { pack, start, length }: Extent) -> Option<Bytes> {
+        let (latest, file) = self.latest.borrow().clone()?;
+        let file = file.upgrade().filter(|_| latest == pack && length <= LARGEST_READ_AT_ONCE)?;
+        let mut bytes = vec![0; length as usize];
+        (read_from_memory(&file, &mut bytes, start)? == bytes.len()).then(|| bytes.into())
     }
 
     pub(super) async fn list(&self) -> Result<Vec<PackId>> {
@@ -141,7 +142,7 @@ impl Packs {
     }
 }
 
-fn path(folder: &Path, pack: PackId) -> PathBuf {
+pub(super) fn path(folder: &Path, pack: PackId) -> PathBuf {
     folder.join(format!("{:016x}", pack.0))
 }
 
@@ -160,90 +161,13 @@ fn punch(_: &File, _: Range<u64>) -> io::Result<()> {
     Ok(())
 }
 
-/// The one thread that writes packs.
-struct Appender {
-    folder: Arc<Path>,
-    current: Option<Pack>,
+#[cfg(target_os = "linux")]
+fn read_from_memory(file: &File, bytes: &mut [u8], start: u64) -> Option<usize> {
+    use rustix::io::{ReadWriteFlags, preadv2};
+    preadv2(file, &mut [io::IoSliceMut::new(bytes)], start, ReadWriteFlags::NOWAIT).ok()
 }
 
-struct Pack {
-    id: PackId,
-    lock: Lock,
-    end: u64,
-}
-
-impl Appender {
-    fn run(mut self, mut queue: mpsc::Receiver<Request>) {
-        let mut batch = Vec::new();
-        while queue.blocking_recv_many(&mut batch, BATCH) > 0 {
-            let (mut bodies, mut replies) = (Vec::new(), Vec::new());
-            for request in batch.drain(..) {
-                match request {
-                    Request::Append(bytes, reply) => {
-                        bodies.push(bytes);
-                        replies.push(reply);
-                    }
-                    Request::Close => self.current = None,
-                }
-            }
-            if bodies.is_empty() {
-                continue;
-            }
-            let written = self.write(bodies);
-            if let Err(error) = &written {
-                tracing::error!(%error, "cannot write to the store");
-            }
-            for (index, reply) in replies.into_iter().enumerate() {
-                let own = written.as_ref().map(|(extents, lock)| (extents[index], lock.clone()));
-                // Whoever asked may have stopped waiting. The sweep finds what they leave.
-                let _ = reply.send(own.map_err(Clone::clone));
-            }
-        }
-    }
-
-    /// A pack that fails once is not used again, since a later sync could hide the loss.
-    fn write(&mut self, bodies: Vec<Bytes>) -> Result<(Vec<Extent>, Lock)> {
-        let mut pack = self.current.take().map_or_else(|| self.begin(), Ok)?;
-        let confirmed = pack.end;
-        match pack.append(bodies) {
-            Ok(extents) => {
-                let lock = pack.lock.clone();
-                self.current = Some(pack).filter(|pack| pack.end < FULL);
-                Ok((extents, lock))
-            }
-            Err(error) => {
-                // A full disk needs the space back at once.
-                let _ = match confirmed {
-                    0 => fs::remove_file(path(&self.folder, pack.id)),
-                    _ => pack.lock.0.set_len(confirmed),
-                };
-                Err(error.into())
-            }
-        }
-    }
-
-    fn begin(&self) -> Result<Pack> {
-        create_private_folder(&self.folder)?;
-        let id = PackId(rand::random_range(0..i64::MAX));
-        let file = File::create_new(path(&self.folder, id))?;
-        let made = file.lock().and_then(|()| {
-            // Its own folder and the one around that may be new too.
-            self.folder.ancestors().take(3).try_for_each(|folder| File::open(folder)?.sync_all())
-        });
-        made.inspect_err(|_| _ = fs::remove_file(path(&self.folder, id)))?;
-        Ok(Pack { id, lock: Lock(file.into()), end: 0 })
-    }
-}
-
-impl Pack {
-    fn append(&mut self, bodies: Vec<Bytes>) -> io::Result<Vec<Extent>> {
-        let mut extents = Vec::new();
-        for bytes in bodies {
-            let extent = Extent { pack: self.id, start: self.end, length: bytes.len() as u64 };
-            self.lock.0.write_all_at(&bytes, extent.start)?;
-            self.end = extent.blocks().end;
-            extents.push(extent);
-        }
-        self.lock.0.sync_data().map(|()| extents)
-    }
+#[cfg(not(target_os = "linux"))]
+fn read_from_memory(_: &File, _: &mut [u8], _: u64) -> Option<usize> {
+    None
 }

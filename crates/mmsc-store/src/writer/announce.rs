@@ -2,7 +2,7 @@
 
 use mmsc_core::{Delivery, Happening};
 
-use super::draft::{Context, Draft, Tracked};
+use super::draft::{Context, Draft, Queued, Tracked};
 use crate::bodies::Dropped;
 
 impl Draft<'_> {
@@ -13,7 +13,7 @@ impl Draft<'_> {
         let mut dropped = Dropped::default();
         for (id, place) in self.dropped {
             recent.bodies.remove(&id);
-            place.inspect(|place| dropped.add(id, place));
+            dropped.add(id, &place);
         }
         for Tracked { delivery, seen, .. } in self.deliveries.into_values().filter(|t| t.changed) {
             for (at, happening) in delivery.timeline().since(seen) {
@@ -23,13 +23,11 @@ impl Draft<'_> {
             let due = delivery.due(rules).inspect(|&due| signals.set_timer(due));
             recent.keep_delivery(delivery, due.is_none());
         }
-        for (id, job) in self.jobs {
-            match job {
-                Some((job, _)) if self.handed.contains(&id) => {
-                    signals.tray(job.destination.link()).hand(job);
-                }
-                Some((job, _)) => signals.job_queued(&job.destination),
-                None => {}
+        for Queued { job, .. } in self.jobs.into_values().flatten() {
+            if self.handed.contains(&job.id()) {
+                signals.tray(job.destination.link()).hand(job);
+            } else {
+                signals.job_queued(&job.destination);
             }
         }
         dropped

@@ -39,10 +39,10 @@ pub(crate) struct Needs {
 /// What is the same for every transaction.
 pub(crate) struct Context {
     pub(crate) rules: DeliveryRules,
-    /// Marks the leases of this process.
+    /// Marks this process's leases. Those of another that is no live node are left from a crash.
     pub(crate) run: i64,
     pub(crate) signals: Arc<Signals>,
-    pub(crate) recent: Arc<Recent>,
+    pub(crate) recent: Recent,
 }
 
 pub(crate) struct Draft<'a> {
@@ -54,10 +54,10 @@ pub(crate) struct Draft<'a> {
     pub(super) bodies: BTreeMap<BodyId, NewBody>,
     /// By how much the number of holders changes.
     pub(super) holders: BTreeMap<BodyId, i64>,
-    /// The bodies that lost their last holder, with their place if that is no row.
-    pub(super) dropped: Vec<(BodyId, Option<Place>)>,
-    /// A job with the time from which it is due, or `None` to remove it.
-    pub(super) jobs: BTreeMap<JobId, Option<(Job, Timestamp)>>,
+    /// The bodies that lost their last holder.
+    pub(super) dropped: Vec<(BodyId, Place)>,
+    /// `None` removes the job.
+    pub(super) jobs: BTreeMap<JobId, Option<Queued>>,
     /// The new jobs that are written as leased, and go straight to their link.
     pub(super) handed: BTreeSet<JobId>,
     /// With the time for a receipt that is new.
@@ -73,6 +73,12 @@ pub(crate) struct Draft<'a> {
     pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
     /// Statements that are too rare to be worth merging. They run last.
     pub(crate) statements: Vec<Sql>,
+}
+
+pub(super) struct Queued {
+    pub(super) job: Job,
+    pub(super) due: Timestamp,
+    pub(super) is_for_later: bool,
 }
 
 pub(super) struct Tracked {
@@ -156,10 +162,20 @@ impl<'a> Draft<'a> {
         }
     }
 
+    pub(crate) fn queue_for_later(&mut self, job: Job, due: Timestamp) {
+        self.queue(Queued { job, due, is_for_later: true });
+    }
+
+    fn queue(&mut self, queued: Queued) {
+        self.jobs.insert(queued.job.id(), Some(queued));
+    }
+
     pub(crate) fn carry_out(&mut self, effects: impl IntoIterator<Item = Effect>, now: Timestamp) {
         for effect in effects {
             match effect {
-                Effect::Enqueue(job) => _ = self.jobs.insert(job.id(), Some((*job, now))),
+                Effect::Enqueue(job) => {
+                    self.queue(Queued { job: *job, due: now, is_for_later: false })
+                }
                 Effect::Withdraw(id) => _ = self.jobs.insert(id, None),
                 Effect::Hold(body) => *self.holders.entry(body).or_default() += 1,
                 Effect::Release(body) => *self.holders.entry(body).or_default() -= 1,

@@ -11,6 +11,7 @@ mod request;
 pub(crate) mod sessions;
 mod tables;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use draft::{Context, Draft, Needs};
@@ -27,6 +28,9 @@ use crate::{Error, Result};
 
 const QUEUE: usize = 4096;
 
+/// With so many queued, a mark that can be done without is dropped.
+const MOST_DROPPABLE: usize = 1024;
+
 const BATCH: usize = 256;
 
 /// How long a change that nobody waits for may wait for a commit to share.
@@ -40,7 +44,7 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn start(database: Database, shelves: Shelves, context: Context) -> Self {
+    pub(crate) fn start(database: Database, shelves: Shelves, context: Arc<Context>) -> Self {
         let reclaimer = shelves.start_reclaiming();
         let (queue, requests) = mpsc::channel(QUEUE);
         let task = Task { database, connection: None, reclaimer, context, stranded: Vec::new() };
@@ -60,7 +64,7 @@ impl Writer {
     }
 
     pub(crate) fn mark_if_there_is_room(&self, change: impl Change) {
-        if self.queue.capacity() > QUEUE / 2 {
+        if self.queue.capacity() > QUEUE - MOST_DROPPABLE {
             let _ = self.queue.try_send(Request::Change(Box::new(Pending::new(change, None))));
         }
     }
@@ -91,7 +95,7 @@ struct Task {
     database: Database,
     connection: Option<Connection>,
     reclaimer: mpsc::Sender<Dropped>,
-    context: Context,
+    context: Arc<Context>,
     /// The jobs that a failed commit leased and never handed over. It may have gone through.
     stranded: Vec<JobId>,
 }

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
 use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named, Timestamp};
 
+use super::draft::Queued;
 use super::{Draft, Needs, mmboxes, sessions};
 use crate::bodies::{KeptBody, Place};
 use crate::sql::{Connection, Row, Sql, Value};
@@ -133,7 +135,7 @@ fn new_bodies(draft: &mut Draft) -> Vec<Sql> {
     for (id, KeptBody { place, checksum }) in draft.bodies.iter().map(|(id, new)| (id, &new.kept)) {
         let holders = draft.holders.remove(id).unwrap_or(0);
         if holders == 0 {
-            draft.dropped.push((*id, Some(place.clone())));
+            draft.dropped.push((*id, place.clone()));
             continue;
         }
         let [external, pack, start, length] = place.columns();
@@ -166,7 +168,7 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
     for row in connection.run_all(updates).await? {
         if row.get::<i64>(1)? <= 0 {
             let id: BodyId = row.parse(0)?;
-            draft.dropped.push((id, Place::outside(&row, 2)?));
+            draft.dropped.push((id, Place::read(&row, 2, Bytes::new())?));
             unheld.push(id);
         }
     }
@@ -178,11 +180,12 @@ fn jobs(draft: &mut Draft) -> Result<Vec<Sql>> {
     let removed = draft.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
     let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
     let mut queued: Vec<_> = draft.jobs.values().flatten().collect();
-    queued.sort_by_key(|(job, _)| job.rank());
+    queued.sort_by_key(|queued| queued.job.rank());
     let mut rows = Vec::new();
-    for &(ref job, due) in queued {
+    for &Queued { ref job, due, is_for_later } in queued {
         let (id, link) = (job.id(), job.destination.link());
-        let term = draft.context.signals.tray(link.clone()).reserve(job);
+        let term =
+            if is_for_later { None } else { draft.context.signals.tray(link.clone()).reserve() };
         rows.push([
             (&id).into(),
             link.to_string().into(),

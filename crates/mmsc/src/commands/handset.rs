@@ -70,7 +70,7 @@ fn parse_version(text: &str) -> Result<Version, &'static str> {
 /// Explains the failure that a newcomer meets first.
 pub(super) fn explain(error: Error) -> anyhow::Error {
     match &error {
-        Error::Network { host, .. } if DEFAULT_URL.ends_with(host) => {
+        Error::Network { address, .. } if DEFAULT_URL.ends_with(address) => {
             anyhow::anyhow!("{error}\nIs `mmsc serve` running? --url names another server.")
         }
         _ => error.into(),

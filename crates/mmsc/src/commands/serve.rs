@@ -1,6 +1,7 @@
 use anyhow::{Context, Result};
 
-use crate::config::{Bearer, Config, Token};
+use crate::admin_token::Token;
+use crate::config::{Bearer, Config};
 use crate::server::Server;
 use crate::show::say;
 use crate::signals::{Signal, Signals};

@@ -118,10 +118,7 @@ struct MediaType(String);
 
 impl Setting for MediaType {
     fn parse(text: &str) -> Result<Self, String> {
-        let is_type = text.split_once('/').is_some_and(|(kind, subtype)| {
-            [kind, subtype].into_iter().all(mmsc_core::text::is_token)
-        });
-        is_type
+        mmsc_core::text::is_media_type(text)
             .then(|| Self(text.into()))
             .ok_or("expected a media type, such as image/jpeg or video/*".into())
     }

@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub(crate) use adaptation::{Adaptation, Pickup};
-pub(crate) use admin::{Admin, Token};
+pub(crate) use admin::Admin;
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
 pub(crate) use charging::Charging;

@@ -29,8 +29,7 @@ pub(crate) fn complain(text: impl Display) {
 }
 
 fn inert(line: &str) -> String {
-    let steers =
-        |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    let steers = |c: char| c.is_control() || mmsc_core::text::is_direction_mark(c);
     line.chars()
         .map(|c| if steers(c) { c.escape_default().to_string() } else { c.into() })
         .collect()

@@ -4,15 +4,14 @@ use std::collections::{HashMap, HashSet};
 
 pub(super) const MEDIA_TYPE: &str = "application/x-ledger";
 
-/// Messages with these numbers get their stored body damaged, which is found by its size. The
-/// odd ones are too large for a row.
+/// Messages with these numbers get their stored body damaged, which is found by its size.
 pub(super) const DOOMED: std::ops::RangeFrom<u64> = 1 << 40..;
-pub(super) const DOOMED_SIZES: [usize; 2] = [77_000, 177_000];
+pub(super) const DOOMED_SIZES: [usize; 3] = [96, 77_000, 177_000];
 
 /// The content of a message. It starts with its number, and some are too large for a row.
 pub(super) fn payload(number: u64) -> Vec<u8> {
     let size = match number {
-        _ if DOOMED.contains(&number) => DOOMED_SIZES[number as usize % 2],
+        _ if DOOMED.contains(&number) => DOOMED_SIZES[number as usize % DOOMED_SIZES.len()],
         _ if number.is_multiple_of(50) => 110_000,
         _ => 500 + number as usize * 37 % 6000,
     };

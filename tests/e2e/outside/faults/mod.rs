@@ -169,7 +169,7 @@ async fn audit(world: &World, site: &mut Site) -> usize {
 async fn audit_charging(world: &World, site: &Site) {
     let mut seen = HashSet::new();
     for node in &site.nodes {
-        for line in crate::charging::exported(node).await.lines() {
+        for line in crate::charging::exported_after_crashes(node).await.lines() {
             let record: serde_json::Value = serde_json::from_str(line).unwrap();
             assert!(
                 seen.insert((record["event"].to_string(), record["message_id"].to_string())),

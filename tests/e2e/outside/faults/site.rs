@@ -99,7 +99,13 @@ impl Site {
         let index = random.random_range(..self.nodes.len());
         let node = &mut self.nodes[index];
         match fault {
-            Fault::Kill => self.kill(index),
+            Fault::Kill => {
+                block_in_place(|| {
+                    node.kill();
+                    node.restart();
+                });
+                self.world.doors.lock().unwrap()[index] = Doors::of(node);
+            }
             Fault::Freeze => {
                 node.signal("STOP");
                 sleep(Duration::from_secs(if self.bucket.is_some() { 7 } else { 1 })).await;
@@ -126,35 +132,28 @@ impl Site {
         }
     }
 
-    /// Damages two bodies: in their pack, or one in its row and one in the bucket.
+    /// Damages three bodies, so that each place has one: a row, and a pack or the bucket.
     async fn damage_bodies(&mut self) {
-        for number in self.doomed.by_ref().take(2) {
+        for number in self.doomed.by_ref().take(DOOMED_SIZES.len()) {
             soon(senders::send(&self.world, number)).await;
         }
-        let [small, large] = DOOMED_SIZES.map(|size| size - 100..size + 1000);
+        let [small, medium, large] = DOOMED_SIZES.map(|size| size - 50..size + 300);
         let database = &self.nodes[0].database;
-        let Some(bucket) = &self.bucket else {
-            for Range { start, end } in [small, large] {
-                database.damage_packed(&format!("length BETWEEN {start} AND {end}")).await;
-            }
-            return;
+        let cut_in_row = async |Range { start, end }| {
+            let cut = format!(
+                "UPDATE body_bytes SET bytes = substr(bytes, 1, 10) \
+                 WHERE length(bytes) BETWEEN {start} AND {end} RETURNING length(bytes) + CAST(0 AS BIGINT)"
+            );
+            assert_eq!(database.query(&cut).await, Some(10));
         };
-        let cut = format!(
-            "UPDATE body_bytes SET bytes = substr(bytes, 1, 70000) \
-             WHERE length(bytes) BETWEEN {} AND {} RETURNING length(bytes) + CAST(0 AS BIGINT)",
-            small.start, small.end
-        );
-        assert_eq!(database.query(&cut).await, Some(70_000));
-        bucket.damage(large).await;
-    }
-
-    fn kill(&mut self, index: usize) {
-        let node = &mut self.nodes[index];
-        block_in_place(|| {
-            node.kill();
-            node.restart();
-        });
-        self.world.doors.lock().unwrap()[index] = Doors::of(node);
+        cut_in_row(small).await;
+        if let Some(bucket) = &self.bucket {
+            cut_in_row(medium).await;
+            return bucket.damage(large).await;
+        }
+        for Range { start, end } in [medium, large] {
+            database.damage_packed(&format!("length BETWEEN {start} AND {end}")).await;
+        }
     }
 }
 

@@ -11,7 +11,6 @@ use axum::http::HeaderName;
 use bytesize::ByteSize;
 use clap::builder::RangedU64ValueParser;
 use mmsc_bench::{Catcher, Disk, Failure, Gateway, Load, Prefix, Target};
-use mmsc_http::Trust;
 use own_server::OwnServer;
 use report::Report;
 use url::Url;
@@ -131,8 +130,7 @@ impl Bench {
             Some(url) => (None, url.clone()),
             None => OwnServer::start(self, &pushes).await.map(|(own, url)| (Some(own), url))?,
         };
-        let tls = (url.scheme() == "https").then(|| Trust::load(None)?.connector()).transpose()?;
-        let target = Target { url, identity_headers: self.identity_header.clone(), tls };
+        let target = Target::new(&url, self.identity_header.clone())?;
         let bench = mmsc_bench::Bench::start(load.clone(), target, catcher);
         bench.probe().await.map_err(|failure| explain(&failure, &pushes))?;
 

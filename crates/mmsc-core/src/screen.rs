@@ -1,0 +1,74 @@
+//! The checks of a submission that need no look-up.
+
+use std::collections::HashSet;
+use std::ops::Deref;
+
+use crate::{Policy, Refusal, Submission, Visibility};
+
+/// The application fields and the content stream go into the notification whole, and that goes by SMS.
+const LONGEST_APPLICATION: usize = 1024;
+
+/// A submission that has passed [`Policy::screen`]. It names each recipient once.
+#[derive(Debug, Clone)]
+pub struct Screened(pub(crate) Submission);
+
+impl Deref for Screened {
+    type Target = Submission;
+
+    fn deref(&self) -> &Submission {
+        &self.0
+    }
+}
+
+impl Policy {
+    pub fn screen(&self, mut submission: Submission) -> Result<Screened, Refusal> {
+        self.name_each_once(&mut submission);
+        let head = &submission.head;
+        match submission.recipients().count() {
+            0 => Err(Refusal::NoRecipients),
+            // A provider has a limit of its own.
+            count if count > self.most_recipients && head.sponsor.is_none() => {
+                Err(Refusal::TooManyRecipients(self.most_recipients))
+            }
+            _ if head.visibility == Visibility::Hidden && !self.services.address_hiding => {
+                Err(Refusal::HidingOff)
+            }
+            _ if head.application.size() + head.content_stream().map_or(0, str::len)
+                > LONGEST_APPLICATION =>
+            {
+                Err(Refusal::ApplicationTooLong(LONGEST_APPLICATION))
+            }
+            _ => Ok(Screened(submission)),
+        }
+    }
+
+    fn name_each_once(&self, Submission { head, envelope, .. }: &mut Submission) {
+        let mut seen = HashSet::new();
+        for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
+            let plain = std::mem::take(list).into_iter().map(|to| self.without_own_domain(to));
+            *list = plain.filter(|to| seen.insert(to.clone())).collect();
+        }
+        if let Some(envelope) = envelope {
+            seen.clear();
+            envelope.retain(|recipient| seen.insert(recipient.address.clone()));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::tests::{accept, address, policy, submission};
+
+    #[test]
+    fn a_recipient_named_twice_counts_once_and_gets_one_copy() {
+        let mut submission = submission(&["+12025550102", "(202) 555-0102"]);
+        submission.head.cc = vec![address("2025550102"), address("+12025550103")];
+        submission.head.bcc = vec![address("+12025550103@localhost")];
+        let policy = crate::Policy { most_recipients: 2, ..policy() };
+        assert_eq!(policy.screen(submission.clone()).unwrap().recipients().count(), 2);
+        let plan = accept(&policy, submission).unwrap();
+        let head = &plan.message.head;
+        assert_eq!((head.to.len(), head.cc.len(), head.bcc.len()), (1, 1, 0));
+        assert_eq!(plan.deliveries.len(), 2);
+    }
+}

@@ -1,0 +1,56 @@
+//! What the operator learns of a request that is refused.
+
+use bytes::Bytes;
+use mmsc_core::{Address, Refused, Via};
+use mmsc_engine::now;
+use mmsc_pdu::{MessageType, Pdu, Preamble, Sender};
+
+use super::{Caller, Mm1};
+use crate::rejection::Rejection;
+
+impl Mm1 {
+    /// `start` is as much of the request as was kept.
+    pub(super) fn record_refusal(
+        &self,
+        caller: &Caller,
+        preamble: &Preamble,
+        start: &Bytes,
+        rejection: &Rejection,
+    ) {
+        let Rejection { status, text, detail, is_noted } = rejection;
+        let (peer, from) = (caller.connection.peer(), caller.number().map(|n| n.as_str()));
+        let pdu = preamble.message_type.and_then(MessageType::name);
+        tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");
+        let is_submission = matches!(
+            preamble.message_type,
+            None | Some(MessageType::SendReq | MessageType::ForwardReq)
+        );
+        if is_submission && !is_noted {
+            self.make_searchable(caller, start, rejection);
+        }
+    }
+
+    fn make_searchable(&self, caller: &Caller, start: &Bytes, rejection: &Rejection) {
+        let (pdu, plan) =
+            (Pdu::decode_headers(start).ok().map(|(pdu, _)| pdu), self.engine.policy().number_plan);
+        let mut cause = [Some(&rejection.text), rejection.detail.as_ref()]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect::<Vec<_>>()
+            .join(": ");
+        // What the handset says of itself is all that the operator can search by then.
+        let claimed = || match pdu.as_ref()?.from()? {
+            Sender::Address(written) => Some(Address::parse(written, plan)),
+            _ => None,
+        };
+        if caller.number().is_none() {
+            cause += &format!(" (from {})", caller.connection.peer());
+        }
+        let from = caller.number().cloned().map(Into::into).or_else(claimed);
+        let to = pdu.iter().flat_map(Pdu::to).map(|written| Address::parse(written, plan));
+        let refused = Refused::new(Via::Handset, from, &cause, now()).to(to);
+        self.engine
+            .note_refusal(Refused { is_transient: rejection.status.is_transient(), ..refused });
+    }
+}
