@@ -1,9 +1,10 @@
 //! Cancelling and replacing, by an engine in this process on the server's database.
 
 use mmsc_core::{
-    Address, Fingerprint, Head, NumberPlan, Origin, Policy, Reach, Refusal, Submission,
+    Address, Fingerprint, Head, Hiding, LinkId, NumberPlan, Origin, Policy, Reach, Refusal,
+    Submission,
 };
-use mmsc_engine::{Engine, Settings, SubmitError, now};
+use mmsc_engine::{Engine, Parcel, Prepare, Settings, SubmitError, now};
 use mmsc_pdu::*;
 
 use crate::support::*;
@@ -83,4 +84,28 @@ async fn a_replacement_names_the_old_message_and_takes_its_place() {
         assert_eq!(message.content.unwrap().leaves()[0].data().unwrap(), "Better");
         phone.expect_no_push().await;
     }
+}
+
+#[tokio::test]
+async fn what_is_cancelled_after_its_job_was_leased_is_not_sent() {
+    let (database, mut policy) = (Database::create().await, Policy::default());
+    policy.routing.mail = Some(Hiding::Refuse);
+    let (store, worker) = (database.open(&policy).await, database.open(&policy).await);
+    let engine = Engine::new(store, Settings { policy, submits_per_minute: None });
+    let to = ["stopped@mail.example", "wanted@mail.example"].map(address);
+    let head = Head { to: to.to_vec(), ..Head::new(address(ALICE), now()) };
+    let text = Part::new(ContentType::new("text/plain"), "Hi");
+    let body = mmsc_engine::Body::new(Content::mixed(vec![text]).encode()).unwrap();
+    let submitted =
+        engine.submit(Submission::new(head, Origin::Handset), body, Fingerprint([0; 16]));
+    let id = submitted.await.unwrap().message_id;
+    let leases = worker.lease(&LinkId::Mail, 2, now(), PATIENCE).await.unwrap();
+    assert_eq!(engine.stop(&id, Some(&to[0])).await.unwrap(), 1);
+    let mut sent = Vec::new();
+    for job in leases.into_iter().map(|lease| lease.job) {
+        let is_ready = Parcel::prepare(&engine, &job).await.unwrap().is_ok();
+        sent.push((address(job.destination.address()), is_ready));
+    }
+    assert_eq!(sent.len(), 2);
+    assert!(sent.iter().all(|(address, is_ready)| *is_ready == (*address == to[1])), "{sent:?}");
 }
