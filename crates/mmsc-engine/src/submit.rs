@@ -53,6 +53,11 @@ impl Engine {
         self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
     }
 
+    /// Refuses as [`Engine::submit`] would under overload, before a request is hashed and decoded.
+    pub fn check_room(&self) -> Result<(), StoreError> {
+        self.store.check_room()
+    }
+
     /// Accepts a new message that shares the body of one that the forwarder has on the server.
     pub async fn forward(
         &self,
@@ -84,7 +89,7 @@ impl Engine {
 
     /// Turns away what comes too fast, before any work is spent on it.
     fn admit(&self, submission: &Submission) -> Result<(), SubmitError> {
-        self.store.check_room()?;
+        self.check_room()?;
         if submission.origin == Origin::Handset {
             self.check_rate(&submission.head.originator)?;
         }

@@ -10,8 +10,8 @@ use crate::{Error, Result, Signals, Store};
 /// So many are with the writer at once.
 const TURNS: usize = 64;
 
-/// So many may be there or wait for their turn.
-const PLACES: usize = 1024;
+/// So many may be there or wait for their turn. With more, an overloaded server completes fewer.
+const PLACES: usize = 512;
 
 /// While a link lags, a message counts as so many. That leaves the processors to the link.
 const WEIGHT_IN_LAG: u32 = 8;
@@ -71,7 +71,7 @@ mod tests {
 
     #[test]
     fn fewer_are_let_in_while_a_link_lags() {
-        for (lags, expected) in [(false, (1024, 64)), (true, (128, 8))] {
+        for (lags, expected) in [(false, (512, 64)), (true, (64, 8))] {
             let (admission, begun) = (Admission::new(Arc::default()), Cell::new(0));
             admission.signals.tray(LinkId::Push).set_lagging(lags);
             let mut waiting = Vec::new();

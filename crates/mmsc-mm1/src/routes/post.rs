@@ -88,6 +88,9 @@ impl Mm1 {
             None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),
             Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
         }
+        if pdu.message_type == MessageType::SendReq {
+            self.engine.check_room()?;
+        }
         let fingerprint = Fingerprint::of(from.as_str(), &bytes);
         // Boxed, or each acknowledgement would carry and copy its kilobytes.
         Box::pin(self.serve(Request { from, pdu, content, fingerprint })).await
