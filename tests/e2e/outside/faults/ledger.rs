@@ -13,7 +13,7 @@ pub(super) fn payload(number: u64) -> Vec<u8> {
     let size = match number {
         _ if DOOMED.contains(&number) => DOOMED_SIZES[number as usize % DOOMED_SIZES.len()],
         _ if number.is_multiple_of(50) => 110_000,
-        _ => 500 + number as usize * 37 % 6000,
+        _ => 1500 + number as usize * 37 % 6000,
     };
     [number, number.wrapping_mul(0x9E37_79B9_7F4A_7C15)]
         .map(u64::to_be_bytes)

@@ -137,7 +137,7 @@ impl Site {
         for number in self.doomed.by_ref().take(DOOMED_SIZES.len()) {
             soon(senders::send(&self.world, number)).await;
         }
-        let [small, medium, large] = DOOMED_SIZES.map(|size| size - 50..size + 300);
+        let [small, medium, large] = DOOMED_SIZES.map(|size| size..size + 1000);
         let database = &self.nodes[0].database;
         let cut_in_row = async |Range { start, end }| {
             let cut = format!(
