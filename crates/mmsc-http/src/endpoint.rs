@@ -1,11 +1,17 @@
 use std::fmt;
 use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::timeout;
 use url::Url;
 
 use crate::Stream;
+
+/// An address that stays silent for so long gives way to the next one of its host.
+const TURN: Duration = Duration::from_secs(2);
 
 /// A server, and our account there. It is shown without that.
 #[derive(Clone, PartialEq, Eq)]
@@ -28,10 +34,21 @@ impl Endpoint {
     }
 
     pub async fn connect(&self) -> io::Result<Stream> {
-        let stream = TcpStream::connect((self.host.as_str(), self.port)).await?;
+        let addresses: Vec<_> = lookup_host((self.host.as_str(), self.port)).await?.collect();
+        let stream = first_to_answer(&addresses).await?;
         stream.set_nodelay(true)?;
         Ok(Box::new(stream))
     }
+}
+
+async fn first_to_answer(addresses: &[SocketAddr]) -> io::Result<TcpStream> {
+    let (last, others) = addresses.split_last().ok_or(io::ErrorKind::AddrNotAvailable)?;
+    for address in others {
+        if let Ok(Ok(stream)) = timeout(TURN, TcpStream::connect(address)).await {
+            return Ok(stream);
+        }
+    }
+    TcpStream::connect(last).await
 }
 
 impl fmt::Display for Endpoint {
@@ -44,5 +61,26 @@ impl fmt::Display for Endpoint {
 impl fmt::Debug for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         fmt::Display::fmt(self, f)
+    }
+}
+
+#[cfg(test)]
+#[cfg(target_os = "linux")]
+mod tests {
+    use tokio::net::{TcpListener, TcpSocket};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_silent_address_gives_way_to_the_next() {
+        // Linux answers no further connection while the queue of a listener is full.
+        let silent = TcpSocket::new_v4().unwrap();
+        silent.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let (silent, open) =
+            (silent.listen(0).unwrap(), TcpListener::bind("127.0.0.1:0").await.unwrap());
+        let addresses = [&silent, &open].map(|listener| listener.local_addr().unwrap());
+        let _queued = TcpStream::connect(addresses[0]).await.unwrap();
+        let stream = first_to_answer(&addresses).await.unwrap();
+        assert_eq!(stream.peer_addr().unwrap(), addresses[1]);
     }
 }
