@@ -1,11 +1,13 @@
 //! The worker that moves one link's jobs from the outbox to the link.
 
+mod backlog;
 mod send;
 mod supply;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use backlog::Backlog;
 use mmsc_core::{LinkId, Timestamp, backoff};
 use mmsc_store::Lease;
 use send::Sent;
@@ -25,12 +27,6 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 /// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
 const NAP: Duration = Duration::from_secs(1);
 
-/// A fast link that has been behind for so long slows the intake.
-const LAG: Duration = Duration::from_millis(100);
-
-/// In sends for each moment of its supply, which is 200 a second.
-const FAST: usize = 20;
-
 /// The first and the longest pause of a link that is down.
 const LINK_PAUSE: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
 
@@ -48,8 +44,7 @@ impl Engine {
             sends: JoinSet::new(),
             look: JoinSet::new(),
             may_have_work: true,
-            behind_since: Some(Instant::now()),
-            is_on_bulk: false,
+            backlog: Backlog::new(),
             next_look: now(),
             outage: None,
         };
@@ -59,9 +54,9 @@ impl Engine {
             let room = worker.room();
             let must_look = worker.may_have_work && worker.look.is_empty();
             // What waits in the outbox goes first.
-            let is_open = !must_look && worker.behind_since.is_none() && worker.outage.is_none();
+            let is_open = !must_look && worker.backlog.is_empty() && worker.outage.is_none();
             tray.make_room(if is_open { room } else { 0 }, Worker::<L>::TERM);
-            tray.set_lagging(worker.lags());
+            tray.set_lagging(worker.backlog.is_lag(worker.supply.pace()));
             let ready_at = worker.outage.as_ref().map(|outage| outage.probe_at);
             tokio::select! {
                 biased;
@@ -110,10 +105,7 @@ struct Worker<L> {
     /// Since the start, or the last outage.
     has_worked: bool,
     may_have_work: bool,
-    /// Since when each look has left jobs that are due.
-    behind_since: Option<Instant>,
-    /// The last look came to a campaign, so nothing more urgent waits.
-    is_on_bulk: bool,
+    backlog: Backlog,
     /// When a postponed job is due, or a lease that was never settled has run out.
     next_look: Timestamp,
     outage: Option<Outage>,
@@ -133,12 +125,6 @@ impl<L: Link> Worker<L> {
         if self.outage.is_some() { free } else { self.supply.room(free) }
     }
 
-    /// A slow link and a campaign are behind whatever else we do, so they must slow nobody.
-    fn lags(&mut self) -> bool {
-        let is_behind = self.behind_since.is_some_and(|since| since.elapsed() > LAG);
-        is_behind && !self.is_on_bulk && self.supply.pace() >= FAST
-    }
-
     async fn begin_sends(&mut self) {
         let is_paused = self.outage.as_ref().is_some_and(|outage| outage.probe_at > Instant::now());
         if (is_paused || self.supply.is_stale())
@@ -147,7 +133,7 @@ impl<L: Link> Worker<L> {
         {
             self.engine.store.give_back(held).await;
             self.may_have_work = true;
-            self.behind_since.get_or_insert_with(Instant::now);
+            self.backlog.grow();
         }
         while self.free_places() > 0
             && let Some(lease) = self.supply.next()
@@ -182,12 +168,11 @@ impl<L: Link> Worker<L> {
         });
     }
 
-    fn end_look(&mut self, Found { leases, left_some, look_again }: Found) {
-        self.is_on_bulk = leases.iter().any(|lease| lease.job.is_bulk);
-        self.supply.add(leases);
-        self.behind_since = left_some.then(|| self.behind_since.unwrap_or_else(Instant::now));
-        self.may_have_work |= left_some;
-        self.next_look = look_again.into_iter().fold(self.next_look, Timestamp::min);
+    fn end_look(&mut self, found: Found) {
+        self.backlog.note(&found);
+        self.supply.add(found.leases);
+        self.may_have_work |= found.left_some;
+        self.next_look = found.look_again.into_iter().fold(self.next_look, Timestamp::min);
     }
 
     fn note(&mut self, sent: Sent) {

@@ -74,12 +74,12 @@ impl Supply {
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use mmsc_core::{Destination, Job, Priority, Task, Timestamp, Token};
 
     use super::*;
 
-    fn lease(priority: Priority) -> Lease {
+    pub(crate) fn lease(priority: Priority) -> Lease {
         let job = Job {
             token: Token::generate(Timestamp::default()),
             message_id: "m".into(),
