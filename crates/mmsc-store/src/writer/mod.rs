@@ -218,3 +218,50 @@ fn fail(requests: impl IntoIterator<Item = Request>, error: &Error) {
     tracing::error!(%error, "cannot write to the store");
     requests.into_iter().for_each(|request| request.answer(Err(error.clone())));
 }
+
+#[cfg(test)]
+mod tests {
+    use mmsc_core::{Destination, Effect, Job, LinkId, Policy, Priority, Timestamp, Token};
+
+    use super::*;
+    use crate::{Location, Settings, Store};
+
+    /// Commits its job early, so that the writer sees a failure where there was none.
+    struct InDoubt(Job);
+
+    impl Change for InDoubt {
+        type Outcome = ();
+
+        fn apply(&self, draft: &mut Draft) {
+            draft.carry_out([Effect::Enqueue(Box::new(self.0.clone()))], Timestamp::default());
+            draft.statements.push(Sql::new("COMMIT"));
+        }
+    }
+
+    #[tokio::test]
+    async fn a_job_leased_by_a_commit_in_doubt_does_not_wait_for_its_term() {
+        let folder = tempfile::tempdir().unwrap();
+        let location = Location::Sqlite(folder.path().join("db"));
+        let settings = Settings { location, bodies: None, rules: Policy::default().delivery };
+        let store = Store::open(settings).await.unwrap();
+        let (now, term) = (Timestamp::default(), Duration::from_secs(60));
+        let job = Job {
+            token: Token::generate(now),
+            message_id: "m".into(),
+            destination: Destination::Handset("+12025550102".parse().unwrap()),
+            priority: Priority::Normal,
+            is_bulk: false,
+            expires_at: now + term,
+            task: mmsc_core::Task::Recall,
+            sends: 0,
+        };
+        store.signals().tray(LinkId::Push).make_room(1, term);
+        assert!(store.writer.commit(InDoubt(job)).await.is_err());
+        let leased = Sql::new("SELECT id FROM outbox WHERE leased_until > 0");
+        assert_eq!(store.database.read(&leased).await.unwrap().len(), 1);
+
+        for expected in [1, 0] {
+            assert_eq!(store.lease(&LinkId::Push, 9, now, term).await.unwrap().len(), expected);
+        }
+    }
+}
