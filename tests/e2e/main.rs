@@ -37,6 +37,7 @@ mod outside;
 mod pickup;
 mod radius;
 mod read;
+mod releases;
 mod reply;
 mod routing;
 mod smpp;
