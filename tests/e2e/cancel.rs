@@ -4,7 +4,7 @@ use mmsc_core::{
     Address, Fingerprint, Head, Hiding, LinkId, NumberPlan, Origin, Policy, Reach, Refusal,
     Submission,
 };
-use mmsc_engine::{Engine, Parcel, Prepare, Settings, SubmitError, now};
+use mmsc_engine::{Engine, Prepare, RelayPayload, Settings, SubmitError, now};
 use mmsc_pdu::*;
 
 use crate::support::*;
@@ -103,7 +103,7 @@ async fn what_is_cancelled_after_its_job_was_leased_is_not_sent() {
     assert_eq!(engine.stop(&id, Some(&to[0])).await.unwrap(), 1);
     let mut sent = Vec::new();
     for job in leases.into_iter().map(|lease| lease.job) {
-        let is_ready = Parcel::prepare(&engine, &job).await.unwrap().is_ok();
+        let is_ready = RelayPayload::prepare(&engine, &job).await.unwrap().is_ok();
         sent.push((address(job.destination.address()), is_ready));
     }
     assert_eq!(sent.len(), 2);

@@ -95,7 +95,7 @@ impl World {
     }
 
     /// Gives the plan of a message that was accepted.
-    async fn take(&self, step: Step) -> Option<(Box<Plan>, Receipt)> {
+    async fn take(&self, step: Step) -> Option<(Box<Plan>, Confirmation)> {
         let (store, now) = (&self.store, self.now);
         let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
         match step {

@@ -37,7 +37,7 @@ impl Fixture {
         self.policy.accept(submission, body, &Directory::default(), NOW).unwrap()
     }
 
-    async fn store(&self, plan: &Plan) -> mmsc_store::Result<Receipt> {
+    async fn store(&self, plan: &Plan) -> mmsc_store::Result<Confirmation> {
         let body = Bytes::from(noise(plan.message.body.size as usize));
         let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
         self.store.accept(plan.clone(), Some(body), fingerprint).await.map(Result::unwrap)

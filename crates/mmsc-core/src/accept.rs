@@ -92,7 +92,7 @@ impl Policy {
         let (mut deliveries, mut effects, mut unroutable, mut first_refusal) =
             (Vec::new(), Vec::new(), 0, None);
         for recipient in &recipients {
-            let course = self.course(&message, &recipient.address, origin, directory);
+            let course = self.plan_recipient(&message, &recipient.address, origin, directory);
             let refusal = |why| Refusal::Unroutable(recipient.address.clone(), why);
             match course.route {
                 Ok(_) => {}

@@ -64,9 +64,9 @@ impl Policy {
             .map_or(Origin::Handset, |sponsor| Origin::Provider(sponsor.provider.clone()));
         let (mut deliveries, mut effects) = (Vec::new(), Vec::new());
         for (address, original) in batch.recipients.iter().cloned() {
-            let course = crate::Course {
+            let course = crate::RecipientPlan {
                 is_bulk: true,
-                ..self.course(message, &address, &origin, directory)
+                ..self.plan_recipient(message, &address, &origin, directory)
             };
             let recipient = Recipient { address, notify: None, original };
             let feedback = Feedback::new(&message.head, &origin, &recipient, &course);

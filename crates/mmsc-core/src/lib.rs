@@ -7,7 +7,6 @@ mod accept;
 mod address;
 mod campaign;
 mod charge;
-mod course;
 mod credential;
 mod delivery;
 mod destination;
@@ -21,6 +20,7 @@ mod outcome;
 mod pickup;
 mod policy;
 mod provider;
+mod recipient_plan;
 mod reply;
 mod report;
 mod routing;
@@ -36,10 +36,9 @@ pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
 pub use campaign::Batch;
 pub use charge::{Charge, Chargeable, Payer, Terms};
-pub use course::Course;
 pub use credential::{Network, SecretHash};
 pub use delivery::{
-    Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, Stage, State, Timeline,
+    Answer, Delivery, DeliveryRules, Effect, Event, Reach, Stage, State, Timeline, TimelineEntry,
 };
 pub use destination::{Destination, LinkId, PartnerName};
 pub use forward::{History, PreviousSender};
@@ -57,12 +56,15 @@ pub use outcome::Outcome;
 pub use pickup::{PageSecret, PickupRules};
 pub use policy::{ManualRetrieval, Policy, Services};
 pub use provider::{Amendment, ChargedParty, Revision, Sponsor};
+pub use recipient_plan::RecipientPlan;
 pub use reply::Offer;
-pub use report::{News, ReadReport, ReadStatus, Reference, Report, Status};
+pub use report::{ReadReport, ReadStatus, Reference, Report, Status, StatusUpdate};
 pub use routing::{Hiding, Listing, Owner, Peer, Prefix, Reason, Routing, Unroutable};
 pub use screen::Screened;
 pub use session::{Accounting, Session, SessionState, SessionStatus};
-pub use submission::{Notify, OfferRequest, Origin, Receipt, Recipient, Refusal, Submission, When};
+pub use submission::{
+    Confirmation, Notify, OfferRequest, Origin, Recipient, Refusal, Submission, When,
+};
 pub use subscriber::{Directory, MmsVersion, Profile, Subscriber};
 pub use time::Timestamp;
 pub use via::{Interface, Refused, Via};

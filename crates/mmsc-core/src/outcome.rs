@@ -1,6 +1,8 @@
 //! What became of one attempt at a job.
 
-use crate::{Destination, Event, Handover, Happening, Job, News, Status, Task, Timestamp};
+use crate::{
+    Destination, Event, Handover, Job, Status, StatusUpdate, Task, TimelineEntry, Timestamp,
+};
 
 #[derive(Debug, Clone)]
 pub enum Outcome {
@@ -25,7 +27,7 @@ impl Outcome {
             Self::Refused { reason } if job.task == Task::Send => {
                 let is_recipient = matches!(job.destination, Destination::Provider { .. });
                 let status = if is_recipient { Status::Rejected } else { Status::Unreachable };
-                return Some(Event::Reported(News::new(status, now).because(reason)));
+                return Some(Event::Reported(StatusUpdate::new(status, now).because(reason)));
             }
             Self::Sent(handover) => Ok(*handover),
             Self::Postponed { reason, .. }
@@ -34,16 +36,16 @@ impl Outcome {
         };
         Some(Event::Noted(match (&job.task, result) {
             (Task::Notify(_) | Task::Invite(_), Ok(_)) => return Some(Event::Notified),
-            (Task::Notify(_) | Task::Invite(_), Err(why)) => Happening::NotificationFailed(why),
+            (Task::Notify(_) | Task::Invite(_), Err(why)) => TimelineEntry::NotificationFailed(why),
             (Task::Send, Ok(handover)) => return Some(Event::Handed(handover)),
-            (Task::Send, Err(why)) => Happening::NotSent(why),
+            (Task::Send, Err(why)) => TimelineEntry::NotSent(why),
             (Task::Report(_) | Task::ReadReport(_) | Task::Bounce(_), result) => {
-                result.map_or_else(Happening::ReportFailed, |_| Happening::ReportSent)
+                result.map_or_else(TimelineEntry::ReportFailed, |_| TimelineEntry::ReportSent)
             }
             (Task::Recall, result) => {
-                result.map_or_else(Happening::RecallFailed, |_| Happening::RecallSent)
+                result.map_or_else(TimelineEntry::RecallFailed, |_| TimelineEntry::RecallSent)
             }
-            (Task::Route, Err(why)) => Happening::LookupFailed(why),
+            (Task::Route, Err(why)) => TimelineEntry::LookupFailed(why),
             (Task::Route | Task::Answer(_) | Task::Expand(_), _) => return None,
         }))
     }

@@ -97,7 +97,7 @@ pub struct Reference {
 
 /// What became of a delivery, before it is known who wants to hear.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct News {
+pub struct StatusUpdate {
     pub status: Status,
     pub date: Timestamp,
     pub reason: Option<String>,
@@ -105,7 +105,7 @@ pub struct News {
     pub is_final: bool,
 }
 
-impl News {
+impl StatusUpdate {
     pub fn new(status: Status, date: Timestamp) -> Self {
         let is_final = !matches!(status, Status::Deferred | Status::Indeterminate);
         Self { status, date, reason: None, is_final }

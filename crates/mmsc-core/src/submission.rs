@@ -126,7 +126,7 @@ pub struct OfferRequest {
 
 /// The answer to a request that was carried out. A retry of the request gets it again.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Receipt {
+pub struct Confirmation {
     pub message_id: MessageId,
     /// Where the message is in the caller's MMBox, if they asked for it to be there.
     #[serde(default, skip_serializing_if = "Option::is_none")]

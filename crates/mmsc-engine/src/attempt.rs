@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use bytes::Bytes;
-use mmsc_core::{Address, Chargeable, Fingerprint, Plan, Receipt, Refused, Submission, Via};
+use mmsc_core::{Address, Chargeable, Confirmation, Fingerprint, Plan, Refused, Submission, Via};
 
 use crate::metrics::Verdict;
 use crate::{Engine, SubmitError, now};
@@ -33,13 +33,13 @@ impl Engine {
         plan: Result<Plan, SubmitError>,
         body: Option<Bytes>,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt, SubmitError> {
+    ) -> Result<Confirmation, SubmitError> {
         let planned = plan.as_ref().ok().map(|plan| (plan.message.clone(), plan.recipients));
         let outcome = self.commit(plan, &attempt.to, body, fingerprint).await;
         let Attempt { start, via, from, to } = attempt;
         let interface = via.interface();
         match (&outcome, planned) {
-            (Ok(Receipt { message_id, .. }), Some((message, recipients)))
+            (Ok(Confirmation { message_id, .. }), Some((message, recipients)))
                 if message.id == *message_id =>
             {
                 let forwards = Some(message.head.history.forwards).filter(|&count| count > 0);
@@ -48,7 +48,7 @@ impl Engine {
                 self.metrics.count_submission(interface, Verdict::Accepted);
                 self.metrics.time_submission(interface, start.elapsed());
             }
-            (Ok(Receipt { message_id, .. }), _) => {
+            (Ok(Confirmation { message_id, .. }), _) => {
                 tracing::info!(%message_id, from = from.as_str(), "a retry gets its first answer");
                 self.metrics.count_submission(interface, Verdict::Repeated);
             }
@@ -66,7 +66,7 @@ impl Engine {
         to: &[Address],
         body: Option<Bytes>,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt, SubmitError> {
+    ) -> Result<Confirmation, SubmitError> {
         let plan = match plan {
             Ok(plan) => plan,
             Err(error @ SubmitError::Store(_)) => return Err(error),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Address, Amendment, Chargeable, Event, Fingerprint, Message, MessageId, Reach, Receipt,
+    Address, Amendment, Chargeable, Confirmation, Event, Fingerprint, Message, MessageId, Reach,
     Recipient, Refusal, State, Submission,
 };
 
@@ -62,7 +62,7 @@ impl Engine {
         mut replacement: Submission,
         body: Body,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt, SubmitError> {
+    ) -> Result<Confirmation, SubmitError> {
         let head = &mut replacement.head;
         let old = &self.message_of(id, &head.originator).await?.head;
         (head.to, head.cc, head.bcc) = (old.to.clone(), old.cc.clone(), old.bcc.clone());

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use mmsc_core::{Delivery, Happening, Interface, LinkId, Named, Stage, Timestamp};
+use mmsc_core::{Delivery, Interface, LinkId, Named, Stage, TimelineEntry, Timestamp};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -128,7 +128,7 @@ impl Metrics {
         self.send_time.get_or_create(&[link]).observe(time.as_secs_f64());
     }
 
-    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, happening: &Happening) {
+    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, entry: &TimelineEntry) {
         let entries = delivery.timeline().entries();
         let interface = || {
             (
@@ -139,32 +139,32 @@ impl Metrics {
         let time = |times: &Times<Labels<1>>| {
             // The sender may have asked for the wait before the first.
             let start = entries.iter().take(2).map(|(at, what)| match what {
-                Happening::Scheduled(start) => *start,
+                TimelineEntry::Scheduled(start) => *start,
                 _ => *at,
             });
             times
                 .get_or_create(&[interface()])
                 .observe(at.since(start.max().unwrap_or(at)).as_secs_f64());
         };
-        let is_first = || entries.iter().filter(|(_, earlier)| earlier == happening).count() == 1;
-        let stage = match happening {
-            Happening::Adapted(_) => {
+        let is_first = || entries.iter().filter(|(_, earlier)| earlier == entry).count() == 1;
+        let stage = match entry {
+            TimelineEntry::Adapted(_) => {
                 self.adaptations.inc();
                 return;
             }
-            Happening::Notified if is_first() => return time(&self.dispatch_time),
-            Happening::Sent if is_first() => {
+            TimelineEntry::Notified if is_first() => return time(&self.dispatch_time),
+            TimelineEntry::Sent if is_first() => {
                 time(&self.dispatch_time);
                 Stage::Relayed
             }
-            Happening::Ended(_) | Happening::Cancelled => delivery.state().stage(),
+            TimelineEntry::Ended(_) | TimelineEntry::Cancelled => delivery.state().stage(),
             _ => return,
         };
         self.deliveries.get_or_create(&[interface(), ("outcome", stage.name())]).inc();
         if stage == Stage::Retrieved {
             time(&self.delivery_time);
         }
-        let was_sent_on = || entries.iter().any(|(_, earlier)| *earlier == Happening::Sent);
+        let was_sent_on = || entries.iter().any(|(_, earlier)| *earlier == TimelineEntry::Sent);
         if stage.is_failure() {
             self.failed.fetch_add(1, Ordering::Relaxed);
         } else if stage == Stage::Relayed || stage != Stage::Cancelled && !was_sent_on() {

@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use mmsc_core::{Destination, Handover, Job, Msisdn, Outcome};
 
-use crate::{Engine, StoreError, Work, now};
+use crate::{Engine, PushPayload, StoreError, now};
 
 /// A push that was taken and never confirmed is offered again after this long.
 const LEASE_TERM: Duration = Duration::from_secs(10);
 
 /// A push that has been taken for a handset.
 pub struct Polled {
-    pub work: Work,
+    pub work: PushPayload,
     job: Job,
 }
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Destination, Event, Fingerprint, Handover, Happening, Head, Job, Message, MessageClass,
-    MessageId, MmsVersion, Msisdn, Notice, Origin, Outcome, ReadReport, Report, Status, Submission,
-    Task, Token,
+    Destination, Event, Fingerprint, Handover, Head, Job, Message, MessageClass, MessageId,
+    MmsVersion, Msisdn, Notice, Origin, Outcome, ReadReport, Report, Status, Submission, Task,
+    TimelineEntry, Token,
 };
 
 use crate::link::{Prepare, Prepared, give_up};
@@ -13,7 +13,7 @@ use crate::{Body, Engine, StoreError, SubmitError, now};
 
 /// A job with everything that its push needs.
 #[derive(Debug, Clone)]
-pub enum Work {
+pub enum PushPayload {
     Notification {
         to: Msisdn,
         token: Token,
@@ -44,7 +44,7 @@ pub enum Work {
     },
 }
 
-impl Work {
+impl PushPayload {
     pub fn to(&self) -> &Msisdn {
         match self {
             Self::Notification { to, .. }
@@ -65,7 +65,7 @@ impl Engine {
     /// Adds a receipt to the timeline of the delivery that awaits `id`, and says if there is one.
     pub async fn take_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
         let Some(token) = self.store.short_message(id).await? else { return Ok(false) };
-        self.record(token, Event::Noted(Happening::SmsReceipt(state.into()))).await;
+        self.record(token, Event::Noted(TimelineEntry::SmsReceipt(state.into()))).await;
         Ok(true)
     }
 
@@ -96,7 +96,7 @@ impl Engine {
     }
 }
 
-impl Prepare for Work {
+impl Prepare for PushPayload {
     async fn prepare(engine: &Engine, job: &Job) -> Result<Prepared<Self>, StoreError> {
         let Destination::Handset(to) = job.destination.clone() else {
             return Ok(give_up("it is for no handset"));

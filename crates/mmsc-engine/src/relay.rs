@@ -13,14 +13,14 @@ use crate::{Body, Engine, StoreError, now};
 
 /// A job with everything that another system needs. A report has its message while that is kept.
 #[derive(Debug, Clone)]
-pub enum Parcel {
+pub enum RelayPayload {
     Message(Arc<Message>, EncodedContent),
     Report(Report, Option<Arc<Message>>),
     ReadReport(ReadReport, Option<Arc<Message>>),
     Answer(Vec<(String, String)>),
 }
 
-impl Prepare for Parcel {
+impl Prepare for RelayPayload {
     async fn prepare(engine: &Engine, job: &Job) -> Result<Prepared<Self>, StoreError> {
         let message = || engine.store.message(&job.message_id);
         Ok(match job.task.clone() {

@@ -82,7 +82,7 @@ impl Engine {
 
     /// Records how a download went, without waiting for the disk.
     pub async fn record(&self, token: Token, event: Event) {
-        self.store.mark(token, event, now()).await;
+        self.store.apply_nowait(token, event, now()).await;
     }
 
     /// Sets the state of an MMBox entry after a download, without waiting for the disk.

@@ -92,11 +92,15 @@ impl Link for Rerouting {
         directory.subscribers =
             engine.store.subscribers(vec![number.clone()], now()).await.map_err(later)?;
         // Mail and peers are told to try again, so what waits here may go anywhere, as a handset's may.
-        let course =
-            engine.policy.course(message, &number.clone().into(), &Origin::Handset, &directory);
+        let plan = engine.policy.plan_recipient(
+            message,
+            &number.clone().into(),
+            &Origin::Handset,
+            &directory,
+        );
         engine
             .store
-            .apply(job.token.clone(), None, Event::Routed(Box::new(course)), now())
+            .apply(job.token.clone(), None, Event::Routed(Box::new(plan)), now())
             .await
             .map_err(later)?;
         Ok(Handover::Taken)

@@ -1,8 +1,8 @@
 //! Taking a message in.
 
 use mmsc_core::{
-    Address, Basis, BodyRef, EntryKind, Filing, Fingerprint, Listing, MmState, Origin, Plan,
-    Receipt, Refusal, Submission, Token,
+    Address, Basis, BodyRef, Confirmation, EntryKind, Filing, Fingerprint, Listing, MmState,
+    Origin, Plan, Refusal, Submission, Token,
 };
 
 use crate::{Body, Engine, StoreError, now};
@@ -42,7 +42,7 @@ impl Engine {
         submission: Submission,
         body: Body,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt, SubmitError> {
+    ) -> Result<Confirmation, SubmitError> {
         let attempt = self.attempt(&submission);
         let plan = async {
             self.admit(&submission)?;
@@ -63,7 +63,7 @@ impl Engine {
         &self,
         request: Forward,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt, SubmitError> {
+    ) -> Result<Confirmation, SubmitError> {
         let attempt = self.attempt(&request.submission);
         self.conclude(attempt, self.plan_forward(request).await, None, fingerprint).await
     }

@@ -4,8 +4,8 @@
 
 mod identity;
 mod link;
-mod links;
 mod locations;
+mod pickup_urls;
 mod rejection;
 mod render;
 mod routes;
@@ -16,16 +16,16 @@ use std::sync::Arc;
 
 pub use identity::IdentityRules;
 pub use link::PushLink;
-pub use links::{Links, Wording};
 pub use locations::Locations;
 use mmsc_http::{Budget, Pace};
 use mmsc_media::{Adapter, Phones};
+pub use pickup_urls::{PickupUrls, Wording};
 pub use routes::router;
 
 #[derive(Clone)]
 pub struct Settings {
     pub locations: Locations,
-    pub links: Links,
+    pub pickup_urls: PickupUrls,
     pub phones: Arc<Phones>,
     pub adapter: Arc<Adapter>,
     pub identity: IdentityRules,

@@ -1,26 +1,26 @@
 use mmsc_core::{Handover, Job};
-use mmsc_engine::{Failure, Link, Work};
+use mmsc_engine::{Failure, Link, PushPayload};
 use mmsc_push::{Bearer, Push, Text};
 
-use crate::{Links, Locations, render};
+use crate::{Locations, PickupUrls, render};
 
 /// The link to handsets: it makes a PDU of each piece of work, and gives that to a bearer.
 pub struct PushLink<B> {
     pub bearer: B,
     pub locations: Locations,
-    pub links: Links,
+    pub pickup_urls: PickupUrls,
 }
 
 impl<B: Bearer> Link for PushLink<B> {
-    type Work = Work;
+    type Work = PushPayload;
 
     fn window(&self) -> usize {
         self.bearer.window()
     }
 
-    async fn send(&self, work: &Work, job: &Job) -> Result<Handover, Failure> {
-        if let Work::Invitation { to, token, message, .. } = work {
-            let text = &self.links.invitation(message, token);
+    async fn send(&self, work: &PushPayload, job: &Job) -> Result<Handover, Failure> {
+        if let PushPayload::Invitation { to, token, message, .. } = work {
+            let text = &self.pickup_urls.invitation(message, token);
             if let Some(sent) = self.bearer.text(Text { to, text, token }).await {
                 return sent.map(|()| Handover::Taken);
             }

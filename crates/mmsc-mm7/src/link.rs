@@ -2,7 +2,7 @@
 
 use mmsc_content::repair;
 use mmsc_core::{Domain, Handover, Job, Message, Report};
-use mmsc_engine::{Failure, Link, Parcel, now};
+use mmsc_engine::{Failure, Link, RelayPayload, now};
 use mmsc_http::{Signer, client};
 use mmsc_pdu::Content;
 use reqwest::header::CONTENT_TYPE;
@@ -60,34 +60,34 @@ impl Outgoing<'_> {
 }
 
 impl Link for ProviderLink {
-    type Work = Parcel;
+    type Work = RelayPayload;
 
     fn window(&self) -> usize {
         self.connections
     }
 
-    async fn send(&self, parcel: &Parcel, job: &Job) -> Result<Handover, Failure> {
+    async fn send(&self, payload: &RelayPayload, job: &Job) -> Result<Handover, Failure> {
         let id =
             hex::encode(mmsc_core::Fingerprint::of("provider", job.id().reveal().as_bytes()).0);
         let (outgoing, request) = (
             Outgoing { link: self, id, short_code: job.destination.address() },
             self.client.post(self.url.clone()),
         );
-        let content = match parcel {
-            Parcel::Message(message, body) => repair::for_partner(&message.head, body)
+        let content = match payload {
+            RelayPayload::Message(message, body) => repair::for_partner(&message.head, body)
                 .map_err(|_| Failure::Refused("the stored message is damaged".into()))?,
             _ => Content::mixed(Vec::new()),
         };
         let request = match &self.protocol {
             Protocol::Mm7(schema) => {
-                let (content_type, body) = soap::request(&outgoing, *schema, parcel, content);
+                let (content_type, body) = soap::request(&outgoing, *schema, payload, content);
                 request.header(CONTENT_TYPE, content_type).header("SOAPAction", "\"\"").body(body)
             }
             Protocol::Json(signer) => signer.attach(
                 request,
                 &outgoing.id,
                 now().seconds(),
-                json::webhook(&outgoing, parcel, &content).to_string(),
+                json::webhook(&outgoing, payload, &content).to_string(),
             ),
         };
         self.judge(request).await.map(|()| Handover::Delivered)

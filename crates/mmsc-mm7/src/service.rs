@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::http::StatusCode;
 use governor::DefaultDirectRateLimiter;
 use mmsc_core::{
-    Fingerprint, Head, LinkId, Message, MessageClass, MessageId, Reach, Receipt, Refusal,
+    Confirmation, Fingerprint, Head, LinkId, Message, MessageClass, MessageId, Reach, Refusal,
     Timestamp, When,
 };
 use mmsc_engine::{Engine, SubmitError, now};
@@ -45,7 +45,7 @@ impl Service<'_> {
         mut form: Form,
         fingerprint: Fingerprint,
         digest: Option<String>,
-    ) -> Result<Receipt, Fault> {
+    ) -> Result<Confirmation, Fault> {
         let head =
             Head { class: MessageClass::Informational, ..Head::new(self.sender(&form)?, now()) };
         let mut submission = self.submission(&form, head, now())?;
@@ -85,7 +85,7 @@ impl Service<'_> {
         id: &str,
         form: Form,
         fingerprint: Fingerprint,
-    ) -> Result<Receipt, Fault> {
+    ) -> Result<Confirmation, Fault> {
         let old = self.own_message(id).await?;
         let mut submission =
             self.submission(&form, Head { date: now(), offer: None, ..old.head.clone() }, now())?;

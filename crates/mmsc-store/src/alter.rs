@@ -11,7 +11,7 @@ use mmsc_core::{
 
 use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 const STEP: usize = 256;
@@ -93,10 +93,10 @@ struct Keep {
 impl Change for Keep {
     type Outcome = ();
 
-    fn apply(&self, draft: &mut Draft) {
-        draft.add_body(self.id, self.body.clone());
-        draft.carry_out([Effect::Hold(self.id)], self.now);
-        draft.queue_for_later(self.job.clone(), self.now + AMENDING);
+    fn apply(&self, batch: &mut WriteBatch) {
+        batch.add_body(self.id, self.body.clone());
+        batch.carry_out([Effect::Hold(self.id)], self.now);
+        batch.queue_for_later(self.job.clone(), self.now + AMENDING);
     }
 }
 
@@ -114,27 +114,27 @@ impl Change for Alter {
         needs.entries.extend(self.tokens.iter().cloned());
     }
 
-    fn apply(&self, draft: &mut Draft) -> usize {
+    fn apply(&self, batch: &mut WriteBatch) -> usize {
         let mut in_time = 0;
         for token in &self.tokens {
             let was_cancelled =
-                draft.delivery(token).is_some_and(|d| d.state() == State::Cancelled);
-            let was_waiting = draft.delivery(token).is_some_and(Delivery::is_waiting);
-            draft.apply(token, self.event.clone(), self.now);
-            let Some(delivery) = draft.delivery(token) else { continue };
+                batch.delivery(token).is_some_and(|d| d.state() == State::Cancelled);
+            let was_waiting = batch.delivery(token).is_some_and(Delivery::is_waiting);
+            batch.apply(token, self.event.clone(), self.now);
+            let Some(delivery) = batch.delivery(token) else { continue };
             let is_cancelled = delivery.state() == State::Cancelled;
             match &self.event {
                 Event::Amended(message, _) if delivery.is_waiting() => {
-                    draft.revise_entry(token, &delivery.view(message));
+                    batch.revise_entry(token, &delivery.view(message));
                     in_time += 1;
                 }
                 Event::Cancelled(reach) if is_cancelled || *reach == Reach::Everywhere => {
-                    draft.remove_entry(token);
+                    batch.remove_entry(token);
                     in_time += usize::from(is_cancelled && !was_cancelled);
                 }
                 Event::Nudged => in_time += usize::from(delivery.can_be_notified()),
                 Event::Stopped if was_waiting => {
-                    draft.remove_entry(token);
+                    batch.remove_entry(token);
                     in_time += 1;
                 }
                 _ => {}

@@ -4,7 +4,7 @@ use mmsc_core::{Batch, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Ti
 
 use crate::alter::AMENDING;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 impl Store {
@@ -48,17 +48,17 @@ impl Change for Expand {
         needs.batches.insert(self.batch.id());
     }
 
-    fn apply(&self, draft: &mut Draft) -> usize {
+    fn apply(&self, batch: &mut WriteBatch) -> usize {
         let Task::Expand(Batch { body, .. }) = self.batch.task else { return 0 };
-        if !draft.batches.remove(self.batch.id().reveal()) {
+        if !batch.batches.remove(self.batch.id().reveal()) {
             return 0;
         }
-        draft.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);
+        batch.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);
         for delivery in &self.deliveries {
-            draft.add_delivery(delivery.clone());
+            batch.add_delivery(delivery.clone());
             self.first
                 .iter()
-                .for_each(|event| draft.apply(&delivery.token, event.clone(), self.now));
+                .for_each(|event| batch.apply(&delivery.token, event.clone(), self.now));
         }
         self.deliveries.len()
     }

@@ -6,7 +6,7 @@
 use mmsc_core::Charge;
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 /// The records of one transaction, or some of them.
@@ -65,12 +65,12 @@ impl Change for Exported {
         needs.charges.extend(self.rows.iter().cloned());
     }
 
-    fn apply(&self, draft: &mut Draft) -> bool {
-        let has_all = self.rows.iter().all(|id| draft.charges.remove(id));
+    fn apply(&self, batch: &mut WriteBatch) -> bool {
+        let has_all = self.rows.iter().all(|id| batch.charges.remove(id));
         if has_all {
             let remove = Sql::new("DELETE FROM charges WHERE id IN (..)");
-            draft.statements.extend(remove.with_keys(self.rows.iter().map(String::as_str)));
-            draft
+            batch.statements.extend(remove.with_keys(self.rows.iter().map(String::as_str)));
+            batch
                 .statements
                 .push(Sql::new("INSERT INTO charge_files VALUES (?, 1)").bind(&*self.name));
         }

@@ -130,8 +130,8 @@ impl Store {
 
     /// One file that cannot be read must not cost the whole copy. S3 that is away must.
     async fn body_or_nothing(&self, id: BodyId, place: &Place) -> Result<Bytes> {
-        match self.shelves.read(id, place).await {
-            Err(error) if self.shelves.is_local(place) => {
+        match self.bodies.read(id, place).await {
+            Err(error) if self.bodies.is_local(place) => {
                 tracing::warn!(%error, "cannot read a body");
                 Ok(Bytes::new())
             }

@@ -3,7 +3,7 @@
 use mmsc_core::{Address, Delivery, Event, MessageId, Msisdn, Timestamp, Token};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 const TIMERS_AT_ONCE: usize = 512;
@@ -73,8 +73,8 @@ impl Store {
     }
 
     /// Applies an event without waiting for the disk. A crash may lose it.
-    pub async fn mark(&self, token: Token, event: Event, now: Timestamp) {
-        self.writer.mark(Happened { token, caller: None, event, now }).await;
+    pub async fn apply_nowait(&self, token: Token, event: Event, now: Timestamp) {
+        self.writer.commit_nowait(Happened { token, caller: None, event, now }).await;
     }
 
     /// Fires some of the timers that are due, and says when the next one is.
@@ -107,11 +107,11 @@ impl Change for Happened {
         needs.deliveries.insert(self.token.clone());
     }
 
-    fn apply(&self, draft: &mut Draft) -> bool {
-        let delivery = draft.delivery(&self.token);
+    fn apply(&self, batch: &mut WriteBatch) -> bool {
+        let delivery = batch.delivery(&self.token);
         let allowed = delivery.is_some_and(|delivery| delivery.is_open_to(self.caller.as_ref()));
         if allowed {
-            draft.apply(&self.token, self.event.clone(), self.now);
+            batch.apply(&self.token, self.event.clone(), self.now);
         }
         allowed
     }
@@ -128,9 +128,9 @@ impl Change for Timers {
         needs.timers = Some((self.now, TIMERS_AT_ONCE));
     }
 
-    fn apply(&self, draft: &mut Draft) {
-        for token in std::mem::take(&mut draft.due) {
-            draft.apply(&token, Event::Timer, self.now);
+    fn apply(&self, batch: &mut WriteBatch) {
+        for token in std::mem::take(&mut batch.due) {
+            batch.apply(&token, Event::Timer, self.now);
         }
     }
 }

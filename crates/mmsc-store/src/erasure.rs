@@ -3,7 +3,7 @@
 use mmsc_core::{Event, MessageId, Msisdn, Timestamp, Token};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs, Statements};
+use crate::writer::{Change, Needs, Statements, WriteBatch};
 use crate::{Result, Store};
 
 const STEP: usize = 256;
@@ -65,28 +65,28 @@ impl Change for Erase {
         }
     }
 
-    fn apply(&self, draft: &mut Draft) -> Vec<MessageId> {
+    fn apply(&self, batch: &mut WriteBatch) -> Vec<MessageId> {
         let tokens = match &self.what {
             Erasable::Deliveries(tokens) => tokens,
             Erasable::Entries(tokens) => {
-                tokens.iter().for_each(|token| draft.remove_entry(token));
+                tokens.iter().for_each(|token| batch.remove_entry(token));
                 return Vec::new();
             }
         };
         // That lets go of the body, and tells a sender who is still waiting to hear.
-        tokens.iter().for_each(|token| draft.apply(token, Event::Deleted, self.now));
+        tokens.iter().for_each(|token| batch.apply(token, Event::Deleted, self.now));
         let messages: Vec<_> = tokens
             .iter()
-            .filter_map(|token| Some(draft.delivery(token)?.message_id.clone()))
+            .filter_map(|token| Some(batch.delivery(token)?.message_id.clone()))
             .collect();
-        draft
+        batch
             .statements
             .extend(Sql::new("DELETE FROM deliveries WHERE token IN (..)").with_keys(tokens));
         let empty = Sql::new(
             "DELETE FROM messages WHERE NOT EXISTS (SELECT 1 FROM deliveries WHERE message_id = messages.id) \
              AND NOT EXISTS (SELECT 1 FROM outbox WHERE address = messages.id) AND id IN (..)",
         );
-        draft.statements.extend(empty.with_keys(&messages));
+        batch.statements.extend(empty.with_keys(&messages));
         messages
     }
 }

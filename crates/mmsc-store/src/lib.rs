@@ -51,7 +51,7 @@ pub use sql::Schema;
 pub use tray::Tray;
 
 use crate::admission::Admission;
-use crate::bodies::Shelves;
+use crate::bodies::BodyStore;
 use crate::recent::Recent;
 use crate::sql::{Database, Sql};
 use crate::writer::{Context, Writer};
@@ -68,7 +68,7 @@ pub struct Store {
     database: Database,
     writer: Writer,
     admission: Admission,
-    shelves: Shelves,
+    bodies: BodyStore,
     context: Arc<Context>,
     subscribers: subscribers::Cache,
     short_messages: short_messages::Cache,
@@ -78,7 +78,7 @@ impl Store {
     /// Opens the store, and creates or migrates it if need be.
     pub async fn open(settings: Settings) -> Result<Self> {
         let database = Database::open(&settings.location).await?;
-        let shelves = Shelves::open(database.clone(), &settings).await?;
+        let bodies = BodyStore::open(database.clone(), &settings).await?;
         let context = Arc::new(Context {
             rules: settings.rules,
             run: rand::random_range(1..i64::MAX),
@@ -86,10 +86,10 @@ impl Store {
             recent: Recent::new(database.is_shared()),
         });
         Ok(Self {
-            writer: Writer::start(database.clone(), shelves.clone(), context.clone()),
+            writer: Writer::start(database.clone(), bodies.clone(), context.clone()),
             admission: Admission::new(context.signals.clone()),
             database,
-            shelves,
+            bodies,
             context,
             subscribers: subscribers::Cache::default(),
             short_messages: short_messages::Cache::default(),

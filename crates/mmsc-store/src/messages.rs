@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mmsc_core::{
-    Basis, Event, Fingerprint, Message, MessageId, NotStored, Plan, Receipt, Refusal, Token,
+    Basis, Confirmation, Event, Fingerprint, Message, MessageId, NotStored, Plan, Refusal, Token,
 };
 
 use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 impl Store {
@@ -22,7 +22,7 @@ impl Store {
         plan: Plan,
         body: Option<Bytes>,
         fingerprint: Fingerprint,
-    ) -> Result<std::result::Result<Receipt, Refusal>> {
+    ) -> Result<std::result::Result<Confirmation, Refusal>> {
         let prepare = async {
             let body = match body {
                 Some(bytes) => Some(self.prepare_body(plan.message.body.id, bytes).await?),
@@ -36,7 +36,7 @@ impl Store {
     }
 
     /// The answer that this request got before, if it is a retry.
-    pub async fn receipt(&self, fingerprint: &Fingerprint) -> Result<Option<Receipt>> {
+    pub async fn receipt(&self, fingerprint: &Fingerprint) -> Result<Option<Confirmation>> {
         let sql = Sql::new("SELECT record FROM receipts WHERE fingerprint = ?").bind(fingerprint);
         self.database.read_record(&sql).await
     }
@@ -59,7 +59,7 @@ struct Accept {
 }
 
 impl Change for Accept {
-    type Outcome = std::result::Result<Receipt, Refusal>;
+    type Outcome = std::result::Result<Confirmation, Refusal>;
 
     fn needs(&self, needs: &mut Needs) {
         let Plan { message, deliveries, copy, basis, .. } = &self.plan;
@@ -74,35 +74,38 @@ impl Change for Accept {
         }
     }
 
-    fn apply(&self, draft: &mut Draft) -> Self::Outcome {
+    fn apply(&self, batch: &mut WriteBatch) -> Self::Outcome {
         let Plan { message, deliveries, effects, copy, .. } = &self.plan;
         let now = message.received_at;
-        let first = draft.receipt(&self.fingerprint).cloned();
+        let first = batch.receipt(&self.fingerprint).cloned();
         // A commit that seemed to fail may have gone through. Then the body is in use.
         if let Some(body) = &self.body
             && first.as_ref().is_none_or(|first| first.message_id != message.id)
         {
-            draft.add_body(message.body.id, body.clone());
+            batch.add_body(message.body.id, body.clone());
         }
         if let Some(first) = first {
             return Ok(first);
         }
-        let refiled = self.use_basis(draft)?;
-        draft.add_message(message.clone());
-        draft.carry_out(effects.iter().cloned(), now);
+        let refiled = self.use_basis(batch)?;
+        batch.add_message(message.clone());
+        batch.carry_out(effects.iter().cloned(), now);
         for delivery in deliveries {
-            draft.add_delivery(delivery.clone());
+            batch.add_delivery(delivery.clone());
             if delivery.due_for_storing(now).is_some() {
-                draft.apply(&delivery.token, Event::Timer, now);
+                batch.apply(&delivery.token, Event::Timer, now);
             }
         }
         // What is forwarded from the MMBox is there already.
         let stored = copy.clone().map(|copy| {
-            refiled.unwrap_or_else(|| copy.and_then(|(entry, quota)| draft.add_entry(entry, quota)))
+            refiled.unwrap_or_else(|| copy.and_then(|(entry, quota)| batch.add_entry(entry, quota)))
         });
-        let receipt =
-            Receipt { message_id: message.id.clone(), stored, unroutable: self.plan.unroutable };
-        draft.add_receipt(self.fingerprint, receipt.clone(), now);
+        let receipt = Confirmation {
+            message_id: message.id.clone(),
+            stored,
+            unroutable: self.plan.unroutable,
+        };
+        batch.add_receipt(self.fingerprint, receipt.clone(), now);
         Ok(receipt)
     }
 }
@@ -111,24 +114,24 @@ impl Change for Accept {
 type Refiled = Option<std::result::Result<Token, NotStored>>;
 
 impl Accept {
-    fn use_basis(&self, draft: &mut Draft) -> std::result::Result<Refiled, Refusal> {
+    fn use_basis(&self, batch: &mut WriteBatch) -> std::result::Result<Refiled, Refusal> {
         let now = self.plan.message.received_at;
         match &self.plan.basis {
             None => Ok(None),
             Some(Basis::Reply(token)) => {
-                if !draft.delivery(token).is_some_and(|delivery| delivery.has_free_reply()) {
+                if !batch.delivery(token).is_some_and(|delivery| delivery.has_free_reply()) {
                     return Err(Refusal::ReplyNotFree("the one free reply has been sent".into()));
                 }
-                draft.apply(token, Event::Replied, now);
+                batch.apply(token, Event::Replied, now);
                 Ok(None)
             }
             Some(Basis::Forward { token, report_allowed, filing }) => {
-                let in_mmbox = draft.entry(token).is_some();
-                if !in_mmbox && !draft.delivery(token).is_some_and(|d| d.is_fetchable(now)) {
+                let in_mmbox = batch.entry(token).is_some();
+                if !in_mmbox && !batch.delivery(token).is_some_and(|d| d.is_fetchable(now)) {
                     return Err(Refusal::NotFound);
                 }
-                draft.apply(token, Event::Forwarded { report_allowed: *report_allowed }, now);
-                Ok(in_mmbox.then(|| draft.refile(token, filing)))
+                batch.apply(token, Event::Forwarded { report_allowed: *report_allowed }, now);
+                Ok(in_mmbox.then(|| batch.refile(token, filing)))
             }
         }
     }

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mmsc_core::{
-    Criteria, Entry, Event, Filing, Fingerprint, MessageId, MmState, Msisdn, NotStored, Quota,
-    Receipt, Selection, Timestamp, Token, Totals,
+    Confirmation, Criteria, Entry, Event, Filing, Fingerprint, MessageId, MmState, Msisdn,
+    NotStored, Quota, Selection, Timestamp, Token, Totals,
 };
 
 use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs};
+use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 /// Where an entry is, or why there is none.
@@ -110,7 +110,7 @@ impl Store {
 
     /// Sets an entry's state without waiting for the disk.
     pub async fn mark_entry(&self, token: Token, state: MmState) {
-        self.writer.mark(NewState { token, state }).await;
+        self.writer.commit_nowait(NewState { token, state }).await;
     }
 
     /// Gives those of the tokens that named a message of `owner`, which is now gone.
@@ -125,19 +125,24 @@ impl Store {
     }
 }
 
-fn first_answer(draft: &Draft, fingerprint: &Fingerprint) -> Option<Stored> {
-    draft.receipt(fingerprint)?.stored.clone()
+fn first_answer(batch: &WriteBatch, fingerprint: &Fingerprint) -> Option<Stored> {
+    batch.receipt(fingerprint)?.stored.clone()
 }
 
 /// A refusal gets no receipt: the same request may succeed once there is room.
-fn confirm(draft: &mut Draft, fingerprint: Fingerprint, entry: &Entry, now: Timestamp) -> Stored {
+fn confirm(
+    batch: &mut WriteBatch,
+    fingerprint: Fingerprint,
+    entry: &Entry,
+    now: Timestamp,
+) -> Stored {
     let stored = Ok(entry.token.clone());
-    let receipt = Receipt {
+    let receipt = Confirmation {
         message_id: entry.message.id.clone(),
         stored: Some(stored.clone()),
         unroutable: 0,
     };
-    draft.add_receipt(fingerprint, receipt, now);
+    batch.add_receipt(fingerprint, receipt, now);
     stored
 }
 
@@ -160,21 +165,21 @@ impl Change for File {
         needs.entries_by_id.insert((self.entry.owner.clone(), self.entry.message.id.clone()));
     }
 
-    fn apply(&self, draft: &mut Draft) -> Stored {
+    fn apply(&self, batch: &mut WriteBatch) -> Stored {
         let Self { entry, filing, quota, fingerprint, now } = self;
-        if let Some(first) = first_answer(draft, fingerprint) {
+        if let Some(first) = first_answer(batch, fingerprint) {
             return first;
         }
-        if draft.entry(&entry.token).is_some() {
-            draft.refile(&entry.token, filing)?;
-        } else if draft.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
-            draft.add_entry(entry.clone().filed(filing)?, *quota)?;
-            draft.rename_upload(&entry.owner, &entry.message.id);
-            draft.apply(&entry.token, Event::Stored, *now);
+        if batch.entry(&entry.token).is_some() {
+            batch.refile(&entry.token, filing)?;
+        } else if batch.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
+            batch.add_entry(entry.clone().filed(filing)?, *quota)?;
+            batch.rename_upload(&entry.owner, &entry.message.id);
+            batch.apply(&entry.token, Event::Stored, *now);
         } else {
             return Err(NotStored::NotFound);
         }
-        confirm(draft, *fingerprint, entry, *now)
+        confirm(batch, *fingerprint, entry, *now)
     }
 }
 
@@ -196,21 +201,21 @@ impl Change for Upload {
         needs.entries_by_id.insert((owner.clone(), message.id.clone()));
     }
 
-    fn apply(&self, draft: &mut Draft) -> Stored {
+    fn apply(&self, batch: &mut WriteBatch) -> Stored {
         let mut entry = self.entry.clone();
-        let first = first_answer(draft, &self.fingerprint);
+        let first = first_answer(batch, &self.fingerprint);
         // A commit that seemed to fail may have gone through. Then the body is in use.
         if first != Some(Ok(entry.token.clone())) {
-            draft.add_body(entry.message.body.id, self.body.clone());
+            batch.add_body(entry.message.body.id, self.body.clone());
         }
         if let Some(first) = first {
             return first;
         }
-        if draft.has_entry_for(&entry.owner, &entry.message.id) {
+        if batch.has_entry_for(&entry.owner, &entry.message.id) {
             Arc::make_mut(&mut entry.message).id = self.spare_id.clone();
         }
-        draft.add_entry(entry.clone(), self.quota)?;
-        confirm(draft, self.fingerprint, &entry, entry.stored_at)
+        batch.add_entry(entry.clone(), self.quota)?;
+        confirm(batch, self.fingerprint, &entry, entry.stored_at)
     }
 }
 
@@ -226,9 +231,9 @@ impl Change for NewState {
         needs.entries.insert(self.token.clone());
     }
 
-    fn apply(&self, draft: &mut Draft) {
+    fn apply(&self, batch: &mut WriteBatch) {
         // It fails only for an entry that has been deleted meanwhile.
-        let _ = draft.refile(&self.token, &Filing::default().or_state(self.state));
+        let _ = batch.refile(&self.token, &Filing::default().or_state(self.state));
     }
 }
 
@@ -247,18 +252,18 @@ impl Change for Delete {
         needs.entries.extend(self.tokens.iter().cloned());
     }
 
-    fn apply(&self, draft: &mut Draft) -> BTreeSet<Token> {
+    fn apply(&self, batch: &mut WriteBatch) -> BTreeSet<Token> {
         let is_theirs = |token: &&Token| {
-            let in_mmbox = draft.entry(token).is_some_and(|entry| entry.owner == self.owner);
-            let waits = draft.delivery(token).is_some_and(|delivery| {
+            let in_mmbox = batch.entry(token).is_some_and(|entry| entry.owner == self.owner);
+            let waits = batch.delivery(token).is_some_and(|delivery| {
                 delivery.is_open_to(Some(&self.owner)) && delivery.is_fetchable(self.now)
             });
             in_mmbox || waits && self.scope == Scope::Server
         };
         let found: BTreeSet<_> = self.tokens.iter().filter(is_theirs).cloned().collect();
         for token in &found {
-            draft.remove_entry(token);
-            draft.apply(token, Event::Deleted, self.now);
+            batch.remove_entry(token);
+            batch.apply(token, Event::Deleted, self.now);
         }
         found
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use mmsc_core::{Destination, Effect, Handover, Job, JobId, LinkId, Outcome, Timestamp};
 
 use crate::sql::{Row, Sql, Value};
-use crate::writer::{Change, Draft, Needs, Statements};
+use crate::writer::{Change, Needs, Statements, WriteBatch};
 use crate::{Result, Store};
 
 /// A job that is ours for a while. If we do not settle it in that time, it is taken again.
@@ -62,7 +62,7 @@ impl Store {
     /// Ends leases whose jobs were not tried, without waiting for the disk.
     pub async fn give_back(&self, leases: impl IntoIterator<Item = Lease>) {
         let ids: Vec<_> = leases.into_iter().map(|lease| lease.job.id()).collect();
-        self.writer.mark(Statements(end_leases(self.context.run, &ids))).await;
+        self.writer.commit_nowait(Statements(end_leases(self.context.run, &ids))).await;
     }
 
     /// Takes the oldest job that waits for `destination`.
@@ -113,7 +113,7 @@ impl Store {
 
     /// Ends a lease, without waiting for the disk. If a crash loses this, the job is sent again.
     pub async fn settle(&self, job: Job, outcome: Outcome, now: Timestamp) {
-        self.writer.mark(Settle { job, outcome, now }).await;
+        self.writer.commit_nowait(Settle { job, outcome, now }).await;
     }
 }
 
@@ -136,8 +136,8 @@ struct Enqueue {
 impl Change for Enqueue {
     type Outcome = ();
 
-    fn apply(&self, draft: &mut Draft) {
-        draft.carry_out([Effect::Enqueue(Box::new(self.job.clone()))], self.now);
+    fn apply(&self, batch: &mut WriteBatch) {
+        batch.carry_out([Effect::Enqueue(Box::new(self.job.clone()))], self.now);
     }
 }
 
@@ -154,7 +154,7 @@ impl Change for Settle {
         needs.deliveries.insert(self.job.token.clone());
     }
 
-    fn apply(&self, draft: &mut Draft) {
+    fn apply(&self, batch: &mut WriteBatch) {
         let Self { job, outcome, now } = self;
         // An update, so that a job which was withdrawn meanwhile does not come back.
         match outcome {
@@ -162,21 +162,21 @@ impl Change for Settle {
                 let postpone = Sql::new(
                     "UPDATE outbox SET due = ?, failures = failures + 1, leased_until = 0 WHERE id = ?",
                 );
-                draft.statements.push(postpone.bind(*until).bind(&job.id()));
+                batch.statements.push(postpone.bind(*until).bind(&job.id()));
             }
             Outcome::Sent(Handover::Unacknowledged(wait)) => {
                 let repeat = Sql::new(
                     "UPDATE outbox SET due = ?, record = ?, failures = 0, leased_until = 0 WHERE id = ?",
                 );
                 let record = Value::record(&Job { sends: job.sends + 1, ..job.clone() });
-                draft.statements.extend(
+                batch.statements.extend(
                     record.map(|record| repeat.bind(*now + *wait).bind(record).bind(&job.id())),
                 );
             }
-            _ => draft.carry_out([Effect::Withdraw(job.id())], *now),
+            _ => batch.carry_out([Effect::Withdraw(job.id())], *now),
         }
         if let Some(event) = outcome.event(job, *now) {
-            draft.apply(&job.token, event, *now);
+            batch.apply(&job.token, event, *now);
         }
     }
 }

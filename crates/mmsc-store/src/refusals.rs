@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use mmsc_core::{Address, MessageId, Refused};
 
 use crate::sql::{Sql, Value};
-use crate::writer::{Change, Draft};
+use crate::writer::{Change, WriteBatch};
 use crate::{Result, Search, Store};
 
 impl Search {
@@ -18,7 +18,7 @@ impl Search {
 impl Store {
     /// It does not wait for the disk, and gives way if the store is busy.
     pub fn note_refusal(&self, id: MessageId, refused: Refused) {
-        self.writer.mark_if_there_is_room(Note { id, refused });
+        self.writer.commit_nowait_if_room(Note { id, refused });
     }
 
     /// The newest first, each with the ID that pages go by.
@@ -36,12 +36,12 @@ struct Note {
 impl Change for Note {
     type Outcome = ();
 
-    fn apply(&self, draft: &mut Draft) {
+    fn apply(&self, batch: &mut WriteBatch) {
         let Self { id, refused } = self;
         let Ok(record) = Value::record(refused) else { return };
         let parties = refused.from.iter().chain(&refused.to).map(Address::as_str);
         let addresses: BTreeSet<_> = parties.chain([""]).collect();
         let rows = addresses.into_iter().map(|address| [id.into(), address.into(), record.clone()]);
-        draft.statements.extend(Sql::new("INSERT INTO refusals VALUES (..)").with_rows(rows));
+        batch.statements.extend(Sql::new("INSERT INTO refusals VALUES (..)").with_rows(rows));
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use mmsc_core::{Accounting, Msisdn, Network, Session, Timestamp};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft, Needs, sessions};
+use crate::writer::{Change, Needs, WriteBatch, sessions};
 use crate::{Result, Store};
 
 impl Store {
@@ -45,7 +45,7 @@ impl Change for Account {
         needs.sessions.insert((self.record.gateway.clone(), self.record.session_id.clone()));
     }
 
-    fn apply(&self, draft: &mut Draft) {
-        self.record.apply(&mut draft.sessions.now, self.lifetime);
+    fn apply(&self, batch: &mut WriteBatch) {
+        self.record.apply(&mut batch.sessions.now, self.lifetime);
     }
 }

@@ -3,7 +3,7 @@
 use mmsc_core::{Timestamp, Token};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft};
+use crate::writer::{Change, WriteBatch};
 use crate::{Result, Store};
 
 /// A receipt may come before the row is committed.
@@ -19,7 +19,7 @@ impl Store {
     /// Notes a short message without waiting for the disk. An ID that comes again replaces it.
     pub async fn note_short_message(&self, id: String, token: Token, now: Timestamp) {
         self.short_messages.0.insert(id.clone(), token.clone());
-        self.writer.mark(Submitted { id, token, now }).await;
+        self.writer.commit_nowait(Submitted { id, token, now }).await;
     }
 
     pub async fn short_message(&self, id: &str) -> Result<Option<Token>> {
@@ -40,7 +40,7 @@ struct Submitted {
 impl Change for Submitted {
     type Outcome = ();
 
-    fn apply(&self, draft: &mut Draft) {
-        draft.short_messages.insert(self.id.clone(), (self.token.clone(), self.now));
+    fn apply(&self, batch: &mut WriteBatch) {
+        batch.short_messages.insert(self.id.clone(), (self.token.clone(), self.now));
     }
 }

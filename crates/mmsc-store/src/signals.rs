@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use mmsc_core::{Delivery, Destination, Happening, LinkId, Timestamp};
+use mmsc_core::{Delivery, Destination, LinkId, TimelineEntry, Timestamp};
 use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, mpsc};
 
@@ -18,7 +18,7 @@ const ADDRESS_SIGNALS: usize = 4096;
 /// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
-type Observer = Box<dyn Fn(&Delivery, Timestamp, &Happening) + Send + Sync>;
+type Observer = Box<dyn Fn(&Delivery, Timestamp, &TimelineEntry) + Send + Sync>;
 
 pub struct Signals {
     observer: OnceLock<Observer>,
@@ -48,13 +48,13 @@ impl Signals {
     /// Has `observer` told of each entry of a timeline, once that is committed. It has one caller.
     pub fn observe(
         &self,
-        observer: impl Fn(&Delivery, Timestamp, &Happening) + Send + Sync + 'static,
+        observer: impl Fn(&Delivery, Timestamp, &TimelineEntry) + Send + Sync + 'static,
     ) {
         let _ = self.observer.set(Box::new(observer));
     }
 
-    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, happening: &Happening) {
-        self.observer.get().into_iter().for_each(|observer| observer(delivery, at, happening));
+    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, entry: &TimelineEntry) {
+        self.observer.get().into_iter().for_each(|observer| observer(delivery, at, entry));
     }
 
     /// Makes sure that [`Signals::timer`] returns by `due`.

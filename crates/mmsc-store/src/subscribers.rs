@@ -7,7 +7,7 @@ use std::time::Duration;
 use mmsc_core::{MmsVersion, Msisdn, Subscriber, Timestamp};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Draft};
+use crate::writer::{Change, WriteBatch};
 use crate::{Result, Store};
 
 /// How long a subscriber is remembered before the database is asked again.
@@ -109,7 +109,7 @@ impl Store {
         now: Timestamp,
     ) -> Result<()> {
         if self.subscriber(number, now).await?.version != version {
-            self.writer.mark(NewVersion { number: number.clone(), version }).await;
+            self.writer.commit_nowait(NewVersion { number: number.clone(), version }).await;
             if let Some(mut known) = self.subscribers.known.get(number) {
                 known.subscriber.version = version;
                 self.subscribers.known.insert(number.clone(), known);
@@ -141,7 +141,7 @@ struct NewVersion {
 impl Change for NewVersion {
     type Outcome = ();
 
-    fn apply(&self, draft: &mut Draft) {
-        draft.versions.insert(self.number.clone(), self.version);
+    fn apply(&self, batch: &mut WriteBatch) {
+        batch.versions.insert(self.number.clone(), self.version);
     }
 }

@@ -7,7 +7,7 @@ use mmsc_core::LinkId;
 use mmsc_engine::{Engine, Failure, Link};
 use mmsc_http::Trust;
 use mmsc_media::Adapter;
-use mmsc_mm1::{Links, Locations, PushLink};
+use mmsc_mm1::{Locations, PickupUrls, PushLink};
 use mmsc_push::smpp::{self, Smpp};
 use mmsc_push::{Gateway, Kannel, Pap, Webhook};
 use tokio_util::sync::CancellationToken;
@@ -21,7 +21,7 @@ const UNUSABLE: &str = "cannot use push.url";
 pub(crate) struct Workers<'a> {
     pub(crate) engine: &'a Arc<Engine>,
     pub(crate) locations: &'a Locations,
-    pub(crate) links: &'a Links,
+    pub(crate) pickup_urls: &'a PickupUrls,
     pub(crate) adapter: &'a Arc<Adapter>,
     pub(crate) tasks: &'a TaskTracker,
     pub(crate) stop: &'a CancellationToken,
@@ -35,7 +35,11 @@ impl Workers<'_> {
     fn push_by(&self, bearer: impl mmsc_push::Bearer) {
         self.run(
             LinkId::Push,
-            PushLink { bearer, locations: self.locations.clone(), links: self.links.clone() },
+            PushLink {
+                bearer,
+                locations: self.locations.clone(),
+                pickup_urls: self.pickup_urls.clone(),
+            },
         );
     }
 }

@@ -11,7 +11,7 @@ use mmsc_charging::Authoriser;
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Limits, Trust};
 use mmsc_media::{Adapter, Phones};
-use mmsc_mm1::{Links, Locations};
+use mmsc_mm1::{Locations, PickupUrls};
 use mmsc_web::Pickup;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -35,7 +35,7 @@ pub(crate) struct Server {
     /// Where this machine reaches the handsets' listener.
     pub(crate) own_url: Url,
     pub(crate) locations: Locations,
-    links: Links,
+    pickup_urls: PickupUrls,
     engine: Arc<Engine>,
     adapter: Arc<Adapter>,
     draining: CancellationToken,
@@ -53,7 +53,7 @@ impl Server {
         let server = Self {
             listeners,
             locations: Locations::new(public_url),
-            links: links(config, &ports, public_url)?,
+            pickup_urls: pickup_urls(config, &ports, public_url)?,
             own_url,
             _only_server: only_server,
             engine: Arc::new(engine(config, &trust).await?),
@@ -67,8 +67,9 @@ impl Server {
     }
 
     fn start_workers(&self, config: &Config, trust: &Trust) -> Result<()> {
-        let Self { engine, locations, links, adapter, work, draining, .. } = self;
-        let workers = Workers { engine, locations, links, adapter, tasks: work, stop: draining };
+        let Self { engine, locations, pickup_urls, adapter, work, draining, .. } = self;
+        let workers =
+            Workers { engine, locations, pickup_urls, adapter, tasks: work, stop: draining };
         config.bearer.start(trust, &workers)?;
         partners::start(config, trust, &workers)?;
         work.spawn(engine.clone().run_upkeep(draining.clone()));
@@ -119,7 +120,7 @@ impl Server {
         let (message_size, pace) = (bytes(config.mm1.message_size), config.mm1.limits.pace);
         let mm1 = mmsc_mm1::Settings {
             locations: self.locations.clone(),
-            links: self.links.clone(),
+            pickup_urls: self.pickup_urls.clone(),
             phones: Arc::new(Phones::new(config.adaptation.phones.clone(), trust)),
             adapter: self.adapter.clone(),
             identity: config.mm1.identity.clone(),
@@ -180,14 +181,14 @@ async fn engine(config: &Config, trust: &Trust) -> Result<Engine> {
         .with_authoriser(authoriser.transpose().context("cannot use charging.authorise_url")?))
 }
 
-fn links(config: &Config, ports: &Ports, of_handsets: &Url) -> Result<Links> {
+fn pickup_urls(config: &Config, ports: &Ports, of_handsets: &Url) -> Result<PickupUrls> {
     let pickup = &config.pickup;
     let base = match (&pickup.public_url, pickup.listen.as_ref().zip(ports.pickup.as_ref())) {
         (Some(url), _) => url.clone(),
         (None, Some((listen, port))) => own_url(listen, port.listener.address())?,
         (None, None) => of_handsets.clone(),
     };
-    Ok(Links {
+    Ok(PickupUrls {
         base: base.into(),
         invitation: pickup.invitation.clone(),
         note: pickup.note.clone(),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use mmsc_core::{Delivery, Happening, Named, State, Timestamp};
+use mmsc_core::{Delivery, Named, State, TimelineEntry, Timestamp};
 use mmsc_engine::Health;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -105,11 +105,11 @@ impl Admin {
     }
 
     fn recipient(&self, delivery: &Delivery) -> Recipient {
-        let event = |(at, happening): &(Timestamp, Happening)| Event {
+        let event = |(at, entry): &(Timestamp, TimelineEntry)| Event {
             at: Time(*at),
-            event: happening.kind(),
-            text: happening.to_string(),
-            trouble: happening.is_trouble(),
+            event: entry.kind(),
+            text: entry.to_string(),
+            trouble: entry.is_trouble(),
         };
         Recipient {
             address: delivery.recipient.to_string(),
@@ -137,7 +137,7 @@ impl Admin {
                     .timeline()
                     .entries()
                     .iter()
-                    .any(|(_, what)| *what == Happening::FetchBroken);
+                    .any(|(_, what)| *what == TimelineEntry::FetchBroken);
                 let so_far = if broke {
                     "the download broke off"
                 } else {
@@ -178,7 +178,7 @@ impl Admin {
 }
 
 fn cause_of_failure(delivery: &Delivery) -> Option<String> {
-    use Happening::*;
+    use TimelineEntry::*;
     let events = delivery.timeline().entries().iter().map(|(_, what)| what);
     let before_the_end: Vec<_> = events.take_while(|what| !matches!(what, Ended(_))).collect();
     let last =

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::{Effect, Happening, State, Step};
+use super::{Effect, State, Step, TimelineEntry};
 use crate::{Amendment, Chargeable, Destination, Message, Revision};
 
 impl Step<'_> {
@@ -33,7 +33,7 @@ impl Step<'_> {
         delivery.notice.revision = Some(Box::new(revision));
         let size = delivery.view(message).size();
         delivery.terms.iter_mut().for_each(|terms| terms.size = size);
-        self.record(Happening::Amended);
+        self.record(TimelineEntry::Amended);
         if has_new_content {
             self.charge(Chargeable::Replacement, self.delivery.link());
         }

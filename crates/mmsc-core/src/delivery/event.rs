@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Happening;
+use super::TimelineEntry;
 use crate::{
-    Amendment, BodyId, Charge, Course, Handover, Job, JobId, JobKind, Message, News, ReadStatus,
-    Timestamp,
+    Amendment, BodyId, Charge, Handover, Job, JobId, JobKind, Message, ReadStatus, RecipientPlan,
+    StatusUpdate, Timestamp,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -55,15 +55,15 @@ pub enum Event {
     /// The provider has changed this message.
     Amended(Arc<Message>, Box<Amendment>),
     /// The look-up has answered.
-    Routed(Box<Course>),
+    Routed(Box<RecipientPlan>),
     /// The message has gone to another system.
     Handed(Handover),
     /// Another system has acknowledged what one of this delivery's jobs sent it.
     Acknowledged(JobKind),
     /// Another system has refused the message, or says what became of it.
-    Reported(News),
+    Reported(StatusUpdate),
     /// Something for the timeline, which changes nothing else.
-    Noted(Happening),
+    Noted(TimelineEntry),
 }
 
 /// How far an originator takes a message back.

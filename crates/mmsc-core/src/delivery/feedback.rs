@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Application, Course, Destination, Head, MessageClass, Notify, Origin, Recipient,
-    Reference, is_default,
+    Address, Application, Destination, Head, MessageClass, Notify, Origin, Recipient,
+    RecipientPlan, Reference, is_default,
 };
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ impl Feedback {
         head: &Head,
         origin: &Origin,
         recipient: &Recipient,
-        course: &Course,
+        course: &RecipientPlan,
     ) -> Self {
         let mailbox = |address: &Option<String>| address.clone().map(Destination::Mailbox);
         let both = |to: Option<Destination>| (to.clone(), to, None);

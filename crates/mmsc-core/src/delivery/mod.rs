@@ -20,11 +20,11 @@ pub(crate) use feedback::Feedback;
 use serde::{Deserialize, Serialize};
 pub use stage::Stage;
 use step::Step;
-pub use timeline::{Happening, Timeline};
+pub use timeline::{Timeline, TimelineEntry};
 
 use crate::{
-    Address, BodyId, Chargeable, Course, Destination, JobKind, LinkId, Message, MessageId, Msisdn,
-    Notice, Priority, Quota, Status, Terms, Timestamp, Token, is_default,
+    Address, BodyId, Chargeable, Destination, JobKind, LinkId, Message, MessageId, Msisdn, Notice,
+    Priority, Quota, RecipientPlan, Status, Terms, Timestamp, Token, is_default,
 };
 
 /// The operator's settings that deliveries follow.
@@ -135,7 +135,7 @@ impl Delivery {
     pub(crate) fn start(
         message: &Message,
         recipient: Address,
-        course: Course,
+        course: RecipientPlan,
         feedback: Feedback,
         now: Timestamp,
         rules: &DeliveryRules,
@@ -177,7 +177,7 @@ impl Delivery {
             timeline: Timeline::default(),
         };
         let mut step = Step::new(&mut delivery, now, rules);
-        step.record(Happening::Accepted);
+        step.record(TimelineEntry::Accepted);
         if let Ok(destination) = &course.route {
             step.charge(Chargeable::of_accepting(message), Some(destination.link()));
         }

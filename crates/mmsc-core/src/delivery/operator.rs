@@ -1,7 +1,7 @@
 //! What the operator can do to a delivery.
 
-use super::{Delivery, Happening, State, Step};
-use crate::{Destination, News, Status};
+use super::{Delivery, State, Step, TimelineEntry};
+use crate::{Destination, Status, StatusUpdate};
 
 impl Delivery {
     pub fn can_be_notified(&self) -> bool {
@@ -18,7 +18,7 @@ impl Step<'_> {
         if !self.delivery.can_be_notified() {
             return;
         }
-        self.record(Happening::Nudged);
+        self.record(TimelineEntry::Nudged);
         // What has been fetched must still count as retrieved if the handset ignores the repeat.
         let state = self.delivery.state;
         self.dispatch();
@@ -30,9 +30,9 @@ impl Step<'_> {
     /// Unlike a sender who cancels, this sender does not know, and so gets a report.
     pub(super) fn on_stopped(&mut self) {
         if self.delivery.is_waiting() {
-            self.record(Happening::Stopped);
+            self.record(TimelineEntry::Stopped);
             self.end_with(
-                News::new(Status::Rejected, self.now).because("the operator cancelled it"),
+                StatusUpdate::new(Status::Rejected, self.now).because("the operator cancelled it"),
             );
             self.release();
         }

@@ -1,6 +1,6 @@
 //! The events of a delivery that is picked up on the web.
 
-use super::{Delivery, Happening, State, Step};
+use super::{Delivery, State, Step, TimelineEntry};
 use crate::{Status, Timestamp};
 
 impl Delivery {
@@ -23,7 +23,7 @@ impl Step<'_> {
     }
 
     pub(super) fn on_viewed(&mut self, user_agent: String) {
-        self.record(Happening::Viewed(user_agent));
+        self.record(TimelineEntry::Viewed(user_agent));
         if !matches!(self.delivery.state, State::Scheduled { .. }) {
             self.end(Status::Retrieved);
         }

@@ -1,10 +1,10 @@
 //! The events of a delivery that goes to another system.
 
-use super::{Happening, State, Step};
-use crate::{Course, Destination, Handover, JobKind, News, Status};
+use super::{State, Step, TimelineEntry};
+use crate::{Destination, Handover, JobKind, RecipientPlan, Status, StatusUpdate};
 
 impl Step<'_> {
-    pub(super) fn on_routed(&mut self, course: Course) {
+    pub(super) fn on_routed(&mut self, course: RecipientPlan) {
         if self.delivery.state == State::Routing {
             self.delivery.feedback.bounces &=
                 !course.route.as_ref().is_ok_and(Destination::is_handset);
@@ -20,45 +20,45 @@ impl Step<'_> {
                 return self.lose_track();
             }
             Handover::Untraceable => {
-                self.record(Happening::Sent);
+                self.record(TimelineEntry::Sent);
                 return self.lose_track();
             }
             Handover::Taken => self.let_go(),
             Handover::Delivered => {
-                self.record(Happening::Sent);
+                self.record(TimelineEntry::Sent);
                 self.let_go();
-                return self.end_with(News::new(Status::Retrieved, self.now));
+                return self.end_with(StatusUpdate::new(Status::Retrieved, self.now));
             }
             Handover::Unacknowledged(_) => self.delivery.state = State::Sent,
         }
-        self.record(Happening::Sent);
+        self.record(TimelineEntry::Sent);
     }
 
     pub(super) fn on_acknowledged(&mut self, job: JobKind) {
-        self.record(Happening::Acknowledged);
+        self.record(TimelineEntry::Acknowledged);
         if job == JobKind::Send { self.let_go() } else { self.withdraw(job) }
     }
 
-    pub(super) fn on_reported(&mut self, news: News) {
+    pub(super) fn on_reported(&mut self, update: StatusUpdate) {
         if !self.is_sending() && self.delivery.state != State::Relayed {
             return;
         }
-        self.record(Happening::Reported(news.status, news.reason.clone()));
+        self.record(TimelineEntry::Reported(update.status, update.reason.clone()));
         self.let_go();
-        if news.is_final {
-            self.end_with(news);
-        } else if news.status != Status::Deferred || self.rules.report_deferred {
-            self.report_once(news);
+        if update.is_final {
+            self.end_with(update);
+        } else if update.status != Status::Deferred || self.rules.report_deferred {
+            self.report_once(update);
         }
     }
 
     /// The message may well arrive, but we shall not hear of it.
     pub(super) fn lose_track(&mut self) {
         if self.delivery.state == State::Sent {
-            self.record(Happening::Unacknowledged);
+            self.record(TimelineEntry::Unacknowledged);
         }
         self.let_go();
-        self.report_once(News::new(Status::Indeterminate, self.now));
+        self.report_once(StatusUpdate::new(Status::Indeterminate, self.now));
     }
 
     fn is_sending(&self) -> bool {
@@ -72,10 +72,10 @@ impl Step<'_> {
         }
     }
 
-    fn report_once(&mut self, news: News) {
-        if !self.delivery.interim.contains(&news.status) {
-            self.delivery.interim.push(news.status);
-            self.report(news);
+    fn report_once(&mut self, update: StatusUpdate) {
+        if !self.delivery.interim.contains(&update.status) {
+            self.delivery.interim.push(update.status);
+            self.report(update);
         }
     }
 }
@@ -94,7 +94,7 @@ mod tests {
         use Status::*;
         let handovers = [Handover::Taken, Handover::Untraceable, Handover::Unacknowledged(MINUTE)];
         let reports = [Retrieved, Unreachable, Indeterminate, Deferred]
-            .map(|status| Event::Reported(News::new(status, NOW)));
+            .map(|status| Event::Reported(StatusUpdate::new(status, NOW)));
         let others =
             [Event::Timer, Event::Acknowledged(JobKind::Send), Event::Cancelled(Reach::Everywhere)];
         prop::sample::select(

@@ -1,9 +1,9 @@
 //! How each event changes a delivery.
 
-use super::{Answer, Delivery, DeliveryRules, Effect, Event, Happening, Reach, State};
+use super::{Answer, Delivery, DeliveryRules, Effect, Event, Reach, State, TimelineEntry};
 use crate::{
-    Charge, Chargeable, Course, Destination, Job, JobId, JobKind, LinkId, News, ReadStatus, Report,
-    Status, Task, Terms, Timestamp,
+    Charge, Chargeable, Destination, Job, JobId, JobKind, LinkId, ReadStatus, RecipientPlan,
+    Report, Status, StatusUpdate, Task, Terms, Timestamp,
 };
 
 /// One change of a delivery, while it collects its effects.
@@ -36,7 +36,7 @@ impl<'a> Step<'a> {
             Event::Read { status, date } => self.on_read(status, date),
             Event::Replied => {
                 self.delivery.free_reply = false;
-                self.record(Happening::Replied);
+                self.record(TimelineEntry::Replied);
             }
             Event::Cancelled(reach) => self.on_cancelled(reach),
             Event::Nudged => self.on_nudged(),
@@ -48,33 +48,36 @@ impl<'a> Step<'a> {
             Event::Routed(course) => self.on_routed(*course),
             Event::Handed(handover) => self.on_handed(handover),
             Event::Acknowledged(job) => self.on_acknowledged(job),
-            Event::Reported(news) => self.on_reported(news),
-            Event::Noted(happening) => self.record(happening),
+            Event::Reported(update) => self.on_reported(update),
+            Event::Noted(entry) => self.record(entry),
         }
     }
 
     /// Sets out, or ends at once.
-    pub(super) fn follow(&mut self, course: Course) {
-        let Course { route, deliver_at, version, blocked, manual, auto_store, link_at, .. } =
-            course;
+    pub(super) fn follow(&mut self, course: RecipientPlan) {
+        let RecipientPlan {
+            route, deliver_at, version, blocked, manual, auto_store, link_at, ..
+        } = course;
         let delivery = &mut *self.delivery;
         (delivery.notice.version, delivery.notice.manual, delivery.auto_store) =
             (version, manual, auto_store);
         delivery.link_at = link_at;
         delivery.destination = route.clone().ok().filter(|_| !blocked);
         self.enter(State::Scheduled { at: deliver_at });
-        let (happening, status, reason) = match route {
-            Err(why) => (Happening::Unroutable(why), Status::Unreachable, why.to_string()),
+        let (entry, status, reason) = match route {
+            Err(why) => (TimelineEntry::Unroutable(why), Status::Unreachable, why.to_string()),
             Ok(_) if blocked => {
-                (Happening::Blocked, Status::Rejected, "the recipient does not take it".into())
+                (TimelineEntry::Blocked, Status::Rejected, "the recipient does not take it".into())
             }
-            Ok(_) if deliver_at > self.now => return self.record(Happening::Scheduled(deliver_at)),
+            Ok(_) if deliver_at > self.now => {
+                return self.record(TimelineEntry::Scheduled(deliver_at));
+            }
             // Only the store knows whether there is room, and the notification must tell.
             Ok(_) if auto_store.is_some() => return,
             Ok(_) => return self.dispatch(),
         };
-        self.record(happening);
-        self.end_with(News::new(status, self.now).because(&reason));
+        self.record(entry);
+        self.end_with(StatusUpdate::new(status, self.now).because(&reason));
         self.release();
     }
 
@@ -84,7 +87,7 @@ impl<'a> Step<'a> {
             State::Ended(_) | State::Cancelled | State::Relayed => {}
             State::Sent if expired => self.lose_track(),
             State::Fetched { at, .. } if expired || self.now >= at + self.rules.grace => {
-                self.record(Happening::Unacknowledged);
+                self.record(TimelineEntry::Unacknowledged);
                 self.end(Status::Retrieved);
             }
             _ if expired => self.end(Status::Expired),
@@ -104,7 +107,7 @@ impl<'a> Step<'a> {
     }
 
     fn on_notified(&mut self) {
-        self.record(Happening::Notified);
+        self.record(TimelineEntry::Notified);
         if self.delivery.state == State::Notifying {
             self.delivery.notifications += 1;
             self.delivery.state = self.silent();
@@ -112,7 +115,7 @@ impl<'a> Step<'a> {
     }
 
     fn on_fetched(&mut self, user_agent: String) {
-        self.record(Happening::Fetched(user_agent));
+        self.record(TimelineEntry::Fetched(user_agent));
         let times = match self.delivery.state {
             State::Fetched { times, .. } => times.saturating_add(1),
             State::Notifying | State::Notified { .. } | State::Deferred => 1,
@@ -122,7 +125,7 @@ impl<'a> Step<'a> {
     }
 
     fn on_fetch_broken(&mut self) {
-        self.record(Happening::FetchBroken);
+        self.record(TimelineEntry::FetchBroken);
         self.delivery.state = match self.delivery.state {
             State::Fetched { times: 1, .. } if self.delivery.was_deferred => State::Deferred,
             State::Fetched { times: 1, .. } => self.silent(),
@@ -135,7 +138,7 @@ impl<'a> Step<'a> {
         if matches!(self.delivery.state, State::Scheduled { .. }) {
             return;
         }
-        self.record(Happening::Answered(answer));
+        self.record(TimelineEntry::Answered(answer));
         self.take_permission(report_allowed);
         match answer {
             Answer::Retrieved => {
@@ -155,7 +158,7 @@ impl<'a> Step<'a> {
                 if !std::mem::replace(&mut self.delivery.was_deferred, true)
                     && self.rules.report_deferred
                 {
-                    self.report(News::new(Status::Deferred, self.now));
+                    self.report(StatusUpdate::new(Status::Deferred, self.now));
                 }
             }
             Answer::Deferred => {}
@@ -163,14 +166,14 @@ impl<'a> Step<'a> {
     }
 
     fn on_forwarded(&mut self, report_allowed: bool) {
-        self.record(Happening::Forwarded);
+        self.record(TimelineEntry::Forwarded);
         self.take_permission(report_allowed);
         self.end_unless_fetched(Status::Forwarded);
     }
 
     /// The handset knows of a message that it has stored, so it needs no more notifications.
     fn on_stored(&mut self) {
-        self.record(Happening::Stored);
+        self.record(TimelineEntry::Stored);
         self.delivery.was_stored = true;
         match self.delivery.state {
             State::Scheduled { .. } => self.delivery.notice.stored = true,
@@ -180,7 +183,7 @@ impl<'a> Step<'a> {
     }
 
     fn on_deleted(&mut self) {
-        self.record(Happening::Deleted);
+        self.record(TimelineEntry::Deleted);
         self.end_unless_fetched(Status::Rejected);
         self.release();
     }
@@ -193,7 +196,7 @@ impl<'a> Step<'a> {
             && let Some(to) = self.delivery.feedback.read_reports_to.clone()
             && !std::mem::replace(&mut self.delivery.was_read, true)
         {
-            self.record(Happening::Read(status));
+            self.record(TimelineEntry::Read(status));
             self.send_back(to, Task::ReadReport(self.report_of(status, date, None)));
         }
     }
@@ -206,7 +209,7 @@ impl<'a> Step<'a> {
         if !self.delivery.was_fetched() {
             if self.delivery.is_open() {
                 self.enter(State::Cancelled);
-                self.record(Happening::Cancelled);
+                self.record(TimelineEntry::Cancelled);
             }
             self.release();
         } else if reach == Reach::Everywhere
@@ -215,7 +218,7 @@ impl<'a> Step<'a> {
         {
             self.end(Status::Retrieved);
             self.release();
-            self.record(Happening::RecallQueued);
+            self.record(TimelineEntry::RecallQueued);
             self.enqueue(destination, self.now + self.rules.report_lifetime, Task::Recall);
         }
     }
@@ -223,7 +226,7 @@ impl<'a> Step<'a> {
     /// A refusal stands, even if a later PDU leaves the field out.
     fn take_permission(&mut self, report_allowed: bool) {
         if self.delivery.is_open() && !report_allowed && self.delivery.feedback.forbid() {
-            self.record(Happening::ReportForbidden);
+            self.record(TimelineEntry::ReportForbidden);
         }
     }
 
@@ -253,27 +256,27 @@ impl<'a> Step<'a> {
     /// Queues what takes the message its next step.
     pub(super) fn dispatch(&mut self) {
         let Some(destination) = self.delivery.destination.clone() else { return };
-        let queued = || Happening::Queued(destination.link().to_string());
+        let queued = || TimelineEntry::Queued(destination.link().to_string());
         self.delivery.was_texted = self.delivery.goes_by_link(self.now);
-        let (state, happening, task) = match destination {
+        let (state, entry, task) = match destination {
             Destination::Handset(_) if self.delivery.was_texted => {
                 self.on_linked();
                 (
                     State::Notifying,
-                    Happening::LinkQueued,
+                    TimelineEntry::LinkQueued,
                     Task::Invite(self.delivery.notice.clone()),
                 )
             }
             Destination::Handset(_) => (
                 State::Notifying,
-                Happening::NotificationQueued,
+                TimelineEntry::NotificationQueued,
                 Task::Notify(self.delivery.notice.clone()),
             ),
             Destination::Undecided(_) => (State::Routing, queued(), Task::Route),
             _ => (State::Sending, queued(), Task::Send),
         };
         self.delivery.state = state;
-        self.record(happening);
+        self.record(entry);
         self.enqueue(destination, self.delivery.expires_at, task);
     }
 
@@ -282,22 +285,22 @@ impl<'a> Step<'a> {
     }
 
     pub(super) fn end(&mut self, status: Status) {
-        self.end_with(News::new(status, self.now));
+        self.end_with(StatusUpdate::new(status, self.now));
     }
 
     /// The only way into [`State::Ended`], and there is none out: hence one final report.
-    pub(super) fn end_with(&mut self, news: News) {
+    pub(super) fn end_with(&mut self, update: StatusUpdate) {
         if self.delivery.is_open() {
-            self.enter(State::Ended(news.status));
-            self.record(Happening::Ended(news.status));
-            if news.status == Status::Retrieved {
+            self.enter(State::Ended(update.status));
+            self.record(TimelineEntry::Ended(update.status));
+            if update.status == Status::Retrieved {
                 self.charge(Chargeable::Retrieval, self.delivery.link());
             }
-            self.report(news);
+            self.report(update);
         }
     }
 
-    pub(super) fn report(&mut self, News { status, date, reason, .. }: News) {
+    pub(super) fn report(&mut self, StatusUpdate { status, date, reason, .. }: StatusUpdate) {
         let feedback = &self.delivery.feedback;
         let Some(to) = feedback.reports_to.clone() else { return };
         let report = self.report_of(status, date, reason);
@@ -307,7 +310,7 @@ impl<'a> Step<'a> {
             false if feedback.notify.success => Task::Report(report),
             _ => return,
         };
-        self.record(Happening::ReportQueued(status));
+        self.record(TimelineEntry::ReportQueued(status));
         self.send_back(to, task);
     }
 
@@ -356,12 +359,12 @@ impl<'a> Step<'a> {
 
     pub(super) fn release(&mut self) {
         if let Some(hold) = self.delivery.hold.take() {
-            self.record(Happening::Released);
+            self.record(TimelineEntry::Released);
             self.effects.push(Effect::Release(hold.body));
         }
     }
 
-    pub(super) fn record(&mut self, happening: Happening) {
-        self.delivery.timeline.add(self.now, happening);
+    pub(super) fn record(&mut self, entry: TimelineEntry) {
+        self.delivery.timeline.add(self.now, entry);
     }
 }

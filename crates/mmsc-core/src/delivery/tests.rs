@@ -189,8 +189,11 @@ fn the_timeline_keeps_its_start_and_its_end() {
     let count = world.delivery.timeline().count();
     world.answer(Answer::Deferred);
     let timeline = world.delivery.timeline();
-    assert_eq!((timeline.entries().len(), &timeline.entries()[0].1), (64, &Happening::Accepted));
-    assert_eq!(timeline.since(count), [(NOW, Happening::Answered(Answer::Deferred))]);
+    assert_eq!(
+        (timeline.entries().len(), &timeline.entries()[0].1),
+        (64, &TimelineEntry::Accepted)
+    );
+    assert_eq!(timeline.since(count), [(NOW, TimelineEntry::Answered(Answer::Deferred))]);
 }
 
 #[test]

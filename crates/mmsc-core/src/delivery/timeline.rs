@@ -13,7 +13,7 @@ const MOST_ENTRIES: usize = 64;
 /// One entry of a timeline.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Happening {
+pub enum TimelineEntry {
     Accepted,
     Unroutable(Unroutable),
     /// The originator asked for delivery at this time.
@@ -67,7 +67,7 @@ pub enum Happening {
     Released,
 }
 
-impl Happening {
+impl TimelineEntry {
     /// Whether something did not go as it should.
     pub fn is_trouble(&self) -> bool {
         matches!(
@@ -92,7 +92,7 @@ impl Happening {
     }
 }
 
-impl fmt::Display for Happening {
+impl fmt::Display for TimelineEntry {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Accepted => f.write_str("accepted"),
@@ -149,17 +149,17 @@ impl fmt::Display for Happening {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timeline {
-    entries: Vec<(Timestamp, Happening)>,
+    entries: Vec<(Timestamp, TimelineEntry)>,
     /// How many were ever added.
     count: usize,
 }
 
 impl Timeline {
-    pub(super) fn add(&mut self, at: Timestamp, happening: Happening) {
+    pub(super) fn add(&mut self, at: Timestamp, entry: TimelineEntry) {
         if self.entries.len() == MOST_ENTRIES {
             self.entries.remove(MOST_ENTRIES / 2);
         }
-        self.entries.push((at, happening));
+        self.entries.push((at, entry));
         self.count += 1;
     }
 
@@ -168,11 +168,11 @@ impl Timeline {
     }
 
     /// The entries that were added since the count was `count`.
-    pub fn since(&self, count: usize) -> &[(Timestamp, Happening)] {
+    pub fn since(&self, count: usize) -> &[(Timestamp, TimelineEntry)] {
         &self.entries[self.entries.len().saturating_sub(self.count.saturating_sub(count))..]
     }
 
-    pub fn entries(&self) -> &[(Timestamp, Happening)] {
+    pub fn entries(&self) -> &[(Timestamp, TimelineEntry)] {
         &self.entries
     }
 }

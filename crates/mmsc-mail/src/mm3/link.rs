@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use mmsc_core::{Handover, Hiding, Job, Message, MessageClass, Notify, Policy};
-use mmsc_engine::{Failure, Link, Parcel, now};
+use mmsc_engine::{Failure, Link, RelayPayload, now};
 use mmsc_pdu::EncodedContent;
 
 use super::{report_out, write};
 use crate::address;
-use crate::smtp::{Client, Letter};
+use crate::smtp::{Client, OutboundMail};
 
 pub struct MailLink {
     pub client: Client,
@@ -25,7 +25,7 @@ pub struct MailStyle {
 }
 
 impl Link for MailLink {
-    type Work = Parcel;
+    type Work = RelayPayload;
 
     /// A server may check a message for long before it answers.
     const PATIENCE: Duration = Duration::from_secs(300);
@@ -34,30 +34,30 @@ impl Link for MailLink {
         self.connections
     }
 
-    async fn send(&self, parcel: &Parcel, job: &Job) -> Result<Handover, Failure> {
+    async fn send(&self, payload: &RelayPayload, job: &Job) -> Result<Handover, Failure> {
         let refuse = |why: &str| Failure::Refused(why.into());
         let to = address::in_ascii(job.destination.address())
             .ok_or_else(|| refuse("mail cannot carry this address"))?;
         let domain = &self.policy.domain;
-        let letter = match parcel {
-            Parcel::Message(message, body) => self.letter(message, body)?,
-            Parcel::Report(report, about) => Letter {
+        let letter = match payload {
+            RelayPayload::Message(message, body) => self.letter(message, body)?,
+            RelayPayload::Report(report, about) => OutboundMail {
                 text: report_out::delivery(report, about.as_deref(), &to, domain),
-                ..Letter::default()
+                ..OutboundMail::default()
             },
-            Parcel::ReadReport(report, about) => Letter {
+            RelayPayload::ReadReport(report, about) => OutboundMail {
                 text: report_out::read(report, about.as_deref(), &to, domain),
-                ..Letter::default()
+                ..OutboundMail::default()
             },
-            Parcel::Answer(_) => return Err(refuse("it is for a peer")),
+            RelayPayload::Answer(_) => return Err(refuse("it is for a peer")),
         };
-        let taken = self.client.send(&Letter { to, ..letter }).await?;
+        let taken = self.client.send(&OutboundMail { to, ..letter }).await?;
         Ok(if taken.will_report { Handover::Taken } else { Handover::Untraceable })
     }
 }
 
 impl MailLink {
-    fn letter(&self, message: &Message, body: &EncodedContent) -> Result<Letter, Failure> {
+    fn letter(&self, message: &Message, body: &EncodedContent) -> Result<OutboundMail, Failure> {
         let content =
             body.decode().map_err(|_| Failure::Refused("the stored message is damaged".into()))?;
         let (head, Policy { domain, routing, expiry, .. }) = (&message.head, &self.policy);
@@ -66,7 +66,7 @@ impl MailLink {
             is_personal && head.shown_originator().is_none() && routing.mail == Some(Hiding::Trust);
         // A later server that lacks DELIVERBY would return the mail, so our own default does not go.
         let has_deadline = message.expires_at < message.received_at + *expiry;
-        Ok(Letter {
+        Ok(OutboundMail {
             from: if is_personal { write::sender(head, domain) } else { String::new() },
             to: String::new(),
             text: write::mail(message, &content, domain, self.style),

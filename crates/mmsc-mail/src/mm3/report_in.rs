@@ -2,7 +2,8 @@
 
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
-    Address, Event, LinkId, Message, MessageId, News, NumberPlan, ReadStatus, Status, Timestamp,
+    Address, Event, LinkId, Message, MessageId, NumberPlan, ReadStatus, Status, StatusUpdate,
+    Timestamp,
 };
 use mmsc_engine::{Engine, StoreError, now};
 
@@ -76,7 +77,8 @@ pub(super) async fn take(
             continue;
         };
         is_ours = true;
-        if let Some(event) = news(group, date).map(Event::Reported).or_else(|| reading(group, date))
+        if let Some(event) =
+            update(group, date).map(Event::Reported).or_else(|| reading(group, date))
         {
             engine.hear(&delivery, event).await?;
         }
@@ -128,20 +130,20 @@ fn first_word(value: &str) -> String {
 }
 
 /// A delay is no news.
-fn news(group: &Headers, date: Timestamp) -> Option<News> {
+fn update(group: &Headers, date: Timestamp) -> Option<StatusUpdate> {
     let code = group.get("Status");
     let action = group.get("Action").map(first_word);
     match action.as_deref().or(code.filter(|code| code.starts_with('5')).map(|_| "failed"))? {
-        "delivered" => Some(News::new(Status::Retrieved, date)),
+        "delivered" => Some(StatusUpdate::new(Status::Retrieved, date)),
         "relayed" | "expanded" => {
-            Some(News { is_final: false, ..News::new(Status::Forwarded, date) })
+            Some(StatusUpdate { is_final: false, ..StatusUpdate::new(Status::Forwarded, date) })
         }
         "failed" => {
             let diagnosis = group
                 .get("Diagnostic-Code")
                 .map(|value| value.split_once(';').map_or(value, |(_, text)| text).trim());
             Some(
-                News::new(Status::Unreachable, date)
+                StatusUpdate::new(Status::Unreachable, date)
                     .because(diagnosis.or(code).unwrap_or("the mail has bounced")),
             )
         }

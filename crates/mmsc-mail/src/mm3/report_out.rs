@@ -32,7 +32,8 @@ pub(super) fn delivery(
     of_recipient.add("Action", action).add("Status", code);
     let status = format!("{}\r\n{}", of_message.write(), of_recipient.write());
     let subject = if report.is_failure() { "Not delivered" } else { "Delivery report" };
-    Letter { kind: "delivery-status", subject, outcome, status }.write(report, about, to, domain)
+    OutboundMail { kind: "delivery-status", subject, outcome, status }
+        .write(report, about, to, domain)
 }
 
 pub(super) fn read(
@@ -50,7 +51,7 @@ pub(super) fn read(
     fields.add("Original-Message-ID", format!("<{}>", report.known_id()));
     fields.add_all("Original-Envelope-ID", &report.reference.envelope_id);
     fields.add("Disposition", format!("manual-action/MDN-sent-automatically; {disposition}"));
-    Letter {
+    OutboundMail {
         kind: "disposition-notification",
         subject: "Read report",
         outcome,
@@ -69,7 +70,7 @@ fn recipient_fields<S>(report: &Report<S>, domain: &Domain) -> Headers {
     fields
 }
 
-struct Letter {
+struct OutboundMail {
     kind: &'static str,
     subject: &'static str,
     outcome: &'static str,
@@ -77,7 +78,7 @@ struct Letter {
     status: String,
 }
 
-impl Letter {
+impl OutboundMail {
     fn write<S>(
         self,
         report: &Report<S>,

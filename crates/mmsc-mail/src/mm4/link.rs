@@ -8,14 +8,14 @@ use mmsc_content::repair;
 use mmsc_core::{
     Address, Handover, Job, Message, MessageClass, Named, Peer, Policy, Report, Status, Unroutable,
 };
-use mmsc_engine::{Failure, Link, Parcel};
+use mmsc_engine::{Failure, Link, RelayPayload};
 use mmsc_media::{Adapter, Capabilities};
 use mmsc_pdu::{Content, EncodedContent};
 
 use super::forward;
 use super::vocabulary::{self, Direction, Operation, Transaction};
 use crate::fields;
-use crate::smtp::{Client, Letter};
+use crate::smtp::{Client, OutboundMail};
 
 pub struct PeerLink {
     pub client: Client,
@@ -30,7 +30,7 @@ pub struct PeerLink {
 }
 
 impl Link for PeerLink {
-    type Work = Parcel;
+    type Work = RelayPayload;
 
     const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -38,12 +38,14 @@ impl Link for PeerLink {
         self.connections
     }
 
-    async fn send(&self, parcel: &Parcel, job: &Job) -> Result<Handover, Failure> {
+    async fn send(&self, payload: &RelayPayload, job: &Job) -> Result<Handover, Failure> {
         let handover = match self.retry.get(job.sends) {
             // Without a record of its message, an acknowledgement would find nothing to end.
             _ if matches!(
-                parcel,
-                Parcel::Answer(_) | Parcel::Report(_, None) | Parcel::ReadReport(_, None)
+                payload,
+                RelayPayload::Answer(_)
+                    | RelayPayload::Report(_, None)
+                    | RelayPayload::ReadReport(_, None)
             ) =>
             {
                 Handover::Taken
@@ -56,14 +58,14 @@ impl Link for PeerLink {
         let to = vocabulary::written(&addressee, &self.peer.domain);
         let to = to.ok_or_else(|| Failure::Refused("SMTP cannot carry this address".into()))?;
         let (mut from, mut mail) = (self.system_address.clone(), Entity::of_text(""));
-        match parcel {
-            Parcel::Message(message, body) => {
+        match payload {
+            RelayPayload::Message(message, body) => {
                 mail = self.forward(message, body, addressee, job).await?;
                 if message.head.class != MessageClass::Auto {
                     from = forward::sender(&message.head, &self.peer, &self.policy);
                 }
             }
-            Parcel::Report(report, _) => {
+            RelayPayload::Report(report, _) => {
                 mail.headers = self.report(Operation::DeliveryReport, report, &to, job);
                 let status = if report.status == Status::Unreachable {
                     Status::Rejected
@@ -74,11 +76,11 @@ impl Link for PeerLink {
                     .add("X-Mms-MM-Status-Code", status.name())
                     .add_all("X-Mms-Status-Text", &report.reason);
             }
-            Parcel::ReadReport(report, _) => {
+            RelayPayload::ReadReport(report, _) => {
                 mail.headers = self.report(Operation::ReadReport, report, &to, job);
                 mail.headers.add("X-Mms-Read-Status", report.status.name());
             }
-            Parcel::Answer(fields) => {
+            RelayPayload::Answer(fields) => {
                 fields.iter().for_each(|(name, value)| _ = mail.headers.add(name, value));
                 mail.headers.add("From", &from).add("To", &to);
             }
@@ -89,7 +91,9 @@ impl Link for PeerLink {
             &self.policy.domain,
         );
         mail.headers.add("Sender", &from).add("Message-ID", id).add("MIME-Version", "1.0");
-        self.client.send(&Letter { from, to, text: mail.write(), ..Letter::default() }).await?;
+        self.client
+            .send(&OutboundMail { from, to, text: mail.write(), ..OutboundMail::default() })
+            .await?;
         Ok(handover)
     }
 }

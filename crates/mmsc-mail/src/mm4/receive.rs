@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use mmsc_content::mime::{Entity, Headers, TooMuch};
 use mmsc_core::{
-    Address, Destination, Event, Fingerprint, JobKind, LinkId, MessageId, Named, News, Origin,
-    Peer, Reference, Refusal, Refused, Report, Status, Submission, Task, Unroutable, Via, text,
+    Address, Destination, Event, Fingerprint, JobKind, LinkId, MessageId, Named, Origin, Peer,
+    Reference, Refusal, Refused, Report, Status, StatusUpdate, Submission, Task, Unroutable, Via,
+    text,
 };
 use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
 
@@ -227,17 +228,17 @@ impl Incoming<'_> {
                 date,
             }
         } else {
-            let news = News::new(
+            let update = StatusUpdate::new(
                 word(self.headers, "X-Mms-MM-Status-Code")
                     .ok_or_else(|| missing("X-Mms-MM-Status-Code"))?,
                 date,
             );
             let is_bad =
-                !matches!(news.status, Status::Retrieved | Status::Forwarded) && news.is_final;
+                !matches!(update.status, Status::Retrieved | Status::Forwarded) && update.is_final;
             Event::Reported(
                 self.value("X-Mms-Status-Text")
                     .filter(|_| is_bad)
-                    .map_or(news.clone(), |why| news.because(&why)),
+                    .map_or(update.clone(), |why| update.because(&why)),
             )
         };
         let id = self
@@ -277,12 +278,12 @@ impl Incoming<'_> {
             word(self.headers, "X-Mms-Request-Status-Code").unwrap_or(RequestStatus::Unspecified);
         let failure = |outcome| {
             let why = self.value("X-Mms-Status-Text").unwrap_or(status.name().into());
-            Event::Reported(News::new(outcome, now()).because(&why))
+            Event::Reported(StatusUpdate::new(outcome, now()).because(&why))
         };
         let event = match (job, status) {
             // The request goes again when its wait is over.
             (_, RequestStatus::NetworkProblem) => {
-                Event::Noted(mmsc_core::Happening::NotSent(status.name().into()))
+                Event::Noted(mmsc_core::TimelineEntry::NotSent(status.name().into()))
             }
             (JobKind::Send, RequestStatus::AddressUnresolved) => failure(Status::Unreachable),
             (JobKind::Send, status) if status != RequestStatus::Ok => failure(Status::Rejected),

@@ -54,7 +54,7 @@ impl FromStr for NextHop {
 
 /// One message for one recipient. Its addresses are ASCII, and its wishes go where they are offered.
 #[derive(Debug, Default)]
-pub(crate) struct Letter {
+pub(crate) struct OutboundMail {
     /// Empty for the null return path.
     pub(crate) from: String,
     pub(crate) to: String,
@@ -108,7 +108,7 @@ impl Client {
         Ok(())
     }
 
-    pub(crate) async fn send(&self, letter: &Letter) -> Result<Taken, Failure> {
+    pub(crate) async fn send(&self, letter: &OutboundMail) -> Result<Taken, Failure> {
         let kept = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut connection = match kept {
             // The other side may have closed it, and the last letter may have been left half done.
@@ -207,7 +207,7 @@ async fn transfer(
     Ok(if (200..300).contains(&response.code) { Ok(()) } else { Err(response) })
 }
 
-fn commands(connection: &Connection, letter: &Letter) -> (String, String) {
+fn commands(connection: &Connection, letter: &OutboundMail) -> (String, String) {
     let mut mail = match letter.hidden_from.as_ref().zip(connection.offer("X-ANONYMOUS")) {
         Some((sender, _)) => format!("MAIL FROM:<{sender}> X-ANONYMOUS"),
         None => format!("MAIL FROM:<{}>", letter.from),

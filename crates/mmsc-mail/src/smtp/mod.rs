@@ -9,7 +9,7 @@ mod session;
 
 use std::fmt::Display;
 
-pub(crate) use client::Letter;
+pub(crate) use client::OutboundMail;
 pub use client::{Client, NextHop};
 use mmsc_core::{Address, Recipient, text};
 pub use server::Server;

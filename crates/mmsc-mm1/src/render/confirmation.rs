@@ -11,14 +11,14 @@ use crate::rejection::Rejection;
 
 /// What follows the version in a confirmation.
 #[derive(Default)]
-pub(crate) struct Confirmation {
+pub(crate) struct ConfirmationFields {
     pub(crate) headers: Vec<Header>,
     pub(crate) content: Option<Content>,
     /// The memory that the content takes.
     pub(crate) reservation: Option<Reservation>,
 }
 
-impl From<Vec<Header>> for Confirmation {
+impl From<Vec<Header>> for ConfirmationFields {
     fn from(headers: Vec<Header>) -> Self {
         Self { headers, ..Self::default() }
     }
@@ -43,7 +43,7 @@ pub(crate) fn of_rejection(
     kind: MessageType,
     rejection: Rejection,
     version: MmsVersion,
-) -> Confirmation {
+) -> ConfirmationFields {
     use MessageType::*;
     let Rejection { status, text, .. } = rejection;
     let status = match status {
@@ -61,7 +61,7 @@ pub(crate) fn of_rejection(
         MboxDeleteConf | DeleteConf => of_delete(known, Some(text), []),
         _ => vec![Header::ResponseStatus(known), Header::ResponseText(text)],
     };
-    Confirmation {
+    ConfirmationFields {
         content: (kind == MboxViewConf).then(|| description::empty("*/*")),
         ..headers.into()
     }

@@ -8,24 +8,28 @@ mod report;
 pub(crate) mod retrieval;
 
 use bytes::Bytes;
-use mmsc_engine::Work;
+use mmsc_engine::PushPayload;
 use mmsc_pdu::{Header, MessageType, Pdu, Version};
 
 use crate::Locations;
 
 /// The PDU that is pushed for `work`.
-pub(crate) fn push(work: &Work, locations: &Locations) -> Bytes {
+pub(crate) fn push(work: &PushPayload, locations: &Locations) -> Bytes {
     match work {
-        Work::Notification { token, notice, message, .. }
-        | Work::Invitation { token, notice, message, .. } => {
+        PushPayload::Notification { token, notice, message, .. }
+        | PushPayload::Invitation { token, notice, message, .. } => {
             notification::render(message, token, notice, locations)
         }
-        Work::Report { version, report, .. } => report::delivery(report, *version).encode(),
-        Work::ReadReport { to, version, report } => report::read(report, to, *version).encode(),
+        PushPayload::Report { version, report, .. } => report::delivery(report, *version).encode(),
+        PushPayload::ReadReport { to, version, report } => {
+            report::read(report, to, *version).encode()
+        }
         // No earlier version has this PDU. Such a handset answers Unrecognised.
-        Work::Recall { token, message_id, .. } => Pdu::new(MessageType::CancelReq, Version::V1_3)
-            .with_transaction_id(token.reveal())
-            .with(Header::CancelId(message_id.to_string()))
-            .encode(),
+        PushPayload::Recall { token, message_id, .. } => {
+            Pdu::new(MessageType::CancelReq, Version::V1_3)
+                .with_transaction_id(token.reveal())
+                .with(Header::CancelId(message_id.to_string()))
+                .encode()
+        }
     }
 }

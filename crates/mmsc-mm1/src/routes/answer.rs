@@ -1,6 +1,6 @@
 //! What a handset says about a message that it has been offered. None of these PDUs is confirmed.
 
-use mmsc_core::{Answer, Event, Happening, ReadStatus, Token};
+use mmsc_core::{Answer, Event, ReadStatus, TimelineEntry, Token};
 use mmsc_engine::now;
 use mmsc_pdu::{self as pdu, CancelStatus, Field, MessageType, Pdu, ResponseStatus, Status};
 
@@ -51,7 +51,7 @@ fn event(pdu: &Pdu) -> Result<Event, Rejection> {
         }
         (MessageType::CancelConf, _) => {
             let understood = pdu.cancel_status() != Some(CancelStatus::Corrupted);
-            return Ok(Event::Noted(Happening::RecallAnswered(understood)));
+            return Ok(Event::Noted(TimelineEntry::RecallAnswered(understood)));
         }
         (MessageType::AcknowledgeInd, _) | (_, Some(Status::Retrieved)) => Answer::Retrieved,
         (_, Some(Status::Deferred)) => Answer::Deferred,

@@ -6,7 +6,7 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::repair;
-use mmsc_core::{EntryKind, Event, Happening, Message, MmState, MmsVersion, Token, text};
+use mmsc_core::{EntryKind, Event, Message, MmState, MmsVersion, TimelineEntry, Token, text};
 use mmsc_engine::{StoreError, now};
 use mmsc_pdu::{Content, Pdu, RetrieveStatus};
 
@@ -117,9 +117,9 @@ impl Mm1 {
             // The body must outlive the acknowledgement, whatever happens to us.
             self.engine.answer(token.clone(), None, Event::Linked).await?;
         }
-        self.engine.record(token.clone(), Event::Noted(Happening::Adapted(changes))).await;
+        self.engine.record(token.clone(), Event::Noted(TimelineEntry::Adapted(changes))).await;
         Ok(pdu
-            .with_content(fitted.apply(content, &self.settings.links.note(message, token)))
+            .with_content(fitted.apply(content, &self.settings.pickup_urls.note(message, token)))
             .encode())
     }
 

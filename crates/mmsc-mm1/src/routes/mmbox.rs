@@ -7,7 +7,7 @@ use mmsc_pdu::{EncodedContent, Field, MEDIA_TYPE, Pdu, ResponseStatus};
 use super::Mm1;
 use super::post::Request;
 use crate::rejection::Rejection;
-use crate::render::confirmation::{self, Confirmation};
+use crate::render::confirmation::{self, ConfirmationFields};
 use crate::render::description;
 use crate::{Locations, submission};
 
@@ -15,7 +15,7 @@ use crate::{Locations, submission};
 const LONGEST_MESSAGE_ID: usize = 256;
 
 impl Mm1 {
-    pub(super) async fn store(&self, request: Request) -> Result<Confirmation, Rejection> {
+    pub(super) async fn store(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, fingerprint, .. } = request;
         let location =
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
@@ -28,7 +28,7 @@ impl Mm1 {
         Ok(confirmation::of_stored(stored, &self.settings.locations).into())
     }
 
-    pub(super) async fn upload(&self, request: Request) -> Result<Confirmation, Rejection> {
+    pub(super) async fn upload(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, content, fingerprint } = request;
         let content = content.ok_or_else(|| Rejection::missing(Field::ContentType))?;
         let (described, content) = unwrap(&pdu, content)?;
@@ -53,7 +53,7 @@ impl Mm1 {
         &self,
         request: Request,
         scope: Scope,
-    ) -> Result<Confirmation, Rejection> {
+    ) -> Result<ConfirmationFields, Rejection> {
         let locations: Vec<_> = request.pdu.content_locations().collect();
         if locations.is_empty() {
             return Err(Rejection::missing(Field::ContentLocation));

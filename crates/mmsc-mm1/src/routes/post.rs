@@ -12,7 +12,7 @@ use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus
 use super::answer::is_answer;
 use super::{Caller, Mm1, pdu_response};
 use crate::rejection::Rejection;
-use crate::render::confirmation::{self, Confirmation};
+use crate::render::confirmation::{self, ConfirmationFields};
 use crate::translate;
 
 /// A longer Transaction-ID is refused, and not repeated in the refusal.
@@ -62,7 +62,7 @@ impl Mm1 {
         path: &str,
         preamble: &Preamble,
         bytes: Bytes,
-    ) -> Result<Confirmation, Rejection> {
+    ) -> Result<ConfirmationFields, Rejection> {
         let unsupported = |text: String| Rejection::new(ResponseStatus::UnsupportedMessage, text);
         if let Some(other) =
             preamble.version.filter(|&version| translate::version(version).is_none())
@@ -80,7 +80,10 @@ impl Mm1 {
             self.engine.heard_from(number, version).await;
         }
         if is_answer(pdu.message_type) {
-            return self.take_answer(caller, path, &pdu).await.map(|()| Confirmation::default());
+            return self
+                .take_answer(caller, path, &pdu)
+                .await
+                .map(|()| ConfirmationFields::default());
         }
         let from = caller.identity.clone()?;
         match pdu.transaction_id.as_ref().map(|id| id.as_bytes().len()) {
@@ -96,7 +99,7 @@ impl Mm1 {
         Box::pin(self.serve(Request { from, pdu, content, fingerprint })).await
     }
 
-    async fn serve(&self, request: Request) -> Result<Confirmation, Rejection> {
+    async fn serve(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         match request.pdu.message_type {
             MessageType::SendReq => self.send(request).await,
             MessageType::ForwardReq => self.forward(request).await,
@@ -113,7 +116,7 @@ impl Mm1 {
     }
 }
 
-fn respond(preamble: &Preamble, outcome: Result<Confirmation, Rejection>) -> Response {
+fn respond(preamble: &Preamble, outcome: Result<ConfirmationFields, Rejection>) -> Response {
     let version = preamble.version.map_or(Some(MmsVersion::default()), translate::version);
     let request = preamble.message_type.filter(|_| version.is_some());
     if request.is_some_and(is_answer) {
@@ -125,7 +128,7 @@ fn respond(preamble: &Preamble, outcome: Result<Confirmation, Rejection>) -> Res
     // Every major version understands the M-Send.conf of 1.0.
     let version = version.unwrap_or(MmsVersion::V1_0);
     let kind = request.and_then(confirmation::type_for).unwrap_or(MessageType::SendConf);
-    let Confirmation { headers, content, reservation } =
+    let ConfirmationFields { headers, content, reservation } =
         outcome.unwrap_or_else(|rejection| confirmation::of_rejection(kind, rejection, version));
     // Android drops a confirmation that has no Transaction-ID.
     let id = preamble.transaction_id.as_ref().map(|id| id.as_bytes());

@@ -1,24 +1,24 @@
 //! M-Send.req and M-Forward.req.
 
-use mmsc_core::{Receipt, Refusal};
+use mmsc_core::{Confirmation, Refusal};
 use mmsc_engine::{Body, Forward, now};
 use mmsc_pdu::{Field, Header, ResponseStatus, SenderVisibility};
 
 use super::Mm1;
 use super::post::Request;
 use crate::rejection::Rejection;
-use crate::render::confirmation::{self, Confirmation};
+use crate::render::confirmation::{self, ConfirmationFields};
 use crate::{Locations, submission};
 
 impl Mm1 {
-    pub(super) async fn send(&self, request: Request) -> Result<Confirmation, Rejection> {
+    pub(super) async fn send(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, content, fingerprint } = request;
         let body = Body::new(content.ok_or_else(|| Rejection::missing(Field::ContentType))?)?;
         let submission = submission::read(&pdu, from, self.engine.policy().number_plan, now())?;
         Ok(self.confirm(self.engine.submit(submission, body, fingerprint).await?))
     }
 
-    pub(super) async fn forward(&self, request: Request) -> Result<Confirmation, Rejection> {
+    pub(super) async fn forward(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, mut pdu, fingerprint, .. } = request;
         // The standard has the forwarder shown, and gives flags a meaning only with X-Mms-Store.
         let stores = pdu.store() == Some(true);
@@ -38,7 +38,7 @@ impl Mm1 {
         Ok(self.confirm(self.engine.forward(forward, fingerprint).await?))
     }
 
-    fn confirm(&self, Receipt { message_id, stored, .. }: Receipt) -> Confirmation {
+    fn confirm(&self, Confirmation { message_id, stored, .. }: Confirmation) -> ConfirmationFields {
         let mut headers = vec![
             Header::ResponseStatus(ResponseStatus::Ok),
             Header::MessageId(message_id.to_string()),

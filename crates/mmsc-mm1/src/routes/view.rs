@@ -9,7 +9,7 @@ use mmsc_pdu::{
 use super::Mm1;
 use super::post::Request;
 use crate::rejection::Rejection;
-use crate::render::confirmation::Confirmation;
+use crate::render::confirmation::ConfirmationFields;
 use crate::render::description;
 use crate::{Locations, translate};
 
@@ -30,7 +30,7 @@ const REPEATED: &[Field] = &[
 ];
 
 impl Mm1 {
-    pub(super) async fn view(&self, request: Request) -> Result<Confirmation, Rejection> {
+    pub(super) async fn view(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, .. } = request;
         let mut tokens = self.engine.select(&from, &selection(&pdu)).await?;
         let more_selected = tokens.len() as u64 > MOST_MESSAGES;
@@ -63,7 +63,7 @@ impl Mm1 {
         headers.push(Header::MessageCount(parts.len() as u64));
         let content =
             if parts.is_empty() { description::empty("*/*") } else { Content::mixed(parts) };
-        Ok(Confirmation { headers, content: Some(content), reservation: Some(reservation) })
+        Ok(ConfirmationFields { headers, content: Some(content), reservation: Some(reservation) })
     }
 
     /// The descriptions, whether all of them had room, and the memory that they take.

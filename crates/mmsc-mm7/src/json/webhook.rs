@@ -2,7 +2,7 @@
 
 use base64::prelude::*;
 use mmsc_core::{Address, Application, ExtraHeader, Message, Named, ReadStatus, Report};
-use mmsc_engine::Parcel;
+use mmsc_engine::RelayPayload;
 use mmsc_pdu::{Content, ContentType, Part};
 use serde_json::{Value, json};
 
@@ -10,16 +10,16 @@ use crate::link::Outgoing;
 use crate::time;
 
 /// A member without a value is left out.
-pub(crate) fn webhook(outgoing: &Outgoing, parcel: &Parcel, content: &Content) -> Value {
-    let (mut body, application) = match parcel {
-        Parcel::Message(message, _) => {
+pub(crate) fn webhook(outgoing: &Outgoing, payload: &RelayPayload, content: &Content) -> Value {
+    let (mut body, application) = match payload {
+        RelayPayload::Message(message, _) => {
             (of_message(outgoing, message, content), &message.head.application)
         }
-        Parcel::Report(report, _) => (
+        RelayPayload::Report(report, _) => (
             of_report(outgoing, "delivery_report", report, report.status.name()),
             &report.application,
         ),
-        Parcel::ReadReport(report, _) => (
+        RelayPayload::ReadReport(report, _) => (
             of_report(
                 outgoing,
                 "read_report",
@@ -28,7 +28,7 @@ pub(crate) fn webhook(outgoing: &Outgoing, parcel: &Parcel, content: &Content) -
             ),
             &report.application,
         ),
-        Parcel::Answer(_) => return Value::Null,
+        RelayPayload::Answer(_) => return Value::Null,
     };
     let Application { id, reply_id, aux_info } = application;
     (body["applic_id"], body["reply_applic_id"], body["aux_applic_info"]) =

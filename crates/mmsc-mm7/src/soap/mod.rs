@@ -13,7 +13,7 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use mmsc_core::{Named, Reach, Receipt};
+use mmsc_core::{Confirmation, Named, Reach};
 use mmsc_http::Connection;
 use read::{Operation, Request};
 pub use schema::Schema;
@@ -87,7 +87,7 @@ pub(crate) async fn serve(
     }
 }
 
-fn success(dialect: &Dialect, operation: Operation, receipt: Option<Receipt>, xml: &mut Xml) {
+fn success(dialect: &Dialect, operation: Operation, receipt: Option<Confirmation>, xml: &mut Xml) {
     let (code, text) = match receipt.as_ref().map_or(0, |receipt| receipt.unroutable) {
         0 => ("1000", "Success".into()),
         count => ("1100", format!("Partial success: {count} of the recipients cannot be reached")),

@@ -2,7 +2,7 @@
 
 use mmsc_content::mime::{Entity, Headers, Payload};
 use mmsc_core::{Address, Application, ExtraHeader, Message, Named, ReadStatus, Report, Status};
-use mmsc_engine::Parcel;
+use mmsc_engine::RelayPayload;
 use mmsc_pdu::Content;
 
 use super::xml::{Dialect, Xml};
@@ -14,19 +14,21 @@ use crate::{coding, time};
 pub(crate) fn request(
     outgoing: &Outgoing,
     schema: Schema,
-    parcel: &Parcel,
+    payload: &RelayPayload,
     content: Content,
 ) -> (String, Vec<u8>) {
     let writer = Writer { outgoing, dialect: Dialect::new(schema, outgoing.id.clone()) };
-    let envelope = match parcel {
-        Parcel::Message(message, _) => return with_attachment(writer.deliver(message), content),
-        Parcel::Report(report, _) => writer.delivery_report(report),
-        Parcel::ReadReport(report, _) => {
+    let envelope = match payload {
+        RelayPayload::Message(message, _) => {
+            return with_attachment(writer.deliver(message), content);
+        }
+        RelayPayload::Report(report, _) => writer.delivery_report(report),
+        RelayPayload::ReadReport(report, _) => {
             let status = if report.status == ReadStatus::Read { "Read" } else { "Deleted" };
             writer
                 .report("ReadReplyReq", report, "TimeStamp", |xml| _ = xml.text("MMStatus", status))
         }
-        Parcel::Answer(_) => String::new(),
+        RelayPayload::Answer(_) => String::new(),
     };
     (XML.into(), envelope.into())
 }

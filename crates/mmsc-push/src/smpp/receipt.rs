@@ -21,7 +21,7 @@ const STATES: [&str; 9] = [
 ];
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Receipt {
+pub(super) struct SmsReceipt {
     /// What its short message may be known as, the likeliest first.
     pub(super) keys: Vec<String>,
     pub(super) state: String,
@@ -34,7 +34,7 @@ pub(super) fn key(number: &str, id: &str) -> String {
     text::one_line(&format!("{end} {}", id.trim_start_matches('0').to_lowercase()), 80)
 }
 
-impl Receipt {
+impl SmsReceipt {
     pub(super) fn read(pdu: &Pdu) -> Option<Self> {
         let (class, from, text, tlvs) = match pdu {
             Pdu::DeliverSm(sm) => {
@@ -88,7 +88,7 @@ mod tests {
 
     #[test]
     fn a_receipt_in_decimal_and_national_form_meets_a_submit_in_hexadecimal() {
-        let receipt = Receipt::of(
+        let receipt = SmsReceipt::of(
             "2025550102",
             "id:0000000255 sub:001 Stat:UNDELIV err:027 text:stat:x",
             None,

@@ -13,7 +13,7 @@ use tokio::sync::mpsc::Receiver;
 use tokio::time::{Instant, sleep_until, timeout_at};
 
 use super::connection::{Connection, Frame, ReadError};
-use super::receipt::{self, Receipt};
+use super::receipt::{self, SmsReceipt};
 use super::{BREATHER, Settings, Smsc, Submit, Waiter};
 
 /// The first and the longest pause before the SMSCs are tried again.
@@ -225,7 +225,7 @@ impl<'a> Session<'a> {
             self.note_nonsense("a delivery does not decode");
             return CommandStatus::EsmeRok;
         };
-        let Some(receipt) = Receipt::read(&pdu) else { return CommandStatus::EsmeRok };
+        let Some(receipt) = SmsReceipt::read(&pdu) else { return CommandStatus::EsmeRok };
         for key in receipt.keys {
             match self.engine.take_receipt(&key, &receipt.state).await {
                 Ok(true) => break,

@@ -74,13 +74,13 @@ pub(crate) fn checksum(bytes: &[u8]) -> i64 {
 
 /// The places outside the database.
 #[derive(Clone)]
-pub(crate) struct Shelves {
+pub(crate) struct BodyStore {
     database: Database,
     packs: Option<Packs>,
     objects: Option<Objects>,
 }
 
-impl Shelves {
+impl BodyStore {
     pub(crate) async fn open(database: Database, settings: &Settings) -> Result<Self> {
         let rows = database.read(&Sql::new("SELECT name FROM body_folder")).await?;
         let own: &str = rows.first().ok_or(Error::Damaged)?.get(0)?;
@@ -125,7 +125,7 @@ impl Store {
     }
 
     async fn read_body(&self, id: BodyId, body: &KeptBody) -> Result<Option<Bytes>> {
-        let bytes = self.shelves.read(id, &body.place).await?;
+        let bytes = self.bodies.read(id, &body.place).await?;
         let intact = bytes.filter(|bytes| checksum(bytes) == body.checksum);
         // It may have been dropped while we read.
         let row = || Sql::new("SELECT 1 FROM bodies WHERE id = ?").bind(&id);
@@ -149,7 +149,7 @@ impl Store {
     /// What does not go into a row is on disk when this returns.
     pub(crate) async fn prepare_body(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
         let checksum = checksum(&bytes);
-        let (place, _lock) = match (&self.shelves.objects, &self.shelves.packs) {
+        let (place, _lock) = match (&self.bodies.objects, &self.bodies.packs) {
             (Some(objects), _) if bytes.len() > LARGEST_LOCAL => {
                 objects.put(id, bytes).await.map(|()| (Place::Object, None))?
             }
@@ -163,7 +163,7 @@ impl Store {
 
     /// Writes, reads and removes an object, if there is an object store.
     pub async fn try_objects(&self, now: Timestamp) -> Result<()> {
-        let Some(objects) = &self.shelves.objects else { return Ok(()) };
+        let Some(objects) = &self.bodies.objects else { return Ok(()) };
         let id = BodyId::generate(now);
         objects.put(id, Bytes::from_static(b"check")).await?;
         let found = objects.get(id).await;

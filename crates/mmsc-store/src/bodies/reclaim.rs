@@ -8,7 +8,7 @@ use futures_util::TryStreamExt;
 use mmsc_core::{BodyId, Timestamp};
 use tokio::sync::mpsc;
 
-use super::{Extent, Objects, PackId, Packs, Place, Shelves};
+use super::{BodyStore, Extent, Objects, PackId, Packs, Place};
 use crate::sql::Sql;
 use crate::{Result, Store};
 
@@ -39,7 +39,7 @@ impl Dropped {
     }
 }
 
-impl Shelves {
+impl BodyStore {
     /// Starts the task that takes what commits drop. What it leaves, the sweep finds.
     pub(crate) fn start_reclaiming(self) -> mpsc::Sender<Dropped> {
         let (sender, mut queue) = mpsc::channel::<Dropped>(QUEUE);
@@ -115,14 +115,14 @@ fn joined(extents: &[Extent]) -> Vec<Range<u64>> {
 impl Store {
     /// Removes the bytes that a crash or a backup left without a row, from one 256th of the store.
     pub async fn sweep_bodies(&self, shard: u8, now: Timestamp) -> Result<()> {
-        if let Some(packs) = &self.shelves.packs {
+        if let Some(packs) = &self.bodies.packs {
             for pack in packs.list().await?.into_iter().filter(|pack| pack.0 as u8 == shard) {
-                if let Err(error) = self.shelves.sweep_pack(packs, pack).await {
+                if let Err(error) = self.bodies.sweep_pack(packs, pack).await {
                     tracing::warn!(%error, "cannot sweep a pack");
                 }
             }
         }
-        match &self.shelves.objects {
+        match &self.bodies.objects {
             Some(objects) => self.sweep_objects(objects, shard, now - ORPHAN_AGE).await,
             None => Ok(()),
         }
@@ -140,7 +140,7 @@ impl Store {
             for row in self.database.read_all(known).await? {
                 old.remove(&row.parse(0)?);
             }
-            self.shelves.remove_objects(self.condemn(old).await?).await;
+            self.bodies.remove_objects(self.condemn(old).await?).await;
         }
         match objects.remove_unfinished(&shard, before).await {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {

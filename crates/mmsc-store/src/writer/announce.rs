@@ -1,11 +1,11 @@
 //! What follows a commit.
 
-use mmsc_core::{Delivery, Happening};
+use mmsc_core::{Delivery, TimelineEntry};
 
-use super::draft::{Context, Draft, Queued, Tracked};
+use super::batch::{Context, Queued, Tracked, WriteBatch};
 use crate::bodies::Dropped;
 
-impl Draft<'_> {
+impl WriteBatch<'_> {
     /// Logs what happened, keeps it in memory, and wakes whoever has work because of it.
     pub(super) fn announce(self) -> Dropped {
         let Context { rules, signals, recent, .. } = self.context;
@@ -16,9 +16,9 @@ impl Draft<'_> {
             dropped.add(id, &place);
         }
         for Tracked { delivery, seen, .. } in self.deliveries.into_values().filter(|t| t.changed) {
-            for (at, happening) in delivery.timeline().since(seen) {
-                log(&delivery, happening);
-                signals.happened(&delivery, *at, happening);
+            for (at, entry) in delivery.timeline().since(seen) {
+                log(&delivery, entry);
+                signals.happened(&delivery, *at, entry);
             }
             let due = delivery.due(rules).inspect(|&due| signals.set_timer(due));
             recent.keep_delivery(delivery, due.is_none());
@@ -34,14 +34,14 @@ impl Draft<'_> {
     }
 }
 
-fn log(delivery: &Delivery, happening: &Happening) {
-    use Happening::*;
+fn log(delivery: &Delivery, entry: &TimelineEntry) {
+    use TimelineEntry::*;
     let (message_id, recipient) = (&delivery.message_id, delivery.recipient.as_str());
-    match happening {
+    match entry {
         Accepted | NotificationQueued | Queued(_) | Answered(_) | ReportQueued(_) | Released => {
-            tracing::debug!(%message_id, recipient, "{happening}");
+            tracing::debug!(%message_id, recipient, "{entry}");
         }
-        _ if happening.is_trouble() => tracing::warn!(%message_id, recipient, "{happening}"),
-        _ => tracing::info!(%message_id, recipient, "{happening}"),
+        _ if entry.is_trouble() => tracing::warn!(%message_id, recipient, "{entry}"),
+        _ => tracing::info!(%message_id, recipient, "{entry}"),
     }
 }

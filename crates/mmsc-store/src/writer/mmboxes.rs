@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Charge, Entry, EntryKind, Event, Filing, Happening, Message, MessageId, Msisdn, NotStored,
-    Quota, Timestamp, Token, Totals,
+    Charge, Entry, EntryKind, Event, Filing, Message, MessageId, Msisdn, NotStored, Quota,
+    TimelineEntry, Timestamp, Token, Totals,
 };
 
-use super::{Draft, Needs};
+use super::{Needs, WriteBatch};
 use crate::Result;
 use crate::sql::{Connection, Sql, Value};
 
@@ -34,7 +34,7 @@ struct Tally {
     bytes: i64,
 }
 
-impl Draft<'_> {
+impl WriteBatch<'_> {
     pub(crate) fn entry(&self, token: &Token) -> Option<&Entry> {
         self.mmboxes.entries.get(token)?.entry.as_ref()
     }
@@ -122,7 +122,7 @@ impl Draft<'_> {
             quota,
         ) {
             Ok(_) => Event::Stored,
-            Err(why) => Event::Noted(Happening::NotStored(why)),
+            Err(why) => Event::Noted(TimelineEntry::NotStored(why)),
         };
         self.apply(token, event, now);
     }
@@ -145,10 +145,10 @@ impl Draft<'_> {
 pub(super) async fn read(
     connection: &mut Connection,
     mut needs: Needs,
-    draft: &mut Draft<'_>,
+    batch: &mut WriteBatch<'_>,
 ) -> Result<()> {
     let now = needs.timers.unwrap_or_default().0;
-    let due = draft.due.iter().filter_map(|token| draft.delivery(token));
+    let due = batch.due.iter().filter_map(|token| batch.delivery(token));
     let to_store: Vec<_> = due.filter(|delivery| delivery.due_for_storing(now).is_some()).collect();
     needs
         .mmboxes
@@ -158,7 +158,7 @@ pub(super) async fn read(
     for row in connection.run_all(messages).await? {
         // A damaged one must not block the timers. It is then notified without being stored.
         if let Ok(message) = row.record::<Arc<Message>>(0) {
-            draft.mmboxes.messages.insert(message.id.clone(), message);
+            batch.mmboxes.messages.insert(message.id.clone(), message);
         }
     }
 
@@ -170,7 +170,7 @@ pub(super) async fn read(
     let empty = needs.mmboxes.iter().map(|owner| [owner.into(), 0i64.into(), 0i64.into()]);
     for row in connection.run_all(lock.with_rows(empty)).await? {
         let before = Totals { messages: row.count(1)?, bytes: row.count(2)? };
-        draft.mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
+        batch.mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
     }
 
     let mut entries =
@@ -183,7 +183,7 @@ pub(super) async fn read(
     }));
     for row in connection.run_all(entries).await? {
         let entry: Entry = row.record(0)?;
-        draft
+        batch
             .mmboxes
             .entries
             .insert(entry.token.clone(), Tracked { entry: Some(entry), changed: false });

@@ -5,7 +5,7 @@
 //! A change thus sees those before it, and nothing can come between its reading and its writing.
 
 mod announce;
-mod draft;
+mod batch;
 mod mmboxes;
 mod request;
 pub(crate) mod sessions;
@@ -14,14 +14,14 @@ mod tables;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use draft::{Context, Draft, Needs};
+pub(crate) use batch::{Context, Needs, WriteBatch};
 use mmsc_core::JobId;
 pub(crate) use request::{Change, Statements};
 use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use crate::bodies::{Dropped, Shelves};
+use crate::bodies::{BodyStore, Dropped};
 use crate::outbox::end_leases;
 use crate::sql::{Connection, Database, Row, Sql};
 use crate::{Error, Result};
@@ -44,8 +44,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn start(database: Database, shelves: Shelves, context: Arc<Context>) -> Self {
-        let reclaimer = shelves.start_reclaiming();
+    pub(crate) fn start(database: Database, bodies: BodyStore, context: Arc<Context>) -> Self {
+        let reclaimer = bodies.start_reclaiming();
         let (queue, requests) = mpsc::channel(QUEUE);
         let task = Task { database, connection: None, reclaimer, context, stranded: Vec::new() };
         tokio::spawn(task.run(requests));
@@ -58,12 +58,12 @@ impl Writer {
     }
 
     /// Queues a change that may be lost in a crash. It keeps its place before later ones.
-    pub(crate) async fn mark(&self, change: impl Change) {
+    pub(crate) async fn commit_nowait(&self, change: impl Change) {
         // Only a closed store refuses, and that is the crash which a mark allows for.
         let _ = self.queue.send(Request::Change(Box::new(Pending::new(change, None)))).await;
     }
 
-    pub(crate) fn mark_if_there_is_room(&self, change: impl Change) {
+    pub(crate) fn commit_nowait_if_room(&self, change: impl Change) {
         if self.queue.capacity() > QUEUE - MOST_DROPPABLE {
             let _ = self.queue.try_send(Request::Change(Box::new(Pending::new(change, None))));
         }
@@ -101,38 +101,38 @@ struct Task {
 }
 
 impl Task {
-    async fn run(mut self, mut requests: mpsc::Receiver<Request>) {
+    async fn run(mut self, mut queue: mpsc::Receiver<Request>) {
         let mut stoppers = Vec::new();
-        while let Some(mut batch) = next_batch(&mut requests).await {
-            stoppers.extend(batch.extract_if(.., |request| matches!(request, Request::Stop(_))));
+        while let Some(mut requests) = next_batch(&mut queue).await {
+            stoppers.extend(requests.extract_if(.., |request| matches!(request, Request::Stop(_))));
             if !stoppers.is_empty() {
-                requests.close();
+                queue.close();
             }
-            self.commit_or_divide(batch).await;
+            self.commit_or_divide(requests).await;
         }
     }
 
     /// One bad change must not fail those that happened to share its batch.
-    async fn commit_or_divide(&mut self, batch: Vec<Request>) {
-        let (mut waiting, mut conflicts) = (vec![batch], 0);
-        while let Some(mut batch) = waiting.pop() {
+    async fn commit_or_divide(&mut self, requests: Vec<Request>) {
+        let (mut waiting, mut conflicts) = (vec![requests], 0);
+        while let Some(mut requests) = waiting.pop() {
             let connection = match self.begin().await {
                 Ok(connection) => connection,
-                Err(error) => return fail(waiting.into_iter().flatten().chain(batch), &error),
+                Err(error) => return fail(waiting.into_iter().flatten().chain(requests), &error),
             };
-            match self.commit(connection, &mut batch).await {
-                Ok(()) => batch.into_iter().for_each(|request| request.answer(Ok(()))),
+            match self.commit(connection, &mut requests).await {
+                Ok(()) => requests.into_iter().for_each(|request| request.answer(Ok(()))),
                 Err(error) if error.is_conflict() && conflicts < CONFLICTS => {
                     conflicts += 1;
-                    waiting.push(batch);
+                    waiting.push(requests);
                 }
                 Err(Error::Silent) => {
-                    return fail(waiting.into_iter().flatten().chain(batch), &Error::Silent);
+                    return fail(waiting.into_iter().flatten().chain(requests), &Error::Silent);
                 }
-                Err(_) if batch.len() > 1 => {
-                    waiting.extend([batch.split_off(batch.len() / 2), batch])
+                Err(_) if requests.len() > 1 => {
+                    waiting.extend([requests.split_off(requests.len() / 2), requests])
                 }
-                Err(error) => fail(batch, &error),
+                Err(error) => fail(requests, &error),
             }
         }
     }
@@ -156,17 +156,17 @@ impl Task {
         }
     }
 
-    async fn commit(&mut self, mut connection: Connection, batch: &mut [Request]) -> Result<()> {
-        let mut draft = Draft::new(&self.context);
+    async fn commit(&mut self, mut connection: Connection, requests: &mut [Request]) -> Result<()> {
+        let mut batch = WriteBatch::new(&self.context);
         let transaction = async {
             connection.run_all(end_leases(self.context.run, &self.stranded)).await?;
-            transact(&mut connection, &mut draft, batch).await
+            transact(&mut connection, &mut batch, requests).await
         };
         match self.database.in_time(transaction).await {
             Ok(()) => {
                 self.connection = Some(connection);
                 self.stranded.clear();
-                let dropped = draft.announce();
+                let dropped = batch.announce();
                 if !dropped.is_empty() {
                     // What does not fit is left to the sweep.
                     let _ = self.reclaimer.try_send(dropped);
@@ -175,7 +175,7 @@ impl Task {
             }
             Err(error) => {
                 self.context.recent.forget_deliveries();
-                self.stranded.extend(draft.handed.into_iter().take(QUEUE - self.stranded.len()));
+                self.stranded.extend(batch.handed.into_iter().take(QUEUE - self.stranded.len()));
                 connection.discard().await;
                 Err(error)
             }
@@ -185,15 +185,15 @@ impl Task {
 
 async fn transact(
     connection: &mut Connection,
-    draft: &mut Draft<'_>,
-    batch: &mut [Request],
+    batch: &mut WriteBatch<'_>,
+    requests: &mut [Request],
 ) -> Result<()> {
     let mut needs = Needs::default();
-    batch.iter_mut().filter_map(Request::change).for_each(|change| change.needs(&mut needs));
-    tables::read(connection, needs, draft).await?;
-    batch.iter_mut().filter_map(Request::change).for_each(|change| change.apply(draft));
-    tables::write(connection, draft).await?;
-    for request in batch {
+    requests.iter_mut().filter_map(Request::change).for_each(|change| change.needs(&mut needs));
+    tables::read(connection, needs, batch).await?;
+    requests.iter_mut().filter_map(Request::change).for_each(|change| change.apply(batch));
+    tables::write(connection, batch).await?;
+    for request in requests {
         if let Request::Statement { sql, rows, .. } = request {
             *rows = connection.run(sql).await?;
         }
@@ -201,17 +201,17 @@ async fn transact(
     connection.commit().await
 }
 
-async fn next_batch(requests: &mut mpsc::Receiver<Request>) -> Option<Vec<Request>> {
-    let mut batch = Vec::new();
-    requests.recv_many(&mut batch, BATCH).await;
+async fn next_batch(queue: &mut mpsc::Receiver<Request>) -> Option<Vec<Request>> {
+    let mut requests = Vec::new();
+    queue.recv_many(&mut requests, BATCH).await;
     let deadline = Instant::now() + LINGER;
-    while (1..BATCH).contains(&batch.len()) && !batch.iter().any(Request::is_awaited) {
-        let room = BATCH - batch.len();
-        if !matches!(timeout_at(deadline, requests.recv_many(&mut batch, room)).await, Ok(1..)) {
+    while (1..BATCH).contains(&requests.len()) && !requests.iter().any(Request::is_awaited) {
+        let room = BATCH - requests.len();
+        if !matches!(timeout_at(deadline, queue.recv_many(&mut requests, room)).await, Ok(1..)) {
             break;
         }
     }
-    (!batch.is_empty()).then_some(batch)
+    (!requests.is_empty()).then_some(requests)
 }
 
 fn fail(requests: impl IntoIterator<Item = Request>, error: &Error) {
@@ -232,9 +232,9 @@ mod tests {
     impl Change for InDoubt {
         type Outcome = ();
 
-        fn apply(&self, draft: &mut Draft) {
-            draft.carry_out([Effect::Enqueue(Box::new(self.0.clone()))], Timestamp::default());
-            draft.statements.push(Sql::new("COMMIT"));
+        fn apply(&self, batch: &mut WriteBatch) {
+            batch.carry_out([Effect::Enqueue(Box::new(self.0.clone()))], Timestamp::default());
+            batch.statements.push(Sql::new("COMMIT"));
         }
     }
 

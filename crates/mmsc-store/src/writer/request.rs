@@ -2,7 +2,7 @@
 
 use tokio::sync::oneshot;
 
-use super::{Draft, Needs};
+use super::{Needs, WriteBatch};
 use crate::Result;
 use crate::sql::{Row, Sql};
 
@@ -14,7 +14,7 @@ pub(crate) trait Change: Send + 'static {
     fn needs(&self, _: &mut Needs) {}
 
     /// Makes the change in memory. If the transaction fails, it may be called again.
-    fn apply(&self, draft: &mut Draft) -> Self::Outcome;
+    fn apply(&self, batch: &mut WriteBatch) -> Self::Outcome;
 }
 
 type Reply<T> = oneshot::Sender<Result<T>>;
@@ -50,7 +50,7 @@ impl Request {
 /// A [`Pending`] change of any type.
 pub(super) trait AnyChange: Send {
     fn needs(&self, needs: &mut Needs);
-    fn apply(&mut self, draft: &mut Draft);
+    fn apply(&mut self, batch: &mut WriteBatch);
     fn is_awaited(&self) -> bool;
     fn answer(self: Box<Self>, committed: Result<()>);
 }
@@ -73,8 +73,8 @@ impl<C: Change> AnyChange for Pending<C> {
         self.change.needs(needs);
     }
 
-    fn apply(&mut self, draft: &mut Draft) {
-        self.outcome = Some(self.change.apply(draft));
+    fn apply(&mut self, batch: &mut WriteBatch) {
+        self.outcome = Some(self.change.apply(batch));
     }
 
     fn is_awaited(&self) -> bool {
@@ -95,7 +95,7 @@ pub(crate) struct Statements(pub(crate) Vec<Sql>);
 impl Change for Statements {
     type Outcome = ();
 
-    fn apply(&self, draft: &mut Draft) {
-        draft.statements.extend(self.0.iter().cloned());
+    fn apply(&self, batch: &mut WriteBatch) {
+        batch.statements.extend(self.0.iter().cloned());
     }
 }

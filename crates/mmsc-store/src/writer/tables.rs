@@ -1,12 +1,12 @@
-//! Between a [`Draft`] and the tables, with one statement for each table.
+//! Between a [`WriteBatch`] and the tables, with one statement for each table.
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named, Timestamp};
 
-use super::draft::Queued;
-use super::{Draft, Needs, mmboxes, sessions};
+use super::batch::Queued;
+use super::{Needs, WriteBatch, mmboxes, sessions};
 use crate::bodies::{KeptBody, Place};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result};
@@ -14,12 +14,12 @@ use crate::{Error, Result};
 pub(super) async fn read(
     connection: &mut Connection,
     needs: Needs,
-    draft: &mut Draft<'_>,
+    batch: &mut WriteBatch<'_>,
 ) -> Result<()> {
     let mut unknown = Vec::new();
     for token in &needs.deliveries {
-        match draft.context.recent.delivery(token) {
-            Some(delivery) => draft.track(delivery),
+        match batch.context.recent.delivery(token) {
+            Some(delivery) => batch.track(delivery),
             None => unknown.push(token),
         }
     }
@@ -27,7 +27,7 @@ pub(super) async fn read(
         "SELECT record, token FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
     );
     for row in connection.run_all(named.with_keys(unknown)).await? {
-        readable(&row, draft)?.into_iter().for_each(|delivery| draft.track(delivery));
+        readable(&row, batch)?.into_iter().for_each(|delivery| batch.track(delivery));
     }
     if let Some((now, limit)) = needs.timers {
         let due = Sql::new(
@@ -35,57 +35,57 @@ pub(super) async fn read(
              ORDER BY due LIMIT ? FOR UPDATE SKIP LOCKED",
         );
         for row in connection.run(&due.bind(now).bind(limit)).await? {
-            if let Some(delivery) = readable(&row, draft)? {
-                draft.due.push(delivery.token.clone());
-                draft.track(delivery);
+            if let Some(delivery) = readable(&row, batch)? {
+                batch.due.push(delivery.token.clone());
+                batch.track(delivery);
             }
         }
     }
     let receipts = Sql::new("SELECT record, fingerprint FROM receipts WHERE fingerprint IN (..)");
     for row in connection.run_all(receipts.with_keys(&needs.receipts)).await? {
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
-        draft.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
+        batch.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
     }
     let batches =
         Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&needs.batches);
     for row in connection.run_all(batches).await? {
-        draft.batches.insert(row.get(0)?);
+        batch.batches.insert(row.get(0)?);
     }
     let charges = Sql::new("SELECT id FROM charges WHERE id IN (..) ORDER BY id FOR UPDATE");
     for row in
         connection.run_all(charges.with_keys(needs.charges.iter().map(String::as_str))).await?
     {
-        draft.charges.insert(row.get(0)?);
+        batch.charges.insert(row.get(0)?);
     }
-    draft.sessions = sessions::read(connection, &needs).await?;
-    mmboxes::read(connection, needs, draft).await
+    batch.sessions = sessions::read(connection, &needs).await?;
+    mmboxes::read(connection, needs, batch).await
 }
 
 /// A record that cannot be read is set aside, or it would block every timer behind it.
-fn readable(row: &Row, draft: &mut Draft) -> Result<Option<Delivery>> {
+fn readable(row: &Row, batch: &mut WriteBatch) -> Result<Option<Delivery>> {
     let delivery = row.record(0).ok();
     if delivery.is_none() {
         tracing::error!("the record of a delivery is damaged, and is set aside");
         let set_aside = Sql::new("UPDATE deliveries SET due = NULL WHERE token = ?");
-        draft.statements.push(set_aside.bind(row.get::<&str>(1)?));
+        batch.statements.push(set_aside.bind(row.get::<&str>(1)?));
     }
     Ok(delivery)
 }
 
-pub(super) async fn write(connection: &mut Connection, draft: &mut Draft<'_>) -> Result<()> {
-    let mut statements = messages(draft)?;
-    statements.extend(deliveries(draft)?);
-    statements.extend(new_bodies(draft));
-    statements.extend(jobs(draft)?);
-    statements.extend(receipts(draft)?);
-    statements.extend(charges(draft)?);
-    statements.extend(mmboxes::statements(&draft.mmboxes)?);
-    statements.extend(sessions::statements(&draft.sessions));
-    statements.extend(short_messages(draft));
-    statements.extend(versions(draft));
-    statements.append(&mut draft.statements);
+pub(super) async fn write(connection: &mut Connection, batch: &mut WriteBatch<'_>) -> Result<()> {
+    let mut statements = messages(batch)?;
+    statements.extend(deliveries(batch)?);
+    statements.extend(new_bodies(batch));
+    statements.extend(jobs(batch)?);
+    statements.extend(receipts(batch)?);
+    statements.extend(charges(batch)?);
+    statements.extend(mmboxes::statements(&batch.mmboxes)?);
+    statements.extend(sessions::statements(&batch.sessions));
+    statements.extend(short_messages(batch));
+    statements.extend(versions(batch));
+    statements.append(&mut batch.statements);
     connection.run_all(statements).await?;
-    count_holders(connection, draft).await
+    count_holders(connection, batch).await
 }
 
 fn rows<T, const N: usize>(
@@ -95,8 +95,8 @@ fn rows<T, const N: usize>(
     items.into_iter().map(row).collect()
 }
 
-fn messages(draft: &Draft) -> Result<Vec<Sql>> {
-    let rows = rows(&draft.messages, |message| {
+fn messages(batch: &WriteBatch) -> Result<Vec<Sql>> {
+    let rows = rows(&batch.messages, |message| {
         let foreign_id = Some(message.shown_id()).filter(|&id| id != message.id.as_str());
         Ok([
             (&message.id).into(),
@@ -109,8 +109,8 @@ fn messages(draft: &Draft) -> Result<Vec<Sql>> {
         .with_rows(rows))
 }
 
-fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
-    let changed = draft.deliveries.values().filter(|tracked| tracked.changed);
+fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
+    let changed = batch.deliveries.values().filter(|tracked| tracked.changed);
     let rows = rows(changed.map(|tracked| &tracked.delivery), |delivery| {
         let Delivery { token, message_id, recipient, .. } = delivery;
         Ok([
@@ -118,7 +118,7 @@ fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
             message_id.into(),
             recipient.into(),
             delivery.state().stage().name().into(),
-            delivery.due(&draft.context.rules).into(),
+            delivery.due(&batch.context.rules).into(),
             Value::record(delivery)?,
         ])
     })?;
@@ -130,12 +130,12 @@ fn deliveries(draft: &Draft) -> Result<Vec<Sql>> {
     Ok(upsert.with_rows(rows))
 }
 
-fn new_bodies(draft: &mut Draft) -> Vec<Sql> {
+fn new_bodies(batch: &mut WriteBatch) -> Vec<Sql> {
     let (mut bodies, mut bytes) = (Vec::new(), Vec::new());
-    for (id, KeptBody { place, checksum }) in draft.bodies.iter().map(|(id, new)| (id, &new.kept)) {
-        let holders = draft.holders.remove(id).unwrap_or(0);
+    for (id, KeptBody { place, checksum }) in batch.bodies.iter().map(|(id, new)| (id, &new.kept)) {
+        let holders = batch.holders.remove(id).unwrap_or(0);
         if holders == 0 {
-            draft.dropped.push((*id, place.clone()));
+            batch.dropped.push((*id, place.clone()));
             continue;
         }
         let [external, pack, start, length] = place.columns();
@@ -152,9 +152,9 @@ fn new_bodies(draft: &mut Draft) -> Vec<Sql> {
 }
 
 /// Changes the counts of the bodies that were there before, and removes those that reach zero.
-async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Result<()> {
+async fn count_holders(connection: &mut Connection, batch: &mut WriteBatch<'_>) -> Result<()> {
     let mut by_change = BTreeMap::<i64, Vec<&BodyId>>::new();
-    for (id, &change) in draft.holders.iter().filter(|&(_, &change)| change != 0) {
+    for (id, &change) in batch.holders.iter().filter(|&(_, &change)| change != 0) {
         by_change.entry(change).or_default().push(id);
     }
     let update = Sql::new(
@@ -168,7 +168,7 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
     for row in connection.run_all(updates).await? {
         if row.get::<i64>(1)? <= 0 {
             let id: BodyId = row.parse(0)?;
-            draft.dropped.push((id, Place::read(&row, 2, Bytes::new())?));
+            batch.dropped.push((id, Place::read(&row, 2, Bytes::new())?));
             unheld.push(id);
         }
     }
@@ -176,16 +176,16 @@ async fn count_holders(connection: &mut Connection, draft: &mut Draft<'_>) -> Re
     connection.run_all(delete.with_keys(&unheld)).await.map(drop)
 }
 
-fn jobs(draft: &mut Draft) -> Result<Vec<Sql>> {
-    let removed = draft.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
+fn jobs(batch: &mut WriteBatch) -> Result<Vec<Sql>> {
+    let removed = batch.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
     let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
-    let mut queued: Vec<_> = draft.jobs.values().flatten().collect();
+    let mut queued: Vec<_> = batch.jobs.values().flatten().collect();
     queued.sort_by_key(|queued| queued.job.rank());
     let mut rows = Vec::new();
     for &Queued { ref job, due, is_for_later } in queued {
         let (id, link) = (job.id(), job.destination.link());
         let term =
-            if is_for_later { None } else { draft.context.signals.tray(link.clone()).reserve() };
+            if is_for_later { None } else { batch.context.signals.tray(link.clone()).reserve() };
         rows.push([
             (&id).into(),
             link.to_string().into(),
@@ -193,11 +193,11 @@ fn jobs(draft: &mut Draft) -> Result<Vec<Sql>> {
             i64::from(job.rank()).into(),
             due.into(),
             due.into(),
-            draft.context.run.into(),
+            batch.context.run.into(),
             term.map_or(Timestamp::default(), |term| due + term).into(),
             Value::record(job)?,
         ]);
-        draft.handed.extend(term.map(|_| id));
+        batch.handed.extend(term.map(|_| id));
     }
     let upsert = Sql::new(
         "INSERT INTO outbox \
@@ -209,22 +209,22 @@ fn jobs(draft: &mut Draft) -> Result<Vec<Sql>> {
     Ok(statements)
 }
 
-fn receipts(draft: &Draft) -> Result<Vec<Sql>> {
-    let new = draft.receipts.iter().filter(|(_, (_, at))| at.is_some());
+fn receipts(batch: &WriteBatch) -> Result<Vec<Sql>> {
+    let new = batch.receipts.iter().filter(|(_, (_, at))| at.is_some());
     let rows =
         rows(new, |(key, (receipt, at))| Ok([key.into(), (*at).into(), Value::record(receipt)?]))?;
     Ok(Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)").with_rows(rows))
 }
 
-fn charges(draft: &Draft) -> Result<Vec<Sql>> {
-    let rows = rows(draft.new_charges.chunks(256), |list: &[Charge]| {
+fn charges(batch: &WriteBatch) -> Result<Vec<Sql>> {
+    let rows = rows(batch.new_charges.chunks(256), |list: &[Charge]| {
         Ok([(&BodyId::generate(list[0].at)).into(), Value::record(&list)?])
     })?;
     Ok(Sql::new("INSERT INTO charges (id, record) VALUES (..)").with_rows(rows))
 }
 
-fn short_messages(draft: &Draft) -> Vec<Sql> {
-    let rows = draft
+fn short_messages(batch: &WriteBatch) -> Vec<Sql> {
+    let rows = batch
         .short_messages
         .iter()
         .map(|(id, (token, at))| [id.as_str().into(), token.into(), (*at).into()]);
@@ -235,8 +235,8 @@ fn short_messages(draft: &Draft) -> Vec<Sql> {
     upsert.with_rows(rows)
 }
 
-fn versions(draft: &Draft) -> Vec<Sql> {
-    let rows = draft
+fn versions(batch: &WriteBatch) -> Vec<Sql> {
+    let rows = batch
         .versions
         .iter()
         .map(|(number, version)| [number.into(), i64::from(version.minor()).into()]);

@@ -6,7 +6,7 @@ use crate::{
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Course {
+pub struct RecipientPlan {
     pub(crate) route: Result<Destination, Unroutable>,
     pub(crate) deliver_at: Timestamp,
     pub(crate) version: MmsVersion,
@@ -21,13 +21,13 @@ pub struct Course {
 }
 
 impl Policy {
-    pub fn course(
+    pub fn plan_recipient(
         &self,
         message: &Message,
         to: &Address,
         origin: &Origin,
         directory: &Directory,
-    ) -> Course {
+    ) -> RecipientPlan {
         let route = self.route_from(origin, to, directory).and_then(|to| self.admit(message, to));
         let (subscriber, is_ours) =
             (directory.subscriber(to), route.as_ref().is_ok_and(Destination::is_handset));
@@ -37,7 +37,7 @@ impl Policy {
             if needs_page && message.is_protected() { Err(Unroutable::Protected) } else { route };
         let stores =
             is_ours && self.services.mmbox && settings.auto_store.unwrap_or(self.auto_store);
-        Course {
+        RecipientPlan {
             route,
             deliver_at: message.deliver_at,
             version: subscriber.version,

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    BodyId, Charge, Delivery, DeliveryRules, Effect, Event, Fingerprint, Job, JobId, Message,
-    MessageId, MmsVersion, Msisdn, Network, Receipt, Timestamp, Token,
+    BodyId, Charge, Confirmation, Delivery, DeliveryRules, Effect, Event, Fingerprint, Job, JobId,
+    Message, MessageId, MmsVersion, Msisdn, Network, Timestamp, Token,
 };
 
 use super::mmboxes::Mmboxes;
@@ -45,7 +45,7 @@ pub(crate) struct Context {
     pub(crate) recent: Recent,
 }
 
-pub(crate) struct Draft<'a> {
+pub(crate) struct WriteBatch<'a> {
     pub(super) context: &'a Context,
     pub(super) messages: Vec<Arc<Message>>,
     pub(super) deliveries: BTreeMap<Token, Tracked>,
@@ -61,7 +61,7 @@ pub(crate) struct Draft<'a> {
     /// The new jobs that are written as leased, and go straight to their link.
     pub(super) handed: BTreeSet<JobId>,
     /// With the time for a receipt that is new.
-    pub(super) receipts: BTreeMap<Fingerprint, (Receipt, Option<Timestamp>)>,
+    pub(super) receipts: BTreeMap<Fingerprint, (Confirmation, Option<Timestamp>)>,
     /// The IDs of the batches that were still there to take.
     pub(crate) batches: BTreeSet<String>,
     pub(super) new_charges: Vec<Charge>,
@@ -88,7 +88,7 @@ pub(super) struct Tracked {
     pub(super) changed: bool,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> WriteBatch<'a> {
     pub(super) fn new(context: &'a Context) -> Self {
         Self {
             context,
@@ -121,14 +121,14 @@ impl<'a> Draft<'a> {
         self.deliveries.get(token).map(|tracked| &tracked.delivery)
     }
 
-    pub(crate) fn receipt(&self, fingerprint: &Fingerprint) -> Option<&Receipt> {
+    pub(crate) fn receipt(&self, fingerprint: &Fingerprint) -> Option<&Confirmation> {
         self.receipts.get(fingerprint).map(|(receipt, _)| receipt)
     }
 
     pub(crate) fn add_receipt(
         &mut self,
         fingerprint: Fingerprint,
-        receipt: Receipt,
+        receipt: Confirmation,
         now: Timestamp,
     ) {
         self.receipts.insert(fingerprint, (receipt, Some(now)));

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use mmsc_core::{Address, Expected, Message, PageSecret, Token};
 
 #[derive(Debug, Clone)]
-pub struct Links {
+pub struct PickupUrls {
     /// The URL under which `/m/` is served.
     pub base: String,
     /// The SMS for a subscriber without MMS.
@@ -28,7 +28,7 @@ impl FromStr for Wording {
     }
 }
 
-impl Links {
+impl PickupUrls {
     pub(crate) fn invitation(&self, message: &Message, token: &Token) -> String {
         self.fill(&self.invitation, message, token)
     }
