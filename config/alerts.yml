@@ -57,3 +57,7 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations: { summary: "A RADIUS gateway has the wrong secret" }
+      - alert: MmscDamagedRecords
+        expr: max by (kind) (mmsc_damaged_records) > 0
+        labels: { severity: warning }
+        annotations: { summary: "A stored {{ $labels.kind }} cannot be read, and is set aside" }

@@ -5,9 +5,9 @@ use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use mmsc_core::{Address, Hiding, Owner, Peer, Policy};
+use mmsc_core::{Address, Hiding, Live, Owner, Peer, Policy};
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, Limits, Listener, Pace, Password};
+use mmsc_http::{Budget, Limits, Listener, Pace, Password, Site};
 use mmsc_store::{Location, Store};
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
@@ -51,9 +51,10 @@ async fn engine() -> Arc<Engine> {
     policy.routing.peers.push(peer);
     (policy.routing.rest, policy.routing.transit) = (Some(Owner::We), true);
     let file = std::env::temp_dir().join(format!("mmsc-fuzz-{}/mmsc.db", std::process::id()));
-    let (location, rules) = (Location::Sqlite(file), policy.delivery.clone());
-    let store = Store::open(mmsc_store::Settings { location, bodies: None, rules }).await.unwrap();
-    Arc::new(Engine::new(store, mmsc_engine::Settings { policy, submits_per_minute: None }))
+    let settings = mmsc_store::Settings { location: Location::Sqlite(file), bodies: None };
+    let store = Store::open_and_run(settings, policy.clone()).await.unwrap();
+    let settings = mmsc_engine::Settings { policy: policy.into(), ..Default::default() };
+    Arc::new(Engine::new(store).reconfigured(settings))
 }
 
 fn listen() -> (SocketAddr, Listener) {
@@ -73,8 +74,8 @@ fn smtp(engine: Arc<Engine>) -> SocketAddr {
         messages_per_minute: None,
         limits: LIMITS,
     };
-    let (budget, stop) = (Budget::new(16 * SIZE), CancellationToken::new());
-    tokio::spawn(mmsc_mail::Server::new(engine, settings, None, budget, stop).serve(listener));
+    let server = mmsc_mail::Server::new(engine, settings, None, Budget::new(16 * SIZE), None);
+    tokio::spawn(mmsc_mail::serve(listener, Live::fixed(server.into()), CancellationToken::new()));
     address
 }
 
@@ -94,8 +95,9 @@ fn mm7(engine: Arc<Engine>) -> SocketAddr {
     let settings =
         mmsc_mm7::Settings { providers, request_size: SIZE, message_size: SIZE, pace: PACE };
     let ((address, listener), budget) = (listen(), Budget::new(16 * SIZE));
-    let router = mmsc_mm7::router(engine, settings, budget);
-    tokio::spawn(listener.serve(router, None, LIMITS, CancellationToken::new()));
+    let router = mmsc_mm7::router(engine, settings, budget, Default::default());
+    let site = Arc::new(Site { router, tls: None, limits: LIMITS });
+    tokio::spawn(listener.serve(move || site.clone(), CancellationToken::new()));
     address
 }
 
@@ -103,6 +105,7 @@ async fn radius(engine: Arc<Engine>) -> SocketAddr {
     let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let (address, session_lifetime) = (socket.local_addr().unwrap(), Duration::from_secs(1));
     let settings = mmsc_radius::Settings { secret: RADIUS_SECRET.into(), session_lifetime };
-    tokio::spawn(mmsc_radius::serve(socket, settings, engine, CancellationToken::new()));
+    let service = move || Some(mmsc_radius::Service { settings: settings.clone(), engine: engine.clone() });
+    tokio::spawn(mmsc_radius::serve(socket, Live::new(service), CancellationToken::new()));
     address
 }

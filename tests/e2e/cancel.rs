@@ -4,14 +4,14 @@ use mmsc_core::{
     Address, Fingerprint, Head, Hiding, LinkId, NumberPlan, Origin, Policy, Reach, Refusal,
     Submission,
 };
-use mmsc_engine::{Engine, Prepare, RelayPayload, Settings, SubmitError, now};
+use mmsc_engine::{Engine, Payload, RelayPayload, Settings, SubmitError, now};
 use mmsc_pdu::*;
+use mmsc_store::Lane;
 
 use crate::support::*;
 
 pub(crate) async fn engine(server: &Server) -> Engine {
-    let settings = Settings { policy: Policy::default(), submits_per_minute: None };
-    Engine::new(server.database.open(&settings.policy).await, settings)
+    Engine::new(server.database.open(&Policy::default()).await)
 }
 
 pub(crate) fn address(text: &str) -> Address {
@@ -91,7 +91,8 @@ async fn what_is_cancelled_after_its_job_was_leased_is_not_sent() {
     let (database, mut policy) = (Database::create().await, Policy::default());
     policy.routing.mail = Some(Hiding::Refuse);
     let (store, worker) = (database.open(&policy).await, database.open(&policy).await);
-    let engine = Engine::new(store, Settings { policy, submits_per_minute: None });
+    let engine =
+        Engine::new(store).reconfigured(Settings { policy: policy.into(), ..Settings::default() });
     let to = ["stopped@mail.example", "wanted@mail.example"].map(address);
     let head = Head { to: to.to_vec(), ..Head::new(address(ALICE), now()) };
     let text = Part::new(ContentType::new("text/plain"), "Hi");
@@ -99,11 +100,12 @@ async fn what_is_cancelled_after_its_job_was_leased_is_not_sent() {
     let submitted =
         engine.submit(Submission::new(head, Origin::Handset), body, Fingerprint([0; 16]));
     let id = submitted.await.unwrap().message_id;
-    let leases = worker.lease(&LinkId::Mail, 2, now(), PATIENCE).await.unwrap();
+    let leases =
+        worker.lease(&LinkId::Mail, lease_query(Lane::Untried, 2), now(), PATIENCE).await.unwrap();
     assert_eq!(engine.stop(&id, Some(&to[0])).await.unwrap(), 1);
     let mut sent = Vec::new();
     for job in leases.into_iter().map(|lease| lease.job) {
-        let is_ready = RelayPayload::prepare(&engine, &job).await.unwrap().is_ok();
+        let is_ready = RelayPayload::load(&engine, &job).await.unwrap().is_ok();
         sent.push((address(job.destination.address()), is_ready));
     }
     assert_eq!(sent.len(), 2);

@@ -54,7 +54,7 @@ async fn a_missing_certificate_is_named() {
     let (status, output) = check("mm1.tls_certificate = 'c.pem'\nmm1.tls_key = 'k.pem'").await;
     says(
         &output,
-        "FAIL  mm1    mm1.tls_certificate and mm1.tls_key: cannot read a certificate from c.pem",
+        "FAIL  mm1    mmsc.toml:1: mm1.tls_certificate and mm1.tls_key: cannot read a certificate from c.pem",
     );
     assert_eq!(status, 1);
 }

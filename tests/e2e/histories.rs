@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use mmsc_core::*;
-use mmsc_store::{Scope, Store};
+use mmsc_store::{Lane, Scope, Store};
 use rand::prelude::*;
 
 use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
@@ -100,8 +100,13 @@ impl World {
         let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
         match step {
             Step::Submit(plan) => {
-                let body =
-                    plan.basis.is_none().then(|| noise(plan.message.body.size as usize).into());
+                let BodyRef { id, size, .. } = plan.message.body;
+                let body = match plan.basis {
+                    None => {
+                        Some(store.prepare_body(id, noise(size as usize).into()).await.unwrap())
+                    }
+                    Some(_) => None,
+                };
                 let receipt = store.accept(Plan::clone(&plan), body, fingerprint).await.unwrap();
                 return receipt.ok().map(|receipt| (plan, receipt));
             }
@@ -146,13 +151,19 @@ impl World {
     /// Lets time pass, and sends what is in the outbox.
     async fn wait(&mut self, time: Duration) {
         self.now = self.now + time;
-        while self.store.fire_timers(self.now).await.unwrap().is_some_and(|next| next <= self.now) {
-        }
-        for lease in self.store.lease(&LinkId::Push, 10_000, self.now, HOUR).await.unwrap() {
+        while self
+            .store
+            .fire_timers(None, self.now)
+            .await
+            .unwrap()
+            .is_some_and(|next| next <= self.now)
+        {}
+        let all = crate::support::lease_query(Lane::Untried, 10_000);
+        for lease in self.store.lease(&LinkId::Push, all, self.now, HOUR).await.unwrap() {
             if matches!(lease.job.task, Task::Report(_)) {
                 *self.reports.get_mut(&lease.job.token).unwrap() += 1;
             }
-            self.store.settle(lease.job, Outcome::Sent(Handover::Taken), self.now).await;
+            self.store.settle(lease.job, Outcome::Sent(Handover::Taken.into()), self.now).await;
         }
     }
 

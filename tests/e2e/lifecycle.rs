@@ -105,7 +105,7 @@ fn a_start_that_fails_says_why() {
     let taken = server.url.trim_start_matches("http://");
     assert!(
         error("MMSC_MM1__LISTEN", taken)
-            .contains(&format!("cannot listen on {taken} (mm1.listen)"))
+            .contains(&format!("cannot listen on {taken} (MMSC_MM1__LISTEN: mm1.listen)"))
     );
     let not_postgres = error("MMSC_STORE__URL", &format!("postgres://u:hunter2@{taken}/m"));
     assert!(

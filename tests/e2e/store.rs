@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mmsc_core::*;
-use mmsc_store::{Retention, Store};
+use mmsc_store::{Arrivals, Lane, LeaseQuery, Retention, Store};
 
-use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
+use crate::support::{ALICE, BOB, CAROL, Database, eventually, lease_query, noise};
 
 const NOW: Timestamp = Timestamp::from_millis(1_800_000_000_000);
 const MINUTE: Duration = Duration::from_secs(60);
@@ -39,6 +39,7 @@ impl Fixture {
 
     async fn store(&self, plan: &Plan) -> mmsc_store::Result<Confirmation> {
         let body = Bytes::from(noise(plan.message.body.size as usize));
+        let body = self.store.prepare_body(plan.message.body.id, body).await?;
         let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
         self.store.accept(plan.clone(), Some(body), fingerprint).await.map(Result::unwrap)
     }
@@ -67,8 +68,12 @@ impl Fixture {
     }
 
     async fn leased(&self, now: Timestamp) -> Vec<Job> {
-        let leases = self.store.lease(&LinkId::Push, 10, now, MINUTE).await.unwrap();
-        leases.into_iter().map(|lease| lease.job).collect()
+        let mut jobs = Vec::new();
+        for query in Lane::ALL.map(|lane| lease_query(lane, 10)) {
+            let leases = self.store.lease(&LinkId::Push, query, now, MINUTE).await.unwrap();
+            jobs.extend(leases.into_iter().map(|lease| lease.job));
+        }
+        jobs
     }
 }
 
@@ -94,15 +99,17 @@ async fn a_lease_ends_with_its_term_its_outcome_or_its_server() {
     assert_eq!(fixture.leased(NOW).await, []);
     assert_eq!(fixture.leased(NOW + MINUTE).await.len(), 1);
 
-    let postponed = Outcome::Postponed { until: NOW + DAY, reason: "busy".into() };
+    let postponed = Outcome::Postponed { until: NOW + DAY, failures: 1, reason: "busy".into() };
     fixture.store.settle(job.clone(), postponed, NOW).await;
     assert_eq!(fixture.leased(NOW + 2 * MINUTE).await, []);
-    assert_eq!(fixture.store.next_job(&LinkId::Push, NOW).await.unwrap(), Some(NOW + DAY));
+    for (lane, due) in [(Lane::Untried, None), (Lane::Retry, Some(NOW + DAY))] {
+        assert_eq!(fixture.store.next_due(&LinkId::Push, lane, NOW).await.unwrap(), due);
+    }
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
 
     fixture.restart().await;
     assert_eq!(fixture.leased(NOW + DAY).await.len(), 1);
-    fixture.store.settle(job, Outcome::Sent(Handover::Taken), NOW + DAY).await;
+    fixture.store.settle(job, Outcome::Sent(Handover::Taken.into()), NOW + DAY).await;
     assert_eq!(fixture.leased(NOW + 2 * DAY).await, []);
 }
 
@@ -122,7 +129,7 @@ async fn a_damaged_record_blocks_no_timer() {
     fixture.accept(&[BOB], 10).await;
     fixture.database.query("UPDATE deliveries SET record = '{', due = 1").await;
     let token = fixture.accept(&[CAROL], 10).await.deliveries.remove(0).token;
-    assert_eq!(fixture.store.fire_timers(NOW + 8 * DAY).await.unwrap(), None);
+    assert_eq!(fixture.store.fire_timers(None, NOW + 8 * DAY).await.unwrap(), None);
     let delivery = fixture.store.delivery(&token).await.unwrap().unwrap();
     assert_eq!(delivery.state(), State::Ended(Status::Expired));
 }
@@ -148,7 +155,7 @@ async fn cleaning_up_keeps_what_is_young_or_still_under_way() {
     assert_eq!(left_after(2).await, [0, 2, 101, 100]);
     assert_eq!(left_after(4).await, [0, 1, 100, 100]);
     assert_eq!(left_after(8).await, [0, 1, 100, 0]);
-    fixture.store.fire_timers(NOW + 8 * DAY).await.unwrap();
+    fixture.store.fire_timers(None, NOW + 8 * DAY).await.unwrap();
     assert_eq!(left_after(8).await, [0, 0, 0, 0]);
 }
 
@@ -254,30 +261,47 @@ async fn what_has_no_row_is_swept_from_a_pack_once_no_row_can_come() {
 }
 
 #[tokio::test]
-async fn a_job_goes_straight_to_a_worker_that_has_room_and_is_leased_on_disk() {
+async fn a_job_goes_straight_to_a_link_that_has_credit_and_is_leased_on_disk() {
     let fixture = Fixture::new().await;
-    let tray = fixture.store.signals().tray(LinkId::Push);
-    tray.make_room(1, MINUTE);
+    let link = fixture.store.receive_jobs(LinkId::Push, MINUTE);
+    link.set_credits(1);
     fixture.accept(&[BOB, CAROL], 10).await;
-    let (handed, outbox_has_more) = tray.news().await;
-    assert_eq!((handed.len(), outbox_has_more), (1, true));
-    let (job, other) = (handed[0].job.clone(), fixture.leased(NOW).await);
+    let Arrivals { leases, outbox_has_more } = link.receive().await;
+    assert_eq!((leases.len(), outbox_has_more), (1, true));
+    let (job, other) = (leases[0].job.clone(), fixture.leased(NOW).await);
     assert!(other.len() == 1 && other[0] != job);
-    fixture.store.give_back(handed).await;
+    fixture.store.release(&LinkId::Push, leases).await;
     assert_eq!(fixture.leased(NOW).await, [job]);
 }
 
 #[tokio::test]
-async fn a_job_for_later_goes_to_no_worker() {
+async fn a_lease_can_pass_over_the_more_urgent_jobs() {
     let fixture = Fixture::new().await;
-    let tray = fixture.store.signals().tray(LinkId::Campaign);
-    tray.make_room(1, MINUTE);
-    let message = fixture.accept(&[BOB], 10).await.message;
-    let body = BodyRef { id: BodyId::generate(NOW), ..message.body.clone() };
-    let amendment = Amendment { body: Some(body), ..Amendment::default() };
-    assert_eq!(fixture.store.amend(message, amendment, Some("new".into()), NOW).await.unwrap(), 1);
-    let (handed, outbox_has_more) = tray.news().await;
-    assert_eq!((handed.len(), outbox_has_more), (0, true));
+    fixture.accept(&[BOB], 10).await;
+    for (first_rank, expected) in [(Priority::Low as u8, 0), (Priority::Normal as u8, 1)] {
+        let query = LeaseQuery { lane: Lane::Untried, first_rank, limit: 9 };
+        let leases = fixture.store.lease(&LinkId::Push, query, NOW, MINUTE).await.unwrap();
+        assert_eq!(leases.len(), expected);
+    }
+}
+
+#[tokio::test]
+async fn a_hold_keeps_a_body_until_it_is_released_and_becomes_due_only_after_its_timeout() {
+    let fixture = Fixture::new().await;
+    let (store, hold) = (&fixture.store, BodyHold::new(BodyId::generate(NOW), &"m".into(), NOW));
+    let link = store.receive_jobs(LinkId::Campaign, MINUTE);
+    link.set_credits(1);
+    let body = store.prepare_body(hold.body, "new".into()).await.unwrap();
+    store.hold_body(hold.clone(), body, NOW).await.unwrap();
+    assert!(link.receive().await.leases.is_empty());
+    for (time, expected) in [(NOW + MINUTE, 0), (NOW + BodyHold::TIMEOUT, 1)] {
+        let due = store.lease(&LinkId::Campaign, lease_query(Lane::Untried, 9), time, MINUTE);
+        assert_eq!(due.await.unwrap().len(), expected);
+    }
+    assert_eq!(store.body(hold.body).await.unwrap().unwrap(), "new");
+    store.release_body(hold.body, hold.release.id(), NOW).await.unwrap();
+    assert!(fixture.database.holds_no_body().await);
+    assert_eq!(fixture.database.count("outbox").await, 0);
 }
 
 #[tokio::test]
@@ -297,10 +321,11 @@ async fn one_page_of_a_large_mmbox_reads_that_page_alone() {
             Message { id, received_at: at, body, ..Message::clone(&template) },
             Vec::new(),
         );
+        let body = fixture.store.prepare_body(entry.message.body.id, "x".into()).await.unwrap();
         let fingerprint = Fingerprint::of("", &number.to_be_bytes());
         fixture
             .store
-            .upload(entry, "x".into(), "spare".into(), quota, fingerprint)
+            .upload(entry, body, "spare".into(), quota, fingerprint)
             .await
             .unwrap()
             .unwrap();

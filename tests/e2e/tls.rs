@@ -35,12 +35,17 @@ async fn sighup_renews_the_certificates_unless_the_new_ones_are_unusable() {
     let (old, new) = (Authority::new(), Authority::new());
     let server = Server::start(&(old.serving("mm1") + &old.serving("admin"))).await;
     let urls = [server.url.clone(), server.listener("admin") + "/healthz"];
-    for (file, said, renewed) in
-        [("chain", "is not that of the certificate", false), ("key", "is reloaded", true)]
-    {
+    for (file, said, renewed) in [
+        ("chain", "is not that of the certificate", false),
+        (
+            "key",
+            "applied=\"admin.tls_certificate, admin.tls_key, mm1.tls_certificate, mm1.tls_key\"",
+            true,
+        ),
+    ] {
         std::fs::copy(new.file(file), old.file(file)).unwrap();
         server.signal("HUP");
-        eventually("both listeners react", async || server.log().matches(said).count() == 2).await;
+        server.logs(said).await;
         for url in &urls {
             assert_eq!(
                 (is_served(url, &old).await, is_served(url, &new).await),

@@ -46,6 +46,11 @@ impl Access {
         })
     }
 
+    /// Whether both were made from the same token and secret.
+    pub fn has_token_of(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+
     pub(crate) async fn check(&self, caller: IpAddr, given: &str) -> Result<(), Problem> {
         let network = Network::all_around(caller)
             .next()

@@ -8,6 +8,7 @@ mod access;
 mod api;
 mod console;
 mod problem;
+mod reload;
 mod service;
 mod trend;
 
@@ -20,14 +21,15 @@ use axum::http::StatusCode;
 use axum::routing::get;
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Pace};
+pub use reload::{ReloadError, ReloadRequest, Reloaded, Reloader};
 use tokio_util::sync::CancellationToken;
-use trend::Trend;
+pub use trend::Trend;
 
 /// The target of the log lines that say what an operator has done or seen. No level hides them.
 pub const AUDIT: &str = "mmsc::audit";
 
 pub struct Settings {
-    pub access: Access,
+    pub access: Arc<Access>,
     pub show_content: bool,
     /// Whether the listener speaks TLS.
     pub is_secure: bool,
@@ -38,19 +40,26 @@ pub struct Settings {
     pub budget: Budget,
 }
 
+/// What the admin listener keeps from one configuration to the next.
+#[derive(Clone)]
+pub struct Node {
+    pub trend: Trend,
+    pub reloader: Reloader,
+    /// It is cancelled when the server begins to stop.
+    pub draining: CancellationToken,
+}
+
 struct Admin {
     engine: Arc<Engine>,
     settings: Settings,
-    trend: Trend,
-    draining: CancellationToken,
+    node: Node,
 }
 
 type Shared = State<Arc<Admin>>;
 
 /// Serve this only once every listener is bound, since answering "ready" implies it.
-pub fn router(engine: Arc<Engine>, settings: Settings, draining: CancellationToken) -> Router {
-    let trend = Trend::follow(engine.clone(), draining.clone());
-    let admin = Arc::new(Admin { engine, settings, trend, draining });
+pub fn router(engine: Arc<Engine>, settings: Settings, node: Node) -> Router {
+    let admin = Arc::new(Admin { engine, settings, node });
     Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
@@ -63,7 +72,7 @@ pub fn router(engine: Arc<Engine>, settings: Settings, draining: CancellationTok
 }
 
 async fn ready(State(admin): Shared) -> (StatusCode, &'static str) {
-    if admin.draining.is_cancelled() {
+    if admin.node.draining.is_cancelled() {
         return (StatusCode::SERVICE_UNAVAILABLE, "stopping\n");
     }
     match admin.engine.ping().await {

@@ -15,7 +15,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
-use crate::Admin;
+use crate::{Admin, ReloadError};
 
 /// RFC 9457.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -59,6 +59,18 @@ impl IntoResponse for Problem {
             body,
         )
             .into_response()
+    }
+}
+
+impl From<ReloadError> for Problem {
+    fn from(error: ReloadError) -> Self {
+        match error {
+            // The detail is kept whole, since each of its lines names one fault.
+            ReloadError::BadConfiguration(detail) => {
+                Self { detail, ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, "") }
+            }
+            ReloadError::Stopping => Self::new(StatusCode::SERVICE_UNAVAILABLE, error),
+        }
     }
 }
 

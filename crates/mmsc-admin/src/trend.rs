@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use mmsc_core::Live;
 use mmsc_engine::{Engine, Health, Totals};
 use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
@@ -18,34 +19,37 @@ pub(crate) struct Sample {
     pub(crate) links_down: Vec<String>,
 }
 
+/// The latest samples of this node's traffic and queues.
 #[derive(Clone, Default)]
-pub(crate) struct Trend(Arc<Mutex<VecDeque<Sample>>>);
+pub struct Trend(Arc<Mutex<VecDeque<Sample>>>);
 
 impl Trend {
-    pub(crate) fn follow(engine: Arc<Engine>, stop: CancellationToken) -> Self {
-        let (trend, mut ticks) = (Self::default(), interval(INTERVAL));
+    /// Takes a sample at each interval until `stop`.
+    pub async fn follow(self, engine: Live<Arc<Engine>>, stop: CancellationToken) {
+        let mut ticks = interval(INTERVAL);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let Self(samples) = trend.clone();
-        tokio::spawn(stop.run_until_cancelled_owned(async move {
+        let sample_forever = async {
             loop {
                 ticks.tick().await;
-                let (totals, links) =
-                    (engine.metrics().totals(), engine.links().await.unwrap_or_default());
-                let queued = links.iter().map(|link| link.depth).sum();
-                let down =
-                    links.into_iter().filter(|link| matches!(link.health, Health::Down { .. }));
-                let mut samples = samples.lock().unwrap_or_else(PoisonError::into_inner);
-                if samples.len() == SAMPLES {
-                    samples.pop_front();
-                }
-                samples.push_back(Sample {
-                    totals,
-                    queued,
-                    links_down: down.map(|link| link.name).collect(),
-                });
+                self.take_sample(&engine.get()).await;
             }
-        }));
-        trend
+        };
+        stop.run_until_cancelled(sample_forever).await;
+    }
+
+    async fn take_sample(&self, engine: &Engine) {
+        let (totals, links) = (engine.metrics().totals(), engine.links().await.unwrap_or_default());
+        let queued = links.iter().map(|link| link.depth).sum();
+        let down = links.into_iter().filter(|link| matches!(link.health, Health::Down { .. }));
+        let mut samples = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if samples.len() == SAMPLES {
+            samples.pop_front();
+        }
+        samples.push_back(Sample {
+            totals,
+            queued,
+            links_down: down.map(|link| link.name).collect(),
+        });
     }
 
     /// The oldest first.

@@ -1,106 +1,62 @@
-//! Asking the operator's system whether a submission may go ahead.
+//! Asking the operator's charging system whether a message may be sent.
 
-use std::collections::HashSet;
-use std::time::Duration;
+use std::sync::Arc;
 
-use mmsc_core::{Address, Chargeable, Fingerprint, Message, Refusal, Terms, Timestamp, text};
-use mmsc_http::{Signer, TlsError, Trust, client};
-use reqwest::Client;
-use reqwest::header::CONTENT_TYPE;
-use serde_json::{Value, json};
-use tokio::sync::Semaphore;
-use url::Url;
+use async_trait::async_trait;
+use mmsc_config::{Opener, Source};
+use mmsc_core::{Address, Chargeable, Fingerprint, Message, Refusal, Timestamp};
 
-use crate::record;
+use crate::http;
 
-const CALLS_AT_ONCE: usize = 64;
+/// Reads one authoriser's keys, and gives `None` if they do not turn it on.
+type ReadKeys = fn(&mut Source) -> Option<Opener<dyn Authoriser>>;
 
-#[derive(Clone)]
-pub struct Authorisation {
-    pub url: Url,
-    pub signer: Option<Signer>,
-    pub timeout: Duration,
-    pub on_silence: OnSilence,
+/// Every kind of authoriser.
+const AUTHORISERS: &[ReadKeys] = &[http::read_keys];
+
+/// The authoriser that the configuration turns on, if any.
+pub fn read_authoriser(source: &mut Source) -> Option<Opener<dyn Authoriser>> {
+    let mut configured: Vec<_> = AUTHORISERS.iter().filter_map(|read| read(source)).collect();
+    if configured.len() > 1 {
+        return source.refuse("charging", "it sets up more than one authoriser");
+    }
+    configured.pop()
 }
 
-/// What it means if no answer comes in time, or none that is understood.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum OnSilence {
-    /// The sender is asked to try again.
-    Defer,
-    Accept,
-    Refuse,
+/// A system that decides on messages before they are accepted.
+///
+/// Every reservation is followed by exactly one call of `commit` or `release`, even if the sender
+/// hangs up meanwhile. Only the end of the process can come between the two.
+#[async_trait]
+pub trait Authoriser: Send + Sync {
+    /// Asks whether the message may be sent, and reserves its price if the system has prices.
+    async fn reserve(&self, request: &AuthorisationRequest) -> Result<Reservation, Denial>;
+
+    /// The message is on disk, so its price is owed.
+    async fn commit(&self, reservation: Reservation);
+
+    /// The message has not been stored, so nothing is owed.
+    async fn release(&self, reservation: Reservation);
 }
 
-pub struct Authoriser {
-    settings: Authorisation,
-    client: Client,
-    calls: Semaphore,
+/// A message that is about to be accepted or replaced.
+pub struct AuthorisationRequest {
+    pub event: Chargeable,
+    pub message: Arc<Message>,
+    pub to: Vec<Address>,
+    /// It is the same when the sender repeats the request.
+    pub fingerprint: Fingerprint,
+    pub at: Timestamp,
 }
 
-type Decision = Result<(), Refusal>;
+/// The ID by which an [`Authoriser`] knows something that it has allowed.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Reservation(pub String);
 
-impl Authoriser {
-    pub fn new(settings: Authorisation, trust: &Trust) -> Result<Self, TlsError> {
-        Ok(Self {
-            client: client::for_url(&settings.url, trust)?,
-            settings,
-            calls: Semaphore::new(CALLS_AT_ONCE),
-        })
-    }
-
-    /// `None` leaves it open, and the sender is to try again.
-    pub async fn ask(
-        &self,
-        event: Chargeable,
-        message: &Message,
-        to: &[Address],
-        request: Fingerprint,
-        now: Timestamp,
-    ) -> Option<Decision> {
-        let (id, mut seen) = (hex::encode(request.0), HashSet::new());
-        let to: Vec<_> =
-            to.iter().map(Address::as_str).filter(|&address| seen.insert(address)).collect();
-        let own = json!({"id": id, "event": event, "message_id": message.id, "to": to});
-        let question = record::with_terms(own, &Terms::of(message)).to_string();
-        let call = self.call(&id, now.seconds(), question);
-        let cause = match tokio::time::timeout(self.settings.timeout, call).await {
-            Ok(Ok(decision)) => return Some(decision),
-            Ok(Err(cause)) => cause,
-            Err(_) => "no answer in time".into(),
-        };
-        tracing::warn!(cause, "charging.authorise_url has not decided");
-        match self.settings.on_silence {
-            OnSilence::Defer => None,
-            OnSilence::Accept => Some(Ok(())),
-            OnSilence::Refuse => {
-                Some(Err(Refusal::NotAuthorised(Some("it cannot be checked".into()))))
-            }
-        }
-    }
-
-    async fn call(
-        &self,
-        id: &str,
-        unix_seconds: u64,
-        question: String,
-    ) -> Result<Decision, String> {
-        let (_turn, request) =
-            (self.calls.acquire().await, self.client.post(self.settings.url.clone()));
-        let request = match &self.settings.signer {
-            Some(signer) => signer.attach(request, id, unix_seconds, question),
-            None => request.header(CONTENT_TYPE, "application/json").body(question),
-        };
-        let response = request.send().await.map_err(client::cause)?;
-        let status = response.status();
-        let body: Value =
-            serde_json::from_slice(&client::read_start(response, 4096).await).unwrap_or_default();
-        let reason = body["reason"].as_str().map(|reason| text::one_line(reason, 120));
-        match status.as_u16() {
-            200..300 => Ok(Ok(())),
-            402 => Ok(Err(Refusal::NoCredit(reason))),
-            403 => Ok(Err(Refusal::NotAuthorised(reason))),
-            _ => Err(format!("it answers {status}")),
-        }
-    }
+/// Why an [`Authoriser`] has not allowed a message.
+#[derive(Debug)]
+pub enum Denial {
+    Refused(Refusal),
+    /// The system has given no decision. The sender is asked to try again.
+    Undecided,
 }

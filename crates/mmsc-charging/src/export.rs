@@ -18,7 +18,7 @@ const ROWS_AT_ONCE: usize = 32;
 
 const PROVISIONAL: (&str, &str) = (".", ".partial");
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Export {
     pub folder: PathBuf,
     pub format: Format,

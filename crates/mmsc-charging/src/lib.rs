@@ -4,8 +4,11 @@
 
 mod authoriser;
 mod export;
+mod http;
 mod record;
 
-pub use authoriser::{Authorisation, Authoriser, OnSilence};
+pub use authoriser::{AuthorisationRequest, Authoriser, Denial, Reservation, read_authoriser};
 pub use export::{Export, ExportError};
 pub use record::Format;
+
+mmsc_config::setting_by_name!(Format { "jsonl" JsonLines, "csv" Csv });

@@ -23,6 +23,8 @@ pub enum Destination {
     Provider { name: PartnerName, address: String },
     /// Some of the recipients of this message, who have no deliveries yet.
     Campaign(MessageId),
+    /// One of our subscribers, who gets a report as a message that the server writes.
+    ServerMessage(Msisdn),
 }
 
 impl Destination {
@@ -34,12 +36,15 @@ impl Destination {
             Self::Undecided(_) => LinkId::Lookup,
             Self::Provider { name, .. } => LinkId::Provider(name.clone()),
             Self::Campaign(_) => LinkId::Campaign,
+            Self::ServerMessage(_) => LinkId::ServerMessages,
         }
     }
 
     pub fn address(&self) -> &str {
         match self {
-            Self::Handset(number) | Self::Undecided(number) => number.as_str(),
+            Self::Handset(number) | Self::Undecided(number) | Self::ServerMessage(number) => {
+                number.as_str()
+            }
             Self::Mailbox(address)
             | Self::Peer { address, .. }
             | Self::Provider { address, .. } => address,
@@ -53,7 +58,7 @@ impl Destination {
 }
 
 /// A way out, with its own queue and workers.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum LinkId {
     /// The bearer of pushes to handsets.
     Push,
@@ -64,6 +69,13 @@ pub enum LinkId {
     Provider(PartnerName),
     /// What turns batches into deliveries.
     Campaign,
+    /// What writes the server's own messages, such as the notice that a mail has bounced.
+    ServerMessages,
+}
+
+impl LinkId {
+    /// The links that do their work within the server, and run whatever the configuration says.
+    pub const INTERNAL: [Self; 3] = [Self::Lookup, Self::Campaign, Self::ServerMessages];
 }
 
 impl fmt::Display for LinkId {
@@ -75,12 +87,13 @@ impl fmt::Display for LinkId {
             Self::Lookup => f.write_str("lookup"),
             Self::Provider(name) => write!(f, "vasp:{name}"),
             Self::Campaign => f.write_str("campaign"),
+            Self::ServerMessages => f.write_str("server"),
         }
     }
 }
 
 /// What the operator calls another system. Its queue is kept under this name.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct PartnerName(String);
 
 impl PartnerName {

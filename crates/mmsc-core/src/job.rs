@@ -3,11 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Batch, Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report, Revision,
-    Status, Timestamp, Token, is_default,
+    Batch, BodyId, Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report,
+    Revision, Status, Timestamp, Token, is_default,
 };
 
 /// One thing to send. It is made in the transaction that calls for it, and kept until it is sent.
@@ -45,9 +46,28 @@ pub enum Task {
     Route,
     /// Tells a handset of a failure in a message, since it asked for no report.
     Bounce(Report),
-    /// Answers a peer's request with these header fields. It belongs to no delivery.
-    Answer(Vec<(String, String)>),
+    /// Answers a peer's request. It belongs to no delivery.
+    Answer(LinkData),
+    /// Turns one batch of a campaign's recipients into deliveries.
     Expand(Batch),
+    /// Ends a [`BodyHold`](crate::BodyHold).
+    ReleaseBody(BodyId),
+}
+
+/// Data that an interface leaves in a job for its own link. Only that protocol knows its form.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct LinkData(serde_json::Value);
+
+impl LinkData {
+    pub fn new(data: &impl Serialize) -> Result<Self, serde_json::Error> {
+        serde_json::to_value(data).map(Self)
+    }
+
+    /// Gives `None` for data of another form, as when a peer's protocol has been changed.
+    pub fn read<T: DeserializeOwned>(&self) -> Option<T> {
+        T::deserialize(&self.0).ok()
+    }
 }
 
 /// Tells the jobs of one delivery apart.
@@ -61,6 +81,7 @@ pub enum JobKind {
     Route,
     Answer,
     Expand,
+    ReleaseBody,
 }
 
 impl JobKind {
@@ -74,11 +95,26 @@ impl JobKind {
             Self::Route => "route",
             Self::Answer => "answer",
             Self::Expand => "expand",
+            Self::ReleaseBody => "release",
         }
     }
 }
 
-/// What a link has done with a job.
+/// A job that a link has handed over to the other side.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Sent {
+    pub handover: Handover,
+    /// The ID under which the other side keeps the message, if it has named one.
+    pub remote_id: Option<String>,
+}
+
+impl From<Handover> for Sent {
+    fn from(handover: Handover) -> Self {
+        Self { handover, remote_id: None }
+    }
+}
+
+/// What can be expected of the other side after a job has been handed over.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Handover {
     /// The other side has it, and will report if it was asked to.
@@ -151,6 +187,7 @@ impl Job {
             Task::Route => JobKind::Route,
             Task::Answer(_) => JobKind::Answer,
             Task::Expand(_) => JobKind::Expand,
+            Task::ReleaseBody(_) => JobKind::ReleaseBody,
         }
     }
 }

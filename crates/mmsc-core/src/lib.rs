@@ -5,6 +5,7 @@
 
 mod accept;
 mod address;
+mod body_hold;
 mod campaign;
 mod charge;
 mod credential;
@@ -13,6 +14,7 @@ mod destination;
 mod forward;
 mod id;
 mod job;
+mod live;
 mod message;
 mod mmbox;
 mod named;
@@ -34,16 +36,19 @@ mod via;
 
 pub use accept::{Basis, Plan};
 pub use address::{Address, Msisdn, NumberPlan};
+pub use body_hold::BodyHold;
 pub use campaign::Batch;
 pub use charge::{Charge, Chargeable, Payer, Terms};
 pub use credential::{Network, SecretHash};
 pub use delivery::{
-    Answer, Delivery, DeliveryRules, Effect, Event, Reach, Stage, State, Timeline, TimelineEntry,
+    Answer, Delivery, DeliveryRules, Effect, EntryChange, Event, LinkOutage, Reach, Stage, State,
+    Timeline, TimelineEntry,
 };
 pub use destination::{Destination, LinkId, PartnerName};
 pub use forward::{History, PreviousSender};
 pub use id::{BodyId, Domain, Fingerprint, MessageId, Token};
-pub use job::{Handover, Job, JobId, JobKind, Notice, Task, backoff};
+pub use job::{Handover, Job, JobId, JobKind, LinkData, Notice, Sent, Task, backoff};
+pub use live::Live;
 pub use message::{
     Application, BodyRef, ContentClass, ExtraHeader, Handling, Head, Message, MessageClass,
     Outline, Priority, Visibility,

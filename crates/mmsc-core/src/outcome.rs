@@ -1,27 +1,32 @@
-//! What became of one attempt at a job.
+//! What became of one attempt at a job, and what that means for the job's delivery.
 
-use crate::{
-    Destination, Event, Handover, Job, Status, StatusUpdate, Task, TimelineEntry, Timestamp,
-};
+use crate::{Destination, Event, Job, Sent, Status, StatusUpdate, Task, TimelineEntry, Timestamp};
 
-#[derive(Debug, Clone)]
+/// The result of one attempt at a job, as the store records it.
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Outcome {
-    Sent(Handover),
+    Sent(Sent),
+    /// The job stays in the outbox, and is tried again at `until`.
     Postponed {
         until: Timestamp,
+        /// The job's new count of failures, from which its next back-off is computed.
+        failures: u32,
         reason: String,
     },
-    /// The other side will never take it.
+    /// The other side will never take the job.
     Refused {
         reason: String,
     },
+    /// The job is no longer needed, for example because it has expired.
     GivenUp {
         reason: String,
     },
+    /// The job moves to the queue of another link, which reaches this destination.
+    Redirected(Destination),
 }
 
 impl Outcome {
-    /// What it means for the delivery that `job` comes from.
+    /// The event for the delivery that `job` comes from, if this outcome concerns it.
     pub fn event(&self, job: &Job, now: Timestamp) -> Option<Event> {
         let result = match self {
             Self::Refused { reason } if job.task == Task::Send => {
@@ -29,7 +34,8 @@ impl Outcome {
                 let status = if is_recipient { Status::Rejected } else { Status::Unreachable };
                 return Some(Event::Reported(StatusUpdate::new(status, now).because(reason)));
             }
-            Self::Sent(handover) => Ok(*handover),
+            Self::Redirected(_) => return None,
+            Self::Sent(sent) => Ok(sent),
             Self::Postponed { reason, .. }
             | Self::Refused { reason }
             | Self::GivenUp { reason } => Err(reason.clone()),
@@ -37,7 +43,7 @@ impl Outcome {
         Some(Event::Noted(match (&job.task, result) {
             (Task::Notify(_) | Task::Invite(_), Ok(_)) => return Some(Event::Notified),
             (Task::Notify(_) | Task::Invite(_), Err(why)) => TimelineEntry::NotificationFailed(why),
-            (Task::Send, Ok(handover)) => return Some(Event::Handed(handover)),
+            (Task::Send, Ok(sent)) => return Some(Event::Handed(sent.clone())),
             (Task::Send, Err(why)) => TimelineEntry::NotSent(why),
             (Task::Report(_) | Task::ReadReport(_) | Task::Bounce(_), result) => {
                 result.map_or_else(TimelineEntry::ReportFailed, |_| TimelineEntry::ReportSent)
@@ -46,7 +52,9 @@ impl Outcome {
                 result.map_or_else(TimelineEntry::RecallFailed, |_| TimelineEntry::RecallSent)
             }
             (Task::Route, Err(why)) => TimelineEntry::LookupFailed(why),
-            (Task::Route | Task::Answer(_) | Task::Expand(_), _) => return None,
+            (Task::Route | Task::Answer(_) | Task::Expand(_) | Task::ReleaseBody(_), _) => {
+                return None;
+            }
         }))
     }
 }

@@ -37,7 +37,7 @@ impl LinkId {
             Self::Mail => Interface::Mm3,
             Self::Peer(_) => Interface::Mm4,
             Self::Provider(_) => Interface::Mm7,
-            Self::Lookup | Self::Campaign => Interface::Internal,
+            Self::Lookup | Self::Campaign | Self::ServerMessages => Interface::Internal,
         }
     }
 }

@@ -3,10 +3,12 @@
 use std::time::Instant;
 
 use bytes::Bytes;
+use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{Address, Chargeable, Confirmation, Fingerprint, Plan, Refused, Submission, Via};
 
+use crate::authorisation::under_reservation;
 use crate::metrics::Verdict;
-use crate::{Engine, SubmitError, now};
+use crate::{Engine, SubmitError, Ticket, now};
 
 /// What is needed of a submission after its plan has used it up.
 pub(crate) struct Attempt {
@@ -30,11 +32,11 @@ impl Engine {
     pub(crate) async fn conclude(
         &self,
         attempt: Attempt,
-        plan: Result<Plan, SubmitError>,
+        plan: Result<(Plan, Ticket), SubmitError>,
         body: Option<Bytes>,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        let planned = plan.as_ref().ok().map(|plan| (plan.message.clone(), plan.recipients));
+        let planned = plan.as_ref().ok().map(|(plan, _)| (plan.message.clone(), plan.recipients));
         let outcome = self.commit(plan, &attempt.to, body, fingerprint).await;
         let Attempt { start, via, from, to } = attempt;
         let interface = via.interface();
@@ -62,29 +64,49 @@ impl Engine {
 
     async fn commit(
         &self,
-        plan: Result<Plan, SubmitError>,
+        plan: Result<(Plan, Ticket), SubmitError>,
         to: &[Address],
         body: Option<Bytes>,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        let plan = match plan {
-            Ok(plan) => plan,
-            Err(error @ SubmitError::Store(_)) => return Err(error),
-            // What was accepted once may be refused now, if its expiry has passed for one.
+        let (plan, ticket) = match plan {
+            Ok(admitted) => admitted,
+            Err(error @ (SubmitError::Store(_) | SubmitError::Overloaded(_))) => return Err(error),
+            // A retry gets its first answer even if it would be refused now, as after its expiry.
             Err(refusal) => return self.store.receipt(&fingerprint).await?.ok_or(refusal),
         };
-        if let Some(authoriser) =
-            self.authoriser.as_ref().filter(|_| plan.message.via.is_chargeable())
-        {
-            // A retry has been paid for.
-            if let Some(first) = self.store.receipt(&fingerprint).await? {
-                return Ok(first);
-            }
-            authoriser
-                .ask(Chargeable::of_accepting(&plan.message), &plan.message, to, fingerprint, now())
-                .await
-                .ok_or(SubmitError::Undecided)??;
+        let Some(authoriser) = self.authoriser.clone().filter(|_| plan.message.via.is_chargeable())
+        else {
+            return self.store_plan(plan, body, fingerprint, ticket).await;
+        };
+        // A retry has been paid for.
+        if let Some(first) = self.store.receipt(&fingerprint).await? {
+            return Ok(first);
         }
-        Ok(self.store.accept(plan, body, fingerprint).await??)
+        let (engine, message) = (self.clone(), plan.message.clone());
+        let (event, id) = (Chargeable::of_accepting(&message), message.id.clone());
+        under_reservation(
+            authoriser,
+            AuthorisationRequest { event, message, to: to.into(), fingerprint, at: now() },
+            ticket,
+            async move |ticket| engine.store_plan(plan, body, fingerprint, ticket).await,
+            // Another ID means that a copy of the same request was stored first.
+            move |confirmation| confirmation.message_id == id,
+        )
+        .await
+    }
+
+    async fn store_plan(
+        &self,
+        plan: Plan,
+        body: Option<Bytes>,
+        fingerprint: Fingerprint,
+        ticket: Ticket,
+    ) -> Result<Confirmation, SubmitError> {
+        let body = match body {
+            Some(bytes) => Some(self.store.prepare_body(plan.message.body.id, bytes).await?),
+            None => None,
+        };
+        Ok(ticket.in_turn(self.store.accept(plan, body, fingerprint)).await??)
     }
 }

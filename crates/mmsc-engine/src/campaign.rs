@@ -1,18 +1,26 @@
 //! Turning the batches of a campaign into deliveries.
 
-use std::sync::Arc;
+use async_trait::async_trait;
+use mmsc_core::{Delivery, Event, Handover, Job, MessageId, Sent, Task};
 
-use mmsc_core::{Delivery, Event, Handover, Job, MessageId, Task};
-
-use crate::{Engine, Failure, Link, Prepare, Prepared, StoreError, now};
+use crate::{Engine, Failure, Link, LinkLimits, ListedDelivery, Loaded, Payload, StoreError, now};
 
 impl Engine {
+    /// Carries out a job of the campaign link, and gives the number of deliveries that it made.
     async fn expand(&self, job: Job, first: Option<Event>) -> Result<usize, StoreError> {
-        let Task::Expand(batch) = &job.task else { return Ok(0) };
+        let batch = match &job.task {
+            Task::Expand(batch) => batch,
+            Task::ReleaseBody(body) => {
+                return self.store.release_body(*body, job.id(), now()).await.map(|()| 0);
+            }
+            _ => return Ok(0),
+        };
         let numbers =
             batch.recipients.iter().filter_map(|(address, _)| address.number().cloned()).collect();
-        let (message, directory) =
-            (self.store.message(&job.message_id).await?, self.directory(numbers, None).await?);
+        let (message, directory) = (
+            self.store.message(&job.message_id).await?,
+            self.directory(numbers, None, None).await?,
+        );
         let planned = message.map(|message| self.policy.expand(&message, batch, &directory, now()));
         self.store.expand(job, planned.unwrap_or_default(), first, now()).await
     }
@@ -38,6 +46,17 @@ impl Engine {
         after: &str,
         limit: usize,
     ) -> Result<Vec<Delivery>, StoreError> {
+        let listed = self.list_deliveries(message, after, limit).await?;
+        listed.into_iter().map(|listed| listed.delivery.ok_or(StoreError::Damaged)).collect()
+    }
+
+    /// Like [`Engine::deliveries`], and a damaged delivery is listed instead of being an error.
+    pub async fn list_deliveries(
+        &self,
+        message: &MessageId,
+        after: &str,
+        limit: usize,
+    ) -> Result<Vec<ListedDelivery>, StoreError> {
         self.store.deliveries(message, after, limit).await
     }
 
@@ -47,24 +66,25 @@ impl Engine {
     }
 }
 
-/// The link that takes one batch at a time, so that other writes get their turn.
-pub struct Expansion(pub Arc<Engine>);
+/// The internal link that turns batches into deliveries, and releases the holds on bodies that a
+/// crash has left. It takes one job at a time, so that other writes get their turn.
+pub struct CampaignLink;
 
-impl Prepare for () {
-    async fn prepare(_: &Engine, _: &Job) -> Result<Prepared<Self>, StoreError> {
+/// A job of the campaign link has all that it needs in itself.
+impl Payload for () {
+    async fn load(_: &Engine, _: &Job) -> Result<Loaded<Self>, StoreError> {
         Ok(Ok(()))
     }
 }
 
-impl Link for Expansion {
-    type Work = ();
-
-    fn window(&self) -> usize {
-        1
+#[async_trait]
+impl Link<()> for CampaignLink {
+    fn limits(&self) -> LinkLimits {
+        LinkLimits::with_window(1)
     }
 
-    async fn send(&self, (): &(), job: &Job) -> Result<Handover, Failure> {
-        let expanded = self.0.expand(job.clone(), None).await;
-        expanded.map(|_| Handover::Taken).map_err(|error| Failure::Deferred(error.to_string()))
+    async fn send(&self, engine: &Engine, (): &(), job: &Job) -> Result<Sent, Failure> {
+        engine.expand(job.clone(), None).await?;
+        Ok(Handover::Taken.into())
     }
 }

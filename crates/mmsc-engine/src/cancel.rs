@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{
-    Address, Amendment, Chargeable, Confirmation, Event, Fingerprint, Message, MessageId, Reach,
-    Recipient, Refusal, State, Submission,
+    Address, Amendment, BodyHold, Chargeable, Confirmation, Event, Fingerprint, Message, MessageId,
+    Reach, Recipient, Refusal, State, Submission,
 };
 
-use crate::{Body, Engine, StoreError, SubmitError, now};
+use crate::authorisation::under_reservation;
+use crate::{Body, Engine, StoreError, SubmitError, Ticket, now};
 
 impl Engine {
     /// Takes back a message of `originator`, and says from how many recipients that was in time.
@@ -24,34 +26,72 @@ impl Engine {
     async fn cancel_all(&self, id: &MessageId, reach: Reach) -> Result<usize, StoreError> {
         // Those that are under way come first. The second pass finds what was expanded meanwhile.
         let was_expanding = self.is_expanding(id).await?;
-        let in_time = self.store.cancel(id, reach, now()).await?;
+        let in_time = self.store.apply_to_all(id, Event::Cancelled(reach), now()).await?;
         let unsent = self.expand_all(id, Some(Event::Cancelled(reach))).await?;
-        let late =
-            if was_expanding { self.store.cancel(id, Reach::Waiting, now()).await? } else { 0 };
+        let late = if was_expanding { self.cancel_waiting(id).await? } else { 0 };
         Ok(in_time + unsent + late)
+    }
+
+    async fn cancel_waiting(&self, id: &MessageId) -> Result<usize, StoreError> {
+        self.store.apply_to_all(id, Event::Cancelled(Reach::Waiting), now()).await
     }
 
     /// Changes a message in place for those who still wait for it, and says how many those are.
     pub async fn amend(
         &self,
         message: Arc<Message>,
-        mut amendment: Amendment,
+        amendment: Amendment,
         body: Option<Body>,
     ) -> Result<usize, SubmitError> {
         if amendment.deliver_at.is_some_and(|time| time >= message.expires_at) {
             return Err(Refusal::ExpiresBeforeDelivery(message.expires_at).into());
         }
-        amendment.body = body.as_ref().map(|body| body.reference(now()));
         self.expand_all(&message.id, None).await?;
-        if let Some((authoriser, body)) = self.authoriser.as_ref().zip(body.as_ref()) {
-            let recipients = self.recipients(&message.id).await?;
-            let to: Vec<_> = recipients.into_iter().map(|recipient| recipient.address).collect();
-            let amended = Message { body: body.reference(now()), ..Message::clone(&message) };
-            let request = Fingerprint::of(message.id.as_str(), &body.bytes);
-            let decision = authoriser.ask(Chargeable::Replacement, &amended, &to, request, now());
-            decision.await.ok_or(SubmitError::Undecided)??;
-        }
-        Ok(self.store.amend(message, amendment, body.map(|body| body.bytes), now()).await?)
+        let Some(body) = body else { return Ok(self.apply_amendment(message, amendment).await?) };
+        let ticket = self.admit()?;
+        let Some(authoriser) = self.authoriser.clone() else {
+            return self.amend_content(message, amendment, body, ticket).await;
+        };
+        let recipients = self.recipients(&message.id).await?;
+        let request = AuthorisationRequest {
+            event: Chargeable::Replacement,
+            message: Arc::new(Message { body: body.reference(now()), ..Message::clone(&message) }),
+            to: recipients.into_iter().map(|recipient| recipient.address).collect(),
+            fingerprint: Fingerprint::of(message.id.as_str(), &body.bytes),
+            at: now(),
+        };
+        let engine = self.clone();
+        let amend =
+            async move |ticket| engine.amend_content(message, amendment, body, ticket).await;
+        under_reservation(authoriser, request, ticket, amend, |&in_time| in_time > 0).await
+    }
+
+    /// Stores the new body under a hold, and then has the deliveries change over to it.
+    async fn amend_content(
+        &self,
+        message: Arc<Message>,
+        amendment: Amendment,
+        body: Body,
+        ticket: Ticket,
+    ) -> Result<usize, SubmitError> {
+        let reference = body.reference(now());
+        let hold = BodyHold::new(reference.id, &message.id, now());
+        let written = self.store.prepare_body(hold.body, body.bytes).await?;
+        ticket.in_turn(self.store.hold_body(hold.clone(), written, now())).await?;
+        drop(ticket);
+        let amendment = Amendment { body: Some(reference), ..amendment };
+        let in_time = self.apply_amendment(message, amendment).await?;
+        self.store.release_body(hold.body, hold.release.id(), now()).await?;
+        Ok(in_time)
+    }
+
+    async fn apply_amendment(
+        &self,
+        message: Arc<Message>,
+        amendment: Amendment,
+    ) -> Result<usize, StoreError> {
+        let event = Event::Amended(message.clone(), Box::new(amendment));
+        self.store.apply_to_all(&message.id, event, now()).await
     }
 
     /// Sends `replacement` to the recipients of the message `id`. Those who have not fetched that
@@ -70,7 +110,7 @@ impl Engine {
         replacement.envelope = Some(self.recipients(id).await?);
         // In this order, a crash between the two loses nothing, and a retry finishes the job.
         let receipt = self.submit(replacement, body, fingerprint).await?;
-        self.store.cancel(id, Reach::Waiting, now()).await?;
+        self.cancel_waiting(id).await?;
         Ok(receipt)
     }
 

@@ -1,15 +1,15 @@
-//! What mmsc does with messages, whichever interface asks: the operations, and the workers that
-//! carry out the outbox and the timers.
+//! What mmsc does with messages, whichever interface asks: the operations, and the tasks that work
+//! through the outbox and the timers. Nothing below this crate reads the clock.
 //!
 //! Internal to mmsc: this API may change in any release.
 
+mod admission;
 mod attempt;
+mod authorisation;
 mod body;
 mod campaign;
 mod cancel;
-mod dispatch;
 mod faults;
-mod health;
 mod link;
 mod metrics;
 mod mmbox;
@@ -20,89 +20,106 @@ mod refusals;
 mod relay;
 mod retrieve;
 mod routing;
+pub mod scheduler;
+mod server_messages;
 mod submit;
 mod subscribers;
-mod upkeep;
+pub mod tasks;
+mod timeline_log;
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use admission::Admission;
+pub use admission::{Overloaded, Ticket};
 pub use body::Body;
-pub use campaign::Expansion;
+pub use campaign::CampaignLink;
 pub use faults::{Fault, Faults};
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
-pub use health::{Health, LinkReport};
-pub use link::{Failure, Link, Prepare, Prepared};
+use link::LinkRegistry;
+pub use link::{
+    DamagedRecords, Failure, Health, Link, LinkContext, LinkLimits, LinkReport, Loaded, Payload,
+    run_link,
+};
 pub use metrics::{Metrics, Totals};
 pub use mmbox::{Stored, Upload};
 use mmsc_charging::Authoriser;
 use mmsc_core::{Address, Policy, Timestamp};
 use mmsc_lookup::Lookup;
-pub use mmsc_store::Error as StoreError;
-pub use mmsc_store::Scope;
 use mmsc_store::Store;
-pub use mmsc_store::{Erased, Found as Hit, Search};
+pub use mmsc_store::{Erased, Error as StoreError, Found as Hit, ListedDelivery, Scope, Search};
 pub use poll::Polled;
 pub use push::PushPayload;
 pub use relay::RelayPayload;
-pub use retrieve::Found;
-pub use routing::Rerouting;
+pub use retrieve::{Download, Found};
+pub use routing::LookupLink;
+pub use server_messages::ServerMessageLink;
 pub use submit::{Forward, SubmitError};
 
-#[derive(Debug, Clone)]
+/// The part of the configuration that the engine follows.
+#[derive(Clone, Default)]
 pub struct Settings {
-    pub policy: Policy,
+    pub policy: Arc<Policy>,
+    /// The most messages that one subscriber may submit in a minute.
     pub submits_per_minute: Option<NonZeroU32>,
+    /// If there is one, numbers are looked up before their prefixes are tried.
+    pub lookup: Option<Arc<Lookup>>,
+    pub authoriser: Option<Arc<dyn Authoriser>>,
 }
 
+/// The operations on messages, under one configuration snapshot.
+///
+/// Its settings never change. A reload makes a new engine with [`Engine::reconfigured`], which
+/// shares the store and the counters with this one. A request keeps the engine that it began with.
+#[derive(Clone)]
 pub struct Engine {
-    store: Store,
-    policy: Policy,
-    lookup: Option<Lookup>,
-    authoriser: Option<Authoriser>,
-    faults: Faults,
+    policy: Arc<Policy>,
+    lookup: Option<Arc<Lookup>>,
+    authoriser: Option<Arc<dyn Authoriser>>,
+    /// The limiter of each subscriber's submissions, with the rate that it was made for.
+    submit_limiter: Option<(NonZeroU32, Arc<DefaultKeyedRateLimiter<Address>>)>,
+
+    store: Arc<Store>,
+    admission: Arc<Admission>,
+    links: Arc<LinkRegistry>,
     metrics: Arc<Metrics>,
-    links: health::Links,
-    refusal_limiter: DefaultDirectRateLimiter,
-    submit_limiter: Option<DefaultKeyedRateLimiter<Address>>,
+    faults: Arc<Faults>,
+    refusal_limiter: Arc<DefaultDirectRateLimiter>,
 }
 
-/// The time. Nothing below the engine reads a clock.
+/// The wall-clock time.
 pub fn now() -> Timestamp {
     SystemTime::now().into()
 }
 
 impl Engine {
-    pub fn new(store: Store, settings: Settings) -> Self {
-        let limiter = |rate| DefaultKeyedRateLimiter::keyed(Quota::per_minute(rate));
-        let Settings { policy, submits_per_minute } = settings;
-        let metrics = Arc::new(Metrics::default());
-        let observer = metrics.clone();
-        store.signals().observe(move |delivery, at, what| observer.happened(delivery, at, what));
+    /// An engine with the default settings.
+    pub fn new(store: Store) -> Self {
         Self {
-            metrics,
-            authoriser: None,
-            links: health::Links::default(),
-            refusal_limiter: RateLimiter::direct(refusals::KEPT),
-            store,
-            policy,
+            policy: Arc::default(),
             lookup: None,
-            faults: Faults::default(),
-            submit_limiter: submits_per_minute.map(limiter),
+            authoriser: None,
+            submit_limiter: None,
+            store: Arc::new(store),
+            admission: Arc::default(),
+            links: Arc::default(),
+            metrics: Arc::default(),
+            faults: Arc::default(),
+            refusal_limiter: Arc::new(RateLimiter::direct(refusals::KEPT)),
         }
     }
 
-    /// Has numbers looked up before their prefixes are tried.
+    /// The same server under other settings. While the rate of submissions stays the same, what
+    /// each subscriber has used of it still counts.
     #[must_use]
-    pub fn with_lookup(self, lookup: Option<Lookup>) -> Self {
-        Self { lookup, ..self }
-    }
-
-    /// Has the operator's system asked about each submission.
-    #[must_use]
-    pub fn with_authoriser(self, authoriser: Option<Authoriser>) -> Self {
-        Self { authoriser, ..self }
+    pub fn reconfigured(&self, settings: Settings) -> Self {
+        let Settings { policy, submits_per_minute, lookup, authoriser } = settings;
+        let submit_limiter = submits_per_minute.map(|rate| {
+            let same = self.submit_limiter.clone().filter(|&(old_rate, _)| old_rate == rate);
+            same.unwrap_or_else(|| (rate, Arc::new(RateLimiter::keyed(Quota::per_minute(rate)))))
+        });
+        Self { policy, lookup, authoriser, submit_limiter, ..self.clone() }
     }
 
     pub fn metrics(&self) -> &Metrics {
@@ -113,22 +130,22 @@ impl Engine {
         &self.policy
     }
 
-    /// Whether the store answers.
-    pub async fn ping(&self) -> Result<(), StoreError> {
-        self.store.ping().await
-    }
-
-    /// A secret that every node has.
-    pub async fn secret(&self) -> Result<String, StoreError> {
-        self.store.secret().await
-    }
-
     pub fn faults(&self) -> &Faults {
         &self.faults
     }
 
-    /// Commits what is still queued. Call it last.
-    pub async fn close(&self) {
-        self.store.close().await;
+    /// Checks that the store answers.
+    pub async fn ping(&self) -> Result<(), StoreError> {
+        self.store.ping().await
+    }
+
+    /// A random secret that is the same on every node.
+    pub async fn secret(&self) -> Result<String, StoreError> {
+        self.store.secret().await
+    }
+
+    /// Tells the other nodes that this one is alive. It must come before any link starts.
+    pub async fn join_cluster(&self) -> Result<(), StoreError> {
+        self.store.join().await
     }
 }

@@ -10,6 +10,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
+use crate::scheduler::Attempt;
 use crate::{Engine, Failure, Health, now};
 
 const QUICK: [f64; 12] = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0];
@@ -116,12 +117,13 @@ impl Metrics {
             .observe(time.as_secs_f64());
     }
 
-    pub(crate) fn count_send(&self, link: &LinkId, failure: Option<&Failure>, time: Duration) {
-        let outcome = match failure {
-            None => "sent",
-            Some(Failure::Unavailable(_)) => "unavailable",
-            Some(Failure::Deferred(_)) => "deferred",
-            Some(Failure::Refused(_)) => "refused",
+    pub(crate) fn count_send(&self, link: &LinkId, attempt: &Attempt, time: Duration) {
+        let outcome = match attempt {
+            Attempt::Skipped(_) => return,
+            Attempt::Sent(_) => "sent",
+            Attempt::Failed(Failure::Unreachable(_) | Failure::Unavailable(_)) => "unavailable",
+            Attempt::Failed(Failure::Transient(_) | Failure::Local(_)) => "deferred",
+            Attempt::Failed(Failure::Permanent(_) | Failure::Unsendable(_)) => "refused",
         };
         let link = ("link", link.to_string());
         self.sends.get_or_create(&[link.clone(), ("outcome", outcome.into())]).inc();
@@ -226,17 +228,33 @@ impl Engine {
         let age = oldest.map_or(0, |oldest| now().since(oldest).as_secs());
         gauge("charging_oldest_seconds", "The age of the oldest record that is in no file", age);
 
-        let [up, depth, age] = [(); 3].map(|()| Family::<Labels<1, String>, Gauge>::default());
+        if let Ok(damaged) = self.damaged_records().await {
+            let records = Family::<Labels<1>, Gauge>::default();
+            records.get_or_create(&[("kind", "delivery")]).set(damaged.deliveries as i64);
+            records.get_or_create(&[("kind", "job")]).set(damaged.jobs as i64);
+            all.register(
+                "damaged_records",
+                "Stored records that are set aside as unreadable",
+                records,
+            );
+        }
+
+        let [up, tried, depth, age] =
+            [(); 4].map(|()| Family::<Labels<1, String>, Gauge>::default());
         for link in links.unwrap_or_default() {
             let (label, is_down) = (
                 [("link", link.name)],
                 matches!(link.health, Health::Down { .. } | Health::Unconfigured),
             );
             up.get_or_create(&label).set((!is_down).into());
+            if let Some(time) = link.last_tried {
+                tried.get_or_create(&label).set(time.seconds() as i64);
+            }
             depth.get_or_create(&label).set(link.depth as i64);
             age.get_or_create(&label).set(link.oldest_age.as_secs() as i64);
         }
-        all.register("link_up", "0 from a failed attempt until one succeeds", up);
+        all.register("link_up", "0 while the link is down or not configured", up);
+        all.register("link_last_tried_seconds", "The Unix time of the last attempt to send", tried);
         all.register("queue_depth", "Jobs that wait for a link, on all nodes", depth);
         all.register("queue_oldest_seconds", "The age of the oldest of them", age);
         let mut text = String::new();

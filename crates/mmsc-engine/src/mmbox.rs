@@ -48,6 +48,7 @@ impl Engine {
         fingerprint: Fingerprint,
     ) -> Result<Stored, SubmitError> {
         let Upload { owner, message_id, head, headers, body, filing } = upload;
+        let ticket = self.admit()?;
         if let Err(too_fast) = self.check_rate(&head.originator) {
             return self.first_answer(&fingerprint).await?.ok_or(too_fast);
         }
@@ -65,7 +66,9 @@ impl Engine {
         };
         match Entry::uploaded(owner, message, headers).filed(&filing) {
             Ok(entry) => {
-                Ok(self.store.upload(entry, body.bytes, spare_id, quota, fingerprint).await?)
+                let body = self.store.prepare_body(entry.message.body.id, body.bytes).await?;
+                let upload = self.store.upload(entry, body, spare_id, quota, fingerprint);
+                Ok(ticket.in_turn(upload).await?)
             }
             Err(why) => Ok(Err(why)),
         }

@@ -11,7 +11,7 @@ const LEASE_TERM: Duration = Duration::from_secs(10);
 
 /// A push that has been taken for a handset.
 pub struct Polled {
-    pub work: PushPayload,
+    pub payload: PushPayload,
     job: Job,
 }
 
@@ -27,8 +27,9 @@ impl Engine {
         loop {
             let queued = self.store.signals().job_for(&destination);
             while let Some(lease) = self.store.lease_for(&destination, now(), LEASE_TERM).await? {
-                if let Some(work) = self.prepare(&lease.job).await? {
-                    return Ok(Some(Polled { work, job: lease.job }));
+                match self.load_unless_expired(&lease.job).await? {
+                    Ok(payload) => return Ok(Some(Polled { payload, job: lease.job })),
+                    Err(outcome) => self.store.settle(lease.job, outcome, now()).await,
                 }
             }
             tokio::select! {
@@ -41,6 +42,6 @@ impl Engine {
 
     /// Records that a polled push has been written to its handset.
     pub async fn confirm(&self, polled: Polled) {
-        self.store.settle(polled.job, Outcome::Sent(Handover::Taken), now()).await;
+        self.store.settle(polled.job, Outcome::Sent(Handover::Taken.into()), now()).await;
     }
 }

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Destination, Event, Fingerprint, Handover, Head, Job, Message, MessageClass, MessageId,
-    MmsVersion, Msisdn, Notice, Origin, Outcome, ReadReport, Report, Status, Submission, Task,
-    TimelineEntry, Token,
+    Destination, Event, Job, Message, MessageId, MmsVersion, Msisdn, Notice, Outcome, ReadReport,
+    Report, Status, Task, TimelineEntry, Token,
 };
 
-use crate::link::{Prepare, Prepared, give_up};
-use crate::{Body, Engine, StoreError, SubmitError, now};
+use crate::link::give_up;
+use crate::{Engine, Loaded, Payload, StoreError, now};
 
 /// A job with everything that its push needs.
 #[derive(Debug, Clone)]
@@ -68,36 +67,10 @@ impl Engine {
         self.record(token, Event::Noted(TimelineEntry::SmsReceipt(state.into()))).await;
         Ok(true)
     }
-
-    /// Tells `to` in a message of class Auto. The job names the request, so a repeat makes no second one.
-    async fn tell<S>(
-        &self,
-        job: &Job,
-        to: Msisdn,
-        report: Report<S>,
-        subject: &str,
-        text: String,
-    ) -> Result<Outcome, StoreError> {
-        let head = Head {
-            to: vec![to.into()],
-            subject: Some(subject.into()),
-            class: MessageClass::Auto,
-            application: report.application,
-            ..Head::new(report.recipient, report.date)
-        };
-        let fingerprint = Fingerprint::of("job", job.id().reveal().as_bytes());
-        let submission = Submission::new(head, Origin::Server);
-        // Boxed, or each push would carry and copy its kilobytes.
-        match Box::pin(self.submit(submission, Body::of_text(text), fingerprint)).await {
-            Ok(_) => Ok(Outcome::Sent(Handover::Taken)),
-            Err(SubmitError::Store(error)) => Err(error),
-            Err(refusal) => Ok(Outcome::GivenUp { reason: refusal.to_string() }),
-        }
-    }
 }
 
-impl Prepare for PushPayload {
-    async fn prepare(engine: &Engine, job: &Job) -> Result<Prepared<Self>, StoreError> {
+impl Payload for PushPayload {
+    async fn load(engine: &Engine, job: &Job) -> Result<Loaded<Self>, StoreError> {
         let Destination::Handset(to) = job.destination.clone() else {
             return Ok(give_up("it is for no handset"));
         };
@@ -124,21 +97,13 @@ impl Prepare for PushPayload {
             },
             Task::ReadReport(report) => match engine.version_of(&to).await? {
                 // That version has no PDU for it.
-                MmsVersion::V1_0 => {
-                    let Report { recipient, message_id, status, .. } = &report;
-                    let text = format!("Your message {message_id} to {recipient} was {status}.");
-                    Err(engine.tell(job, to, report, "Read report", text).await?)
-                }
+                MmsVersion::V1_0 => Err(Outcome::Redirected(Destination::ServerMessage(to))),
                 version => Ok(Self::ReadReport { to, version, report }),
             },
-            Task::Bounce(report) => {
-                let reason = report.reason.as_deref().unwrap_or("it has expired");
-                let text =
-                    format!("Your message to {} was not delivered: {reason}", report.recipient);
-                Err(engine.tell(job, to, report, "Not delivered", text).await?)
-            }
+            // Format 1 of the store keeps bounces in the queue of pushes.
+            Task::Bounce(_) => Err(Outcome::Redirected(Destination::ServerMessage(to))),
             Task::Recall => Ok(Self::Recall { to, token, message_id: job.message_id.clone() }),
-            Task::Send | Task::Route | Task::Answer(_) | Task::Expand(_) => {
+            Task::Send | Task::Route | Task::Answer(_) | Task::Expand(_) | Task::ReleaseBody(_) => {
                 give_up("it is no push")
             }
         })

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Address, Delivery, Destination, Event, Job, Message, MessageId, Priority, ReadReport, Report,
-    State, Submission, Task, Token,
+    Address, Delivery, Destination, Event, Job, LinkData, Message, MessageId, Priority, ReadReport,
+    Report, State, Submission, Task, Token,
 };
 use mmsc_pdu::EncodedContent;
 
-use crate::link::{Prepare, Prepared, give_up};
-use crate::{Body, Engine, StoreError, now};
+use crate::link::give_up;
+use crate::{Body, Engine, Loaded, Payload, StoreError, now};
 
 /// A job with everything that another system needs. A report has its message while that is kept.
 #[derive(Debug, Clone)]
@@ -17,11 +17,11 @@ pub enum RelayPayload {
     Message(Arc<Message>, EncodedContent),
     Report(Report, Option<Arc<Message>>),
     ReadReport(ReadReport, Option<Arc<Message>>),
-    Answer(Vec<(String, String)>),
+    Answer(LinkData),
 }
 
-impl Prepare for RelayPayload {
-    async fn prepare(engine: &Engine, job: &Job) -> Result<Prepared<Self>, StoreError> {
+impl Payload for RelayPayload {
+    async fn load(engine: &Engine, job: &Job) -> Result<Loaded<Self>, StoreError> {
         let message = || engine.store.message(&job.message_id);
         Ok(match job.task.clone() {
             Task::Send => {
@@ -37,13 +37,14 @@ impl Prepare for RelayPayload {
             }
             Task::Report(report) => Ok(Self::Report(report, message().await?)),
             Task::ReadReport(report) => Ok(Self::ReadReport(report, message().await?)),
-            Task::Answer(fields) => Ok(Self::Answer(fields)),
+            Task::Answer(data) => Ok(Self::Answer(data)),
             Task::Notify(_)
             | Task::Invite(_)
             | Task::Recall
             | Task::Route
             | Task::Bounce(_)
-            | Task::Expand(_) => give_up("it is for another link"),
+            | Task::Expand(_)
+            | Task::ReleaseBody(_) => give_up("it is for another link"),
         })
     }
 }

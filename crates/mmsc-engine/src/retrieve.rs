@@ -15,9 +15,23 @@ pub struct Found {
     pub entry: Option<Entry>,
 }
 
+/// What must be remembered of a [`Found`] message to record how its download goes.
+pub struct Download {
+    token: Token,
+    /// The state of its MMBox entry before the download, if it has one.
+    entry_state: Option<MmState>,
+}
+
+impl Found {
+    /// `token` is the one that the message was found by.
+    pub fn download(&self, token: Token) -> Download {
+        Download { token, entry_state: self.entry.as_ref().map(|entry| entry.state) }
+    }
+}
+
 impl Engine {
     /// The message that `token` names, if it can be fetched and `caller` is not someone else.
-    /// Nothing changes until [`Engine::record`] hears that it went out.
+    /// Nothing changes until [`Engine::record_fetch`] hears that it went out.
     pub async fn find(
         &self,
         token: &Token,
@@ -80,14 +94,38 @@ impl Engine {
         self.store.held_body(found.message.body.id).await
     }
 
-    /// Records how a download went, without waiting for the disk.
+    /// Adds an event to a delivery, without waiting for the disk.
     pub async fn record(&self, token: Token, event: Event) {
         self.store.apply_nowait(token, event, now()).await;
     }
 
-    /// Sets the state of an MMBox entry after a download, without waiting for the disk.
-    pub async fn record_state(&self, token: Token, state: MmState) {
-        self.store.mark_entry(token, state).await;
+    /// Records that the whole message has been written to the handset's connection.
+    pub async fn record_fetch(&self, download: &Download, user_agent: String) {
+        self.record_download(download, Event::Fetched { user_agent }).await;
+    }
+
+    /// Records that the connection of a fetch has broken, so that its end may not have arrived.
+    pub async fn record_broken_fetch(&self, download: &Download) {
+        self.record_download(download, Event::FetchBroken { entry_was: download.entry_state })
+            .await;
+    }
+
+    /// Records that a browser has shown the message's page, and returns once that is on disk.
+    pub async fn record_view(
+        &self,
+        download: Download,
+        user_agent: String,
+    ) -> Result<(), StoreError> {
+        self.store.apply_to_one(download.token, Event::Viewed { user_agent }, now()).await.map(drop)
+    }
+
+    /// Most messages are in no MMBox, and the store need not look for their entry.
+    async fn record_download(&self, download: &Download, event: Event) {
+        let token = download.token.clone();
+        match download.entry_state {
+            Some(_) => self.store.apply_with_entry_nowait(token, event, now()).await,
+            None => self.record(token, event).await,
+        }
     }
 
     /// Takes what a handset says. It gives `false` if the message is not there, or not theirs.

@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use futures_util::future::join_all;
 use mmsc_core::{
-    Address, Destination, Directory, Event, Handover, Job, Listing, Message, Msisdn, Origin,
+    Address, Destination, Directory, Event, Handover, Job, Listing, Message, Msisdn, Origin, Sent,
     Unroutable,
 };
 
-use crate::link::{Prepare, Prepared, give_up};
-use crate::{Engine, Failure, Link, StoreError, now};
+use crate::link::give_up;
+use crate::{Engine, Failure, Link, LinkLimits, Loaded, Payload, StoreError, Ticket, now};
 
 /// A submission waits for so many look-ups. Its other recipients are routed from the outbox.
 const LOOKUPS_AT_ONCE: usize = 100;
@@ -18,17 +19,23 @@ const LOOKUPS_AT_ONCE: usize = 100;
 impl Engine {
     /// Where `to` leads now, whatever the message.
     pub async fn route(&self, to: &Address) -> Result<Result<Destination, Unroutable>, StoreError> {
-        Ok(self
-            .policy
-            .route(to, &self.directory(to.number().into_iter().cloned().collect(), None).await?))
+        Ok(self.policy.route(
+            to,
+            &self.directory(to.number().into_iter().cloned().collect(), None, None).await?,
+        ))
     }
 
+    /// A new message passes its `ticket`, so that the wait for look-ups does not count as load.
     pub(crate) async fn directory(
         &self,
         mut recipients: Vec<Msisdn>,
         originator: Option<&Msisdn>,
+        ticket: Option<&Ticket>,
     ) -> Result<Directory, StoreError> {
-        let listings = self.listings(&recipients).await;
+        let listings = match ticket.filter(|_| self.lookup.is_some()) {
+            Some(ticket) => ticket.uncounted(self.listings(&recipients)).await,
+            None => self.listings(&recipients).await,
+        };
         recipients.extend(originator.cloned());
         Ok(Directory { subscribers: self.store.subscribers(recipients, now()).await?, listings })
     }
@@ -61,48 +68,50 @@ impl Engine {
     }
 }
 
-/// The link that routes the deliveries whose look-up had failed.
-pub struct Rerouting(pub Arc<Engine>);
+/// The internal link that routes the deliveries whose look-up has failed. It runs even if no look-up
+/// is configured, for what an earlier configuration left undecided.
+pub struct LookupLink;
 
-impl Prepare for (Msisdn, Arc<Message>) {
-    async fn prepare(engine: &Engine, job: &Job) -> Result<Prepared<Self>, StoreError> {
+/// A recipient who has no route yet, and the message for them.
+pub struct Unrouted {
+    number: Msisdn,
+    message: Arc<Message>,
+}
+
+impl Payload for Unrouted {
+    async fn load(engine: &Engine, job: &Job) -> Result<Loaded<Self>, StoreError> {
         Ok(match (&job.destination, engine.store.message(&job.message_id).await?) {
-            (Destination::Undecided(number), Some(message)) => Ok((number.clone(), message)),
+            (Destination::Undecided(number), Some(message)) => {
+                Ok(Self { number: number.clone(), message })
+            }
             _ => give_up("it has expired"),
         })
     }
 }
 
-impl Link for Rerouting {
-    type Work = (Msisdn, Arc<Message>);
-
-    fn window(&self) -> usize {
-        16
+#[async_trait]
+impl Link<Unrouted> for LookupLink {
+    fn limits(&self) -> LinkLimits {
+        LinkLimits::with_window(16)
     }
 
-    async fn send(&self, (number, message): &Self::Work, job: &Job) -> Result<Handover, Failure> {
-        let (engine, mut directory) = (&self.0, Directory::default());
+    async fn send(
+        &self,
+        engine: &Engine,
+        Unrouted { number, message }: &Unrouted,
+        job: &Job,
+    ) -> Result<Sent, Failure> {
+        let mut directory = Directory::default();
         if let Some(lookup) = &engine.lookup {
-            // One number's zone may be broken while the others answer.
-            directory
-                .listings
-                .insert(number.clone(), lookup.find(number).await.map_err(Failure::Deferred)?);
+            let listing = lookup.find(number).await.map_err(Failure::Unavailable)?;
+            directory.listings.insert(number.clone(), listing);
         }
-        let later = |error: StoreError| Failure::Deferred(error.to_string());
-        directory.subscribers =
-            engine.store.subscribers(vec![number.clone()], now()).await.map_err(later)?;
-        // Mail and peers are told to try again, so what waits here may go anywhere, as a handset's may.
-        let plan = engine.policy.plan_recipient(
-            message,
-            &number.clone().into(),
-            &Origin::Handset,
-            &directory,
-        );
-        engine
-            .store
-            .apply(job.token.clone(), None, Event::Routed(Box::new(plan)), now())
-            .await
-            .map_err(later)?;
-        Ok(Handover::Taken)
+        directory.subscribers = engine.store.subscribers(vec![number.clone()], now()).await?;
+        // Mail and peers are told to try again instead of waiting here. So the message may go
+        // wherever a handset's may.
+        let to = number.clone().into();
+        let plan = engine.policy.plan_recipient(message, &to, &Origin::Handset, &directory);
+        engine.store.apply(job.token.clone(), None, Event::Routed(Box::new(plan)), now()).await?;
+        Ok(Handover::Taken.into())
     }
 }

@@ -5,7 +5,7 @@ use mmsc_core::{
     Origin, Plan, Refusal, Submission, Token,
 };
 
-use crate::{Body, Engine, StoreError, now};
+use crate::{Body, Engine, Overloaded, StoreError, Ticket, now};
 
 /// A recipient's request to pass a message on.
 #[derive(Debug, Clone)]
@@ -25,6 +25,8 @@ pub enum SubmitError {
     /// The same request will always be refused.
     #[error(transparent)]
     Refused(#[from] Refusal),
+    #[error(transparent)]
+    Overloaded(#[from] Overloaded),
     #[error("too many messages in one minute")]
     TooFast,
     #[error("a recipient's number cannot be looked up now")]
@@ -36,6 +38,12 @@ pub enum SubmitError {
 }
 
 impl Engine {
+    /// Asks whether the server has room for a new message. An interface may do so itself and use
+    /// [`Engine::submit_admitted`], to refuse before it spends time on decoding.
+    pub fn admit(&self) -> Result<Ticket, Overloaded> {
+        self.admission.admit()
+    }
+
     /// Accepts a message. `Ok` means that it is on disk, and will be delivered or reported.
     pub async fn submit(
         &self,
@@ -43,19 +51,36 @@ impl Engine {
         body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        let attempt = self.attempt(&submission);
-        let plan = async {
-            self.admit(&submission)?;
-            let mut plan = self.plan(submission, body.reference(now())).await?;
-            plan.basis = self.basis_of_reply(&plan).await?;
-            Ok(plan)
-        };
-        self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
+        self.submit_if(self.admit(), submission, body, fingerprint).await
     }
 
-    /// Refuses as [`Engine::submit`] would under overload, before a request is hashed and decoded.
-    pub fn check_room(&self) -> Result<(), StoreError> {
-        self.store.check_room()
+    /// Like [`Engine::submit`], for a message that [`Engine::admit`] has already admitted.
+    pub async fn submit_admitted(
+        &self,
+        ticket: Ticket,
+        submission: Submission,
+        body: Body,
+        fingerprint: Fingerprint,
+    ) -> Result<Confirmation, SubmitError> {
+        self.submit_if(Ok(ticket), submission, body, fingerprint).await
+    }
+
+    async fn submit_if(
+        &self,
+        admitted: Result<Ticket, Overloaded>,
+        submission: Submission,
+        body: Body,
+        fingerprint: Fingerprint,
+    ) -> Result<Confirmation, SubmitError> {
+        let attempt = self.attempt(&submission);
+        let plan = async {
+            let ticket = admitted?;
+            self.check_rate_of(&submission)?;
+            let mut plan = self.plan(submission, body.reference(now()), &ticket).await?;
+            plan.basis = self.basis_of_reply(&plan).await?;
+            Ok((plan, ticket))
+        };
+        self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
     }
 
     /// Accepts a new message that shares the body of one that the forwarder has on the server.
@@ -68,9 +93,10 @@ impl Engine {
         self.conclude(attempt, self.plan_forward(request).await, None, fingerprint).await
     }
 
-    async fn plan_forward(&self, request: Forward) -> Result<Plan, SubmitError> {
+    async fn plan_forward(&self, request: Forward) -> Result<(Plan, Ticket), SubmitError> {
         let Forward { token, mut submission, report_allowed, filing } = request;
-        self.admit(&submission)?;
+        let ticket = self.admit()?;
+        self.check_rate_of(&submission)?;
         if !self.policy.services.forwarding {
             return Err(Refusal::ForwardingOff.into());
         }
@@ -82,14 +108,13 @@ impl Engine {
             submission.head.history = Default::default();
         }
         submission.keep = submission.keep.map(|keep| keep.or_state(MmState::Forwarded));
-        let plan = self.plan(submission, source.message.body.clone()).await?;
+        let plan = self.plan(submission, source.message.body.clone(), &ticket).await?;
         let filing = filing.or_state(MmState::Forwarded);
-        Ok(Plan { basis: Some(Basis::Forward { token, report_allowed, filing }), ..plan })
+        Ok((Plan { basis: Some(Basis::Forward { token, report_allowed, filing }), ..plan }, ticket))
     }
 
-    /// Turns away what comes too fast, before any work is spent on it.
-    fn admit(&self, submission: &Submission) -> Result<(), SubmitError> {
-        self.check_room()?;
+    /// Only handsets have this limit. Providers and mail servers have their own.
+    fn check_rate_of(&self, submission: &Submission) -> Result<(), SubmitError> {
         if submission.origin == Origin::Handset {
             self.check_rate(&submission.head.originator)?;
         }
@@ -98,17 +123,26 @@ impl Engine {
 
     pub(crate) fn check_rate(&self, subscriber: &Address) -> Result<(), SubmitError> {
         match &self.submit_limiter {
-            Some(limiter) if limiter.check_key(subscriber).is_err() => Err(SubmitError::TooFast),
+            Some((_, limiter)) if limiter.check_key(subscriber).is_err() => {
+                Err(SubmitError::TooFast)
+            }
             _ => Ok(()),
         }
     }
 
-    async fn plan(&self, submission: Submission, body: BodyRef) -> Result<Plan, SubmitError> {
+    async fn plan(
+        &self,
+        submission: Submission,
+        body: BodyRef,
+        ticket: &Ticket,
+    ) -> Result<Plan, SubmitError> {
         let submission = self.policy.screen(submission)?;
         let numbers = submission.recipients().filter_map(Address::number).cloned().collect();
         let directory = match submission.origin.is_campaign(submission.recipients().count()) {
             true => self.directory_of_campaign(numbers),
-            false => self.directory(numbers, submission.head.originator.number()).await?,
+            false => {
+                self.directory(numbers, submission.head.originator.number(), Some(ticket)).await?
+            }
         };
         if matches!(submission.origin, Origin::Mail { .. } | Origin::Peer { .. })
             && directory.listings.values().any(|listing| *listing == Listing::Failed)

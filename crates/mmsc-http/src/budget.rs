@@ -6,7 +6,8 @@ use bytes::Bytes;
 /// The bytes that all uploads and downloads together may hold in memory.
 #[derive(Debug, Clone)]
 pub struct Budget {
-    free: Arc<AtomicUsize>,
+    limit: usize,
+    used: Arc<AtomicUsize>,
 }
 
 /// A share of a [`Budget`], which goes back when this is dropped.
@@ -18,7 +19,13 @@ pub struct Reservation {
 
 impl Budget {
     pub fn new(bytes: usize) -> Self {
-        Self { free: Arc::new(bytes.into()) }
+        Self { limit: bytes, used: Arc::default() }
+    }
+
+    /// The same budget with another limit. The transfers that are under way still count against it.
+    #[must_use]
+    pub fn with_limit(&self, bytes: usize) -> Self {
+        Self { limit: bytes, used: self.used.clone() }
     }
 
     pub fn reserve(&self, bytes: usize) -> Option<Reservation> {
@@ -34,8 +41,8 @@ impl Budget {
 impl Reservation {
     #[must_use]
     pub fn grow(&mut self, bytes: usize) -> bool {
-        let take = |free: usize| free.checked_sub(bytes);
-        let taken = self.budget.free.try_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
+        let take = |used: usize| used.checked_add(bytes).filter(|&used| used <= self.budget.limit);
+        let taken = self.budget.used.try_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
         self.bytes += if taken { bytes } else { 0 };
         taken
     }
@@ -48,7 +55,7 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.budget.free.fetch_add(self.bytes, Ordering::Relaxed);
+        self.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
     }
 }
 

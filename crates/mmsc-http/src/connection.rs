@@ -2,9 +2,11 @@
 
 use std::net::IpAddr;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -14,9 +16,10 @@ use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
+use tracing::Instrument;
 
 use crate::watch::{Watch, WatchedStream};
-use crate::{Acceptor, Pace, Stream, Transfer};
+use crate::{Pace, Site, Stream, Transfer};
 
 /// The most that a connection buffers, and so the limit of a request's headers.
 const BUFFER: usize = 128 << 10;
@@ -54,11 +57,13 @@ impl Connection {
     pub(crate) async fn serve(
         self,
         stream: TcpStream,
-        tls: Option<Acceptor>,
-        router: Router,
-        pace: Pace,
+        site: impl Fn() -> Arc<Site>,
         stop: CancellationToken,
     ) {
+        let (tls, pace) = {
+            let site = site();
+            (site.tls.clone(), site.limits.pace)
+        };
         tune(&stream, pace);
         let mut stream: Stream = Box::new(WatchedStream::new(stream, self.watch.clone(), pace));
         if let Some(tls) = tls {
@@ -70,9 +75,12 @@ impl Connection {
                 _ => return,
             }
         }
-        let service = service_fn(|mut request| {
+        let service = service_fn(|mut request: Request<Incoming>| {
             request.extensions_mut().insert(self.clone());
-            router.clone().oneshot(request)
+            // The path is left out, since it may hold a token.
+            let span =
+                tracing::debug_span!("request", client = %self.peer, method = %request.method());
+            site().router.clone().oneshot(request).instrument(span)
         });
         let result = {
             let mut http = http1::Builder::new();

@@ -31,6 +31,14 @@ pub struct Limits {
     pub pace: Pace,
 }
 
+/// What an HTTP listener serves under one configuration.
+pub struct Site {
+    pub router: Router,
+    /// With this, every connection begins with a TLS handshake.
+    pub tls: Option<Acceptor>,
+    pub limits: Limits,
+}
+
 pub struct Listener {
     socket: TcpListener,
     address: SocketAddr,
@@ -51,33 +59,37 @@ impl Listener {
         self.address
     }
 
-    /// Serves HTTP until `stop`, and then until the requests under way are answered.
+    /// Serves HTTP until `stop`, and then until the requests under way are answered. `site` is
+    /// called for each connection and for each request, so a reload reaches open connections too.
     pub async fn serve(
         self,
-        router: Router,
-        tls: Option<Acceptor>,
-        limits: Limits,
+        site: impl Fn() -> Arc<Site> + Clone + Send + Sync + 'static,
         stop: CancellationToken,
     ) {
-        // A handshake just to refuse would cost more than serving.
-        let busy = if tls.is_some() { &[] } else { BUSY };
-        let serve = |stream, peer: SocketAddr, tasks: &TaskTracker| {
-            let connection = Connection::new(peer.ip(), tasks.clone());
-            connection.serve(stream, tls.clone(), router.clone(), limits.pace, stop.child_token())
+        let limits = || {
+            let Site { tls, limits, .. } = &*site();
+            // A handshake just to refuse would cost more than serving.
+            (*limits, if tls.is_some() { &[] } else { BUSY })
         };
-        self.accept(limits, busy, &stop, serve).await;
+        let serve = |stream, peer: SocketAddr, tasks: &TaskTracker| {
+            Connection::new(peer.ip(), tasks.clone()).serve(
+                stream,
+                site.clone(),
+                stop.child_token(),
+            )
+        };
+        self.accept(limits, &stop, serve).await;
     }
 
-    /// Has `serve` run each connection until `stop`, and then waits for them. Those past the limit
-    /// are told `busy`.
+    /// Has `serve` run each connection until `stop`, and then waits for them. `limits` gives the
+    /// current limits, and the bytes to send to a connection that exceeds them.
     pub async fn accept<F: Future<Output = ()> + Send + 'static>(
         self,
-        limits: Limits,
-        busy: &'static [u8],
+        limits: impl Fn() -> (Limits, &'static [u8]),
         stop: &CancellationToken,
         serve: impl Fn(TcpStream, SocketAddr, &TaskTracker) -> F,
     ) {
-        let places = Places::new(limits.connections);
+        let places = Places::default();
         let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
         let tasks = TaskTracker::new();
         let mut was_full = false;
@@ -91,7 +103,8 @@ impl Listener {
                     continue;
                 }
             };
-            let place = places.take(peer.ip());
+            let (limits, busy) = limits();
+            let place = places.take(peer.ip(), limits.connections);
             if !std::mem::replace(&mut was_full, place.is_none()) && was_full {
                 tracing::warn!(listener = %self.address, limits.connections, "too many connections");
             }

@@ -10,9 +10,8 @@ const FEW: usize = 8;
 /// The reserve is so small a share of the limit, on top of it.
 const RESERVE_SHARE: usize = 4;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Places {
-    limit: usize,
     taken: Arc<Mutex<Taken>>,
 }
 
@@ -25,12 +24,8 @@ struct Taken {
 pub(crate) struct Place(Places, IpAddr);
 
 impl Places {
-    pub(crate) fn new(limit: usize) -> Self {
-        Self { limit, taken: Arc::default() }
-    }
-
     /// One caller that fills the listener does not shut the others out.
-    pub(crate) fn take(&self, peer: IpAddr) -> Option<Place> {
+    pub(crate) fn take(&self, peer: IpAddr, limit: usize) -> Option<Place> {
         let holder = match peer.to_canonical() {
             // A host has a whole /64.
             IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
@@ -38,7 +33,7 @@ impl Places {
         };
         let mut taken = self.taken.lock().unwrap_or_else(PoisonError::into_inner);
         let has_few = taken.by_holder.get(&holder).is_none_or(|&count| count < FEW);
-        if taken.all >= self.limit + if has_few { self.limit / RESERVE_SHARE } else { 0 } {
+        if taken.all >= limit + if has_few { limit / RESERVE_SHARE } else { 0 } {
             return None;
         }
         taken.all += 1;
@@ -64,9 +59,9 @@ mod tests {
 
     #[test]
     fn a_full_listener_has_a_bounded_reserve_for_those_who_hold_few() {
-        let places = Places::new(40);
+        let places = Places::default();
         let fill = |peer: &str| -> Vec<_> {
-            std::iter::from_fn(|| places.take(peer.parse().unwrap())).collect()
+            std::iter::from_fn(|| places.take(peer.parse().unwrap(), 40)).collect()
         };
         let held = ["2001:db8::1", "2001:db8::2", "10.0.0.1", "10.0.0.2", "10.0.0.3"].map(fill);
         assert_eq!(held.each_ref().map(Vec::len), [40, 0, 8, 2, 0]);

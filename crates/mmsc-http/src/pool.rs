@@ -42,6 +42,16 @@ pub struct Answer {
     pub is_whole: bool,
 }
 
+/// Why a request has no answer. Its text never quotes the request.
+#[derive(Debug, thiserror::Error)]
+pub enum ExchangeError {
+    /// No connection could be made, so the server has not seen the request.
+    #[error(transparent)]
+    Connect(io::Error),
+    #[error(transparent)]
+    Request(#[from] io::Error),
+}
+
 impl Pool {
     /// A user and a password in `url` are sent as HTTP Basic.
     pub fn new(url: &Url, trust: &Trust) -> Result<Self, TlsError> {
@@ -75,7 +85,7 @@ impl Pool {
         request: request::Builder,
         body: Bytes,
         limit: usize,
-    ) -> io::Result<Answer> {
+    ) -> Result<Answer, ExchangeError> {
         let (connection, response) =
             self.send(request.body(Full::new(body)).map_err(cause)?).await?;
         let answer = read(response, limit).await;
@@ -88,7 +98,7 @@ impl Pool {
     async fn send(
         &self,
         mut request: Request<Full<Bytes>>,
-    ) -> io::Result<(Connection, Response<Incoming>)> {
+    ) -> Result<(Connection, Response<Incoming>), ExchangeError> {
         while let Some(mut kept) = self.take_kept() {
             if kept.ready().await.is_err() {
                 continue;
@@ -102,7 +112,8 @@ impl Pool {
             }
         }
         // Boxed, or each request would carry the kilobytes of a handshake.
-        let mut fresh = timeout(client::CONNECT_TIMEOUT, Box::pin(self.connect())).await??;
+        let connect = async { timeout(client::CONNECT_TIMEOUT, Box::pin(self.connect())).await? };
+        let mut fresh = connect.await.map_err(ExchangeError::Connect)?;
         let response = fresh.send_request(request).await.map_err(cause)?;
         Ok((fresh, response))
     }

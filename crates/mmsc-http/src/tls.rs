@@ -1,14 +1,14 @@
 //! TLS, for our listeners and for the connections that we make.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::Arc;
 
 use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
-use rustls::sign::CertifiedKey;
+use rustls::server::ParsedCertificate;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, InconsistentKeys, RootCertStore, ServerConfig};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
@@ -75,28 +75,17 @@ impl CertificateFiles {
     }
 }
 
-/// A certificate that can be renewed while it is in use.
+/// A listener's certificate chain with its key.
 #[derive(Debug)]
-pub struct Certificate {
-    files: CertificateFiles,
-    current: RwLock<Arc<CertifiedKey>>,
-}
+pub struct Certificate(Arc<CertifiedKey>);
 
 impl Certificate {
-    pub fn load(files: &CertificateFiles) -> Result<Arc<Self>, TlsError> {
-        Ok(Arc::new(Self { current: RwLock::new(files.read()?), files: files.clone() }))
-    }
-
-    /// Reads the files again. If that fails, the old certificate stays.
-    pub fn reload(&self) -> Result<(), TlsError> {
-        let renewed = self.files.read()?;
-        *self.current.write().unwrap_or_else(PoisonError::into_inner) = renewed;
-        Ok(())
+    pub fn load(files: &CertificateFiles) -> Result<Self, TlsError> {
+        files.read().map(Self)
     }
 
     pub fn has_expired(&self) -> bool {
         use rustls::CertificateError::{Expired, ExpiredContext};
-        let current = self.current.read().unwrap_or_else(PoisonError::into_inner);
         // The dates are checked before the issuer is looked for.
         let check = |own: &CertificateDer| {
             let (own, algorithms) = (
@@ -112,21 +101,16 @@ impl Certificate {
             )
         };
         matches!(
-            current.cert.first().map(check),
+            self.0.cert.first().map(check),
             Some(Err(rustls::Error::InvalidCertificate(Expired | ExpiredContext { .. })))
         )
     }
 
-    pub fn acceptor(self: Arc<Self>) -> Result<Acceptor, TlsError> {
+    pub fn acceptor(self) -> Result<Acceptor, TlsError> {
         let config = ServerConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()?;
-        Ok(Acceptor(Arc::new(config.with_no_client_auth().with_cert_resolver(self)).into()))
-    }
-}
-
-impl ResolvesServerCert for Certificate {
-    fn resolve(&self, _: ClientHello) -> Option<Arc<CertifiedKey>> {
-        Some(self.current.read().unwrap_or_else(PoisonError::into_inner).clone())
+        let resolver = Arc::new(SingleCertAndKey::from(self.0));
+        Ok(Acceptor(Arc::new(config.with_no_client_auth().with_cert_resolver(resolver)).into()))
     }
 }
 

@@ -16,7 +16,7 @@ pub use mm3::{MailLink, MailStyle};
 pub use mm4::PeerLink;
 use mmsc_core::PartnerName;
 use mmsc_http::{Limits, Password};
-pub use smtp::{Client, NextHop, Server};
+pub use smtp::{Client, NextHop, Server, serve};
 
 /// Who may bring what.
 #[derive(Clone)]

@@ -15,17 +15,17 @@ mod translate;
 use std::sync::Arc;
 
 pub use identity::IdentityRules;
-pub use link::PushLink;
+pub use link::{PublicUrls, PushLink};
 pub use locations::Locations;
 use mmsc_http::{Budget, Pace};
 use mmsc_media::{Adapter, Phones};
 pub use pickup_urls::{PickupUrls, Wording};
 pub use routes::router;
+use tokio_util::sync::CancellationToken;
 
 #[derive(Clone)]
 pub struct Settings {
-    pub locations: Locations,
-    pub pickup_urls: PickupUrls,
+    pub urls: Arc<PublicUrls>,
     pub phones: Arc<Phones>,
     pub adapter: Arc<Adapter>,
     pub identity: IdentityRules,
@@ -33,6 +33,6 @@ pub struct Settings {
     pub message_size: usize,
     pub pace: Pace,
     pub budget: Budget,
-    /// Whether handsets ask for their pushes, there being no bearer to send them.
-    pub poll: bool,
+    /// It is there while handsets poll for their pushes, and cancelling it ends the waiting polls.
+    pub polling: Option<CancellationToken>,
 }

@@ -1,34 +1,54 @@
-use mmsc_core::{Handover, Job};
-use mmsc_engine::{Failure, Link, PushPayload};
+//! The link to handsets.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use mmsc_core::{Handover, Job, Live, Sent};
+use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, PushPayload};
 use mmsc_push::{Bearer, Push, Text};
 
 use crate::{Locations, PickupUrls, render};
 
-/// The link to handsets: it makes a PDU of each piece of work, and gives that to a bearer.
-pub struct PushLink<B> {
-    pub bearer: B,
-    pub locations: Locations,
-    pub pickup_urls: PickupUrls,
+/// Writes each job for a handset as a PDU or a text, and gives that to the bearer.
+pub struct PushLink {
+    pub bearer: Arc<dyn Bearer>,
+    pub urls: Live<Arc<PublicUrls>>,
 }
 
-impl<B: Bearer> Link for PushLink<B> {
-    type Work = PushPayload;
+/// The URLs that pushes and texts send handsets to.
+pub struct PublicUrls {
+    pub locations: Locations,
+    pub pickup: PickupUrls,
+}
 
-    fn window(&self) -> usize {
-        self.bearer.window()
+#[async_trait]
+impl Link<PushPayload> for PushLink {
+    fn limits(&self) -> LinkLimits {
+        self.bearer.limits()
     }
 
-    async fn send(&self, work: &PushPayload, job: &Job) -> Result<Handover, Failure> {
-        if let PushPayload::Invitation { to, token, message, .. } = work {
-            let text = &self.pickup_urls.invitation(message, token);
+    async fn send(&self, _: &Engine, payload: &PushPayload, job: &Job) -> Result<Sent, Failure> {
+        let urls = self.urls.get();
+        if let PushPayload::Invitation { to, token, message, .. } = payload {
+            let text = &urls.pickup.invitation(message, token);
             if let Some(sent) = self.bearer.text(Text { to, text, token }).await {
-                return sent.map(|()| Handover::Taken);
+                return sent.map(|()| Handover::Taken.into());
             }
         }
-        let pdu = &render::push(work, &self.locations);
-        self.bearer
-            .push(Push { to: work.to(), pdu, token: &job.token })
-            .await
-            .map(|()| Handover::Taken)
+        let pdu = &render::push(payload, &urls.locations);
+        self.bearer.push(Push { to: payload.to(), pdu, token: &job.token }).await?;
+        Ok(Handover::Taken.into())
+    }
+
+    async fn maintain(&self, context: LinkContext) {
+        self.bearer.maintain(context).await;
+    }
+
+    fn describe(&self) -> Vec<String> {
+        self.bearer.describe()
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        self.bearer.check().await
     }
 }

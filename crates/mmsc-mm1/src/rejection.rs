@@ -1,7 +1,7 @@
 //! Why a request is refused, as a status and a text for the handset.
 
 use mmsc_core::{Refusal, Unroutable};
-use mmsc_engine::{StoreError, SubmitError};
+use mmsc_engine::{Overloaded, StoreError, SubmitError};
 use mmsc_http::UploadProblem;
 use mmsc_pdu::{DecodeError, Field, Problem, ResponseStatus};
 
@@ -77,11 +77,13 @@ impl From<DecodeError> for Rejection {
 impl From<StoreError> for Rejection {
     fn from(error: StoreError) -> Self {
         let text = "the server cannot use its storage now; try again soon";
-        match error {
-            StoreError::Overloaded => Self::busy(),
-            _ => Self::new(ResponseStatus::TransientFailure, text),
-        }
-        .because(error)
+        Self::new(ResponseStatus::TransientFailure, text).because(error)
+    }
+}
+
+impl From<Overloaded> for Rejection {
+    fn from(error: Overloaded) -> Self {
+        Self::busy().because(error)
     }
 }
 
@@ -121,6 +123,7 @@ impl From<SubmitError> for Rejection {
             SubmitError::TooFast | SubmitError::LookupFailed | SubmitError::Undecided => {
                 Self::new(ResponseStatus::TransientFailure, error)
             }
+            SubmitError::Overloaded(error) => error.into(),
             SubmitError::Store(error) => error.into(),
         };
         Self { is_noted: true, ..rejection }

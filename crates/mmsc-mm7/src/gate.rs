@@ -7,33 +7,30 @@ use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTIC
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::Response;
 use bytes::Bytes;
-use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{Refused, Via};
 use mmsc_engine::{Engine, now};
 use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
 
-use crate::Settings;
 use crate::fault::{Code, Fault};
 use crate::service::Service;
+use crate::{RateLimits, Settings};
 
 pub(crate) struct Gate {
     engine: Arc<Engine>,
     pub(crate) settings: Settings,
     budget: Budget,
-    /// For each provider.
-    limiters: Vec<Option<DefaultDirectRateLimiter>>,
+    rate_limits: RateLimits,
 }
 
 impl Gate {
-    pub(crate) fn new(engine: Arc<Engine>, settings: Settings, budget: Budget) -> Self {
-        let limiter = |rate| RateLimiter::direct(Quota::per_minute(rate));
-        let limiters = settings
-            .providers
-            .iter()
-            .map(|provider| provider.requests_per_minute.map(limiter))
-            .collect();
-        Self { engine, settings, budget, limiters }
+    pub(crate) fn new(
+        engine: Arc<Engine>,
+        settings: Settings,
+        budget: Budget,
+        rate_limits: RateLimits,
+    ) -> Self {
+        Self { engine, settings, budget, rate_limits }
     }
 
     pub(crate) async fn identify(
@@ -43,9 +40,8 @@ impl Gate {
     ) -> Result<Service<'_>, Fault> {
         let (user, password) = credentials(headers)
             .ok_or_else(|| Code::Unidentified.because("HTTP Basic credentials are needed"))?;
-        let mut providers = self.settings.providers.iter().zip(&self.limiters);
-        match providers.find(|(provider, _)| provider.name.as_str() == user) {
-            Some((provider, limiter)) if provider.password.accepts(&password).await => {
+        match self.settings.providers.iter().find(|provider| provider.name.as_str() == user) {
+            Some(provider) if provider.password.accepts(&password).await => {
                 if !provider.allow.is_empty()
                     && !provider.allow.iter().any(|network| network.contains(&connection.peer()))
                 {
@@ -57,7 +53,7 @@ impl Gate {
                 Ok(Service {
                     engine: &self.engine,
                     provider,
-                    limiter: limiter.as_ref(),
+                    limiter: self.rate_limits.of(&provider.name),
                     message_size: self.settings.message_size,
                 })
             }

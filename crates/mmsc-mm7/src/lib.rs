@@ -8,6 +8,7 @@ mod form;
 mod gate;
 mod json;
 mod link;
+mod rate_limits;
 mod service;
 mod soap;
 mod submission;
@@ -25,6 +26,7 @@ pub use link::{Protocol, ProviderLink};
 use mmsc_core::{Address, PartnerName};
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Pace, Password};
+pub use rate_limits::RateLimits;
 pub use soap::Schema;
 
 /// What one provider may do.
@@ -52,7 +54,12 @@ pub struct Settings {
     pub pace: Pace,
 }
 
-pub fn router(engine: Arc<Engine>, settings: Settings, budget: Budget) -> Router {
+pub fn router(
+    engine: Arc<Engine>,
+    settings: Settings,
+    budget: Budget,
+    rate_limits: RateLimits,
+) -> Router {
     Router::new()
         .route("/mm7", post(soap::serve))
         .route("/v1/messages", post(json::submit))
@@ -60,5 +67,5 @@ pub fn router(engine: Arc<Engine>, settings: Settings, budget: Budget) -> Router
         .route("/v1/openapi.json", get(json::description))
         .method_not_allowed_fallback(json::wrong_method)
         .fallback(json::unknown_route)
-        .with_state(Arc::new(gate::Gate::new(engine, settings, budget)))
+        .with_state(Arc::new(gate::Gate::new(engine, settings, budget, rate_limits)))
 }

@@ -1,8 +1,9 @@
 //! The link to one provider's own server.
 
+use async_trait::async_trait;
 use mmsc_content::repair;
-use mmsc_core::{Domain, Handover, Job, Message, Report};
-use mmsc_engine::{Failure, Link, RelayPayload, now};
+use mmsc_core::{Domain, Handover, Job, Message, PartnerName, Report, Sent};
+use mmsc_engine::{Engine, Failure, Link, LinkLimits, RelayPayload, now};
 use mmsc_http::{Signer, client};
 use mmsc_pdu::Content;
 use reqwest::header::CONTENT_TYPE;
@@ -20,6 +21,7 @@ pub enum Protocol {
 }
 
 pub struct ProviderLink {
+    pub name: PartnerName,
     pub client: Client,
     pub url: Url,
     pub protocol: Protocol,
@@ -59,14 +61,13 @@ impl Outgoing<'_> {
     }
 }
 
-impl Link for ProviderLink {
-    type Work = RelayPayload;
-
-    fn window(&self) -> usize {
-        self.connections
+#[async_trait]
+impl Link<RelayPayload> for ProviderLink {
+    fn limits(&self) -> LinkLimits {
+        LinkLimits::with_window(self.connections)
     }
 
-    async fn send(&self, payload: &RelayPayload, job: &Job) -> Result<Handover, Failure> {
+    async fn send(&self, _: &Engine, payload: &RelayPayload, job: &Job) -> Result<Sent, Failure> {
         let id =
             hex::encode(mmsc_core::Fingerprint::of("provider", job.id().reveal().as_bytes()).0);
         let (outgoing, request) = (
@@ -75,7 +76,7 @@ impl Link for ProviderLink {
         );
         let content = match payload {
             RelayPayload::Message(message, body) => repair::for_partner(&message.head, body)
-                .map_err(|_| Failure::Refused("the stored message is damaged".into()))?,
+                .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?,
             _ => Content::mixed(Vec::new()),
         };
         let request = match &self.protocol {
@@ -90,13 +91,23 @@ impl Link for ProviderLink {
                 json::webhook(&outgoing, payload, &content).to_string(),
             ),
         };
-        self.judge(request).await.map(|()| Handover::Delivered)
+        self.judge(request).await.map(|()| Handover::Delivered.into())
+    }
+
+    fn describe(&self) -> Vec<String> {
+        vec![format!("{} at {}", self.name, self.url.origin().ascii_serialization())]
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        let named =
+            |failure| Failure::Unavailable(format!("{}: {failure}", self.describe().concat()));
+        vec![self.check_url().await.map_err(named)]
     }
 }
 
 impl ProviderLink {
     /// MM7 has no request that does nothing, so for that this shows only that the URL is served.
-    pub async fn check(&self) -> Result<(), Failure> {
+    async fn check_url(&self) -> Result<(), Failure> {
         let request = self.client.post(self.url.clone());
         match &self.protocol {
             Protocol::Json(signer) => {
@@ -142,9 +153,9 @@ impl ProviderLink {
             {
                 Ok(())
             }
-            (Some(2000..3000 | 3002), _) | (None, 413 | 415 | 422) => Err(Failure::Refused(said)),
+            (Some(2000..3000 | 3002), _) | (None, 413 | 415 | 422) => Err(Failure::Permanent(said)),
             (Some(4001 | 4002 | 4006 | 4007), _) => Err(Failure::Unavailable(said)),
-            (Some(_), _) | (None, 400 | 409 | 500) => Err(Failure::Deferred(said)),
+            (Some(_), _) | (None, 400 | 409 | 500) => Err(Failure::Transient(said)),
             (None, 200..300) => Err(Failure::Unavailable(said + ", with no MM7 status")),
             (None, _) => Err(Failure::Unavailable(said)),
         }
@@ -152,5 +163,6 @@ impl ProviderLink {
 }
 
 fn unreachable(error: reqwest::Error) -> Failure {
-    Failure::Unavailable(format!("cannot reach the provider: {}", client::cause(error)))
+    let failure = if error.is_connect() { Failure::Unreachable } else { Failure::Unavailable };
+    failure(format!("cannot reach the provider: {}", client::cause(error)))
 }

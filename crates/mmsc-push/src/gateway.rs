@@ -1,46 +1,58 @@
+//! What the bearers that speak HTTP have in common.
+
 use std::fmt::Display;
 
+use mmsc_config::{Count, Source};
 use mmsc_core::text;
-use mmsc_engine::Failure;
-use mmsc_http::{TlsError, Trust, client};
-use reqwest::{Client, RequestBuilder, StatusCode};
+use mmsc_engine::{Failure, LinkLimits};
+use mmsc_http::client;
+use reqwest::{RequestBuilder, StatusCode};
 use url::Url;
 
-/// So much of a body is read.
-pub(crate) const LONGEST_ANSWER: usize = 4096;
+/// The most bytes that are read of an answer's body.
+pub(crate) const MAX_ANSWER_SIZE: usize = 4096;
 
-/// The HTTP server behind a bearer.
+/// The HTTP server behind a bearer, as `push.url` and `push.connections` describe it.
 #[derive(Clone)]
-pub struct Gateway {
-    pub(crate) client: Client,
+pub(crate) struct Gateway {
     pub(crate) url: Url,
-    pub(crate) connections: usize,
+    connections: usize,
 }
 
-/// A status, and the start of the body.
+/// A gateway's status code, and the start of its body.
 pub(crate) struct Answer {
     pub(crate) status: StatusCode,
     pub(crate) body: String,
 }
 
 impl Gateway {
-    pub fn new(url: Url, connections: usize, trust: &Trust) -> Result<Self, TlsError> {
-        Ok(Self { client: client::for_url(&url, trust)?, url, connections })
+    pub(crate) fn read_keys(source: &mut Source) -> Option<Self> {
+        let Count(connections) = source.or("push.connections", Count(16));
+        Some(Self { url: source.required("push.url", "push.bearer")?, connections })
+    }
+
+    pub(crate) fn limits(&self) -> LinkLimits {
+        LinkLimits::with_window(self.connections)
+    }
+
+    /// It names only the URL's origin, since the rest may hold a password.
+    pub(crate) fn describe(&self, bearer: &str) -> Vec<String> {
+        vec![format!("{bearer} at {}", self.url.origin().ascii_serialization())]
     }
 }
 
-/// `name` is what the operator calls the server.
+/// Sends a request to a gateway. `name` is what error messages call that gateway.
 pub(crate) async fn ask(name: &str, request: RequestBuilder) -> Result<Answer, Failure> {
-    let response = request.send().await.map_err(|error| unreachable(name, client::cause(error)))?;
-    let status = response.status();
-    Ok(Answer {
-        status,
-        body: String::from_utf8_lossy(&client::read_start(response, LONGEST_ANSWER).await).into(),
-    })
+    let response = request.send().await.map_err(|error| {
+        let failure = if error.is_connect() { Failure::Unreachable } else { Failure::Unavailable };
+        failure(cannot_reach(name, client::cause(error)))
+    })?;
+    let (status, body) = (response.status(), client::read_start(response, MAX_ANSWER_SIZE).await);
+    Ok(Answer { status, body: String::from_utf8_lossy(&body).into() })
 }
 
-pub(crate) fn unreachable(name: &str, cause: impl Display) -> Failure {
-    Failure::Unavailable(format!("cannot reach {name}: {cause}"))
+pub(crate) fn cannot_reach(name: &str, cause: impl Display) -> String {
+    format!("cannot reach {name}: {cause}")
 }
 
 impl Answer {

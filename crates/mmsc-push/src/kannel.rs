@@ -1,40 +1,47 @@
-//! Kannel's `sendsms` interface. Kannel splits the push into short messages.
+//! The `kannel` bearer: Kannel's `sendsms` interface. Kannel splits the push into short messages.
 
 use std::fmt::Arguments;
+use std::sync::Arc;
 
+use async_trait::async_trait;
+use mmsc_config::{Opener, Source};
 use mmsc_core::Msisdn;
-use mmsc_engine::Failure;
-use mmsc_http::{Pool, TlsError, Trust};
+use mmsc_engine::{Failure, LinkLimits};
+use mmsc_http::{ExchangeError, Pool, TlsError, Trust};
 use mmsc_pdu::sms::PORTS_HEADER;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use reqwest::StatusCode;
 use reqwest::header::CONTENT_LENGTH;
-use url::{Position, Url};
+use url::Position;
 
-use crate::gateway::{Answer, LONGEST_ANSWER, unreachable};
+use crate::gateway::{Answer, Gateway, MAX_ANSWER_SIZE, cannot_reach};
+use crate::registry::BearerKind;
 use crate::{Bearer, Push, Text};
+
+pub(crate) const KIND: BearerKind = BearerKind { name: "kannel", carries_text: true, read_keys };
 
 const NAME: &str = "Kannel";
 
-pub struct Kannel {
+struct Kannel {
+    gateway: Gateway,
     pool: Pool,
     /// The path of `sendsms`, and the query with the user and the password.
     sendsms: String,
-    connections: usize,
+}
+
+fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
+    let gateway = Gateway::read_keys(source)?;
+    Some(Box::new(move |trust| Ok(Arc::new(Kannel::new(gateway.clone(), trust)?))))
 }
 
 impl Kannel {
-    pub fn new(sendsms: &Url, connections: usize, trust: &Trust) -> Result<Self, TlsError> {
-        let pool = Pool::new(sendsms, trust)?;
-        Ok(Self {
-            pool,
-            sendsms: sendsms[Position::BeforePath..Position::AfterQuery].into(),
-            connections,
-        })
+    fn new(gateway: Gateway, trust: &Trust) -> Result<Self, TlsError> {
+        let sendsms = gateway.url[Position::BeforePath..Position::AfterQuery].into();
+        Ok(Self { pool: Pool::new(&gateway.url, trust)?, sendsms, gateway })
     }
 
     /// Asks without a recipient, which Kannel refuses only after it has accepted the password.
-    pub async fn check(&self) -> Result<(), Failure> {
+    async fn check_account(&self) -> Result<(), Failure> {
         let answer = self.get(&self.sendsms).await?;
         let advice = match answer.status {
             status if status == StatusCode::BAD_REQUEST || status.is_success() => return Ok(()),
@@ -47,8 +54,11 @@ impl Kannel {
 
     async fn get(&self, target: &str) -> Result<Answer, Failure> {
         let request = self.pool.request(target).header(CONTENT_LENGTH, 0);
-        let answer = self.pool.exchange(request, Default::default(), LONGEST_ANSWER).await;
-        let answer = answer.map_err(|error| unreachable(NAME, error))?;
+        let answer = self.pool.exchange(request, Default::default(), MAX_ANSWER_SIZE).await;
+        let answer = answer.map_err(|error| match error {
+            ExchangeError::Connect(cause) => Failure::Unreachable(cannot_reach(NAME, cause)),
+            ExchangeError::Request(cause) => Failure::Unavailable(cannot_reach(NAME, cause)),
+        })?;
         Ok(Answer { status: answer.status, body: String::from_utf8_lossy(&answer.body).into() })
     }
 
@@ -69,9 +79,18 @@ impl Kannel {
     }
 }
 
+#[async_trait]
 impl Bearer for Kannel {
-    fn window(&self) -> usize {
-        self.connections
+    fn limits(&self) -> LinkLimits {
+        self.gateway.limits()
+    }
+
+    fn describe(&self) -> Vec<String> {
+        self.gateway.describe(KIND.name)
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        vec![self.check_account().await]
     }
 
     async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
@@ -92,7 +111,7 @@ fn judge(answer: &Answer) -> Result<(), Failure> {
         status if status.is_success() => Ok(()),
         // Kannel gives these for a single number that it bars, too.
         StatusCode::BAD_REQUEST | StatusCode::FORBIDDEN => {
-            Err(Failure::Deferred(answer.describe(NAME)))
+            Err(Failure::Transient(answer.describe(NAME)))
         }
         _ => Err(Failure::Unavailable(answer.describe(NAME))),
     }
@@ -114,7 +133,10 @@ mod tests {
             ("http://a", "/?"),
             ("http://a/s?", "/s?"),
         ] {
-            let kannel = Kannel::new(&url.parse().unwrap(), 1, &Trust::default()).unwrap();
+            let mut source = Source::default();
+            source.set("push.url", url);
+            let kannel =
+                Kannel::new(Gateway::read_keys(&mut source).unwrap(), &Trust::default()).unwrap();
             let target =
                 kannel.target_for(&"+12025550102".parse().unwrap(), b"\0\x06\x03\xBE\xAF\x84\0");
             assert_eq!(target, format!("{start}{ours}"));
@@ -126,7 +148,7 @@ mod tests {
         let barred = "Kannel answers 403 Forbidden Number is denied.".into();
         assert_eq!(
             judge(StatusCode::FORBIDDEN, b"Number is denied."),
-            Err(Failure::Deferred(barred))
+            Err(Failure::Transient(barred))
         );
         let missing = Failure::Unavailable("Kannel answers 404 Not Found".into());
         assert_eq!(judge(StatusCode::NOT_FOUND, b"no /s?password=p here"), Err(missing));

@@ -5,32 +5,43 @@
 mod gateway;
 mod kannel;
 mod pap;
-pub mod smpp;
+mod registry;
+mod smpp;
 mod text;
 mod webhook;
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-pub use gateway::Gateway;
-pub use kannel::Kannel;
+use async_trait::async_trait;
 use mmsc_core::{Msisdn, Token};
-use mmsc_engine::Failure;
+use mmsc_engine::{Failure, LinkContext, LinkLimits};
 use mmsc_pdu::sms::{self, Segment};
-pub use pap::Pap;
+pub use registry::{BearerConfig, bearers_with_text, read_bearer};
 pub use text::Text;
-pub use webhook::Webhook;
 
+/// A way to carry pushes to handsets. It only sends: queueing, retries and outages are the business
+/// of the link's scheduler, which decides by the kind of [`Failure`].
+#[async_trait]
 pub trait Bearer: Send + Sync + 'static {
-    /// How many pushes may be under way at once.
-    fn window(&self) -> usize;
+    /// How many pushes may be under way at once, and how fast they may follow each other.
+    fn limits(&self) -> LinkLimits;
 
-    fn push(&self, push: Push) -> impl Future<Output = Result<(), Failure>> + Send;
+    async fn push(&self, push: Push<'_>) -> Result<(), Failure>;
 
-    /// Sends an ordinary SMS. `None` if this bearer has no such thing.
-    fn text(&self, _: Text) -> impl Future<Output = Option<Result<(), Failure>>> + Send {
-        async { None }
+    /// Sends an ordinary SMS. It gives `None` if this bearer cannot carry one.
+    async fn text(&self, _: Text<'_>) -> Option<Result<(), Failure>> {
+        None
     }
+
+    /// Keeps a connection open and reports its state, if the bearer needs one.
+    async fn maintain(&self, _: LinkContext) {}
+
+    /// A line for each of its servers, for the operator. It must hold no secret.
+    fn describe(&self) -> Vec<String>;
+
+    /// Tries each of those servers for `mmsc check`, and sends nothing to a handset.
+    async fn check(&self) -> Vec<Result<(), Failure>>;
 }
 
 /// An MMS PDU for a handset.
@@ -53,7 +64,7 @@ impl Push<'_> {
 
     fn segments(self) -> Result<Vec<Segment>, Failure> {
         sms::split(&self.wrapped(), next_reference())
-            .map_err(|error| Failure::Deferred(error.to_string()))
+            .map_err(|error| Failure::Local(error.to_string()))
     }
 }
 

@@ -1,21 +1,40 @@
-//! The Push Access Protocol (WAP-164), to a Push Proxy Gateway.
+//! The `pap` bearer: the Push Access Protocol (WAP-164), to a Push Proxy Gateway.
 
-use mmsc_engine::Failure;
-use reqwest::StatusCode;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use mmsc_config::{Opener, Source};
+use mmsc_engine::{Failure, LinkLimits};
+use mmsc_http::client;
 use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use reqwest::{Client, StatusCode};
 
-use crate::gateway::{Answer, ask};
-use crate::{Bearer, Gateway, Push};
+use crate::gateway::{Answer, Gateway, ask};
+use crate::registry::BearerKind;
+use crate::{Bearer, Push};
+
+pub(crate) const KIND: BearerKind = BearerKind { name: "pap", carries_text: false, read_keys };
 
 const NAME: &str = "the push gateway";
 
-pub struct Pap(pub Gateway);
+struct Pap {
+    gateway: Gateway,
+    client: Client,
+}
+
+fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
+    let gateway = Gateway::read_keys(source)?;
+    Some(Box::new(move |trust| {
+        let client = client::for_url(&gateway.url, trust)?;
+        Ok(Arc::new(Pap { gateway: gateway.clone(), client }))
+    }))
+}
 
 impl Pap {
     /// PAP has no request that does nothing, so this shows only that the URL is served.
-    pub async fn check(&self) -> Result<(), Failure> {
+    async fn check_url(&self) -> Result<(), Failure> {
         let answer =
-            ask(NAME, self.0.client.post(self.0.url.clone()).header(CONTENT_LENGTH, 0)).await?;
+            ask(NAME, self.client.post(self.gateway.url.clone()).header(CONTENT_LENGTH, 0)).await?;
         match answer.status.as_u16() {
             200..300 | 400 | 411 | 415 => Ok(()),
             _ => Err(Failure::Unavailable(
@@ -25,16 +44,29 @@ impl Pap {
     }
 }
 
+#[async_trait]
 impl Bearer for Pap {
-    fn window(&self) -> usize {
-        self.0.connections
+    fn limits(&self) -> LinkLimits {
+        self.gateway.limits()
+    }
+
+    fn describe(&self) -> Vec<String> {
+        self.gateway.describe(KIND.name)
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        vec![self.check_url().await]
     }
 
     async fn push(&self, Push { to, pdu, .. }: Push<'_>) -> Result<(), Failure> {
         // A gateway refuses an ID that it has seen. Being random, it also serves as the boundary.
         let id = uuid::Uuid::now_v7().simple();
-        let host =
-            self.0.url.domain().filter(|host| !host.contains(['"', '&', '\''])).unwrap_or("ppg");
+        let host = self
+            .gateway
+            .url
+            .domain()
+            .filter(|host| !host.contains(['"', '&', '\'']))
+            .unwrap_or("ppg");
         let control = format!(
             r#"<?xml version="1.0"?>
 <!DOCTYPE pap PUBLIC "-//WAPFORUM//DTD PAP 1.0//EN" "http://www.wapforum.org/DTD/pap_1.0.dtd">
@@ -45,7 +77,7 @@ impl Bearer for Pap {
              Content-Type: {}\r\nX-Wap-Application-Id: x-wap-application:mms.ua\r\n\r\n",
             mmsc_pdu::MEDIA_TYPE,
         );
-        let request = (self.0.client.post(self.0.url.clone()))
+        let request = (self.client.post(self.gateway.url.clone()))
             .header(
                 CONTENT_TYPE,
                 format!(r#"multipart/related; boundary={id}; type="application/xml""#),
@@ -63,11 +95,11 @@ fn judge(answer: &Answer) -> Result<(), Failure> {
     let with_code = |code| format!("{NAME} answers with the PAP code {code}");
     match code {
         Some(1000..2000) if answer.status.is_success() => Ok(()),
-        Some(code @ 2000..3000) => Err(Failure::Deferred(with_code(code))),
+        Some(code @ 2000..3000) => Err(Failure::Transient(with_code(code))),
         Some(code) => Err(Failure::Unavailable(with_code(code))),
         None if answer.status == StatusCode::ACCEPTED => Ok(()),
         None if answer.status == StatusCode::FORBIDDEN => {
-            Err(Failure::Deferred(answer.describe(NAME)))
+            Err(Failure::Transient(answer.describe(NAME)))
         }
         None => Err(Failure::Unavailable(answer.describe(NAME) + ", and no PAP result")),
     }
@@ -88,7 +120,7 @@ mod tests {
         );
         assert!(matches!(
             judge(202, r#"<response-result code="2002"/>"#),
-            Err(Failure::Deferred(_))
+            Err(Failure::Transient(_))
         ));
         assert!(matches!(
             judge(202, r#"<response-result code="4001"/>"#),

@@ -1,42 +1,66 @@
-//! Each push as signed JSON, for a program of the operator's that can send binary SMS.
+//! The `webhook` bearer: each push as signed JSON, for a program that can send binary SMS.
 
+use std::sync::Arc;
+
+use async_trait::async_trait;
 use base64::prelude::*;
+use mmsc_config::{Opener, Source};
 use mmsc_core::Fingerprint;
-use mmsc_engine::{Failure, now};
-use mmsc_http::Signer;
+use mmsc_engine::{Failure, LinkLimits, now};
+use mmsc_http::{Signer, client};
 use mmsc_pdu::sms::Segment;
+use reqwest::Client;
 use serde_json::{Value, json};
 
-use crate::gateway::ask;
-use crate::{Bearer, Gateway, Push, Text};
+use crate::gateway::{Gateway, ask};
+use crate::registry::BearerKind;
+use crate::{Bearer, Push, Text};
+
+pub(crate) const KIND: BearerKind = BearerKind { name: "webhook", carries_text: true, read_keys };
 
 const NAME: &str = "the webhook";
 
-pub struct Webhook {
-    pub gateway: Gateway,
-    pub signer: Signer,
+struct Webhook {
+    gateway: Gateway,
+    client: Client,
+    signer: Signer,
+}
+
+fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
+    let signer: Option<Signer> = source.required("push.secret", "push.bearer");
+    let (gateway, signer) = Gateway::read_keys(source).zip(signer)?;
+    Some(Box::new(move |trust| {
+        let client = client::for_url(&gateway.url, trust)?;
+        Ok(Arc::new(Webhook { gateway: gateway.clone(), client, signer: signer.clone() }))
+    }))
 }
 
 impl Webhook {
-    pub async fn check(&self) -> Result<(), Failure> {
-        self.post(&uuid::Uuid::now_v7().simple().to_string(), json!({"type": "check"})).await
-    }
-
     async fn post(&self, id: &str, body: Value) -> Result<(), Failure> {
-        let request = self.gateway.client.post(self.gateway.url.clone());
+        let request = self.client.post(self.gateway.url.clone());
         let answer =
             ask(NAME, self.signer.attach(request, id, now().seconds(), body.to_string())).await?;
         match answer.status.as_u16() {
             200..300 => Ok(()),
-            400 | 409 | 422 => Err(Failure::Deferred(answer.describe(NAME))),
+            400 | 409 | 422 => Err(Failure::Transient(answer.describe(NAME))),
             _ => Err(Failure::Unavailable(answer.describe(NAME))),
         }
     }
 }
 
+#[async_trait]
 impl Bearer for Webhook {
-    fn window(&self) -> usize {
-        self.gateway.connections
+    fn limits(&self) -> LinkLimits {
+        self.gateway.limits()
+    }
+
+    fn describe(&self) -> Vec<String> {
+        self.gateway.describe(KIND.name)
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        let id = uuid::Uuid::now_v7().simple().to_string();
+        vec![self.post(&id, json!({"type": "check"})).await]
     }
 
     async fn push(&self, push: Push<'_>) -> Result<(), Failure> {

@@ -11,12 +11,13 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use mmsc_core::{Accounting, SessionStatus};
+use mmsc_core::{Accounting, Live, SessionStatus};
 use mmsc_engine::{Engine, Fault, now};
 use packet::{LONGEST_PACKET, Refused, Request};
 use record::Record;
 use tokio::net::UdpSocket;
 use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
 
 /// Past so many records on their way to the disk, packets wait in the socket, or are lost and
 /// sent again.
@@ -29,30 +30,26 @@ pub struct Settings {
     pub session_lifetime: Duration,
 }
 
-struct Server {
-    socket: UdpSocket,
-    settings: Settings,
-    engine: Arc<Engine>,
+/// What one packet is handled with. Both parts come from one configuration snapshot.
+pub struct Service {
+    pub settings: Settings,
+    pub engine: Arc<Engine>,
 }
 
-/// Serves until `stop`. A request is answered once it is on disk.
-pub async fn serve(
-    socket: UdpSocket,
-    settings: Settings,
-    engine: Arc<Engine>,
-    stop: CancellationToken,
-) {
-    let server = Server { socket, settings, engine };
+/// Serves until `stop`. A request is answered once it is on disk. `service` gives `None` between a
+/// reload that turns accounting off and the `stop` that follows.
+pub async fn serve(socket: UdpSocket, service: Live<Option<Service>>, stop: CancellationToken) {
     let mut under_way = FuturesUnordered::new();
     let mut buffer = [0; LONGEST_PACKET];
     loop {
         tokio::select! {
             () = stop.cancelled() => break,
             Some(()) = under_way.next() => {}
-            received = server.socket.recv_from(&mut buffer), if under_way.len() < AT_ONCE => {
+            received = socket.recv_from(&mut buffer), if under_way.len() < AT_ONCE => {
                 // An error here is about an earlier answer that found nobody.
-                if let Ok((length, peer)) = received {
-                    under_way.push(server.take(buffer[..length].to_vec(), peer));
+                if let Some(((length, peer), service)) = received.ok().zip(service.get()) {
+                    let span = tracing::debug_span!("request", client = %peer.ip());
+                    under_way.push(service.take(&socket, buffer[..length].to_vec(), peer).instrument(span));
                 }
             }
         }
@@ -60,8 +57,8 @@ pub async fn serve(
     while under_way.next().await.is_some() {}
 }
 
-impl Server {
-    async fn take(&self, packet: Vec<u8>, peer: SocketAddr) {
+impl Service {
+    async fn take(self, socket: &UdpSocket, packet: Vec<u8>, peer: SocketAddr) {
         let (secret, engine) = (self.settings.secret.as_bytes(), &self.engine);
         let read = Request::read(&packet, secret).and_then(|request| {
             let record = Record::read(&request, peer.ip(), engine.policy().number_plan, now())?;
@@ -89,7 +86,7 @@ impl Server {
         };
         // Without an answer the gateway sends it again, whether the store failed or the network.
         if stored.is_ok() {
-            let _ = self.socket.send_to(&request.response(secret), peer).await;
+            let _ = socket.send_to(&request.response(secret), peer).await;
         }
     }
 }

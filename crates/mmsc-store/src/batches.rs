@@ -1,8 +1,9 @@
 //! The batches in which a campaign's recipients wait.
 
-use mmsc_core::{Batch, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Timestamp};
+use mmsc_core::{
+    Batch, BodyHold, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Timestamp,
+};
 
-use crate::alter::AMENDING;
 use crate::sql::Sql;
 use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
@@ -10,13 +11,13 @@ use crate::{Result, Store};
 impl Store {
     /// One of a message's batches that have not become deliveries yet.
     pub async fn next_batch(&self, message: &MessageId, now: Timestamp) -> Result<Option<Job>> {
+        // A hold on a body waits in the same queue, and is not due until long after it was taken.
+        let before_holds = now + BodyHold::TIMEOUT / 2;
         let sql = Sql::new(
             "SELECT record FROM outbox WHERE address = ? AND link = ? AND due <= ? ORDER BY due DESC LIMIT 1",
         );
         self.database
-            .read_record(
-                &sql.bind(message).bind(LinkId::Campaign.to_string()).bind(now + AMENDING / 2),
-            )
+            .read_record(&sql.bind(message).bind(LinkId::Campaign.to_string()).bind(before_holds))
             .await
     }
 
@@ -45,12 +46,12 @@ impl Change for Expand {
     type Outcome = usize;
 
     fn needs(&self, needs: &mut Needs) {
-        needs.batches.insert(self.batch.id());
+        needs.claimed_jobs.insert(self.batch.id());
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> usize {
         let Task::Expand(Batch { body, .. }) = self.batch.task else { return 0 };
-        if !batch.batches.remove(self.batch.id().reveal()) {
+        if !batch.claimed_jobs.remove(self.batch.id().reveal()) {
             return 0;
         }
         batch.carry_out(self.effects.iter().cloned().chain([Effect::Release(body)]), self.now);

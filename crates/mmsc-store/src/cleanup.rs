@@ -32,7 +32,8 @@ impl Store {
              (SELECT fingerprint FROM receipts WHERE at < ? LIMIT ?) RETURNING 1",
         );
         self.delete_in_steps(receipts.bind(now - RETRY_WINDOW)).await?;
-        self.forget_jobs(now - retention.jobs).await?;
+        self.restore_repaired_deliveries(now).await?;
+        self.clean_queues(now - retention.jobs).await?;
         let short_messages = Sql::new(
             "DELETE FROM short_messages WHERE id IN \
              (SELECT id FROM short_messages WHERE at < ? LIMIT ?) RETURNING 1",
@@ -58,8 +59,9 @@ impl Store {
         self.forget_messages(now - retention.history).await
     }
 
-    /// A link that is no longer configured has no worker to give its jobs up.
-    async fn forget_jobs(&self, before: Timestamp) -> Result<()> {
+    /// Restores each link's repaired jobs, and deletes those that were due before `before`. A link
+    /// that is no longer configured has no task that would give its jobs up.
+    async fn clean_queues(&self, before: Timestamp) -> Result<()> {
         let mut link = String::new();
         loop {
             let next = Sql::new("SELECT link FROM outbox WHERE link > ? ORDER BY link LIMIT 1");
@@ -67,13 +69,15 @@ impl Store {
                 return Ok(());
             };
             link = row.get(0)?;
+            self.restore_repaired_jobs(&link).await?;
             // A batch holds a body, and its link always runs.
             if link == LinkId::Campaign.to_string() {
                 continue;
             }
             let jobs = Sql::new(
                 "DELETE FROM outbox WHERE id IN (SELECT id FROM outbox \
-                 WHERE link = ? AND priority IN (0, 1, 2, 3) AND due < ? LIMIT ?) RETURNING 1",
+                 WHERE link = ? AND priority IN (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11) AND due < ? \
+                 LIMIT ?) RETURNING 1",
             );
             self.delete_in_steps(jobs.bind(&*link).bind(before)).await?;
         }

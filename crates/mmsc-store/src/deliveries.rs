@@ -2,11 +2,19 @@
 
 use mmsc_core::{Address, Delivery, Event, MessageId, Msisdn, Timestamp, Token};
 
-use crate::sql::Sql;
+use crate::sql::{Row, Sql};
 use crate::writer::{Change, Needs, WriteBatch};
 use crate::{Result, Store};
 
 const TIMERS_AT_ONCE: usize = 512;
+
+/// One recipient in the list of a message's deliveries.
+#[derive(Debug, Clone)]
+pub struct ListedDelivery {
+    pub recipient: String,
+    /// `None` if the stored record is damaged.
+    pub delivery: Option<Delivery>,
+}
 
 impl Store {
     pub async fn delivery(&self, token: &Token) -> Result<Option<Delivery>> {
@@ -32,16 +40,15 @@ impl Store {
         message: &MessageId,
         after: &str,
         limit: usize,
-    ) -> Result<Vec<Delivery>> {
+    ) -> Result<Vec<ListedDelivery>> {
         let sql = Sql::new(
-            "SELECT record FROM deliveries WHERE message_id = ? AND recipient > ? ORDER BY recipient LIMIT ?",
+            "SELECT record, recipient FROM deliveries WHERE message_id = ? AND recipient > ? \
+             ORDER BY recipient LIMIT ?",
         );
-        self.database
-            .read(&sql.bind(message).bind(after).bind(limit))
-            .await?
-            .iter()
-            .map(|row| row.record(0))
-            .collect()
+        let rows = self.database.read(&sql.bind(message).bind(after).bind(limit)).await?;
+        let listed =
+            |row: &Row| Ok(ListedDelivery { recipient: row.get(1)?, delivery: row.record(0).ok() });
+        rows.iter().map(listed).collect()
     }
 
     /// Like [`Store::delivery_to`], for the ID that the recipient was shown.
@@ -77,13 +84,18 @@ impl Store {
         self.writer.commit_nowait(Happened { token, caller: None, event, now }).await;
     }
 
-    /// Fires some of the timers that are due, and says when the next one is.
-    pub async fn fire_timers(&self, now: Timestamp) -> Result<Option<Timestamp>> {
+    /// Fires some of the timers that are due, and says when the next one is. `first` is applied to
+    /// each of their deliveries just before its timer.
+    pub async fn fire_timers(
+        &self,
+        first: Option<Event>,
+        now: Timestamp,
+    ) -> Result<Option<Timestamp>> {
         let next = self.next_timer().await?;
         if next.is_none_or(|due| due > now) {
             return Ok(next);
         }
-        self.writer.commit(Timers { now }).await?;
+        self.writer.commit(Timers { first, now }).await?;
         self.next_timer().await
     }
 
@@ -118,6 +130,7 @@ impl Change for Happened {
 }
 
 struct Timers {
+    first: Option<Event>,
     now: Timestamp,
 }
 
@@ -130,6 +143,7 @@ impl Change for Timers {
 
     fn apply(&self, batch: &mut WriteBatch) {
         for token in std::mem::take(&mut batch.due) {
+            self.first.iter().for_each(|event| batch.apply(&token, event.clone(), self.now));
             batch.apply(&token, Event::Timer, self.now);
         }
     }

@@ -9,8 +9,6 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// Why the store could not do something. One failure may answer a whole batch, hence `Clone`.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Error {
-    #[error("more is waiting to be written than the store can take")]
-    Overloaded,
     #[error("the store is closed")]
     Closed,
     #[error("{0}")]

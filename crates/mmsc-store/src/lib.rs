@@ -5,16 +5,18 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
-mod admission;
-mod alter;
 mod batches;
 mod bodies;
+mod body_holds;
+mod bulk_events;
 mod charges;
 mod cleanup;
 mod copy;
+mod damaged;
 mod deliveries;
 mod erasure;
 mod error;
+mod handoff;
 mod location;
 mod messages;
 mod mmbox;
@@ -29,45 +31,43 @@ mod short_messages;
 mod signals;
 mod sql;
 mod subscribers;
-mod tray;
 mod writer;
 
 use std::sync::Arc;
 
-pub use bodies::Bodies;
+pub use bodies::{Bodies, NewBody};
 pub use charges::ChargeRow;
 pub use cleanup::Retention;
 pub use copy::{Copied, OnDamage};
+pub use deliveries::ListedDelivery;
 pub use erasure::Erased;
 pub use error::{Error, Result};
+pub use handoff::{Arrivals, JobReceiver};
 pub use location::{Location, create_private_folder};
 pub use mmbox::Scope;
-use mmsc_core::DeliveryRules;
-pub use outbox::{Lease, Queue};
+use mmsc_core::{Live, Policy};
+pub use outbox::{Lane, Lease, LeaseQuery, QueueSize, RANKS};
 pub use profiles::{Clash, Holder, Import, Provision};
 pub use search::{Found, Search};
 pub use signals::Signals;
 pub use sql::Schema;
-pub use tray::Tray;
+pub use writer::{Observer, Writer};
 
-use crate::admission::Admission;
 use crate::bodies::BodyStore;
 use crate::recent::Recent;
 use crate::sql::{Database, Sql};
-use crate::writer::{Context, Writer};
+use crate::writer::{Context, WriteQueue};
 
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub location: Location,
     /// Where large bodies go. With none, they stay in the database, or in packs beside SQLite.
     pub bodies: Option<Bodies>,
-    pub rules: DeliveryRules,
 }
 
 pub struct Store {
     database: Database,
-    writer: Writer,
-    admission: Admission,
+    writer: WriteQueue,
     bodies: BodyStore,
     context: Arc<Context>,
     subscribers: subscribers::Cache,
@@ -75,25 +75,33 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens the store, and creates or migrates it if need be.
-    pub async fn open(settings: Settings) -> Result<Self> {
+    /// Opens the store, and creates or migrates it if need be. The caller must run the writer.
+    pub async fn open(settings: Settings) -> Result<(Self, Writer)> {
         let database = Database::open(&settings.location).await?;
         let bodies = BodyStore::open(database.clone(), &settings).await?;
         let context = Arc::new(Context {
-            rules: settings.rules,
             run: rand::random_range(1..i64::MAX),
             signals: Arc::default(),
             recent: Recent::new(database.is_shared()),
         });
-        Ok(Self {
-            writer: Writer::start(database.clone(), bodies.clone(), context.clone()),
-            admission: Admission::new(context.signals.clone()),
+        let (queue, writer) = WriteQueue::new(database.clone(), bodies.clone(), context.clone());
+        let store = Self {
+            writer: queue,
             database,
             bodies,
             context,
             subscribers: subscribers::Cache::default(),
             short_messages: short_messages::Cache::default(),
-        })
+        };
+        Ok((store, writer))
+    }
+
+    /// Like [`Store::open`], with the writer already running under a policy that never changes.
+    /// It is for short commands and tests: if the writer dies, their next write fails.
+    pub async fn open_and_run(settings: Settings, policy: Policy) -> Result<Self> {
+        let (store, writer) = Self::open(settings).await?;
+        tokio::spawn(writer.run(Live::fixed(Arc::new(policy)), Box::new(|_, _, _| {})));
+        Ok(store)
     }
 
     pub fn signals(&self) -> &Signals {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use mmsc_core::{
     Basis, Confirmation, Event, Fingerprint, Message, MessageId, NotStored, Plan, Refusal, Token,
 };
@@ -20,19 +19,12 @@ impl Store {
     pub async fn accept(
         &self,
         plan: Plan,
-        body: Option<Bytes>,
+        body: Option<NewBody>,
         fingerprint: Fingerprint,
     ) -> Result<std::result::Result<Confirmation, Refusal>> {
-        let prepare = async {
-            let body = match body {
-                Some(bytes) => Some(self.prepare_body(plan.message.body.id, bytes).await?),
-                None => None,
-            };
-            // The notification asks for it the moment it commits. Until then nobody knows its ID.
-            self.context.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
-            Ok(Accept { plan, body, fingerprint })
-        };
-        self.admit(prepare).await
+        // The notification asks for it the moment it commits. Until then nobody knows its ID.
+        self.context.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
+        self.writer.commit(Accept { plan, body, fingerprint }).await
     }
 
     /// The answer that this request got before, if it is a retry.

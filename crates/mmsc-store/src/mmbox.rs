@@ -3,10 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use bytes::Bytes;
 use mmsc_core::{
-    Confirmation, Criteria, Entry, Event, Filing, Fingerprint, MessageId, MmState, Msisdn,
-    NotStored, Quota, Selection, Timestamp, Token, Totals,
+    Confirmation, Criteria, Entry, Event, Filing, Fingerprint, MessageId, Msisdn, NotStored, Quota,
+    Selection, Timestamp, Token, Totals,
 };
 
 use crate::bodies::NewBody;
@@ -96,21 +95,12 @@ impl Store {
     pub async fn upload(
         &self,
         entry: Entry,
-        body: Bytes,
+        body: NewBody,
         spare_id: MessageId,
         quota: Quota,
         fingerprint: Fingerprint,
     ) -> Result<Stored> {
-        self.admit(async {
-            let body = self.prepare_body(entry.message.body.id, body).await?;
-            Ok(Upload { entry, body, spare_id, quota, fingerprint })
-        })
-        .await
-    }
-
-    /// Sets an entry's state without waiting for the disk.
-    pub async fn mark_entry(&self, token: Token, state: MmState) {
-        self.writer.commit_nowait(NewState { token, state }).await;
+        self.writer.commit(Upload { entry, body, spare_id, quota, fingerprint }).await
     }
 
     /// Gives those of the tokens that named a message of `owner`, which is now gone.
@@ -216,24 +206,6 @@ impl Change for Upload {
         }
         batch.add_entry(entry.clone(), self.quota)?;
         confirm(batch, self.fingerprint, &entry, entry.stored_at)
-    }
-}
-
-struct NewState {
-    token: Token,
-    state: MmState,
-}
-
-impl Change for NewState {
-    type Outcome = ();
-
-    fn needs(&self, needs: &mut Needs) {
-        needs.entries.insert(self.token.clone());
-    }
-
-    fn apply(&self, batch: &mut WriteBatch) {
-        // It fails only for an entry that has been deleted meanwhile.
-        let _ = batch.refile(&self.token, &Filing::default().or_state(self.state));
     }
 }
 

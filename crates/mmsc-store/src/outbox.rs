@@ -1,71 +1,143 @@
-//! Taking jobs from the outbox, and saying what became of them.
+//! Leasing jobs from the outbox, and recording what became of them.
+//!
+//! The column `priority` keeps the jobs of a link in order. It holds the job's rank, from 0 (most
+//! urgent) to 3, plus 4 if the job has failed before, or plus 8 if it is set aside as damaged. So
+//! the index finds the jobs of one [`Lane`] without reading those of the other.
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Effect, Handover, Job, JobId, LinkId, Outcome, Timestamp};
+use mmsc_core::{Destination, Effect, Handover, Job, JobId, LinkId, Outcome, Sent, Timestamp};
 
 use crate::sql::{Row, Sql, Value};
 use crate::writer::{Change, Needs, Statements, WriteBatch};
-use crate::{Result, Store};
+use crate::{JobReceiver, Result, Store, damaged};
 
-/// A job that is ours for a while. If we do not settle it in that time, it is taken again.
-#[derive(Debug, Clone)]
+/// The number of ranks that [`Job::rank`] gives.
+pub const RANKS: u8 = 4;
+
+/// One of the two queues of a link. Keeping them apart stops failing jobs from delaying new ones.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Lane {
+    /// The jobs that have never failed.
+    Untried,
+    /// The jobs that have failed, and wait for another attempt.
+    Retry,
+}
+
+impl Lane {
+    pub const ALL: [Self; 2] = [Self::Untried, Self::Retry];
+
+    /// The lane in which a job waits after so many failures.
+    pub fn after(failures: u32) -> Self {
+        if failures == 0 { Self::Untried } else { Self::Retry }
+    }
+
+    /// The value of the column `priority` for this lane's most urgent jobs.
+    fn first_priority(self) -> i64 {
+        i64::from(RANKS) * self as i64
+    }
+
+    fn priorities(self, first_rank: u8) -> std::ops::Range<i64> {
+        let first = self.first_priority();
+        first + i64::from(first_rank)..first + i64::from(RANKS)
+    }
+}
+
+/// A job that this process holds for a while. If it is not settled in time, it is leased again.
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Lease {
     pub job: Job,
-    /// How often it has been postponed.
+    pub lane: Lane,
+    /// The count of failures that its last [`Outcome::Postponed`] recorded.
     pub failures: u32,
 }
 
-/// What waits for one link.
+/// Which of a link's due jobs to lease.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct LeaseQuery {
+    pub lane: Lane,
+    /// Jobs that are more urgent than this rank are passed over. With 0, none are.
+    pub first_rank: u8,
+    pub limit: usize,
+}
+
+/// How much waits for one link.
 #[derive(Debug, Clone)]
-pub struct Queue {
+pub struct QueueSize {
     pub link: String,
+    /// The number of jobs, without the damaged ones.
     pub depth: u64,
+    /// When the oldest of them was queued.
     pub oldest: Option<Timestamp>,
+    /// The number of jobs that are set aside because they cannot be read.
+    pub damaged: u64,
 }
 
 impl Store {
-    /// It reads an index of the whole outbox.
-    pub async fn queues(&self) -> Result<Vec<Queue>> {
-        let sql = Sql::new("SELECT link, count(*), min(queued_at) FROM outbox GROUP BY link");
-        let queue =
-            |row: &Row| Ok(Queue { link: row.get(0)?, depth: row.count(1)?, oldest: row.time(2)? });
+    /// Counts the jobs of every link. It reads an index of the whole outbox.
+    pub async fn queues(&self) -> Result<Vec<QueueSize>> {
+        let sql = Sql::new(
+            "SELECT link, count(*), min(CASE WHEN priority < 8 THEN queued_at END), \
+             count(CASE WHEN priority >= 8 THEN 1 END) FROM outbox GROUP BY link",
+        );
+        let queue = |row: &Row| {
+            let damaged = row.count(3)?;
+            let depth = row.count(1)? - damaged;
+            Ok(QueueSize { link: row.get(0)?, depth, oldest: row.time(2)?, damaged })
+        };
         self.database.read(&sql).await?.iter().map(queue).collect()
     }
 
-    /// Takes up to `limit` jobs of a link that are due, the most urgent first.
+    /// Makes the caller the one who hears of this link's new jobs, in place of any earlier one.
+    pub fn receive_jobs(&self, link: LinkId, lease_term: Duration) -> JobReceiver {
+        self.context.signals.open_handoff(link, lease_term)
+    }
+
+    /// Leases due jobs of a link for `term`. The most urgent come first, and then the oldest.
     pub async fn lease(
         &self,
         link: &LinkId,
-        limit: usize,
+        LeaseQuery { lane, first_rank, limit }: LeaseQuery,
         now: Timestamp,
         term: Duration,
     ) -> Result<Vec<Lease>> {
         // Naming the priorities lets the index skip the jobs that are not yet due.
-        let due = Sql::new(
-            "WITH taken AS MATERIALIZED (SELECT id FROM outbox \
-             WHERE link = ? AND priority IN (0, 1, 2, 3) AND due <= ?",
-        );
-        let take = self.and_unleased(due.bind(link.to_string()).bind(now), now).then(
+        let due = Sql::new("WITH taken AS MATERIALIZED (SELECT id FROM outbox WHERE link = ?")
+            .bind(link.to_string())
+            .then(" AND priority IN ")
+            .then_numbers(lane.priorities(first_rank))
+            .then(" AND due <= ?")
+            .bind(now);
+        let take = self.and_unleased(due, now).then(
             " ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
              UPDATE outbox SET leased_by = ?, leased_until = ? \
-             WHERE id IN (SELECT id FROM taken) RETURNING record, failures, due",
+             WHERE id IN (SELECT id FROM taken) RETURNING record, failures, id, due",
         );
-        let mut rows =
-            self.writer.run(take.bind(limit).bind(self.context.run).bind(now + term)).await?;
-        rows.sort_by_key(|row| row.time(2).ok());
-        let mut leases: Vec<_> = rows.iter().filter_map(lease).collect();
-        leases.sort_by_key(|lease| lease.job.rank());
-        Ok(leases)
+        let take = take.bind(limit).bind(self.context.run).bind(now + term);
+        loop {
+            let mut rows = self.writer.run(take.clone()).await?;
+            rows.sort_by_key(|row| row.time(3).ok());
+            let mut leases = self.read_leases(&rows, lane).await?;
+            leases.sort_by_key(|lease| lease.job.rank());
+            // The caller takes a short list to mean that nothing else is due.
+            if leases.len() < rows.len() {
+                self.release(link, leases).await;
+            } else {
+                return Ok(leases);
+            }
+        }
     }
 
     /// Ends leases whose jobs were not tried, without waiting for the disk.
-    pub async fn give_back(&self, leases: impl IntoIterator<Item = Lease>) {
+    pub async fn release(&self, link: &LinkId, leases: Vec<Lease>) {
         let ids: Vec<_> = leases.into_iter().map(|lease| lease.job.id()).collect();
-        self.writer.commit_nowait(Statements(end_leases(self.context.run, &ids))).await;
+        if !ids.is_empty() {
+            self.writer.commit_nowait(Statements(end_leases(self.context.run, &ids))).await;
+            self.context.signals.wake_link(link);
+        }
     }
 
-    /// Takes the oldest job that waits for `destination`.
+    /// Leases the oldest job that waits for `destination`.
     pub async fn lease_for(
         &self,
         destination: &Destination,
@@ -74,21 +146,38 @@ impl Store {
     ) -> Result<Option<Lease>> {
         loop {
             // Most polls find nothing, and those need not trouble the writer.
-            let due = Sql::new("SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ?");
+            let due = Sql::new(
+                "SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ? AND priority + 0 < 8",
+            );
             let due = due.bind(destination.address()).bind(destination.link().to_string());
             let oldest = self.and_unleased(due.bind(now), now).then(" ORDER BY due LIMIT 1");
             let Some(found) = self.database.read(&oldest).await?.pop() else { return Ok(None) };
             let take = Sql::new("UPDATE outbox SET leased_by = ?, leased_until = ? WHERE id = ?");
             let take = take.bind(self.context.run).bind(now + term).bind(found.get::<&str>(0)?);
-            let take = self.and_unleased(take, now).then(" RETURNING record, failures");
+            let take = self.and_unleased(take, now).then(" RETURNING record, failures, id");
             let taken = self.writer.run(take).await?;
-            if let Some(lease) = taken.first().and_then(lease) {
+            if let Some(lease) = self.read_leases(&taken, Lane::Untried).await?.pop() {
                 return Ok(Some(lease));
             }
         }
     }
 
-    /// A lease ends with its term, or with its process.
+    /// Reads rows of `record, failures, id`, and sets aside the jobs that cannot be parsed.
+    async fn read_leases(&self, rows: &[Row], lane: Lane) -> Result<Vec<Lease>> {
+        let (mut leases, mut unreadable) = (Vec::with_capacity(rows.len()), Vec::new());
+        for row in rows {
+            match row.record(0) {
+                Ok(job) => leases.push(Lease { job, lane, failures: row.count(1)? as u32 }),
+                Err(_) => unreadable.push(row.get::<&str>(2)?),
+            }
+        }
+        if !unreadable.is_empty() {
+            self.writer.commit(Statements(damaged::set_jobs_aside(unreadable))).await?;
+        }
+        Ok(leases)
+    }
+
+    /// Adds the condition that a job is free. A lease ends with its term, or with its process.
     fn and_unleased(&self, sql: Sql, now: Timestamp) -> Sql {
         sql.then(
             " AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?))",
@@ -97,12 +186,23 @@ impl Store {
         .bind(self.context.run)
     }
 
-    /// When the next postponed job of a link is due.
-    pub async fn next_job(&self, link: &LinkId, now: Timestamp) -> Result<Option<Timestamp>> {
-        let sql = Sql::new(
-            "SELECT min(due) FROM outbox WHERE link = ? AND priority IN (0, 1, 2, 3) AND due > ?",
-        );
-        let rows = self.database.read(&sql.bind(link.to_string()).bind(now)).await?;
+    /// The first time after `now` at which a job in this lane becomes due.
+    pub async fn next_due(
+        &self,
+        link: &LinkId,
+        lane: Lane,
+        now: Timestamp,
+    ) -> Result<Option<Timestamp>> {
+        // With one priority in each part, each reads one entry of the index.
+        let mut sql = Sql::new("SELECT min(due) FROM (");
+        for (index, priority) in lane.priorities(0).enumerate() {
+            sql = (sql.then(if index == 0 { "" } else { " UNION ALL " }))
+                .then("SELECT min(due) AS due FROM outbox WHERE link = ? AND priority = ? AND due > ?")
+                .bind(link.to_string())
+                .bind(priority)
+                .bind(now);
+        }
+        let rows = self.database.read(&sql.then(") AS earliest")).await?;
         rows.first().map_or(Ok(None), |row| row.time(0))
     }
 
@@ -117,15 +217,10 @@ impl Store {
     }
 }
 
+/// The statements that end the leases which the process `run` has on these jobs.
 pub(crate) fn end_leases(run: i64, ids: &[JobId]) -> Vec<Sql> {
     let sql = Sql::new("UPDATE outbox SET leased_until = 0 WHERE leased_by = ? AND id IN (..)");
     sql.bind(run).with_keys(ids)
-}
-
-/// A job that cannot be read keeps its lease, and so stays out of the others' way.
-fn lease(row: &Row) -> Option<Lease> {
-    let read = || Ok(Lease { job: row.record(0)?, failures: row.get::<i64>(1)? as u32 });
-    read().inspect_err(|error: &crate::Error| tracing::error!(%error, "a job is set aside")).ok()
 }
 
 struct Enqueue {
@@ -156,22 +251,29 @@ impl Change for Settle {
 
     fn apply(&self, batch: &mut WriteBatch) {
         let Self { job, outcome, now } = self;
-        // An update, so that a job which was withdrawn meanwhile does not come back.
+        // A job that stays is updated and not written anew, so that one which was withdrawn
+        // meanwhile does not come back.
         match outcome {
-            Outcome::Postponed { until, .. } => {
+            Outcome::Postponed { until, failures, .. } => {
                 let postpone = Sql::new(
-                    "UPDATE outbox SET due = ?, failures = failures + 1, leased_until = 0 WHERE id = ?",
+                    "UPDATE outbox SET due = ?, failures = ?, priority = ?, leased_until = 0 WHERE id = ?",
                 );
-                batch.statements.push(postpone.bind(*until).bind(&job.id()));
+                let priority = Lane::after(*failures).first_priority() + i64::from(job.rank());
+                let postpone = postpone.bind(*until).bind(i64::from(*failures)).bind(priority);
+                batch.statements.push(postpone.bind(&job.id()));
             }
-            Outcome::Sent(Handover::Unacknowledged(wait)) => {
+            Outcome::Sent(Sent { handover: Handover::Unacknowledged(wait), .. }) => {
                 let repeat = Sql::new(
-                    "UPDATE outbox SET due = ?, record = ?, failures = 0, leased_until = 0 WHERE id = ?",
+                    "UPDATE outbox SET due = ?, priority = ?, record = ?, failures = 0, leased_until = 0 \
+                     WHERE id = ?",
                 );
+                let repeat = repeat.bind(*now + *wait).bind(i64::from(job.rank()));
                 let record = Value::record(&Job { sends: job.sends + 1, ..job.clone() });
-                batch.statements.extend(
-                    record.map(|record| repeat.bind(*now + *wait).bind(record).bind(&job.id())),
-                );
+                batch.statements.extend(record.map(|record| repeat.bind(record).bind(&job.id())));
+            }
+            Outcome::Redirected(destination) => {
+                let moved = Job { destination: destination.clone(), ..job.clone() };
+                batch.carry_out([Effect::Enqueue(Box::new(moved))], *now);
             }
             _ => batch.carry_out([Effect::Withdraw(job.id())], *now),
         }

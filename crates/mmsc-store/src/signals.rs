@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, Weak};
 use std::time::Duration;
 
-use mmsc_core::{Delivery, Destination, LinkId, TimelineEntry, Timestamp};
+use mmsc_core::{Destination, LinkId, Timestamp};
 use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, mpsc};
 
-use crate::Tray;
+use crate::JobReceiver;
+use crate::handoff::Handoff;
 
 /// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
 const ADDRESS_SIGNALS: usize = 4096;
@@ -18,45 +19,29 @@ const ADDRESS_SIGNALS: usize = 4096;
 /// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
-type Observer = Box<dyn Fn(&Delivery, Timestamp, &TimelineEntry) + Send + Sync>;
-
 pub struct Signals {
-    observer: OnceLock<Observer>,
     earliest_timer: AtomicI64,
     timer_moved: Notify,
-    links: Mutex<HashMap<LinkId, Arc<Tray>>>,
+    links: Mutex<HashMap<LinkId, Weak<Handoff>>>,
     addresses: Box<[Notify]>,
     hasher: RandomState,
-    watcher: OnceLock<mpsc::Sender<String>>,
+    watcher: RwLock<Option<mpsc::Sender<String>>>,
 }
 
 impl Default for Signals {
     fn default() -> Self {
         Self {
-            observer: OnceLock::new(),
             earliest_timer: AtomicI64::new(0),
             timer_moved: Notify::new(),
             links: Mutex::default(),
             addresses: (0..ADDRESS_SIGNALS).map(|_| Notify::new()).collect(),
             hasher: RandomState::new(),
-            watcher: OnceLock::new(),
+            watcher: RwLock::default(),
         }
     }
 }
 
 impl Signals {
-    /// Has `observer` told of each entry of a timeline, once that is committed. It has one caller.
-    pub fn observe(
-        &self,
-        observer: impl Fn(&Delivery, Timestamp, &TimelineEntry) + Send + Sync + 'static,
-    ) {
-        let _ = self.observer.set(Box::new(observer));
-    }
-
-    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, entry: &TimelineEntry) {
-        self.observer.get().into_iter().for_each(|observer| observer(delivery, at, entry));
-    }
-
     /// Makes sure that [`Signals::timer`] returns by `due`.
     pub fn set_timer(&self, due: Timestamp) {
         if due.millis() < self.earliest_timer.fetch_min(due.millis(), Ordering::SeqCst) {
@@ -77,12 +62,26 @@ impl Signals {
         }
     }
 
-    pub fn tray(&self, link: LinkId) -> Arc<Tray> {
-        self.links.lock().unwrap_or_else(PoisonError::into_inner).entry(link).or_default().clone()
+    pub(crate) fn open_handoff(&self, link: LinkId, lease_term: Duration) -> JobReceiver {
+        let handoff = Arc::new(Handoff::new(lease_term));
+        let mut links = self.links();
+        links.retain(|_, other| other.strong_count() > 0);
+        links.insert(link, Arc::downgrade(&handoff));
+        JobReceiver(handoff)
     }
 
-    pub(crate) fn a_link_lags(&self) -> bool {
-        self.links.lock().unwrap_or_else(PoisonError::into_inner).values().any(|tray| tray.lags())
+    /// The hand-off to the task of this link, if one runs.
+    pub(crate) fn handoff(&self, link: &LinkId) -> Option<Arc<Handoff>> {
+        self.links().get(link)?.upgrade()
+    }
+
+    /// Tells a link's task that jobs may wait in the outbox.
+    pub(crate) fn wake_link(&self, link: &LinkId) {
+        self.handoff(link).into_iter().for_each(|handoff| handoff.point_to_outbox());
+    }
+
+    fn links(&self) -> MutexGuard<'_, HashMap<LinkId, Weak<Handoff>>> {
+        self.links.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Completes when a job is queued for `destination` after this call.
@@ -91,24 +90,24 @@ impl Signals {
     }
 
     pub(crate) fn job_queued(&self, destination: &Destination) {
-        self.tray(destination.link()).point_to_outbox();
+        self.wake_link(&destination.link());
         self.wake_handset(destination.address());
-        if let Some(watcher) = self.watcher.get().filter(|_| destination.is_handset()) {
+        let watcher = self.watcher.read().unwrap_or_else(PoisonError::into_inner);
+        if let Some(watcher) = watcher.as_ref().filter(|_| destination.is_handset()) {
             // What does not fit is found by the next look.
             let _ = watcher.try_send(destination.address().into());
         }
     }
 
-    /// The numbers for which pushes are queued from now on. It has one caller.
+    /// The numbers for which pushes are queued from now on. A later call ends the stream.
     pub(crate) fn watch_handsets(&self) -> mpsc::Receiver<String> {
         let (watcher, numbers) = mpsc::channel(ADDRESS_SIGNALS);
-        let _ = self.watcher.set(watcher);
+        *self.watcher.write().unwrap_or_else(PoisonError::into_inner) = Some(watcher);
         numbers
     }
 
     pub(crate) fn wake_links(&self) {
-        let links = self.links.lock().unwrap_or_else(PoisonError::into_inner);
-        links.values().for_each(|tray| tray.point_to_outbox());
+        self.links().values().filter_map(Weak::upgrade).for_each(|link| link.point_to_outbox());
     }
 
     pub(crate) fn wake_handset(&self, number: &str) {

@@ -12,7 +12,7 @@ use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
-use mmsc_core::{Event, MmState, PageSecret, Timestamp, Token, text};
+use mmsc_core::{PageSecret, Timestamp, Token, text};
 use mmsc_engine::{Engine, Found};
 use mmsc_http::Budget;
 
@@ -96,11 +96,8 @@ impl Pickup {
     }
 
     async fn count_view(&self, token: Token, found: &Found, agent: &str) -> Result<(), Unreadable> {
-        if found.entry.as_ref().is_some_and(|entry| entry.state == MmState::New) {
-            self.engine.record_state(token.clone(), MmState::Retrieved).await;
-        }
-        let viewed = Event::Viewed { user_agent: text::one_line(agent, 120) };
-        self.engine.answer(token, None, viewed).await.map(drop).map_err(Unreadable::Store)
+        let viewed = self.engine.record_view(found.download(token), text::one_line(agent, 120));
+        viewed.await.map_err(Unreadable::Store)
     }
 }
 

@@ -6,30 +6,27 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
 use mmsc_admin::Access;
+use mmsc_config::file;
 
-use crate::input;
+use crate::config::Config;
 
-pub(crate) enum Token {
-    Given(String),
-    Kept(PathBuf),
+/// The file in the data folder that holds the token if `admin.token` is not set.
+pub(crate) fn path(config: &Config) -> PathBuf {
+    config.data_dir.join("admin-token")
 }
 
-impl Token {
-    /// A server that cannot keep a token serves handsets all the same.
-    pub(crate) fn access(&self, secret: &str) -> Result<Access> {
-        let new = || hex::encode(rand::random::<[u8; 20]>());
-        let token = match self {
-            Self::Given(token) => token.clone(),
-            Self::Kept(path) => keep(path, &new()).unwrap_or_else(|error| {
-                tracing::warn!(
-                    error = format!("{error:#}"),
-                    "nobody can use the console; set admin.token"
-                );
-                new()
-            }),
-        };
-        Access::new(&token, secret).context("the admin token is a malformed hash")
-    }
+/// A server that cannot keep a token serves handsets all the same.
+pub(crate) fn access(config: &Config, secret: &str) -> Result<Access> {
+    let new = || hex::encode(rand::random::<[u8; 20]>());
+    let kept = || {
+        keep(&path(config), &new()).unwrap_or_else(|error| {
+            let error = format!("{error:#}");
+            tracing::warn!(error, "nobody can use the console; set admin.token");
+            new()
+        })
+    };
+    let token = config.admin.token.clone().unwrap_or_else(kept);
+    Access::new(&token, secret).context("the admin token is a malformed hash")
 }
 
 /// What the file says, which is `new` if there was none.
@@ -49,7 +46,7 @@ fn keep(path: &Path, new: &str) -> Result<String> {
             )
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    let token = input::text(&input::read(path, ByteSize::kib(1))?)?.trim().to_owned();
+    let token = file::text(&file::read(path, ByteSize::kib(1))?)?.trim().to_owned();
     anyhow::ensure!(!token.is_empty(), "{} is empty", path.display());
     Ok(token)
 }

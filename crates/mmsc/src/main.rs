@@ -1,18 +1,15 @@
 //! The `mmsc` binary: the command line, the configuration, and the wiring of the server.
 
 mod admin_token;
-mod bearer;
 mod commands;
 mod config;
 mod inbox;
-mod input;
-mod listeners;
+mod links;
 mod logging;
-mod partners;
+mod open_files;
 mod roster;
 mod server;
 mod show;
-mod signals;
 mod storage;
 
 use std::io::{self, ErrorKind};
@@ -20,8 +17,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    bench, check, decode, demo, describe, forward, mmbox, password, receive, route, send, serve,
-    store, subscribers,
+    bench, check, decode, demo, describe, forward, mmbox, password, receive, reload, route, send,
+    serve, store, subscribers,
 };
 use tokio::runtime::{self, Runtime};
 
@@ -45,6 +42,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Serve(serve::Serve),
+    Reload(reload::Reload),
     Check(check::Check),
     Route(route::Route),
     Subscribers(subscribers::Subscribers),
@@ -74,6 +72,7 @@ impl Command {
         matches!(
             self,
             Self::Serve(_)
+                | Self::Reload(_)
                 | Self::Check(_)
                 | Self::Route(_)
                 | Self::Subscribers(_)
@@ -109,7 +108,8 @@ fn main() -> ExitCode {
 
 async fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
-        Command::Serve(serve) => serve.run(cli.config.load()?).await,
+        Command::Serve(serve) => serve.run(cli.config.loader()?).await,
+        Command::Reload(reload) => reload.run(&cli.config.loader()?).await,
         Command::Check(check) => check.run(&cli.config.load()?).await,
         Command::Route(route) => route.run(&cli.config.load()?).await,
         Command::Subscribers(subscribers) => subscribers.run(&cli.config.load()?).await,

@@ -3,7 +3,8 @@
 use std::fs::{File, TryLockError};
 
 use anyhow::{Context, Result, bail, ensure};
-use mmsc_store::{Location, Schema, Store, create_private_folder};
+use mmsc_core::Policy;
+use mmsc_store::{Location, Schema, Store, Writer, create_private_folder};
 
 use crate::config::Config;
 
@@ -16,6 +17,12 @@ pub(crate) async fn schema(config: &Config) -> Result<Schema> {
 }
 
 pub(crate) async fn open_and_migrate(config: &Config) -> Result<Store> {
+    let opened = Store::open_and_run(config.store.clone(), Policy::clone(&config.policy)).await;
+    opened.with_context(|| cannot_open(config))
+}
+
+/// The server runs the store's writer itself, under its supervisor.
+pub(crate) async fn open_for_server(config: &Config) -> Result<(Store, Writer)> {
     Store::open(config.store.clone()).await.with_context(|| cannot_open(config))
 }
 

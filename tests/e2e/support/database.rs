@@ -2,7 +2,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use mmsc_core::Policy;
-use mmsc_store::{Bodies, Settings, Store};
+use mmsc_store::{Bodies, Lane, LeaseQuery, Settings, Store};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
@@ -45,12 +45,8 @@ impl Database {
     /// The store, in this process.
     pub(crate) async fn open(&self, policy: &Policy) -> Store {
         let location = self.url.parse().unwrap();
-        let settings = Settings {
-            bodies: Some(Bodies::Folder(self.folder().join("objects"))),
-            location,
-            rules: policy.delivery.clone(),
-        };
-        Store::open(settings).await.unwrap()
+        let bodies = Some(Bodies::Folder(self.folder().join("objects")));
+        Store::open_and_run(Settings { location, bodies }, policy.clone()).await.unwrap()
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -110,6 +106,11 @@ impl Database {
             && self.objects().is_empty()
             && self.packed_bytes() == 0
     }
+}
+
+/// Asks for the most urgent jobs of a lane.
+pub(crate) fn lease_query(lane: Lane, limit: usize) -> LeaseQuery {
+    LeaseQuery { lane, first_rank: 0, limit }
 }
 
 fn list(folder: PathBuf) -> impl Iterator<Item = PathBuf> {

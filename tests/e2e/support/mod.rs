@@ -20,7 +20,7 @@ use std::fmt::Debug;
 use std::time::Duration;
 
 pub(crate) use authority::Authority;
-pub(crate) use database::Database;
+pub(crate) use database::{Database, lease_query};
 pub(crate) use mail_client::Smtp;
 pub(crate) use mail_server::{Mail, MailServer};
 use mmsc_pdu::{FlagAction, Header, MmFlag, Time};

@@ -27,7 +27,8 @@ use crate::problem::Problem;
         erase,
         mmbox,
         remove_entry,
-        links
+        links,
+        reload
     ),
     components(schemas(Problem))
 )]
@@ -42,7 +43,7 @@ const PROBLEMS: [(&str, &str); 10] = [
     ("405", "The route has no such method"),
     ("408", "The body came too slowly"),
     ("413", "The body is larger than 64 KiB"),
-    ("422", "The message is refused"),
+    ("422", "The message or the configuration is refused"),
     ("429", "Too many wrong tokens came from this address"),
     ("503", "The store is away or busy"),
 ];

@@ -43,6 +43,7 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
         .route("/api/v1/subscribers/{number}/mmbox", get(routes::mmbox))
         .route("/api/v1/subscribers/{number}/mmbox/{id}", delete(routes::remove_entry))
         .route("/api/v1/links", get(routes::links))
+        .route("/api/v1/reload", post(routes::reload))
         .route("/api/{*unknown}", any(unknown))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes the methods in Allow")

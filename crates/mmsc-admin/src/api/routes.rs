@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::{Json, read_json};
-use crate::Shared;
 use crate::problem::{InPath, InQuery, Result};
 use crate::service::*;
+use crate::{Reloaded, Shared};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -235,4 +235,17 @@ pub(super) async fn remove_entry(
 )]
 pub(super) async fn links(State(admin): Shared) -> Result<Json<Links>> {
     Ok(Json(Links { links: admin.links().await? }))
+}
+
+/// Read the configuration again. A configuration with a fault changes nothing
+#[utoipa::path(
+    post, path = "/api/v1/reload",
+    responses((status = 200, description = "The new configuration is in force", body = Reloaded))
+)]
+pub(super) async fn reload(
+    State(admin): Shared,
+    Extension(connection): Extension<Connection>,
+) -> Result<Json<Reloaded>> {
+    tracing::info!(target: crate::AUDIT, by = %connection.peer(), "a reload is requested");
+    Ok(Json(admin.node.reloader.reload().await?))
 }

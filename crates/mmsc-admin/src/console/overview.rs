@@ -4,11 +4,11 @@ use axum::Extension;
 use axum::extract::State;
 use axum::response::Response;
 use maud::{Markup, html};
-use mmsc_engine::Totals;
+use mmsc_engine::{DamagedRecords, Totals};
 
 use super::chart::{Series, chart, strip};
 use super::layout::{Page, Section};
-use super::widgets::{Tone, badge, grouped, message_table, span, table};
+use super::widgets::{Tone, badge, grouped, message_table, span, table, time};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::Result;
@@ -20,7 +20,7 @@ pub(super) async fn page(
     Extension(session): Extension<Session>,
 ) -> Result<Response> {
     let (links, samples, totals) =
-        (admin.links().await?, admin.trend.samples(), admin.engine.metrics().totals());
+        (admin.links().await?, admin.node.trend.samples(), admin.engine.metrics().totals());
     let latest =
         admin.messages(&Filter::default(), &Paging { cursor: None, limit: Some(6) }).await?;
     let per_minute = |name, tone, count: fn(&Totals) -> u64| {
@@ -54,7 +54,15 @@ pub(super) async fn page(
             "/messages?state=queued",
         ),
     ];
+    let damaged = admin.engine.damaged_records().await?;
     let content = html! {
+        @if damaged != DamagedRecords::default() {
+            p.alert role="alert" {
+                "Some stored records cannot be read, and are set aside. Deliveries: "
+                a href="/messages?state=damaged" { (grouped(damaged.deliveries)) }
+                ". Jobs: " (grouped(damaged.jobs)) "."
+            }
+        }
         div.figures {
             @for (name, count, unit, url) in figures {
                 a.card href=(url) { span { (name) } strong { (grouped(count)) } span.muted { (unit) } }
@@ -80,7 +88,7 @@ fn link_table(links: &[Link], samples: &[Sample]) -> Markup {
             @let (tone, state, remark) = match link.state {
                 LinkState::Up => (Tone::Good, "up", ""),
                 LinkState::Down => (Tone::Bad, "down", link.reason.as_deref().unwrap_or_default()),
-                LinkState::Untried => (Tone::Plain, "untried", "Nothing has been sent since the start"),
+                LinkState::Untried => (Tone::Plain, "untried", "Nothing has been sent since it started"),
                 LinkState::Polled => (Tone::Busy, "polled", "Real phones need another push.bearer"),
                 LinkState::Unconfigured => (Tone::Bad, "unconfigured", "Its work waits until it expires"),
             };
@@ -90,12 +98,13 @@ fn link_table(links: &[Link], samples: &[Sample]) -> Markup {
                 td { (strip(&samples.iter().map(|sample| sample.links_down.contains(&link.name)).collect::<Vec<_>>())) }
                 td { (grouped(link.queued)) }
                 td { @if link.queued > 0 { (span(link.oldest_seconds)) } @else { "–" } }
+                td { @if let Some(tried) = link.last_tried { (time(tried)) } @else { "–" } }
                 td.muted.wide { (remark) }
             }
         }
     };
     table(
-        &["Link", "State", "Health", "Queued", "Oldest", "Remark"],
+        &["Link", "State", "Health", "Queued", "Oldest", "Last tried", "Remark"],
         links.len(),
         "There is no link.",
         rows,

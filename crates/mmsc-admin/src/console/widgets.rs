@@ -34,7 +34,7 @@ impl Tone {
         match Stage::named(state) {
             Some(Stage::Retrieved | Stage::Forwarded) => Self::Good,
             Some(Stage::Cancelled | Stage::Relayed | Stage::Indeterminate) | None => Self::Plain,
-            Some(stage) if stage.is_failure() => Self::Bad,
+            Some(stage) if stage.is_failure() || stage == Stage::Damaged => Self::Bad,
             Some(_) => Self::Busy,
         }
     }

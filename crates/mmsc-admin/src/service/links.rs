@@ -20,12 +20,15 @@ pub(crate) enum LinkState {
 
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Link {
-    /// `push`, `mail`, `peer:NAME`, `vasp:NAME`, `lookup` or `campaign`.
+    /// `push`, `mail`, `peer:NAME`, `vasp:NAME`, `lookup`, `campaign` or `server`.
     pub(crate) name: String,
     /// As this node last found it.
     pub(crate) state: LinkState,
     pub(crate) down_since: Option<Time>,
+    /// The reason for the latest failure, while it is down.
     pub(crate) reason: Option<String>,
+    /// When this node last tried to send over it.
+    pub(crate) last_tried: Option<Time>,
     /// The jobs that wait, on all nodes.
     pub(crate) queued: u64,
     pub(crate) oldest_seconds: u64,
@@ -33,7 +36,7 @@ pub(crate) struct Link {
 
 impl Admin {
     pub(crate) async fn links(&self) -> Result<Vec<Link>> {
-        let link = |LinkReport { name, health, depth, oldest_age }| {
+        let link = |LinkReport { name, health, last_tried, depth, oldest_age }| {
             let (state, outage) = match health {
                 Health::Untried => (LinkState::Untried, None),
                 Health::Up => (LinkState::Up, None),
@@ -47,6 +50,7 @@ impl Admin {
                 state,
                 down_since,
                 reason,
+                last_tried: last_tried.map(Time),
                 queued: depth,
                 oldest_seconds: oldest_age.as_secs(),
             }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use mmsc_core::{Delivery, Named, State, TimelineEntry, Timestamp};
-use mmsc_engine::Health;
+use mmsc_core::{Delivery, Named, Stage, State, TimelineEntry, Timestamp};
+use mmsc_engine::{Health, ListedDelivery, StoreError};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -44,6 +44,8 @@ pub(crate) struct Recipient {
     /// What it waits for, or why it has failed.
     pub(crate) reason: Option<String>,
     pub(crate) link: Option<String>,
+    /// The ID that the next system gave the message, such as a mail server's queue ID.
+    pub(crate) remote_id: Option<String>,
     pub(crate) can_notify: bool,
     pub(crate) can_cancel: bool,
     /// The first 32 events and the last 32.
@@ -59,6 +61,21 @@ pub(crate) struct Event {
     pub(crate) trouble: bool,
 }
 
+impl Recipient {
+    fn damaged(address: String) -> Self {
+        Self {
+            address,
+            state: Stage::Damaged.name().into(),
+            reason: Some("its stored record cannot be read, and is set aside".into()),
+            link: None,
+            remote_id: None,
+            can_notify: false,
+            can_cancel: false,
+            timeline: Vec::new(),
+        }
+    }
+}
+
 impl Admin {
     /// With `only`, it has that recipient alone.
     pub(crate) async fn message(
@@ -72,18 +89,24 @@ impl Admin {
             (&hit.message, (&hit).into());
         let mut deliveries = match only {
             Some(only) => {
-                self.engine.delivery(&message.id, &self.address(only)).await?.into_iter().collect()
+                let address = self.address(only);
+                let delivery = match self.engine.delivery(&message.id, &address).await {
+                    Err(StoreError::Damaged) => Some(None),
+                    found => found?.map(Some),
+                };
+                let listed = |delivery| ListedDelivery { recipient: address.to_string(), delivery };
+                delivery.map(listed).into_iter().collect()
             }
             None => {
-                self.engine
-                    .deliveries(&message.id, &paging.cursor().unwrap_or_default(), limit)
-                    .await?
+                let after = paging.cursor().unwrap_or_default();
+                self.engine.list_deliveries(&message.id, &after, limit).await?
             }
         };
-        let (next, head) = (
-            paging.next(&mut deliveries, |delivery| delivery.recipient.to_string()),
-            &message.head,
-        );
+        let next = paging.next(&mut deliveries, |listed| listed.recipient.clone());
+        let recipient = |ListedDelivery { recipient, delivery }| {
+            delivery.map_or_else(|| Recipient::damaged(recipient), |one| self.recipient(&one))
+        };
+        let head = &message.head;
         Ok(Detail {
             id,
             foreign_id: head.foreign_id.clone(),
@@ -99,7 +122,7 @@ impl Admin {
             delivery_report: head.delivery_report,
             read_report: head.read_report,
             states,
-            recipients: deliveries.iter().map(|delivery| self.recipient(delivery)).collect(),
+            recipients: deliveries.into_iter().map(recipient).collect(),
             next,
         })
     }
@@ -116,6 +139,7 @@ impl Admin {
             state: delivery.state().stage().name().into(),
             reason: self.reason(delivery),
             link: delivery.link().map(|link| link.to_string()),
+            remote_id: delivery.remote_id().map(Into::into),
             can_notify: delivery.can_be_notified(),
             can_cancel: delivery.is_waiting(),
             timeline: delivery.timeline().entries().iter().map(event).collect(),

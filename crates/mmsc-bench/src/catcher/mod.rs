@@ -63,7 +63,7 @@ impl Catcher {
                 }
             }
         };
-        self.listener.accept(LIMITS, &[], &CancellationToken::new(), serve).await;
+        self.listener.accept(|| (LIMITS, &[]), &CancellationToken::new(), serve).await;
     }
 }
 

@@ -6,21 +6,27 @@ use serde::{Deserialize, Serialize};
 
 use super::TimelineEntry;
 use crate::{
-    Amendment, BodyId, Charge, Handover, Job, JobId, JobKind, Message, ReadStatus, RecipientPlan,
-    StatusUpdate, Timestamp,
+    Amendment, BodyId, Charge, Job, JobId, JobKind, LinkId, Message, MmState, ReadStatus,
+    RecipientPlan, Sent, StatusUpdate, Timestamp,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
     /// The time that [`Delivery::due`](super::Delivery::due) gave has come.
     Timer,
+    /// These links cannot send now. It comes just before a `Timer`, so that a delivery which
+    /// expires in the queue of one of them can record why.
+    LinksDown(Arc<[LinkOutage]>),
     Notified,
     /// The whole message has been written to the handset's connection.
     Fetched {
         user_agent: String,
     },
     /// The connection of the last `Fetched` broke, so the end may not have arrived.
-    FetchBroken,
+    FetchBroken {
+        /// The state that the message's MMBox entry had before, if it is in the MMBox.
+        entry_was: Option<MmState>,
+    },
     Answered {
         answer: Answer,
         report_allowed: bool,
@@ -57,13 +63,20 @@ pub enum Event {
     /// The look-up has answered.
     Routed(Box<RecipientPlan>),
     /// The message has gone to another system.
-    Handed(Handover),
+    Handed(Sent),
     /// Another system has acknowledged what one of this delivery's jobs sent it.
     Acknowledged(JobKind),
     /// Another system has refused the message, or says what became of it.
     Reported(StatusUpdate),
     /// Something for the timeline, which changes nothing else.
     Noted(TimelineEntry),
+}
+
+/// A link that cannot send, with a sentence for the timeline that says why.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct LinkOutage {
+    pub link: LinkId,
+    pub description: String,
 }
 
 /// How far an originator takes a message back.

@@ -1,6 +1,7 @@
 //! The life of a message at one recipient.
 
 mod amend;
+mod entry_change;
 mod event;
 mod feedback;
 mod operator;
@@ -15,7 +16,8 @@ mod timeline;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use event::{Answer, Effect, Event, Reach};
+pub use entry_change::EntryChange;
+pub use event::{Answer, Effect, Event, LinkOutage, Reach};
 pub(crate) use feedback::Feedback;
 use serde::{Deserialize, Serialize};
 pub use stage::Stage;
@@ -121,6 +123,9 @@ pub struct Delivery {
     was_texted: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     terms: Option<Box<Terms>>,
+    /// The ID under which the system that the message went to keeps it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    remote_id: Option<String>,
     timeline: Timeline,
 }
 
@@ -174,6 +179,7 @@ impl Delivery {
             was_texted: false,
             terms: (rules.charging && message.via.is_chargeable())
                 .then(|| Terms::of(message).into()),
+            remote_id: None,
             timeline: Timeline::default(),
         };
         let mut step = Step::new(&mut delivery, now, rules);
@@ -226,6 +232,11 @@ impl Delivery {
 
     pub fn state(&self) -> State {
         self.state
+    }
+
+    /// The ID that the next system gave the message when it took it, if it named one.
+    pub fn remote_id(&self) -> Option<&str> {
+        self.remote_id.as_deref()
     }
 
     pub fn timeline(&self) -> &Timeline {

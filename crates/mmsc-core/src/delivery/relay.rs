@@ -1,7 +1,7 @@
 //! The events of a delivery that goes to another system.
 
 use super::{State, Step, TimelineEntry};
-use crate::{Destination, Handover, JobKind, RecipientPlan, Status, StatusUpdate};
+use crate::{Destination, Handover, JobKind, RecipientPlan, Sent, Status, StatusUpdate};
 
 impl Step<'_> {
     pub(super) fn on_routed(&mut self, course: RecipientPlan) {
@@ -12,7 +12,10 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn on_handed(&mut self, handover: Handover) {
+    pub(super) fn on_handed(&mut self, Sent { handover, remote_id }: Sent) {
+        if remote_id.is_some() {
+            self.delivery.remote_id = remote_id;
+        }
         match handover {
             // The acknowledgement may be recorded before the sending is.
             _ if !self.is_sending() => {}
@@ -99,7 +102,7 @@ mod tests {
             [Event::Timer, Event::Acknowledged(JobKind::Send), Event::Cancelled(Reach::Everywhere)];
         prop::sample::select(
             handovers
-                .map(Event::Handed)
+                .map(|handover| Event::Handed(handover.into()))
                 .into_iter()
                 .chain(reports)
                 .chain(others)

@@ -19,6 +19,8 @@ pub enum Stage {
     Unrecognised,
     Indeterminate,
     Cancelled,
+    /// The stored record cannot be read, and is set aside. No [`State`] has this stage.
+    Damaged,
 }
 
 impl Stage {
@@ -43,6 +45,7 @@ impl Named for Stage {
         ("unrecognised", Self::Unrecognised),
         ("indeterminate", Self::Indeterminate),
         ("cancelled", Self::Cancelled),
+        ("damaged", Self::Damaged),
     ];
 }
 

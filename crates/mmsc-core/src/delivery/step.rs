@@ -2,8 +2,8 @@
 
 use super::{Answer, Delivery, DeliveryRules, Effect, Event, Reach, State, TimelineEntry};
 use crate::{
-    Charge, Chargeable, Destination, Job, JobId, JobKind, LinkId, ReadStatus, RecipientPlan,
-    Report, Status, StatusUpdate, Task, Terms, Timestamp,
+    Charge, Chargeable, Destination, Job, JobId, JobKind, LinkId, LinkOutage, ReadStatus,
+    RecipientPlan, Report, Status, StatusUpdate, Task, Terms, Timestamp,
 };
 
 /// One change of a delivery, while it collects its effects.
@@ -26,9 +26,10 @@ impl<'a> Step<'a> {
     pub(super) fn on(&mut self, event: Event) {
         match event {
             Event::Timer => self.on_timer(),
+            Event::LinksDown(outages) => self.on_links_down(&outages),
             Event::Notified => self.on_notified(),
             Event::Fetched { user_agent } => self.on_fetched(user_agent),
-            Event::FetchBroken => self.on_fetch_broken(),
+            Event::FetchBroken { .. } => self.on_fetch_broken(),
             Event::Answered { answer, report_allowed } => self.on_answer(answer, report_allowed),
             Event::Forwarded { report_allowed } => self.on_forwarded(report_allowed),
             Event::Stored => self.on_stored(),
@@ -46,10 +47,10 @@ impl<'a> Step<'a> {
             Event::Viewed { user_agent } => self.on_viewed(user_agent),
             Event::Amended(message, amendment) => self.on_amended(&message, *amendment),
             Event::Routed(course) => self.on_routed(*course),
-            Event::Handed(handover) => self.on_handed(handover),
+            Event::Handed(sent) => self.on_handed(sent),
             Event::Acknowledged(job) => self.on_acknowledged(job),
             Event::Reported(update) => self.on_reported(update),
-            Event::Noted(entry) => self.record(entry),
+            Event::Noted(entry) => self.on_noted(entry),
         }
     }
 
@@ -103,6 +104,29 @@ impl<'a> Step<'a> {
         }
         if self.delivery.hold.is_some_and(|hold| self.now >= hold.until) {
             self.release();
+        }
+    }
+
+    fn on_links_down(&mut self, outages: &[LinkOutage]) {
+        let link = self.delivery.link().filter(|_| self.now >= self.delivery.expires_at);
+        let Some(outage) = outages.iter().find(|outage| Some(&outage.link) == link.as_ref()) else {
+            return;
+        };
+        let entry = match self.delivery.state {
+            State::Notifying => TimelineEntry::NotificationFailed,
+            State::Sending => TimelineEntry::NotSent,
+            State::Routing => TimelineEntry::LookupFailed,
+            _ => return,
+        };
+        self.record(entry(outage.description.clone()));
+    }
+
+    /// A failure that repeats the last entry is left out, so that the attempts during a long
+    /// outage fill neither the timeline nor the log.
+    fn on_noted(&mut self, entry: TimelineEntry) {
+        let last = self.delivery.timeline.entries().last();
+        if !(entry.is_trouble() && last.is_some_and(|(_, last)| *last == entry)) {
+            self.record(entry);
         }
     }
 
@@ -304,10 +328,12 @@ impl<'a> Step<'a> {
         let feedback = &self.delivery.feedback;
         let Some(to) = feedback.reports_to.clone() else { return };
         let report = self.report_of(status, date, reason);
-        let task = match report.is_failure() {
-            true if feedback.notify.failure => Task::Report(report),
-            true if feedback.bounces => Task::Bounce(report),
-            false if feedback.notify.success => Task::Report(report),
+        let (to, task) = match (report.is_failure(), to) {
+            (true, to) if feedback.notify.failure => (to, Task::Report(report)),
+            (true, Destination::Handset(number)) if feedback.bounces => {
+                (Destination::ServerMessage(number), Task::Bounce(report))
+            }
+            (false, to) if feedback.notify.success => (to, Task::Report(report)),
             _ => return,
         };
         self.record(TimelineEntry::ReportQueued(status));

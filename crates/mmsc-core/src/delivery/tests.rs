@@ -135,7 +135,7 @@ fn a_fetch_without_acknowledgement_counts_after_the_grace_period() {
 fn a_broken_download_is_no_retrieval() {
     let mut world = World::notified();
     world.fetch();
-    world.apply(Event::FetchBroken);
+    world.apply(Event::FetchBroken { entry_was: None });
     world.wait(6 * MINUTE);
     assert_eq!((world.notifications.len(), world.reports.len()), (2, 0));
 }
@@ -201,7 +201,7 @@ fn a_link_in_a_download_that_broke_does_not_end_the_notifications() {
     let mut world = World::notified();
     world.apply(Event::Linked);
     world.fetch();
-    world.apply(Event::FetchBroken);
+    world.apply(Event::FetchBroken { entry_was: None });
     world.wait(3 * MINUTE);
     assert_eq!(world.notified_after(), [Duration::ZERO, 2 * MINUTE]);
 }
@@ -213,7 +213,7 @@ fn event() -> impl Strategy<Value = Event> {
         Just(Event::Timer),
         Just(Event::Notified),
         Just(Event::Fetched { user_agent: String::new() }),
-        Just(Event::FetchBroken),
+        Just(Event::FetchBroken { entry_was: None }),
         Just(Event::Forwarded { report_allowed: true }),
         Just(Event::Stored),
         Just(Event::Deleted),

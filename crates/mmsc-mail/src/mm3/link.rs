@@ -1,9 +1,8 @@
 //! The link to the mail relay.
 
-use std::time::Duration;
-
-use mmsc_core::{Handover, Hiding, Job, Message, MessageClass, Notify, Policy};
-use mmsc_engine::{Failure, Link, RelayPayload, now};
+use async_trait::async_trait;
+use mmsc_core::{Handover, Hiding, Job, Message, MessageClass, Notify, Policy, Sent};
+use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, now};
 use mmsc_pdu::EncodedContent;
 
 use super::{report_out, write};
@@ -12,9 +11,7 @@ use crate::smtp::{Client, OutboundMail};
 
 pub struct MailLink {
     pub client: Client,
-    pub connections: usize,
     pub style: MailStyle,
-    pub policy: Policy,
 }
 
 /// The fields that the draft has and RFC 4356 has dropped.
@@ -24,23 +21,24 @@ pub struct MailStyle {
     pub resent_count: bool,
 }
 
-impl Link for MailLink {
-    type Work = RelayPayload;
-
-    /// A server may check a message for long before it answers.
-    const PATIENCE: Duration = Duration::from_secs(300);
-
-    fn window(&self) -> usize {
-        self.connections
+#[async_trait]
+impl Link<RelayPayload> for MailLink {
+    fn limits(&self) -> LinkLimits {
+        self.client.limits()
     }
 
-    async fn send(&self, payload: &RelayPayload, job: &Job) -> Result<Handover, Failure> {
-        let refuse = |why: &str| Failure::Refused(why.into());
+    async fn send(
+        &self,
+        engine: &Engine,
+        payload: &RelayPayload,
+        job: &Job,
+    ) -> Result<Sent, Failure> {
+        let refuse = |why: &str| Failure::Unsendable(why.into());
         let to = address::in_ascii(job.destination.address())
             .ok_or_else(|| refuse("mail cannot carry this address"))?;
-        let domain = &self.policy.domain;
+        let domain = &engine.policy().domain;
         let letter = match payload {
-            RelayPayload::Message(message, body) => self.letter(message, body)?,
+            RelayPayload::Message(message, body) => self.letter(message, body, engine.policy())?,
             RelayPayload::Report(report, about) => OutboundMail {
                 text: report_out::delivery(report, about.as_deref(), &to, domain),
                 ..OutboundMail::default()
@@ -52,15 +50,34 @@ impl Link for MailLink {
             RelayPayload::Answer(_) => return Err(refuse("it is for a peer")),
         };
         let taken = self.client.send(&OutboundMail { to, ..letter }).await?;
-        Ok(if taken.will_report { Handover::Taken } else { Handover::Untraceable })
+        let handover = if taken.will_report { Handover::Taken } else { Handover::Untraceable };
+        Ok(Sent { handover, remote_id: taken.queue_id })
+    }
+
+    async fn maintain(&self, context: LinkContext) {
+        self.client.close_idle_connections(&context.stop).await;
+    }
+
+    fn describe(&self) -> Vec<String> {
+        vec![format!("the relay at {}", self.client.endpoint())]
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        vec![self.client.check().await]
     }
 }
 
 impl MailLink {
-    fn letter(&self, message: &Message, body: &EncodedContent) -> Result<OutboundMail, Failure> {
-        let content =
-            body.decode().map_err(|_| Failure::Refused("the stored message is damaged".into()))?;
-        let (head, Policy { domain, routing, expiry, .. }) = (&message.head, &self.policy);
+    fn letter(
+        &self,
+        message: &Message,
+        body: &EncodedContent,
+        policy: &Policy,
+    ) -> Result<OutboundMail, Failure> {
+        let content = body
+            .decode()
+            .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
+        let (head, Policy { domain, routing, expiry, .. }) = (&message.head, policy);
         let is_personal = head.class != MessageClass::Auto;
         let may_reveal =
             is_personal && head.shown_originator().is_none() && routing.mail == Some(Hiding::Trust);

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use async_trait::async_trait;
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_content::repair;
 use mmsc_core::{
-    Address, Handover, Job, Message, MessageClass, Named, Peer, Policy, Report, Status, Unroutable,
+    Address, Handover, Job, Message, MessageClass, Named, Outcome, Peer, Policy, Report, Sent,
+    Status, Unroutable,
 };
-use mmsc_engine::{Failure, Link, RelayPayload};
+use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload};
 use mmsc_media::{Adapter, Capabilities};
 use mmsc_pdu::{Content, EncodedContent};
 
@@ -19,54 +21,46 @@ use crate::smtp::{Client, OutboundMail};
 
 pub struct PeerLink {
     pub client: Client,
-    pub connections: usize,
     pub peer: Peer,
     /// How long each sending waits for its acknowledgement. With none, none is asked for.
     pub retry: Vec<Duration>,
     pub system_address: String,
-    pub policy: Policy,
     /// What messages are shrunk to, if they are.
     pub adaptation: Option<(Arc<Adapter>, Capabilities)>,
 }
 
-impl Link for PeerLink {
-    type Work = RelayPayload;
-
-    const PATIENCE: Duration = Duration::from_secs(300);
-
-    fn window(&self) -> usize {
-        self.connections
+#[async_trait]
+impl Link<RelayPayload> for PeerLink {
+    fn limits(&self) -> LinkLimits {
+        self.client.limits()
     }
 
-    async fn send(&self, payload: &RelayPayload, job: &Job) -> Result<Handover, Failure> {
-        let handover = match self.retry.get(job.sends) {
-            // Without a record of its message, an acknowledgement would find nothing to end.
-            _ if matches!(
-                payload,
-                RelayPayload::Answer(_)
-                    | RelayPayload::Report(_, None)
-                    | RelayPayload::ReadReport(_, None)
-            ) =>
-            {
-                Handover::Taken
-            }
-            Some(&wait) => Handover::Unacknowledged(wait),
-            None if job.sends == 0 => Handover::Taken,
-            None => return Ok(Handover::Untraceable),
-        };
-        let addressee = Address::parse(job.destination.address(), self.policy.number_plan);
+    /// A request that is still unacknowledged after its last repeat is not sent again.
+    fn skip(&self, payload: &RelayPayload, job: &Job) -> Option<Outcome> {
+        let is_given_up = self.handover(payload, job) == Handover::Untraceable;
+        is_given_up.then(|| Outcome::Sent(Handover::Untraceable.into()))
+    }
+
+    async fn send(
+        &self,
+        engine: &Engine,
+        payload: &RelayPayload,
+        job: &Job,
+    ) -> Result<Sent, Failure> {
+        let policy = engine.policy();
+        let addressee = Address::parse(job.destination.address(), policy.number_plan);
         let to = vocabulary::written(&addressee, &self.peer.domain);
-        let to = to.ok_or_else(|| Failure::Refused("SMTP cannot carry this address".into()))?;
+        let to = to.ok_or_else(|| Failure::Unsendable("SMTP cannot carry this address".into()))?;
         let (mut from, mut mail) = (self.system_address.clone(), Entity::of_text(""));
         match payload {
             RelayPayload::Message(message, body) => {
-                mail = self.forward(message, body, addressee, job).await?;
+                mail = self.forward(message, body, addressee, job, policy).await?;
                 if message.head.class != MessageClass::Auto {
-                    from = forward::sender(&message.head, &self.peer, &self.policy);
+                    from = forward::sender(&message.head, &self.peer, policy);
                 }
             }
             RelayPayload::Report(report, _) => {
-                mail.headers = self.report(Operation::DeliveryReport, report, &to, job);
+                mail.headers = self.report(Operation::DeliveryReport, report, &to, job, policy);
                 let status = if report.status == Status::Unreachable {
                     Status::Rejected
                 } else {
@@ -77,28 +71,56 @@ impl Link for PeerLink {
                     .add_all("X-Mms-Status-Text", &report.reason);
             }
             RelayPayload::ReadReport(report, _) => {
-                mail.headers = self.report(Operation::ReadReport, report, &to, job);
+                mail.headers = self.report(Operation::ReadReport, report, &to, job, policy);
                 mail.headers.add("X-Mms-Read-Status", report.status.name());
             }
-            RelayPayload::Answer(fields) => {
+            RelayPayload::Answer(data) => {
+                let fields: Vec<(String, String)> = data
+                    .read()
+                    .ok_or_else(|| Failure::Unsendable("it is no MM4 response".into()))?;
                 fields.iter().for_each(|(name, value)| _ = mail.headers.add(name, value));
                 mail.headers.add("From", &from).add("To", &to);
             }
         }
         // Each sending is a mail of its own, or a mail server on the way might drop it as a copy.
-        let id = fields::derived_id(
-            &format!("{} {}", job.id().reveal(), job.sends),
-            &self.policy.domain,
-        );
+        let id =
+            fields::derived_id(&format!("{} {}", job.id().reveal(), job.sends), &policy.domain);
         mail.headers.add("Sender", &from).add("Message-ID", id).add("MIME-Version", "1.0");
-        self.client
+        let taken = self
+            .client
             .send(&OutboundMail { from, to, text: mail.write(), ..OutboundMail::default() })
             .await?;
-        Ok(handover)
+        Ok(Sent { handover: self.handover(payload, job), remote_id: taken.queue_id })
+    }
+
+    async fn maintain(&self, context: LinkContext) {
+        self.client.close_idle_connections(&context.stop).await;
+    }
+
+    fn describe(&self) -> Vec<String> {
+        vec![format!("{} at {}", self.peer.name, self.client.endpoint())]
+    }
+
+    async fn check(&self) -> Vec<Result<(), Failure>> {
+        vec![self.client.check().await]
     }
 }
 
 impl PeerLink {
+    /// What can be expected of the peer after this sending of the job.
+    fn handover(&self, payload: &RelayPayload, job: &Job) -> Handover {
+        use RelayPayload::{Answer, ReadReport, Report};
+        match self.retry.get(job.sends) {
+            // Without a record of its message, an acknowledgement would find nothing to end.
+            _ if matches!(payload, Answer(_) | Report(_, None) | ReadReport(_, None)) => {
+                Handover::Taken
+            }
+            Some(&wait) => Handover::Unacknowledged(wait),
+            None if job.sends == 0 => Handover::Taken,
+            None => Handover::Untraceable,
+        }
+    }
+
     fn request(
         &self,
         operation: Operation,
@@ -122,13 +144,14 @@ impl PeerLink {
         body: &EncodedContent,
         to: Address,
         job: &Job,
+        policy: &Policy,
     ) -> Result<Entity, Failure> {
         let content = repair::for_partner(&message.head, body)
-            .map_err(|_| Failure::Refused("the stored message is damaged".into()))?;
+            .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
         let content = self.fit(message, content).await?;
-        let mut headers = fields::trace(message, &self.policy.domain);
+        let mut headers = fields::trace(message, &policy.domain);
         headers.append(self.request(Operation::Forward, to, message.id.as_str(), job));
-        forward::write(message, &self.peer, &self.policy, &mut headers);
+        forward::write(message, &self.peer, policy, &mut headers);
         fields::write_extra(&message.head, &mut headers);
         Ok(Entity { headers, ..Entity::from_content(content) })
     }
@@ -141,22 +164,29 @@ impl PeerLink {
             return if size <= wanted.size {
                 Ok(content)
             } else {
-                Err(Failure::Refused(Unroutable::TooLarge.to_string()))
+                Err(Failure::Unsendable(Unroutable::TooLarge.to_string()))
             };
         }
         let fitted = adapter.fit(message.body.id, &content, size, wanted.clone()).await;
-        match fitted.map_err(|busy| Failure::Deferred(busy.to_string()))? {
+        match fitted.map_err(|busy| Failure::Local(busy.to_string()))? {
             None => Ok(content),
             Some(fitted) => match fitted.omission() {
                 None => Ok(fitted.apply(content, "")),
-                Some(why) => Err(Failure::Refused(format!("{}: {why}", Unroutable::TooLarge))),
+                Some(why) => Err(Failure::Unsendable(format!("{}: {why}", Unroutable::TooLarge))),
             },
         }
     }
 
-    fn report<S>(&self, operation: Operation, report: &Report<S>, to: &str, job: &Job) -> Headers {
+    fn report<S>(
+        &self,
+        operation: Operation,
+        report: &Report<S>,
+        to: &str,
+        job: &Job,
+        policy: &Policy,
+    ) -> Headers {
         let mut headers = self.request(operation, report.recipient.clone(), report.known_id(), job);
-        headers.add_all("From", vocabulary::written(&report.recipient, &self.policy.domain));
+        headers.add_all("From", vocabulary::written(&report.recipient, &policy.domain));
         headers.add("To", to).add("Date", fields::mail_date(report.date));
         forward::write_application(&report.application, &mut headers);
         headers

@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use mmsc_content::mime::{Entity, Headers, TooMuch};
 use mmsc_core::{
-    Address, Destination, Event, Fingerprint, JobKind, LinkId, MessageId, Named, Origin, Peer,
-    Reference, Refusal, Refused, Report, Status, StatusUpdate, Submission, Task, Unroutable, Via,
-    text,
+    Address, Destination, Event, Fingerprint, JobKind, LinkData, LinkId, MessageId, Named, Origin,
+    Peer, Reference, Refusal, Refused, Report, Status, StatusUpdate, Submission, Task, Unroutable,
+    Via, text,
 };
 use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
 
@@ -141,7 +141,7 @@ impl Incoming<'_> {
             .add("X-Mms-Request-Status-Code", status.name())
             .add_all("X-Mms-Status-Text", why)
             .add("Date", fields::mail_date(now()));
-        let fields = answer.iter().map(|(name, value)| (name.into(), value.into())).collect();
+        let fields = LinkData::new(&answer.iter().collect::<Vec<_>>())?;
         self.engine.respond(self.at_peer(to.to_string()), Task::Answer(fields)).await
     }
 

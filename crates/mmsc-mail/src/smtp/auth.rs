@@ -8,7 +8,7 @@ use smtp_proto::{AUTH_LOGIN, AUTH_PLAIN};
 use super::Reply;
 use super::session::Session;
 
-impl Session<'_> {
+impl Session {
     pub(super) fn offers_auth(&self) -> bool {
         self.is_encrypted && !self.settings().users.is_empty()
     }
@@ -40,15 +40,24 @@ impl Session<'_> {
         let Some((user, password)) = credentials else {
             return Ok(Reply::new("501 5.5.2", "that is no answer in Base64"));
         };
-        if let Some((_, own)) = self.settings().users.iter().find(|(name, _)| *name == user)
-            && own.accepts(&password).await
-        {
-            self.caller.grant_account();
+        if self.log_in(user, password).await {
             return Ok(Reply::new("235 2.7.0", "welcome"));
         }
         // Three guesses end the connection.
         self.errors += 7;
         Ok(Reply::new("535 5.7.8", "the user or the password is wrong"))
+    }
+
+    /// Gives the client the rights of an account, if the password is that account's.
+    pub(super) async fn log_in(&mut self, user: String, password: String) -> bool {
+        let account = self.settings().users.iter().find(|(name, _)| *name == user);
+        let Some((_, own)) = account else { return false };
+        let is_accepted = own.accepts(&password).await;
+        if is_accepted {
+            self.caller.grant_account();
+            self.login = Some((user, password));
+        }
+        is_accepted
     }
 
     /// The answer to a challenge, unless the client has given it already.

@@ -3,13 +3,15 @@
 use std::fmt::Write;
 use std::io;
 use std::str::FromStr;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use mmsc_core::{Domain, Expected, Notify};
-use mmsc_engine::Failure;
+use mmsc_engine::{Failure, LinkLimits};
 use mmsc_http::{Connector, Endpoint, TlsError, Trust};
 use tokio::time::{Instant, sleep, timeout};
+use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use super::connection::{Connection, Response};
@@ -17,6 +19,9 @@ use super::data;
 
 /// For all that comes before the first message.
 const PATIENCE: Duration = Duration::from_secs(30);
+
+/// How long one mail may take. A server may check a message for a long time before it answers.
+const SEND_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// How long a connection waits for another message.
 const IDLE: Duration = Duration::from_secs(10);
@@ -69,47 +74,63 @@ pub(crate) struct OutboundMail {
 /// What is known of a letter that was taken.
 pub(crate) struct Taken {
     pub(crate) will_report: bool,
+    /// The ID under which the server has queued the mail, if its reply names one.
+    pub(crate) queue_id: Option<String>,
 }
 
 pub struct Client {
     hop: NextHop,
     name: Domain,
+    connections: usize,
     tls: Option<Connector>,
-    idle: Arc<Mutex<Vec<(Instant, Connection)>>>,
+    idle: Mutex<Vec<(Instant, Connection)>>,
 }
 
 impl Client {
-    pub fn new(hop: NextHop, name: Domain, trust: &Trust) -> Result<Self, TlsError> {
+    pub fn new(
+        hop: NextHop,
+        name: Domain,
+        connections: usize,
+        trust: &Trust,
+    ) -> Result<Self, TlsError> {
         let tls = match hop.security {
             Security::Optional => trust.connector().ok(),
             _ => Some(trust.connector()?),
         };
-        let idle = Arc::<Mutex<Vec<(Instant, Connection)>>>::default();
-        let watched = Arc::downgrade(&idle);
-        tokio::spawn(async move {
-            while let Some(idle) = watched.upgrade() {
-                let is_old = |(since, _): &mut (Instant, _)| since.elapsed() >= IDLE;
-                let old: Vec<_> = idle
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .extract_if(.., is_old)
-                    .collect();
-                old.into_iter().for_each(|(_, connection)| _ = tokio::spawn(connection.quit()));
-                drop(idle);
-                sleep(IDLE / 2).await;
-            }
-        });
-        Ok(Self { hop, name, tls, idle })
+        Ok(Self { hop, name, connections, tls, idle: Mutex::default() })
+    }
+
+    /// Closes the connections that have been idle too long, and all of them at `stop`.
+    pub(crate) async fn close_idle_connections(&self, stop: &CancellationToken) {
+        while !stop.is_cancelled() {
+            stop.run_until_cancelled(sleep(IDLE / 2)).await;
+            let is_old =
+                |(since, _): &mut (Instant, _)| stop.is_cancelled() || since.elapsed() >= IDLE;
+            let old: Vec<_> = self.idle().extract_if(.., is_old).collect();
+            join_all(old.into_iter().map(|(_, connection)| connection.quit())).await;
+        }
+    }
+
+    pub(crate) fn limits(&self) -> LinkLimits {
+        LinkLimits { send_timeout: SEND_TIMEOUT, ..LinkLimits::with_window(self.connections) }
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<(Instant, Connection)>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn endpoint(&self) -> &Endpoint {
+        &self.hop.endpoint
     }
 
     /// Connects, logs in and leaves again.
-    pub async fn check(&self) -> Result<(), Failure> {
+    pub(crate) async fn check(&self) -> Result<(), Failure> {
         self.connect().await?.quit().await;
         Ok(())
     }
 
     pub(crate) async fn send(&self, letter: &OutboundMail) -> Result<Taken, Failure> {
-        let kept = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let kept = self.idle().pop();
         let mut connection = match kept {
             // The other side may have closed it, and the last letter may have been left half done.
             Some((_, mut kept)) => match timeout(IDLE, kept.command("RSET")).await {
@@ -120,38 +141,39 @@ impl Client {
         };
         let (mail, recipient) = commands(&connection, letter);
         let outcome = match connection.command(&mail).await.map_err(|e| self.unavailable(e))? {
-            // From here on the trouble may be this letter's alone, and the others must not wait.
             Response { code: 200..300, .. } => transfer(&mut connection, &recipient, &letter.text)
                 .await
-                .map_err(|error| Failure::Deferred(error.to_string()))?,
+                .map_err(|error| self.unavailable(error))?,
             response @ Response { code: 421 | ..400, .. } => {
                 return Err(self.unavailable(format!("it answers {response}")));
             }
             response => Err(response),
         };
         let result = match outcome {
-            Ok(()) => Ok(Taken { will_report: connection.offer("DSN").is_some() }),
+            Ok(response) => Ok(Taken {
+                will_report: connection.offer("DSN").is_some(),
+                queue_id: response.queue_id(),
+            }),
             // It asks for a login, which is our fault and not the message's.
             Err(response @ Response { code: 530, .. }) => {
                 return Err(self.unavailable(format!("it answers {response}")));
             }
             Err(response @ Response { code: 421 | ..400, .. }) => {
-                return Err(Failure::Deferred(response.to_string()));
+                return Err(Failure::Transient(response.to_string()));
             }
             Err(response @ Response { code: ..500, .. }) => {
-                Err(Failure::Deferred(response.to_string()))
+                Err(Failure::Transient(response.to_string()))
             }
-            Err(response) => Err(Failure::Refused(response.to_string())),
+            Err(response) => Err(Failure::Permanent(response.to_string())),
         };
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner).push((Instant::now(), connection));
+        self.idle().push((Instant::now(), connection));
         result
     }
 
     async fn connect(&self) -> Result<Connection, Failure> {
-        let opened = timeout(PATIENCE, self.open())
-            .await
-            .map_err(|_| self.unavailable("no answer in time"))?;
-        opened.map_err(|error| self.unavailable(error))
+        let timed_out = |_| Err(io::Error::other("no answer in time"));
+        let opened = timeout(PATIENCE, self.open()).await.unwrap_or_else(timed_out);
+        opened.map_err(|error| Failure::Unreachable(self.cannot_use(error)))
     }
 
     async fn open(&self) -> io::Result<Connection> {
@@ -184,10 +206,11 @@ impl Client {
     }
 
     fn unavailable(&self, cause: impl std::fmt::Display) -> Failure {
-        Failure::Unavailable(format!(
-            "cannot use the SMTP server at {}: {cause}",
-            self.hop.endpoint
-        ))
+        Failure::Unavailable(self.cannot_use(cause))
+    }
+
+    fn cannot_use(&self, cause: impl std::fmt::Display) -> String {
+        format!("cannot use the SMTP server at {}: {cause}", self.hop.endpoint)
     }
 }
 
@@ -196,7 +219,7 @@ async fn transfer(
     connection: &mut Connection,
     recipient: &str,
     text: &[u8],
-) -> io::Result<Result<(), Response>> {
+) -> io::Result<Result<Response, Response>> {
     for (command, wanted) in [(recipient, 200..300), ("DATA", 354..355)] {
         let response = connection.command(command).await?;
         if !wanted.contains(&response.code) {
@@ -204,7 +227,7 @@ async fn transfer(
         }
     }
     let response = connection.exchange(&data::stuff(text)).await?;
-    Ok(if (200..300).contains(&response.code) { Ok(()) } else { Err(response) })
+    Ok(if (200..300).contains(&response.code) { Ok(response) } else { Err(response) })
 }
 
 fn commands(connection: &Connection, letter: &OutboundMail) -> (String, String) {

@@ -27,6 +27,15 @@ impl std::fmt::Display for Response {
     }
 }
 
+impl Response {
+    /// The queue ID in the reply to a mail's end, as Postfix and Exim write it.
+    pub(super) fn queue_id(&self) -> Option<String> {
+        let line = self.lines.last()?;
+        let (_, rest) = line.split_once("queued as ").or_else(|| line.split_once(" id="))?;
+        rest.split_whitespace().next().map(|id| text::one_line(id, 100))
+    }
+}
+
 impl Connection {
     pub(super) async fn greet(stream: Stream, name: &str) -> io::Result<Self> {
         let mut connection = Self { stream: BufReader::new(stream), extensions: Vec::new() };

@@ -12,7 +12,7 @@ use std::fmt::Display;
 pub(crate) use client::OutboundMail;
 pub use client::{Client, NextHop};
 use mmsc_core::{Address, Recipient, text};
-pub use server::Server;
+pub use server::{Server, serve};
 
 /// What a client says about a message before it sends it.
 #[derive(Debug, Default)]

@@ -4,52 +4,55 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use governor::{DefaultKeyedRateLimiter, Quota};
+use mmsc_core::Live;
 use mmsc_engine::Engine;
 use mmsc_http::{Acceptor, Budget, Listener};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
 
 use super::session::Session;
 use crate::Settings;
 use crate::inbox::Inbox;
 
+/// The SMTP server under one configuration. A session takes the current one before each message.
 pub struct Server {
     pub(super) inbox: Inbox,
     pub(super) tls: Option<Acceptor>,
     pub(super) budget: Budget,
-    pub(super) stop: CancellationToken,
-    limiter: Option<DefaultKeyedRateLimiter<IpAddr>>,
+    limiter: Option<Arc<DefaultKeyedRateLimiter<IpAddr>>>,
+}
+
+/// Serves until `stop`, and then until the messages under way are answered.
+pub async fn serve(listener: Listener, server: Live<Arc<Server>>, stop: CancellationToken) {
+    let converse = |stream: TcpStream, peer: SocketAddr, _: &_| {
+        let _ = stream.set_nodelay(true);
+        let client = peer.ip().to_canonical();
+        let session = Session::new(server.clone(), Box::new(stream), client, stop.child_token());
+        // A connection that breaks has lost nothing: what was not confirmed is sent again.
+        async { _ = session.run().await }.instrument(tracing::debug_span!("smtp", %client))
+    };
+    let limits =
+        || (server.get().inbox.settings.limits, &b"421 4.3.2 too many connections\r\n"[..]);
+    listener.accept(limits, &stop, converse).await;
 }
 
 impl Server {
-    /// With `tls`, it offers STARTTLS.
+    /// With `tls`, it offers STARTTLS. If `previous` had the same rate limit, what each client has
+    /// used of it still counts.
     pub fn new(
         engine: Arc<Engine>,
         settings: Settings,
         tls: Option<Acceptor>,
         budget: Budget,
-        stop: CancellationToken,
+        previous: Option<&Self>,
     ) -> Self {
-        let limiter = settings
-            .messages_per_minute
-            .map(|rate| DefaultKeyedRateLimiter::keyed(Quota::per_minute(rate)));
-        Self { inbox: Inbox { engine, settings }, tls, budget, stop, limiter }
-    }
-
-    /// Serves until it is stopped, and then until the messages under way are answered.
-    pub async fn serve(self, listener: Listener) {
-        let server = Arc::new(self);
-        let converse = |stream: TcpStream, peer: SocketAddr, _: &_| {
-            let server = server.clone();
-            async move {
-                let _ = stream.set_nodelay(true);
-                // A connection that breaks has lost nothing: what was not confirmed is sent again.
-                let _ =
-                    Session::new(&server, Box::new(stream), peer.ip().to_canonical()).run().await;
-            }
+        let rate = settings.messages_per_minute;
+        let limiter = match previous.filter(|old| old.inbox.settings.messages_per_minute == rate) {
+            Some(old) => old.limiter.clone(),
+            None => rate.map(|rate| DefaultKeyedRateLimiter::keyed(Quota::per_minute(rate)).into()),
         };
-        let busy = b"421 4.3.2 too many connections\r\n";
-        listener.accept(server.inbox.settings.limits, busy, &server.stop, converse).await;
+        Self { inbox: Inbox { engine, settings }, tls, budget, limiter }
     }
 
     pub(super) fn is_too_fast(&self, client: IpAddr) -> bool {

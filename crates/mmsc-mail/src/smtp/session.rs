@@ -4,9 +4,11 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use mmsc_core::{Address, Notify, Recipient};
+use mmsc_core::{Live, Policy};
 use mmsc_http::Stream;
 use smtp_proto::{
     MAIL_BODY_BINARYMIME, MAIL_BY_RETURN, MAIL_REQUIRETLS, MailFrom, RCPT_NOTIFY_FAILURE,
@@ -14,6 +16,7 @@ use smtp_proto::{
 };
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::time::{Instant, timeout, timeout_at};
+use tokio_util::sync::CancellationToken;
 
 use super::data::{LONGEST_LINE, Unstuffer};
 use super::{Envelope, Reply, Server};
@@ -31,8 +34,13 @@ const MOST_DISCARDED: usize = 256 << 20;
 
 const ANONYMOUS: &str = " X-ANONYMOUS";
 
-pub(super) struct Session<'a> {
-    server: &'a Server,
+pub(super) struct Session {
+    current_server: Live<Arc<Server>>,
+    /// The configuration that the open transaction began under.
+    server: Arc<Server>,
+    stop: CancellationToken,
+    /// The user and the password that AUTH has accepted. They are checked again after a reload.
+    pub(super) login: Option<(String, String)>,
     stream: BufReader<Stream>,
     pub(super) caller: Caller,
     pub(super) is_encrypted: bool,
@@ -50,11 +58,20 @@ fn out_of_order(expected: &str) -> Reply {
     Reply::new("503 5.5.1", format_args!("{expected} comes first"))
 }
 
-impl<'a> Session<'a> {
-    pub(super) fn new(server: &'a Server, stream: Stream, client: IpAddr) -> Self {
+impl Session {
+    pub(super) fn new(
+        current_server: Live<Arc<Server>>,
+        stream: Stream,
+        client: IpAddr,
+        stop: CancellationToken,
+    ) -> Self {
+        let server = current_server.get();
         let (stream, caller) = (BufReader::new(stream), server.inbox.caller(client));
         Self {
+            current_server,
             server,
+            stop,
+            login: None,
             stream,
             caller,
             is_encrypted: false,
@@ -65,21 +82,23 @@ impl<'a> Session<'a> {
         }
     }
 
-    pub(super) fn settings(&self) -> &'a Settings {
+    pub(super) fn settings(&self) -> &Settings {
         &self.server.inbox.settings
     }
 
     pub(super) async fn run(mut self) -> io::Result<()> {
-        let policy = self.server.inbox.engine.policy();
+        let stop = self.stop.clone();
         if !self.caller.may_send() && self.settings().users.is_empty() {
             tracing::warn!(client = %self.caller.address, "SMTP is refused: the client is in neither smtp.allow nor a peer's allow");
             return self
                 .close(Reply::new("554 5.7.1", "your address may not bring mail here"))
                 .await;
         }
-        self.say(Reply::new("220", format!("{} ESMTP mmsc", policy.domain))).await?;
-        while self.errors < MOST_ERRORS && self.commands < MOST_COMMANDS + policy.most_recipients {
-            let line = match self.server.stop.run_until_cancelled(self.line()).await {
+        self.say(Reply::new("220", format!("{} ESMTP mmsc", self.policy().domain))).await?;
+        while self.errors < MOST_ERRORS
+            && self.commands < MOST_COMMANDS + self.policy().most_recipients
+        {
+            let line = match stop.run_until_cancelled(self.line()).await {
                 Some(Ok(line)) => line,
                 Some(Err(error)) if error.kind() == ErrorKind::InvalidData => {
                     return self.close(Reply::new("500 5.5.2", error)).await;
@@ -88,11 +107,28 @@ impl<'a> Session<'a> {
                 None => return self.close(Reply::new("421 4.3.2", "the server is stopping")).await,
             };
             self.commands += 1;
+            self.follow_reload().await;
             if !self.obey(line).await? {
                 return self.close(Reply::new("221 2.0.0", "goodbye")).await;
             }
         }
         self.close(Reply::new("421 4.7.0", "too many errors, or commands without a message")).await
+    }
+
+    fn policy(&self) -> &Policy {
+        self.server.inbox.engine.policy()
+    }
+
+    /// Between two messages, changes over to the current configuration. So a client that keeps its
+    /// connection open gains and loses its rights like any other.
+    async fn follow_reload(&mut self) {
+        let current = self.current_server.get();
+        if self.envelope.is_none() && !Arc::ptr_eq(&current, &self.server) {
+            (self.caller, self.server) = (current.inbox.caller(self.caller.address), current);
+            if let Some((user, password)) = self.login.take() {
+                self.log_in(user, password).await;
+            }
+        }
     }
 
     /// Gives `false` for QUIT.
@@ -177,12 +213,12 @@ impl<'a> Session<'a> {
     }
 
     fn offers_hiding(&self) -> bool {
-        self.caller.is_trusted && self.server.inbox.engine.policy().services.address_hiding
+        self.caller.is_trusted && self.policy().services.address_hiding
     }
 
     async fn greet(&mut self, mut lines: Vec<String>) -> io::Result<()> {
         (self.has_greeted, self.envelope) = (true, None);
-        lines.insert(0, self.server.inbox.engine.policy().domain.to_string());
+        lines.insert(0, self.policy().domain.to_string());
         let last = lines.pop().unwrap_or_default();
         self.say(
             lines.iter().map(|line| format!("250-{line}\r\n")).collect::<String>() + "250 " + &last,
@@ -192,7 +228,7 @@ impl<'a> Session<'a> {
 
     /// What was sent before the handshake is dropped with the old buffer, since anyone may have.
     async fn start_tls(&mut self) -> io::Result<()> {
-        let Some(tls) = &self.server.tls else { return Ok(()) };
+        let Some(tls) = self.server.tls.clone() else { return Ok(()) };
         self.say(Reply::new("220 2.0.0", "go ahead")).await?;
         let plain =
             std::mem::replace(&mut self.stream, BufReader::new(Box::new(tokio::io::empty())))
@@ -204,7 +240,7 @@ impl<'a> Session<'a> {
     }
 
     fn mail(&mut self, from: MailFrom<Cow<str>>, hide_sender: bool) -> Reply {
-        let plan = self.server.inbox.engine.policy().number_plan;
+        let plan = self.policy().number_plan;
         let sender = (!from.address.is_empty()).then(|| address::of_envelope(&from.address, plan));
         let is_returned = from.flags & MAIL_BY_RETURN != 0;
         let reply = match () {
@@ -303,7 +339,7 @@ impl<'a> Session<'a> {
     }
 
     async fn read_text(&mut self) -> io::Result<Result<Bytes, Reply>> {
-        let (settings, start) = (self.settings(), Instant::now());
+        let (settings, start) = (&self.server.inbox.settings, Instant::now());
         let (mut reader, mut text, mut reservation) =
             (Unstuffer::default(), Vec::new(), self.server.budget.reserve_nothing());
         let (mut received, mut refusal) = (0, None);

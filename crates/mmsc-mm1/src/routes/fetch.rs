@@ -6,8 +6,8 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::repair;
-use mmsc_core::{EntryKind, Event, Message, MmState, MmsVersion, TimelineEntry, Token, text};
-use mmsc_engine::{StoreError, now};
+use mmsc_core::{EntryKind, Event, Message, MmsVersion, TimelineEntry, Token, text};
+use mmsc_engine::{Download, StoreError, now};
 use mmsc_pdu::{Content, Pdu, RetrieveStatus};
 
 use super::{Caller, Mm1, pdu_response};
@@ -41,7 +41,7 @@ impl Mm1 {
         let Some(token) = Locations::token_in(request.uri.path()) else {
             return self.refuse_fetch(caller, None, NOT_FOUND).await;
         };
-        let (pdu, state) = match self.retrieve(caller, &token, request).await {
+        let (pdu, download) = match self.retrieve(caller, &token, request).await {
             Ok(served) => served,
             Err(why) => return self.refuse_fetch(caller, Some(&token), why).await,
         };
@@ -53,29 +53,22 @@ impl Mm1 {
                 if !transfer.was_sent().await {
                     return;
                 }
-                engine.record(token.clone(), Event::Fetched { user_agent }).await;
-                let changed_state = state.filter(|&state| state != MmState::Retrieved);
-                if changed_state.is_some() {
-                    engine.record_state(token.clone(), MmState::Retrieved).await;
-                }
+                engine.record_fetch(&download, user_agent).await;
                 if transfer.broke_afterwards().await {
-                    engine.record(token.clone(), Event::FetchBroken).await;
-                    if let Some(before) = changed_state {
-                        engine.record_state(token, before).await;
-                    }
+                    engine.record_broken_fetch(&download).await;
                 }
             });
         }
         pdu_response(pdu)
     }
 
-    /// The PDU, and the message's state if it is in the MMBox.
+    /// The PDU, and what is needed to record how its download goes.
     async fn retrieve(
         &self,
         caller: &Caller,
         token: &Token,
         request: &Parts,
-    ) -> Result<(Bytes, Option<MmState>), NotServed> {
+    ) -> Result<(Bytes, Download), NotServed> {
         let found = self.engine.find(token, caller.number()).await?.ok_or(NOT_FOUND)?;
         let (message, entry) = (&found.message, found.entry.as_ref());
         if entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
@@ -89,7 +82,7 @@ impl Mm1 {
             DAMAGED
         })?;
         let encoded = self.encode_to_fit(pdu, message, token, request).await?;
-        Ok((reservation.attach(encoded), entry.map(|entry| entry.state)))
+        Ok((reservation.attach(encoded), found.download(token.clone())))
     }
 
     async fn encode_to_fit(
@@ -119,7 +112,7 @@ impl Mm1 {
         }
         self.engine.record(token.clone(), Event::Noted(TimelineEntry::Adapted(changes))).await;
         Ok(pdu
-            .with_content(fitted.apply(content, &self.settings.pickup_urls.note(message, token)))
+            .with_content(fitted.apply(content, &self.settings.urls.pickup.note(message, token)))
             .encode())
     }
 

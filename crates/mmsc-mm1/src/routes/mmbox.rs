@@ -25,7 +25,7 @@ impl Mm1 {
             }
             None => Err(NotStored::NotFound),
         };
-        Ok(confirmation::of_stored(stored, &self.settings.locations).into())
+        Ok(confirmation::of_stored(stored, &self.settings.urls.locations).into())
     }
 
     pub(super) async fn upload(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
@@ -46,7 +46,7 @@ impl Mm1 {
             },
         };
         let stored = self.engine.upload(upload, fingerprint).await?;
-        Ok(confirmation::of_stored(stored, &self.settings.locations).into())
+        Ok(confirmation::of_stored(stored, &self.settings.urls.locations).into())
     }
 
     pub(super) async fn delete(

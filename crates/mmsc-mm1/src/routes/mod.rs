@@ -21,7 +21,6 @@ use bytes::Bytes;
 use mmsc_core::Msisdn;
 use mmsc_engine::Engine;
 use mmsc_http::Connection;
-use tokio_util::sync::CancellationToken;
 
 use crate::Settings;
 use crate::identity::Unidentified;
@@ -29,7 +28,6 @@ use crate::identity::Unidentified;
 struct Mm1 {
     engine: Arc<Engine>,
     settings: Settings,
-    stop: CancellationToken,
 }
 
 /// Who a request is from.
@@ -44,9 +42,8 @@ impl Caller {
     }
 }
 
-/// `stop` ends the polls that are waiting.
-pub fn router(engine: Arc<Engine>, settings: Settings, stop: CancellationToken) -> Router {
-    Router::new().fallback(handle).with_state(Arc::new(Mm1 { engine, settings, stop }))
+pub fn router(engine: Arc<Engine>, settings: Settings) -> Router {
+    Router::new().fallback(handle).with_state(Arc::new(Mm1 { engine, settings }))
 }
 
 async fn handle(

@@ -22,10 +22,10 @@ struct Parameters {
 
 impl Mm1 {
     pub(super) async fn poll(&self, caller: &Caller, uri: &Uri) -> Response {
-        if !self.settings.poll {
+        let Some(polling) = &self.settings.polling else {
             return (StatusCode::NOT_FOUND, "this server's push.bearer is not poll\n")
                 .into_response();
-        }
+        };
         let number = match &caller.identity {
             Ok(number) => number,
             Err(Unidentified::Store(error)) => return store_failure(error),
@@ -41,11 +41,11 @@ impl Mm1 {
             return (StatusCode::BAD_REQUEST, "wait must be a number of seconds\n").into_response();
         };
         let give_up =
-            async { _ = tokio::time::timeout(wait.min(LONGEST_WAIT), self.stop.cancelled()).await };
+            async { _ = tokio::time::timeout(wait.min(LONGEST_WAIT), polling.cancelled()).await };
         match self.engine.poll(number, give_up).await {
             Ok(None) => StatusCode::NO_CONTENT.into_response(),
             Ok(Some(polled)) => {
-                let pdu = render::push(&polled.work, &self.settings.locations);
+                let pdu = render::push(&polled.payload, &self.settings.urls.locations);
                 let engine = self.engine.clone();
                 caller.connection.follow_answer(|mut transfer| async move {
                     if transfer.was_sent().await {

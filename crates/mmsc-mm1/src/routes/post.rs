@@ -91,17 +91,21 @@ impl Mm1 {
             None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),
             Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
         }
-        if pdu.message_type == MessageType::SendReq {
-            self.engine.check_room()?;
-        }
+        // Under overload, a new message is refused before it is hashed and its content decoded.
+        let ticket =
+            (pdu.message_type == MessageType::SendReq).then(|| self.engine.admit()).transpose()?;
         let fingerprint = Fingerprint::of(from.as_str(), &bytes);
-        // Boxed, or each acknowledgement would carry and copy its kilobytes.
-        Box::pin(self.serve(Request { from, pdu, content, fingerprint })).await
+        let request = Request { from, pdu, content, fingerprint };
+        // These futures are boxed, or each acknowledgement would carry and copy their kilobytes.
+        match ticket {
+            Some(ticket) => Box::pin(self.send(ticket, request)).await,
+            None => Box::pin(self.serve(request)).await,
+        }
     }
 
+    /// Serves every request that has a confirmation, except M-Send.req.
     async fn serve(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         match request.pdu.message_type {
-            MessageType::SendReq => self.send(request).await,
             MessageType::ForwardReq => self.forward(request).await,
             MessageType::DeleteReq => self.delete(request, Scope::Server).await,
             _ if !self.engine.policy().services.mmbox => Err(Rejection::new(

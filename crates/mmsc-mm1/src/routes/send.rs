@@ -1,7 +1,7 @@
 //! M-Send.req and M-Forward.req.
 
 use mmsc_core::{Confirmation, Refusal};
-use mmsc_engine::{Body, Forward, now};
+use mmsc_engine::{Body, Forward, Ticket, now};
 use mmsc_pdu::{Field, Header, ResponseStatus, SenderVisibility};
 
 use super::Mm1;
@@ -11,11 +11,15 @@ use crate::render::confirmation::{self, ConfirmationFields};
 use crate::{Locations, submission};
 
 impl Mm1 {
-    pub(super) async fn send(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
+    pub(super) async fn send(
+        &self,
+        ticket: Ticket,
+        request: Request,
+    ) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, content, fingerprint } = request;
         let body = Body::new(content.ok_or_else(|| Rejection::missing(Field::ContentType))?)?;
         let submission = submission::read(&pdu, from, self.engine.policy().number_plan, now())?;
-        Ok(self.confirm(self.engine.submit(submission, body, fingerprint).await?))
+        Ok(self.confirm(self.engine.submit_admitted(ticket, submission, body, fingerprint).await?))
     }
 
     pub(super) async fn forward(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
@@ -46,7 +50,7 @@ impl Mm1 {
         headers.extend(
             stored
                 .into_iter()
-                .flat_map(|stored| confirmation::of_stored(stored, &self.settings.locations)),
+                .flat_map(|stored| confirmation::of_stored(stored, &self.settings.urls.locations)),
         );
         headers.into()
     }

@@ -88,7 +88,7 @@ impl Mm1 {
                 let body =
                     if with_content { self.engine.body(&entry.message).await? } else { None };
                 let described =
-                    description::render(&entry, attributes, body, &self.settings.locations);
+                    description::render(&entry, attributes, body, &self.settings.urls.locations);
                 let described = described.map_err(|error| {
                     tracing::error!(message_id = %entry.message.id, %error, "the stored body is damaged");
                     Rejection::new(ResponseStatus::PermanentFailure, "a message in the MMBox is damaged")

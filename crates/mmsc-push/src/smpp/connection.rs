@@ -12,7 +12,8 @@ use rusmpp::{Command, CommandId, CommandStatus, Pdu};
 use tokio::time::timeout;
 use tokio_util::codec::{Framed, LengthDelimitedCodec};
 
-use super::{Settings, Smsc, describe};
+use super::error::SessionError;
+use super::settings::{Settings, Smsc};
 
 /// A `message_payload` of 64 KiB, and the rest of a PDU.
 const LONGEST_PDU: usize = 70_000;
@@ -22,7 +23,7 @@ const LAST_SEQUENCE: u32 = 0x7FFF_FFFF;
 pub(super) struct Connection {
     frames: Framed<Stream, LengthDelimitedCodec>,
     sequence: u32,
-    patience: Duration,
+    write_timeout: Duration,
 }
 
 pub(super) struct Frame {
@@ -31,12 +32,6 @@ pub(super) struct Frame {
     pub(super) sequence: u32,
     /// All but the length.
     bytes: BytesMut,
-}
-
-pub(super) enum ReadError {
-    Closed(String),
-    /// The stream is out of step, and nothing after this can be read.
-    Nonsense,
 }
 
 impl Frame {
@@ -61,30 +56,25 @@ impl Connection {
         smsc: &Smsc,
         settings: &Settings,
         tls: Option<&Connector>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, SessionError> {
         let bind = async {
-            let mut stream = smsc.endpoint.connect().await.map_err(|error| error.to_string())?;
+            let mut stream = smsc.endpoint.connect().await?;
             if let Some(tls) = tls.filter(|_| smsc.tls) {
-                stream = tls
-                    .connect(&smsc.endpoint.host, stream)
-                    .await
-                    .map_err(|error| format!("TLS: {error}"))?;
+                stream =
+                    tls.connect(&smsc.endpoint.host, stream).await.map_err(SessionError::Tls)?;
             }
             let frames = LengthDelimitedCodec::builder()
                 .length_adjustment(-4)
                 .max_frame_length(LONGEST_PDU)
                 .new_framed(stream);
-            let mut connection = Self { frames, sequence: 0, patience: settings.timeout };
+            let mut connection = Self { frames, sequence: 0, write_timeout: settings.timeout };
             connection.request(settings.bind(smsc)).await?;
             match connection.next_response().await?.status {
                 CommandStatus::EsmeRok => Ok(connection),
-                status => Err(format!("it answers {}", describe(status))),
+                status => Err(SessionError::BindRefused(status)),
             }
         };
-        let bound = timeout(settings.timeout, bind)
-            .await
-            .unwrap_or_else(|_| Err("no answer in time".into()));
-        bound.map_err(|cause| format!("cannot bind to the SMSC at {}: {cause}", smsc.endpoint))
+        timeout(settings.timeout, bind).await.unwrap_or(Err(SessionError::Timeout))
     }
 
     /// The connection ends either way, so a failure changes nothing.
@@ -95,35 +85,35 @@ impl Connection {
     }
 
     /// Gives the request's sequence number.
-    pub(super) async fn request(&mut self, pdu: impl Into<Pdu>) -> Result<u32, String> {
+    pub(super) async fn request(&mut self, pdu: impl Into<Pdu>) -> Result<u32, SessionError> {
         self.sequence = self.sequence % LAST_SEQUENCE + 1;
         self.write(Command::new(CommandStatus::EsmeRok, self.sequence, pdu))
             .await
             .map(|()| self.sequence)
     }
 
-    pub(super) async fn write(&mut self, command: Command) -> Result<(), String> {
+    pub(super) async fn write(&mut self, command: Command) -> Result<(), SessionError> {
         let mut bytes = BytesMut::new();
         command.encode(&mut bytes);
-        let written = timeout(self.patience, self.frames.send(bytes.freeze())).await;
-        written.map_err(|_| "it reads nothing")?.map_err(|error| error.to_string())
+        let written = timeout(self.write_timeout, self.frames.send(bytes.freeze())).await;
+        Ok(written.map_err(|_| SessionError::WriteTimeout)??)
     }
 
     /// It may be cancelled without losing a frame.
-    pub(super) async fn read(&mut self) -> Result<Frame, ReadError> {
+    pub(super) async fn read(&mut self) -> Result<Frame, SessionError> {
         let bytes = match self.frames.next().await {
             Some(Ok(bytes)) if bytes.len() >= 12 => bytes,
-            Some(Ok(_)) => return Err(ReadError::Nonsense),
+            Some(Ok(_)) => return Err(SessionError::NotSmpp),
             Some(Err(error))
                 if matches!(
                     error.kind(),
                     std::io::ErrorKind::InvalidData | std::io::ErrorKind::InvalidInput
                 ) =>
             {
-                return Err(ReadError::Nonsense);
+                return Err(SessionError::NotSmpp);
             }
-            Some(Err(error)) => return Err(ReadError::Closed(error.to_string())),
-            None => return Err(ReadError::Closed("it closed the connection".into())),
+            Some(Err(error)) => return Err(error.into()),
+            None => return Err(SessionError::Closed),
         };
         let mut header = &bytes[..];
         let (id, status, sequence) =
@@ -131,21 +121,15 @@ impl Connection {
         Ok(Frame { id, status, sequence, bytes })
     }
 
-    async fn next_response(&mut self) -> Result<Frame, String> {
+    async fn next_response(&mut self) -> Result<Frame, SessionError> {
         loop {
-            match self.read().await {
-                Ok(frame) if frame.is_response() => return Ok(frame),
-                Ok(frame) if frame.id == CommandId::EnquireLink => {
-                    self.write(Command::new(
-                        CommandStatus::EsmeRok,
-                        frame.sequence,
-                        Pdu::EnquireLinkResp,
-                    ))
-                    .await?;
-                }
-                Ok(_) => {}
-                Err(ReadError::Closed(cause)) => return Err(cause),
-                Err(ReadError::Nonsense) => return Err("what it sends is not SMPP".into()),
+            let frame = self.read().await?;
+            if frame.is_response() {
+                return Ok(frame);
+            } else if frame.id == CommandId::EnquireLink {
+                let answer =
+                    Command::new(CommandStatus::EsmeRok, frame.sequence, Pdu::EnquireLinkResp);
+                self.write(answer).await?;
             }
         }
     }

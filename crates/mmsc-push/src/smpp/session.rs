@@ -1,81 +1,57 @@
-//! The task that keeps a connection to one of the SMSCs.
+//! One bound connection at work: submits, their answers, receipts and keep-alives.
+//!
+//! Its loop waits for nothing but the SMSC, so that it always meets its deadlines.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
-use mmsc_core::backoff;
-use mmsc_engine::{Engine, Fault};
-use mmsc_http::Connector;
-use rusmpp::pdus::{DataSmResp, DeliverSmResp};
+use mmsc_core::{Msisdn, Token};
+use mmsc_engine::{Failure, Fault, LinkContext};
+use rusmpp::pdus::{DataSmResp, DeliverSmResp, SubmitSm};
 use rusmpp::{Command, CommandId, CommandStatus, Pdu};
 use tokio::sync::mpsc::Receiver;
-use tokio::time::{Instant, sleep_until, timeout_at};
+use tokio::sync::oneshot;
+use tokio::time::{Instant, sleep_until};
 
-use super::connection::{Connection, Frame, ReadError};
+use super::connection::{Connection, Frame};
+use super::error::SessionError;
 use super::receipt::{self, SmsReceipt};
-use super::{BREATHER, Settings, Smsc, Submit, Waiter};
+use super::receipt_queue::ReceiptQueue;
+use super::settings::{Settings, Smsc};
 
-/// The first and the longest pause before the SMSCs are tried again.
-const PAUSE: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
+/// How long an SMSC is sent nothing after it has asked us to slow down.
+pub(super) const THROTTLE_PAUSE: Duration = Duration::from_secs(1);
 
-/// A connection that ends sooner counts as a failure to connect.
-const STEADY: Duration = Duration::from_secs(10);
+/// After this many system errors in a row, the next SMSC gets its turn.
+const MAX_SYSTEM_ERRORS: usize = 3;
 
-/// After so many system errors in a row, the next SMSC gets its turn.
-const MOST_SYSTEM_ERRORS: usize = 3;
-const FAULTY: &str = "it answers nothing but system errors";
+/// One short message on its way to the SMSC.
+pub(super) struct Submit {
+    pub(super) message: SubmitSm,
+    pub(super) waiter: Waiter,
+}
 
-pub(super) async fn run(
-    settings: Settings,
-    tls: Option<Connector>,
-    mut submits: Receiver<Submit>,
-    engine: Arc<Engine>,
-) {
-    let mut failures = 0;
-    loop {
-        let mut causes = Vec::new();
-        for smsc in &settings.smscs {
-            if submits.is_closed() {
-                return;
-            }
-            let connection = match Connection::bind(smsc, &settings, tls.as_ref()).await {
-                Ok(connection) => connection,
-                Err(cause) => {
-                    if failures == 0 {
-                        tracing::warn!("{cause}");
-                    }
-                    causes.push(cause);
-                    continue;
-                }
-            };
-            tracing::info!(smsc = %smsc.endpoint, "bound to the SMSC");
-            let (bound_at, session) =
-                (Instant::now(), Session::new(connection, smsc, &settings, &engine));
-            let Err(cause) = session.serve(&mut submits).await else { return };
-            tracing::warn!("{cause}");
-            let is_faulty = cause.ends_with(FAULTY);
-            causes.push(cause);
-            // One that binds and then fails at once must not keep the next from its turn.
-            if !is_faulty && bound_at.elapsed() >= STEADY.max(2 * settings.timeout) {
-                failures = 0;
-                break;
-            }
-        }
-        failures += 1;
-        let again_at = Instant::now() + backoff(failures, PAUSE.0, PAUSE.1);
-        while let Ok(next) = timeout_at(again_at, submits.recv()).await {
-            let Some(submit) = next else { return };
-            let _ = submit.waiter.reply.send(Err(causes.join("; ")));
-        }
+/// The push that waits for the answer to a [`Submit`].
+pub(super) struct Waiter {
+    pub(super) to: Msisdn,
+    pub(super) token: Token,
+    /// It gets the SMSC's status, or the reason why the SMSC has given none.
+    pub(super) reply: oneshot::Sender<Result<CommandStatus, Failure>>,
+}
+
+impl Waiter {
+    pub(super) fn fail(self, failure: Failure) {
+        // The push may have timed out, and then nobody listens.
+        let _ = self.reply.send(Err(failure));
     }
 }
 
-struct Session<'a> {
+pub(super) struct Session<'a> {
     connection: Connection,
     smsc: &'a Smsc,
     settings: &'a Settings,
-    engine: &'a Engine,
+    receipts: &'a ReceiptQueue,
+    link: &'a LinkContext,
     /// The unanswered requests with their deadlines. An enquire_link has no waiter.
     outstanding: BTreeMap<u32, (Instant, Option<Waiter>)>,
     next_submit: Instant,
@@ -84,18 +60,20 @@ struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    fn new(
+    pub(super) fn new(
         connection: Connection,
         smsc: &'a Smsc,
         settings: &'a Settings,
-        engine: &'a Engine,
+        receipts: &'a ReceiptQueue,
+        link: &'a LinkContext,
     ) -> Self {
         let (outstanding, now) = (BTreeMap::new(), Instant::now());
         Self {
             connection,
             smsc,
             settings,
-            engine,
+            receipts,
+            link,
             outstanding,
             system_errors: 0,
             next_submit: now,
@@ -103,48 +81,54 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// `Ok` means that the bearer is gone. What is unanswered at a failure is sent again later.
-    async fn serve(mut self, submits: &mut Receiver<Submit>) -> Result<(), String> {
-        let Err(cause) = self.exchange(submits).await else {
-            self.connection.unbind().await;
-            return Ok(());
-        };
-        let cause = format!("lost the SMSC at {}: {cause}", self.smsc.endpoint);
-        for waiter in self.outstanding.into_values().filter_map(|(_, waiter)| waiter) {
-            let _ = waiter.reply.send(Err(cause.clone()));
-        }
-        Err(cause)
-    }
-
-    async fn exchange(&mut self, submits: &mut Receiver<Submit>) -> Result<(), String> {
+    /// Gives `Ok` when the link stops, and an error when the connection is lost.
+    pub(super) async fn serve(
+        &mut self,
+        submits: &mut Receiver<Submit>,
+    ) -> Result<(), SessionError> {
+        let mut stopped = std::pin::pin!(self.link.stop.cancelled());
         loop {
             let overdue_at = self.outstanding.values().map(|&(deadline, _)| deadline).min();
             let (has_room, now) = (self.outstanding.len() < self.settings.window, Instant::now());
             tokio::select! {
+                () = &mut stopped => return Ok(()),
                 frame = self.connection.read() => match frame {
-                    Ok(frame) if frame.is_response() => self.on_response(frame).await?,
+                    Ok(frame) if frame.is_response() => self.on_response(&frame)?,
                     Ok(frame) => self.on_request(frame).await?,
-                    Err(ReadError::Closed(cause)) => return Err(cause),
-                    Err(ReadError::Nonsense) => {
-                        self.note_nonsense("its length is impossible");
-                        return Err("it is out of step".into());
+                    Err(error) => {
+                        if matches!(error, SessionError::NotSmpp) {
+                            self.note_nonsense("its length is impossible");
+                        }
+                        return Err(error);
                     }
                 },
-                submit = submits.recv(), if has_room && self.next_submit <= now => match submit {
-                    Some(submit) => self.submit(submit).await?,
-                    None => return Ok(()),
-                },
+                Some(submit) = submits.recv(), if has_room && self.next_submit <= now => {
+                    self.submit(submit).await?;
+                }
                 () = sleep_until(self.next_submit), if self.next_submit > now => {}
                 () = sleep_until(self.next_enquiry) => {
                     self.next_enquiry = Instant::now() + self.settings.enquire_link;
                     self.request(Pdu::EnquireLink, None).await?;
                 }
-                () = sleep_until(overdue_at.unwrap_or(now)), if overdue_at.is_some() => return Err("no answer in time".into()),
+                () = sleep_until(overdue_at.unwrap_or(now)), if overdue_at.is_some() => {
+                    return Err(SessionError::Timeout);
+                }
             }
         }
     }
 
-    async fn submit(&mut self, Submit { message, waiter }: Submit) -> Result<(), String> {
+    pub(super) async fn unbind(self) {
+        self.connection.unbind().await;
+    }
+
+    /// Has the pushes that got no answer sent again later. One of them may have caused the loss.
+    pub(super) fn fail_unanswered(self, cause: &str) {
+        for waiter in self.outstanding.into_values().filter_map(|(_, waiter)| waiter) {
+            waiter.fail(Failure::Unavailable(cause.into()));
+        }
+    }
+
+    async fn submit(&mut self, Submit { message, waiter }: Submit) -> Result<(), SessionError> {
         if waiter.reply.is_closed() {
             return Ok(());
         }
@@ -156,13 +140,13 @@ impl<'a> Session<'a> {
         self.request(message.into(), Some(waiter)).await
     }
 
-    async fn request(&mut self, pdu: Pdu, waiter: Option<Waiter>) -> Result<(), String> {
+    async fn request(&mut self, pdu: Pdu, waiter: Option<Waiter>) -> Result<(), SessionError> {
         let sequence = self.connection.request(pdu).await?;
         self.outstanding.insert(sequence, (Instant::now() + self.settings.timeout, waiter));
         Ok(())
     }
 
-    async fn on_response(&mut self, frame: Frame) -> Result<(), String> {
+    fn on_response(&mut self, frame: &Frame) -> Result<(), SessionError> {
         let answers = |waiter: &Option<Waiter>| match frame.id {
             CommandId::SubmitSmResp => waiter.is_some(),
             CommandId::EnquireLinkResp => waiter.is_none(),
@@ -173,38 +157,36 @@ impl<'a> Session<'a> {
             return Ok(());
         }
         if frame.status == CommandStatus::EsmeRinvbndsts {
-            return Err("it says that we are not bound".into());
+            return Err(SessionError::NotBound);
         }
         let Some((_, Some(Waiter { to, token, reply }))) = self.outstanding.remove(&frame.sequence)
         else {
             return Ok(());
         };
         match frame.status {
-            CommandStatus::EsmeRthrottled => self.next_submit = Instant::now() + BREATHER,
+            CommandStatus::EsmeRthrottled => self.next_submit = Instant::now() + THROTTLE_PAUSE,
             CommandStatus::EsmeRok if self.settings.receipts => {
-                self.engine
-                    .expect_receipt(receipt::key(to.as_str(), frame.first_text()), token)
-                    .await;
+                self.receipts.expect(receipt::key(to.as_str(), frame.first_text()), token);
             }
             _ => {}
         }
         let _ = reply.send(Ok(frame.status));
         self.system_errors =
             if frame.status == CommandStatus::EsmeRsyserr { self.system_errors + 1 } else { 0 };
-        if self.system_errors >= MOST_SYSTEM_ERRORS && self.settings.smscs.len() > 1 {
-            Err(FAULTY.into())
+        if self.system_errors >= MAX_SYSTEM_ERRORS && self.settings.smscs.len() > 1 {
+            Err(SessionError::SystemErrors)
         } else {
             Ok(())
         }
     }
 
-    async fn on_request(&mut self, frame: Frame) -> Result<(), String> {
+    async fn on_request(&mut self, frame: Frame) -> Result<(), SessionError> {
         let (id, sequence) = (frame.id, frame.sequence);
         let (status, response) = match id {
             CommandId::EnquireLink => (CommandStatus::EsmeRok, Pdu::EnquireLinkResp),
             CommandId::Unbind => (CommandStatus::EsmeRok, Pdu::UnbindResp),
-            CommandId::DeliverSm => (self.take(frame).await, DeliverSmResp::default().into()),
-            CommandId::DataSm => (self.take(frame).await, DataSmResp::default().into()),
+            CommandId::DeliverSm => (self.take(frame), DeliverSmResp::default().into()),
+            CommandId::DataSm => (self.take(frame), DataSmResp::default().into()),
             // These two have no response.
             CommandId::AlertNotification | CommandId::Outbind => return Ok(()),
             _ => {
@@ -216,27 +198,24 @@ impl<'a> Session<'a> {
             }
         };
         self.connection.write(Command::new(status, sequence, response)).await?;
-        if id == CommandId::Unbind { Err("it has unbound".into()) } else { Ok(()) }
+        if id == CommandId::Unbind { Err(SessionError::Unbound) } else { Ok(()) }
     }
 
     /// Takes a receipt. Anything else is acknowledged and dropped, or it would come again.
-    async fn take(&mut self, frame: Frame) -> CommandStatus {
+    fn take(&self, frame: Frame) -> CommandStatus {
         let Some(pdu) = frame.decode() else {
             self.note_nonsense("a delivery does not decode");
             return CommandStatus::EsmeRok;
         };
         let Some(receipt) = SmsReceipt::read(&pdu) else { return CommandStatus::EsmeRok };
-        for key in receipt.keys {
-            match self.engine.take_receipt(&key, &receipt.state).await {
-                Ok(true) => break,
-                Ok(false) => {}
-                Err(_) => return CommandStatus::EsmeRxTAppn,
-            }
+        if self.receipts.record(receipt) {
+            CommandStatus::EsmeRok
+        } else {
+            CommandStatus::EsmeRxTAppn
         }
-        CommandStatus::EsmeRok
     }
 
     fn note_nonsense(&self, detail: impl std::fmt::Display) {
-        self.engine.faults().note(Fault::SmppPdu, &self.smsc.endpoint, detail);
+        self.link.engine.get().faults().note(Fault::SmppPdu, &self.smsc.endpoint, detail);
     }
 }

@@ -21,37 +21,37 @@ use crate::{Push, Text};
 const HAS_HEADER: u8 = 0x40;
 
 #[derive(Debug, Clone)]
-pub struct Settings {
+pub(super) struct Settings {
     /// The first that accepts the bind is used.
-    pub smscs: Vec<Smsc>,
-    pub mode: Mode,
-    pub system_type: SmsText<13>,
-    pub source: SmsText<21>,
-    pub source_numbering: Numbering,
-    pub destination_numbering: Numbering,
-    pub data_coding: u8,
+    pub(super) smscs: Vec<Smsc>,
+    pub(super) mode: Mode,
+    pub(super) system_type: SmsText<13>,
+    pub(super) source: SmsText<21>,
+    pub(super) source_numbering: Numbering,
+    pub(super) destination_numbering: Numbering,
+    pub(super) data_coding: u8,
     /// How long the SMSC is to try. `None` leaves that to it.
-    pub validity: Option<Duration>,
-    pub transfer: Transfer,
-    pub receipts: bool,
+    pub(super) validity: Option<Duration>,
+    pub(super) transfer: Transfer,
+    pub(super) receipts: bool,
     /// How many submits may be unanswered.
-    pub window: usize,
+    pub(super) window: usize,
     /// Short messages a second.
-    pub rate: Option<NonZeroU32>,
-    pub enquire_link: Duration,
+    pub(super) rate: Option<NonZeroU32>,
+    pub(super) enquire_link: Duration,
     /// How long the SMSC may take to answer anything.
-    pub timeout: Duration,
+    pub(super) timeout: Duration,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Mode {
+pub(super) enum Mode {
     Transceiver,
     Transmitter,
 }
 
 /// How a push that needs several short messages is submitted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Transfer {
+pub(super) enum Transfer {
     Segments,
     /// Whole, in `message_payload`. The SMSC splits it.
     Payload,
@@ -59,17 +59,17 @@ pub enum Transfer {
 
 /// The type of number and the numbering plan indicator.
 #[derive(Debug, Clone, Copy)]
-pub struct Numbering {
-    pub ton: u8,
-    pub npi: u8,
+pub(super) struct Numbering {
+    pub(super) ton: u8,
+    pub(super) npi: u8,
 }
 
 /// ASCII that fits a field of `N` octets with its terminator.
 #[derive(Debug, Clone, Default)]
-pub struct SmsText<const N: usize>(COctetString<1, N>);
+pub(super) struct SmsText<const N: usize>(COctetString<1, N>);
 
 impl<const N: usize> SmsText<N> {
-    pub fn new(text: &str) -> Option<Self> {
+    pub(super) fn new(text: &str) -> Option<Self> {
         text.parse().ok().map(Self)
     }
 }
@@ -81,9 +81,9 @@ struct Account {
 }
 
 #[derive(Clone)]
-pub struct Smsc {
-    pub endpoint: Endpoint,
-    pub tls: bool,
+pub(super) struct Smsc {
+    pub(super) endpoint: Endpoint,
+    pub(super) tls: bool,
     account: Account,
 }
 
@@ -186,7 +186,7 @@ fn fill(template: &SubmitSm, segments: &[sms::Segment]) -> Result<Vec<SubmitSm>,
 }
 
 fn unfit(error: impl std::fmt::Display) -> Failure {
-    Failure::Deferred(format!("the push does not fit SMPP: {error}"))
+    Failure::Local(format!("the push does not fit SMPP: {error}"))
 }
 
 /// `YYMMDDhhmmss000R`. Months differ in length, so it ends at 30 days.

@@ -35,9 +35,9 @@ pub(crate) struct KeptBody {
     pub(crate) checksum: i64,
 }
 
-/// A body that has no row yet.
+/// A body that [`Store::prepare_body`] has written, and that no row refers to yet.
 #[derive(Debug, Clone)]
-pub(crate) struct NewBody {
+pub struct NewBody {
     pub(crate) kept: KeptBody,
     _lock: Option<Lock>,
 }
@@ -90,6 +90,14 @@ impl BodyStore {
             objects: settings.bodies.clone().map(|place| Objects::open(place, own)).transpose()?,
             database,
         })
+    }
+
+    /// Completes if the thread that writes the packs has died, after which no body can be stored.
+    pub(crate) async fn failed(&self) {
+        match &self.packs {
+            Some(packs) => packs.appender_ended().await,
+            None => std::future::pending().await,
+        }
     }
 
     /// The bytes are not checked. `None` if they are missing.
@@ -147,7 +155,7 @@ impl Store {
     }
 
     /// What does not go into a row is on disk when this returns.
-    pub(crate) async fn prepare_body(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
+    pub async fn prepare_body(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
         let checksum = checksum(&bytes);
         let (place, _lock) = match (&self.bodies.objects, &self.bodies.packs) {
             (Some(objects), _) if bytes.len() > LARGEST_LOCAL => {

@@ -61,6 +61,10 @@ impl Packs {
         answer.await.map_err(|_| Error::Closed)?
     }
 
+    pub(super) async fn appender_ended(&self) {
+        self.requests.closed().await;
+    }
+
     /// Has the next body begin a new pack.
     pub(super) async fn close_current(&self) -> Result<()> {
         self.requests.send(Request::Close).await.map_err(|_| Error::Closed)

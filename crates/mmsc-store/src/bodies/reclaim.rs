@@ -15,9 +15,6 @@ use crate::{Result, Store};
 /// An object is written before its row. One this old that still has none is swept.
 const ORPHAN_AGE: Duration = Duration::from_secs(3600);
 
-/// So many commits may wait for their space to be given back.
-const QUEUE: usize = 1024;
-
 /// The bodies outside the database that no row points to any more.
 #[derive(Default)]
 pub(crate) struct Dropped {
@@ -40,19 +37,15 @@ impl Dropped {
 }
 
 impl BodyStore {
-    /// Starts the task that takes what commits drop. What it leaves, the sweep finds.
-    pub(crate) fn start_reclaiming(self) -> mpsc::Sender<Dropped> {
-        let (sender, mut queue) = mpsc::channel::<Dropped>(QUEUE);
-        tokio::spawn(async move {
-            let mut commits = Vec::new();
-            while queue.recv_many(&mut commits, QUEUE).await > 0 {
-                let (objects, extents): (Vec<_>, Vec<_>) =
-                    commits.drain(..).map(|one| (one.objects, one.extents)).unzip();
-                self.free_extents(extents.concat()).await;
-                self.remove_objects(objects.concat()).await;
-            }
-        });
-        sender
+    /// Frees the space of the bodies that commits drop. What it misses, the sweep finds.
+    pub(crate) async fn reclaim(&self, mut queue: mpsc::Receiver<Dropped>) {
+        let (mut commits, capacity) = (Vec::new(), queue.max_capacity());
+        while queue.recv_many(&mut commits, capacity).await > 0 {
+            let (objects, extents): (Vec<_>, Vec<_>) =
+                commits.drain(..).map(|one| (one.objects, one.extents)).unzip();
+            self.free_extents(extents.concat()).await;
+            self.remove_objects(objects.concat()).await;
+        }
     }
 
     async fn free_extents(&self, mut extents: Vec<Extent>) {

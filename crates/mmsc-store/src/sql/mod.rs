@@ -61,6 +61,12 @@ impl Sql {
         }
     }
 
+    /// Adds a list of constants, as it follows `IN`. The planner can see these, unlike parameters.
+    pub(crate) fn then_numbers(self, numbers: impl Iterator<Item = i64>) -> Self {
+        let numbers: Vec<_> = numbers.map(|number| number.to_string()).collect();
+        Self { text: format!("{}({})", self.text, numbers.join(", ")), ..self }
+    }
+
     /// Statements with `keys` in the place of `IN (..)`, which must follow every `?`.
     pub(crate) fn with_keys(self, keys: impl IntoIterator<Item = impl Into<Value>>) -> Vec<Self> {
         self.expand(keys.into_iter().map(|key| [key.into()]), |count| group("?", count))

@@ -1,14 +1,19 @@
-//! What follows a commit.
+//! What follows a commit: updating the caches, and waking whoever has work because of it.
 
-use mmsc_core::{Delivery, TimelineEntry};
+use mmsc_core::{Delivery, JobId, TimelineEntry, Timestamp};
 
 use super::batch::{Context, Queued, Tracked, WriteBatch};
 use crate::bodies::Dropped;
+use crate::{Lane, Lease};
+
+/// Is told of each new entry of a timeline once that is committed. It must not block.
+pub type Observer = dyn Fn(&Delivery, Timestamp, &TimelineEntry) + Send + Sync;
 
 impl WriteBatch<'_> {
-    /// Logs what happened, keeps it in memory, and wakes whoever has work because of it.
-    pub(super) fn announce(self) -> Dropped {
-        let Context { rules, signals, recent, .. } = self.context;
+    /// Gives the bodies whose space can be reclaimed. The jobs that were leased for a link which
+    /// has stopped since are added to `unclaimed`.
+    pub(super) fn announce(mut self, observer: &Observer, unclaimed: &mut Vec<JobId>) -> Dropped {
+        let Context { signals, recent, .. } = self.context;
         self.bodies.iter().for_each(|(id, body)| recent.keep_body(*id, &body.kept));
         let mut dropped = Dropped::default();
         for (id, place) in self.dropped {
@@ -17,31 +22,23 @@ impl WriteBatch<'_> {
         }
         for Tracked { delivery, seen, .. } in self.deliveries.into_values().filter(|t| t.changed) {
             for (at, entry) in delivery.timeline().since(seen) {
-                log(&delivery, entry);
-                signals.happened(&delivery, *at, entry);
+                observer(&delivery, *at, entry);
             }
-            let due = delivery.due(rules).inspect(|&due| signals.set_timer(due));
+            let due = delivery.due(self.rules).inspect(|&due| signals.set_timer(due));
             recent.keep_delivery(delivery, due.is_none());
         }
-        for Queued { job, .. } in self.jobs.into_values().flatten() {
-            if self.handed.contains(&job.id()) {
-                signals.tray(job.destination.link()).hand(job);
-            } else {
+        for (id, queued) in self.jobs {
+            let Some(Queued { job, .. }) = queued else { continue };
+            let Some(handoff) = self.leased.remove(&id) else {
                 signals.job_queued(&job.destination);
+                continue;
+            };
+            let link = job.destination.link();
+            if !handoff.deliver(Lease { job, lane: Lane::Untried, failures: 0 }) {
+                unclaimed.push(id);
+                signals.wake_link(&link);
             }
         }
         dropped
-    }
-}
-
-fn log(delivery: &Delivery, entry: &TimelineEntry) {
-    use TimelineEntry::*;
-    let (message_id, recipient) = (&delivery.message_id, delivery.recipient.as_str());
-    match entry {
-        Accepted | NotificationQueued | Queued(_) | Answered(_) | ReportQueued(_) | Released => {
-            tracing::debug!(%message_id, recipient, "{entry}");
-        }
-        _ if entry.is_trouble() => tracing::warn!(%message_id, recipient, "{entry}"),
-        _ => tracing::info!(%message_id, recipient, "{entry}"),
     }
 }

@@ -12,6 +12,7 @@ use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
 use crate::Signals;
 use crate::bodies::{NewBody, Place};
+use crate::handoff::Handoff;
 use crate::recent::Recent;
 use crate::sql::Sql;
 
@@ -21,8 +22,8 @@ pub(crate) struct Needs {
     pub(crate) deliveries: BTreeSet<Token>,
     pub(crate) receipts: BTreeSet<Fingerprint>,
     pub(crate) entries: BTreeSet<Token>,
-    /// The jobs of batches, which are taken out of the outbox.
-    pub(crate) batches: BTreeSet<JobId>,
+    /// The jobs to take out of the outbox, so that their work is done exactly once.
+    pub(crate) claimed_jobs: BTreeSet<JobId>,
     /// The rows of charging records that a file has.
     pub(crate) charges: BTreeSet<String>,
     /// The owners of the MMBoxes that may get an entry.
@@ -38,7 +39,6 @@ pub(crate) struct Needs {
 
 /// What is the same for every transaction.
 pub(crate) struct Context {
-    pub(crate) rules: DeliveryRules,
     /// Marks this process's leases. Those of another that is no live node are left from a crash.
     pub(crate) run: i64,
     pub(crate) signals: Arc<Signals>,
@@ -47,6 +47,7 @@ pub(crate) struct Context {
 
 pub(crate) struct WriteBatch<'a> {
     pub(super) context: &'a Context,
+    pub(super) rules: &'a DeliveryRules,
     pub(super) messages: Vec<Arc<Message>>,
     pub(super) deliveries: BTreeMap<Token, Tracked>,
     /// The deliveries that were read for their timers.
@@ -59,11 +60,11 @@ pub(crate) struct WriteBatch<'a> {
     /// `None` removes the job.
     pub(super) jobs: BTreeMap<JobId, Option<Queued>>,
     /// The new jobs that are written as leased, and go straight to their link.
-    pub(super) handed: BTreeSet<JobId>,
+    pub(super) leased: BTreeMap<JobId, Arc<Handoff>>,
     /// With the time for a receipt that is new.
     pub(super) receipts: BTreeMap<Fingerprint, (Confirmation, Option<Timestamp>)>,
-    /// The IDs of the batches that were still there to take.
-    pub(crate) batches: BTreeSet<String>,
+    /// The IDs of those [`Needs::claimed_jobs`] that were still in the outbox.
+    pub(crate) claimed_jobs: BTreeSet<String>,
     pub(super) new_charges: Vec<Charge>,
     /// The IDs of the rows of charging records that no other file has taken.
     pub(crate) charges: BTreeSet<String>,
@@ -89,19 +90,20 @@ pub(super) struct Tracked {
 }
 
 impl<'a> WriteBatch<'a> {
-    pub(super) fn new(context: &'a Context) -> Self {
+    pub(super) fn new(context: &'a Context, rules: &'a DeliveryRules) -> Self {
         Self {
             context,
+            rules,
             messages: Vec::new(),
             deliveries: BTreeMap::new(),
             due: Vec::new(),
             bodies: BTreeMap::new(),
             holders: BTreeMap::new(),
             dropped: Vec::new(),
-            handed: BTreeSet::new(),
+            leased: BTreeMap::new(),
             jobs: BTreeMap::new(),
             receipts: BTreeMap::new(),
-            batches: BTreeSet::new(),
+            claimed_jobs: BTreeSet::new(),
             new_charges: Vec::new(),
             charges: BTreeSet::new(),
             mmboxes: Mmboxes::default(),
@@ -157,7 +159,7 @@ impl<'a> WriteBatch<'a> {
         }
         if let Some(tracked) = self.deliveries.get_mut(token) {
             tracked.changed = true;
-            let effects = tracked.delivery.apply(event, now, &self.context.rules);
+            let effects = tracked.delivery.apply(event, now, self.rules);
             self.carry_out(effects, now);
         }
     }
@@ -168,6 +170,18 @@ impl<'a> WriteBatch<'a> {
 
     fn queue(&mut self, queued: Queued) {
         self.jobs.insert(queued.job.id(), Some(queued));
+    }
+
+    /// Leases as many of the new jobs as their links have given credits for, the most urgent first.
+    pub(super) fn lease_new_jobs(&mut self) {
+        let mut new: Vec<_> =
+            self.jobs.values().flatten().filter(|new| !new.is_for_later).collect();
+        new.sort_by_key(|queued| queued.job.rank());
+        for Queued { job, .. } in new {
+            let handoff = self.context.signals.handoff(&job.destination.link());
+            self.leased
+                .extend(handoff.filter(|link| link.take_credit()).map(|link| (job.id(), link)));
+        }
     }
 
     pub(crate) fn carry_out(&mut self, effects: impl IntoIterator<Item = Effect>, now: Timestamp) {

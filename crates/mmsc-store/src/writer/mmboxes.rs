@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Charge, Entry, EntryKind, Event, Filing, Message, MessageId, Msisdn, NotStored, Quota,
-    TimelineEntry, Timestamp, Token, Totals,
+    Charge, Entry, EntryChange, EntryKind, Event, Filing, Message, MessageId, Msisdn, NotStored,
+    Quota, TimelineEntry, Timestamp, Token, Totals,
 };
 
 use super::{Needs, WriteBatch};
@@ -74,7 +74,7 @@ impl WriteBatch<'_> {
             return Err(NotStored::Full);
         }
         self.count(&entry, 1);
-        let is_charged = self.context.rules.charging && entry.message.via.is_chargeable();
+        let is_charged = self.rules.charging && entry.message.via.is_chargeable();
         self.new_charges.extend(is_charged.then(|| Charge::for_storing(&entry)));
         Ok(self.put(entry))
     }
@@ -96,8 +96,20 @@ impl WriteBatch<'_> {
         }
     }
 
+    /// Makes a change that follows from a delivery's event. A missing entry is left missing.
+    pub(crate) fn change_entry(&mut self, token: &Token, change: EntryChange) {
+        match change {
+            EntryChange::SetState(state) => {
+                let changed = self.entry(token).filter(|entry| entry.state != state).cloned();
+                changed.into_iter().for_each(|entry| _ = self.put(Entry { state, ..entry }));
+            }
+            EntryChange::Revise(message) => self.revise_entry(token, &message),
+            EntryChange::Remove => self.remove_entry(token),
+        }
+    }
+
     /// Gives an entry the content that has replaced its own, even if that overfills its MMBox.
-    pub(crate) fn revise_entry(&mut self, token: &Token, message: &Message) {
+    fn revise_entry(&mut self, token: &Token, message: &Message) {
         let Some(old) = self.entry(token).cloned() else { return };
         let revised =
             Entry::received(token.clone(), old.owner.clone(), message, message.received_at);

@@ -14,11 +14,13 @@ mod tables;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use announce::Observer;
 pub(crate) use batch::{Context, Needs, WriteBatch};
-use mmsc_core::JobId;
+use mmsc_core::{JobId, Live, Policy};
 pub(crate) use request::{Change, Statements};
 use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 
 use crate::bodies::{BodyStore, Dropped};
@@ -39,17 +41,22 @@ const LINGER: Duration = Duration::from_millis(10);
 /// How often one batch's changes go again after they met another node's.
 const CONFLICTS: usize = 16;
 
-pub(crate) struct Writer {
+/// The number of commits whose dropped bodies may wait for their space to be freed.
+const RECLAIM_QUEUE: usize = 1024;
+
+/// The end of the writer's queue at which changes are put in.
+pub(crate) struct WriteQueue {
     queue: mpsc::Sender<Request>,
 }
 
-impl Writer {
-    pub(crate) fn start(database: Database, bodies: BodyStore, context: Arc<Context>) -> Self {
-        let reclaimer = bodies.start_reclaiming();
+impl WriteQueue {
+    pub(crate) fn new(
+        database: Database,
+        bodies: BodyStore,
+        context: Arc<Context>,
+    ) -> (Self, Writer) {
         let (queue, requests) = mpsc::channel(QUEUE);
-        let task = Task { database, connection: None, reclaimer, context, stranded: Vec::new() };
-        tokio::spawn(task.run(requests));
-        Self { queue }
+        (Self { queue }, Writer { requests, database, bodies, context })
     }
 
     /// Returns once the change is on disk.
@@ -91,16 +98,57 @@ impl Writer {
     }
 }
 
-struct Task {
+/// The store's only writer. Nothing is written until [`Writer::run`] is polled.
+#[must_use]
+pub struct Writer {
+    requests: mpsc::Receiver<Request>,
+    database: Database,
+    bodies: BodyStore,
+    context: Arc<Context>,
+}
+
+impl Writer {
+    /// Commits changes until the store is closed. Each transaction follows the `policy` of its
+    /// moment. If it returns or panics before that, the store can write nothing more.
+    pub async fn run(self, policy: Live<Arc<Policy>>, observer: Box<Observer>) {
+        let Self { requests, database, bodies, context } = self;
+        let (reclaimer, dropped) = mpsc::channel(RECLAIM_QUEUE);
+        let committer = Committer {
+            database,
+            connection: None,
+            reclaimer,
+            context,
+            policy,
+            observer,
+            unclaimed: Vec::new(),
+        };
+        // A task of its own keeps the file operations from delaying a commit.
+        let mut reclaiming = JoinSet::new();
+        let to_reclaim = bodies.clone();
+        reclaiming.spawn(async move { to_reclaim.reclaim(dropped).await });
+        tokio::select! {
+            biased;
+            () = committer.run(requests) => reclaiming.detach_all(),
+            _ = reclaiming.join_next() => tracing::error!("the task that frees bodies has died"),
+            () = bodies.failed() => tracing::error!("the thread that writes bodies has died"),
+        }
+    }
+}
+
+/// The state of a running [`Writer`].
+struct Committer {
     database: Database,
     connection: Option<Connection>,
     reclaimer: mpsc::Sender<Dropped>,
     context: Arc<Context>,
-    /// The jobs that a failed commit leased and never handed over. It may have gone through.
-    stranded: Vec<JobId>,
+    policy: Live<Arc<Policy>>,
+    observer: Box<Observer>,
+    /// The jobs that may be leased although no link has them, because their link stopped or their
+    /// commit seemed to fail. The next transaction releases them.
+    unclaimed: Vec<JobId>,
 }
 
-impl Task {
+impl Committer {
     async fn run(mut self, mut queue: mpsc::Receiver<Request>) {
         let mut stoppers = Vec::new();
         while let Some(mut requests) = next_batch(&mut queue).await {
@@ -157,16 +205,17 @@ impl Task {
     }
 
     async fn commit(&mut self, mut connection: Connection, requests: &mut [Request]) -> Result<()> {
-        let mut batch = WriteBatch::new(&self.context);
+        let policy = self.policy.get();
+        let mut batch = WriteBatch::new(&self.context, &policy.delivery);
         let transaction = async {
-            connection.run_all(end_leases(self.context.run, &self.stranded)).await?;
+            connection.run_all(end_leases(self.context.run, &self.unclaimed)).await?;
             transact(&mut connection, &mut batch, requests).await
         };
         match self.database.in_time(transaction).await {
             Ok(()) => {
                 self.connection = Some(connection);
-                self.stranded.clear();
-                let dropped = batch.announce();
+                self.unclaimed.clear();
+                let dropped = batch.announce(&self.observer, &mut self.unclaimed);
                 if !dropped.is_empty() {
                     // What does not fit is left to the sweep.
                     let _ = self.reclaimer.try_send(dropped);
@@ -175,7 +224,9 @@ impl Task {
             }
             Err(error) => {
                 self.context.recent.forget_deliveries();
-                self.stranded.extend(batch.handed.into_iter().take(QUEUE - self.stranded.len()));
+                self.unclaimed.extend(
+                    batch.leased.into_keys().take(QUEUE.saturating_sub(self.unclaimed.len())),
+                );
                 connection.discard().await;
                 Err(error)
             }
@@ -192,6 +243,7 @@ async fn transact(
     requests.iter_mut().filter_map(Request::change).for_each(|change| change.needs(&mut needs));
     tables::read(connection, needs, batch).await?;
     requests.iter_mut().filter_map(Request::change).for_each(|change| change.apply(batch));
+    batch.lease_new_jobs();
     tables::write(connection, batch).await?;
     for request in requests {
         if let Request::Statement { sql, rows, .. } = request {
@@ -224,7 +276,7 @@ mod tests {
     use mmsc_core::{Destination, Effect, Job, LinkId, Policy, Priority, Timestamp, Token};
 
     use super::*;
-    use crate::{Location, Settings, Store};
+    use crate::{Lane, LeaseQuery, Location, Settings, Store};
 
     /// Commits its job early, so that the writer sees a failure where there was none.
     struct InDoubt(Job);
@@ -242,8 +294,8 @@ mod tests {
     async fn a_job_leased_by_a_commit_in_doubt_does_not_wait_for_its_term() {
         let folder = tempfile::tempdir().unwrap();
         let location = Location::Sqlite(folder.path().join("db"));
-        let settings = Settings { location, bodies: None, rules: Policy::default().delivery };
-        let store = Store::open(settings).await.unwrap();
+        let settings = Settings { location, bodies: None };
+        let store = Store::open_and_run(settings, Policy::default()).await.unwrap();
         let (now, term) = (Timestamp::default(), Duration::from_secs(60));
         let job = Job {
             token: Token::generate(now),
@@ -255,13 +307,15 @@ mod tests {
             task: mmsc_core::Task::Recall,
             sends: 0,
         };
-        store.signals().tray(LinkId::Push).make_room(1, term);
+        let receiver = store.receive_jobs(LinkId::Push, term);
+        receiver.set_credits(1);
         assert!(store.writer.commit(InDoubt(job)).await.is_err());
         let leased = Sql::new("SELECT id FROM outbox WHERE leased_until > 0");
         assert_eq!(store.database.read(&leased).await.unwrap().len(), 1);
 
+        let query = LeaseQuery { lane: Lane::Untried, first_rank: 0, limit: 9 };
         for expected in [1, 0] {
-            assert_eq!(store.lease(&LinkId::Push, 9, now, term).await.unwrap().len(), expected);
+            assert_eq!(store.lease(&LinkId::Push, query, now, term).await.unwrap().len(), expected);
         }
     }
 }

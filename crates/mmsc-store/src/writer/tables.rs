@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named, Timestamp};
+use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
 
 use super::batch::Queued;
 use super::{Needs, WriteBatch, mmboxes, sessions};
 use crate::bodies::{KeptBody, Place};
 use crate::sql::{Connection, Row, Sql, Value};
-use crate::{Error, Result};
+use crate::{Error, Result, damaged};
 
 pub(super) async fn read(
     connection: &mut Connection,
@@ -24,14 +24,14 @@ pub(super) async fn read(
         }
     }
     let named = Sql::new(
-        "SELECT record, token FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
+        "SELECT record, token, message_id FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
     );
     for row in connection.run_all(named.with_keys(unknown)).await? {
         readable(&row, batch)?.into_iter().for_each(|delivery| batch.track(delivery));
     }
     if let Some((now, limit)) = needs.timers {
         let due = Sql::new(
-            "SELECT record, token FROM deliveries WHERE due <= ? \
+            "SELECT record, token, message_id FROM deliveries WHERE due <= ? \
              ORDER BY due LIMIT ? FOR UPDATE SKIP LOCKED",
         );
         for row in connection.run(&due.bind(now).bind(limit)).await? {
@@ -46,10 +46,10 @@ pub(super) async fn read(
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
         batch.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
     }
-    let batches =
-        Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&needs.batches);
-    for row in connection.run_all(batches).await? {
-        batch.batches.insert(row.get(0)?);
+    let claimed =
+        Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&needs.claimed_jobs);
+    for row in connection.run_all(claimed).await? {
+        batch.claimed_jobs.insert(row.get(0)?);
     }
     let charges = Sql::new("SELECT id FROM charges WHERE id IN (..) ORDER BY id FOR UPDATE");
     for row in
@@ -61,13 +61,11 @@ pub(super) async fn read(
     mmboxes::read(connection, needs, batch).await
 }
 
-/// A record that cannot be read is set aside, or it would block every timer behind it.
+/// Parses a row of `record, token, message_id`, or has the batch set it aside.
 fn readable(row: &Row, batch: &mut WriteBatch) -> Result<Option<Delivery>> {
     let delivery = row.record(0).ok();
     if delivery.is_none() {
-        tracing::error!("the record of a delivery is damaged, and is set aside");
-        let set_aside = Sql::new("UPDATE deliveries SET due = NULL WHERE token = ?");
-        batch.statements.push(set_aside.bind(row.get::<&str>(1)?));
+        batch.statements.push(damaged::set_delivery_aside(row)?);
     }
     Ok(delivery)
 }
@@ -118,7 +116,7 @@ fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
             message_id.into(),
             recipient.into(),
             delivery.state().stage().name().into(),
-            delivery.due(&batch.context.rules).into(),
+            delivery.due(batch.rules).into(),
             Value::record(delivery)?,
         ])
     })?;
@@ -176,33 +174,29 @@ async fn count_holders(connection: &mut Connection, batch: &mut WriteBatch<'_>) 
     connection.run_all(delete.with_keys(&unheld)).await.map(drop)
 }
 
-fn jobs(batch: &mut WriteBatch) -> Result<Vec<Sql>> {
+fn jobs(batch: &WriteBatch) -> Result<Vec<Sql>> {
     let removed = batch.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
     let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
-    let mut queued: Vec<_> = batch.jobs.values().flatten().collect();
-    queued.sort_by_key(|queued| queued.job.rank());
-    let mut rows = Vec::new();
-    for &Queued { ref job, due, is_for_later } in queued {
-        let (id, link) = (job.id(), job.destination.link());
-        let term =
-            if is_for_later { None } else { batch.context.signals.tray(link.clone()).reserve() };
-        rows.push([
-            (&id).into(),
-            link.to_string().into(),
+    let queued = batch.jobs.iter().filter_map(|(id, queued)| Some((id, queued.as_ref()?)));
+    let rows = rows(queued, |(id, &Queued { ref job, due, .. })| {
+        let leased_until = batch.leased.get(id).map(|handoff| due + handoff.lease_term);
+        Ok([
+            id.into(),
+            job.destination.link().to_string().into(),
             job.destination.address().into(),
             i64::from(job.rank()).into(),
             due.into(),
             due.into(),
             batch.context.run.into(),
-            term.map_or(Timestamp::default(), |term| due + term).into(),
+            leased_until.unwrap_or_default().into(),
             Value::record(job)?,
-        ]);
-        batch.handed.extend(term.map(|_| id));
-    }
+        ])
+    })?;
     let upsert = Sql::new(
         "INSERT INTO outbox \
          (id, link, address, priority, due, queued_at, leased_by, leased_until, record) VALUES (..) \
          ON CONFLICT (id) DO UPDATE SET due = excluded.due, record = excluded.record, failures = 0, \
+         link = excluded.link, priority = excluded.priority, \
          leased_by = excluded.leased_by, leased_until = excluded.leased_until",
     );
     statements.extend(upsert.with_rows(rows));

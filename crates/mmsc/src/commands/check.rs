@@ -2,18 +2,24 @@ use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use mmsc_core::Live;
+use mmsc_http::Trust;
+use mmsc_media::Adapter;
 use mmsc_store::{Location, Store};
 use tokio::time::timeout;
 
-use crate::config::{Bearer, Config, Listen};
+use crate::config::Config;
+use crate::links::{self, LinkParts};
+use crate::server::listeners::{Addresses, ListenerId};
+use crate::server::public_urls;
 use crate::show::say;
-use crate::{partners, server};
 
-/// For all the servers of one link together.
-const PATIENCE: Duration = Duration::from_secs(45);
+/// How long the check of one link may take, for all of its servers together.
+const LINK_TIMEOUT: Duration = Duration::from_secs(45);
 
 /// Check the configuration, try the database and each link, and say what to fix
 ///
@@ -40,28 +46,20 @@ impl Check {
             store.map_or(format!("{location} will be created"), |_| format!("{location} answers"))
         };
         findings.tell("store", store.map(told))?;
-        let listeners: Vec<_> = [&config.mm1.listen, &config.admin.listen]
+        let addresses: Addresses = ListenerId::ALL
             .into_iter()
-            .chain(&config.mail.listen)
-            .chain(&config.providers.listen)
-            .chain(&config.pickup.listen)
+            .filter_map(|id| Some((id, id.settings(config)?.address)))
             .collect();
-        for (index, listen) in listeners.iter().enumerate() {
-            findings.tell(listen.section, try_listener(listen, &listeners[..index]))?;
-        }
-        if let Some(radius) = &config.radius {
-            findings.tell(
-                "radius",
-                judge_bind(radius.listen, UdpSocket::bind(radius.listen).map(drop)),
-            )?;
+        for (&id, &address) in &addresses {
+            findings.tell(id.name(), try_listener(config, id, address, &addresses))?;
         }
         if let Some(program) = &config.adaptation.work.ffmpeg {
             findings.tell("ffmpeg", try_ffmpeg(program))?;
         }
-        match server::trust(config) {
+        match config.trust() {
             Ok(trust) => {
-                findings.try_bearer(&config.bearer, &trust).await?;
-                findings.try_partners(config, &trust).await?;
+                findings.try_links(config, &trust, &addresses).await?;
+                findings.try_lookup(config, &trust).await?;
             }
             Err(error) => findings.tell("tls", Err(error))?,
         }
@@ -80,21 +78,39 @@ impl Findings {
         }
     }
 
-    async fn try_partners(&mut self, config: &Config, trust: &mmsc_http::Trust) -> io::Result<()> {
-        for (kind, name, hop) in partners::next_hops(config) {
-            let checked = async { Ok(partners::client(config, hop, trust)?.check().await?) };
-            self.tell(kind, checked.await.map(|()| name))?;
+    async fn try_links(
+        &mut self,
+        config: &Config,
+        trust: &Trust,
+        addresses: &Addresses,
+    ) -> Result<()> {
+        if config.bearer.is_none() {
+            self.tell("push", Ok(links::POLL_DESCRIPTION.into()))?;
         }
-        for callback in &config.providers.callbacks {
-            let checked = async {
-                Ok(timeout(PATIENCE, partners::provider_link(config, callback, trust)?.check())
-                    .await??)
+        let adapter = Arc::new(Adapter::new(config.adaptation.work.clone()));
+        let urls = Live::fixed(Arc::new(public_urls(config, addresses)?));
+        let parts = LinkParts { config, trust, adapter: &adapter, urls };
+        for configured in links::configured(config) {
+            let tried = async {
+                let link = configured.open(&parts)?;
+                let results = timeout(LINK_TIMEOUT, link.check()).await;
+                let results =
+                    results.map_err(|_| anyhow!("{} does not answer", configured.keys[0]))?;
+                anyhow::Ok(results.into_iter().zip(link.describe()))
             };
-            let name =
-                format!("{} at {}", callback.name, callback.url.origin().ascii_serialization());
-            self.tell("vasp", Result::<()>::map(checked.await, |()| name.clone()).context(name))?;
+            let kind = links::kind(&configured.id);
+            match tried.await {
+                Ok(mut servers) => servers.try_for_each(|(result, server)| {
+                    self.tell(&kind, result.map(|()| server).map_err(Into::into))
+                })?,
+                Err(error) => self.tell(&kind, Err(error))?,
+            }
         }
-        let Some(lookup) = partners::lookup(config, trust).transpose() else { return Ok(()) };
+        Ok(())
+    }
+
+    async fn try_lookup(&mut self, config: &Config, trust: &Trust) -> io::Result<()> {
+        let Some(lookup) = config.open_lookup(trust).transpose() else { return Ok(()) };
         // A number that is set aside for fiction.
         let asked = async {
             lookup?
@@ -103,20 +119,6 @@ impl Findings {
                 .map_err(|cause| anyhow!("it fails: {cause}"))
         };
         self.tell("lookup", asked.await.map(|_| "it answers".into()))
-    }
-
-    async fn try_bearer(&mut self, bearer: &Bearer, trust: &mmsc_http::Trust) -> io::Result<()> {
-        let checked = timeout(PATIENCE, bearer.check(trust))
-            .await
-            .unwrap_or_else(|_| Err(anyhow!("push.url does not answer")));
-        match checked {
-            Ok(results) => {
-                results.into_iter().zip(bearer.describe()).try_for_each(|(result, server)| {
-                    self.tell("push", result.map(|()| server).map_err(Into::into))
-                })
-            }
-            Err(error) => self.tell("push", Err(error)),
-        }
     }
 }
 
@@ -137,24 +139,30 @@ async fn try_store(config: &Config) -> Result<Option<Store>> {
     Ok(store)
 }
 
-fn try_listener(listen: &Listen, others: &[&Listen]) -> Result<String> {
-    let overlaps = |other: &&&Listen| {
-        let (own, theirs) = (listen.address, other.address);
+fn try_listener(
+    config: &Config,
+    id: ListenerId,
+    own: SocketAddr,
+    all: &Addresses,
+) -> Result<String> {
+    if id == ListenerId::Radius {
+        return judge_bind(own, UdpSocket::bind(own).map(drop));
+    }
+    let overlaps = |&(&other, theirs): &(&ListenerId, &SocketAddr)| {
         let shares_host =
             own.ip() == theirs.ip() || own.ip().is_unspecified() || theirs.ip().is_unspecified();
-        own.port() != 0 && own.port() == theirs.port() && shares_host
+        other != ListenerId::Radius && own.port() != 0 && own.port() == theirs.port() && shares_host
     };
-    if let Some(other) = others.iter().find(overlaps) {
-        bail!("{}.listen has the same port", other.section);
+    if let Some((other, _)) = all.range(..id).find(overlaps) {
+        bail!("{}.listen has the same port", other.name());
     }
-    let certificate = crate::listeners::certificate(listen)?;
+    let certificate = id.certificate(config)?;
     ensure!(
         !certificate.as_ref().is_some_and(|own| own.has_expired()),
         "its certificate has expired"
     );
     let certificate = certificate.map(|_| ", and its certificate and key match");
-    Ok(judge_bind(listen.address, TcpListener::bind(listen.address).map(drop))?
-        + certificate.unwrap_or_default())
+    Ok(judge_bind(own, TcpListener::bind(own).map(drop))? + certificate.unwrap_or_default())
 }
 
 fn try_ffmpeg(program: &Path) -> Result<String> {
@@ -185,7 +193,7 @@ fn judge_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {
 
 /// Settings that are valid, and with which no phone could work.
 fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static str> {
-    let (mm1, for_phones) = (&config.mm1, !matches!(config.bearer, Bearer::Poll));
+    let (mm1, for_phones) = (&config.mm1, config.bearer.is_some());
     let address = mm1.listen.address.ip();
     let has_no_url =
         mm1.public_url.is_none() && (address.is_loopback() || address.is_unspecified());
@@ -193,6 +201,7 @@ fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static 
         mm1.identity.trusted_proxies.iter().any(|network| !network.addr().is_loopback());
     let can_identify =
         address.is_loopback() || trusts_others || config.radius.is_some() || has_profiles;
+    let smtp_peers = || config.peers.iter().filter_map(|peer| peer.protocol.smtp_clients());
     [
         (for_phones && has_no_url, "set mm1.public_url: phones are now told to fetch from their own loopback address"),
         (!can_identify, "no phone can be identified: set identity.trusted_proxies or [identity.radius], or import subscribers"),
@@ -205,10 +214,10 @@ fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static 
             "mm1 speaks HTTPS, and mm1.public_url starts with http://",
         ),
         (config.mail.listen.is_some() && config.mail.relay.is_none(), "smtp.relay is not set, so no mail, bounce or receipt can be sent"),
-        (!config.mail.peers.is_empty() && config.mail.listen.is_none(), "there is no [smtp] section, so nothing can come from a peer"),
-        (config.mail.peers.iter().any(|peer| peer.allow.is_empty()), "a peer has no allow, so nothing can come from it"),
+        (smtp_peers().next().is_some() && config.mail.listen.is_none(), "there is no [smtp] section, so nothing can come from a peer"),
+        (smtp_peers().any(<[_]>::is_empty), "a peer has no allow, so nothing can come from it"),
         (!config.providers.server.providers.is_empty() && config.providers.listen.is_none(), "there is no [mm7] section, so no provider can send"),
-(config.engine.policy.known_only && !has_profiles, "subscribers.known_only is on, and no subscriber is imported"),
+(config.policy.known_only && !has_profiles, "subscribers.known_only is on, and no subscriber is imported"),
     ]
     .into_iter()
     .filter_map(|(applies, advice)| applies.then_some(advice))

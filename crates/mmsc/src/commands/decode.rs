@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use mmsc_content::inspect;
 
+use crate::inbox;
 use crate::show::{self, complain, say};
-use crate::{inbox, input};
 
 /// Show what a PDU says
 ///
@@ -27,7 +27,7 @@ pub(crate) struct Decode {
 
 impl Decode {
     pub(crate) fn run(self) -> Result<()> {
-        let bytes = input::read(&self.file, input::LARGEST_MESSAGE)?;
+        let bytes = mmsc_config::file::read(&self.file, crate::config::MAX_MESSAGE_SIZE)?;
         let pdu = inspect::decode(bytes).with_context(|| self.file.display().to_string())?;
         if let Some(folder) = &self.extract {
             let saved =

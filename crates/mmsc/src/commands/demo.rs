@@ -3,9 +3,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use mmsc_client::{Attachment, Direction, Draft, Handset, Reporting};
+use mmsc_config::Source;
 use mmsc_pdu::{Header, Pdu, Status};
 
-use crate::config::{Config, Source};
+use crate::config::Config;
 use crate::server::Server;
 use crate::show::{self, say};
 
@@ -28,8 +29,8 @@ impl Demo {
         source.set("server.data_dir", folder.path().display());
         source.set("mm1.listen", "127.0.0.1:0");
         source.set("admin.listen", "127.0.0.1:0");
-        let server = Server::start(&Config::read(source)?).await?;
-        let url = server.locations.base().to_owned();
+        let server = Server::start(Config::read(source)?).await?;
+        let url = server.snapshot().urls.locations.base().to_owned();
         let transcript = Transcript::default();
         let outcome = exchange(&url, &transcript).await;
         server.stop().await;

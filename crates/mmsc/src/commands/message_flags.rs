@@ -8,8 +8,6 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mmsc_client::{Attachment, Draft, wire_address};
 use mmsc_pdu::{ContentClass, Date, Header, MessageClass, Priority, SenderVisibility, Time};
 
-use crate::input;
-
 /// To whom a message goes, when, and with which reports.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Delivery")]
@@ -187,7 +185,10 @@ impl ContentFlags {
             self.text.into_iter().fold(headers.fold(Draft::new(), Draft::with), Draft::text);
         for path in &self.files {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            draft = draft.attach(Attachment::new(name, input::read(path, input::LARGEST_MESSAGE)?));
+            draft = draft.attach(Attachment::new(
+                name,
+                mmsc_config::file::read(path, crate::config::MAX_MESSAGE_SIZE)?,
+            ));
         }
         Ok(draft)
     }

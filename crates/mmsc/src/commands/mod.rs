@@ -12,6 +12,7 @@ pub(crate) mod mmbox;
 mod mmbox_flags;
 pub(crate) mod password;
 pub(crate) mod receive;
+pub(crate) mod reload;
 pub(crate) mod route;
 pub(crate) mod send;
 pub(crate) mod serve;

@@ -15,7 +15,7 @@ impl Password {
         }
         let mut bytes = Vec::new();
         stdin().take(4096).read_to_end(&mut bytes)?;
-        let text = crate::input::text(&bytes)?;
+        let text = mmsc_config::file::text(&bytes)?;
         ensure!(
             (1..=1024).contains(&text.trim().len()) && !text.trim().contains('\n'),
             "expected one line of up to 1024 bytes"

@@ -3,7 +3,6 @@ use mmsc_core::{Address, Destination, Directory, Listing, Reason};
 
 use crate::config::Config;
 use crate::show::say;
-use crate::{partners, server};
 
 /// Say where an address would go, and why
 ///
@@ -16,7 +15,7 @@ pub(crate) struct Route {
 
 impl Route {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
-        let policy = &config.engine.policy;
+        let policy = &config.policy;
         let address = policy.without_own_domain(Address::parse(&self.address, policy.number_plan));
         let directory = directory(config, &address).await?;
         let why = match address
@@ -44,10 +43,8 @@ impl Route {
                 .map(|hop| format!("by mail to the relay at {}", hop.endpoint))
                 .collect(),
             Ok(Destination::Peer { name, .. }) => {
-                let peers = config.mail.peers.iter().filter(|peer| peer.rules.name == name);
-                peers
-                    .map(|peer| format!("by MM4 to the peer {name} at {}", peer.hop.endpoint))
-                    .collect()
+                let peers = config.peers.iter().filter(|peer| peer.rules.name == name);
+                peers.map(|peer| peer.protocol.describe_route(&peer.rules)).collect()
             }
             Ok(Destination::Provider { name, .. }) => format!("to the provider {name}"),
             Ok(_) => String::from("to a local subscriber"),
@@ -60,7 +57,7 @@ impl Route {
 async fn directory(config: &Config, address: &Address) -> Result<Directory> {
     let mut directory = Directory::default();
     let Some(number) = address.number() else { return Ok(directory) };
-    if let Some(lookup) = partners::lookup(config, &server::trust(config)?)? {
+    if let Some(lookup) = config.open_lookup(&config.trust()?)? {
         let found: Result<Listing, _> = lookup.find(number).await;
         let listing = found.map_err(|cause| {
             anyhow!("a message for {number} would wait, since its look-up fails: {cause}")

@@ -60,7 +60,7 @@ enum Action {
 
 impl Subscribers {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
-        let (store, plan) = (storage::open(config).await?, config.engine.policy.number_plan);
+        let (store, plan) = (storage::open(config).await?, config.policy.number_plan);
         let result = match self.action {
             Action::Import { file, dry_run } => import(&store, &file, plan, dry_run)
                 .await

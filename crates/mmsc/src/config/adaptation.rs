@@ -4,13 +4,15 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bytesize::ByteSize;
+use mmsc_config::{Count, Parsed, Secret, Setting, Source};
 use mmsc_core::{PickupRules, Policy};
 use mmsc_media::{Formats, PhoneProfile, PhoneSettings, UaprofSettings};
 use mmsc_mm1::Wording;
+use mmsc_push::{BearerConfig, bearers_with_text};
 use url::Url;
 
-use super::values::{Count, PublicUrl, Secret, Setting};
-use super::{Bearer, Listen, Protocol, Source, listen};
+use super::values::PublicUrl;
+use super::{Listen, listen};
 
 const SMALLEST_MESSAGE: ByteSize = ByteSize::kb(10);
 
@@ -70,20 +72,27 @@ fn profile(source: &mut Source, section: &str) -> Option<(String, PhoneProfile)>
     let formats: Option<Vec<MediaType>> = source.list(&key("formats"));
     let profile = PhoneProfile {
         size: size(source, &key("max_size")),
-        pixels: source.optional(&key("max_pixels")),
+        pixels: source.optional(&key("max_pixels")).map(|Parsed(pixels)| pixels),
         formats: formats
             .map(|all| Formats::only(all.into_iter().map(|MediaType(written)| written))),
     };
     agent.map(|Secret(agent)| (agent, profile))
 }
 
-pub(super) fn pickup(source: &mut Source, bearer: &Bearer, policy: &mut Policy) -> Result<Pickup> {
-    let can_text = !matches!(bearer, Bearer::Poll | Bearer::Http { protocol: Protocol::Pap, .. });
+pub(super) fn pickup(
+    source: &mut Source,
+    bearer: Option<&BearerConfig>,
+    policy: &mut Policy,
+) -> Result<Pickup> {
+    let can_text = bearer.is_some_and(|bearer| bearer.carries_text);
     policy.pickup = PickupRules { can_text, after: source.optional("pickup.after") };
     if policy.pickup.after.is_some() && !can_text {
         source.refuse::<()>(
             "pickup.after",
-            "it needs a push.bearer that carries text: smpp, kannel or webhook",
+            &format!(
+                "it needs a push.bearer that carries text: {}",
+                bearers_with_text().join(", ")
+            ),
         );
     }
     let listen = listen(source, "pickup", "127.0.0.1:8083")?;
@@ -94,11 +103,17 @@ pub(super) fn pickup(source: &mut Source, bearer: &Bearer, policy: &mut Policy) 
         listen: source.has("pickup.listen").then_some(listen),
         public_url: source.optional("pickup.public_url").map(|PublicUrl(url)| url),
         invitation: source
-            .or_text("pickup.text", "You have a picture message from {from}. See it at {link}")?,
-        note: source.or_text(
-            "pickup.note",
-            "This message has more than your phone can take. See all of it at {link}",
-        )?,
+            .or_text::<Parsed<_>>(
+                "pickup.text",
+                "You have a picture message from {from}. See it at {link}",
+            )?
+            .0,
+        note: source
+            .or_text::<Parsed<_>>(
+                "pickup.note",
+                "This message has more than your phone can take. See all of it at {link}",
+            )?
+            .0,
     })
 }
 

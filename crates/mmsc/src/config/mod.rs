@@ -3,99 +3,83 @@
 mod adaptation;
 mod admin;
 mod charging;
-mod engine;
+mod loader;
 mod mail;
+mod peers;
+mod policy;
 mod providers;
-mod push;
 mod routing;
-mod source;
 #[cfg(test)]
 mod tests;
 mod values;
 
 use std::net::SocketAddr;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use adaptation::{Adaptation, Pickup};
 pub(crate) use admin::Admin;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use bytesize::ByteSize;
 pub(crate) use charging::Charging;
+pub(crate) use loader::{Flag, Loader};
 pub(crate) use mail::Mail;
-use mmsc_core::DeliveryRules;
-use mmsc_http::{CertificateFiles, Limits, Pace};
+use mmsc_config::{Count, Parsed, Secret, Source, Values};
+use mmsc_core::Policy;
+use mmsc_http::{CertificateFiles, Limits, Pace, Trust};
+use mmsc_lookup::Lookup;
 use mmsc_mm1::IdentityRules;
+use mmsc_push::BearerConfig;
 use mmsc_store::Location;
+use peers::PeerConfig;
 pub(crate) use providers::{Callback, Providers};
-pub(crate) use push::{Bearer, Protocol};
-pub(crate) use source::Source;
 use tracing::level_filters::LevelFilter;
 use url::Url;
-pub(crate) use values::Setting;
-use values::{Count, PublicUrl, Secret};
+use values::PublicUrl;
 
-use crate::input;
 use crate::logging::LogFormat;
 
 const LOOPBACK: &[&str] = &["127.0.0.0/8", "::1/128"];
 
-#[derive(clap::Args)]
-pub(crate) struct Flag {
-    /// The server's configuration, in TOML. MMSC_SECTION__KEY overrides any key
-    #[arg(long, short, global = true, value_name = "FILE", display_order = 100)]
-    config: Option<PathBuf>,
-}
+/// The highest value of `limits.message_size`, and the most that a command reads of one message.
+pub(crate) const MAX_MESSAGE_SIZE: ByteSize = ByteSize::mib(256);
 
-impl Flag {
-    pub(crate) fn is_given(&self) -> bool {
-        self.config.is_some()
-    }
-
-    pub(crate) fn load(&self) -> Result<Config> {
-        let mut source = Source::default();
-        if let Some(path) = &self.config {
-            let bytes = input::read(path, ByteSize::mib(4))?;
-            source.add_file(
-                path,
-                &input::text(&bytes).with_context(|| path.display().to_string())?,
-            )?;
-        }
-        let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
-        source
-            .add_environment(std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value))));
-        Config::read(source)
-    }
-}
-
+/// The whole configuration, read and checked.
 pub(crate) struct Config {
+    /// The keys that are set, for comparing two configurations and for naming a key's line.
+    pub(crate) values: Values,
+    pub(crate) data_dir: PathBuf,
     pub(crate) log_level: LevelFilter,
     pub(crate) log_format: LogFormat,
     pub(crate) store: mmsc_store::Settings,
-    pub(crate) engine: mmsc_engine::Settings,
+    pub(crate) policy: Arc<Policy>,
+    pub(crate) submits_per_minute: Option<NonZeroU32>,
     pub(crate) mm1: Mm1,
-    pub(crate) bearer: Bearer,
+    /// `None` if handsets poll for their pushes.
+    pub(crate) bearer: Option<BearerConfig>,
     pub(crate) radius: Option<Radius>,
     pub(crate) mail: Mail,
+    pub(crate) peers: Vec<PeerConfig>,
     pub(crate) providers: Providers,
     pub(crate) lookup: Option<mmsc_lookup::Settings>,
     pub(crate) adaptation: Adaptation,
     pub(crate) pickup: Pickup,
     pub(crate) charging: Charging,
     pub(crate) admin: Admin,
-    /// The authorities that we believe besides the system's.
-    pub(crate) trust: Option<PathBuf>,
+    /// The file of extra trusted CA certificates.
+    trust: Option<PathBuf>,
 }
 
 /// Where a listener is, and its certificate if it speaks TLS.
 pub(crate) struct Listen {
-    pub(crate) section: &'static str,
     pub(crate) address: SocketAddr,
     pub(crate) tls: Option<CertificateFiles>,
 }
 
 pub(crate) struct Radius {
-    pub(crate) listen: SocketAddr,
+    pub(crate) listen: Listen,
     pub(crate) settings: mmsc_radius::Settings,
 }
 
@@ -111,21 +95,17 @@ pub(crate) struct Mm1 {
 impl Config {
     pub(crate) fn read(mut source: Source) -> Result<Self> {
         let config = Self::read_keys(&mut source)?;
-        source.finish()?;
-        Ok(config)
+        Ok(Self { values: source.finish()?, ..config })
     }
 
     fn read_keys(source: &mut Source) -> Result<Self> {
-        let (mut engine, mm1, lookup) =
-            (engine::engine(source), mm1(source)?, routing::lookup(source));
-        let mail = mail::mail(source, &engine.policy.domain, mm1.limits.pace)?;
-        engine.policy.routing = routing::routing(source, &mail, lookup.is_some());
-        let providers = providers::providers(
-            source,
-            engine.policy.number_plan,
-            &mm1,
-            &mut engine.policy.routing,
-        )?;
+        let (mut policy, mm1, lookup) =
+            (policy::policy(source), mm1(source)?, routing::lookup(source));
+        let peers = peers::peers(source, &policy.domain);
+        let mail = mail::mail(source, &policy.domain, &peers, mm1.limits.pace)?;
+        policy.routing = routing::routing(source, &mail, &peers, lookup.is_some());
+        let providers =
+            providers::providers(source, policy.number_plan, &mm1, &mut policy.routing)?;
         if mail.listen.is_some()
             && mail.server.message_size.saturating_mul(3) > bytes(mm1.transfer_memory)
         {
@@ -134,42 +114,69 @@ impl Config {
                 "expected at least three times smtp.message_size",
             );
         }
-        let (bearer, charging) = (push::bearer(source), charging::charging(source));
-        engine.policy.delivery.charging = charging.export.is_some();
-        let data_dir = source.or("server.data_dir", PathBuf::from("mmsc-data"));
+        let (bearer, charging) = (mmsc_push::read_bearer(source), charging::charging(source));
+        policy.delivery.charging = charging.export.is_some();
+        let data_dir = data_dir(source);
         Ok(Self {
-            adaptation: adaptation::adaptation(source, &mut engine.policy),
-            pickup: adaptation::pickup(source, &bearer, &mut engine.policy)?,
+            values: Values::default(),
+            adaptation: adaptation::adaptation(source, &mut policy),
+            pickup: adaptation::pickup(source, bearer.as_ref(), &mut policy)?,
             charging,
             log_format: source.or("log.format", LogFormat::Text),
             log_level: source.or("log.level", LevelFilter::INFO),
-            store: store(source, &data_dir, engine.policy.delivery.clone()),
-            engine,
+            store: store(source, &data_dir),
+            data_dir,
+            policy: Arc::new(policy),
+            submits_per_minute: NonZeroU32::new(source.or("limits.submits_per_minute", 120)),
             mm1,
             mail,
+            peers,
             providers,
             lookup,
             bearer,
             radius: radius(source)?,
-            admin: admin::admin(source, &data_dir)?,
-            trust: source.optional("tls.trust"),
+            admin: admin::admin(source)?,
+            trust: source.file("tls.trust"),
         })
     }
+
+    /// Whether a key that starts with one of `prefixes` has another value in `other`.
+    pub(crate) fn differs_from(&self, other: &Self, prefixes: &[impl AsRef<str>]) -> bool {
+        let changed = self.values.changed_under(&other.values, prefixes);
+        // This key is named like the bearer's, but only deliveries follow it.
+        changed.iter().any(|key| key != "push.retry")
+    }
+
+    /// Reads the extra trusted CA certificates.
+    pub(crate) fn trust(&self) -> Result<Trust> {
+        Trust::load(self.trust.as_deref()).with_context(|| self.values.locate("tls.trust"))
+    }
+
+    pub(crate) fn open_lookup(&self, trust: &Trust) -> Result<Option<Lookup>> {
+        let lookup = self.lookup.as_ref().map(|settings| Lookup::new(settings, trust)).transpose();
+        lookup.map_err(|cause| anyhow!("cannot set up the look-up of numbers: {cause}"))
+    }
+}
+
+pub(crate) fn data_dir(source: &mut Source) -> PathBuf {
+    source.or("server.data_dir", PathBuf::from("mmsc-data"))
 }
 
 pub(crate) fn bytes(size: ByteSize) -> usize {
     size.as_u64().try_into().unwrap_or(usize::MAX)
 }
 
-fn store(source: &mut Source, data_dir: &Path, rules: DeliveryRules) -> mmsc_store::Settings {
-    let location = source.or("store.url", Location::Sqlite(data_dir.join("mmsc.db")));
-    mmsc_store::Settings { bodies: source.optional("store.bodies"), location, rules }
+fn store(source: &mut Source, data_dir: &Path) -> mmsc_store::Settings {
+    let Parsed(location) =
+        source.or("store.url", Parsed(Location::Sqlite(data_dir.join("mmsc.db"))));
+    let bodies = source.optional("store.bodies").map(|Parsed(bodies)| bodies);
+    mmsc_store::Settings { location, bodies }
 }
 
 fn mm1(source: &mut Source) -> Result<Mm1> {
     let message_size = source.or("limits.message_size", ByteSize::mib(5));
     let transfer_memory = source.or("limits.transfer_memory", ByteSize::mib(256));
-    if message_size > input::LARGEST_MESSAGE {
+    if message_size > MAX_MESSAGE_SIZE {
         source.refuse::<()>("limits.message_size", "expected at most 256MiB");
     } else if message_size > transfer_memory {
         source.refuse::<()>("limits.transfer_memory", "expected at least limits.message_size");
@@ -193,20 +200,20 @@ fn mm1(source: &mut Source) -> Result<Mm1> {
     })
 }
 
-fn listen(source: &mut Source, section: &'static str, default: &str) -> Result<Listen> {
+fn listen(source: &mut Source, section: &str, default: &str) -> Result<Listen> {
     let keys = ["tls_certificate", "tls_key"].map(|name| format!("{section}.{name}"));
-    let [chain, key] = keys.each_ref().map(|key| source.optional(key));
+    let [chain, key] = keys.each_ref().map(|key| source.file(key));
     for (given, other) in [(&keys[0], &keys[1]), (&keys[1], &keys[0])] {
         if source.has(given) {
             source.insist(other, given);
         }
     }
     let tls = chain.zip(key).map(|(chain, key)| CertificateFiles { chain, key });
-    Ok(Listen { section, address: source.or_text(&format!("{section}.listen"), default)?, tls })
+    Ok(Listen { address: source.or_text(&format!("{section}.listen"), default)?, tls })
 }
 
 fn radius(source: &mut Source) -> Result<Option<Radius>> {
-    let listen = source.or_text("identity.radius.listen", "127.0.0.1:1813")?;
+    let address = source.or_text("identity.radius.listen", "127.0.0.1:1813")?;
     let session_lifetime =
         source.or("identity.radius.session_lifetime", Duration::from_secs(7 * 86_400));
     let secret = source.optional("identity.radius.secret");
@@ -214,7 +221,7 @@ fn radius(source: &mut Source) -> Result<Option<Radius>> {
         source.insist("identity.radius.secret", "identity.radius");
     }
     Ok(secret.map(|Secret(secret)| Radius {
-        listen,
+        listen: Listen { address, tls: None },
         settings: mmsc_radius::Settings { secret, session_lifetime },
     }))
 }

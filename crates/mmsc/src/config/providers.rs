@@ -2,18 +2,17 @@
 
 use std::collections::HashMap;
 use std::num::NonZeroU32;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
 use bytesize::ByteSize;
+use mmsc_config::{Count, Parsed, Secret, Source, setting_by_name};
 use mmsc_core::{Address, NumberPlan, PartnerName, Routing};
 use mmsc_http::{Password, Signer};
 use mmsc_mm7::{Coding, Protocol, Provider, Schema};
 use url::Url;
 
-use super::values::{Count, ProtocolName, Secret};
-use super::{Listen, Mm1, Source, bytes, listen};
+use super::{Listen, Mm1, bytes, listen};
 use crate::roster;
 
 pub(crate) struct Providers {
@@ -31,6 +30,14 @@ pub(crate) struct Callback {
     pub(crate) connections: usize,
     pub(crate) coding: Option<Coding>,
 }
+
+/// The values of `vasp.protocol`.
+enum ProtocolName {
+    Mm7,
+    Json,
+}
+
+setting_by_name!(ProtocolName { "mm7" Mm7, "json" Json });
 
 /// It adds the short codes of those who take messages to `routing`.
 pub(super) fn providers(
@@ -119,8 +126,10 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
 fn callback(source: &mut Source, section: &str) -> Option<(Url, Protocol, usize)> {
     let key = |name: &str| format!("{section}.{name}");
     let (url, secret) = (source.optional(&key("url")), source.optional::<Signer>(&key("secret")));
-    let (schema, connections) =
-        (source.or(&key("schema"), Schema::LATEST), source.or(&key("connections"), Count(4)).0);
+    let (Parsed(schema), connections) = (
+        source.or(&key("schema"), Parsed(Schema::LATEST)),
+        source.or(&key("connections"), Count(4)).0,
+    );
     let protocol = match source.or(&key("protocol"), ProtocolName::Mm7) {
         ProtocolName::Mm7 => Protocol::Mm7(schema),
         ProtocolName::Json => {
@@ -142,7 +151,7 @@ fn list(source: &mut Source, section: &str, plan: NumberPlan) -> Option<(String,
         source.required::<PartnerName>(&key("name"), section),
         addresses(source, &key("members"), plan),
     );
-    match source.optional::<PathBuf>(&key("file")).map(|path| roster::numbers(&path, plan)) {
+    match source.file(&key("file")).map(|path| roster::numbers(&path, plan)) {
         Some(Ok(numbers)) => members.extend(numbers.into_iter().map(Address::from)),
         Some(Err(error)) => _ = source.refuse::<()>(&key("file"), &format!("{error:#}")),
         None => source.insist(&key("members"), section),

@@ -3,17 +3,23 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use mmsc_config::Source;
 use mmsc_core::{Owner, PartnerName, Prefix, Routing};
 
-use super::Source;
+use super::PeerConfig;
 use super::mail::Mail;
 use super::values::NameServer;
 
-pub(super) fn routing(source: &mut Source, mail: &Mail, has_lookup: bool) -> Routing {
+pub(super) fn routing(
+    source: &mut Source,
+    mail: &Mail,
+    peers: &[PeerConfig],
+    has_lookup: bool,
+) -> Routing {
     let local: Vec<Prefix> = source.list("routing.local_prefixes").unwrap_or_default();
     let mut prefixes: HashMap<_, _> =
         local.iter().map(|prefix| (prefix.clone(), Owner::We)).collect();
-    for peer in &mail.peers {
+    for peer in peers {
         let owner = Owner::Peer(peer.rules.name.clone());
         for prefix in &peer.prefixes {
             if prefixes.insert(prefix.clone(), owner.clone()).is_some_and(|other| other != owner) {
@@ -25,7 +31,7 @@ pub(super) fn routing(source: &mut Source, mail: &Mail, has_lookup: bool) -> Rou
         }
     }
     let rest = match source.optional::<PartnerName>("routing.default_peer") {
-        Some(name) if !mail.peers.iter().any(|peer| peer.rules.name == name) => {
+        Some(name) if !peers.iter().any(|peer| peer.rules.name == name) => {
             source.refuse("routing.default_peer", "no peer has this name")
         }
         Some(_) if local.is_empty() && !has_lookup => source.refuse(
@@ -38,7 +44,7 @@ pub(super) fn routing(source: &mut Source, mail: &Mail, has_lookup: bool) -> Rou
     Routing {
         prefixes,
         rest,
-        peers: mail.peers.iter().map(|peer| peer.rules.clone()).collect(),
+        peers: peers.iter().map(|peer| peer.rules.clone()).collect(),
         mail: mail.relay.is_some().then_some(mail.hiding),
         transit: source.or("routing.transit", false),
         short_codes: HashMap::new(),

@@ -5,7 +5,7 @@ use super::*;
 
 fn source(file: &[u8], environment: &[(&str, &str)]) -> Result<Source> {
     let mut source = Source::default();
-    source.add_file(Path::new("m.toml"), &input::text(file)?)?;
+    source.add_file(Path::new("m.toml"), &mmsc_config::file::text(file)?)?;
     source.add_environment(environment.iter().map(|&(name, value)| (name.into(), value.into())));
     Ok(source)
 }
@@ -77,7 +77,7 @@ fn the_environment_overrides_the_file() {
         ("MMSC_PUSH__RETRY", "[\"1s\", \"2s\"]"),
         ("MMSC_CORPUS", "x"),
     ];
-    let policy = read(b"[limits]\nrecipients = 5", &variables).ok().unwrap().engine.policy;
+    let policy = read(b"[limits]\nrecipients = 5", &variables).ok().unwrap().policy;
     assert_eq!(policy.most_recipients, 7);
     assert_eq!(policy.delivery.retry, [1, 2].map(Duration::from_secs));
     let error = read(b"", &[("MMSC_STORE__URI", "x")]).err().unwrap();
@@ -102,7 +102,7 @@ fn a_file_reads_alike_however_it_was_saved() {
     let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     let (little, big) = (utf16(u16::to_le_bytes), utf16(u16::to_be_bytes));
     for file in [text.as_bytes(), text.replace('\n', "").as_bytes(), &little, &little[2..], &big] {
-        assert_eq!(read(file, &[]).ok().unwrap().engine.policy.most_recipients, 5);
+        assert_eq!(read(file, &[]).ok().unwrap().policy.most_recipients, 5);
     }
     assert_eq!(
         read(b"\n# caf\xE9", &[]).err().unwrap(),

@@ -15,20 +15,18 @@ pub(crate) use columns::{Column, number};
 use mmsc_core::{Msisdn, NumberPlan, Profile};
 pub(crate) use reader::Reader;
 
-use crate::input;
-
 /// A spreadsheet would take a cell that starts with one of these for a formula or a number. It
 /// gets an apostrophe before it, which the reader takes away.
 const UNSAFE_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
 
 /// The numbers in a file: its column `number`, or one on each line.
 pub(crate) fn numbers(path: &Path, plan: NumberPlan) -> Result<Vec<Msisdn>> {
-    let bytes = input::read(path, ByteSize::mib(64))?;
+    let bytes = mmsc_config::file::read(path, ByteSize::mib(64))?;
     let open = |bytes: Vec<u8>| Reader::open(Box::new(Cursor::new(bytes)), plan);
     let read = || {
         let (mut reader, added) = match open(bytes.to_vec()) {
             Ok(reader) => (reader, 0),
-            Err(_) => (open(format!("number\n{}", input::text(&bytes)?).into())?, 1),
+            Err(_) => (open(format!("number\n{}", mmsc_config::file::text(&bytes)?).into())?, 1),
         };
         let mut numbers = Vec::new();
         while let Some(row) = reader.next_after(added)? {

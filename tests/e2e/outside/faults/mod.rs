@@ -149,9 +149,8 @@ async fn audit(world: &World, site: &mut Site) -> usize {
     let database = &site.nodes[0].database;
     let location = database.url.parse().unwrap();
     let bodies = site.bucket.as_ref().map(|bucket| bucket.place().parse().unwrap());
-    let store = Store::open(Settings { location, bodies, rules: Policy::default().delivery })
-        .await
-        .unwrap();
+    let store =
+        Store::open_and_run(Settings { location, bodies }, Policy::default()).await.unwrap();
     for shard in 0..=u8::MAX {
         store
             .sweep_bodies(shard, mmsc_engine::now() + Duration::from_secs(24 * 3600))

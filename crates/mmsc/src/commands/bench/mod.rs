@@ -15,9 +15,9 @@ use own_server::OwnServer;
 use report::Report;
 use url::Url;
 
-use crate::config::Setting;
+use crate::server::Signals;
 use crate::show::progress;
-use crate::signals::Signals;
+use mmsc_config::Setting;
 
 const LONGEST_RUN: Duration = Duration::from_secs(86_400);
 
@@ -121,7 +121,7 @@ impl Bench {
 
     async fn measure(&self) -> Result<Report> {
         let load = self.load();
-        super::serve::allow_open_files(load.concurrency);
+        crate::open_files::allow(load.concurrency);
         let disk = Disk::measure(&self.folder, load.size)
             .with_context(|| format!("cannot write in {}", self.folder.display()))?;
         let catcher = self.catcher()?;

@@ -1,0 +1,189 @@
+//! How the text of a setting becomes a value.
+
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use axum::http::HeaderName;
+use bytesize::ByteSize;
+use ipnet::IpNet;
+use mmsc_core::{Domain, Expected, Hiding, NumberPlan, PartnerName, Prefix};
+use mmsc_http::{Password, Signer};
+use tracing::level_filters::LevelFilter;
+use url::Url;
+
+/// A type that a key can have.
+pub trait Setting: Sized {
+    /// The error says what was expected, and does not repeat the text.
+    fn parse(text: &str) -> Result<Self, String>;
+}
+
+/// Turns a missing value into the error of a [`Setting`], which says `what` was expected.
+pub fn expect<T>(value: Option<T>, what: &str) -> Result<T, String> {
+    value.ok_or_else(|| format!("expected {what}"))
+}
+
+/// A setting of any type whose own parser says what it expects.
+pub struct Parsed<T>(pub T);
+
+impl<T: FromStr<Err = Expected>> Setting for Parsed<T> {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse().map(Self).map_err(|expected| expected.to_string())
+    }
+}
+
+/// The model's types are read so often that they do without [`Parsed`].
+macro_rules! by_from_str {
+    ($($type:ty),*) => {
+        $(impl Setting for $type {
+            fn parse(text: &str) -> Result<Self, String> {
+                Parsed::parse(text).map(|Parsed(value)| value)
+            }
+        })*
+    };
+}
+
+by_from_str!(Domain, NumberPlan, Prefix, PartnerName);
+
+impl Setting for bool {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.to_lowercase().parse().ok(), "true or false")
+    }
+}
+
+impl Setting for u32 {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.parse().ok(), "a whole number")
+    }
+}
+
+impl Setting for u8 {
+    fn parse(text: &str) -> Result<Self, String> {
+        let number =
+            text.strip_prefix("0x").map_or(text.parse(), |hex| Self::from_str_radix(hex, 16));
+        expect(number.ok(), "a number from 0 to 255")
+    }
+}
+
+impl Setting for u64 {
+    fn parse(text: &str) -> Result<Self, String> {
+        u32::parse(text).map(Into::into)
+    }
+}
+
+impl Setting for String {
+    fn parse(text: &str) -> Result<Self, String> {
+        let fits = text.len() <= 1024 && !text.contains(char::is_control);
+        expect(fits.then(|| text.into()), "one line of up to 1024 bytes")
+    }
+}
+
+/// A number of things, of which there must be at least one.
+pub struct Count(pub usize);
+
+impl Setting for Count {
+    fn parse(text: &str) -> Result<Self, String> {
+        let count = text.parse().ok().filter(|count| (1..=1_000_000).contains(count));
+        expect(count.map(Self), "a number from 1 to 1000000")
+    }
+}
+
+impl Setting for Duration {
+    fn parse(text: &str) -> Result<Self, String> {
+        const TEN_YEARS: Duration = Duration::from_secs(3653 * 86_400);
+        // To humantime a capital M is a month, which nobody means by 2M.
+        let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
+        let duration = duration.filter(|&duration| !duration.is_zero() && duration <= TEN_YEARS);
+        expect(
+            duration,
+            "a time with its unit, such as 90s, 10m or 7d, above zero and up to 10 years",
+        )
+    }
+}
+
+impl Setting for ByteSize {
+    fn parse(text: &str) -> Result<Self, String> {
+        let size = text.parse().ok().filter(|size| (ByteSize(1)..=ByteSize::tib(1)).contains(size));
+        expect(size, "a size, such as 300KiB or 5MiB")
+    }
+}
+
+impl Setting for PathBuf {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect((!text.is_empty()).then(|| text.into()), "a path")
+    }
+}
+
+impl Setting for SocketAddr {
+    fn parse(text: &str) -> Result<Self, String> {
+        let address =
+            text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+        expect(address, "an address and a port, such as 127.0.0.1:8080 or [::]:8080")
+    }
+}
+
+impl Setting for IpNet {
+    fn parse(text: &str) -> Result<Self, String> {
+        let network = text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(Into::into));
+        expect(network, "an IP address or a network, such as 10.0.0.0/8")
+    }
+}
+
+impl Setting for HeaderName {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.parse().ok(), "the name of an HTTP header")
+    }
+}
+
+impl Setting for LevelFilter {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(text.parse().ok().filter(|_| !text.is_empty()), "error, warn, info or debug")
+    }
+}
+
+impl Setting for Url {
+    fn parse(text: &str) -> Result<Self, String> {
+        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        expect(url, "a URL that starts with http:// or https://")
+    }
+}
+
+/// A password or a key.
+pub struct Secret(pub String);
+
+impl Setting for Secret {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect((!text.is_empty()).then_some(()), "a text that is not empty")?;
+        String::parse(text).map(Self)
+    }
+}
+
+impl Setting for Password {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(Self::new(&Secret::parse(text)?.0), "a password, or a whole hash from mmsc password")
+    }
+}
+
+impl Setting for Signer {
+    fn parse(text: &str) -> Result<Self, String> {
+        expect(Self::new(text), "a text that is not empty, or whsec_ and Base64")
+    }
+}
+
+/// Implements [`Setting`] for an enum whose variants the operator names, in any letter case.
+#[macro_export]
+macro_rules! setting_by_name {
+    ($type:ty { $($name:literal $variant:ident),* }) => {
+        impl $crate::Setting for $type {
+            fn parse(text: &str) -> Result<Self, String> {
+                match text.to_lowercase().as_str() {
+                    $($name => Ok(Self::$variant),)*
+                    _ => $crate::expect(None, &format!("one of {}", [$($name),*].join(", "))),
+                }
+            }
+        }
+    };
+}
+
+setting_by_name!(Hiding { "refuse" Refuse, "anonymous" Anonymous, "trust" Trust });

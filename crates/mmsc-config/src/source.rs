@@ -1,0 +1,355 @@
+//! The settings as they are written, each with the place where it was.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Error, Result, anyhow, bail};
+use bytesize::ByteSize;
+use mmsc_core::Fingerprint;
+use toml::de::{DeTable, DeValue};
+
+use crate::values::Value;
+use crate::{Setting, Values, file};
+
+const VARIABLE_PREFIX: &str = "MMSC_";
+
+/// Values that may hold a password are not repeated in errors, and may come from a file.
+const SECRET_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
+
+const FILE_SUFFIX: &str = "_file";
+
+/// The largest file that a key may name is a provider's list of numbers.
+const MAX_HASHED_FILE: ByteSize = ByteSize::mib(64);
+
+/// The file and the environment, flattened to keys such as `mm1.listen`.
+#[derive(Default)]
+pub struct Source {
+    entries: BTreeMap<String, Entry>,
+    /// The keys that were asked for, which are all that exist.
+    known: BTreeSet<String>,
+    /// For each key that names a file, a hash of that file's content.
+    file_hashes: BTreeMap<String, Fingerprint>,
+    /// The faults found so far, each with its key. All are reported at once.
+    faults: Vec<(String, String)>,
+}
+
+struct Entry {
+    written: Written,
+    place: String,
+}
+
+enum Written {
+    /// Where a list is expected, this may be `a,b` or `["a", "b"]`, as a variable must write it.
+    One(String),
+    List(Vec<String>),
+    /// An empty section, or a value that no key takes.
+    Table,
+}
+
+impl Source {
+    pub fn add_file(&mut self, path: &Path, text: &str) -> Result<()> {
+        let starts: Vec<_> = text.match_indices('\n').map(|(at, _)| at + 1).collect();
+        let line_of = |offset| starts.partition_point(|&start| start <= offset);
+        let place = |offset| format!("{}:{}", path.display(), line_of(offset) + 1);
+        let table = DeTable::parse(text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let line = text.lines().nth(line_of(offset)).unwrap_or_default();
+            anyhow!("{}: {}{}", place(offset), error.message().trim_end(), hint(line))
+        })?;
+        self.add_table("", table.get_ref(), &place);
+        Ok(())
+    }
+
+    fn add_table(&mut self, prefix: &str, table: &DeTable, place: &impl Fn(usize) -> String) {
+        for (name, value) in table {
+            let key = format!("{prefix}{}", name.get_ref());
+            let written = match value.get_ref() {
+                DeValue::Table(inner) if !inner.is_empty() => {
+                    self.add_table(&format!("{key}."), inner, place);
+                    continue;
+                }
+                DeValue::Array(items)
+                    if items.first().is_some_and(|item| item.get_ref().is_table()) =>
+                {
+                    for (index, item) in items.iter().enumerate() {
+                        let entry =
+                            Entry { written: Written::Table, place: place(item.span().start) };
+                        self.entries.insert(format!("{key}.{index}"), entry);
+                        item.get_ref().as_table().into_iter().for_each(|inner| {
+                            self.add_table(&format!("{key}.{index}."), inner, place)
+                        });
+                    }
+                    continue;
+                }
+                DeValue::Array(items) => {
+                    let items = items.iter().map(|item| scalar(item.get_ref()));
+                    items.collect::<Option<_>>().map_or(Written::Table, Written::List)
+                }
+                other => scalar(other).map_or(Written::Table, Written::One),
+            };
+            self.entries.insert(key, Entry { written, place: place(name.span().start) });
+        }
+    }
+
+    /// Takes the variables that are named like `MMSC_SECTION__KEY`.
+    pub fn add_environment(&mut self, variables: impl Iterator<Item = (String, String)>) {
+        for (name, value) in variables {
+            if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).filter(|key| key.contains("__")) {
+                let key = key.to_lowercase().replace("__", ".");
+                // It overrides the other way of giving the same value, too.
+                self.entries.remove(
+                    key.strip_suffix(FILE_SUFFIX).unwrap_or(&format!("{key}{FILE_SUFFIX}")),
+                );
+                self.entries.insert(key, Entry { written: Written::One(value), place: name });
+            }
+        }
+    }
+
+    /// Sets a key as if the operator had.
+    pub fn set(&mut self, key: &str, value: impl ToString) {
+        let entry = Entry { written: Written::One(value.to_string()), place: "built in".into() };
+        self.entries.insert(key.into(), entry);
+    }
+
+    /// Notes that `key` exists, and reads its value from the file that `KEY_file` names, if any.
+    fn ask_for(&mut self, key: &str) {
+        if !self.known.insert(key.into()) {
+            return;
+        }
+        let file_key = format!("{key}{FILE_SUFFIX}");
+        let Some(path) = is_secret(key).then(|| self.optional::<PathBuf>(&file_key)).flatten()
+        else {
+            return;
+        };
+        let place = self.entries[&file_key].place.clone();
+        match file::read(&path, ByteSize::kib(64)).and_then(|bytes| file::text(&bytes)) {
+            Ok(_) if self.entries.contains_key(key) => {
+                _ = self.refuse::<()>(&file_key, &format!("{key} is set too"))
+            }
+            Ok(text) => {
+                _ = self.entries.insert(key.into(), Entry { written: Written::One(text), place })
+            }
+            Err(error) => _ = self.refuse::<()>(&file_key, &format!("{error:#}")),
+        }
+    }
+
+    /// The sections that `[[key]]` has made, such as `peer.0`.
+    pub fn sections(&mut self, key: &str) -> Vec<String> {
+        let sections: Vec<_> = (0..)
+            .map(|index| format!("{key}.{index}"))
+            .take_while(|section| self.has(section))
+            .collect();
+        if sections.is_empty() && self.has(key) {
+            self.refuse::<()>(key, &format!("write each under a heading [[{key}]] of its own"));
+            self.entries.retain(|entry, _| entry != key && !entry.starts_with(&format!("{key}.")));
+        }
+        sections
+    }
+
+    /// What a key that has been asked for says.
+    pub fn text(&self, key: &str) -> Option<String> {
+        let Written::One(text) = &self.entries.get(key)?.written else { return None };
+        Some(text.trim().into())
+    }
+
+    /// A key that must be there, because of `needed_by`.
+    pub fn required<T: Setting>(&mut self, key: &str, needed_by: &str) -> Option<T> {
+        let value = self.optional(key);
+        self.insist(key, needed_by);
+        value
+    }
+
+    pub fn insist(&mut self, key: &str, needed_by: &str) {
+        if !self.has(key) {
+            self.refuse::<()>(needed_by, &format!("it needs {key}"));
+        }
+    }
+
+    pub fn optional<T: Setting>(&mut self, key: &str) -> Option<T> {
+        self.ask_for(key);
+        match &self.entries.get(key)?.written {
+            Written::One(text) => self.parse(key, &text.clone()),
+            Written::List(_) | Written::Table => self.refuse(key, "expected a single value"),
+        }
+    }
+
+    /// A key that names a file. A reload counts a change of the file as a change of the key.
+    pub fn file(&mut self, key: &str) -> Option<PathBuf> {
+        let path: PathBuf = self.optional(key)?;
+        // A pipe can be read only once. Whoever uses the file reports it if it cannot be read.
+        if path.is_file()
+            && let Ok(content) = file::read(&path, MAX_HASHED_FILE)
+        {
+            self.file_hashes.insert(key.into(), Fingerprint::of("file", &content));
+        }
+        Some(path)
+    }
+
+    pub fn or<T: Setting>(&mut self, key: &str, default: T) -> T {
+        self.optional(key).unwrap_or(default)
+    }
+
+    /// Like [`Source::or`], with the default as the operator would write it.
+    pub fn or_text<T: Setting>(&mut self, key: &str, default: &str) -> Result<T> {
+        self.optional(key).map_or_else(|| T::parse(default).map_err(Error::msg), Ok)
+    }
+
+    pub fn list_or_text<T: Setting>(&mut self, key: &str, default: &[&str]) -> Result<Vec<T>> {
+        let default = || default.iter().map(|text| T::parse(text).map_err(Error::msg)).collect();
+        self.list(key).map_or_else(default, Ok)
+    }
+
+    pub fn list<T: Setting>(&mut self, key: &str) -> Option<Vec<T>> {
+        self.ask_for(key);
+        let items: Vec<String> = match &self.entries.get(key)?.written {
+            Written::List(items) => items.clone(),
+            Written::One(text) => {
+                let text = text.trim();
+                // A password may hold a comma.
+                let is_one_url = text.matches("://").count() == 1;
+                let items =
+                    text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
+                let items = items.split(|c| c == '\n' || c == ',' && !is_one_url);
+                let items = items.map(|item| item.trim().trim_matches(['"', '\'']));
+                items.filter(|item| !item.is_empty()).map(Into::into).collect()
+            }
+            Written::Table => return self.refuse(key, "expected a list of values"),
+        };
+        items.iter().map(|item| self.parse(key, item)).collect()
+    }
+
+    fn parse<T: Setting>(&mut self, key: &str, text: &str) -> Option<T> {
+        match T::parse(text.trim()) {
+            Ok(value) => Some(value),
+            Err(why) if is_secret(key) => self.refuse(key, &why),
+            Err(why) => self.refuse(key, &format!("{why}, not {text:?}")),
+        }
+    }
+
+    /// Notes what is wrong with `key`.
+    pub fn refuse<T>(&mut self, key: &str, why: &str) -> Option<T> {
+        let place = self.within(key).next().map_or("the configuration", |entry| &entry.place);
+        let fault = (key.to_owned(), format!("{place}: {key}: {why}"));
+        if !self.faults.contains(&fault) {
+            self.faults.push(fault);
+        }
+        None
+    }
+
+    /// Runs `read`, and forgets the faults that it finds in `keys`.
+    pub fn ignoring_faults_in(&mut self, keys: &[&str], read: impl FnOnce(&mut Self)) {
+        let before = self.faults.len();
+        read(self);
+        self.faults.extract_if(before.., |(key, _)| keys.contains(&key.as_str())).for_each(drop);
+    }
+
+    /// Whether the key is set, or the section is there.
+    pub fn has(&self, key: &str) -> bool {
+        self.within(key).next().is_some()
+            || self.entries.contains_key(&format!("{key}{FILE_SUFFIX}"))
+    }
+
+    fn within(&self, key: &str) -> impl Iterator<Item = &Entry> {
+        let inner =
+            self.entries.range(format!("{key}.")..format!("{key}/")).map(|(_, entry)| entry);
+        self.entries.get(key).into_iter().chain(inner)
+    }
+
+    /// Call it when every key has been asked for.
+    pub fn finish(self) -> Result<Values> {
+        let is_section =
+            |key: &str| self.known.iter().any(|known| known.starts_with(&format!("{key}.")));
+        let unknown = self.entries.iter().filter(|(key, entry)| {
+            !(self.known.contains(*key)
+                || matches!(entry.written, Written::Table) && is_section(key))
+        });
+        let unknown = unknown.map(|(key, entry)| {
+            format!("{}: unknown key {key}; the nearest is {}", entry.place, self.nearest(key))
+        });
+        let faults: Vec<_> =
+            unknown.chain(self.faults.iter().map(|(_, fault)| fault.clone())).take(20).collect();
+        if !faults.is_empty() {
+            bail!("{}", faults.join("\n"));
+        }
+        Ok(self.values())
+    }
+
+    fn values(&self) -> Values {
+        let value = |(key, entry): (&String, &Entry)| {
+            let mut items = match &entry.written {
+                Written::One(text) => vec![text.trim().into()],
+                Written::List(items) => items.clone(),
+                // A section that has keys is known by those.
+                Written::Table if self.within(key).count() > 1 => return None,
+                Written::Table => Vec::new(),
+            };
+            items.extend(self.file_hashes.get(key).map(|hash| format!("{:?}", hash.0)));
+            Some((self.with_names(key), Value { items, place: entry.place.clone() }))
+        };
+        // What `KEY_file` holds has been entered under `KEY`.
+        let entries = self.entries.iter().filter(|(key, _)| !key.ends_with(FILE_SUFFIX));
+        Values(entries.filter_map(value).collect())
+    }
+
+    /// Replaces the position of each section in a key by its `name` or `id`, if it has one.
+    fn with_names(&self, key: &str) -> String {
+        let parts: Vec<_> = key.split('.').collect();
+        let name = |(index, part): (usize, &&str)| {
+            let section = part.parse::<usize>().ok().map(|_| parts[..=index].join("."));
+            let name_in = |section: String| {
+                ["name", "id"].iter().find_map(|key| self.text(&format!("{section}.{key}")))
+            };
+            section.and_then(name_in).unwrap_or_else(|| (*part).into())
+        };
+        parts.iter().enumerate().map(name).collect::<Vec<_>>().join(".")
+    }
+
+    /// A key in the wrong section is as likely as one that is misspelt.
+    fn nearest(&self, key: &str) -> &str {
+        let key = mmsc_core::text::shorten(key, 100).to_lowercase();
+        let last = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
+        let likeness = |known: &str| {
+            strsim::normalized_damerau_levenshtein(&key, known)
+                + strsim::normalized_damerau_levenshtein(&last(&key), &last(known))
+        };
+        self.known
+            .iter()
+            .map(String::as_str)
+            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            .unwrap_or_default()
+    }
+
+    /// The keys that have been asked for.
+    pub fn known(&self) -> impl Iterator<Item = &String> {
+        self.known.iter().filter(|key| !key.ends_with(FILE_SUFFIX))
+    }
+}
+
+fn is_secret(key: &str) -> bool {
+    SECRET_KEYS.iter().any(|secret| key.ends_with(secret))
+}
+
+fn scalar(value: &DeValue) -> Option<String> {
+    match value {
+        DeValue::String(text) => Some(text.to_string()),
+        DeValue::Integer(number) => Some(number.to_string()),
+        DeValue::Float(number) => Some(number.to_string()),
+        DeValue::Boolean(truth) => Some(truth.to_string()),
+        DeValue::Datetime(time) => Some(time.to_string()),
+        DeValue::Array(_) | DeValue::Table(_) => None,
+    }
+}
+
+/// What a word processor or a web page puts into a line cannot be seen in it.
+fn hint(line: &str) -> &'static str {
+    let code = line.split('#').next().unwrap_or_default();
+    if code.contains(['“', '”', '‘', '’']) {
+        " (the line has curly quotation marks; use straight ones)"
+    } else if code.contains(['\u{A0}', '\u{200B}', '\u{FEFF}']) {
+        " (the line has a no-break or zero-width space; use a plain one)"
+    } else if code.contains('\\') {
+        " (put a path with backslashes in single quotation marks)"
+    } else {
+        ""
+    }
+}

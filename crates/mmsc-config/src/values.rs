@@ -1,0 +1,51 @@
+//! The keys that one configuration sets, kept so that a reload can say which of them have changed.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The value and the place of each key that is set.
+///
+/// A section of a list goes by its name, as in `peer.north.url`, and not by its position. So
+/// removing one peer does not make the keys of those after it look changed.
+#[derive(Clone, Default)]
+pub struct Values(pub(crate) BTreeMap<String, Value>);
+
+#[derive(Clone)]
+pub(crate) struct Value {
+    /// The text of the value. For a key that names a file, it also covers the file's content.
+    pub(crate) items: Vec<String>,
+    pub(crate) place: String,
+}
+
+impl Values {
+    /// The keys that are added, removed or different in `newer`, in alphabetical order.
+    pub fn changed_in(&self, newer: &Self) -> Vec<String> {
+        self.changed_under(newer, &[""])
+    }
+
+    /// Like [`Values::changed_in`], for the keys that start with one of `prefixes`.
+    pub fn changed_under(&self, newer: &Self, prefixes: &[impl AsRef<str>]) -> Vec<String> {
+        let in_either = |prefix| self.keys_under(prefix).chain(newer.keys_under(prefix));
+        let keys: BTreeSet<_> = prefixes.iter().map(AsRef::as_ref).flat_map(in_either).collect();
+        keys.into_iter().filter(|key| self.items(key) != newer.items(key)).cloned().collect()
+    }
+
+    /// Gives `key` the value that it has in `running`, because a change to it is not applied.
+    pub fn keep(&mut self, key: &str, running: &Self) {
+        self.0.remove(key);
+        self.0.extend(running.0.get(key).map(|value| (key.to_owned(), value.clone())));
+    }
+
+    /// The key with its line or its variable, as the start of an error message.
+    pub fn locate(&self, key: &str) -> String {
+        self.0.get(key).map_or(key.into(), |value| format!("{}: {key}", value.place))
+    }
+
+    fn keys_under<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = &'a String> {
+        let from_prefix = self.0.range(prefix.to_owned()..).map(|(key, _)| key);
+        from_prefix.take_while(move |key| key.starts_with(prefix))
+    }
+
+    fn items(&self, key: &str) -> Option<&[String]> {
+        self.0.get(key).map(|value| value.items.as_slice())
+    }
+}

@@ -1,0 +1,133 @@
+//! The long-lived tasks other than links. Each runs until `stop` is cancelled, and the server's
+//! supervisor treats an earlier end as a failure.
+//!
+//! Each step of these tasks is one transaction, so they may be cut off or restarted anywhere.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use mmsc_charging::Export;
+use mmsc_core::{Event, LinkId, Live, Timestamp};
+use mmsc_store::{Retention, Writer};
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use crate::{Engine, Health, now, refusals, timeline_log};
+
+/// Timers that fall this close together fire in one transaction.
+const TIMER_RESOLUTION: Duration = Duration::from_millis(50);
+
+/// How long to wait before firing timers again after the store has failed.
+const TIMER_RETRY_WAIT: Duration = Duration::from_secs(1);
+
+const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
+
+/// Runs the store's writer, and logs and counts what its commits add to timelines. At `stop` it
+/// commits what is still queued and closes the store, so it must be stopped last.
+pub async fn run_store(engine: Live<Arc<Engine>>, writer: Writer, stop: CancellationToken) {
+    let Engine { store, metrics, .. } = Arc::unwrap_or_clone(engine.get());
+    let writing = writer.run(
+        engine.map(|engine| engine.policy.clone()),
+        Box::new(move |delivery, at, entry| {
+            timeline_log::write(delivery, entry);
+            metrics.happened(delivery, at, entry);
+        }),
+    );
+    let mut closing = std::pin::pin!(async {
+        stop.cancelled().await;
+        store.close().await;
+    });
+    tokio::select! {
+        () = &mut closing => {}
+        () = writing => if stop.is_cancelled() {
+            closing.await;
+        }
+    }
+}
+
+/// Fires the timers of deliveries as they become due.
+pub async fn run_timers(engine: Live<Arc<Engine>>, stop: CancellationToken) {
+    let store = engine.get().store.clone();
+    let signals = store.signals();
+    // After a restart of this task, the time that it was waiting for is no longer known.
+    signals.set_timer(Timestamp::default());
+    while stop.run_until_cancelled(signals.timer(now)).await.is_some() {
+        let (outages, now) = (engine.get().links.outages(), now());
+        let links_down = (!outages.is_empty()).then(|| Event::LinksDown(outages.into()));
+        match stop.run_until_cancelled(store.fire_timers(links_down, now)).await {
+            None | Some(Ok(None)) => {}
+            Some(Ok(Some(next))) if next <= now => signals.set_timer(next),
+            Some(Ok(Some(next))) => signals.set_timer(next.max(now + TIMER_RESOLUTION)),
+            Some(Err(error)) => {
+                tracing::error!(%error, "cannot fire the timers");
+                signals.set_timer(now + TIMER_RETRY_WAIT);
+            }
+        }
+    }
+}
+
+/// Deletes old records, and the bodies that a crash has left without a row.
+pub async fn run_cleanup(engine: Live<Arc<Engine>>, stop: CancellationToken) {
+    // The first shard varies, or a server that restarts often would always sweep the same folders.
+    let mut shard = now().millis() as u8;
+    let clean_up_forever = async {
+        loop {
+            let interval = engine.get().clean_up(shard).await;
+            shard = shard.wrapping_add(1);
+            sleep(interval).await;
+        }
+    };
+    stop.run_until_cancelled(clean_up_forever).await;
+}
+
+/// Shows the other nodes that this one is alive, and takes over the work of those that are not.
+pub async fn run_heartbeat(engine: Live<Arc<Engine>>, stop: CancellationToken) {
+    let store = engine.get().store.clone();
+    // On SQLite there are no other nodes, and `stay` returns at once.
+    stop.run_until_cancelled(store.stay()).await;
+    stop.cancelled().await;
+}
+
+/// Stands in for the push link while handsets poll for their pushes. It wakes the polls that wait
+/// on this node for pushes that another node has queued.
+pub async fn run_polling(engine: Live<Arc<Engine>>, stop: CancellationToken) {
+    let Engine { store, links, .. } = Arc::unwrap_or_clone(engine.get());
+    let health = links.register(LinkId::Push);
+    health.set(Health::Polled);
+    stop.run_until_cancelled(store.share_pushes()).await;
+    stop.cancelled().await;
+    health.unregister();
+}
+
+/// Moves the charging records into files at each interval, and once more at `stop`.
+pub async fn run_export(engine: Live<Arc<Engine>>, export: Export, stop: CancellationToken) {
+    let store = engine.get().store.clone();
+    loop {
+        let is_last = stop.is_cancelled();
+        if let Err(error) = export.write_files(&store, now).await {
+            tracing::error!(%error, "cannot export the charging records; they wait in the store");
+        }
+        if is_last {
+            return;
+        }
+        stop.run_until_cancelled(sleep(export.interval)).await;
+    }
+}
+
+impl Engine {
+    /// Cleans up once, and returns the time until the next round.
+    async fn clean_up(&self, shard: u8) -> Duration {
+        let history = self.policy.history;
+        let retention = Retention {
+            history,
+            refusals: history.min(refusals::LONGEST_KEPT),
+            jobs: self.policy.expiry.max(self.policy.delivery.report_lifetime),
+        };
+        let cleaned = self.store.clean_up(retention, now()).await;
+        if let Err(error) = cleaned.and(self.store.sweep_bodies(shard, now()).await) {
+            tracing::error!(%error, "cannot clean up");
+        }
+        self.submit_limiter.iter().for_each(|(_, limiter)| limiter.retain_recent());
+        CLEANUP_INTERVAL.min(history)
+    }
+}

@@ -1,0 +1,54 @@
+//! Taking and releasing a [`BodyHold`].
+
+use mmsc_core::{BodyHold, BodyId, Effect, JobId, Timestamp};
+
+use crate::writer::{Change, Needs, WriteBatch};
+use crate::{NewBody, Result, Store};
+
+impl Store {
+    /// Stores a body that nothing but `hold` refers to yet, and returns once that is on disk.
+    pub async fn hold_body(&self, hold: BodyHold, body: NewBody, now: Timestamp) -> Result<()> {
+        self.writer.commit(Hold { hold, body, now }).await
+    }
+
+    /// Ends the hold on `body` that is stored as the job `release`, unless that has been done.
+    pub async fn release_body(&self, body: BodyId, release: JobId, now: Timestamp) -> Result<()> {
+        self.writer.commit(Release { body, release, now }).await
+    }
+}
+
+struct Hold {
+    hold: BodyHold,
+    body: NewBody,
+    now: Timestamp,
+}
+
+impl Change for Hold {
+    type Outcome = ();
+
+    fn apply(&self, batch: &mut WriteBatch) {
+        batch.add_body(self.hold.body, self.body.clone());
+        batch.carry_out([Effect::Hold(self.hold.body)], self.now);
+        batch.queue_for_later(self.hold.release.clone(), self.now + BodyHold::TIMEOUT);
+    }
+}
+
+struct Release {
+    body: BodyId,
+    release: JobId,
+    now: Timestamp,
+}
+
+impl Change for Release {
+    type Outcome = ();
+
+    fn needs(&self, needs: &mut Needs) {
+        needs.claimed_jobs.insert(self.release.clone());
+    }
+
+    fn apply(&self, batch: &mut WriteBatch) {
+        if batch.claimed_jobs.remove(self.release.reveal()) {
+            batch.carry_out([Effect::Release(self.body)], self.now);
+        }
+    }
+}

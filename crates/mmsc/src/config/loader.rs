@@ -1,0 +1,70 @@
+//! Where the configuration comes from: the file that `--config` names, and the environment.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use bytesize::ByteSize;
+use mmsc_config::{Source, file};
+
+use super::Config;
+
+const MAX_FILE_SIZE: ByteSize = ByteSize::mib(4);
+
+#[derive(clap::Args)]
+pub(crate) struct Flag {
+    /// The server's configuration, in TOML. MMSC_SECTION__KEY overrides any key
+    #[arg(long, short, global = true, value_name = "FILE", display_order = 100)]
+    config: Option<PathBuf>,
+}
+
+/// Reads the configuration, as often as it is asked to.
+#[derive(Clone, Default)]
+pub(crate) struct Loader {
+    path: Option<PathBuf>,
+    /// The text of a pipe. Reading that again would give an empty configuration.
+    piped: Option<String>,
+}
+
+impl Flag {
+    pub(crate) fn is_given(&self) -> bool {
+        self.config.is_some()
+    }
+
+    pub(crate) fn loader(&self) -> Result<Loader> {
+        let mut loader = Loader { path: self.config.clone(), piped: None };
+        if self.config.as_ref().is_some_and(|path| !path.is_file() || path.starts_with("/dev")) {
+            loader.piped = loader.text()?;
+        }
+        Ok(loader)
+    }
+
+    pub(crate) fn load(&self) -> Result<Config> {
+        self.loader()?.load()
+    }
+}
+
+impl Loader {
+    pub(crate) fn load(&self) -> Result<Config> {
+        Config::read(self.source()?)
+    }
+
+    /// The keys as they are written, before any of them is checked.
+    pub(crate) fn source(&self) -> Result<Source> {
+        let mut source = Source::default();
+        if let Some((path, text)) = self.path.as_ref().zip(self.text()?) {
+            source.add_file(path, &text)?;
+        }
+        let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let variables = std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value)));
+        source.add_environment(variables);
+        Ok(source)
+    }
+
+    fn text(&self) -> Result<Option<String>> {
+        let Some(path) = self.path.as_ref().filter(|_| self.piped.is_none()) else {
+            return Ok(self.piped.clone());
+        };
+        let bytes = file::read(path, MAX_FILE_SIZE)?;
+        file::text(&bytes).map(Some).with_context(|| path.display().to_string())
+    }
+}

@@ -1,0 +1,106 @@
+//! The keys of `[[peer]]`. A peer is a destination for routing, whichever protocol reaches it.
+
+mod mm4;
+
+use std::sync::Arc;
+
+use bytesize::ByteSize;
+use ipnet::IpNet;
+use mmsc_config::{Parsed, Setting, Source, expect};
+use mmsc_core::{Domain, Hiding, Peer, Prefix};
+use mmsc_engine::{Link, RelayPayload};
+use mmsc_http::TlsError;
+use mmsc_media::{Capabilities, Formats};
+
+use crate::links::LinkParts;
+
+/// Every protocol that a peer may speak. The first is the default. A new one needs its module, and
+/// its line here.
+const PROTOCOLS: &[ProtocolKind] = &[mm4::KIND];
+
+/// What a protocol's module tells the configuration about itself.
+#[derive(Clone, Copy)]
+struct ProtocolKind {
+    /// Its value of `peer.protocol`.
+    name: &'static str,
+    /// Reads its own keys in a peer's section, such as `peer.0`. It gives `None` only after it has
+    /// reported a fault to the source.
+    read_keys: fn(&mut Source, &str) -> Option<Box<dyn PeerProtocol>>,
+}
+
+/// The way to one peer: a protocol, with its settings for that peer.
+pub(crate) trait PeerProtocol: Send + Sync {
+    /// Makes the peer's link. It must not connect yet.
+    fn open(
+        &self,
+        peer: &PeerConfig,
+        parts: &LinkParts,
+    ) -> Result<Arc<dyn Link<RelayPayload>>, TlsError>;
+
+    /// How a message reaches the peer, for `mmsc route`. It must hold no secret.
+    fn describe_route(&self, peer: &Peer) -> String;
+
+    /// The addresses from which the peer calls our SMTP listener, if its protocol does that.
+    fn smtp_clients(&self) -> Option<&[IpNet]> {
+        None
+    }
+}
+
+/// One `[[peer]]` section.
+pub(crate) struct PeerConfig {
+    /// The section's key, such as `peer.0`.
+    pub(super) section: String,
+    pub(crate) rules: Peer,
+    pub(super) prefixes: Vec<Prefix>,
+    /// What its messages are adapted to, if they are.
+    capabilities: Option<Capabilities>,
+    pub(crate) protocol: Box<dyn PeerProtocol>,
+}
+
+impl Setting for ProtocolKind {
+    fn parse(text: &str) -> Result<Self, String> {
+        let kind = PROTOCOLS.iter().find(|kind| kind.name.eq_ignore_ascii_case(text));
+        let names: Vec<_> = PROTOCOLS.iter().map(|kind| kind.name).collect();
+        expect(kind.copied(), &names.join(" or "))
+    }
+}
+
+pub(super) fn peers(source: &mut Source, own_domain: &Domain) -> Vec<PeerConfig> {
+    let sections = source.sections("peer").into_iter();
+    let peers: Vec<_> = sections.filter_map(|section| peer(source, section)).collect();
+    for (index, PeerConfig { section, rules, .. }) in peers.iter().enumerate() {
+        let others = || peers[..index].iter().map(|other| &other.rules);
+        if others().any(|other| other.name == rules.name) {
+            source.refuse::<()>(&format!("{section}.name"), "another peer has this name");
+        }
+        if rules.domain == *own_domain || others().any(|other| other.domain == rules.domain) {
+            source.refuse::<()>(&format!("{section}.domain"), "it is ours or another peer's");
+        }
+    }
+    peers
+}
+
+fn peer(source: &mut Source, section: String) -> Option<PeerConfig> {
+    let key = |name: &str| format!("{section}.{name}");
+    let name = source.required(&key("name"), &section);
+    let domain = source.required(&key("domain"), &section);
+    let protocol = (source.or(&key("protocol"), PROTOCOLS[0]).read_keys)(source, &section);
+    let prefixes = source.list(&key("prefixes")).unwrap_or_default();
+    let message_size = source.optional(&key("message_size")).map(|size: ByteSize| size.as_u64());
+    let adapts = source.or(&key("adapt"), false);
+    let pixels = source.optional(&key("max_pixels")).map(|Parsed(pixels)| pixels);
+    if adapts && pixels.is_none() {
+        source.insist(&key("message_size"), &key("adapt"));
+    } else if pixels.is_some() && !adapts {
+        source.refuse::<()>(&key("max_pixels"), "it needs adapt = true");
+    }
+    let size = message_size.unwrap_or(u64::MAX);
+    let hiding = source.or(&key("hidden_senders"), Hiding::Trust);
+    Some(PeerConfig {
+        rules: Peer { name: name?, domain: domain?, message_size, adapts, hiding },
+        prefixes,
+        capabilities: adapts.then(|| Capabilities { size, pixels, formats: Formats::all() }),
+        protocol: protocol?,
+        section,
+    })
+}

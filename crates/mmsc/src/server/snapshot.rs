@@ -1,0 +1,209 @@
+//! The configuration snapshot: one configuration, and everything that is built from it.
+//!
+//! A snapshot never changes. The server keeps the current one behind an `ArcSwap`, and a reload puts
+//! a new one there in one step. A request takes its part of the snapshot once, when it begins.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use axum::Router;
+use bytesize::ByteSize;
+use mmsc_admin::{Access, Node};
+use mmsc_engine::Engine;
+use mmsc_http::{Budget, Limits, Site, Trust};
+use mmsc_media::{Adapter, Phones};
+use mmsc_mm1::{Locations, PickupUrls, PublicUrls};
+use mmsc_mm7::RateLimits;
+use mmsc_web::Pickup;
+use tokio_util::sync::CancellationToken;
+
+use super::listeners::{Addresses, ListenerId};
+use crate::admin_token;
+use crate::config::{Config, bytes};
+
+/// The limits of connections on the HTTP listeners other than the handsets'.
+const MAX_ADMIN_CONNECTIONS: usize = 256;
+const MAX_PROVIDER_CONNECTIONS: usize = 512;
+const MAX_PICKUP_CONNECTIONS: usize = 512;
+
+/// One configuration, ready to serve.
+pub(crate) struct Snapshot {
+    pub(crate) config: Config,
+    pub(crate) addresses: Addresses,
+    pub(crate) urls: Arc<PublicUrls>,
+    pub(super) trust: Trust,
+    pub(super) engine: Arc<Engine>,
+    pub(super) mm1: Arc<Site>,
+    pub(super) admin: Arc<Site>,
+    pub(super) mm7: Arc<Site>,
+    pub(super) pickup: Arc<Site>,
+    pub(super) smtp: Arc<mmsc_mail::Server>,
+    pub(super) shared: Shared,
+}
+
+/// The parts that hold state, such as a cache or a count. A new snapshot takes each of them over
+/// from the previous one, unless its settings have changed.
+pub(super) struct Shared {
+    pub(super) adapter: Arc<Adapter>,
+    /// It is there while handsets poll, and cancelling it ends the polls that wait.
+    pub(super) polling: Option<CancellationToken>,
+    phones: Arc<Phones>,
+    engine_settings: mmsc_engine::Settings,
+    access: Arc<Access>,
+    transfer_budget: Budget,
+    /// Readers from the internet have a budget of their own, so that they cannot use up the handsets'.
+    pickup_budget: Budget,
+    provider_limits: RateLimits,
+}
+
+/// What a snapshot is built on, besides its configuration.
+pub(super) struct Base<'a> {
+    /// Any engine of this server. The snapshot's own engine shares its store and its counters.
+    pub(super) engine: &'a Engine,
+    pub(super) node: &'a Node,
+    /// The secret that the console's sessions are signed with.
+    pub(super) secret: &'a str,
+    pub(super) previous: Option<&'a Snapshot>,
+}
+
+impl Snapshot {
+    /// Building changes nothing in the running server, so a failure here leaves it as it was.
+    pub(super) fn build(config: Config, addresses: Addresses, base: &Base) -> Result<Self> {
+        let trust = config.trust()?;
+        let shared = Shared::build(&config, &trust, base)?;
+        let engine = Arc::new(base.engine.reconfigured(shared.engine_settings.clone()));
+        let urls = Arc::new(public_urls(&config, &addresses)?);
+        let (message_size, limits) = (bytes(config.mm1.message_size), config.mm1.limits);
+        let budget = || shared.transfer_budget.clone();
+        let site = |id: ListenerId, router, connections| {
+            let (tls, limits) = (id.tls(&config)?, Limits { connections, ..limits });
+            anyhow::Ok(Arc::new(Site { router, tls, limits }))
+        };
+
+        let pickup = Pickup { engine: engine.clone(), budget: shared.pickup_budget.clone() };
+        let mm1 = mmsc_mm1::Settings {
+            urls: urls.clone(),
+            phones: shared.phones.clone(),
+            adapter: shared.adapter.clone(),
+            identity: config.mm1.identity.clone(),
+            message_size,
+            pace: limits.pace,
+            budget: budget(),
+            polling: shared.polling.clone(),
+        };
+        let mm1 = pickup.clone().in_front_of(mmsc_mm1::router(engine.clone(), mm1));
+        let admin = mmsc_admin::Settings {
+            access: shared.access.clone(),
+            show_content: config.admin.show_content,
+            is_secure: config.admin.listen.tls.is_some(),
+            mmsc_url: urls.locations.base().into(),
+            message_size,
+            pace: limits.pace,
+            budget: budget(),
+        };
+        let admin = mmsc_admin::router(engine.clone(), admin, base.node.clone());
+        let (providers, rates) = (config.providers.server.clone(), shared.provider_limits.clone());
+        let mm7 = mmsc_mm7::router(engine.clone(), providers, budget(), rates);
+        let smtp = mmsc_mail::Server::new(
+            engine.clone(),
+            config.mail.server.clone(),
+            ListenerId::Smtp.tls(&config)?,
+            budget(),
+            base.previous.map(|previous| &*previous.smtp),
+        );
+        Ok(Self {
+            mm1: site(ListenerId::Mm1, mm1, limits.connections)?,
+            admin: site(ListenerId::Admin, admin, MAX_ADMIN_CONNECTIONS)?,
+            mm7: site(ListenerId::Mm7, mm7, MAX_PROVIDER_CONNECTIONS)?,
+            pickup: site(
+                ListenerId::Pickup,
+                pickup.in_front_of(Router::new()),
+                MAX_PICKUP_CONNECTIONS,
+            )?,
+            smtp: Arc::new(smtp),
+            config,
+            addresses,
+            urls,
+            trust,
+            engine,
+            shared,
+        })
+    }
+}
+
+impl Shared {
+    pub(super) fn has_other_token_than(&self, other: &Self) -> bool {
+        !Arc::ptr_eq(&self.access, &other.access)
+    }
+
+    fn build(config: &Config, trust: &Trust, base: &Base) -> Result<Self> {
+        let previous = base.previous.map(|previous| &previous.shared);
+        let unless_changed = |keys: &[&str]| {
+            let is_same = |previous: &&Snapshot| !config.differs_from(&previous.config, keys);
+            base.previous.filter(is_same).map(|previous| &previous.shared)
+        };
+        let lookup = match unless_changed(&["routing.enum_", "routing.lookup_", "tls."]) {
+            Some(same) => same.engine_settings.lookup.clone(),
+            None => config.open_lookup(trust)?.map(Arc::new),
+        };
+        let authoriser = match unless_changed(&["charging.", "tls."]) {
+            Some(same) => same.engine_settings.authoriser.clone(),
+            None => (config.charging.authoriser.as_ref().map(|open| open(trust)).transpose())
+                .context("cannot set up the authoriser in [charging]")?,
+        };
+        let (adapter, phones) = match unless_changed(&["adaptation.", "tls."]) {
+            Some(same) => (same.adapter.clone(), same.phones.clone()),
+            None => (
+                Arc::new(Adapter::new(config.adaptation.work.clone())),
+                Arc::new(Phones::new(config.adaptation.phones.clone(), trust)),
+            ),
+        };
+        let access = admin_token::access(config, base.secret)?;
+        let same_access = previous.map(|old| &old.access).filter(|old| old.has_token_of(&access));
+        let polling = config.bearer.is_none().then(|| {
+            let running = previous.and_then(|previous| previous.polling.clone());
+            running.unwrap_or_else(|| base.node.draining.child_token())
+        });
+        let budget = |old: Option<&Budget>, size: ByteSize| {
+            old.map_or_else(|| Budget::new(bytes(size)), |old| old.with_limit(bytes(size)))
+        };
+        let (memory, message_size) = (config.mm1.transfer_memory, config.mm1.message_size);
+        let for_pickup = ByteSize(memory.0 / 4).max(message_size * 4u64);
+        let rates = (config.providers.server.providers.iter())
+            .filter_map(|provider| Some((provider.name.clone(), provider.requests_per_minute?)));
+        Ok(Self {
+            adapter,
+            polling,
+            phones,
+            engine_settings: mmsc_engine::Settings {
+                policy: config.policy.clone(),
+                submits_per_minute: config.submits_per_minute,
+                lookup,
+                authoriser,
+            },
+            access: same_access.cloned().unwrap_or_else(|| Arc::new(access)),
+            transfer_budget: budget(previous.map(|old| &old.transfer_budget), memory),
+            pickup_budget: budget(previous.map(|old| &old.pickup_budget), for_pickup),
+            provider_limits: previous
+                .map(|old| old.provider_limits.clone())
+                .unwrap_or_default()
+                .updated(rates),
+        })
+    }
+}
+
+/// The URLs for handsets and browsers: those that are configured, or else the listeners' own.
+pub(crate) fn public_urls(config: &Config, addresses: &Addresses) -> Result<PublicUrls> {
+    let own_url = ListenerId::Mm1.own_url(config, addresses)?;
+    let for_handsets = config.mm1.public_url.clone().or(own_url).context("mm1 has no address")?;
+    let pickup = &config.pickup;
+    let for_browsers = pickup.public_url.clone().or(ListenerId::Pickup.own_url(config, addresses)?);
+    Ok(PublicUrls {
+        locations: Locations::new(&for_handsets),
+        pickup: PickupUrls {
+            base: for_browsers.unwrap_or(for_handsets).into(),
+            invitation: pickup.invitation.clone(),
+            note: pickup.note.clone(),
+        },
+    })
+}
