@@ -128,7 +128,7 @@ impl Script {
                         text: text.replace("\r\n ", " "),
                         bytes: text.into(),
                     });
-                    "250 taken".into()
+                    "250 2.0.0 Ok: queued as 4F2A".into()
                 }
                 _ => "250 ok".into(),
             };

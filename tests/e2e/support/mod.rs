@@ -28,7 +28,7 @@ pub(crate) use operator::get_as;
 pub(crate) use phone::{Phone, request, text_request};
 pub(crate) use pictures::{encoded, photo};
 pub(crate) use provider::{Answer, LATEST, NEWS, element, soap, with_content};
-pub(crate) use sendsms::Sendsms;
+pub(crate) use sendsms::{FAILING_NUMBER, Sendsms};
 pub(crate) use server::{Server, mmsc};
 pub(crate) use smsc::{Bind, SmppPdu, Smsc};
 pub(crate) use socket::Socket;

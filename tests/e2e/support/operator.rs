@@ -40,6 +40,19 @@ impl Server {
         answer.json()
     }
 
+    /// Has it change to a configuration that must be good, and gives the API's answer.
+    pub(crate) async fn reload(&self, config: &str) -> Value {
+        self.configure(config);
+        self.api("POST reload").await
+    }
+
+    /// What the API says of a link. It is null if the link is not listed.
+    pub(crate) async fn link(&self, name: &str) -> Value {
+        let links = self.api("GET links").await;
+        let mut all = links["links"].as_array().unwrap().iter();
+        all.find(|link| link["name"] == name).cloned().unwrap_or_default()
+    }
+
     /// What the API says of a message's first recipient.
     pub(crate) async fn recipient_of(&self, id: &str) -> Value {
         self.api(&format!("GET messages/{id}")).await["recipients"][0].take()

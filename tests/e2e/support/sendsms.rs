@@ -10,6 +10,9 @@ use tokio::sync::mpsc;
 
 use super::PATIENCE;
 
+/// [`Sendsms`] always answers 500 for this number.
+pub(crate) const FAILING_NUMBER: &str = "+12025550150";
+
 /// A stand-in for Kannel's `sendsms`. It bars every number that ends in 9.
 pub(crate) struct Sendsms {
     pub(crate) address: String,
@@ -50,7 +53,11 @@ impl Sendsms {
                 percent_encoding::percent_decode_str(&value).collect::<Vec<u8>>()
             };
             let to = String::from_utf8(value("to=")).unwrap();
-            let status = if to.ends_with('9') { 403 } else { current.load(Ordering::SeqCst) };
+            let status = match to.as_str() {
+                FAILING_NUMBER => 500,
+                barred if barred.ends_with('9') => 403,
+                _ => current.load(Ordering::SeqCst),
+            };
             let has_content_length = request.headers().contains_key("content-length");
             let _ = received.send(Sms {
                 to,

@@ -44,6 +44,11 @@ impl Server {
         Self { url, banner, database, process }
     }
 
+    /// Replaces its configuration file, for the next start or reload.
+    pub(crate) fn configure(&self, config: &str) {
+        std::fs::write(self.database.folder().join("mmsc.toml"), config).unwrap();
+    }
+
     /// The URL of a listener, such as `admin`.
     pub(crate) fn listener(&self, name: &str) -> String {
         listener(&self.banner, name).unwrap()

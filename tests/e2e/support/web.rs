@@ -1,4 +1,4 @@
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use axum::http::{HeaderMap, StatusCode, Uri};
 use bytes::Bytes;
@@ -12,6 +12,8 @@ use super::soon;
 pub(crate) struct Web {
     pub(crate) url: String,
     answer: Arc<Mutex<(StatusCode, String)>>,
+    /// A request whose body holds this text is answered with 502.
+    poison: Arc<OnceLock<&'static str>>,
     pub(crate) requests: mpsc::UnboundedReceiver<WebRequest>,
 }
 
@@ -49,17 +51,26 @@ impl Web {
         let url = format!("http://{}", listener.local_addr().unwrap());
         let answer = Arc::new(Mutex::new((StatusCode::OK, String::new())));
         let ((received, requests), current) = (mpsc::unbounded_channel(), answer.clone());
-        let handle = move |uri, headers, body| {
-            let answer = current.lock().unwrap().clone();
+        let poison = Arc::<OnceLock<&str>>::default();
+        let marker = poison.clone();
+        let handle = move |uri, headers, body: Bytes| {
+            let mut answer = current.lock().unwrap().clone();
+            if marker.get().is_some_and(|text| super::contains(&body, text)) {
+                answer.0 = StatusCode::BAD_GATEWAY;
+            }
             let _ = received.send(WebRequest { uri, headers, body });
             std::future::ready(answer)
         };
         tokio::spawn(axum::serve(listener, axum::Router::new().fallback(handle)).into_future());
-        Self { url, answer, requests }
+        Self { url, answer, poison, requests }
     }
 
     pub(crate) fn answer_with(&self, status: u16, body: &str) {
         *self.answer.lock().unwrap() = (status.try_into().unwrap(), body.into());
+    }
+
+    pub(crate) fn fail_requests_with(&self, text: &'static str) {
+        self.poison.set(text).unwrap();
     }
 
     pub(crate) async fn next_request(&mut self) -> WebRequest {
