@@ -5,9 +5,9 @@ use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use mmsc_core::{Address, Hiding, Live, Owner, Peer, Policy};
+use mmsc_core::{Address, HiddenSenderPolicy, Live, NumberOwner, Peer, Policy};
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, Limits, Listener, Pace, Password, Site};
+use mmsc_http::{Budget, Limits, Listener, MinTransferRate, Password, Site};
 use mmsc_store::{Location, Store};
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
@@ -15,7 +15,8 @@ use tokio_util::sync::CancellationToken;
 pub const RADIUS_SECRET: &str = "shared";
 
 const SIZE: usize = 1 << 20;
-const PACE: Pace = Pace { silence: Duration::from_secs(60), bytes_per_second: 1 };
+const PACE: MinTransferRate =
+    MinTransferRate { silence: Duration::from_secs(60), bytes_per_second: 1 };
 const LIMITS: Limits = Limits { connections: 100, pace: PACE };
 
 pub struct Server {
@@ -46,10 +47,11 @@ pub fn converse(address: SocketAddr, bytes: &[u8], then: Option<Shutdown>) {
 async fn engine() -> Arc<Engine> {
     let mut policy = Policy::default();
     let (name, domain) = ("far".parse().unwrap(), "far.example".parse().unwrap());
-    let peer = Peer { name, domain, message_size: None, adapts: false, hiding: Hiding::Trust };
-    policy.routing.prefixes.insert("+44".parse().unwrap(), Owner::Peer(peer.name.clone()));
+    let peer =
+        Peer { name, domain, message_size: None, adapts: false, hiding: HiddenSenderPolicy::Trust };
+    policy.routing.prefixes.insert("+44".parse().unwrap(), NumberOwner::Peer(peer.name.clone()));
     policy.routing.peers.push(peer);
-    (policy.routing.rest, policy.routing.transit) = (Some(Owner::We), true);
+    (policy.routing.rest, policy.routing.transit) = (Some(NumberOwner::We), true);
     let file = std::env::temp_dir().join(format!("mmsc-fuzz-{}/mmsc.db", std::process::id()));
     let settings = mmsc_store::Settings { location: Location::Sqlite(file), bodies: None };
     let store = Store::open_and_run(settings, policy.clone()).await.unwrap();
@@ -86,7 +88,7 @@ fn mm7(engine: Arc<Engine>) -> SocketAddr {
         allow: Vec::new(),
         short_codes: vec![Address::ShortCode("40404".into())],
         requests_per_minute: None,
-        most_recipients: 1000,
+        max_recipients: 1000,
         may_charge_third_party: true,
         lists: Default::default(),
         coding: Some(mmsc_mm7::Coding::new("news", "secret")),
@@ -105,7 +107,8 @@ async fn radius(engine: Arc<Engine>) -> SocketAddr {
     let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let (address, session_lifetime) = (socket.local_addr().unwrap(), Duration::from_secs(1));
     let settings = mmsc_radius::Settings { secret: RADIUS_SECRET.into(), session_lifetime };
-    let service = move || Some(mmsc_radius::Service { settings: settings.clone(), engine: engine.clone() });
+    let service =
+        move || Some(mmsc_radius::Service { settings: settings.clone(), engine: engine.clone() });
     tokio::spawn(mmsc_radius::serve(socket, Live::new(service), CancellationToken::new()));
     address
 }

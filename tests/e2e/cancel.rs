@@ -1,8 +1,8 @@
 //! Cancelling and replacing, by an engine in this process on the server's database.
 
 use mmsc_core::{
-    Address, Fingerprint, Head, Hiding, LinkId, NumberPlan, Origin, Policy, Reach, Refusal,
-    Submission,
+    Address, CancelScope, Fingerprint, HiddenSenderPolicy, LinkId, MessageHeaders, NumberPlan,
+    Origin, Policy, Refusal, Submission,
 };
 use mmsc_engine::{Engine, Payload, RelayPayload, Settings, SubmitError, now};
 use mmsc_pdu::*;
@@ -35,18 +35,18 @@ async fn a_cancelled_message_is_gone_for_those_who_wait_and_recalled_from_the_ot
     let engine = engine(&server).await;
     let cancel = async |by, reach| engine.cancel(&id.as_str().into(), &address(by), reach).await;
     assert!(matches!(
-        cancel(BOB, Reach::Waiting).await,
+        cancel(BOB, CancelScope::Waiting).await,
         Err(SubmitError::Refused(Refusal::NotFound))
     ));
 
-    assert_eq!(cancel(ALICE, Reach::Waiting).await.unwrap(), 2);
+    assert_eq!(cancel(ALICE, CancelScope::Waiting).await.unwrap(), 2);
     assert_eq!(refused(carol.fetch(&location).await).0, 0xE2);
     assert_eq!((carol.mmbox().await.len(), bob.mmbox().await.len()), (0, 1));
     for phone in [&alice, &bob, &carol, &dave] {
         phone.expect_no_push().await;
     }
 
-    cancel(ALICE, Reach::Everywhere).await.unwrap();
+    cancel(ALICE, CancelScope::Everywhere).await.unwrap();
     let token = fetched.transaction_id.unwrap();
     let request =
         [b"\x8C\x96\x98", token.as_bytes(), b"\0\x8D\x93\xBE", id.as_bytes(), b"\0"].concat();
@@ -67,8 +67,10 @@ async fn a_replacement_names_the_old_message_and_takes_its_place() {
     let old = server.phone(ALICE).text(BOB, [Header::Bcc(plmn(CAROL))]).await;
     bob.receive().await;
     let content = Content::new(ContentType::new("text/plain"), Body::Data("Better".into()));
-    let (body, head) =
-        (mmsc_engine::Body::new(content.encode()).unwrap(), Head::new(address(ALICE), now()));
+    let (body, head) = (
+        mmsc_engine::Body::new(content.encode()).unwrap(),
+        MessageHeaders::new(address(ALICE), now()),
+    );
     let (id, replacement) = (old.as_str().into(), Submission::new(head, Origin::Handset));
     let new = engine(&server)
         .await
@@ -89,12 +91,12 @@ async fn a_replacement_names_the_old_message_and_takes_its_place() {
 #[tokio::test]
 async fn what_is_cancelled_after_its_job_was_leased_is_not_sent() {
     let (database, mut policy) = (Database::create().await, Policy::default());
-    policy.routing.mail = Some(Hiding::Refuse);
+    policy.routing.mail = Some(HiddenSenderPolicy::Refuse);
     let (store, worker) = (database.open(&policy).await, database.open(&policy).await);
     let engine =
         Engine::new(store).reconfigured(Settings { policy: policy.into(), ..Settings::default() });
     let to = ["stopped@mail.example", "wanted@mail.example"].map(address);
-    let head = Head { to: to.to_vec(), ..Head::new(address(ALICE), now()) };
+    let head = MessageHeaders { to: to.to_vec(), ..MessageHeaders::new(address(ALICE), now()) };
     let text = Part::new(ContentType::new("text/plain"), "Hi");
     let body = mmsc_engine::Body::new(Content::mixed(vec![text]).encode()).unwrap();
     let submitted =
@@ -102,7 +104,7 @@ async fn what_is_cancelled_after_its_job_was_leased_is_not_sent() {
     let id = submitted.await.unwrap().message_id;
     let leases =
         worker.lease(&LinkId::Mail, lease_query(Lane::Untried, 2), now(), PATIENCE).await.unwrap();
-    assert_eq!(engine.stop(&id, Some(&to[0])).await.unwrap(), 1);
+    assert_eq!(engine.cancel_by_operator(&id, Some(&to[0])).await.unwrap(), 1);
     let mut sent = Vec::new();
     for job in leases.into_iter().map(|lease| lease.job) {
         let is_ready = RelayPayload::load(&engine, &job).await.unwrap().is_ok();

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use mmsc_core::*;
-use mmsc_store::{Lane, Scope, Store};
+use mmsc_store::{DeleteScope, Lane, Store};
 use rand::prelude::*;
 
 use crate::support::{ALICE, BOB, CAROL, Database, eventually, noise};
@@ -27,7 +27,7 @@ enum Step {
     Submit(Box<Plan>),
     Event(Token, Event),
     Store(Handle),
-    Delete(Handle, Scope),
+    Delete(Handle, DeleteScope),
 }
 
 struct World {
@@ -51,11 +51,11 @@ impl World {
             0 | 1 => Step::Submit(self.plan(None)),
             2 | 3 => Step::Submit(self.plan(Some(handle))),
             4 => Step::Event(handle.token, Event::Fetched { user_agent: String::new() }),
-            5 => answered(Answer::Retrieved),
-            6 => answered(Answer::Rejected),
+            5 => answered(HandsetResponse::Retrieved),
+            6 => answered(HandsetResponse::Rejected),
             7 | 8 => Step::Store(handle),
-            9 => Step::Delete(handle, Scope::Mmbox),
-            _ => Step::Delete(handle, Scope::Server),
+            9 => Step::Delete(handle, DeleteScope::Mmbox),
+            _ => Step::Delete(handle, DeleteScope::Server),
         }
     }
 
@@ -67,29 +67,29 @@ impl World {
             .as_ref()
             .map_or(person(PEOPLE.choose(random).unwrap()), |s| s.owner.clone().into());
         let count = random.random_range(1..=3);
-        let head = Head {
+        let head = MessageHeaders {
             to: PEOPLE.sample(random, count).map(person).collect(),
             delivery_report: true,
-            ..Head::new(from, *now)
+            ..MessageHeaders::new(from, *now)
         };
         let submission = Submission {
-            delivery_time: random.random_bool(0.2).then_some(When::After(HOUR)),
-            expiry: Some(When::After(random.random_range(2..6) * HOUR)),
-            keep: random.random_bool(0.3).then(Filing::default),
+            delivery_time: random.random_bool(0.2).then_some(RequestedTime::After(HOUR)),
+            expiry: Some(RequestedTime::After(random.random_range(2..6) * HOUR)),
+            keep: random.random_bool(0.3).then(EntryUpdate::default),
             ..Submission::new(head, Origin::Handset)
         };
         let size = if random.random_bool(0.1) { 110_000 } else { random.random_range(1..100) };
-        let new = BodyRef { id: BodyId::generate(*now), size, outline: Outline::default() };
+        let new = BodyRef { id: BodyId::generate(*now), size, outline: ContentSummary::default() };
         let body = source.as_ref().map_or(new, |source| source.message.body.clone());
-        let basis = source.map(|s| Basis::Forward {
+        let basis = source.map(|s| SourceMessage::Forward {
             token: s.token,
             report_allowed: true,
-            filing: Filing::default(),
+            entry_update: EntryUpdate::default(),
         });
         Box::new(Plan {
             basis,
             ..policy
-                .accept(policy.screen(submission).unwrap(), body, &Directory::default(), *now)
+                .accept(policy.screen(submission).unwrap(), body, &NumberDirectory::default(), *now)
                 .unwrap()
         })
     }
@@ -114,7 +114,7 @@ impl World {
             Step::Store(Handle { token, owner, message }) => {
                 let entry = Entry::received(token, owner, &message, now);
                 _ = store
-                    .file(entry, Filing::default(), self.policy.quota, fingerprint, now)
+                    .store_entry(entry, EntryUpdate::default(), self.policy.quota, fingerprint, now)
                     .await
                     .unwrap();
             }
@@ -175,7 +175,7 @@ impl World {
                 .select_entries(&owner, &Selection { limit: 1000, ..Selection::default() })
                 .await;
             let entries = self.store.entries(&tokens.unwrap()).await.unwrap();
-            let totals = Totals {
+            let totals = MmboxUsage {
                 messages: entries.len() as u64,
                 bytes: entries.iter().map(Entry::size).sum(),
             };
@@ -234,7 +234,7 @@ async fn any_history_has_one_report_for_each_recipient_true_totals_and_the_bodie
             world
                 .handles
                 .iter()
-                .map(|handle| world.take(Step::Delete(handle.clone(), Scope::Mmbox))),
+                .map(|handle| world.take(Step::Delete(handle.clone(), DeleteScope::Mmbox))),
         )
         .await;
         world.check(&database).await;

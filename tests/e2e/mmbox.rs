@@ -8,7 +8,7 @@ use crate::support::*;
 
 const STORE: Header = Header::Store(true);
 
-fn filing(pdu: &Pdu) -> (MmState, Vec<&str>) {
+fn entry_update(pdu: &Pdu) -> (MmState, Vec<&str>) {
     (pdu.mm_states().next().unwrap(), pdu.mm_flags().map(|flag| &*flag.keyword).collect())
 }
 
@@ -45,13 +45,15 @@ async fn a_sent_message_is_kept_with_its_flags_until_it_is_deleted() {
     );
     let message = alice.fetch(&location).await.unwrap();
     assert_eq!(
-        filing(&message),
+        entry_update(&message),
         (MmState::Sent, vec!["a", "bé"]),
         "the state before the retrieval"
     );
     assert_eq!(message.content.unwrap().leaves()[1].data().unwrap(), &noise(200_000));
-    eventually("it is Retrieved", async || filing(&alice.mmbox().await[0]).0 == MmState::Retrieved)
-        .await;
+    eventually("it is Retrieved", async || {
+        entry_update(&alice.mmbox().await[0]).0 == MmState::Retrieved
+    })
+    .await;
 
     assert_eq!(alice.delete_stored(&[&location]).await.unwrap(), []);
     assert_eq!(refused(alice.fetch(&location).await).0, 0xE2);
@@ -66,16 +68,16 @@ async fn a_notified_message_is_stored_once_and_outlives_its_expiry() {
     let id = alice.text(BOB, [Header::Expiry(after(3)), Header::Bcc(plmn(CAROL)), hidden]).await;
     let location =
         bob.store(&bob.location().await, [flag(Add, "a"), flag(Add, "b")]).await.unwrap();
-    assert_eq!(filing(&bob.mmbox().await[0]), (MmState::New, vec!["a", "b"]));
+    assert_eq!(entry_update(&bob.mmbox().await[0]), (MmState::New, vec!["a", "b"]));
     assert_eq!(bob.store(&location, [flag(Remove, "a")]).await.unwrap(), location);
-    assert_eq!(filing(&bob.mmbox().await[0]), (MmState::New, vec!["b"]));
+    assert_eq!(entry_update(&bob.mmbox().await[0]), (MmState::New, vec!["b"]));
     bob.store(&location, [Header::MmState(MmState::Draft)]).await.unwrap();
 
     assert_eq!(alice.push(MessageType::DeliveryInd).await.status(), Some(Status::Expired));
     let everything = bob.view(Field::ALL.iter().copied().map(Header::Attributes)).await.unwrap();
     assert_eq!((everything.messages.len(), everything.messages[0].message_id()), (1, Some(&*id)));
     let message = bob.fetch(&location).await.unwrap();
-    assert_eq!(filing(&message), (MmState::Draft, vec!["b"]));
+    assert_eq!(entry_update(&message), (MmState::Draft, vec!["b"]));
     for bytes in [message.encode(), everything.confirmation.encode()] {
         assert!(
             contains(&bytes, "Hello")

@@ -136,7 +136,7 @@ async fn a_message_has_no_page_until_its_link_is_given_out() {
     let server = Server::start("").await;
     server.phone(ALICE).text(BOB, []).await;
     let token = server.phone(BOB).notification().await.transaction_id.unwrap();
-    let secret = mmsc_core::PageSecret(mmsc_core::Token::parse(token.as_bytes()).unwrap());
+    let secret = mmsc_core::PickupToken(mmsc_core::Token::parse(token.as_bytes()).unwrap());
     assert_eq!(get_as(&format!("{}/m/{secret}", server.url), &[]).await.status, 404);
 }
 

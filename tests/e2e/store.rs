@@ -30,11 +30,17 @@ impl Fixture {
 
     fn plan(&self, to: &[&str], size: usize) -> Plan {
         let address = |text: &&str| Address::parse(text, NumberPlan::default());
-        let head = Head { to: to.iter().map(address).collect(), ..Head::new(address(&ALICE), NOW) };
-        let body =
-            BodyRef { id: BodyId::generate(NOW), size: size as u64, outline: Outline::default() };
+        let head = MessageHeaders {
+            to: to.iter().map(address).collect(),
+            ..MessageHeaders::new(address(&ALICE), NOW)
+        };
+        let body = BodyRef {
+            id: BodyId::generate(NOW),
+            size: size as u64,
+            outline: ContentSummary::default(),
+        };
         let submission = self.policy.screen(Submission::new(head, Origin::Handset)).unwrap();
-        self.policy.accept(submission, body, &Directory::default(), NOW).unwrap()
+        self.policy.accept(submission, body, &NumberDirectory::default(), NOW).unwrap()
     }
 
     async fn store(&self, plan: &Plan) -> mmsc_store::Result<Confirmation> {
@@ -51,7 +57,7 @@ impl Fixture {
     }
 
     async fn reject(&self, delivery: &Delivery) {
-        let event = Event::Answered { answer: Answer::Rejected, report_allowed: true };
+        let event = Event::Answered { answer: HandsetResponse::Rejected, report_allowed: true };
         assert!(self.store.apply(delivery.token.clone(), None, event, NOW).await.unwrap());
     }
 
@@ -350,6 +356,6 @@ async fn one_page_of_a_large_mmbox_reads_that_page_alone() {
     }
     assert_eq!(
         fixture.store.totals(&owner).await.unwrap(),
-        Totals { messages: 10_000, bytes: 10_000 }
+        MmboxUsage { messages: 10_000, bytes: 10_000 }
     );
 }

@@ -52,7 +52,7 @@ impl Access {
     }
 
     pub(crate) async fn check(&self, caller: IpAddr, given: &str) -> Result<(), Problem> {
-        let network = Network::all_around(caller)
+        let network = Network::all_containing(caller)
             .next()
             .map(|network| network.to_string())
             .unwrap_or_default();

@@ -20,7 +20,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::routing::get;
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, Pace};
+use mmsc_http::{Budget, MinTransferRate};
 pub use reload::{ReloadError, ReloadRequest, Reloaded, Reloader};
 use tokio_util::sync::CancellationToken;
 pub use trend::Trend;
@@ -36,7 +36,7 @@ pub struct Settings {
     /// What a phone's user enters as the MMSC.
     pub mmsc_url: String,
     pub message_size: usize,
-    pub pace: Pace,
+    pub pace: MinTransferRate,
     pub budget: Budget,
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use mmsc_core::Live;
-use mmsc_engine::{Engine, Health, Totals};
+use mmsc_engine::{Engine, Health, MessageCounts};
 use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 
@@ -14,7 +14,7 @@ pub(crate) const SAMPLES: usize = 361;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Sample {
-    pub(crate) totals: Totals,
+    pub(crate) totals: MessageCounts,
     pub(crate) queued: u64,
     pub(crate) links_down: Vec<String>,
 }

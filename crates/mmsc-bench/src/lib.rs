@@ -15,10 +15,10 @@ mod parties;
 mod tally;
 mod target;
 
-pub use catcher::{Catcher, Gateway};
+pub use catcher::{Gateway, PushReceiver};
 pub use cycle::Failure;
 pub use disk::Disk;
 pub use load::{Bench, Load};
 pub use parties::Prefix;
-pub use tally::{Figures, Percentiles};
+pub use tally::{Measurements, Percentiles};
 pub use target::Target;

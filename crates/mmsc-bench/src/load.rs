@@ -13,7 +13,7 @@ use crate::cycle::Place;
 use crate::message::Messages;
 use crate::parties::Parties;
 use crate::tally::Tally;
-use crate::{Catcher, Failure, Figures, Prefix, Target};
+use crate::{Failure, Measurements, Prefix, PushReceiver, Target};
 
 /// A handset that failed keeps its place so long, or a dead server would have us spin.
 const AFTER_FAILURE: Duration = Duration::from_millis(100);
@@ -45,7 +45,7 @@ pub struct Bench {
 }
 
 impl Bench {
-    pub fn start(load: Load, target: Target, catcher: Catcher) -> Arc<Self> {
+    pub fn start(load: Load, target: Target, catcher: PushReceiver) -> Arc<Self> {
         let parties = Arc::new(Parties::new(load.prefix.clone(), load.group));
         tokio::spawn(catcher.serve(parties.clone()));
         Arc::new(Self {
@@ -73,7 +73,7 @@ impl Bench {
     }
 
     /// Each second, `progress` is told how many life cycles were completed in it.
-    pub async fn run(self: Arc<Self>, progress: impl Fn(u64)) -> Figures {
+    pub async fn run(self: Arc<Self>, progress: impl Fn(u64)) -> Measurements {
         let start = Instant::now();
         let tally = Arc::new(Tally::new(start + self.load.warm_up, self.load.duration));
         let (cycles, end) = (TaskTracker::new(), start + self.load.warm_up + self.load.duration);

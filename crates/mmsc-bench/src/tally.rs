@@ -15,7 +15,7 @@ use crate::cycle::Times;
 const MOST_CAUSES: usize = 32;
 
 #[derive(Debug, Serialize)]
-pub struct Figures {
+pub struct Measurements {
     /// Those that ended in the measured time.
     pub life_cycles: u64,
     pub life_cycles_per_second: f64,
@@ -94,12 +94,12 @@ impl Tally {
         }
     }
 
-    pub(crate) fn figures(&self) -> Figures {
+    pub(crate) fn figures(&self) -> Measurements {
         let Counts { in_each_second, failures, microseconds, .. } =
             std::mem::take(&mut *self.counts());
         let [to_confirmation, to_push, to_report] = microseconds.map(|kept| kept.map(percentiles));
         let life_cycles = in_each_second.iter().sum();
-        Figures {
+        Measurements {
             life_cycles,
             life_cycles_per_second: life_cycles as f64 / self.duration.as_secs_f64(),
             in_each_second,

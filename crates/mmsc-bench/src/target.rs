@@ -5,7 +5,7 @@ use bytes::Bytes;
 use hyper::Uri;
 use hyper::header::{ACCEPT, CONTENT_TYPE, HeaderName};
 use hyper::http::request::Builder;
-use mmsc_http::{Answer, Pool, TlsError, Trust};
+use mmsc_http::{Pool, PoolResponse, TlsError, TrustedCas};
 use mmsc_pdu::{MEDIA_TYPE, Pdu};
 use url::{Position, Url};
 
@@ -24,7 +24,7 @@ impl Target {
     /// Each of `identity_headers` carries the subscriber's number.
     pub fn new(url: &Url, identity_headers: Vec<HeaderName>) -> Result<Self, TlsError> {
         let path = url[Position::BeforePath..Position::AfterQuery].into();
-        Ok(Self { pool: Pool::new(url, &Trust::default())?, path, identity_headers })
+        Ok(Self { pool: Pool::new(url, &TrustedCas::default())?, path, identity_headers })
     }
 
     pub(crate) async fn post(&self, number: &str, pdu: &Pdu) -> Result<Bytes, Failure> {
@@ -50,13 +50,13 @@ impl Target {
         }
         match self.pool.exchange(request, body, LARGEST_ANSWER).await {
             Err(error) => Err(Failure::Network(error.to_string())),
-            Ok(Answer { status, .. }) if !status.is_success() => {
+            Ok(PoolResponse { status, .. }) if !status.is_success() => {
                 Err(Failure::Http(status.as_u16()))
             }
-            Ok(Answer { is_whole: false, .. }) => {
+            Ok(PoolResponse { is_whole: false, .. }) => {
                 Err(Failure::Network("an answer is cut short".into()))
             }
-            Ok(Answer { body, .. }) => Ok(body),
+            Ok(PoolResponse { body, .. }) => Ok(body),
         }
     }
 }

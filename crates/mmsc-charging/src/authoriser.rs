@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
-use mmsc_core::{Address, Chargeable, Fingerprint, Message, Refusal, Timestamp};
+use mmsc_core::{Address, ChargeEvent, Fingerprint, Message, Refusal, Timestamp};
 
 use crate::http;
 
@@ -41,7 +41,7 @@ pub trait Authoriser: Send + Sync {
 
 /// A message that is about to be accepted or replaced.
 pub struct AuthorisationRequest {
-    pub event: Chargeable,
+    pub event: ChargeEvent,
     pub message: Arc<Message>,
     pub to: Vec<Address>,
     /// It is the same when the sender repeats the request.

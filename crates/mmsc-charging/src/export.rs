@@ -40,7 +40,7 @@ impl Export {
     /// Finishes what a crash has left, and then writes all records that wait.
     pub async fn write_files(&self, store: &Store, clock: impl Fn() -> Timestamp) -> Result<()> {
         for name in block_in_place(|| self.provisional_files())? {
-            self.settle(store, &name, store.judge_charge_file(&name).await?).await?;
+            self.settle(store, &name, store.resolve_charge_file(&name).await?).await?;
         }
         loop {
             let (rows, is_full) = next_rows(store).await?;
@@ -59,7 +59,7 @@ impl Export {
             let ids = rows.into_iter().map(|row| row.id).collect();
             // A commit that seemed to fail is made again, and then finds its own rows gone.
             let counts = store.commit_charge_file(name.clone(), ids).await?
-                || store.judge_charge_file(&name).await?;
+                || store.resolve_charge_file(&name).await?;
             self.settle(store, &name, counts).await?;
             if !is_full {
                 return Ok(());

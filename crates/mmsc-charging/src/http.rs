@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
-use mmsc_core::{Address, Refusal, Terms, text};
+use mmsc_core::{Address, ChargeDetails, Refusal, text};
 use mmsc_http::{Signer, client};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode};
@@ -103,7 +103,7 @@ impl HttpAuthoriser {
         let to: Vec<_> =
             to.iter().map(Address::as_str).filter(|&address| seen.insert(address)).collect();
         let own = json!({"id": id, "event": event, "message_id": message.id, "to": to});
-        let question = record::with_terms(own, &Terms::of(message)).to_string();
+        let question = record::with_terms(own, &ChargeDetails::of(message)).to_string();
 
         let (_turn, request) = (self.calls.acquire().await, self.client.post(self.url.clone()));
         let request = match &self.signer {
@@ -112,7 +112,7 @@ impl HttpAuthoriser {
         };
         let response = request.send().await.map_err(client::cause).map_err(CallError::Network)?;
         let status = response.status();
-        let body = client::read_start(response, MAX_ANSWER_SIZE).await;
+        let body = client::read_body_prefix(response, MAX_ANSWER_SIZE).await;
         let body: Value = serde_json::from_slice(&body).unwrap_or_default();
         let reason = body["reason"].as_str().map(|reason| text::one_line(reason, 120));
         match status.as_u16() {

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use mmsc_core::{Charge, Terms, text};
+use mmsc_core::{Charge, ChargeDetails, text};
 use serde_json::{Value, json};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -12,10 +12,10 @@ pub enum Format {
 }
 
 /// Adds what a record and a request for authorisation have in common.
-pub(crate) fn with_terms(mut object: Value, terms: &Terms) -> Value {
+pub(crate) fn with_terms(mut object: Value, terms: &ChargeDetails) -> Value {
     let reply_charging = match terms {
-        Terms { reply_to: Some(_), .. } => Some("reply"),
-        Terms { offers_reply, .. } => offers_reply.then_some("offered"),
+        ChargeDetails { reply_to: Some(_), .. } => Some("reply"),
+        ChargeDetails { offers_reply, .. } => offers_reply.then_some("offered"),
     };
     let common = [
         ("from", json!(terms.from.as_str())),

@@ -13,7 +13,7 @@ mod values;
 
 use std::sync::Arc;
 
-use mmsc_http::{TlsError, Trust};
+use mmsc_http::{TlsError, TrustedCas};
 pub use setting::{Count, Parsed, Secret, Setting, expect};
 pub use source::Source;
 pub use values::Values;
@@ -22,4 +22,4 @@ pub use values::Values;
 ///
 /// Reading keys and opening are separate steps, so that a command which only needs the store does
 /// not load certificates. Opening makes no connection.
-pub type Opener<T> = Box<dyn Fn(&Trust) -> Result<Arc<T>, TlsError> + Send + Sync>;
+pub type Opener<T> = Box<dyn Fn(&TrustedCas) -> Result<Arc<T>, TlsError> + Send + Sync>;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use axum::http::HeaderName;
 use bytesize::ByteSize;
 use ipnet::IpNet;
-use mmsc_core::{Domain, Expected, Hiding, NumberPlan, PartnerName, Prefix};
+use mmsc_core::{Domain, Expected, HiddenSenderPolicy, NumberPlan, PartnerName, Prefix};
 use mmsc_http::{Password, Signer};
 use tracing::level_filters::LevelFilter;
 use url::Url;
@@ -186,4 +186,4 @@ macro_rules! setting_by_name {
     };
 }
 
-setting_by_name!(Hiding { "refuse" Refuse, "anonymous" Anonymous, "trust" Trust });
+setting_by_name!(HiddenSenderPolicy { "refuse" Refuse, "anonymous" Anonymous, "trust" Trust });

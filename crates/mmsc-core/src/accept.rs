@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use crate::delivery::Feedback;
 use crate::{
-    BodyRef, Delivery, Directory, Effect, Entry, Filing, Message, MessageClass, MessageId, MmState,
-    NotStored, Origin, Policy, Quota, Recipient, Refusal, Screened, Submission, Timestamp, Token,
-    Unroutable, Visibility, When, campaign,
+    BodyRef, Delivery, Effect, Entry, EntryUpdate, Message, MessageClass, MessageId, MmState,
+    NotStored, NumberDirectory, Origin, Policy, Quota, Recipient, Refusal, RequestedTime, Screened,
+    Submission, Timestamp, Token, Unroutable, Visibility, campaign,
 };
 
 /// All that must be stored, in one transaction, before a message is confirmed.
@@ -18,16 +18,16 @@ pub struct Plan {
     pub effects: Vec<Effect>,
     /// The originator's own copy, for their MMBox.
     pub copy: Option<Result<(Entry, Quota), NotStored>>,
-    pub basis: Option<Basis>,
+    pub basis: Option<SourceMessage>,
     pub recipients: usize,
     pub unroutable: usize,
 }
 
 /// The earlier message that a new one draws on. The transaction checks that it still can.
 #[derive(Debug, Clone)]
-pub enum Basis {
+pub enum SourceMessage {
     /// The new message shares the body of the delivery or the MMBox entry with this token.
-    Forward { token: Token, report_allowed: bool, filing: Filing },
+    Forward { token: Token, report_allowed: bool, entry_update: EntryUpdate },
     /// The new message is the one free reply that this delivery offers.
     Reply(Token),
 }
@@ -37,7 +37,7 @@ impl Policy {
         &self,
         Screened(submission): Screened,
         body: BodyRef,
-        directory: &Directory,
+        directory: &NumberDirectory,
         now: Timestamp,
     ) -> Result<Plan, Refusal> {
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
@@ -74,9 +74,9 @@ impl Policy {
         let mut plan =
             self.plan(message.clone(), envelope.unwrap_or_else(named), &origin, directory)?;
         let keep = keep.filter(|_| self.services.mmbox).zip(message.head.originator.number());
-        plan.copy = keep.map(|(filing, owner)| {
+        plan.copy = keep.map(|(entry_update, owner)| {
             let entry = Entry::sent(owner.clone(), message.clone());
-            Ok((entry.filed(&filing.or_state(MmState::Sent))?, sender.quota(self.quota)))
+            Ok((entry.updated(&entry_update.or_state(MmState::Sent))?, sender.quota(self.quota)))
         });
         Ok(plan)
     }
@@ -86,7 +86,7 @@ impl Policy {
         message: Arc<Message>,
         recipients: Vec<Recipient>,
         origin: &Origin,
-        directory: &Directory,
+        directory: &NumberDirectory,
     ) -> Result<Plan, Refusal> {
         let is_campaign = origin.is_campaign(recipients.len());
         let (mut deliveries, mut effects, mut unroutable, mut first_refusal) =
@@ -142,7 +142,8 @@ impl Policy {
     ) -> Result<(Timestamp, Timestamp), Refusal> {
         let latest = now + self.expiry;
         // Handsets write a relative zero for "no wish".
-        let asked = submission.expiry.filter(|&expiry| expiry != When::After(Duration::ZERO));
+        let asked =
+            submission.expiry.filter(|&expiry| expiry != RequestedTime::After(Duration::ZERO));
         let expires_at = asked.map_or(latest, |expiry| expiry.resolve(now).min(latest));
         let deliver_at = submission.delivery_time.map_or(now, |time| time.resolve(now).max(now));
         if expires_at <= now {
@@ -179,13 +180,13 @@ mod tests {
             let submission = Submission { delivery_time, expiry, ..submission(&["+12025550102"]) };
             accept(&policy(), submission).map(|p| (p.message.deliver_at, p.message.expires_at))
         };
-        let (after, week) = (|delay| Some(When::After(delay)), NOW + 7 * DAY);
+        let (after, week) = (|delay| Some(RequestedTime::After(delay)), NOW + 7 * DAY);
         assert_eq!(lifetime(None, None), Ok((NOW, week)));
         assert_eq!(lifetime(None, after(Duration::ZERO)), Ok((NOW, week)));
         assert_eq!(lifetime(None, after(Duration::MAX)), Ok((NOW, week)));
         assert_eq!(lifetime(after(MINUTE), after(DAY)), Ok((NOW + MINUTE, NOW + DAY)));
-        assert_eq!(lifetime(Some(When::At(NOW - DAY)), None), Ok((NOW, week)));
-        assert_eq!(lifetime(None, Some(When::At(NOW))), Err(Refusal::Expired(NOW)));
+        assert_eq!(lifetime(Some(RequestedTime::At(NOW - DAY)), None), Ok((NOW, week)));
+        assert_eq!(lifetime(None, Some(RequestedTime::At(NOW))), Err(Refusal::Expired(NOW)));
         assert_eq!(lifetime(after(8 * DAY), None), Err(Refusal::ExpiresBeforeDelivery(week)));
     }
 

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::delivery::Feedback;
 use crate::{
-    Address, BodyId, Delivery, Destination, Directory, Effect, Job, Message, MessageId, Origin,
-    Policy, Priority, Recipient, Task, Timestamp, Token,
+    Address, BodyId, Delivery, Destination, Effect, Job, Message, MessageId, NumberDirectory,
+    Origin, Policy, Priority, Recipient, Task, Timestamp, Token,
 };
 
 /// A message with more recipients is a campaign.
@@ -14,13 +14,13 @@ pub(crate) const BATCH_SIZE: usize = 200;
 
 /// It holds the body until its deliveries do.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Batch {
+pub struct CampaignBatch {
     pub body: BodyId,
     /// Each with the form in which reports are to name it, if that is another.
     pub recipients: Vec<(Address, Option<String>)>,
 }
 
-impl Batch {
+impl CampaignBatch {
     /// It never expires: its deliveries do, and are reported.
     pub fn into_job(self, message_id: &MessageId, now: Timestamp) -> Job {
         Job {
@@ -38,11 +38,11 @@ impl Batch {
 
 pub(crate) fn batches(message: &Message, recipients: &[Recipient]) -> Vec<Effect> {
     let (body, now) = (message.body.id, message.received_at);
-    let batch = |chunk: &[Recipient]| Batch {
+    let batch = |chunk: &[Recipient]| CampaignBatch {
         body,
         recipients: chunk.iter().map(|to| (to.address.clone(), to.original.clone())).collect(),
     };
-    let effects = |batch: Batch| {
+    let effects = |batch: CampaignBatch| {
         [Effect::Hold(body), Effect::Enqueue(Box::new(batch.into_job(&message.id, now)))]
     };
     recipients.chunks(BATCH_SIZE).map(batch).flat_map(effects).collect()
@@ -53,8 +53,8 @@ impl Policy {
     pub fn expand(
         &self,
         message: &Message,
-        batch: &Batch,
-        directory: &Directory,
+        batch: &CampaignBatch,
+        directory: &NumberDirectory,
         now: Timestamp,
     ) -> (Vec<Delivery>, Vec<Effect>) {
         let origin = message

@@ -8,7 +8,7 @@ use crate::{
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Chargeable {
+pub enum ChargeEvent {
     Submission,
     Forward,
     /// A provider has put new content into a message that waits.
@@ -32,7 +32,7 @@ pub enum Payer {
 
 /// What every record of a message says. A delivery keeps it, for its retrieval.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Terms {
+pub struct ChargeDetails {
     pub from: Address,
     pub size: u64,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -51,7 +51,7 @@ pub struct Terms {
     pub reply_to: Option<MessageId>,
 }
 
-impl Terms {
+impl ChargeDetails {
     pub fn of(message: &Message) -> Self {
         let (head, sponsor) = (&message.head, message.head.sponsor.as_deref());
         let payer = match sponsor.and_then(|sponsor| sponsor.charged_party) {
@@ -78,23 +78,23 @@ impl Terms {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Charge {
     pub at: Timestamp,
-    pub event: Chargeable,
+    pub event: ChargeEvent,
     pub message_id: MessageId,
     /// The recipient, or the owner of the MMBox.
     pub to: Address,
     /// The link that leads to the recipient.
     #[serde(default, skip_serializing_if = "is_default")]
     pub link: Option<String>,
-    pub terms: Terms,
+    pub terms: ChargeDetails,
 }
 
 impl Charge {
     pub fn for_storing(entry: &Entry) -> Self {
-        let mut terms = Terms {
+        let mut terms = ChargeDetails {
             size: entry.size(),
             payer: Payer::Owner,
             payer_id: None,
-            ..Terms::of(&entry.message)
+            ..ChargeDetails::of(&entry.message)
         };
         // What an upload says of itself is the uploader's own claim.
         if matches!(entry.kind, EntryKind::Uploaded(_)) {
@@ -103,7 +103,7 @@ impl Charge {
         }
         Self {
             at: entry.stored_at,
-            event: Chargeable::Storing,
+            event: ChargeEvent::Storing,
             message_id: entry.message.id.clone(),
             to: entry.owner.clone().into(),
             link: None,
@@ -112,7 +112,7 @@ impl Charge {
     }
 }
 
-impl Chargeable {
+impl ChargeEvent {
     pub fn of_accepting(message: &Message) -> Self {
         let is_forward = message.via == Via::Handset && message.head.history.forwards > 0;
         if is_forward { Self::Forward } else { Self::Submission }

@@ -31,7 +31,7 @@ impl Network {
     }
 
     /// Every network that `address` can be in, the narrowest first.
-    pub fn all_around(address: IpAddr) -> impl Iterator<Item = Self> {
+    pub fn all_containing(address: IpAddr) -> impl Iterator<Item = Self> {
         let wider = PREFIX_LENGTHS.rev().filter_map(move |length| Self::prefix(address, length));
         std::iter::once(address.into()).chain(wider)
     }
@@ -108,6 +108,6 @@ mod tests {
         assert_eq!(shown("::ffff:10.0.0.1").unwrap(), "10.0.0.1");
         assert_eq!(shown("2001:DB8:0:1::9/64").unwrap(), "2001:db8:0:1::/64");
         assert_eq!([shown("10.0.0.0/24"), shown("2001:db8::/32")], [None, None]);
-        assert_eq!(Network::all_around([10, 0, 0, 1].into()).count(), 1);
+        assert_eq!(Network::all_containing([10, 0, 0, 1].into()).count(), 1);
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, ExtraHeader, Head, Message, Refusal, Timestamp};
+use crate::{Address, ExtraHeader, Message, MessageHeaders, Refusal, Timestamp};
 
 /// Past so many earlier senders, those after the first give way. The count goes on.
 const MOST_SENDERS: usize = 32;
@@ -37,7 +37,7 @@ impl History {
 impl Message {
     /// The head of a forward: what this message says about the content, and what the forwarder's
     /// `request` says about the delivery.
-    pub fn forwarded_head(&self, request: Head) -> Result<Head, Refusal> {
+    pub fn forwarded_head(&self, request: MessageHeaders) -> Result<MessageHeaders, Refusal> {
         if self.is_protected() {
             return Err(Refusal::Protected);
         }
@@ -53,7 +53,7 @@ impl Message {
         if size(&extra_headers) + size(&request.extra_headers) <= MOST_HEADER_BYTES {
             extra_headers.extend_from_slice(&request.extra_headers);
         }
-        Ok(Head {
+        Ok(MessageHeaders {
             subject: old.subject,
             class: old.class,
             priority: old.priority,
@@ -78,7 +78,7 @@ mod tests {
         let mut message =
             Message::clone(&accept(&policy(), submission(&["+12025550102"])).unwrap().message);
         for number in 1..=40 {
-            let request = Head::new(address(&format!("+120255510{number:02}")), NOW);
+            let request = MessageHeaders::new(address(&format!("+120255510{number:02}")), NOW);
             message.head = message.forwarded_head(request).unwrap();
         }
         let History { forwards, senders } = message.head.history;

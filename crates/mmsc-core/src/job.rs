@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Batch, BodyId, Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report,
+    BodyId, CampaignBatch, Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report,
     Revision, Status, Timestamp, Token, is_default,
 };
 
@@ -33,9 +33,10 @@ pub struct Job {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Task {
-    Notify(Notice),
+    Notify(NotificationFields),
     /// Sends a text with the link to the message.
-    Invite(Notice),
+    #[serde(rename = "invite")]
+    SendPickupText(NotificationFields),
     Report(Report),
     ReadReport(ReadReport),
     /// Asks a handset to drop a message that it has retrieved.
@@ -49,7 +50,7 @@ pub enum Task {
     /// Answers a peer's request. It belongs to no delivery.
     Answer(LinkData),
     /// Turns one batch of a campaign's recipients into deliveries.
-    Expand(Batch),
+    Expand(CampaignBatch),
     /// Ends a [`BodyHold`](crate::BodyHold).
     ReleaseBody(BodyId),
 }
@@ -130,7 +131,7 @@ pub enum Handover {
 /// The values of a notification that time would change. They are fixed once, since a repeated
 /// notification must be the same bytes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Notice {
+pub struct NotificationFields {
     pub version: MmsVersion,
     pub lifetime_seconds: u64,
     /// In place of the message's own size, for which a handset might turn it down unseen.
@@ -179,7 +180,7 @@ impl Job {
 
     pub fn kind(&self) -> JobKind {
         match &self.task {
-            Task::Notify(_) | Task::Invite(_) => JobKind::Notify,
+            Task::Notify(_) | Task::SendPickupText(_) => JobKind::Notify,
             Task::Report(report) | Task::Bounce(report) => JobKind::Report(report.status),
             Task::ReadReport(_) => JobKind::ReadReport,
             Task::Recall => JobKind::Recall,

@@ -34,45 +34,49 @@ pub mod text;
 mod time;
 mod via;
 
-pub use accept::{Basis, Plan};
+pub use accept::{Plan, SourceMessage};
 pub use address::{Address, Msisdn, NumberPlan};
 pub use body_hold::BodyHold;
-pub use campaign::Batch;
-pub use charge::{Charge, Chargeable, Payer, Terms};
+pub use campaign::CampaignBatch;
+pub use charge::{Charge, ChargeDetails, ChargeEvent, Payer};
 pub use credential::{Network, SecretHash};
 pub use delivery::{
-    Answer, Delivery, DeliveryRules, Effect, EntryChange, Event, LinkOutage, Reach, Stage, State,
-    Timeline, TimelineEntry,
+    CancelScope, Delivery, DeliveryRules, Effect, EntryChange, Event, HandsetResponse, LinkOutage,
+    Stage, State, Timeline, TimelineEntry,
 };
 pub use destination::{Destination, LinkId, PartnerName};
 pub use forward::{History, PreviousSender};
 pub use id::{BodyId, Domain, Fingerprint, MessageId, Token};
-pub use job::{Handover, Job, JobId, JobKind, LinkData, Notice, Sent, Task, backoff};
+pub use job::{Handover, Job, JobId, JobKind, LinkData, NotificationFields, Sent, Task, backoff};
 pub use live::Live;
 pub use message::{
-    Application, BodyRef, ContentClass, ExtraHeader, Handling, Head, Message, MessageClass,
-    Outline, Priority, Visibility,
+    Application, BodyRef, ContentClass, ContentSummary, ExtraHeader, Handling, Message,
+    MessageClass, MessageHeaders, Priority, Visibility,
 };
 pub use mmbox::{
-    Criteria, Entry, EntryKind, Filing, FlagChange, MmState, NotStored, Quota, Selection, Totals,
+    Criteria, Entry, EntryKind, EntryUpdate, FlagChange, MmState, MmboxUsage, NotStored, Quota,
+    Selection,
 };
 pub use named::Named;
 pub use outcome::Outcome;
-pub use pickup::{PageSecret, PickupRules};
+pub use pickup::{PickupRules, PickupToken};
 pub use policy::{ManualRetrieval, Policy, Services};
-pub use provider::{Amendment, ChargedParty, Revision, Sponsor};
+pub use provider::{Amendment, ChargedParty, ProviderDetails, Revision};
 pub use recipient_plan::RecipientPlan;
-pub use reply::Offer;
-pub use report::{ReadReport, ReadStatus, Reference, Report, Status, StatusUpdate};
-pub use routing::{Hiding, Listing, Owner, Peer, Prefix, Reason, Routing, Unroutable};
-pub use screen::Screened;
-pub use session::{Accounting, Session, SessionState, SessionStatus};
-pub use submission::{
-    Confirmation, Notify, OfferRequest, Origin, Recipient, Refusal, Submission, When,
+pub use reply::ReplyChargingOffer;
+pub use report::{OriginatorIds, ReadReport, ReadStatus, Report, Status, StatusUpdate};
+pub use routing::{
+    HiddenSenderPolicy, LookupResult, NumberOwner, Peer, Prefix, RouteReason, Routing, Unroutable,
 };
-pub use subscriber::{Directory, MmsVersion, Profile, Subscriber};
+pub use screen::Screened;
+pub use session::{AccountingRecord, Session, SessionState, SessionStatus};
+pub use submission::{
+    Confirmation, Origin, Recipient, Refusal, ReplyChargingRequest, ReportRequest, RequestedTime,
+    Submission,
+};
+pub use subscriber::{MmsVersion, NumberDirectory, Profile, Subscriber};
 pub use time::Timestamp;
-pub use via::{Interface, Refused, Via};
+pub use via::{Interface, RefusalRecord, Via};
 
 /// A text that is not the kind of value that it should be. It says what was expected.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

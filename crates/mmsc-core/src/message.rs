@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, BodyId, History, MessageId, Offer, Sponsor, Timestamp, Via, is_default, text,
+    Address, BodyId, History, MessageId, ProviderDetails, ReplyChargingOffer, Timestamp, Via,
+    is_default, text,
 };
 
 /// A message that we have accepted. It never changes.
@@ -16,14 +17,14 @@ pub struct Message {
     pub expires_at: Timestamp,
     #[serde(default, skip_serializing_if = "is_default")]
     pub via: Via,
-    pub head: Head,
+    pub head: MessageHeaders,
     pub body: BodyRef,
 }
 
 /// What the originator says about a message.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Head {
-    /// Show it only through [`Head::shown_originator`].
+pub struct MessageHeaders {
+    /// Show it only through [`MessageHeaders::shown_originator`].
     pub originator: Address,
     #[serde(default, skip_serializing_if = "is_default")]
     pub visibility: Visibility,
@@ -52,7 +53,7 @@ pub struct Head {
     pub history: History,
     /// The originator pays for a reply.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub offer: Option<Offer>,
+    pub offer: Option<ReplyChargingOffer>,
     /// The message whose originator pays for this one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reply_to: Option<MessageId>,
@@ -68,10 +69,10 @@ pub struct Head {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hops: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub sponsor: Option<Box<Sponsor>>,
+    pub sponsor: Option<Box<ProviderDetails>>,
 }
 
-impl Head {
+impl MessageHeaders {
     /// An ordinary message with no recipient yet.
     pub fn new(originator: Address, date: Timestamp) -> Self {
         Self {
@@ -156,7 +157,7 @@ impl Message {
 
     /// Whether its content may be changed to fit a recipient, as far as the record tells.
     pub fn is_adaptable(&self) -> bool {
-        let Head { application, handling, .. } = &self.head;
+        let MessageHeaders { application, handling, .. } = &self.head;
         !self.is_protected()
             && application.id.is_none()
             && handling.adaptation_allowed != Some(false)
@@ -173,12 +174,12 @@ impl Message {
 pub struct BodyRef {
     pub id: BodyId,
     pub size: u64,
-    pub outline: Outline,
+    pub outline: ContentSummary,
 }
 
 /// What the rules must know of a content, so that they need not read it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Outline {
+pub struct ContentSummary {
     /// That of the top level.
     pub media_type: String,
     /// A part is of one of the DRM types.

@@ -45,7 +45,7 @@ pub enum MmState {
 
 /// A change of an entry's state and flags.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Filing {
+pub struct EntryUpdate {
     pub state: Option<MmState>,
     /// They are made in order.
     pub flags: Vec<FlagChange>,
@@ -57,7 +57,7 @@ pub enum FlagChange {
     Remove(String),
 }
 
-impl Filing {
+impl EntryUpdate {
     pub fn or_state(self, default: MmState) -> Self {
         Self { state: self.state.or(Some(default)), ..self }
     }
@@ -72,13 +72,13 @@ pub struct Quota {
 
 /// What an MMBox holds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Totals {
+pub struct MmboxUsage {
     pub messages: u64,
     pub bytes: u64,
 }
 
 impl Quota {
-    pub fn has_room(self, totals: Totals, entry: &Entry) -> bool {
+    pub fn has_room(self, totals: MmboxUsage, entry: &Entry) -> bool {
         totals.messages < self.messages && totals.bytes + entry.size() <= self.bytes
     }
 }
@@ -138,9 +138,9 @@ impl Entry {
         Self { token, owner, stored_at, kind, state, flags: BTreeSet::new(), message }
     }
 
-    pub fn filed(mut self, filing: &Filing) -> Result<Self, NotStored> {
-        self.state = filing.state.unwrap_or(self.state);
-        for change in &filing.flags {
+    pub fn updated(mut self, entry_update: &EntryUpdate) -> Result<Self, NotStored> {
+        self.state = entry_update.state.unwrap_or(self.state);
+        for change in &entry_update.flags {
             match change {
                 FlagChange::Add(flag) => self.flags.insert(flag.clone()),
                 FlagChange::Remove(flag) => self.flags.remove(flag),

@@ -40,10 +40,12 @@ impl Outcome {
             | Self::Refused { reason }
             | Self::GivenUp { reason } => Err(reason.clone()),
         };
-        Some(Event::Noted(match (&job.task, result) {
-            (Task::Notify(_) | Task::Invite(_), Ok(_)) => return Some(Event::Notified),
-            (Task::Notify(_) | Task::Invite(_), Err(why)) => TimelineEntry::NotificationFailed(why),
-            (Task::Send, Ok(sent)) => return Some(Event::Handed(sent.clone())),
+        Some(Event::TimelineNote(match (&job.task, result) {
+            (Task::Notify(_) | Task::SendPickupText(_), Ok(_)) => return Some(Event::Notified),
+            (Task::Notify(_) | Task::SendPickupText(_), Err(why)) => {
+                TimelineEntry::NotificationFailed(why)
+            }
+            (Task::Send, Ok(sent)) => return Some(Event::HandedOver(sent.clone())),
             (Task::Send, Err(why)) => TimelineEntry::NotSent(why),
             (Task::Report(_) | Task::ReadReport(_) | Task::Bounce(_), result) => {
                 result.map_or_else(TimelineEntry::ReportFailed, |_| TimelineEntry::ReportSent)

@@ -15,7 +15,7 @@ pub struct PickupRules {
 
 impl Policy {
     /// When a subscriber is sent the link, if they have not fetched the message by then.
-    pub fn time_of_link(&self, message: &Message, recipient: &Profile) -> Option<Timestamp> {
+    pub fn pickup_time(&self, message: &Message, recipient: &Profile) -> Option<Timestamp> {
         let wait = match self.pickup.after {
             _ if !self.pickup.can_text || message.is_protected() => None,
             _ if recipient.no_mms => Some(Duration::ZERO),
@@ -28,16 +28,16 @@ impl Policy {
 }
 
 /// A token as the end of a link. It is in hex, since SMS alphabets disagree about the underscore.
-pub struct PageSecret(pub Token);
+pub struct PickupToken(pub Token);
 
-impl PageSecret {
+impl PickupToken {
     pub fn parse(text: &str) -> Option<Self> {
         let mut octets = [0; 18];
         hex::decode_to_slice(text, &mut octets).ok().map(|()| Self(Token::of_octets(octets)))
     }
 }
 
-impl fmt::Display for PageSecret {
+impl fmt::Display for PickupToken {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&hex::encode(self.0.octets()))
     }

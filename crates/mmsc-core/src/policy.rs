@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use crate::{DeliveryRules, Domain, NumberPlan, Owner, PickupRules, Quota, Routing};
+use crate::{DeliveryRules, Domain, NumberOwner, NumberPlan, PickupRules, Quota, Routing};
 
 #[derive(Debug, Clone)]
 pub struct Policy {
     pub domain: Domain,
     pub number_plan: NumberPlan,
     pub routing: Routing,
-    pub most_recipients: usize,
+    pub max_recipients: usize,
     /// The default and the maximum, counted from acceptance.
     pub expiry: Duration,
     /// How long the record of a message is kept.
@@ -52,8 +52,8 @@ impl Default for Policy {
         Self {
             domain: Domain::default(),
             number_plan: NumberPlan::default(),
-            routing: Routing { rest: Some(Owner::We), ..Routing::default() },
-            most_recipients: 100,
+            routing: Routing { rest: Some(NumberOwner::We), ..Routing::default() },
+            max_recipients: 100,
             expiry: 7 * DAY,
             history: 30 * DAY,
             services: Services {

@@ -10,7 +10,7 @@ use crate::{
 
 /// What a provider says about its message, for the record and for charging.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Sponsor {
+pub struct ProviderDetails {
     pub provider: PartnerName,
     #[serde(default, skip_serializing_if = "is_default")]
     pub service: Option<String>,

@@ -1,8 +1,8 @@
 //! How one message is to reach one recipient.
 
 use crate::{
-    Address, Destination, Directory, Hiding, Message, MmsVersion, Origin, Policy, Profile, Quota,
-    Timestamp, Unroutable,
+    Address, Destination, HiddenSenderPolicy, Message, MmsVersion, NumberDirectory, Origin, Policy,
+    Profile, Quota, Timestamp, Unroutable,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -15,7 +15,7 @@ pub struct RecipientPlan {
     pub(crate) manual: Option<String>,
     pub(crate) auto_store: Option<Quota>,
     pub(crate) is_bulk: bool,
-    pub(crate) link_at: Option<Timestamp>,
+    pub(crate) pickup_at: Option<Timestamp>,
     /// The size to announce, if the message will be shrunk.
     pub(crate) size: Option<u64>,
 }
@@ -26,7 +26,7 @@ impl Policy {
         message: &Message,
         to: &Address,
         origin: &Origin,
-        directory: &Directory,
+        directory: &NumberDirectory,
     ) -> RecipientPlan {
         let route = self.route_from(origin, to, directory).and_then(|to| self.admit(message, to));
         let (subscriber, is_ours) =
@@ -45,7 +45,7 @@ impl Policy {
             manual: self.reason_for_manual(message, settings),
             auto_store: stores.then(|| settings.quota(self.quota)),
             is_bulk: false,
-            link_at: self.time_of_link(message, settings).filter(|_| is_ours),
+            pickup_at: self.pickup_time(message, settings).filter(|_| is_ours),
             size: Some(self.adapted_size)
                 .filter(|&size| message.size() > size && message.is_adaptable()),
         }
@@ -55,7 +55,7 @@ impl Policy {
         &self,
         origin: &Origin,
         to: &Address,
-        directory: &Directory,
+        directory: &NumberDirectory,
     ) -> Result<Destination, Unroutable> {
         if let (Origin::Server, Address::Number(number)) = (origin, to) {
             return Ok(Destination::Handset(number.clone()));
@@ -93,7 +93,7 @@ impl Policy {
             }
             _ => (None, None),
         };
-        if hiding == Some(Hiding::Refuse) && message.head.shown_originator().is_none() {
+        if hiding == Some(HiddenSenderPolicy::Refuse) && message.head.shown_originator().is_none() {
             Err(Unroutable::NoHiding)
         } else if limit.is_some_and(|limit| message.size() > limit) {
             Err(Unroutable::TooLarge)

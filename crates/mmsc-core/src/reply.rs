@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Message, OfferRequest, Policy, Refusal, Timestamp, is_default};
+use crate::{Message, Policy, Refusal, ReplyChargingRequest, Timestamp, is_default};
 
 /// What a reply must keep to, to be free.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Offer {
+pub struct ReplyChargingOffer {
     #[serde(default, skip_serializing_if = "is_default")]
     pub text_only: bool,
     pub deadline: Timestamp,
@@ -15,7 +15,11 @@ pub struct Offer {
 }
 
 impl Policy {
-    pub(crate) fn offer(&self, asked: OfferRequest, message: &Message) -> Result<Offer, Refusal> {
+    pub(crate) fn offer(
+        &self,
+        asked: ReplyChargingRequest,
+        message: &Message,
+    ) -> Result<ReplyChargingOffer, Refusal> {
         let now = message.received_at;
         // A reply is checked against the record, so it must come while that is kept.
         let latest = message.expires_at.max(now + self.history);
@@ -29,7 +33,7 @@ impl Policy {
         } else if deadline <= message.deliver_at {
             Err(Refusal::BadOffer("the deadline comes before the delivery"))
         } else {
-            Ok(Offer { text_only: asked.text_only, deadline, size: asked.size })
+            Ok(ReplyChargingOffer { text_only: asked.text_only, deadline, size: asked.size })
         }
     }
 }
@@ -43,7 +47,7 @@ impl Message {
                 "it must go to the sender of the message alone".into()
             }
             Some(offer) if reply.received_at > offer.deadline => "the deadline has passed".into(),
-            Some(Offer { size: Some(limit), .. }) if reply.size() > limit => {
+            Some(ReplyChargingOffer { size: Some(limit), .. }) if reply.size() > limit => {
                 format!("it is too large: {} bytes, of {limit}", reply.size())
             }
             Some(offer) if offer.text_only && !reply.body.outline.only_text => {
@@ -59,10 +63,11 @@ impl Message {
 mod tests {
     use super::*;
     use crate::tests::{DAY, NOW, accept, address, policy, submission};
-    use crate::{Submission, When};
+    use crate::{RequestedTime, Submission};
 
-    fn offering(deadline: Option<When>) -> Result<Message, Refusal> {
-        let reply_charging = Some(OfferRequest { text_only: false, deadline, size: Some(100) });
+    fn offering(deadline: Option<RequestedTime>) -> Result<Message, Refusal> {
+        let reply_charging =
+            Some(ReplyChargingRequest { text_only: false, deadline, size: Some(100) });
         let submission = Submission { reply_charging, ..submission(&["+12025550102"]) };
         accept(&policy(), submission).map(|plan| Message::clone(&plan.message))
     }
@@ -71,14 +76,14 @@ mod tests {
     fn the_deadline_is_the_expiry_unless_one_is_named_and_ends_with_the_record() {
         let deadline = |when| offering(when).map(|message| message.head.offer.unwrap().deadline);
         assert_eq!(deadline(None), Ok(NOW + 7 * DAY));
-        assert_eq!(deadline(Some(When::After(DAY))), Ok(NOW + DAY));
-        assert_eq!(deadline(Some(When::After(99 * DAY))), Ok(NOW + 30 * DAY));
-        assert!(matches!(deadline(Some(When::At(NOW))), Err(Refusal::BadOffer(_))));
+        assert_eq!(deadline(Some(RequestedTime::After(DAY))), Ok(NOW + DAY));
+        assert_eq!(deadline(Some(RequestedTime::After(99 * DAY))), Ok(NOW + 30 * DAY));
+        assert!(matches!(deadline(Some(RequestedTime::At(NOW))), Err(Refusal::BadOffer(_))));
     }
 
     #[test]
     fn a_reply_is_free_up_to_the_very_deadline_and_size() {
-        let original = offering(Some(When::After(DAY))).unwrap();
+        let original = offering(Some(RequestedTime::After(DAY))).unwrap();
         let mut reply = Message { received_at: NOW + DAY, ..original.clone() };
         reply.head.to = vec![address("+12025550101")];
         assert_eq!((reply.size(), original.check_reply(&reply)), (100, Ok(())));

@@ -62,7 +62,7 @@ pub struct Report<S = Status> {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub reference: Reference,
+    pub reference: OriginatorIds,
 }
 
 impl<S> Report<S> {
@@ -86,7 +86,7 @@ impl Report {
 /// What the originator's system called the message and its recipient.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Reference {
+pub struct OriginatorIds {
     #[serde(skip_serializing_if = "is_default")]
     pub foreign_id: Option<String>,
     #[serde(skip_serializing_if = "is_default")]

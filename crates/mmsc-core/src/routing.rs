@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Destination, Directory, Domain, Expected, Msisdn, PartnerName, Policy};
+use crate::{Address, Destination, Domain, Expected, Msisdn, NumberDirectory, PartnerName, Policy};
 
 /// Why an address leads nowhere.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
@@ -66,14 +66,14 @@ impl fmt::Display for Prefix {
 
 /// Whose a number is.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Owner {
+pub enum NumberOwner {
     We,
     Peer(PartnerName),
 }
 
 /// What the look-up of a number gave.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Listing {
+pub enum LookupResult {
     /// The domain of its MMSC, or the name of a peer.
     At(String),
     Unlisted,
@@ -82,7 +82,7 @@ pub enum Listing {
 
 /// What another system is given of a message whose sender is hidden.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Hiding {
+pub enum HiddenSenderPolicy {
     /// Nothing: the message is refused.
     Refuse,
     /// The message, with an anonymous address in the sender's place.
@@ -99,26 +99,26 @@ pub struct Peer {
     pub message_size: Option<u64>,
     /// A larger message is shrunk, and not refused.
     pub adapts: bool,
-    pub hiding: Hiding,
+    pub hiding: HiddenSenderPolicy,
 }
 
 #[derive(Debug, Clone, Default)]
 pub struct Routing {
-    pub prefixes: HashMap<Prefix, Owner>,
+    pub prefixes: HashMap<Prefix, NumberOwner>,
     /// The owner of the numbers that nothing else claims.
-    pub rest: Option<Owner>,
+    pub rest: Option<NumberOwner>,
     pub peers: Vec<Peer>,
     /// The providers that take messages, by their short codes in lower case.
     pub short_codes: HashMap<String, PartnerName>,
     /// `None` if we send no mail.
-    pub mail: Option<Hiding>,
+    pub mail: Option<HiddenSenderPolicy>,
     /// Whether one peer's messages go on to another.
     pub transit: bool,
 }
 
 /// Why a number goes where it does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Reason<'a> {
+pub enum RouteReason<'a> {
     Listed(&'a str),
     Prefix(&'a Prefix),
     Unclaimed,
@@ -140,7 +140,11 @@ impl Routing {
 
 impl Policy {
     /// Where `to` leads, whatever the message.
-    pub fn route(&self, to: &Address, directory: &Directory) -> Result<Destination, Unroutable> {
+    pub fn route(
+        &self,
+        to: &Address,
+        directory: &NumberDirectory,
+    ) -> Result<Destination, Unroutable> {
         if let Some(name) = self.routing.provider_of(to) {
             return Ok(Destination::Provider { name: name.clone(), address: to.to_string() });
         }
@@ -154,16 +158,16 @@ impl Policy {
             Address::Other(_) => return Err(Unroutable::UnsupportedType),
         };
         let (listing, subscriber) = (directory.listings.get(number), directory.subscriber(to));
-        if listing == Some(&Listing::Failed) {
+        if listing == Some(&LookupResult::Failed) {
             return Ok(Destination::Undecided(number.clone()));
         }
         match self.owner(number, listing).0.ok_or(Unroutable::ForeignNumber)? {
-            Owner::Peer(name) => Ok(Destination::Peer { name, address: number.to_string() }),
-            Owner::We if self.known_only && subscriber.profile.is_none() => {
+            NumberOwner::Peer(name) => Ok(Destination::Peer { name, address: number.to_string() }),
+            NumberOwner::We if self.known_only && subscriber.profile.is_none() => {
                 Err(Unroutable::UnknownSubscriber)
             }
-            Owner::We if subscriber.settings().bar_receiving => Err(Unroutable::Barred),
-            Owner::We => Ok(Destination::Handset(number.clone())),
+            NumberOwner::We if subscriber.settings().bar_receiving => Err(Unroutable::Barred),
+            NumberOwner::We => Ok(Destination::Handset(number.clone())),
         }
     }
 
@@ -171,27 +175,27 @@ impl Policy {
     pub fn owner<'a>(
         &'a self,
         number: &Msisdn,
-        listing: Option<&'a Listing>,
-    ) -> (Option<Owner>, Reason<'a>) {
+        listing: Option<&'a LookupResult>,
+    ) -> (Option<NumberOwner>, RouteReason<'a>) {
         let Routing { prefixes, rest, peers, .. } = &self.routing;
-        if let Some(Listing::At(holder)) = listing {
+        if let Some(LookupResult::At(holder)) = listing {
             let is = |name: &str| name.eq_ignore_ascii_case(holder);
             let owner = match peers
                 .iter()
                 .find(|peer| is(peer.domain.as_str()) || is(peer.name.as_str()))
             {
-                _ if is(self.domain.as_str()) => Some(Owner::We),
-                Some(peer) => Some(Owner::Peer(peer.name.clone())),
+                _ if is(self.domain.as_str()) => Some(NumberOwner::We),
+                Some(peer) => Some(NumberOwner::Peer(peer.name.clone())),
                 // It is known not to be ours, so only a hub can take it.
-                None => rest.clone().filter(|owner| *owner != Owner::We),
+                None => rest.clone().filter(|owner| *owner != NumberOwner::We),
             };
-            return (owner, Reason::Listed(holder));
+            return (owner, RouteReason::Listed(holder));
         }
         let number = number.as_str();
         match (1..=number.len()).rev().find_map(|length| prefixes.get_key_value(&number[..length]))
         {
-            Some((prefix, owner)) => (Some(owner.clone()), Reason::Prefix(prefix)),
-            None => (rest.clone(), Reason::Unclaimed),
+            Some((prefix, owner)) => (Some(owner.clone()), RouteReason::Prefix(prefix)),
+            None => (rest.clone(), RouteReason::Unclaimed),
         }
     }
 
@@ -215,29 +219,31 @@ mod tests {
     #[test]
     fn a_listing_beats_the_longest_prefix_and_that_the_rest() {
         let mut policy = policy_with_peers();
-        let link = |policy: &Policy, number: &str, listing: Listing| {
+        let link = |policy: &Policy, number: &str, listing: LookupResult| {
             let listings = [(number.parse().unwrap(), listing)].into();
-            let route =
-                policy.route(&address(number), &Directory { listings, ..Directory::default() });
+            let route = policy.route(
+                &address(number),
+                &NumberDirectory { listings, ..NumberDirectory::default() },
+            );
             route.map_or_else(|why| why.to_string(), |destination| destination.link().to_string())
         };
         let (at, foreign) =
-            (|holder: &str| Listing::At(holder.into()), Unroutable::ForeignNumber.to_string());
+            (|holder: &str| LookupResult::At(holder.into()), Unroutable::ForeignNumber.to_string());
         for (number, listing, expected) in [
-            ("+12025550102", Listing::Unlisted, "push"),
-            ("+12025560102", Listing::Unlisted, "peer:near"),
-            ("+447700900123", Listing::Unlisted, "peer:far"),
-            ("+33123456789", Listing::Unlisted, &foreign),
+            ("+12025550102", LookupResult::Unlisted, "push"),
+            ("+12025560102", LookupResult::Unlisted, "peer:near"),
+            ("+447700900123", LookupResult::Unlisted, "peer:far"),
+            ("+33123456789", LookupResult::Unlisted, &foreign),
             ("+12025550102", at("FAR.example"), "peer:far"),
             ("+12025550102", at("near"), "peer:near"),
             ("+12025550102", at("unknown.example"), &foreign),
             ("+447700900123", at("localhost"), "push"),
-            ("+12025550102", Listing::Failed, "lookup"),
+            ("+12025550102", LookupResult::Failed, "lookup"),
         ] {
             assert_eq!(link(&policy, number, listing), expected, "{number}");
         }
-        policy.routing.rest = Some(Owner::Peer("far".parse().unwrap()));
-        assert_eq!(link(&policy, "+33123456789", Listing::Unlisted), "peer:far");
+        policy.routing.rest = Some(NumberOwner::Peer("far".parse().unwrap()));
+        assert_eq!(link(&policy, "+33123456789", LookupResult::Unlisted), "peer:far");
         assert_eq!(link(&policy, "+12025550102", at("unknown.example")), "peer:far");
     }
 }

@@ -27,8 +27,8 @@ impl Policy {
         match submission.recipients().count() {
             0 => Err(Refusal::NoRecipients),
             // A provider has a limit of its own.
-            count if count > self.most_recipients && head.sponsor.is_none() => {
-                Err(Refusal::TooManyRecipients(self.most_recipients))
+            count if count > self.max_recipients && head.sponsor.is_none() => {
+                Err(Refusal::TooManyRecipients(self.max_recipients))
             }
             _ if head.visibility == Visibility::Hidden && !self.services.address_hiding => {
                 Err(Refusal::HidingOff)
@@ -64,7 +64,7 @@ mod tests {
         let mut submission = submission(&["+12025550102", "(202) 555-0102"]);
         submission.head.cc = vec![address("2025550102"), address("+12025550103")];
         submission.head.bcc = vec![address("+12025550103@localhost")];
-        let policy = crate::Policy { most_recipients: 2, ..policy() };
+        let policy = crate::Policy { max_recipients: 2, ..policy() };
         assert_eq!(policy.screen(submission.clone()).unwrap().recipients().count(), 2);
         let plan = accept(&policy, submission).unwrap();
         let head = &plan.message.head;

@@ -18,7 +18,7 @@ const PROOF_OF_LIFE: Duration = Duration::from_secs(60);
 
 /// What a gateway says about one session.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Accounting {
+pub struct AccountingRecord {
     pub status: SessionStatus,
     pub gateway: String,
     pub session_id: String,
@@ -65,7 +65,7 @@ pub enum SessionState {
     Displaced = 3,
 }
 
-impl Accounting {
+impl AccountingRecord {
     /// Brings `sessions` up to date. They must include all with the record's networks or its ID.
     pub fn apply(&self, sessions: &mut Vec<Session>, lifetime: Duration) {
         self.networks.iter().for_each(|&network| self.claim(network, sessions, lifetime));
@@ -213,9 +213,9 @@ mod tests {
     }
 
     /// Holder `n` has the address from minute 10 n, for 9 minutes. The record arrives at `arrival`.
-    fn record(holder: u32, status: SessionStatus, arrival: Timestamp) -> Accounting {
+    fn record(holder: u32, status: SessionStatus, arrival: Timestamp) -> AccountingRecord {
         let age = [0, 5, 9][status as usize] * MINUTE;
-        Accounting {
+        AccountingRecord {
             status,
             gateway: "g".into(),
             session_id: holder.to_string(),
@@ -227,7 +227,7 @@ mod tests {
         }
     }
 
-    fn holder_after(records: impl IntoIterator<Item = Accounting>) -> Option<Msisdn> {
+    fn holder_after(records: impl IntoIterator<Item = AccountingRecord>) -> Option<Msisdn> {
         let mut sessions = Vec::new();
         records.into_iter().for_each(|record| record.apply(&mut sessions, DAY));
         Session::holder(&sessions, NOW + 60 * MINUTE).cloned()
@@ -235,7 +235,7 @@ mod tests {
 
     #[test]
     fn without_timestamps_a_session_that_was_replaced_or_stopped_does_not_come_back() {
-        let bare = |(holder, status)| Accounting {
+        let bare = |(holder, status)| AccountingRecord {
             gateway_time: None,
             age: Duration::ZERO,
             ..record(holder, status, NOW)
@@ -251,7 +251,7 @@ mod tests {
 
     #[test]
     fn a_session_without_a_number_ends_the_former_and_one_unheard_of_runs_out() {
-        let nameless = Accounting { number: None, ..record(1, Start, NOW) };
+        let nameless = AccountingRecord { number: None, ..record(1, Start, NOW) };
         assert_eq!(holder_after([record(0, Start, NOW), nameless]), None);
         assert_eq!(holder_after([record(0, Start, NOW - DAY)]), None);
         assert_eq!(
@@ -262,7 +262,8 @@ mod tests {
 
     #[test]
     fn a_later_start_may_use_an_id_again() {
-        let again = Accounting { gateway_time: Some(NOW + 20 * MINUTE), ..record(0, Start, NOW) };
+        let again =
+            AccountingRecord { gateway_time: Some(NOW + 20 * MINUTE), ..record(0, Start, NOW) };
         assert_eq!(
             holder_after([record(0, Start, NOW), record(0, Stop, NOW), again]),
             Some(number(0))
@@ -271,7 +272,7 @@ mod tests {
 
     #[test]
     fn a_clock_that_is_set_back_does_not_keep_the_former_holder() {
-        let at = |holder, status, arrival, time| Accounting {
+        let at = |holder, status, arrival, time| AccountingRecord {
             gateway_time: Some(time),
             ..record(holder, status, arrival)
         };
@@ -304,7 +305,7 @@ mod tests {
 
     #[test]
     fn the_rightful_holder_is_not_locked_out_by_a_stray_stop_or_a_reused_id() {
-        let bare = |holder, status, at| Accounting {
+        let bare = |holder, status, at| AccountingRecord {
             gateway_time: None,
             age: Duration::ZERO,
             ..record(holder, status, at)
@@ -321,8 +322,10 @@ mod tests {
 
     #[test]
     fn a_session_that_moves_leaves_its_old_address() {
-        let moved =
-            Accounting { networks: vec!["10.0.0.2".parse().unwrap()], ..record(0, Interim, NOW) };
+        let moved = AccountingRecord {
+            networks: vec!["10.0.0.2".parse().unwrap()],
+            ..record(0, Interim, NOW)
+        };
         let mut sessions = Vec::new();
         [record(0, Start, NOW), moved].iter().for_each(|record| record.apply(&mut sessions, DAY));
         assert_eq!(

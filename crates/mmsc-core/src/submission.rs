@@ -6,29 +6,29 @@ use serde::{Deserialize, Serialize};
 
 use crate::campaign::BATCH_SIZE;
 use crate::{
-    Address, Filing, Head, MessageId, NotStored, PartnerName, Timestamp, Token, Unroutable,
-    is_default,
+    Address, EntryUpdate, MessageHeaders, MessageId, NotStored, PartnerName, Timestamp, Token,
+    Unroutable, is_default,
 };
 
 /// A message as an interface hands it in.
 #[derive(Debug, Clone)]
 pub struct Submission {
-    pub head: Head,
+    pub head: MessageHeaders,
     pub origin: Origin,
     /// Who gets it, where the addresses in the head are only for display.
     pub envelope: Option<Vec<Recipient>>,
     /// The originator asks to be shown, even if their number is secret.
     pub show_originator: bool,
-    pub delivery_time: Option<When>,
-    pub expiry: Option<When>,
-    pub reply_charging: Option<OfferRequest>,
+    pub delivery_time: Option<RequestedTime>,
+    pub expiry: Option<RequestedTime>,
+    pub reply_charging: Option<ReplyChargingRequest>,
     /// How the originator wants a copy kept in their MMBox, if at all.
-    pub keep: Option<Filing>,
+    pub keep: Option<EntryUpdate>,
 }
 
 impl Submission {
     /// A message with no wishes.
-    pub fn new(head: Head, origin: Origin) -> Self {
+    pub fn new(head: MessageHeaders, origin: Origin) -> Self {
         Self {
             head,
             origin,
@@ -53,7 +53,7 @@ impl Submission {
 pub struct Recipient {
     pub address: Address,
     /// In place of what the message asks for.
-    pub notify: Option<Notify>,
+    pub notify: Option<ReportRequest>,
     /// The address as the originator wrote it.
     pub original: Option<String>,
 }
@@ -67,7 +67,7 @@ impl From<Address> for Recipient {
 /// Which outcomes an originator wants to hear of.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Notify {
+pub struct ReportRequest {
     #[serde(skip_serializing_if = "is_default")]
     pub success: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -102,12 +102,12 @@ impl Origin {
 
 /// A time that an originator asks for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum When {
+pub enum RequestedTime {
     At(Timestamp),
     After(Duration),
 }
 
-impl When {
+impl RequestedTime {
     pub fn resolve(self, now: Timestamp) -> Timestamp {
         match self {
             Self::At(time) => time,
@@ -118,9 +118,9 @@ impl When {
 
 /// The originator wants to pay for one reply from each recipient.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct OfferRequest {
+pub struct ReplyChargingRequest {
     pub text_only: bool,
-    pub deadline: Option<When>,
+    pub deadline: Option<RequestedTime>,
     pub size: Option<u64>,
 }
 

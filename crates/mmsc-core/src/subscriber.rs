@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Listing, Msisdn, Network, Quota, SecretHash, is_default};
+use crate::{Address, LookupResult, Msisdn, Network, Quota, SecretHash, is_default};
 
 /// The version of MM1 that a handset speaks, as far as we do.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -105,13 +105,13 @@ impl Profile {
 
 /// What is known of the numbers that one operation concerns.
 #[derive(Debug, Clone, Default)]
-pub struct Directory {
+pub struct NumberDirectory {
     pub subscribers: HashMap<Msisdn, Subscriber>,
     /// Empty where numbers are not looked up.
-    pub listings: HashMap<Msisdn, Listing>,
+    pub listings: HashMap<Msisdn, LookupResult>,
 }
 
-impl Directory {
+impl NumberDirectory {
     pub fn subscriber(&self, address: &Address) -> &Subscriber {
         static UNKNOWN: LazyLock<Subscriber> = LazyLock::new(Subscriber::default);
         address.number().and_then(|number| self.subscribers.get(number)).unwrap_or(&UNKNOWN)

@@ -32,17 +32,19 @@ pub(crate) fn policy_with_peers() -> Policy {
         domain: format!("{name}.example").parse().unwrap(),
         adapts: false,
         message_size: None,
-        hiding: Hiding::Trust,
+        hiding: HiddenSenderPolicy::Trust,
     };
     let peers = vec![peer("near"), peer("far")];
-    let owners =
-        [Owner::We].into_iter().chain(peers.iter().map(|peer| Owner::Peer(peer.name.clone())));
+    let owners = [NumberOwner::We]
+        .into_iter()
+        .chain(peers.iter().map(|peer| NumberOwner::Peer(peer.name.clone())));
     let prefixes = ["+1202555", "+1", "+44"]
         .map(|prefix| prefix.parse().unwrap())
         .into_iter()
         .zip(owners)
         .collect();
-    let routing = Routing { prefixes, peers, mail: Some(Hiding::Refuse), ..Routing::default() };
+    let routing =
+        Routing { prefixes, peers, mail: Some(HiddenSenderPolicy::Refuse), ..Routing::default() };
     Policy { routing, ..policy() }
 }
 
@@ -52,15 +54,15 @@ pub(crate) fn address(text: &str) -> Address {
 
 /// A message from +12025550101 that asks for delivery reports.
 pub(crate) fn submission(to: &[&str]) -> Submission {
-    let head = Head {
+    let head = MessageHeaders {
         to: to.iter().map(|text| address(text)).collect(),
         delivery_report: true,
-        ..Head::new(address("+12025550101"), NOW)
+        ..MessageHeaders::new(address("+12025550101"), NOW)
     };
     Submission::new(head, Origin::Handset)
 }
 
 pub(crate) fn accept(policy: &Policy, submission: Submission) -> Result<Plan, Refusal> {
-    let body = BodyRef { id: BodyId::generate(NOW), size: 100, outline: Outline::default() };
-    policy.accept(policy.screen(submission)?, body, &Directory::default(), NOW)
+    let body = BodyRef { id: BodyId::generate(NOW), size: 100, outline: ContentSummary::default() };
+    policy.accept(policy.screen(submission)?, body, &NumberDirectory::default(), NOW)
 }

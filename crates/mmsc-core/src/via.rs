@@ -109,7 +109,7 @@ impl fmt::Display for Via {
 
 /// A submission that was not accepted.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Refused {
+pub struct RefusalRecord {
     pub at: Timestamp,
     pub via: Via,
     pub from: Option<Address>,
@@ -120,8 +120,8 @@ pub struct Refused {
     pub is_transient: bool,
 }
 
-impl Refused {
-    pub const MOST_RECIPIENTS: usize = 10;
+impl RefusalRecord {
+    pub const MAX_RECIPIENTS: usize = 10;
 
     pub fn new(via: Via, from: Option<Address>, cause: &str, at: Timestamp) -> Self {
         Self {
@@ -136,6 +136,6 @@ impl Refused {
 
     #[must_use]
     pub fn to(self, recipients: impl IntoIterator<Item = Address>) -> Self {
-        Self { to: recipients.into_iter().take(Self::MOST_RECIPIENTS).collect(), ..self }
+        Self { to: recipients.into_iter().take(Self::MAX_RECIPIENTS).collect(), ..self }
     }
 }

@@ -4,7 +4,9 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use mmsc_charging::AuthorisationRequest;
-use mmsc_core::{Address, Chargeable, Confirmation, Fingerprint, Plan, Refused, Submission, Via};
+use mmsc_core::{
+    Address, ChargeEvent, Confirmation, Fingerprint, Plan, RefusalRecord, Submission, Via,
+};
 
 use crate::authorisation::under_reservation;
 use crate::metrics::Verdict;
@@ -20,7 +22,8 @@ pub(crate) struct Attempt {
 
 impl Engine {
     pub(crate) fn attempt(&self, submission: &Submission) -> Attempt {
-        let needed = if self.authoriser.is_some() { usize::MAX } else { Refused::MOST_RECIPIENTS };
+        let needed =
+            if self.authoriser.is_some() { usize::MAX } else { RefusalRecord::MAX_RECIPIENTS };
         Attempt {
             start: Instant::now(),
             via: (&submission.origin).into(),
@@ -54,9 +57,9 @@ impl Engine {
                 tracing::info!(%message_id, from = from.as_str(), "a retry gets its first answer");
                 self.metrics.count_submission(interface, Verdict::Repeated);
             }
-            (Err(error), _) => self.note_refusal(Refused {
+            (Err(error), _) => self.note_refusal(RefusalRecord {
                 is_transient: !matches!(error, SubmitError::Refused(_)),
-                ..Refused::new(via, Some(from), &error.to_string(), now()).to(to)
+                ..RefusalRecord::new(via, Some(from), &error.to_string(), now()).to(to)
             }),
         }
         outcome
@@ -73,18 +76,18 @@ impl Engine {
             Ok(admitted) => admitted,
             Err(error @ (SubmitError::Store(_) | SubmitError::Overloaded(_))) => return Err(error),
             // A retry gets its first answer even if it would be refused now, as after its expiry.
-            Err(refusal) => return self.store.receipt(&fingerprint).await?.ok_or(refusal),
+            Err(refusal) => return self.store.confirmation(&fingerprint).await?.ok_or(refusal),
         };
         let Some(authoriser) = self.authoriser.clone().filter(|_| plan.message.via.is_chargeable())
         else {
             return self.store_plan(plan, body, fingerprint, ticket).await;
         };
         // A retry has been paid for.
-        if let Some(first) = self.store.receipt(&fingerprint).await? {
+        if let Some(first) = self.store.confirmation(&fingerprint).await? {
             return Ok(first);
         }
         let (engine, message) = (self.clone(), plan.message.clone());
-        let (event, id) = (Chargeable::of_accepting(&message), message.id.clone());
+        let (event, id) = (ChargeEvent::of_accepting(&message), message.id.clone());
         under_reservation(
             authoriser,
             AuthorisationRequest { event, message, to: to.into(), fingerprint, at: now() },

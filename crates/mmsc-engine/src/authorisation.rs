@@ -49,7 +49,7 @@ mod tests {
     use async_trait::async_trait;
     use futures_util::FutureExt;
     use mmsc_charging::Reservation;
-    use mmsc_core::{Address, Fingerprint, Head, NumberPlan, Origin, Policy, Submission};
+    use mmsc_core::{Address, Fingerprint, MessageHeaders, NumberPlan, Origin, Policy, Submission};
     use mmsc_store::{Location, Store};
     use tokio::sync::mpsc;
 
@@ -87,9 +87,9 @@ mod tests {
         let engine = Engine::new(store.await.unwrap()).reconfigured(settings);
         let submit = |request: u8| {
             let address = |number| Address::parse(number, NumberPlan::default());
-            let head = Head {
+            let head = MessageHeaders {
                 to: vec![address("+12025550102")],
-                ..Head::new(address("+12025550101"), now())
+                ..MessageHeaders::new(address("+12025550101"), now())
             };
             let submission = Submission::new(head, Origin::Handset);
             engine.submit(submission, Body::of_text("Hi".into()), Fingerprint([request; 16]))
@@ -113,7 +113,7 @@ mod tests {
             .unwrap()
             .remove(0)
             .message;
-        let (event, fingerprint) = (mmsc_core::Chargeable::Replacement, Fingerprint([2; 16]));
+        let (event, fingerprint) = (mmsc_core::ChargeEvent::Replacement, Fingerprint([2; 16]));
         let request =
             AuthorisationRequest { event, message, to: Vec::new(), fingerprint, at: now() };
         let fail = async |_| Err::<(), _>(crate::StoreError::Closed.into());

@@ -1,7 +1,7 @@
 //! The content of a new message.
 
 use bytes::Bytes;
-use mmsc_core::{BodyId, BodyRef, Outline, Timestamp, text};
+use mmsc_core::{BodyId, BodyRef, ContentSummary, Timestamp, text};
 use mmsc_pdu::{Content, ContentType, DecodeError, EncodedContent, Part};
 
 /// The media type goes into the notification.
@@ -11,7 +11,7 @@ const LONGEST_MEDIA_TYPE: usize = 100;
 #[derive(Debug, Clone)]
 pub struct Body {
     pub(crate) bytes: Bytes,
-    outline: Outline,
+    outline: ContentSummary,
 }
 
 impl Body {
@@ -34,10 +34,10 @@ impl Body {
     }
 }
 
-fn outline(content: &Content) -> Outline {
+fn outline(content: &Content) -> ContentSummary {
     let parts = content.leaves();
     let is_text = |kind: &ContentType| kind.is("text/plain") || kind.is(ContentType::SMIL);
-    Outline {
+    ContentSummary {
         media_type: text::one_line(&content.content_type.media_type, LONGEST_MEDIA_TYPE),
         protected: parts
             .iter()

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{
-    Address, Amendment, BodyHold, Chargeable, Confirmation, Event, Fingerprint, Message, MessageId,
-    Reach, Recipient, Refusal, State, Submission,
+    Address, Amendment, BodyHold, CancelScope, ChargeEvent, Confirmation, Event, Fingerprint,
+    Message, MessageId, Recipient, Refusal, State, Submission,
 };
 
 use crate::authorisation::under_reservation;
@@ -17,13 +17,13 @@ impl Engine {
         &self,
         id: &MessageId,
         originator: &Address,
-        reach: Reach,
+        reach: CancelScope,
     ) -> Result<usize, SubmitError> {
         self.message_of(id, originator).await?;
         Ok(self.cancel_all(id, reach).await?)
     }
 
-    async fn cancel_all(&self, id: &MessageId, reach: Reach) -> Result<usize, StoreError> {
+    async fn cancel_all(&self, id: &MessageId, reach: CancelScope) -> Result<usize, StoreError> {
         // Those that are under way come first. The second pass finds what was expanded meanwhile.
         let was_expanding = self.is_expanding(id).await?;
         let in_time = self.store.apply_to_all(id, Event::Cancelled(reach), now()).await?;
@@ -33,7 +33,7 @@ impl Engine {
     }
 
     async fn cancel_waiting(&self, id: &MessageId) -> Result<usize, StoreError> {
-        self.store.apply_to_all(id, Event::Cancelled(Reach::Waiting), now()).await
+        self.store.apply_to_all(id, Event::Cancelled(CancelScope::Waiting), now()).await
     }
 
     /// Changes a message in place for those who still wait for it, and says how many those are.
@@ -54,7 +54,7 @@ impl Engine {
         };
         let recipients = self.recipients(&message.id).await?;
         let request = AuthorisationRequest {
-            event: Chargeable::Replacement,
+            event: ChargeEvent::Replacement,
             message: Arc::new(Message { body: body.reference(now()), ..Message::clone(&message) }),
             to: recipients.into_iter().map(|recipient| recipient.address).collect(),
             fingerprint: Fingerprint::of(message.id.as_str(), &body.bytes),

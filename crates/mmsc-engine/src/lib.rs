@@ -6,10 +6,10 @@
 mod admission;
 mod attempt;
 mod authorisation;
+mod bad_input;
 mod body;
 mod campaign;
 mod cancel;
-mod faults;
 mod link;
 mod metrics;
 mod mmbox;
@@ -33,26 +33,26 @@ use std::time::SystemTime;
 
 use admission::Admission;
 pub use admission::{Overloaded, Ticket};
+pub use bad_input::{BadInput, BadInputLog};
 pub use body::Body;
 pub use campaign::CampaignLink;
-pub use faults::{Fault, Faults};
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
 use link::LinkRegistry;
 pub use link::{
     DamagedRecords, Failure, Health, Link, LinkContext, LinkLimits, LinkReport, Loaded, Payload,
     run_link,
 };
-pub use metrics::{Metrics, Totals};
-pub use mmbox::{Stored, Upload};
+pub use metrics::{MessageCounts, Metrics};
+pub use mmbox::{EntryResult, Upload};
 use mmsc_charging::Authoriser;
 use mmsc_core::{Address, Policy, Timestamp};
 use mmsc_lookup::Lookup;
 use mmsc_store::Store;
-pub use mmsc_store::{Erased, Error as StoreError, Found as Hit, ListedDelivery, Scope, Search};
+pub use mmsc_store::{DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit};
 pub use poll::Polled;
 pub use push::PushPayload;
 pub use relay::RelayPayload;
-pub use retrieve::{Download, Found};
+pub use retrieve::{Download, RetrievableMessage};
 pub use routing::LookupLink;
 pub use server_messages::ServerMessageLink;
 pub use submit::{Forward, SubmitError};
@@ -84,7 +84,7 @@ pub struct Engine {
     admission: Arc<Admission>,
     links: Arc<LinkRegistry>,
     metrics: Arc<Metrics>,
-    faults: Arc<Faults>,
+    bad_input: Arc<BadInputLog>,
     refusal_limiter: Arc<DefaultDirectRateLimiter>,
 }
 
@@ -105,7 +105,7 @@ impl Engine {
             admission: Arc::default(),
             links: Arc::default(),
             metrics: Arc::default(),
-            faults: Arc::default(),
+            bad_input: Arc::default(),
             refusal_limiter: Arc::new(RateLimiter::direct(refusals::KEPT)),
         }
     }
@@ -130,8 +130,8 @@ impl Engine {
         &self.policy
     }
 
-    pub fn faults(&self) -> &Faults {
-        &self.faults
+    pub fn bad_input(&self) -> &BadInputLog {
+        &self.bad_input
     }
 
     /// Checks that the store answers.
@@ -146,6 +146,6 @@ impl Engine {
 
     /// Tells the other nodes that this one is alive. It must come before any link starts.
     pub async fn join_cluster(&self) -> Result<(), StoreError> {
-        self.store.join().await
+        self.store.join_cluster().await
     }
 }

@@ -45,7 +45,7 @@ impl Verdict {
 
 /// Since the start of this node.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Totals {
+pub struct MessageCounts {
     pub accepted: u64,
     pub refused: u64,
     pub delivered: u64,
@@ -86,8 +86,8 @@ impl Default for Metrics {
 }
 
 impl Metrics {
-    pub fn totals(&self) -> Totals {
-        Totals {
+    pub fn totals(&self) -> MessageCounts {
+        MessageCounts {
             accepted: self.submitted(&[Verdict::Accepted]),
             refused: self.submitted(&[Verdict::Refused, Verdict::Deferred]),
             delivered: self.delivered.load(Ordering::Relaxed),
@@ -206,11 +206,11 @@ impl Engine {
     pub async fn expose_metrics(&self) -> String {
         let mut all = Registry::with_prefix("mmsc");
         self.metrics.register(&mut all);
-        let faults = Family::<Labels<1>, Counter>::default();
-        for (kind, count) in self.faults.counts() {
-            faults.get_or_create(&[("kind", kind)]).inc_by(count);
+        let bad_input = Family::<Labels<1>, Counter>::default();
+        for (kind, count) in self.bad_input.counts() {
+            bad_input.get_or_create(&[("kind", kind)]).inc_by(count);
         }
-        all.register("faults", "Bad input from other equipment", faults);
+        all.register("faults", "Bad input from other equipment", bad_input);
 
         let (links, charges) = tokio::join!(self.links(), self.store.charges("", 1));
         let mut gauge = |name, help, value: u64| {

@@ -3,51 +3,51 @@
 use std::collections::BTreeSet;
 
 use mmsc_core::{
-    Entry, Filing, Fingerprint, Head, Message, MessageId, Msisdn, NotStored, Selection, Token,
-    Totals, Via,
+    Entry, EntryUpdate, Fingerprint, Message, MessageHeaders, MessageId, MmboxUsage, Msisdn,
+    NotStored, Selection, Token, Via,
 };
-use mmsc_store::Scope;
+use mmsc_store::DeleteScope;
 
 use crate::{Body, Engine, StoreError, SubmitError, now};
 
 /// Where an entry is, or why there is none.
-pub type Stored = Result<Token, NotStored>;
+pub type EntryResult = Result<Token, NotStored>;
 
 /// A message that a handset puts into its MMBox. It is delivered to nobody.
 #[derive(Debug, Clone)]
 pub struct Upload {
     pub owner: Msisdn,
     pub message_id: Option<MessageId>,
-    pub head: Head,
+    pub head: MessageHeaders,
     /// All of its header fields, in the encoding of MM1.
     pub headers: Vec<u8>,
     pub body: Body,
-    pub filing: Filing,
+    pub entry_update: EntryUpdate,
 }
 
 impl Engine {
     /// Puts a notified message into the MMBox, or changes the state and flags of one that is there.
-    pub async fn file(
+    pub async fn store_entry(
         &self,
         owner: Msisdn,
         token: Token,
-        filing: Filing,
+        entry_update: EntryUpdate,
         fingerprint: Fingerprint,
-    ) -> Result<Stored, StoreError> {
+    ) -> Result<EntryResult, StoreError> {
         let Some(found) = self.find(&token, Some(&owner)).await? else {
             return self.first_answer_or(&fingerprint, NotStored::NotFound).await;
         };
         let quota = self.quota(&owner).await?;
         let entry = Entry::received(token, owner, &found.message, now());
-        self.store.file(entry, filing, quota, fingerprint, now()).await
+        self.store.store_entry(entry, entry_update, quota, fingerprint, now()).await
     }
 
     pub async fn upload(
         &self,
         upload: Upload,
         fingerprint: Fingerprint,
-    ) -> Result<Stored, SubmitError> {
-        let Upload { owner, message_id, head, headers, body, filing } = upload;
+    ) -> Result<EntryResult, SubmitError> {
+        let Upload { owner, message_id, head, headers, body, entry_update } = upload;
         let ticket = self.admit()?;
         if let Err(too_fast) = self.check_rate(&head.originator) {
             return self.first_answer(&fingerprint).await?.ok_or(too_fast);
@@ -64,7 +64,7 @@ impl Engine {
             head,
             body: body.reference(now),
         };
-        match Entry::uploaded(owner, message, headers).filed(&filing) {
+        match Entry::uploaded(owner, message, headers).updated(&entry_update) {
             Ok(entry) => {
                 let body = self.store.prepare_body(entry.message.body.id, body.bytes).await?;
                 let upload = self.store.upload(entry, body, spare_id, quota, fingerprint);
@@ -87,7 +87,7 @@ impl Engine {
         self.store.entries(tokens).await
     }
 
-    pub async fn totals(&self, owner: &Msisdn) -> Result<Totals, StoreError> {
+    pub async fn totals(&self, owner: &Msisdn) -> Result<MmboxUsage, StoreError> {
         self.store.totals(owner).await
     }
 
@@ -96,7 +96,7 @@ impl Engine {
         &self,
         owner: Msisdn,
         tokens: Vec<Token>,
-        scope: Scope,
+        scope: DeleteScope,
     ) -> Result<BTreeSet<Token>, StoreError> {
         self.store.delete(owner, tokens, scope, now()).await
     }
@@ -105,11 +105,14 @@ impl Engine {
         &self,
         fingerprint: &Fingerprint,
         why: NotStored,
-    ) -> Result<Stored, StoreError> {
+    ) -> Result<EntryResult, StoreError> {
         Ok(self.first_answer(fingerprint).await?.unwrap_or(Err(why)))
     }
 
-    async fn first_answer(&self, fingerprint: &Fingerprint) -> Result<Option<Stored>, StoreError> {
-        Ok(self.store.receipt(fingerprint).await?.and_then(|first| first.stored))
+    async fn first_answer(
+        &self,
+        fingerprint: &Fingerprint,
+    ) -> Result<Option<EntryResult>, StoreError> {
+        Ok(self.store.confirmation(fingerprint).await?.and_then(|first| first.stored))
     }
 }

@@ -1,28 +1,37 @@
 //! What the operator asks, and does.
 
-use mmsc_core::{Address, Delivery, Entry, Event, MessageId, Msisdn, Profile, Refused, Subscriber};
+use mmsc_core::{
+    Address, Delivery, Entry, Event, MessageId, Msisdn, Profile, RefusalRecord, Subscriber,
+};
 
-use crate::{Engine, Erased, Hit, Search, StoreError, now};
+use crate::{Engine, Erased, Search, SearchHit, StoreError, now};
 
 impl Engine {
-    pub async fn search(&self, search: &Search) -> Result<Vec<Hit>, StoreError> {
+    pub async fn search(&self, search: &Search) -> Result<Vec<SearchHit>, StoreError> {
         self.store.flush().await;
         self.store.search(search).await
     }
 
-    pub async fn refusals(&self, search: &Search) -> Result<Vec<(MessageId, Refused)>, StoreError> {
+    pub async fn refusals(
+        &self,
+        search: &Search,
+    ) -> Result<Vec<(MessageId, RefusalRecord)>, StoreError> {
         self.store.flush().await;
         self.store.refusals(search).await
     }
 
     /// Notifies one recipient again, or all who have not answered, and says how many that are.
-    pub async fn nudge(&self, id: &MessageId, only: Option<&Address>) -> Result<usize, StoreError> {
-        self.plan_links_again(id, only).await?;
-        self.apply_to(id, only, Event::Nudged).await
+    pub async fn notify_again(
+        &self,
+        id: &MessageId,
+        only: Option<&Address>,
+    ) -> Result<usize, StoreError> {
+        self.replan_pickups(id, only).await?;
+        self.apply_to(id, only, Event::NotifyAgain).await
     }
 
     /// The operator may just have marked a subscriber as having no MMS.
-    async fn plan_links_again(
+    async fn replan_pickups(
         &self,
         id: &MessageId,
         only: Option<&Address>,
@@ -40,17 +49,22 @@ impl Engine {
             let subscribers = self.store.subscribers(numbers, now()).await?;
             for Delivery { token, recipient, .. } in page {
                 if let Some(known) = recipient.number().and_then(|number| subscribers.get(number)) {
-                    let at = self.policy.time_of_link(&message, known.settings());
-                    self.record(token, Event::LinkPlanned(at)).await;
+                    let at = self.policy.pickup_time(&message, known.settings());
+                    self.record(token, Event::PickupPlanned(at)).await;
                 }
             }
         }
     }
 
     /// Cancels a message for one recipient or all, and says for how many that was in time.
-    pub async fn stop(&self, id: &MessageId, only: Option<&Address>) -> Result<usize, StoreError> {
-        let unsent = self.expand_all(id, only.is_none().then_some(Event::Stopped)).await?;
-        let sent = self.apply_to(id, only, Event::Stopped).await?;
+    pub async fn cancel_by_operator(
+        &self,
+        id: &MessageId,
+        only: Option<&Address>,
+    ) -> Result<usize, StoreError> {
+        let unsent =
+            self.expand_all(id, only.is_none().then_some(Event::CancelledByOperator)).await?;
+        let sent = self.apply_to(id, only, Event::CancelledByOperator).await?;
         Ok(sent + if only.is_none() { unsent } else { 0 })
     }
 

@@ -25,7 +25,7 @@ impl Engine {
         let destination = Destination::Handset(number.clone());
         let mut give_up = std::pin::pin!(give_up);
         loop {
-            let queued = self.store.signals().job_for(&destination);
+            let queued = self.store.wakeups().job_for(&destination);
             while let Some(lease) = self.store.lease_for(&destination, now(), LEASE_TERM).await? {
                 match self.load_unless_expired(&lease.job).await? {
                     Ok(payload) => return Ok(Some(Polled { payload, job: lease.job })),

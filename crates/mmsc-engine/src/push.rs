@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Destination, Event, Job, Message, MessageId, MmsVersion, Msisdn, Notice, Outcome, ReadReport,
-    Report, Status, Task, TimelineEntry, Token,
+    Destination, Event, Job, Message, MessageId, MmsVersion, Msisdn, NotificationFields, Outcome,
+    ReadReport, Report, Status, Task, TimelineEntry, Token,
 };
 
 use crate::link::give_up;
@@ -16,14 +16,14 @@ pub enum PushPayload {
     Notification {
         to: Msisdn,
         token: Token,
-        notice: Notice,
+        notice: NotificationFields,
         message: Arc<Message>,
     },
     /// A text with the link. A bearer that has no texts sends the notification.
-    Invitation {
+    PickupText {
         to: Msisdn,
         token: Token,
-        notice: Notice,
+        notice: NotificationFields,
         message: Arc<Message>,
     },
     Report {
@@ -47,7 +47,7 @@ impl PushPayload {
     pub fn to(&self) -> &Msisdn {
         match self {
             Self::Notification { to, .. }
-            | Self::Invitation { to, .. }
+            | Self::PickupText { to, .. }
             | Self::Report { to, .. }
             | Self::ReadReport { to, .. }
             | Self::Recall { to, .. } => to,
@@ -57,14 +57,14 @@ impl PushPayload {
 
 impl Engine {
     /// Notes that the SMSC knows a short message of the delivery `token` as `id`.
-    pub async fn expect_receipt(&self, id: String, token: Token) {
+    pub async fn expect_sms_receipt(&self, id: String, token: Token) {
         self.store.note_short_message(id, token, now()).await;
     }
 
     /// Adds a receipt to the timeline of the delivery that awaits `id`, and says if there is one.
-    pub async fn take_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
+    pub async fn record_sms_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
         let Some(token) = self.store.short_message(id).await? else { return Ok(false) };
-        self.record(token, Event::Noted(TimelineEntry::SmsReceipt(state.into()))).await;
+        self.record(token, Event::TimelineNote(TimelineEntry::SmsReceipt(state.into()))).await;
         Ok(true)
     }
 }
@@ -76,13 +76,15 @@ impl Payload for PushPayload {
         };
         let token = job.token.clone();
         Ok(match job.task.clone() {
-            Task::Notify(notice) | Task::Invite(notice) => {
+            Task::Notify(notice) | Task::SendPickupText(notice) => {
                 match engine.store.message(&job.message_id).await? {
                     Some(message) => {
                         let message =
                             message.as_seen_by(&to.clone().into(), notice.revision.as_deref());
                         Ok(match job.task {
-                            Task::Invite(_) => Self::Invitation { to, token, notice, message },
+                            Task::SendPickupText(_) => {
+                                Self::PickupText { to, token, notice, message }
+                            }
                             _ => Self::Notification { to, token, notice, message },
                         })
                     }

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::time::Duration;
 
 use governor::Quota;
-use mmsc_core::{MessageId, Refused};
+use mmsc_core::{MessageId, RefusalRecord};
 
 use crate::Engine;
 use crate::metrics::Verdict;
@@ -16,7 +16,7 @@ pub(crate) const LONGEST_KEPT: Duration = Duration::from_secs(7 * 24 * 3600);
 
 impl Engine {
     /// For what an interface refuses by itself. The engine notes its own refusals.
-    pub fn note_refusal(&self, refused: Refused) {
+    pub fn note_refusal(&self, refused: RefusalRecord) {
         let verdict = if refused.is_transient { Verdict::Deferred } else { Verdict::Refused };
         self.metrics.count_submission(refused.via.interface(), verdict);
         if self.refusal_limiter.check().is_ok() {

@@ -39,7 +39,7 @@ impl Payload for RelayPayload {
             Task::ReadReport(report) => Ok(Self::ReadReport(report, message().await?)),
             Task::Answer(data) => Ok(Self::Answer(data)),
             Task::Notify(_)
-            | Task::Invite(_)
+            | Task::SendPickupText(_)
             | Task::Recall
             | Task::Route
             | Task::Bounce(_)
@@ -64,7 +64,7 @@ impl Engine {
 
     /// Takes those off the envelope who have this message from another system already, which may
     /// repeat it for some of them in a new request. Gives `false` if it is nothing but a repeat.
-    pub async fn leave_out_served(
+    pub async fn remove_duplicate_recipients(
         &self,
         submission: &mut Submission,
         body: &Body,
@@ -88,7 +88,11 @@ impl Engine {
     }
 
     /// Takes what another system says about a delivery, and returns once that is on disk.
-    pub async fn hear(&self, delivery: &Delivery, event: Event) -> Result<(), StoreError> {
+    pub async fn apply_remote_event(
+        &self,
+        delivery: &Delivery,
+        event: Event,
+    ) -> Result<(), StoreError> {
         self.store.apply(delivery.token.clone(), None, event, now()).await.map(drop)
     }
 

@@ -8,21 +8,21 @@ use mmsc_core::{Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, To
 use crate::{Engine, StoreError, now};
 
 /// A message that a token leads to.
-pub struct Found {
+pub struct RetrievableMessage {
     pub message: Arc<Message>,
     pub recipient: Msisdn,
     /// If it is in their MMBox.
     pub entry: Option<Entry>,
 }
 
-/// What must be remembered of a [`Found`] message to record how its download goes.
+/// What must be remembered of a [`RetrievableMessage`] message to record how its download goes.
 pub struct Download {
     token: Token,
     /// The state of its MMBox entry before the download, if it has one.
     entry_state: Option<MmState>,
 }
 
-impl Found {
+impl RetrievableMessage {
     /// `token` is the one that the message was found by.
     pub fn download(&self, token: Token) -> Download {
         Download { token, entry_state: self.entry.as_ref().map(|entry| entry.state) }
@@ -36,7 +36,7 @@ impl Engine {
         &self,
         token: &Token,
         caller: Option<&Msisdn>,
-    ) -> Result<Option<Found>, StoreError> {
+    ) -> Result<Option<RetrievableMessage>, StoreError> {
         let Some(found) = self.look_up(token).await? else { return Ok(None) };
         if let Some(other) = caller.filter(|&caller| *caller != found.recipient) {
             let (message_id, caller) = (&found.message.id, other.as_str());
@@ -47,25 +47,28 @@ impl Engine {
     }
 
     /// Like [`Engine::find`], for a message whose recipient has been given a link to it.
-    pub async fn find_page(&self, token: &Token) -> Result<Option<Found>, StoreError> {
+    pub async fn find_for_pickup(
+        &self,
+        token: &Token,
+    ) -> Result<Option<RetrievableMessage>, StoreError> {
         // An MMBox entry may have no delivery, or outlive it.
-        if self.store.delivery(token).await?.is_some_and(|delivery| !delivery.has_page()) {
+        if self.store.delivery(token).await?.is_some_and(|delivery| !delivery.has_pickup_url()) {
             return Ok(None);
         }
-        let may_be_shown = |Found { message, entry, .. }: &Found| {
+        let may_be_shown = |RetrievableMessage { message, entry, .. }: &RetrievableMessage| {
             let is_upload = |entry: &Entry| matches!(entry.kind, EntryKind::Uploaded(_));
             !message.is_protected() && !entry.as_ref().is_some_and(is_upload)
         };
         Ok(self.look_up(token).await?.filter(may_be_shown))
     }
 
-    async fn look_up(&self, token: &Token) -> Result<Option<Found>, StoreError> {
+    async fn look_up(&self, token: &Token) -> Result<Option<RetrievableMessage>, StoreError> {
         let delivery = self.store.delivery(token).await?;
         if delivery.as_ref().is_none_or(|delivery| delivery.was_stored())
             && let Some(entry) = self.store.entry(token).await?
         {
             let (message, recipient) = (entry.message.clone(), entry.owner.clone());
-            return Ok(Some(Found { message, recipient, entry: Some(entry) }));
+            return Ok(Some(RetrievableMessage { message, recipient, entry: Some(entry) }));
         }
         let Some(delivery) = delivery else { return Ok(None) };
         if !delivery.is_fetchable(now()) {
@@ -77,7 +80,7 @@ impl Engine {
             .message(&delivery.message_id)
             .await?
             .zip(delivery.recipient.number().cloned());
-        Ok(found.map(|(message, recipient)| Found {
+        Ok(found.map(|(message, recipient)| RetrievableMessage {
             message: delivery.view(&message),
             recipient,
             entry: None,
@@ -90,7 +93,7 @@ impl Engine {
     }
 
     /// The content of a message that has just been found.
-    pub async fn body_of(&self, found: &Found) -> Result<Option<Bytes>, StoreError> {
+    pub async fn body_of(&self, found: &RetrievableMessage) -> Result<Option<Bytes>, StoreError> {
         self.store.held_body(found.message.body.id).await
     }
 
@@ -129,7 +132,7 @@ impl Engine {
     }
 
     /// Takes what a handset says. It gives `false` if the message is not there, or not theirs.
-    pub async fn answer(
+    pub async fn record_response(
         &self,
         token: Token,
         caller: Option<Msisdn>,
@@ -138,15 +141,15 @@ impl Engine {
         self.store.apply(token, caller, event, now()).await
     }
 
-    /// Like [`Engine::answer`], for what names the message by its ID.
-    pub async fn answer_by_id(
+    /// Like [`Engine::record_response`], for what names the message by its ID.
+    pub async fn record_response_by_id(
         &self,
         id: &MessageId,
         caller: Msisdn,
         event: Event,
     ) -> Result<bool, StoreError> {
         match self.store.delivery_known_as(id, &caller.clone().into()).await? {
-            Some(delivery) => self.answer(delivery.token, Some(caller), event).await,
+            Some(delivery) => self.record_response(delivery.token, Some(caller), event).await,
             None => Ok(false),
         }
     }

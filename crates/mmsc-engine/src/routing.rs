@@ -6,8 +6,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use mmsc_core::{
-    Address, Destination, Directory, Event, Handover, Job, Listing, Message, Msisdn, Origin, Sent,
-    Unroutable,
+    Address, Destination, Event, Handover, Job, LookupResult, Message, Msisdn, NumberDirectory,
+    Origin, Sent, Unroutable,
 };
 
 use crate::link::give_up;
@@ -31,32 +31,36 @@ impl Engine {
         mut recipients: Vec<Msisdn>,
         originator: Option<&Msisdn>,
         ticket: Option<&Ticket>,
-    ) -> Result<Directory, StoreError> {
+    ) -> Result<NumberDirectory, StoreError> {
         let listings = match ticket.filter(|_| self.lookup.is_some()) {
             Some(ticket) => ticket.uncounted(self.listings(&recipients)).await,
             None => self.listings(&recipients).await,
         };
         recipients.extend(originator.cloned());
-        Ok(Directory { subscribers: self.store.subscribers(recipients, now()).await?, listings })
+        Ok(NumberDirectory {
+            subscribers: self.store.subscribers(recipients, now()).await?,
+            listings,
+        })
     }
 
     /// Its numbers are looked up batch by batch, later.
-    pub(crate) fn directory_of_campaign(&self, numbers: Vec<Msisdn>) -> Directory {
+    pub(crate) fn directory_of_campaign(&self, numbers: Vec<Msisdn>) -> NumberDirectory {
         let undecided = numbers
             .into_iter()
             .filter(|_| self.lookup.is_some())
-            .map(|number| (number, Listing::Failed));
-        Directory { listings: undecided.collect(), ..Directory::default() }
+            .map(|number| (number, LookupResult::Failed));
+        NumberDirectory { listings: undecided.collect(), ..NumberDirectory::default() }
     }
 
-    async fn listings(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, Listing> {
+    async fn listings(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, LookupResult> {
         let Some(lookup) = &self.lookup else { return HashMap::new() };
         let is_open =
             |number: &&Msisdn| self.policy.routing.provider_of(&(*number).clone().into()).is_none();
-        let known =
-            |number: &Msisdn| (number.clone(), lookup.cached(number).unwrap_or(Listing::Failed));
+        let known = |number: &Msisdn| {
+            (number.clone(), lookup.cached(number).unwrap_or(LookupResult::Failed))
+        };
         let mut listings: HashMap<_, _> = numbers.iter().filter(is_open).map(known).collect();
-        let unknown = listings.iter_mut().filter(|(_, listing)| **listing == Listing::Failed);
+        let unknown = listings.iter_mut().filter(|(_, listing)| **listing == LookupResult::Failed);
         let asks = unknown.take(LOOKUPS_AT_ONCE).map(async |(number, listing)| {
             match lookup.find(number).await {
                 Ok(found) => *listing = found,
@@ -101,7 +105,7 @@ impl Link<Unrouted> for LookupLink {
         Unrouted { number, message }: &Unrouted,
         job: &Job,
     ) -> Result<Sent, Failure> {
-        let mut directory = Directory::default();
+        let mut directory = NumberDirectory::default();
         if let Some(lookup) = &engine.lookup {
             let listing = lookup.find(number).await.map_err(Failure::Unavailable)?;
             directory.listings.insert(number.clone(), listing);

@@ -5,8 +5,8 @@
 
 use async_trait::async_trait;
 use mmsc_core::{
-    Destination, Fingerprint, Handover, Head, Job, MessageClass, Msisdn, Origin, Report, Sent,
-    Submission, Task,
+    Destination, Fingerprint, Handover, Job, MessageClass, MessageHeaders, Msisdn, Origin, Report,
+    Sent, Submission, Task,
 };
 
 use crate::link::give_up;
@@ -20,18 +20,18 @@ pub struct ServerMessageLink;
 
 /// A report in words.
 pub struct ServerMessage {
-    head: Head,
+    head: MessageHeaders,
     text: String,
 }
 
 impl ServerMessage {
     fn new<S>(to: &Msisdn, report: &Report<S>, subject: &str, text: String) -> Self {
-        let head = Head {
+        let head = MessageHeaders {
             to: vec![to.clone().into()],
             subject: Some(subject.into()),
             class: MessageClass::Auto,
             application: report.application.clone(),
-            ..Head::new(report.recipient.clone(), report.date)
+            ..MessageHeaders::new(report.recipient.clone(), report.date)
         };
         Self { head, text }
     }

@@ -1,8 +1,8 @@
 //! Taking a message in.
 
 use mmsc_core::{
-    Address, Basis, BodyRef, Confirmation, EntryKind, Filing, Fingerprint, Listing, MmState,
-    Origin, Plan, Refusal, Submission, Token,
+    Address, BodyRef, Confirmation, EntryKind, EntryUpdate, Fingerprint, LookupResult, MmState,
+    Origin, Plan, Refusal, SourceMessage, Submission, Token,
 };
 
 use crate::{Body, Engine, Overloaded, StoreError, Ticket, now};
@@ -17,7 +17,7 @@ pub struct Forward {
     /// Whether the earlier originator may be told.
     pub report_allowed: bool,
     /// For a message that is in the MMBox already.
-    pub filing: Filing,
+    pub entry_update: EntryUpdate,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -94,7 +94,7 @@ impl Engine {
     }
 
     async fn plan_forward(&self, request: Forward) -> Result<(Plan, Ticket), SubmitError> {
-        let Forward { token, mut submission, report_allowed, filing } = request;
+        let Forward { token, mut submission, report_allowed, entry_update } = request;
         let ticket = self.admit()?;
         self.check_rate_of(&submission)?;
         if !self.policy.services.forwarding {
@@ -109,8 +109,14 @@ impl Engine {
         }
         submission.keep = submission.keep.map(|keep| keep.or_state(MmState::Forwarded));
         let plan = self.plan(submission, source.message.body.clone(), &ticket).await?;
-        let filing = filing.or_state(MmState::Forwarded);
-        Ok((Plan { basis: Some(Basis::Forward { token, report_allowed, filing }), ..plan }, ticket))
+        let entry_update = entry_update.or_state(MmState::Forwarded);
+        Ok((
+            Plan {
+                basis: Some(SourceMessage::Forward { token, report_allowed, entry_update }),
+                ..plan
+            },
+            ticket,
+        ))
     }
 
     /// Only handsets have this limit. Providers and mail servers have their own.
@@ -145,14 +151,14 @@ impl Engine {
             }
         };
         if matches!(submission.origin, Origin::Mail { .. } | Origin::Peer { .. })
-            && directory.listings.values().any(|listing| *listing == Listing::Failed)
+            && directory.listings.values().any(|listing| *listing == LookupResult::Failed)
         {
             return Err(SubmitError::LookupFailed);
         }
         Ok(self.policy.accept(submission, body, &directory, now())?)
     }
 
-    async fn basis_of_reply(&self, plan: &Plan) -> Result<Option<Basis>, SubmitError> {
+    async fn basis_of_reply(&self, plan: &Plan) -> Result<Option<SourceMessage>, SubmitError> {
         let reply = &plan.message;
         let Some(id) = &reply.head.reply_to else { return Ok(None) };
         if !self.policy.services.reply_charging {
@@ -162,6 +168,6 @@ impl Engine {
         let unknown = || Refusal::ReplyNotFree("there is no such message".into());
         let delivery = delivery.filter(|delivery| delivery.was_offered()).ok_or_else(unknown)?;
         self.store.message(id).await?.ok_or_else(unknown)?.check_reply(reply)?;
-        Ok(Some(Basis::Reply(delivery.token)))
+        Ok(Some(SourceMessage::Reply(delivery.token)))
     }
 }

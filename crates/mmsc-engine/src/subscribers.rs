@@ -3,14 +3,14 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mmsc_core::{Accounting, MmsVersion, Msisdn, Network, Quota, SecretHash, Timestamp};
+use mmsc_core::{AccountingRecord, MmsVersion, Msisdn, Network, Quota, SecretHash, Timestamp};
 
 use crate::{Engine, StoreError, now};
 
 impl Engine {
     /// Notes the version of a subscriber's PDU, to label what we send them. A request is worth
     /// serving even if this fails.
-    pub async fn heard_from(&self, number: &Msisdn, version: MmsVersion) {
+    pub async fn record_mms_version(&self, number: &Msisdn, version: MmsVersion) {
         if let Err(error) = self.store.note_version(number, version, now()).await {
             tracing::warn!(%number, %error, "cannot remember the handset's version");
         }
@@ -25,7 +25,7 @@ impl Engine {
     }
 
     /// `false` for a number that is not provisioned, where the operator wants it to be.
-    pub async fn serves(&self, number: &Msisdn) -> Result<bool, StoreError> {
+    pub async fn is_served(&self, number: &Msisdn) -> Result<bool, StoreError> {
         Ok(!self.policy.known_only || self.store.subscriber(number, now()).await?.profile.is_some())
     }
 
@@ -37,7 +37,7 @@ impl Engine {
     /// The subscriber who has `address` for good.
     pub async fn owner_of_address(&self, address: IpAddr) -> Result<Option<Msisdn>, StoreError> {
         self.store
-            .owner_of(Network::all_around(address).map(|network| network.to_string()).collect())
+            .owner_of(Network::all_containing(address).map(|network| network.to_string()).collect())
             .await
     }
 
@@ -46,8 +46,12 @@ impl Engine {
     }
 
     /// Takes a record of the packet core, and returns once it is on disk.
-    pub async fn account(&self, record: Accounting, lifetime: Duration) -> Result<(), StoreError> {
-        self.store.account(record, lifetime).await
+    pub async fn record_accounting(
+        &self,
+        record: AccountingRecord,
+        lifetime: Duration,
+    ) -> Result<(), StoreError> {
+        self.store.record_accounting(record, lifetime).await
     }
 
     /// Ends the sessions that a gateway had when it stopped or started.

@@ -48,19 +48,19 @@ pub async fn run_store(engine: Live<Arc<Engine>>, writer: Writer, stop: Cancella
 /// Fires the timers of deliveries as they become due.
 pub async fn run_timers(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     let store = engine.get().store.clone();
-    let signals = store.signals();
+    let wakeups = store.wakeups();
     // After a restart of this task, the time that it was waiting for is no longer known.
-    signals.set_timer(Timestamp::default());
-    while stop.run_until_cancelled(signals.timer(now)).await.is_some() {
+    wakeups.set_timer(Timestamp::default());
+    while stop.run_until_cancelled(wakeups.timer(now)).await.is_some() {
         let (outages, now) = (engine.get().links.outages(), now());
         let links_down = (!outages.is_empty()).then(|| Event::LinksDown(outages.into()));
         match stop.run_until_cancelled(store.fire_timers(links_down, now)).await {
             None | Some(Ok(None)) => {}
-            Some(Ok(Some(next))) if next <= now => signals.set_timer(next),
-            Some(Ok(Some(next))) => signals.set_timer(next.max(now + TIMER_RESOLUTION)),
+            Some(Ok(Some(next))) if next <= now => wakeups.set_timer(next),
+            Some(Ok(Some(next))) => wakeups.set_timer(next.max(now + TIMER_RESOLUTION)),
             Some(Err(error)) => {
                 tracing::error!(%error, "cannot fire the timers");
-                signals.set_timer(now + TIMER_RETRY_WAIT);
+                wakeups.set_timer(now + TIMER_RETRY_WAIT);
             }
         }
     }
@@ -84,7 +84,7 @@ pub async fn run_cleanup(engine: Live<Arc<Engine>>, stop: CancellationToken) {
 pub async fn run_heartbeat(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     let store = engine.get().store.clone();
     // On SQLite there are no other nodes, and `stay` returns at once.
-    stop.run_until_cancelled(store.stay()).await;
+    stop.run_until_cancelled(store.run_heartbeat()).await;
     stop.cancelled().await;
 }
 
@@ -94,7 +94,7 @@ pub async fn run_polling(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     let Engine { store, links, .. } = Arc::unwrap_or_clone(engine.get());
     let health = links.register(LinkId::Push);
     health.set(Health::Polled);
-    stop.run_until_cancelled(store.share_pushes()).await;
+    stop.run_until_cancelled(store.share_push_wakeups()).await;
     stop.cancelled().await;
     health.unregister();
 }

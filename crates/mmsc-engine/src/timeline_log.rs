@@ -11,7 +11,7 @@ pub(crate) fn write(delivery: &Delivery, entry: &TimelineEntry) {
         Accepted | NotificationQueued | Queued(_) | Answered(_) | ReportQueued(_) | Released => {
             tracing::debug!(%message_id, recipient, "{entry}");
         }
-        _ if entry.is_trouble() => tracing::warn!(%message_id, recipient, "{entry}"),
+        _ if entry.is_problem() => tracing::warn!(%message_id, recipient, "{entry}"),
         _ => tracing::info!(%message_id, recipient, "{entry}"),
     }
 }

@@ -6,13 +6,13 @@ use std::time::Duration;
 use reqwest::{Client, Response, redirect};
 use url::Url;
 
-use crate::{TlsError, Trust, tls};
+use crate::{TlsError, TrustedCas, tls};
 
 pub(crate) const USER_AGENT: &str = concat!("mmsc/", env!("CARGO_PKG_VERSION"));
 pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A client for `url` alone: it follows no redirect, and uses no proxy from the environment.
-pub fn for_url(url: &Url, trust: &Trust) -> Result<Client, TlsError> {
+pub fn for_url(url: &Url, trust: &TrustedCas) -> Result<Client, TlsError> {
     let builder = Client::builder()
         .user_agent(USER_AGENT)
         .http1_title_case_headers()
@@ -37,7 +37,7 @@ pub fn cause(error: reqwest::Error) -> String {
 }
 
 /// The start of an answer's body. A short one is read to its end, so the connection is kept.
-pub async fn read_start(mut response: Response, limit: usize) -> Vec<u8> {
+pub async fn read_body_prefix(mut response: Response, limit: usize) -> Vec<u8> {
     let mut start = Vec::new();
     while start.len() < limit
         && let Ok(Some(chunk)) = response.chunk().await

@@ -19,7 +19,7 @@ use tower::ServiceExt;
 use tracing::Instrument;
 
 use crate::watch::{Watch, WatchedStream};
-use crate::{Pace, Site, Stream, Transfer};
+use crate::{MinTransferRate, Site, Stream, Transfer};
 
 /// The most that a connection buffers, and so the limit of a request's headers.
 const BUFFER: usize = 128 << 10;
@@ -47,7 +47,7 @@ impl Connection {
 
     /// Runs `follow` on the fate of the answer that the handler is about to return. The listener
     /// waits for it when it stops.
-    pub fn follow_answer<F>(&self, follow: impl FnOnce(Transfer) -> F)
+    pub fn track_response<F>(&self, follow: impl FnOnce(Transfer) -> F)
     where
         F: Future<Output = ()> + Send + 'static,
     {
@@ -108,7 +108,7 @@ impl Connection {
 }
 
 /// Failures leave the defaults, with which the connection still works.
-fn tune(stream: &TcpStream, pace: Pace) {
+fn tune(stream: &TcpStream, pace: MinTransferRate) {
     let _ = stream.set_nodelay(true);
     // Without this, Linux tries for a quarter of an hour to reach a handset that has gone.
     #[cfg(target_os = "linux")]
@@ -119,7 +119,7 @@ fn tune(stream: &TcpStream, pace: Pace) {
 
 /// Reads until the peer closes. Closing on unread bytes would reset the connection, and a
 /// handset that is still uploading would never see its refusal.
-pub(crate) async fn linger(stream: &mut (impl AsyncRead + Unpin), pace: Pace) {
+pub(crate) async fn linger(stream: &mut (impl AsyncRead + Unpin), pace: MinTransferRate) {
     /// So that the kernel's own time-out, which tells of a lost answer, comes first.
     const MARGIN: Duration = Duration::from_secs(2);
     let (start, mut discarded, mut buffer) = (Instant::now(), 0, vec![0; 8 << 10]);

@@ -15,7 +15,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::connection::linger;
 use crate::places::Places;
-use crate::{Acceptor, Connection, Pace};
+use crate::{Acceptor, Connection, MinTransferRate};
 
 const BACKLOG: u32 = 4096;
 
@@ -28,7 +28,7 @@ const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConn
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub connections: usize,
-    pub pace: Pace,
+    pub pace: MinTransferRate,
 }
 
 /// What an HTTP listener serves under one configuration.
@@ -121,7 +121,7 @@ impl Listener {
     }
 }
 
-async fn refuse(mut stream: TcpStream, busy: &[u8], pace: Pace) {
+async fn refuse(mut stream: TcpStream, busy: &[u8], pace: MinTransferRate) {
     if stream.write_all(busy).await.is_ok() && stream.shutdown().await.is_ok() {
         let _ = timeout(Duration::from_secs(1), linger(&mut stream, pace)).await;
     }

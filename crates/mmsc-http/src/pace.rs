@@ -4,14 +4,14 @@ use tokio::time::Instant;
 
 /// How slow a peer may be. A transfer can take any time while it keeps moving.
 #[derive(Debug, Clone, Copy)]
-pub struct Pace {
+pub struct MinTransferRate {
     /// The longest pause.
     pub silence: Duration,
     /// The lowest average rate, after a head start of one pause.
     pub bytes_per_second: u64,
 }
 
-impl Pace {
+impl MinTransferRate {
     /// When a transfer that has moved `bytes` since `start` falls below the lowest rate.
     pub(crate) fn too_slow_at(self, start: Instant, bytes: usize) -> Instant {
         let earned = (bytes as u64).saturating_mul(1000) / self.bytes_per_second.max(1);

@@ -19,7 +19,7 @@ use hyper_util::rt::TokioIo;
 use tokio::time::{Instant, timeout};
 use url::{Position, Url};
 
-use crate::{Connector, Endpoint, TlsError, Trust, client};
+use crate::{Connector, Endpoint, TlsError, TrustedCas, client};
 
 /// A firewall may have forgotten a connection that has rested for longer.
 const LONGEST_REST: Duration = Duration::from_secs(60);
@@ -35,7 +35,7 @@ pub struct Pool {
     resting: Mutex<VecDeque<(Connection, Instant)>>,
 }
 
-pub struct Answer {
+pub struct PoolResponse {
     pub status: StatusCode,
     pub body: Bytes,
     /// `false` if the body broke off, or was longer than was wanted.
@@ -54,7 +54,7 @@ pub enum ExchangeError {
 
 impl Pool {
     /// A user and a password in `url` are sent as HTTP Basic.
-    pub fn new(url: &Url, trust: &Trust) -> Result<Self, TlsError> {
+    pub fn new(url: &Url, trust: &TrustedCas) -> Result<Self, TlsError> {
         let unusable =
             || TlsError::Unusable("the URL has no host, or its user is not UTF-8".into());
         let endpoint = Endpoint::from_url(url, url.port_or_known_default().unwrap_or(80));
@@ -85,7 +85,7 @@ impl Pool {
         request: request::Builder,
         body: Bytes,
         limit: usize,
-    ) -> Result<Answer, ExchangeError> {
+    ) -> Result<PoolResponse, ExchangeError> {
         let (connection, response) =
             self.send(request.body(Full::new(body)).map_err(cause)?).await?;
         let answer = read(response, limit).await;
@@ -140,7 +140,7 @@ impl Pool {
     }
 }
 
-async fn read(mut response: Response<Incoming>, limit: usize) -> Answer {
+async fn read(mut response: Response<Incoming>, limit: usize) -> PoolResponse {
     let (mut chunks, mut room) = (Vec::new(), limit);
     let is_whole = loop {
         let chunk = match response.frame().await {
@@ -152,7 +152,7 @@ async fn read(mut response: Response<Incoming>, limit: usize) -> Answer {
         room = left;
     };
     let body = if let [only] = &chunks[..] { only.clone() } else { chunks.concat().into() };
-    Answer { status: response.status(), body, is_whole }
+    PoolResponse { status: response.status(), body, is_whole }
 }
 
 fn cause(error: impl Error) -> io::Error {
@@ -181,7 +181,7 @@ mod tests {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
         let url = format!("http://u:p%40@{address}").parse().unwrap();
-        let pool = Pool::new(&url, &Trust::default()).unwrap();
+        let pool = Pool::new(&url, &TrustedCas::default()).unwrap();
         let accept = async || BufReader::new(listener.accept().await.unwrap().0);
         let server = async {
             let mut first = accept().await;

@@ -125,9 +125,9 @@ impl Acceptor {
 
 /// The authorities whom we believe besides the system's.
 #[derive(Debug, Clone, Default)]
-pub struct Trust(Vec<CertificateDer<'static>>);
+pub struct TrustedCas(Vec<CertificateDer<'static>>);
 
-impl Trust {
+impl TrustedCas {
     pub fn load(path: Option<&Path>) -> Result<Self, TlsError> {
         Ok(Self(path.map(|path| read_pem("a certificate", path)).transpose()?.unwrap_or_default()))
     }

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use http_body_util::BodyExt;
 use tokio::time::{Instant, timeout_at};
 
-use crate::{Budget, Pace};
+use crate::{Budget, MinTransferRate};
 
 /// So much is read even of a request that is refused, for the answer may have to quote it.
 const START: usize = 512;
@@ -34,7 +34,7 @@ pub enum UploadProblem {
 pub async fn read_upload(
     mut body: Body,
     limit: usize,
-    pace: Pace,
+    pace: MinTransferRate,
     budget: &Budget,
 ) -> Result<Bytes, UploadError> {
     let promised = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);

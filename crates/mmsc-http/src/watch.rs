@@ -10,7 +10,7 @@ use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, Sleep, sleep_until};
 
-use crate::Pace;
+use crate::MinTransferRate;
 
 /// The fate of one answer.
 pub struct Transfer {
@@ -79,14 +79,14 @@ impl Watch {
 pub(crate) struct WatchedStream {
     stream: TcpStream,
     watch: Watch,
-    pace: Pace,
+    pace: MinTransferRate,
     /// Since when the answer is being written, and how much of it has been.
     writing: Option<(Instant, usize)>,
     stall: Option<Pin<Box<Sleep>>>,
 }
 
 impl WatchedStream {
-    pub(crate) fn new(stream: TcpStream, watch: Watch, pace: Pace) -> Self {
+    pub(crate) fn new(stream: TcpStream, watch: Watch, pace: MinTransferRate) -> Self {
         Self { stream, watch, pace, writing: None, stall: None }
     }
 }

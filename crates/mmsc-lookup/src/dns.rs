@@ -9,7 +9,7 @@ use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError, NoRecords};
 use hickory_resolver::proto::op::ResponseCode;
 use hickory_resolver::proto::rr::{RData, RecordType};
-use mmsc_core::{Domain, Listing, Msisdn};
+use mmsc_core::{Domain, LookupResult, Msisdn};
 
 pub(crate) struct Client {
     resolver: TokioResolver,
@@ -40,7 +40,7 @@ impl Client {
     }
 
     /// The listing, and how long it holds.
-    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<(Listing, Duration), String> {
+    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<(LookupResult, Duration), String> {
         let digits = number.as_str().chars().rev().filter(char::is_ascii_digit);
         let name = format!(
             "{}{}.",
@@ -56,7 +56,7 @@ impl Client {
                 ..
             }))) => return Err("the name server refers to others, and does not ask them".into()),
             Err(error) if error.is_no_records_found() => {
-                return Ok((Listing::Unlisted, Duration::MAX));
+                return Ok((LookupResult::Unlisted, Duration::MAX));
             }
             Err(error) => return Err(error.to_string()),
         };
@@ -65,10 +65,10 @@ impl Client {
             _ => None,
         });
         let listing = match records.min_by_key(|record| (record.order, record.preference)) {
-            Some(record) => Listing::At(
+            Some(record) => LookupResult::At(
                 domain_in(&record.regexp).ok_or("its NAPTR record names no mail domain")?,
             ),
-            None => Listing::Unlisted,
+            None => LookupResult::Unlisted,
         };
         Ok((listing, answer.valid_until().saturating_duration_since(Instant::now())))
     }

@@ -8,8 +8,8 @@ mod web;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use mmsc_core::{Domain, Listing, Msisdn};
-use mmsc_http::Trust;
+use mmsc_core::{Domain, LookupResult, Msisdn};
+use mmsc_http::TrustedCas;
 use quick_cache::sync::Cache;
 use url::Url;
 
@@ -36,7 +36,7 @@ pub enum Source {
 pub struct Lookup {
     client: Client,
     lifetime: Duration,
-    answers: Cache<Msisdn, (Listing, Instant)>,
+    answers: Cache<Msisdn, (LookupResult, Instant)>,
 }
 
 enum Client {
@@ -45,7 +45,7 @@ enum Client {
 }
 
 impl Lookup {
-    pub fn new(settings: &Settings, trust: &Trust) -> Result<Self, String> {
+    pub fn new(settings: &Settings, trust: &TrustedCas) -> Result<Self, String> {
         let client = match &settings.source {
             Source::Enum { suffix, servers } => {
                 Client::Enum(Box::new(dns::Client::new(suffix, servers)?))
@@ -55,7 +55,7 @@ impl Lookup {
         Ok(Self { client, lifetime: settings.cache, answers: Cache::new(CACHED_NUMBERS) })
     }
 
-    pub fn cached(&self, number: &Msisdn) -> Option<Listing> {
+    pub fn cached(&self, number: &Msisdn) -> Option<LookupResult> {
         self.answers
             .get(number)
             .filter(|&(_, until)| Instant::now() < until)
@@ -63,7 +63,7 @@ impl Lookup {
     }
 
     /// The error is the cause, for the log. It is never cached.
-    pub async fn find(&self, number: &Msisdn) -> Result<Listing, String> {
+    pub async fn find(&self, number: &Msisdn) -> Result<LookupResult, String> {
         if let Some(listing) = self.cached(number) {
             return Ok(listing);
         }

@@ -1,7 +1,7 @@
 //! A look-up service of the operator's, which answers a GET with one word.
 
-use mmsc_core::{Domain, Listing, Msisdn};
-use mmsc_http::{Trust, client};
+use mmsc_core::{Domain, LookupResult, Msisdn};
+use mmsc_http::{TrustedCas, client};
 use reqwest::header::CONTENT_LENGTH;
 use url::Url;
 
@@ -11,14 +11,14 @@ pub(crate) struct Client {
 }
 
 impl Client {
-    pub(crate) fn new(url: &Url, trust: &Trust) -> Result<Self, String> {
+    pub(crate) fn new(url: &Url, trust: &TrustedCas) -> Result<Self, String> {
         Ok(Self {
             http: client::for_url(url, trust).map_err(|error| error.to_string())?,
             url: url.clone(),
         })
     }
 
-    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<Listing, String> {
+    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<LookupResult, String> {
         let mut url = self.url.clone();
         url.query_pairs_mut().append_pair("number", number.as_str());
         let mut response =
@@ -26,7 +26,7 @@ impl Client {
         match response.status().as_u16() {
             200 => {}
             // A 404 may as well be a wrong URL, and must not send a ported number astray.
-            204 => return Ok(Listing::Unlisted),
+            204 => return Ok(LookupResult::Unlisted),
             _ => return Err(format!("it answers {}", response.status())),
         }
         let mut body = Vec::new();
@@ -36,8 +36,8 @@ impl Client {
             body.extend(chunk);
         }
         match String::from_utf8_lossy(&body).trim() {
-            "" => Ok(Listing::Unlisted),
-            word if word.parse::<Domain>().is_ok() => Ok(Listing::At(word.into())),
+            "" => Ok(LookupResult::Unlisted),
+            word if word.parse::<Domain>().is_ok() => Ok(LookupResult::At(word.into())),
             _ => Err("its answer is no domain and no name of a peer".into()),
         }
     }

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use mmsc_content::mime::Headers;
-use mmsc_core::{Domain, ExtraHeader, Head, Message, Timestamp, text};
+use mmsc_core::{Domain, ExtraHeader, Message, MessageHeaders, Timestamp, text};
 use mmsc_pdu::Field;
 
 /// A handset is given so many bytes of the headers that mean nothing to us.
@@ -67,7 +67,7 @@ pub(crate) fn read_extra(headers: &Headers) -> Vec<ExtraHeader> {
 }
 
 /// Call it last: a field that we have written is not written again.
-pub(crate) fn write_extra(head: &Head, headers: &mut Headers) {
+pub(crate) fn write_extra(head: &MessageHeaders, headers: &mut Headers) {
     let mut extra = Headers::default();
     for header in &head.extra_headers {
         match header {

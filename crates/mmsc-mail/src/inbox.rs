@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use ipnet::IpNet;
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, Refused, Unroutable, Via};
+use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, RefusalRecord, Unroutable, Via};
 use mmsc_engine::{Engine, StoreError, now};
 
 use crate::smtp::{Envelope, Reply};
@@ -139,8 +139,8 @@ impl Inbox {
             [peer] if !caller.may_mail => Via::Peer(peer.clone()),
             _ => Via::Mail,
         };
-        let refused = Refused::new(via, from, &reply.to_string(), now()).to(to);
-        self.engine.note_refusal(Refused { is_transient: reply.is_transient(), ..refused });
+        let refused = RefusalRecord::new(via, from, &reply.to_string(), now()).to(to);
+        self.engine.note_refusal(RefusalRecord { is_transient: reply.is_transient(), ..refused });
     }
 
     /// A positive reply means that all which follows from the message is on disk.

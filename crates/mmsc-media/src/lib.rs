@@ -15,5 +15,5 @@ mod uaprof;
 pub use adapter::{Adapter, Busy, Settings};
 pub use capabilities::{Capabilities, Formats, Pixels};
 pub use fitted::Fitted;
-pub use phones::{PhoneProfile, PhoneSettings, Phones};
+pub use phones::{PhoneCatalog, PhoneProfile, PhoneSettings};
 pub use uaprof::UaprofSettings;

@@ -1,6 +1,6 @@
 //! Finding out what a handset can take.
 
-use mmsc_http::Trust;
+use mmsc_http::TrustedCas;
 use reqwest::header::{ACCEPT, HeaderMap, USER_AGENT};
 
 use crate::uaprof::Uaprof;
@@ -26,14 +26,17 @@ pub struct PhoneProfile {
     pub formats: Option<Formats>,
 }
 
-pub struct Phones {
+pub struct PhoneCatalog {
     size: u64,
     profiles: Vec<(String, PhoneProfile)>,
     uaprof: Uaprof,
 }
 
-impl Phones {
-    pub fn new(PhoneSettings { size, mut profiles, uaprof }: PhoneSettings, trust: &Trust) -> Self {
+impl PhoneCatalog {
+    pub fn new(
+        PhoneSettings { size, mut profiles, uaprof }: PhoneSettings,
+        trust: &TrustedCas,
+    ) -> Self {
         profiles.iter_mut().for_each(|(agent, _)| agent.make_ascii_lowercase());
         Self { size, profiles, uaprof: Uaprof::new(uaprof, trust.clone()) }
     }

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use mmsc_http::{Trust, client};
+use mmsc_http::{TrustedCas, client};
 use quick_cache::sync::Cache;
 use quick_xml::events::Event;
 use reqwest::header::HeaderMap;
@@ -34,14 +34,14 @@ pub struct UaprofSettings {
 
 pub(crate) struct Uaprof {
     settings: UaprofSettings,
-    trust: Trust,
+    trust: TrustedCas,
     /// With the time until which each is good.
     known: Cache<Url, (Instant, PhoneProfile)>,
     fetches: Semaphore,
 }
 
 impl Uaprof {
-    pub(crate) fn new(settings: UaprofSettings, trust: Trust) -> Self {
+    pub(crate) fn new(settings: UaprofSettings, trust: TrustedCas) -> Self {
         Self { settings, trust, known: Cache::new(2048), fetches: Semaphore::new(FETCHES_AT_ONCE) }
     }
 
@@ -111,7 +111,9 @@ impl Uaprof {
             .await
             .map_err(client::cause)?;
         match response.status() {
-            status if status.is_success() => Ok(client::read_start(response, LARGEST + 1).await),
+            status if status.is_success() => {
+                Ok(client::read_body_prefix(response, LARGEST + 1).await)
+            }
             status => Err(format!("the host answers {status}")),
         }
     }

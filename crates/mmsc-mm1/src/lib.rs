@@ -17,21 +17,21 @@ use std::sync::Arc;
 pub use identity::IdentityRules;
 pub use link::{PublicUrls, PushLink};
 pub use locations::Locations;
-use mmsc_http::{Budget, Pace};
-use mmsc_media::{Adapter, Phones};
-pub use pickup_urls::{PickupUrls, Wording};
+use mmsc_http::{Budget, MinTransferRate};
+use mmsc_media::{Adapter, PhoneCatalog};
+pub use pickup_urls::{PickupTemplate, PickupUrls};
 pub use routes::router;
 use tokio_util::sync::CancellationToken;
 
 #[derive(Clone)]
 pub struct Settings {
     pub urls: Arc<PublicUrls>,
-    pub phones: Arc<Phones>,
+    pub phones: Arc<PhoneCatalog>,
     pub adapter: Arc<Adapter>,
     pub identity: IdentityRules,
     /// The largest PDU that a handset may post.
     pub message_size: usize,
-    pub pace: Pace,
+    pub pace: MinTransferRate,
     pub budget: Budget,
     /// It is there while handsets poll for their pushes, and cancelling it ends the waiting polls.
     pub polling: Option<CancellationToken>,

@@ -29,8 +29,8 @@ impl Link<PushPayload> for PushLink {
 
     async fn send(&self, _: &Engine, payload: &PushPayload, job: &Job) -> Result<Sent, Failure> {
         let urls = self.urls.get();
-        if let PushPayload::Invitation { to, token, message, .. } = payload {
-            let text = &urls.pickup.invitation(message, token);
+        if let PushPayload::PickupText { to, token, message, .. } = payload {
+            let text = &urls.pickup.pickup_text(message, token);
             if let Some(sent) = self.bearer.text(Text { to, text, token }).await {
                 return sent.map(|()| Handover::Taken.into());
             }

@@ -2,23 +2,23 @@
 
 use std::str::FromStr;
 
-use mmsc_core::{Address, Expected, Message, PageSecret, Token};
+use mmsc_core::{Address, Expected, Message, PickupToken, Token};
 
 #[derive(Debug, Clone)]
 pub struct PickupUrls {
     /// The URL under which `/m/` is served.
     pub base: String,
     /// The SMS for a subscriber without MMS.
-    pub invitation: Wording,
+    pub pickup_text: PickupTemplate,
     /// What stands in a message for a part that does not fit.
-    pub note: Wording,
+    pub note: PickupTemplate,
 }
 
 /// A text with `{link}` in it, and maybe `{from}`.
 #[derive(Debug, Clone)]
-pub struct Wording(String);
+pub struct PickupTemplate(String);
 
-impl FromStr for Wording {
+impl FromStr for PickupTemplate {
     type Err = Expected;
 
     fn from_str(text: &str) -> Result<Self, Expected> {
@@ -29,15 +29,20 @@ impl FromStr for Wording {
 }
 
 impl PickupUrls {
-    pub(crate) fn invitation(&self, message: &Message, token: &Token) -> String {
-        self.fill(&self.invitation, message, token)
+    pub(crate) fn pickup_text(&self, message: &Message, token: &Token) -> String {
+        self.fill(&self.pickup_text, message, token)
     }
 
     pub(crate) fn note(&self, message: &Message, token: &Token) -> String {
         self.fill(&self.note, message, token)
     }
 
-    fn fill(&self, Wording(text): &Wording, message: &Message, token: &Token) -> String {
+    fn fill(
+        &self,
+        PickupTemplate(text): &PickupTemplate,
+        message: &Message,
+        token: &Token,
+    ) -> String {
         // A mail address is whatever its sender likes, and a phone would make a link of it.
         let from = match message.head.shown_originator() {
             Some(from @ (Address::Number(_) | Address::ShortCode(_))) => {
@@ -46,7 +51,7 @@ impl PickupUrls {
             Some(_) => "e-mail",
             None => "a hidden number",
         };
-        let link = format!("{}/m/{}", self.base.trim_end_matches('/'), PageSecret(token.clone()));
+        let link = format!("{}/m/{}", self.base.trim_end_matches('/'), PickupToken(token.clone()));
         text.replace("{link}", &link).replacen("{from}", from, 2)
     }
 }

@@ -1,8 +1,8 @@
 //! The fields of a handset's request, as the model has them.
 
 use mmsc_core::{
-    Address, Application, ExtraHeader, Filing, FlagChange, Handling, Head, Msisdn, NumberPlan,
-    OfferRequest, Origin, Submission, Timestamp, Visibility, text,
+    Address, Application, EntryUpdate, ExtraHeader, FlagChange, Handling, MessageHeaders, Msisdn,
+    NumberPlan, Origin, ReplyChargingRequest, Submission, Timestamp, Visibility, text,
 };
 use mmsc_pdu::{
     Field, FlagAction, Header, MessageType, MmFlag, Pdu, ReplyCharging, ResponseStatus,
@@ -24,19 +24,19 @@ pub(crate) fn read(
         delivery_time: pdu.delivery_time().map(translate::when),
         expiry: pdu.expiry().map(translate::when),
         reply_charging: offer(pdu)?,
-        keep: (pdu.store() == Some(true)).then(|| filing(pdu)),
+        keep: (pdu.store() == Some(true)).then(|| entry_update(pdu)),
         ..Submission::new(head(pdu, from, plan, now), Origin::Handset)
     })
 }
 
 /// The fields that are not named here stay behind: they are for the submission alone, or only
 /// the server may set them. From is one of those.
-pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) -> Head {
+pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) -> MessageHeaders {
     let addresses = |written: &mut dyn Iterator<Item = &str>| {
         let parsed = written.map(|address| Address::parse(address, plan));
         parsed.filter(|address| !address.as_str().is_empty()).collect()
     };
-    Head {
+    MessageHeaders {
         visibility: match pdu.sender_visibility() {
             Some(SenderVisibility::Hide) => Visibility::Hidden,
             _ => Visibility::Shown,
@@ -63,7 +63,7 @@ pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) ->
         },
         reply_to: pdu.reply_charging_id().map(Into::into),
         extra_headers: pdu.headers.iter().filter_map(extra_header).collect(),
-        ..Head::new(from.into(), date(pdu, now))
+        ..MessageHeaders::new(from.into(), date(pdu, now))
     }
 }
 
@@ -73,7 +73,7 @@ pub(crate) fn date(pdu: &Pdu, now: Timestamp) -> Timestamp {
     date.filter(|date| date.seconds() > 0 && *date <= Timestamp::LAST_DATE).unwrap_or(now)
 }
 
-fn offer(pdu: &Pdu) -> Result<Option<OfferRequest>, Rejection> {
+fn offer(pdu: &Pdu) -> Result<Option<ReplyChargingRequest>, Rejection> {
     let text_only = match pdu.reply_charging().filter(|asked| asked.name().is_some()) {
         None => return Ok(None),
         Some(ReplyCharging::Requested) => false,
@@ -87,10 +87,10 @@ fn offer(pdu: &Pdu) -> Result<Option<OfferRequest>, Rejection> {
         }
     };
     let deadline = pdu.reply_charging_deadline().map(translate::when);
-    Ok(Some(OfferRequest { text_only, deadline, size: pdu.reply_charging_size() }))
+    Ok(Some(ReplyChargingRequest { text_only, deadline, size: pdu.reply_charging_size() }))
 }
 
-pub(crate) fn filing(pdu: &Pdu) -> Filing {
+pub(crate) fn entry_update(pdu: &Pdu) -> EntryUpdate {
     let is_description = !matches!(
         pdu.message_type,
         MessageType::SendReq
@@ -105,7 +105,7 @@ pub(crate) fn filing(pdu: &Pdu) -> Filing {
         FlagAction::Filter if is_description => Some(FlagChange::Add(keyword.clone())),
         _ => None,
     };
-    Filing {
+    EntryUpdate {
         state: pdu.mm_states().find_map(translate::state),
         flags: pdu.mm_flags().filter_map(change).collect(),
     }

@@ -1,6 +1,6 @@
 //! The small values of the model and of the wire, each way.
 
-use mmsc_core::{self as core, Address, MmsVersion, Timestamp, When};
+use mmsc_core::{self as core, Address, MmsVersion, RequestedTime, Timestamp};
 use mmsc_pdu::{self as pdu, Date, Header, Time, Version};
 
 /// Defines the two directions between enums whose variants have the same names.
@@ -68,10 +68,10 @@ pub(crate) fn wire_date(time: Timestamp) -> Date {
     Date::from_unix_seconds(time.seconds())
 }
 
-pub(crate) fn when(time: Time) -> When {
+pub(crate) fn when(time: Time) -> RequestedTime {
     match time {
-        Time::Absolute(date) => When::At(timestamp(date)),
-        Time::Relative(delay) => When::After(delay),
+        Time::Absolute(date) => RequestedTime::At(timestamp(date)),
+        Time::Relative(delay) => RequestedTime::After(delay),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use mmsc_core::{Amendment, Application, Handling, Named, Timestamp, When, text};
+use mmsc_core::{Amendment, Application, Handling, Named, RequestedTime, Timestamp, text};
 use mmsc_pdu::Content;
 
 use crate::fault::{Code, Fault};
@@ -127,7 +127,11 @@ impl Form {
         self.read(field, "true or false", bool::named)
     }
 
-    pub(crate) fn when(&self, field: Field, now: Timestamp) -> Result<Option<When>, Fault> {
+    pub(crate) fn when(
+        &self,
+        field: Field,
+        now: Timestamp,
+    ) -> Result<Option<RequestedTime>, Fault> {
         self.read(
             field,
             "a date such as 2030-01-31T12:00:00Z, or a duration such as PT2H",

@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_core::{Refused, Via};
+use mmsc_core::{RefusalRecord, Via};
 use mmsc_engine::{Engine, now};
 use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
 
@@ -83,8 +83,10 @@ impl Gate {
             .field
             .map_or(fault.text.clone(), |field| format!("{}: {}", field.json, fault.text));
         let is_transient = fault.code == Code::Unavailable;
-        self.engine
-            .note_refusal(Refused { is_transient, ..Refused::new(via, from, &cause, now()) });
+        self.engine.note_refusal(RefusalRecord {
+            is_transient,
+            ..RefusalRecord::new(via, from, &cause, now())
+        });
     }
 
     /// The body, and the same as MIME.

@@ -25,7 +25,7 @@ use ipnet::IpNet;
 pub use link::{Protocol, ProviderLink};
 use mmsc_core::{Address, PartnerName};
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, Pace, Password};
+use mmsc_http::{Budget, MinTransferRate, Password};
 pub use rate_limits::RateLimits;
 pub use soap::Schema;
 
@@ -39,7 +39,7 @@ pub struct Provider {
     /// It sends from the first, unless it names another.
     pub short_codes: Vec<Address>,
     pub requests_per_minute: Option<NonZeroU32>,
-    pub most_recipients: usize,
+    pub max_recipients: usize,
     pub may_charge_third_party: bool,
     /// By their names in lower case.
     pub lists: HashMap<String, Arc<[Address]>>,
@@ -51,7 +51,7 @@ pub struct Settings {
     pub providers: Vec<Provider>,
     pub request_size: usize,
     pub message_size: usize,
-    pub pace: Pace,
+    pub pace: MinTransferRate,
 }
 
 pub fn router(

@@ -139,7 +139,7 @@ impl ProviderLink {
     async fn judge(&self, request: RequestBuilder) -> Result<(), Failure> {
         let response = request.send().await.map_err(unreachable)?;
         let (status, body) =
-            (response.status(), client::read_start(response, LONGEST_ANSWER).await);
+            (response.status(), client::read_body_prefix(response, LONGEST_ANSWER).await);
         let code =
             matches!(self.protocol, Protocol::Mm7(_)).then(|| soap::status_code(&body)).flatten();
         let said = code.map_or(format!("the provider answers {status}"), |code| {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use axum::http::StatusCode;
 use governor::DefaultDirectRateLimiter;
 use mmsc_core::{
-    Confirmation, Fingerprint, Head, LinkId, Message, MessageClass, MessageId, Reach, Refusal,
-    Timestamp, When,
+    CancelScope, Confirmation, Fingerprint, LinkId, Message, MessageClass, MessageHeaders,
+    MessageId, Refusal, RequestedTime, Timestamp,
 };
 use mmsc_engine::{Engine, SubmitError, now};
 
@@ -46,8 +46,10 @@ impl Service<'_> {
         fingerprint: Fingerprint,
         digest: Option<String>,
     ) -> Result<Confirmation, Fault> {
-        let head =
-            Head { class: MessageClass::Informational, ..Head::new(self.sender(&form)?, now()) };
+        let head = MessageHeaders {
+            class: MessageClass::Informational,
+            ..MessageHeaders::new(self.sender(&form)?, now())
+        };
         let mut submission = self.submission(&form, head, now())?;
         tokio::task::block_in_place(|| {
             self.address(std::mem::take(&mut form.addressees), &mut submission)
@@ -60,10 +62,10 @@ impl Service<'_> {
     }
 
     /// Gives the number of recipients for whom it was in time.
-    pub(crate) async fn cancel(&self, id: &str, reach: Reach) -> Result<usize, Fault> {
+    pub(crate) async fn cancel(&self, id: &str, reach: CancelScope) -> Result<usize, Fault> {
         let message = self.own_message(id).await?;
         match self.engine.cancel(&message.id, &message.head.originator, reach).await? {
-            0 if reach == Reach::Waiting => Err(too_late()),
+            0 if reach == CancelScope::Waiting => Err(too_late()),
             in_time => Ok(in_time),
         }
     }
@@ -87,11 +89,15 @@ impl Service<'_> {
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, Fault> {
         let old = self.own_message(id).await?;
-        let mut submission =
-            self.submission(&form, Head { date: now(), offer: None, ..old.head.clone() }, now())?;
+        let mut submission = self.submission(
+            &form,
+            MessageHeaders { date: now(), offer: None, ..old.head.clone() },
+            now(),
+        )?;
         let content =
             form.content.ok_or_else(|| Code::Invalid.in_field(Field::MEDIA, "it is missing"))?;
-        let if_to_come = |time: Timestamp| Some(time).filter(|&time| time > now()).map(When::At);
+        let if_to_come =
+            |time: Timestamp| Some(time).filter(|&time| time > now()).map(RequestedTime::At);
         submission.delivery_time = submission.delivery_time.or(if_to_come(old.deliver_at));
         submission.expiry = submission.expiry.or(if_to_come(old.expires_at));
         match self.engine.replace(&old.id, submission, self.body(Some(content))?, fingerprint).await

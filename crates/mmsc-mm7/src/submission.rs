@@ -3,8 +3,8 @@
 use axum::http::StatusCode;
 use mmsc_content::mime::presented;
 use mmsc_core::{
-    Address, ChargedParty, ExtraHeader, Head, MessageClass, OfferRequest, Origin, Recipient,
-    Sponsor, Submission, Timestamp,
+    Address, ChargedParty, ExtraHeader, MessageClass, MessageHeaders, Origin, ProviderDetails,
+    Recipient, ReplyChargingRequest, Submission, Timestamp,
 };
 use mmsc_engine::Body;
 use mmsc_pdu::Content;
@@ -38,7 +38,7 @@ impl Service<'_> {
     pub(crate) fn submission(
         &self,
         form: &Form,
-        mut head: Head,
+        mut head: MessageHeaders,
         now: Timestamp,
     ) -> Result<Submission, Fault> {
         let shared = form.amendment(now)?;
@@ -69,7 +69,7 @@ impl Service<'_> {
                 form.text(field).map(|value| ExtraHeader::Text { name: name.into(), value }),
             );
         }
-        let offer = OfferRequest {
+        let offer = ReplyChargingRequest {
             text_only: false,
             deadline: form.when(Field::REPLY_DEADLINE, now)?,
             size: form.read(Field::REPLY_SIZE, "a number of bytes", |text| text.parse().ok())?,
@@ -87,7 +87,7 @@ impl Service<'_> {
         })
     }
 
-    fn sponsor(&self, form: &Form) -> Result<Sponsor, Fault> {
+    fn sponsor(&self, form: &Form) -> Result<ProviderDetails, Fault> {
         let (charged_party, charged_party_id) =
             (form.word(Field::CHARGED_PARTY)?, form.text(Field::CHARGED_PARTY_ID));
         if (charged_party == Some(ChargedParty::ThirdParty) || charged_party_id.is_some())
@@ -96,7 +96,7 @@ impl Service<'_> {
             return Err(Code::Restricted
                 .in_field(Field::CHARGED_PARTY, "you may not name a third party as the payer"));
         }
-        Ok(Sponsor {
+        Ok(ProviderDetails {
             provider: self.provider.name.clone(),
             service: form.text(Field::SERVICE),
             service_code: None,
@@ -114,7 +114,7 @@ impl Service<'_> {
         addressees: Vec<Addressee>,
         submission: &mut Submission,
     ) -> Result<(), Fault> {
-        let (Provider { lists, coding, most_recipients, .. }, policy) =
+        let (Provider { lists, coding, max_recipients, .. }, policy) =
             (self.provider, self.engine.policy());
         let (head, mut envelope) = (&mut submission.head, Vec::new());
         for Addressee { written, listed, display_only } in addressees {
@@ -149,10 +149,10 @@ impl Service<'_> {
                     original,
                 }));
             }
-            if envelope.len() > *most_recipients {
+            if envelope.len() > *max_recipients {
                 return Err(Code::Restricted.in_field(
                     Field::TO,
-                    format_args!("there are more than your limit of {most_recipients}"),
+                    format_args!("there are more than your limit of {max_recipients}"),
                 ));
             }
         }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
-use mmsc_core::{Timestamp, When};
+use mmsc_core::{RequestedTime, Timestamp};
 
 /// A date without an offset is taken as UTC.
 pub(crate) fn date(text: &str) -> Option<Timestamp> {
@@ -13,7 +13,7 @@ pub(crate) fn date(text: &str) -> Option<Timestamp> {
 }
 
 /// A date, a duration such as `PT2H` or `2h`, or seconds.
-pub(crate) fn when(text: &str, now: Timestamp) -> Option<When> {
+pub(crate) fn when(text: &str, now: Timestamp) -> Option<RequestedTime> {
     let span = || {
         let start =
             jiff::Timestamp::from_millisecond(now.millis()).ok()?.to_zoned_datetime(TimeZone::UTC);
@@ -23,8 +23,8 @@ pub(crate) fn when(text: &str, now: Timestamp) -> Option<When> {
         .ok()
         .map(Duration::from_secs)
         .or_else(span)
-        .map(When::After)
-        .or_else(|| date(text).map(When::At))
+        .map(RequestedTime::After)
+        .or_else(|| date(text).map(RequestedTime::At))
 }
 
 pub(crate) fn written(time: Timestamp) -> String {

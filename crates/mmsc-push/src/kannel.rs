@@ -7,14 +7,14 @@ use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
 use mmsc_core::Msisdn;
 use mmsc_engine::{Failure, LinkLimits};
-use mmsc_http::{ExchangeError, Pool, TlsError, Trust};
+use mmsc_http::{ExchangeError, Pool, TlsError, TrustedCas};
 use mmsc_pdu::sms::PORTS_HEADER;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use reqwest::StatusCode;
 use reqwest::header::CONTENT_LENGTH;
 use url::Position;
 
-use crate::gateway::{Answer, Gateway, MAX_ANSWER_SIZE, cannot_reach};
+use crate::gateway::{Gateway, MAX_ANSWER_SIZE, PoolResponse, cannot_reach};
 use crate::registry::BearerKind;
 use crate::{Bearer, Push, Text};
 
@@ -35,7 +35,7 @@ fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
 }
 
 impl Kannel {
-    fn new(gateway: Gateway, trust: &Trust) -> Result<Self, TlsError> {
+    fn new(gateway: Gateway, trust: &TrustedCas) -> Result<Self, TlsError> {
         let sendsms = gateway.url[Position::BeforePath..Position::AfterQuery].into();
         Ok(Self { pool: Pool::new(&gateway.url, trust)?, sendsms, gateway })
     }
@@ -52,14 +52,17 @@ impl Kannel {
         Err(Failure::Unavailable(answer.describe(NAME) + advice))
     }
 
-    async fn get(&self, target: &str) -> Result<Answer, Failure> {
+    async fn get(&self, target: &str) -> Result<PoolResponse, Failure> {
         let request = self.pool.request(target).header(CONTENT_LENGTH, 0);
         let answer = self.pool.exchange(request, Default::default(), MAX_ANSWER_SIZE).await;
         let answer = answer.map_err(|error| match error {
             ExchangeError::Connect(cause) => Failure::Unreachable(cannot_reach(NAME, cause)),
             ExchangeError::Request(cause) => Failure::Unavailable(cannot_reach(NAME, cause)),
         })?;
-        Ok(Answer { status: answer.status, body: String::from_utf8_lossy(&answer.body).into() })
+        Ok(PoolResponse {
+            status: answer.status,
+            body: String::from_utf8_lossy(&answer.body).into(),
+        })
     }
 
     fn target_for(&self, to: &Msisdn, push: &[u8]) -> String {
@@ -106,7 +109,7 @@ impl Bearer for Kannel {
     }
 }
 
-fn judge(answer: &Answer) -> Result<(), Failure> {
+fn judge(answer: &PoolResponse) -> Result<(), Failure> {
     match answer.status {
         status if status.is_success() => Ok(()),
         // Kannel gives these for a single number that it bars, too.
@@ -122,7 +125,7 @@ mod tests {
     use super::*;
 
     fn judge(status: StatusCode, body: &[u8]) -> Result<(), Failure> {
-        super::judge(&Answer { status, body: String::from_utf8_lossy(body).into() })
+        super::judge(&PoolResponse { status, body: String::from_utf8_lossy(body).into() })
     }
 
     #[test]
@@ -136,7 +139,8 @@ mod tests {
             let mut source = Source::default();
             source.set("push.url", url);
             let kannel =
-                Kannel::new(Gateway::read_keys(&mut source).unwrap(), &Trust::default()).unwrap();
+                Kannel::new(Gateway::read_keys(&mut source).unwrap(), &TrustedCas::default())
+                    .unwrap();
             let target =
                 kannel.target_for(&"+12025550102".parse().unwrap(), b"\0\x06\x03\xBE\xAF\x84\0");
             assert_eq!(target, format!("{start}{ours}"));

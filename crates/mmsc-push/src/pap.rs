@@ -9,7 +9,7 @@ use mmsc_http::client;
 use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use reqwest::{Client, StatusCode};
 
-use crate::gateway::{Answer, Gateway, ask};
+use crate::gateway::{Gateway, PoolResponse, ask};
 use crate::registry::BearerKind;
 use crate::{Bearer, Push};
 
@@ -88,7 +88,7 @@ impl Bearer for Pap {
 }
 
 /// The outcome is the `code` in the body. A gateway may answer 202 to a push that it refuses.
-fn judge(answer: &Answer) -> Result<(), Failure> {
+fn judge(answer: &PoolResponse) -> Result<(), Failure> {
     let code = answer.body.split("code").skip(1).find_map(|after| {
         after.trim_start().strip_prefix('=')?.trim_start().get(1..5)?.parse::<u16>().ok()
     });
@@ -112,7 +112,7 @@ mod tests {
     #[test]
     fn the_code_in_the_body_decides() {
         let judge = |status: u16, body: &str| {
-            judge(&Answer { status: status.try_into().unwrap(), body: body.into() })
+            judge(&PoolResponse { status: status.try_into().unwrap(), body: body.into() })
         };
         assert_eq!(
             judge(202, r#"<?xml encoding="x"?><response-result desc="a code" code = '1001'/>"#),

@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use mmsc_core::{Accounting, Live, SessionStatus};
-use mmsc_engine::{Engine, Fault, now};
+use mmsc_core::{AccountingRecord, Live, SessionStatus};
+use mmsc_engine::{BadInput, Engine, now};
 use packet::{LONGEST_PACKET, Refused, Request};
 use record::Record;
 use tokio::net::UdpSocket;
@@ -67,20 +67,25 @@ impl Service {
         let (request, record) = match read {
             Ok(read) => read,
             Err(Refused::WrongSecret) => {
-                return engine.faults().note(Fault::RadiusSecret, peer, "it is dropped");
+                return engine.bad_input().note(BadInput::RadiusSecret, peer, "it is dropped");
             }
             Err(Refused::Malformed(detail)) => {
-                return engine.faults().note(Fault::RadiusPacket, peer, detail);
+                return engine.bad_input().note(BadInput::RadiusPacket, peer, detail);
             }
         };
         tracing::debug!(%peer, ?record, "accounting");
-        if let Record::Session(Accounting { number: None, status: SessionStatus::Start, .. }) =
-            record
+        if let Record::Session(AccountingRecord {
+            number: None,
+            status: SessionStatus::Start,
+            ..
+        }) = record
         {
-            engine.faults().note(Fault::RadiusNumber, peer, "the session identifies nobody");
+            engine.bad_input().note(BadInput::RadiusNumber, peer, "the session identifies nobody");
         }
         let stored = match record {
-            Record::Session(record) => engine.account(record, self.settings.session_lifetime).await,
+            Record::Session(record) => {
+                engine.record_accounting(record, self.settings.session_lifetime).await
+            }
             Record::Restart { gateway, at } => engine.reset_gateway(gateway, at).await,
             Record::Other => Ok(()),
         };

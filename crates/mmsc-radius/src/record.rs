@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mmsc_core::{Accounting, Address, Network, NumberPlan, SessionStatus, Timestamp};
+use mmsc_core::{AccountingRecord, Address, Network, NumberPlan, SessionStatus, Timestamp};
 
 use crate::packet::{Refused, Request};
 
@@ -25,7 +25,7 @@ const MOST_NETWORKS: usize = 8;
 
 #[derive(Debug)]
 pub(crate) enum Record {
-    Session(Accounting),
+    Session(AccountingRecord),
     /// Accounting-On or Accounting-Off.
     Restart {
         gateway: String,
@@ -71,7 +71,7 @@ impl Record {
             addresses.filter_map(address).map(Network::from).chain(prefixes.filter_map(prefix));
         let caller = first(CALLING_STATION_ID)
             .map(|id| Address::parse(String::from_utf8_lossy(id).trim_end_matches('\0'), plan));
-        Ok(Self::Session(Accounting {
+        Ok(Self::Session(AccountingRecord {
             status,
             gateway,
             session_id: hex::encode(session_id),

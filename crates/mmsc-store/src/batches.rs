@@ -1,7 +1,7 @@
 //! The batches in which a campaign's recipients wait.
 
 use mmsc_core::{
-    Batch, BodyHold, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Timestamp,
+    BodyHold, CampaignBatch, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Timestamp,
 };
 
 use crate::sql::Sql;
@@ -50,7 +50,7 @@ impl Change for Expand {
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> usize {
-        let Task::Expand(Batch { body, .. }) = self.batch.task else { return 0 };
+        let Task::Expand(CampaignBatch { body, .. }) = self.batch.task else { return 0 };
         if !batch.claimed_jobs.remove(self.batch.id().reveal()) {
             return 0;
         }

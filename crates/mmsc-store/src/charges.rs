@@ -35,7 +35,7 @@ impl Store {
     }
 
     /// Whether a file counts. If it does not, it never will.
-    pub async fn judge_charge_file(&self, name: &str) -> Result<bool> {
+    pub async fn resolve_charge_file(&self, name: &str) -> Result<bool> {
         let judge = Sql::new(
             "INSERT INTO charge_files VALUES (?, 0) \
              ON CONFLICT (name) DO UPDATE SET name = excluded.name RETURNING counts",

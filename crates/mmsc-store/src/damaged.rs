@@ -43,7 +43,7 @@ impl Store {
         // The timer that fires next writes the delivery's real stage and its next timer.
         let restore = Sql::new("UPDATE deliveries SET due = ? WHERE token IN (..)").bind(now);
         self.restore_repaired::<Delivery>(select, restore).await?;
-        self.context.signals.set_timer(now);
+        self.context.wakeups.set_timer(now);
         Ok(())
     }
 

@@ -27,7 +27,7 @@ pub enum Error {
     #[error("a body is in an object store, and store.bodies names none")]
     NoObjectStore,
     #[error("the database does not answer")]
-    Silent,
+    Timeout,
     #[error("it was made by a newer version of mmsc, and is left as it is")]
     Newer,
     #[error("bodies are damaged or missing: {0}")]

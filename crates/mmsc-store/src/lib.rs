@@ -28,14 +28,14 @@ mod refusals;
 mod search;
 mod sessions;
 mod short_messages;
-mod signals;
 mod sql;
 mod subscribers;
+mod wakeups;
 mod writer;
 
 use std::sync::Arc;
 
-pub use bodies::{Bodies, NewBody};
+pub use bodies::{NewBody, ObjectStoreLocation};
 pub use charges::ChargeRow;
 pub use cleanup::Retention;
 pub use copy::{Copied, OnDamage};
@@ -44,13 +44,13 @@ pub use erasure::Erased;
 pub use error::{Error, Result};
 pub use handoff::{Arrivals, JobReceiver};
 pub use location::{Location, create_private_folder};
-pub use mmbox::Scope;
+pub use mmbox::DeleteScope;
 use mmsc_core::{Live, Policy};
 pub use outbox::{Lane, Lease, LeaseQuery, QueueSize, RANKS};
-pub use profiles::{Clash, Holder, Import, Provision};
-pub use search::{Found, Search};
-pub use signals::Signals;
+pub use profiles::{ConflictsWith, Import, ImportConflict, ImportRow};
+pub use search::{Search, SearchHit};
 pub use sql::Schema;
+pub use wakeups::Wakeups;
 pub use writer::{Observer, Writer};
 
 use crate::bodies::BodyStore;
@@ -62,7 +62,7 @@ use crate::writer::{Context, WriteQueue};
 pub struct Settings {
     pub location: Location,
     /// Where large bodies go. With none, they stay in the database, or in packs beside SQLite.
-    pub bodies: Option<Bodies>,
+    pub bodies: Option<ObjectStoreLocation>,
 }
 
 pub struct Store {
@@ -81,7 +81,7 @@ impl Store {
         let bodies = BodyStore::open(database.clone(), &settings).await?;
         let context = Arc::new(Context {
             run: rand::random_range(1..i64::MAX),
-            signals: Arc::default(),
+            wakeups: Arc::default(),
             recent: Recent::new(database.is_shared()),
         });
         let (queue, writer) = WriteQueue::new(database.clone(), bodies.clone(), context.clone());
@@ -104,8 +104,8 @@ impl Store {
         Ok(store)
     }
 
-    pub fn signals(&self) -> &Signals {
-        &self.context.signals
+    pub fn wakeups(&self) -> &Wakeups {
+        &self.context.wakeups
     }
 
     /// Lets the next read see the marks that are queued, unless that takes long.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Basis, Confirmation, Event, Fingerprint, Message, MessageId, NotStored, Plan, Refusal, Token,
+    Confirmation, Event, Fingerprint, Message, MessageId, NotStored, Plan, Refusal, SourceMessage,
+    Token,
 };
 
 use crate::bodies::NewBody;
@@ -28,7 +29,7 @@ impl Store {
     }
 
     /// The answer that this request got before, if it is a retry.
-    pub async fn receipt(&self, fingerprint: &Fingerprint) -> Result<Option<Confirmation>> {
+    pub async fn confirmation(&self, fingerprint: &Fingerprint) -> Result<Option<Confirmation>> {
         let sql = Sql::new("SELECT record FROM receipts WHERE fingerprint = ?").bind(fingerprint);
         self.database.read_record(&sql).await
     }
@@ -60,7 +61,7 @@ impl Change for Accept {
             deliveries.iter().filter(|d| d.due_for_storing(message.received_at).is_some());
         needs.mmboxes.extend(to_store.filter_map(|delivery| delivery.recipient.number().cloned()));
         needs.mmboxes.extend(copy.iter().flatten().map(|(entry, _)| entry.owner.clone()));
-        if let Some(Basis::Forward { token, .. } | Basis::Reply(token)) = basis {
+        if let Some(SourceMessage::Forward { token, .. } | SourceMessage::Reply(token)) = basis {
             needs.deliveries.insert(token.clone());
             needs.entries.insert(token.clone());
         }
@@ -69,7 +70,7 @@ impl Change for Accept {
     fn apply(&self, batch: &mut WriteBatch) -> Self::Outcome {
         let Plan { message, deliveries, effects, copy, .. } = &self.plan;
         let now = message.received_at;
-        let first = batch.receipt(&self.fingerprint).cloned();
+        let first = batch.confirmation(&self.fingerprint).cloned();
         // A commit that seemed to fail may have gone through. Then the body is in use.
         if let Some(body) = &self.body
             && first.as_ref().is_none_or(|first| first.message_id != message.id)
@@ -110,20 +111,20 @@ impl Accept {
         let now = self.plan.message.received_at;
         match &self.plan.basis {
             None => Ok(None),
-            Some(Basis::Reply(token)) => {
+            Some(SourceMessage::Reply(token)) => {
                 if !batch.delivery(token).is_some_and(|delivery| delivery.has_free_reply()) {
                     return Err(Refusal::ReplyNotFree("the one free reply has been sent".into()));
                 }
                 batch.apply(token, Event::Replied, now);
                 Ok(None)
             }
-            Some(Basis::Forward { token, report_allowed, filing }) => {
+            Some(SourceMessage::Forward { token, report_allowed, entry_update }) => {
                 let in_mmbox = batch.entry(token).is_some();
                 if !in_mmbox && !batch.delivery(token).is_some_and(|d| d.is_fetchable(now)) {
                     return Err(Refusal::NotFound);
                 }
                 batch.apply(token, Event::Forwarded { report_allowed: *report_allowed }, now);
-                Ok(in_mmbox.then(|| batch.refile(token, filing)))
+                Ok(in_mmbox.then(|| batch.refile(token, entry_update)))
             }
         }
     }

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Confirmation, Criteria, Entry, Event, Filing, Fingerprint, MessageId, Msisdn, NotStored, Quota,
-    Selection, Timestamp, Token, Totals,
+    Confirmation, Criteria, Entry, EntryUpdate, Event, Fingerprint, MessageId, MmboxUsage, Msisdn,
+    NotStored, Quota, Selection, Timestamp, Token,
 };
 
 use crate::bodies::NewBody;
@@ -18,7 +18,7 @@ type Stored = std::result::Result<Token, NotStored>;
 
 /// What a request to delete may name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scope {
+pub enum DeleteScope {
     Mmbox,
     /// The MMBox, and the messages that wait to be fetched.
     Server,
@@ -71,24 +71,24 @@ impl Store {
         self.database.read_record(&sql.bind(owner).bind(message)).await
     }
 
-    pub async fn totals(&self, owner: &Msisdn) -> Result<Totals> {
+    pub async fn totals(&self, owner: &Msisdn) -> Result<MmboxUsage> {
         let sql = Sql::new("SELECT messages, bytes FROM mmboxes WHERE owner = ?").bind(owner);
         match self.database.read(&sql).await?.first() {
-            Some(row) => Ok(Totals { messages: row.count(0)?, bytes: row.count(1)? }),
-            None => Ok(Totals::default()),
+            Some(row) => Ok(MmboxUsage { messages: row.count(0)?, bytes: row.count(1)? }),
+            None => Ok(MmboxUsage::default()),
         }
     }
 
     /// Files a message that is in the MMBox, or adds `entry` for one that can still be fetched.
-    pub async fn file(
+    pub async fn store_entry(
         &self,
         entry: Entry,
-        filing: Filing,
+        entry_update: EntryUpdate,
         quota: Quota,
         fingerprint: Fingerprint,
         now: Timestamp,
     ) -> Result<Stored> {
-        self.writer.commit(File { entry, filing, quota, fingerprint, now }).await
+        self.writer.commit(File { entry, entry_update, quota, fingerprint, now }).await
     }
 
     /// Adds an entry with a body of its own. If the MMBox has its Message-ID, it gets `spare_id`.
@@ -108,7 +108,7 @@ impl Store {
         &self,
         owner: Msisdn,
         tokens: Vec<Token>,
-        scope: Scope,
+        scope: DeleteScope,
         now: Timestamp,
     ) -> Result<BTreeSet<Token>> {
         self.writer.commit(Delete { owner, tokens, scope, now }).await
@@ -116,7 +116,7 @@ impl Store {
 }
 
 fn first_answer(batch: &WriteBatch, fingerprint: &Fingerprint) -> Option<Stored> {
-    batch.receipt(fingerprint)?.stored.clone()
+    batch.confirmation(fingerprint)?.stored.clone()
 }
 
 /// A refusal gets no receipt: the same request may succeed once there is room.
@@ -138,7 +138,7 @@ fn confirm(
 
 struct File {
     entry: Entry,
-    filing: Filing,
+    entry_update: EntryUpdate,
     quota: Quota,
     fingerprint: Fingerprint,
     now: Timestamp,
@@ -156,14 +156,14 @@ impl Change for File {
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> Stored {
-        let Self { entry, filing, quota, fingerprint, now } = self;
+        let Self { entry, entry_update, quota, fingerprint, now } = self;
         if let Some(first) = first_answer(batch, fingerprint) {
             return first;
         }
         if batch.entry(&entry.token).is_some() {
-            batch.refile(&entry.token, filing)?;
+            batch.refile(&entry.token, entry_update)?;
         } else if batch.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
-            batch.add_entry(entry.clone().filed(filing)?, *quota)?;
+            batch.add_entry(entry.clone().updated(entry_update)?, *quota)?;
             batch.rename_upload(&entry.owner, &entry.message.id);
             batch.apply(&entry.token, Event::Stored, *now);
         } else {
@@ -212,7 +212,7 @@ impl Change for Upload {
 struct Delete {
     owner: Msisdn,
     tokens: Vec<Token>,
-    scope: Scope,
+    scope: DeleteScope,
     now: Timestamp,
 }
 
@@ -230,7 +230,7 @@ impl Change for Delete {
             let waits = batch.delivery(token).is_some_and(|delivery| {
                 delivery.is_open_to(Some(&self.owner)) && delivery.is_fetchable(self.now)
             });
-            in_mmbox || waits && self.scope == Scope::Server
+            in_mmbox || waits && self.scope == DeleteScope::Server
         };
         let found: BTreeSet<_> = self.tokens.iter().filter(is_theirs).cloned().collect();
         for token in &found {

@@ -28,12 +28,12 @@ type Sightings = HashMap<i64, (i64, u32)>;
 
 impl Store {
     /// Makes this process a node. It must come before its first lease.
-    pub async fn join(&self) -> Result<()> {
+    pub async fn join_cluster(&self) -> Result<()> {
         if self.database.is_shared() { self.beat(&mut Sightings::new()).await } else { Ok(()) }
     }
 
     /// Keeps this node alive, and has it take over the work that others leave.
-    pub async fn stay(&self) {
+    pub async fn run_heartbeat(&self) {
         let (mut others, mut is_cut_off) = (Sightings::new(), false);
         while self.database.is_shared() {
             match self.beat(&mut others).await {
@@ -44,8 +44,8 @@ impl Store {
                 result => is_cut_off = result.is_err(),
             }
             // Another node may have left work, or be unable to reach a link that we can.
-            self.context.signals.wake_links();
-            self.context.signals.set_timer(Timestamp::default());
+            self.context.wakeups.wake_links();
+            self.context.wakeups.set_timer(Timestamp::default());
             sleep(BEAT).await;
         }
     }
@@ -84,11 +84,11 @@ impl Store {
     }
 
     /// Wakes the handsets that poll here for pushes that other nodes queue, and the other way round.
-    pub async fn share_pushes(&self) {
+    pub async fn share_push_wakeups(&self) {
         if !self.database.is_shared() {
             return;
         }
-        let mut queued = self.context.signals.watch_handsets();
+        let mut queued = self.context.wakeups.watch_handsets();
         let tell = async {
             let mut numbers = Vec::new();
             while queued.recv_many(&mut numbers, NUMBERS_AT_ONCE).await > 0 {
@@ -98,26 +98,26 @@ impl Store {
                 numbers.clear();
             }
         };
-        let hear = async {
+        let apply_remote_event = async {
             loop {
                 let Err(error) = self.hear_of_pushes().await;
                 tracing::debug!(%error, "cannot hear the other nodes");
                 sleep(BEAT).await;
             }
         };
-        tokio::join!(tell, hear);
+        tokio::join!(tell, apply_remote_event);
     }
 
     async fn hear_of_pushes(&self) -> Result<Infallible> {
         let mut listener = self.database.listen(CHANNEL).await?;
         loop {
-            self.context.signals.wake_handsets();
+            self.context.wakeups.wake_handsets();
             // It gives `None` when it has connected anew, and may have missed some.
             while let Some(notification) = listener.try_recv().await? {
                 notification
                     .payload()
                     .split(' ')
-                    .for_each(|to| self.context.signals.wake_handset(to));
+                    .for_each(|to| self.context.wakeups.wake_handset(to));
             }
         }
     }

@@ -90,7 +90,7 @@ impl Store {
 
     /// Makes the caller the one who hears of this link's new jobs, in place of any earlier one.
     pub fn receive_jobs(&self, link: LinkId, lease_term: Duration) -> JobReceiver {
-        self.context.signals.open_handoff(link, lease_term)
+        self.context.wakeups.open_handoff(link, lease_term)
     }
 
     /// Leases due jobs of a link for `term`. The most urgent come first, and then the oldest.
@@ -133,7 +133,7 @@ impl Store {
         let ids: Vec<_> = leases.into_iter().map(|lease| lease.job.id()).collect();
         if !ids.is_empty() {
             self.writer.commit_nowait(Statements(end_leases(self.context.run, &ids))).await;
-            self.context.signals.wake_link(link);
+            self.context.wakeups.wake_link(link);
         }
     }
 

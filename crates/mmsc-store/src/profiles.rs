@@ -20,7 +20,7 @@ const GAP: Duration = Duration::from_millis(25);
 
 /// One line of an import.
 #[derive(Debug, Clone)]
-pub struct Provision {
+pub struct ImportRow {
     pub line: u64,
     /// How many cells the row has.
     pub cells: usize,
@@ -30,14 +30,14 @@ pub struct Provision {
 
 /// A number or a credential on a line, which another has too.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Clash {
+pub struct ImportConflict {
     pub line: u64,
     pub value: String,
-    pub holder: Holder,
+    pub holder: ConflictsWith,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Holder {
+pub enum ConflictsWith {
     Line(u64),
     /// One who is not in the import.
     Subscriber(Msisdn),
@@ -98,9 +98,9 @@ impl Store {
 }
 
 impl Import {
-    pub async fn stage(&mut self, provisions: &[Provision]) -> Result<()> {
+    pub async fn stage(&mut self, provisions: &[ImportRow]) -> Result<()> {
         let (mut rows, mut keys) = (Vec::new(), Vec::new());
-        for Provision { line, cells, number, profile } in provisions {
+        for ImportRow { line, cells, number, profile } in provisions {
             rows.push([(*line).into(), number.into(), Value::record(profile)?, (*cells).into()]);
             keys.extend(
                 profile
@@ -115,7 +115,7 @@ impl Import {
     }
 
     /// The first `limit` of each kind of clash. Call it once, when all is staged.
-    pub async fn clashes(&mut self, limit: usize) -> Result<Vec<Clash>> {
+    pub async fn clashes(&mut self, limit: usize) -> Result<Vec<ImportConflict>> {
         let index = Sql::new("CREATE INDEX staged_keys_by_value ON staged_keys (value, line)");
         let repeated = Sql::new(
             "SELECT line, value, first FROM staged_keys JOIN \
@@ -128,14 +128,18 @@ impl Import {
              ORDER BY line LIMIT ?",
         );
         let clash = |row: &Row, holder| {
-            Ok::<_, crate::Error>(Clash { line: row.count(0)?, value: row.get(1)?, holder })
+            Ok::<_, crate::Error>(ImportConflict {
+                line: row.count(0)?,
+                value: row.get(1)?,
+                holder,
+            })
         };
         let mut clashes = Vec::new();
         for row in self.connection.run_all(vec![index, repeated.bind(limit)]).await? {
-            clashes.push(clash(&row, Holder::Line(row.count(2)?))?);
+            clashes.push(clash(&row, ConflictsWith::Line(row.count(2)?))?);
         }
         for row in self.connection.run(&taken.bind(limit)).await? {
-            clashes.push(clash(&row, Holder::Subscriber(row.parse(2)?))?);
+            clashes.push(clash(&row, ConflictsWith::Subscriber(row.parse(2)?))?);
         }
         Ok(clashes)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use mmsc_core::{Address, MessageId, Refused};
+use mmsc_core::{Address, MessageId, RefusalRecord};
 
 use crate::sql::{Sql, Value};
 use crate::writer::{Change, WriteBatch};
@@ -17,12 +17,12 @@ impl Search {
 
 impl Store {
     /// It does not wait for the disk, and gives way if the store is busy.
-    pub fn note_refusal(&self, id: MessageId, refused: Refused) {
+    pub fn note_refusal(&self, id: MessageId, refused: RefusalRecord) {
         self.writer.commit_nowait_if_room(Note { id, refused });
     }
 
     /// The newest first, each with the ID that pages go by.
-    pub async fn refusals(&self, search: &Search) -> Result<Vec<(MessageId, Refused)>> {
+    pub async fn refusals(&self, search: &Search) -> Result<Vec<(MessageId, RefusalRecord)>> {
         let rows = self.database.read(&search.of_refusals()).await?;
         rows.iter().map(|row| Ok((row.get::<&str>(0)?.into(), row.record(1)?))).collect()
     }
@@ -30,7 +30,7 @@ impl Store {
 
 struct Note {
     id: MessageId,
-    refused: Refused,
+    refused: RefusalRecord,
 }
 
 impl Change for Note {

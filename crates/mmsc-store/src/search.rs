@@ -23,7 +23,7 @@ pub struct Search {
 }
 
 #[derive(Debug, Clone)]
-pub struct Found {
+pub struct SearchHit {
     pub message: Arc<Message>,
     /// How many recipients are at each stage.
     pub stages: Vec<(Stage, u64)>,
@@ -95,14 +95,14 @@ impl Search {
 
 impl Store {
     /// The newest first.
-    pub async fn search(&self, search: &Search) -> Result<Vec<Found>> {
+    pub async fn search(&self, search: &Search) -> Result<Vec<SearchHit>> {
         let rows = self.database.read_all(search.queries()).await?;
         let ids = rows.iter().map(|row| row.get(0)).collect::<Result<BTreeSet<&str>>>()?;
         let ids = || ids.iter().rev().take(search.limit).copied();
         let messages = Sql::new("SELECT record FROM messages WHERE id IN (..) ORDER BY id DESC");
         let mut found = Vec::new();
         for row in self.database.read_all(messages.with_keys(ids())).await? {
-            found.push(Found {
+            found.push(SearchHit {
                 message: row.record(0)?,
                 stages: Vec::new(),
                 first_recipient: None,

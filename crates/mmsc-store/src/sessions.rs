@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mmsc_core::{Accounting, Msisdn, Network, Session, Timestamp};
+use mmsc_core::{AccountingRecord, Msisdn, Network, Session, Timestamp};
 
 use crate::sql::Sql;
 use crate::writer::{Change, Needs, WriteBatch, sessions};
@@ -12,7 +12,11 @@ use crate::{Result, Store};
 impl Store {
     /// Takes a record, and returns once it is on disk. A session that is not heard of for
     /// `lifetime` ends.
-    pub async fn account(&self, record: Accounting, lifetime: Duration) -> Result<()> {
+    pub async fn record_accounting(
+        &self,
+        record: AccountingRecord,
+        lifetime: Duration,
+    ) -> Result<()> {
         self.writer.commit(Account { record, lifetime }).await
     }
 
@@ -24,7 +28,7 @@ impl Store {
 
     /// This is never cached: the address may have changed hands on another node.
     pub async fn holder_of(&self, address: IpAddr, now: Timestamp) -> Result<Option<Msisdn>> {
-        let networks = Network::all_around(address).map(|network| network.to_string());
+        let networks = Network::all_containing(address).map(|network| network.to_string());
         let rows =
             self.database.read(&sessions::select().then("network IN ").then_list(networks)).await?;
         let sessions = rows.iter().map(sessions::of_row).collect::<Result<Vec<_>>>()?;
@@ -33,7 +37,7 @@ impl Store {
 }
 
 struct Account {
-    record: Accounting,
+    record: AccountingRecord,
     lifetime: Duration,
 }
 

@@ -12,7 +12,7 @@ use axum::http::header::{
 };
 use axum::response::Response;
 pub use pickup::Pickup;
-pub use pieces::{Pieces, Unreadable, size};
+pub use pieces::{DisplayParts, Unreadable, size};
 
 /// Adds the headers that every answer to a browser has, unless it has its own.
 pub fn secured(mut response: Response, policy: &'static str) -> Response {

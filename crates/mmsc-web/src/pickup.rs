@@ -12,11 +12,11 @@ use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
-use mmsc_core::{PageSecret, Timestamp, Token, text};
-use mmsc_engine::{Engine, Found};
+use mmsc_core::{PickupToken, Timestamp, Token, text};
+use mmsc_engine::{Engine, RetrievableMessage};
 use mmsc_http::Budget;
 
-use crate::{Pieces, Unreadable, secured};
+use crate::{DisplayParts, Unreadable, secured};
 
 const POLICY: &str = "default-src 'none'; img-src 'self'; media-src 'self'; style-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
@@ -66,10 +66,10 @@ impl Pickup {
         let agent =
             request.get(USER_AGENT).and_then(|agent| agent.to_str().ok()).unwrap_or_default();
         let is_preview = method == Method::HEAD || is_preview(agent, request);
-        let found = match PageSecret::parse(secret) {
-            Some(PageSecret(token)) => self
+        let found = match PickupToken::parse(secret) {
+            Some(PickupToken(token)) => self
                 .engine
-                .find_page(&token)
+                .find_for_pickup(&token)
                 .await
                 .map_err(Unreadable::Store)?
                 .map(|found| (token, found)),
@@ -88,14 +88,19 @@ impl Pickup {
                 html! { h1 { "You have a message" } p { "Open this link in a browser to see it." } },
             ));
         }
-        let pieces = Pieces::load(&self.engine, &found.message, &self.budget).await?;
+        let pieces = DisplayParts::load(&self.engine, &found.message, &self.budget).await?;
         match wanted {
             Wanted::Piece(index) => pieces.serve(index, request).ok_or(Unreadable::Gone),
             _ => Ok(page(secret, message(&found, pieces.html(secret)))),
         }
     }
 
-    async fn count_view(&self, token: Token, found: &Found, agent: &str) -> Result<(), Unreadable> {
+    async fn count_view(
+        &self,
+        token: Token,
+        found: &RetrievableMessage,
+        agent: &str,
+    ) -> Result<(), Unreadable> {
         let viewed = self.engine.record_view(found.download(token), text::one_line(agent, 120));
         viewed.await.map_err(Unreadable::Store)
     }
@@ -159,7 +164,10 @@ fn is_preview(agent: &str, request: &HeaderMap) -> bool {
             .any(|name| request.contains_key(*name))
 }
 
-fn message(Found { message, entry, .. }: &Found, pieces: Markup) -> Markup {
+fn message(
+    RetrievableMessage { message, entry, .. }: &RetrievableMessage,
+    pieces: Markup,
+) -> Markup {
     let head = &message.head;
     let day = |time: Timestamp| text::shorten(&time.to_string(), 16).replace('T', " ") + " UTC";
     html! {

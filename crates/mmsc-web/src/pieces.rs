@@ -39,7 +39,7 @@ const INERT: [&str; 17] = [
 const LONGEST_TEXT: usize = 64 << 10;
 
 /// All but the presentation.
-pub struct Pieces(Vec<Part>);
+pub struct DisplayParts(Vec<Part>);
 
 #[derive(Debug)]
 pub enum Unreadable {
@@ -49,7 +49,7 @@ pub enum Unreadable {
     Store(StoreError),
 }
 
-impl Pieces {
+impl DisplayParts {
     pub async fn load(
         engine: &Engine,
         message: &Message,

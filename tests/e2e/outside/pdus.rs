@@ -135,7 +135,7 @@ async fn wireshark_reads_a_forward_a_read_report_and_an_offer() {
     server.phone(CAROL).acknowledge(&message, Reporting::Allowed).await.unwrap();
     engine(&server)
         .await
-        .cancel(&id.as_str().into(), &address(BOB), mmsc_core::Reach::Everywhere)
+        .cancel(&id.as_str().into(), &address(BOB), mmsc_core::CancelScope::Everywhere)
         .await
         .unwrap();
     carol.handset.poll(PATIENCE).await.unwrap();

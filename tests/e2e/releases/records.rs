@@ -1,6 +1,6 @@
 //! Today's types must read the JSON records of format 1 without losing or changing anything.
 
-use mmsc_core::{Charge, Confirmation, Delivery, Entry, Job, Message, Profile, Refused};
+use mmsc_core::{Charge, Confirmation, Delivery, Entry, Job, Message, Profile, RefusalRecord};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -40,7 +40,7 @@ async fn check_records(fixture: Fixture) {
     check_table::<Job>(&fixture, "outbox", &coverage).await;
     check_table::<Profile>(&fixture, "profiles", &coverage).await;
     check_table::<Confirmation>(&fixture, "receipts", &coverage).await;
-    check_table::<Refused>(&fixture, "refusals", &coverage).await;
+    check_table::<RefusalRecord>(&fixture, "refusals", &coverage).await;
     let mut excused = [&NEVER_WRITTEN[..], &ADDED_AFTER_FORMAT_1].concat();
     excused.sort_unstable();
     assert_eq!(coverage.unused(), excused, "the fields and variants that no record uses");

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use mmsc_http::{Acceptor, Certificate, CertificateFiles, Trust};
+use mmsc_http::{Acceptor, Certificate, CertificateFiles, TrustedCas};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tempfile::TempDir;
 
@@ -41,8 +41,8 @@ impl Authority {
         format!("tls.trust = {:?}\n", self.file("ca"))
     }
 
-    pub(crate) fn trust(&self) -> Trust {
-        Trust::load(Some(&self.file("ca"))).unwrap()
+    pub(crate) fn trust(&self) -> TrustedCas {
+        TrustedCas::load(Some(&self.file("ca"))).unwrap()
     }
 
     pub(crate) fn acceptor(&self) -> Acceptor {

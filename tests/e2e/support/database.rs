@@ -2,7 +2,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use mmsc_core::Policy;
-use mmsc_store::{Bodies, Lane, LeaseQuery, Settings, Store};
+use mmsc_store::{Lane, LeaseQuery, ObjectStoreLocation, Settings, Store};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
@@ -45,7 +45,7 @@ impl Database {
     /// The store, in this process.
     pub(crate) async fn open(&self, policy: &Policy) -> Store {
         let location = self.url.parse().unwrap();
-        let bodies = Some(Bodies::Folder(self.folder().join("objects")));
+        let bodies = Some(ObjectStoreLocation::Folder(self.folder().join("objects")));
         Store::open_and_run(Settings { location, bodies }, policy.clone()).await.unwrap()
     }
 

@@ -4,7 +4,7 @@ use axum::Extension;
 use axum::extract::State;
 use axum::response::Response;
 use maud::{Markup, html};
-use mmsc_engine::{DamagedRecords, Totals};
+use mmsc_engine::{DamagedRecords, MessageCounts};
 
 use super::chart::{Series, chart, strip};
 use super::layout::{Page, Section};
@@ -23,7 +23,7 @@ pub(super) async fn page(
         (admin.links().await?, admin.node.trend.samples(), admin.engine.metrics().totals());
     let latest =
         admin.messages(&Filter::default(), &Paging { cursor: None, limit: Some(6) }).await?;
-    let per_minute = |name, tone, count: fn(&Totals) -> u64| {
+    let per_minute = |name, tone, count: fn(&MessageCounts) -> u64| {
         let rate = |pair: &[Sample]| {
             (count(&pair[1].totals) - count(&pair[0].totals)) * 60 / INTERVAL.as_secs()
         };

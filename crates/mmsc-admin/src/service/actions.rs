@@ -5,10 +5,10 @@ use std::net::IpAddr;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use mmsc_content::mime::{presented, text_part};
-use mmsc_core::{Fingerprint, Head, Origin, Submission};
+use mmsc_core::{Fingerprint, MessageHeaders, Origin, Submission};
 use mmsc_engine::{Body, now};
 use mmsc_pdu::Part;
-use mmsc_web::Pieces;
+use mmsc_web::DisplayParts;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -64,7 +64,7 @@ impl Admin {
         only: Option<&str>,
     ) -> Result<Affected> {
         let (message, only) = (self.hit(id).await?.message, only.map(|only| self.address(only)));
-        let recipients = self.engine.nudge(&message.id, only.as_ref()).await?;
+        let recipients = self.engine.notify_again(&message.id, only.as_ref()).await?;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, recipients, "the operator notifies again");
         Ok(Affected { recipients })
     }
@@ -76,7 +76,7 @@ impl Admin {
         only: Option<&str>,
     ) -> Result<Affected> {
         let (message, only) = (self.hit(id).await?.message, only.map(|only| self.address(only)));
-        let recipients = self.engine.stop(&message.id, only.as_ref()).await?;
+        let recipients = self.engine.cancel_by_operator(&message.id, only.as_ref()).await?;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, recipients, "the operator cancels");
         Ok(Affected { recipients })
     }
@@ -95,11 +95,11 @@ impl Admin {
                 format!("from: {written:?} is no address"),
             ));
         }
-        let head = Head {
+        let head = MessageHeaders {
             to: vec![self.address(&test.to)],
             subject: Some(mmsc_core::text::one_line(&test.subject, 1024))
                 .filter(|subject| !subject.is_empty()),
-            ..Head::new(from, now())
+            ..MessageHeaders::new(from, now())
         };
         let text = Some(&test.text).filter(|text| !text.is_empty()).map(|text| text_part(text));
         let body = Body::new(presented(file.into_iter().chain(text).collect()).encode())
@@ -117,7 +117,7 @@ impl Admin {
         by: IpAddr,
         id: &str,
         part: Option<usize>,
-    ) -> Result<(Option<String>, Option<Pieces>)> {
+    ) -> Result<(Option<String>, Option<DisplayParts>)> {
         if !self.settings.show_content {
             return Err(Problem::new(
                 StatusCode::FORBIDDEN,
@@ -126,7 +126,7 @@ impl Admin {
         }
         let message = self.hit(id).await?.message;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, part, "the operator views content");
-        let pieces = match Pieces::load(&self.engine, &message, &self.settings.budget).await {
+        let pieces = match DisplayParts::load(&self.engine, &message, &self.settings.budget).await {
             Err(mmsc_web::Unreadable::Gone) if part.is_none() => None,
             loaded => Some(loaded?),
         };
@@ -140,7 +140,10 @@ impl Admin {
             content_type: content_type.into(),
             size,
         };
-        Ok(Content { subject, parts: pieces.iter().flat_map(Pieces::list).map(piece).collect() })
+        Ok(Content {
+            subject,
+            parts: pieces.iter().flat_map(DisplayParts::list).map(piece).collect(),
+        })
     }
 
     pub(crate) async fn download(

@@ -132,7 +132,7 @@ impl Admin {
             at: Time(*at),
             event: entry.kind(),
             text: entry.to_string(),
-            trouble: entry.is_trouble(),
+            trouble: entry.is_problem(),
         };
         Recipient {
             address: delivery.recipient.to_string(),
@@ -153,7 +153,7 @@ impl Admin {
             State::Notifying | State::Routing | State::Sending => {
                 self.reason_for_queuing(delivery)?
             }
-            State::Notified { .. } if delivery.was_texted() => {
+            State::Notified { .. } if delivery.was_sent_pickup_text() => {
                 "the link has gone out, and has not been opened".into()
             }
             State::Notified { again_at } => {
@@ -188,7 +188,7 @@ impl Admin {
     fn reason_for_queuing(&self, delivery: &Delivery) -> Option<String> {
         let link = delivery.link()?;
         let last_attempt =
-            delivery.timeline().entries().last().filter(|(_, what)| what.is_trouble());
+            delivery.timeline().entries().last().filter(|(_, what)| what.is_problem());
         Some(match (self.engine.health_of(&link), last_attempt) {
             (Health::Down { reason, .. }, _) => format!("the link {link} is down: {reason}"),
             (Health::Unconfigured, _) => format!("the link {link} is not in the configuration"),

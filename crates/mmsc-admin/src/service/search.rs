@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use mmsc_core::{Address, Named, Refused, Stage};
-use mmsc_engine::{Hit, Search};
+use mmsc_core::{Address, Named, RefusalRecord, Stage};
+use mmsc_engine::{Search, SearchHit};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -80,8 +80,8 @@ pub(crate) struct Refusals {
     pub(crate) next: Option<String>,
 }
 
-impl From<&Hit> for Summary {
-    fn from(Hit { message, stages, first_recipient }: &Hit) -> Self {
+impl From<&SearchHit> for Summary {
+    fn from(SearchHit { message, stages, first_recipient }: &SearchHit) -> Self {
         // The header's addresses may be for display alone.
         let is_named =
             |first: &String| message.head.recipients().any(|named| named.as_str() == first);
@@ -138,7 +138,7 @@ impl Admin {
     pub(crate) async fn refusals(&self, filter: &Filter, paging: &Paging) -> Result<Refusals> {
         let mut found = self.engine.refusals(&self.search_for(filter, paging)?).await?;
         let next = paging.next(&mut found, |(id, _)| id.to_string());
-        let refusal = |(_, Refused { at, via, from, to, cause, is_transient })| Refusal {
+        let refusal = |(_, RefusalRecord { at, via, from, to, cause, is_transient })| Refusal {
             at: Time(at),
             via: via.to_string(),
             from: from.as_ref().map(Address::to_string),
@@ -150,7 +150,7 @@ impl Admin {
     }
 
     /// It asks the database, for another node may have erased what this one remembers.
-    pub(super) async fn hit(&self, id: &str) -> Result<Hit> {
+    pub(super) async fn hit(&self, id: &str) -> Result<SearchHit> {
         let id = message_id(id);
         let mut hits = self
             .engine

@@ -9,7 +9,7 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use mmsc_http::{Limits, Listener, Pace};
+use mmsc_http::{Limits, Listener, MinTransferRate};
 use mmsc_pdu::push::Push;
 use mmsc_pdu::sms::{self, Segment};
 use tokio::net::TcpStream;
@@ -19,7 +19,7 @@ use crate::parties::Parties;
 
 const LIMITS: Limits = Limits {
     connections: 4096,
-    pace: Pace { silence: Duration::from_secs(60), bytes_per_second: 1 },
+    pace: MinTransferRate { silence: Duration::from_secs(60), bytes_per_second: 1 },
 };
 
 /// So many numbers may have a push half sent, and each so many short messages of it.
@@ -33,12 +33,12 @@ pub enum Gateway {
     Smsc,
 }
 
-pub struct Catcher {
+pub struct PushReceiver {
     gateway: Gateway,
     listener: Listener,
 }
 
-impl Catcher {
+impl PushReceiver {
     pub fn bind(gateway: Gateway, address: SocketAddr) -> io::Result<Self> {
         Ok(Self { gateway, listener: Listener::bind(address)? })
     }

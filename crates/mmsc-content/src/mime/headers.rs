@@ -3,7 +3,7 @@
 use mmsc_core::text;
 use mmsc_pdu::Charset;
 
-use super::TooMuch;
+use super::LimitExceeded;
 
 const MOST_BYTES: usize = 256 << 10;
 const MOST_FIELDS: usize = 2000;
@@ -20,7 +20,7 @@ pub struct Headers(Vec<(String, String)>);
 
 impl Headers {
     /// Gives the fields and where the body starts: after the empty line, or at a line that is no field.
-    pub fn read(bytes: &[u8]) -> Result<(Self, usize), TooMuch> {
+    pub fn read(bytes: &[u8]) -> Result<(Self, usize), LimitExceeded> {
         let (mut fields, mut offset) = (Vec::<(String, Vec<u8>)>::new(), 0);
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
             let content = line.trim_ascii_end();
@@ -37,9 +37,9 @@ impl Headers {
             }
             offset += line.len();
             if offset > MOST_BYTES {
-                return Err(TooMuch(MOST_BYTES, "bytes of headers"));
+                return Err(LimitExceeded(MOST_BYTES, "bytes of headers"));
             } else if fields.len() > MOST_FIELDS {
-                return Err(TooMuch(MOST_FIELDS, "headers"));
+                return Err(LimitExceeded(MOST_FIELDS, "headers"));
             }
         }
         let decode = |value: &[u8]| {

@@ -6,12 +6,12 @@ use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
 use super::page::Page;
 use super::read::Reader;
 use super::write::field_value;
-use super::{Entity, Payload, TooMuch};
+use super::{Entity, LimitExceeded, Payload};
 use crate::repair;
 
 impl Entity {
     /// One text for each set of alternatives, and everything else, under a presentation.
-    pub fn for_phone(&self) -> Result<Content, TooMuch> {
+    pub fn for_phone(&self) -> Result<Content, LimitExceeded> {
         let mut parts = Vec::new();
         self.collect(&mut Reader::default(), 0, &mut parts)?;
         Ok(presented(parts))
@@ -22,7 +22,7 @@ impl Entity {
         reader: &mut Reader,
         level: usize,
         parts: &mut Vec<Part>,
-    ) -> Result<(), TooMuch> {
+    ) -> Result<(), LimitExceeded> {
         let kind = &self.content_type;
         match &self.payload {
             Payload::Parts(inner) if kind.is("multipart/alternative") => {

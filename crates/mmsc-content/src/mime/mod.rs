@@ -34,7 +34,7 @@ pub enum Payload {
 /// Broken MIME is read as far as it can be, so only a limit stops the reading.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("the message has more than {0} {1}")]
-pub struct TooMuch(usize, &'static str);
+pub struct LimitExceeded(usize, &'static str);
 
 impl Entity {
     pub fn new(content_type: &str, payload: Payload) -> Self {

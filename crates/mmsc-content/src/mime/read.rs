@@ -7,7 +7,7 @@ use memchr::memmem;
 use mmsc_core::text;
 use mmsc_pdu::{ContentType, Parameter};
 
-use super::{Entity, Headers, Payload, TooMuch, encoding};
+use super::{Entity, Headers, LimitExceeded, Payload, encoding};
 
 /// With a presentation added, they still fit a PDU.
 const MOST_PARTS: usize = 1000;
@@ -18,12 +18,12 @@ const LONGEST_PARAMETER: usize = 255;
 const LONGEST_CONTENT_TYPE: usize = 4096;
 
 impl Entity {
-    pub fn read(message: &Bytes) -> Result<Self, TooMuch> {
+    pub fn read(message: &Bytes) -> Result<Self, LimitExceeded> {
         Reader::default().entity(message, "text/plain", 0)
     }
 
     /// For a body whose headers came apart from it, as in HTTP.
-    pub fn read_body(headers: Headers, body: Bytes) -> Result<Self, TooMuch> {
+    pub fn read_body(headers: Headers, body: Bytes) -> Result<Self, LimitExceeded> {
         Reader::default().with_headers(headers, body, "text/plain", 0)
     }
 
@@ -45,7 +45,7 @@ impl Reader {
         bytes: &Bytes,
         default_type: &str,
         level: usize,
-    ) -> Result<Entity, TooMuch> {
+    ) -> Result<Entity, LimitExceeded> {
         let (headers, offset) = Headers::read(bytes)?;
         self.with_headers(headers, bytes.slice(offset..), default_type, level)
     }
@@ -56,12 +56,12 @@ impl Reader {
         body: Bytes,
         default_type: &str,
         level: usize,
-    ) -> Result<Entity, TooMuch> {
+    ) -> Result<Entity, LimitExceeded> {
         self.parts += 1;
         if self.parts > MOST_PARTS {
-            return Err(TooMuch(MOST_PARTS, "parts"));
+            return Err(LimitExceeded(MOST_PARTS, "parts"));
         } else if level > MOST_LEVELS {
-            return Err(TooMuch(MOST_LEVELS, "levels of parts"));
+            return Err(LimitExceeded(MOST_LEVELS, "levels of parts"));
         }
         let named = headers.get("Content-Type").and_then(with_parameters);
         let mut content_type = named

@@ -5,7 +5,7 @@ mod part;
 #[cfg(test)]
 mod tests;
 
-use mmsc_core::Head;
+use mmsc_core::MessageHeaders;
 use mmsc_pdu::{Body, Content, ContentType, DecodeError, EncodedContent, Parameter, Part};
 pub(crate) use names::{bare, make_unique};
 pub(crate) use part::{convert_to_utf8, undo_transfer_encoding};
@@ -14,7 +14,7 @@ pub(crate) use part::{convert_to_utf8, undo_transfer_encoding};
 const APPLICATION_PARAMETERS: [&str; 2] = ["Application-ID", "Reply-To-Application-ID"];
 
 /// The content as one flat multipart, related if it has a root and else mixed.
-pub fn for_handset(head: &Head, stored: &EncodedContent) -> Result<Content, DecodeError> {
+pub fn for_handset(head: &MessageHeaders, stored: &EncodedContent) -> Result<Content, DecodeError> {
     let content = stored.decode()?;
     if !is_exempt(head, &content) {
         return Ok(repaired(&content));
@@ -26,7 +26,7 @@ pub fn for_handset(head: &Head, stored: &EncodedContent) -> Result<Content, Deco
 }
 
 /// The same for another system. Content that is exempt keeps its structure.
-pub fn for_partner(head: &Head, stored: &EncodedContent) -> Result<Content, DecodeError> {
+pub fn for_partner(head: &MessageHeaders, stored: &EncodedContent) -> Result<Content, DecodeError> {
     let content = stored.decode()?;
     Ok(if is_exempt(head, &content) { content } else { repaired(&content) })
 }
@@ -44,7 +44,7 @@ pub(crate) fn repaired(content: &Content) -> Content {
 }
 
 /// Applications and DRM agents depend on the very bytes, and the sender may forbid changes.
-pub fn is_exempt(head: &Head, content: &Content) -> bool {
+pub fn is_exempt(head: &MessageHeaders, content: &Content) -> bool {
     head.application.id.is_some()
         || content.content_type.parameter(APPLICATION_PARAMETERS[0]).is_some()
         || head.handling.adaptation_allowed == Some(false)

@@ -7,8 +7,8 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
-fn head() -> Head {
-    Head::new(Address::ShortCode("1".into()), Timestamp::default())
+fn head() -> MessageHeaders {
+    MessageHeaders::new(Address::ShortCode("1".into()), Timestamp::default())
 }
 
 fn part(content_type: &str, data: &'static [u8]) -> Part {
@@ -19,7 +19,7 @@ fn text_header(name: &str, value: &str) -> PartHeader {
     PartHeader::Text { name: name.into(), value: value.into() }
 }
 
-fn repaired(head: &Head, content: &Content) -> Content {
+fn repaired(head: &MessageHeaders, content: &Content) -> Content {
     for_handset(head, &content.encode()).unwrap().encode().decode().unwrap()
 }
 
@@ -105,7 +105,7 @@ fn the_naming_headers_come_first_and_the_disposition_goes() {
 fn an_exempt_message_keeps_its_very_bytes() {
     let latin = || part("text/plain; charset=iso-8859-1", b"\xE9");
     let plain = Content::mixed(vec![latin(), latin()]);
-    let with = |change: fn(&mut Head)| {
+    let with = |change: fn(&mut MessageHeaders)| {
         let mut head = head();
         change(&mut head);
         (head, plain.clone())

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::{Effect, State, Step, TimelineEntry};
-use crate::{Amendment, Chargeable, Destination, Message, Revision};
+use crate::{Amendment, ChargeEvent, Destination, Message, Revision};
 
 impl Step<'_> {
     pub(super) fn on_amended(&mut self, message: &Arc<Message>, amendment: Amendment) {
@@ -35,7 +35,7 @@ impl Step<'_> {
         delivery.terms.iter_mut().for_each(|terms| terms.size = size);
         self.record(TimelineEntry::Amended);
         if has_new_content {
-            self.charge(Chargeable::Replacement, self.delivery.link());
+            self.charge(ChargeEvent::Replacement, self.delivery.link());
         }
     }
 }

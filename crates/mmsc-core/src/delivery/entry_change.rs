@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Delivery, Event, Reach, State};
+use super::{CancelScope, Delivery, Event, State};
 use crate::{Message, MmState};
 
 /// A change to an MMBox entry, which is committed together with the event that causes it.
@@ -19,8 +19,10 @@ impl Event {
     /// delivery. `before` is the delivery before the event. Other events give `false`.
     pub fn is_in_time_for(&self, before: &Delivery) -> bool {
         match self {
-            Self::Amended(..) | Self::Cancelled(_) | Self::Stopped => before.is_waiting(),
-            Self::Nudged => before.can_be_notified(),
+            Self::Amended(..) | Self::Cancelled(_) | Self::CancelledByOperator => {
+                before.is_waiting()
+            }
+            Self::NotifyAgain => before.can_be_notified(),
             _ => false,
         }
     }
@@ -38,11 +40,11 @@ impl Event {
                 Some(EntryChange::Revise(delivery.view(message)))
             }
             (Self::Cancelled(reach), Some(delivery))
-                if delivery.state == State::Cancelled || *reach == Reach::Everywhere =>
+                if delivery.state == State::Cancelled || *reach == CancelScope::Everywhere =>
             {
                 Some(EntryChange::Remove)
             }
-            (Self::Stopped, _) if was_in_time => Some(EntryChange::Remove),
+            (Self::CancelledByOperator, _) if was_in_time => Some(EntryChange::Remove),
             _ => None,
         }
     }

@@ -28,7 +28,7 @@ pub enum Event {
         entry_was: Option<MmState>,
     },
     Answered {
-        answer: Answer,
+        answer: HandsetResponse,
         report_allowed: bool,
     },
     /// The recipient has forwarded the message.
@@ -45,15 +45,15 @@ pub enum Event {
     },
     /// The recipient has sent the reply that the originator pays for.
     Replied,
-    Cancelled(Reach),
+    Cancelled(CancelScope),
     /// The operator wants the handset notified again.
-    Nudged,
+    NotifyAgain,
     /// The subscriber's settings now call for the link from this time on, or never.
-    LinkPlanned(Option<Timestamp>),
+    PickupPlanned(Option<Timestamp>),
     /// The operator has cancelled it.
-    Stopped,
+    CancelledByOperator,
     /// The handset is about to get a link, in place of a part that does not fit.
-    Linked,
+    PickupOffered,
     /// A browser has shown the message's page.
     Viewed {
         user_agent: String,
@@ -63,13 +63,13 @@ pub enum Event {
     /// The look-up has answered.
     Routed(Box<RecipientPlan>),
     /// The message has gone to another system.
-    Handed(Sent),
+    HandedOver(Sent),
     /// Another system has acknowledged what one of this delivery's jobs sent it.
     Acknowledged(JobKind),
     /// Another system has refused the message, or says what became of it.
     Reported(StatusUpdate),
     /// Something for the timeline, which changes nothing else.
-    Noted(TimelineEntry),
+    TimelineNote(TimelineEntry),
 }
 
 /// A link that cannot send, with a sentence for the timeline that says why.
@@ -81,7 +81,7 @@ pub struct LinkOutage {
 
 /// How far an originator takes a message back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Reach {
+pub enum CancelScope {
     /// From the recipients who have not fetched it.
     Waiting,
     /// From the handsets that have it, too.
@@ -91,7 +91,7 @@ pub enum Reach {
 /// What a handset says about a message that it was notified of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Answer {
+pub enum HandsetResponse {
     Retrieved,
     Rejected,
     Deferred,

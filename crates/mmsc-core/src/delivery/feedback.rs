@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Application, Destination, Head, MessageClass, Notify, Origin, Recipient,
-    RecipientPlan, Reference, is_default,
+    Address, Application, Destination, MessageClass, MessageHeaders, Origin, OriginatorIds,
+    Recipient, RecipientPlan, ReportRequest, is_default,
 };
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,13 +13,13 @@ pub(crate) struct Feedback {
     #[serde(skip_serializing_if = "is_default")]
     pub(super) reports_to: Option<Destination>,
     #[serde(skip_serializing_if = "is_default")]
-    pub(super) notify: Notify,
+    pub(super) notify: ReportRequest,
     #[serde(skip_serializing_if = "is_default")]
     pub(super) read_reports_to: Option<Destination>,
     #[serde(skip_serializing_if = "is_default")]
     pub(super) application: Application,
     #[serde(skip_serializing_if = "is_default")]
-    pub(super) reference: Reference,
+    pub(super) reference: OriginatorIds,
     /// A failure is told though no report was asked for.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) bounces: bool,
@@ -27,7 +27,7 @@ pub(crate) struct Feedback {
 
 impl Feedback {
     pub(crate) fn new(
-        head: &Head,
+        head: &MessageHeaders,
         origin: &Origin,
         recipient: &Recipient,
         course: &RecipientPlan,
@@ -52,16 +52,16 @@ impl Feedback {
         let leaves = matches!(recipient.address, Address::Email(_))
             || course.route.as_ref().is_ok_and(|to| !to.is_handset());
         let bounces = *origin == Origin::Handset && leaves && head.class != MessageClass::Auto;
-        let asked = Notify { success: head.delivery_report, failure: head.delivery_report };
+        let asked = ReportRequest { success: head.delivery_report, failure: head.delivery_report };
         let notify = recipient
             .notify
-            .map_or(asked, |own| Notify { success: own.success && asked.success, ..own });
+            .map_or(asked, |own| ReportRequest { success: own.success && asked.success, ..own });
         Self {
-            reports_to: reports_to.filter(|_| bounces || notify != Notify::default()),
+            reports_to: reports_to.filter(|_| bounces || notify != ReportRequest::default()),
             notify,
             read_reports_to: read_reports_to.filter(|_| head.read_report),
             application: head.application.reversed(),
-            reference: Reference {
+            reference: OriginatorIds {
                 foreign_id: head.foreign_id.clone(),
                 envelope_id,
                 original_recipient: recipient.original.clone(),

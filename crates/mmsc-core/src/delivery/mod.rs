@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use entry_change::EntryChange;
-pub use event::{Answer, Effect, Event, LinkOutage, Reach};
+pub use event::{CancelScope, Effect, Event, HandsetResponse, LinkOutage};
 pub(crate) use feedback::Feedback;
 use serde::{Deserialize, Serialize};
 pub use stage::Stage;
@@ -25,8 +25,9 @@ use step::Step;
 pub use timeline::{Timeline, TimelineEntry};
 
 use crate::{
-    Address, BodyId, Chargeable, Destination, JobKind, LinkId, Message, MessageId, Msisdn, Notice,
-    Priority, Quota, RecipientPlan, Status, Terms, Timestamp, Token, is_default,
+    Address, BodyId, ChargeDetails, ChargeEvent, Destination, JobKind, LinkId, Message, MessageId,
+    Msisdn, NotificationFields, Priority, Quota, RecipientPlan, Status, Timestamp, Token,
+    is_default,
 };
 
 /// The operator's settings that deliveries follow.
@@ -91,7 +92,7 @@ pub struct Delivery {
     #[serde(default, skip_serializing_if = "is_default")]
     is_bulk: bool,
     expires_at: Timestamp,
-    notice: Notice,
+    notice: NotificationFields,
     notifications: usize,
     #[serde(default, skip_serializing_if = "is_default")]
     was_deferred: bool,
@@ -114,15 +115,18 @@ pub struct Delivery {
     free_reply: bool,
     /// From this time on, the recipient is sent a link in place of a notification.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    link_at: Option<Timestamp>,
+    #[serde(rename = "link_at")]
+    pickup_at: Option<Timestamp>,
     /// The recipient has been given the link, which must work until the message expires.
     #[serde(default, skip_serializing_if = "is_default")]
-    has_page: bool,
+    #[serde(rename = "has_page")]
+    has_pickup_url: bool,
     /// The last thing queued for the handset is a text with the link, which is not repeated.
     #[serde(default, skip_serializing_if = "is_default")]
-    was_texted: bool,
+    #[serde(rename = "was_texted")]
+    was_sent_pickup_text: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    terms: Option<Box<Terms>>,
+    terms: Option<Box<ChargeDetails>>,
     /// The ID under which the system that the message went to keeps it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     remote_id: Option<String>,
@@ -157,7 +161,7 @@ impl Delivery {
             priority: head.priority,
             is_bulk: course.is_bulk,
             expires_at: message.expires_at,
-            notice: Notice {
+            notice: NotificationFields {
                 version: course.version,
                 lifetime_seconds,
                 size: course.size,
@@ -174,18 +178,18 @@ impl Delivery {
             feedback,
             interim: Vec::new(),
             free_reply: head.offer.is_some(),
-            link_at: None,
-            has_page: false,
-            was_texted: false,
+            pickup_at: None,
+            has_pickup_url: false,
+            was_sent_pickup_text: false,
             terms: (rules.charging && message.via.is_chargeable())
-                .then(|| Terms::of(message).into()),
+                .then(|| ChargeDetails::of(message).into()),
             remote_id: None,
             timeline: Timeline::default(),
         };
         let mut step = Step::new(&mut delivery, now, rules);
         step.record(TimelineEntry::Accepted);
         if let Ok(destination) = &course.route {
-            step.charge(Chargeable::of_accepting(message), Some(destination.link()));
+            step.charge(ChargeEvent::of_accepting(message), Some(destination.link()));
         }
         step.follow(course);
         let effects = step.effects;
@@ -289,12 +293,12 @@ impl Delivery {
         self.was_read
     }
 
-    pub fn has_page(&self) -> bool {
-        self.has_page
+    pub fn has_pickup_url(&self) -> bool {
+        self.has_pickup_url
     }
 
-    pub fn was_texted(&self) -> bool {
-        self.was_texted
+    pub fn was_sent_pickup_text(&self) -> bool {
+        self.was_sent_pickup_text
     }
 
     pub fn has_free_reply(&self) -> bool {

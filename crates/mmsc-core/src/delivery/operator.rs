@@ -14,11 +14,11 @@ impl Delivery {
 }
 
 impl Step<'_> {
-    pub(super) fn on_nudged(&mut self) {
+    pub(super) fn on_notify_again(&mut self) {
         if !self.delivery.can_be_notified() {
             return;
         }
-        self.record(TimelineEntry::Nudged);
+        self.record(TimelineEntry::NotifyAgain);
         // What has been fetched must still count as retrieved if the handset ignores the repeat.
         let state = self.delivery.state;
         self.dispatch();
@@ -30,7 +30,7 @@ impl Step<'_> {
     /// Unlike a sender who cancels, this sender does not know, and so gets a report.
     pub(super) fn on_stopped(&mut self) {
         if self.delivery.is_waiting() {
-            self.record(TimelineEntry::Stopped);
+            self.record(TimelineEntry::CancelledByOperator);
             self.end_with(
                 StatusUpdate::new(Status::Rejected, self.now).because("the operator cancelled it"),
             );

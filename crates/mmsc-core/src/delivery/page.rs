@@ -6,17 +6,17 @@ use crate::{Status, Timestamp};
 impl Delivery {
     /// When the link is to be sent, if that is still to come.
     pub(super) fn link_due(&self) -> Option<Timestamp> {
-        self.link_at.filter(|_| !self.was_texted)
+        self.pickup_at.filter(|_| !self.was_sent_pickup_text)
     }
 
     pub(super) fn goes_by_link(&self, now: Timestamp) -> bool {
-        self.link_at.is_some_and(|at| at <= now)
+        self.pickup_at.is_some_and(|at| at <= now)
     }
 }
 
 impl Step<'_> {
-    pub(super) fn on_linked(&mut self) {
-        self.delivery.has_page = true;
+    pub(super) fn on_pickup_offered(&mut self) {
+        self.delivery.has_pickup_url = true;
         if let Some(hold) = &mut self.delivery.hold {
             hold.until = self.delivery.expires_at;
         }

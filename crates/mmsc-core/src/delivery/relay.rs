@@ -12,7 +12,7 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn on_handed(&mut self, Sent { handover, remote_id }: Sent) {
+    pub(super) fn on_handed_over(&mut self, Sent { handover, remote_id }: Sent) {
         if remote_id.is_some() {
             self.delivery.remote_id = remote_id;
         }
@@ -91,18 +91,21 @@ mod tests {
 
     use super::*;
     use crate::tests::{DAY, MINUTE, NOW, accept, policy_with_peers, seeded, submission};
-    use crate::{Effect, Event, Reach, Task};
+    use crate::{CancelScope, Effect, Event, Task};
 
     fn event() -> impl Strategy<Value = Event> {
         use Status::*;
         let handovers = [Handover::Taken, Handover::Untraceable, Handover::Unacknowledged(MINUTE)];
         let reports = [Retrieved, Unreachable, Indeterminate, Deferred]
             .map(|status| Event::Reported(StatusUpdate::new(status, NOW)));
-        let others =
-            [Event::Timer, Event::Acknowledged(JobKind::Send), Event::Cancelled(Reach::Everywhere)];
+        let others = [
+            Event::Timer,
+            Event::Acknowledged(JobKind::Send),
+            Event::Cancelled(CancelScope::Everywhere),
+        ];
         prop::sample::select(
             handovers
-                .map(|handover| Event::Handed(handover.into()))
+                .map(|handover| Event::HandedOver(handover.into()))
                 .into_iter()
                 .chain(reports)
                 .chain(others)

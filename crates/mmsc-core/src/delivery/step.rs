@@ -1,9 +1,11 @@
 //! How each event changes a delivery.
 
-use super::{Answer, Delivery, DeliveryRules, Effect, Event, Reach, State, TimelineEntry};
+use super::{
+    CancelScope, Delivery, DeliveryRules, Effect, Event, HandsetResponse, State, TimelineEntry,
+};
 use crate::{
-    Charge, Chargeable, Destination, Job, JobId, JobKind, LinkId, LinkOutage, ReadStatus,
-    RecipientPlan, Report, Status, StatusUpdate, Task, Terms, Timestamp,
+    Charge, ChargeDetails, ChargeEvent, Destination, Job, JobId, JobKind, LinkId, LinkOutage,
+    ReadStatus, RecipientPlan, Report, Status, StatusUpdate, Task, Timestamp,
 };
 
 /// One change of a delivery, while it collects its effects.
@@ -40,29 +42,36 @@ impl<'a> Step<'a> {
                 self.record(TimelineEntry::Replied);
             }
             Event::Cancelled(reach) => self.on_cancelled(reach),
-            Event::Nudged => self.on_nudged(),
-            Event::LinkPlanned(at) => self.delivery.link_at = at,
-            Event::Stopped => self.on_stopped(),
-            Event::Linked => self.on_linked(),
+            Event::NotifyAgain => self.on_notify_again(),
+            Event::PickupPlanned(at) => self.delivery.pickup_at = at,
+            Event::CancelledByOperator => self.on_stopped(),
+            Event::PickupOffered => self.on_pickup_offered(),
             Event::Viewed { user_agent } => self.on_viewed(user_agent),
             Event::Amended(message, amendment) => self.on_amended(&message, *amendment),
             Event::Routed(course) => self.on_routed(*course),
-            Event::Handed(sent) => self.on_handed(sent),
+            Event::HandedOver(sent) => self.on_handed_over(sent),
             Event::Acknowledged(job) => self.on_acknowledged(job),
             Event::Reported(update) => self.on_reported(update),
-            Event::Noted(entry) => self.on_noted(entry),
+            Event::TimelineNote(entry) => self.on_timeline_note(entry),
         }
     }
 
     /// Sets out, or ends at once.
     pub(super) fn follow(&mut self, course: RecipientPlan) {
         let RecipientPlan {
-            route, deliver_at, version, blocked, manual, auto_store, link_at, ..
+            route,
+            deliver_at,
+            version,
+            blocked,
+            manual,
+            auto_store,
+            pickup_at,
+            ..
         } = course;
         let delivery = &mut *self.delivery;
         (delivery.notice.version, delivery.notice.manual, delivery.auto_store) =
             (version, manual, auto_store);
-        delivery.link_at = link_at;
+        delivery.pickup_at = pickup_at;
         delivery.destination = route.clone().ok().filter(|_| !blocked);
         self.enter(State::Scheduled { at: deliver_at });
         let (entry, status, reason) = match route {
@@ -123,9 +132,9 @@ impl<'a> Step<'a> {
 
     /// A failure that repeats the last entry is left out, so that the attempts during a long
     /// outage fill neither the timeline nor the log.
-    fn on_noted(&mut self, entry: TimelineEntry) {
+    fn on_timeline_note(&mut self, entry: TimelineEntry) {
         let last = self.delivery.timeline.entries().last();
-        if !(entry.is_trouble() && last.is_some_and(|(_, last)| *last == entry)) {
+        if !(entry.is_problem() && last.is_some_and(|(_, last)| *last == entry)) {
             self.record(entry);
         }
     }
@@ -158,26 +167,27 @@ impl<'a> Step<'a> {
         };
     }
 
-    fn on_answer(&mut self, answer: Answer, report_allowed: bool) {
+    fn on_answer(&mut self, answer: HandsetResponse, report_allowed: bool) {
         if matches!(self.delivery.state, State::Scheduled { .. }) {
             return;
         }
         self.record(TimelineEntry::Answered(answer));
         self.take_permission(report_allowed);
         match answer {
-            Answer::Retrieved => {
+            HandsetResponse::Retrieved => {
                 self.end(Status::Retrieved);
-                if let Some(hold) = self.delivery.hold.as_mut().filter(|_| !self.delivery.has_page)
+                if let Some(hold) =
+                    self.delivery.hold.as_mut().filter(|_| !self.delivery.has_pickup_url)
                 {
                     hold.until = hold.until.min(self.now + self.rules.refetch);
                 }
             }
-            Answer::Rejected => {
+            HandsetResponse::Rejected => {
                 self.end(Status::Rejected);
                 self.release();
             }
-            Answer::Unrecognised => self.end(Status::Unrecognised),
-            Answer::Deferred if self.delivery.is_open() => {
+            HandsetResponse::Unrecognised => self.end(Status::Unrecognised),
+            HandsetResponse::Deferred if self.delivery.is_open() => {
                 self.enter(State::Deferred);
                 if !std::mem::replace(&mut self.delivery.was_deferred, true)
                     && self.rules.report_deferred
@@ -185,7 +195,7 @@ impl<'a> Step<'a> {
                     self.report(StatusUpdate::new(Status::Deferred, self.now));
                 }
             }
-            Answer::Deferred => {}
+            HandsetResponse::Deferred => {}
         }
     }
 
@@ -226,7 +236,7 @@ impl<'a> Step<'a> {
     }
 
     /// The originator knows what they did, so they get no report.
-    fn on_cancelled(&mut self, reach: Reach) {
+    fn on_cancelled(&mut self, reach: CancelScope) {
         if matches!(self.delivery.state, State::Sent | State::Relayed) {
             return;
         }
@@ -236,7 +246,7 @@ impl<'a> Step<'a> {
                 self.record(TimelineEntry::Cancelled);
             }
             self.release();
-        } else if reach == Reach::Everywhere
+        } else if reach == CancelScope::Everywhere
             && let Some(destination) =
                 self.delivery.destination.clone().filter(Destination::is_handset)
         {
@@ -258,7 +268,7 @@ impl<'a> Step<'a> {
     fn silent(&self) -> State {
         let wait = self.rules.retry.get(self.delivery.notifications.saturating_sub(1));
         // A person would see each text that is repeated.
-        let wait = wait.filter(|_| !self.delivery.was_texted);
+        let wait = wait.filter(|_| !self.delivery.was_sent_pickup_text);
         State::Notified { again_at: wait.map(|&wait| self.now + wait) }
     }
 
@@ -281,14 +291,14 @@ impl<'a> Step<'a> {
     pub(super) fn dispatch(&mut self) {
         let Some(destination) = self.delivery.destination.clone() else { return };
         let queued = || TimelineEntry::Queued(destination.link().to_string());
-        self.delivery.was_texted = self.delivery.goes_by_link(self.now);
+        self.delivery.was_sent_pickup_text = self.delivery.goes_by_link(self.now);
         let (state, entry, task) = match destination {
-            Destination::Handset(_) if self.delivery.was_texted => {
-                self.on_linked();
+            Destination::Handset(_) if self.delivery.was_sent_pickup_text => {
+                self.on_pickup_offered();
                 (
                     State::Notifying,
-                    TimelineEntry::LinkQueued,
-                    Task::Invite(self.delivery.notice.clone()),
+                    TimelineEntry::PickupTextQueued,
+                    Task::SendPickupText(self.delivery.notice.clone()),
                 )
             }
             Destination::Handset(_) => (
@@ -318,7 +328,7 @@ impl<'a> Step<'a> {
             self.enter(State::Ended(update.status));
             self.record(TimelineEntry::Ended(update.status));
             if update.status == Status::Retrieved {
-                self.charge(Chargeable::Retrieval, self.delivery.link());
+                self.charge(ChargeEvent::Retrieval, self.delivery.link());
             }
             self.report(update);
         }
@@ -369,7 +379,7 @@ impl<'a> Step<'a> {
         })));
     }
 
-    pub(super) fn charge(&mut self, event: Chargeable, link: Option<LinkId>) {
+    pub(super) fn charge(&mut self, event: ChargeEvent, link: Option<LinkId>) {
         let Delivery { terms: Some(terms), message_id, recipient, .. } = &*self.delivery else {
             return;
         };
@@ -379,7 +389,7 @@ impl<'a> Step<'a> {
             message_id: message_id.clone(),
             to: recipient.clone(),
             link: link.map(|link| link.to_string()),
-            terms: Terms::clone(terms),
+            terms: ChargeDetails::clone(terms),
         })));
     }
 

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::tests::{DAY, MINUTE, NOW, accept, policy, seeded, submission};
-use crate::{Job, ReadStatus, Submission, Task, When};
+use crate::{Job, ReadStatus, RequestedTime, Submission, Task};
 
 /// A delivery with its outbox and a clock that the test moves.
 struct World {
@@ -16,7 +16,7 @@ struct World {
 }
 
 impl World {
-    fn new(delivery_time: Option<When>) -> Self {
+    fn new(delivery_time: Option<RequestedTime>) -> Self {
         let submission = Submission { delivery_time, ..submission(&["+12025550102"]) };
         let mut plan = accept(&policy(), submission).unwrap();
         let mut world = Self {
@@ -82,7 +82,7 @@ impl World {
         self.apply(Event::Fetched { user_agent: String::new() });
     }
 
-    fn answer(&mut self, answer: Answer) {
+    fn answer(&mut self, answer: HandsetResponse) {
         self.apply(Event::Answered { answer, report_allowed: true });
     }
 
@@ -111,8 +111,8 @@ fn a_silent_handset_is_notified_alike_on_schedule_until_expiry() {
 fn an_acknowledged_message_can_be_fetched_a_little_longer() {
     let mut world = World::notified();
     world.fetch();
-    world.answer(Answer::Retrieved);
-    world.answer(Answer::Retrieved);
+    world.answer(HandsetResponse::Retrieved);
+    world.answer(HandsetResponse::Retrieved);
     assert!(world.is_fetchable());
     world.wait(MINUTE);
     assert_eq!((world.is_fetchable(), world.releases), (false, 1));
@@ -145,11 +145,11 @@ fn deferring_stops_notifications_and_is_reported_once_if_the_operator_asks() {
     for (report_deferred, first) in [(false, &[][..]), (true, &[Status::Deferred])] {
         let mut world = World::notified();
         world.rules.report_deferred = report_deferred;
-        world.answer(Answer::Deferred);
-        world.answer(Answer::Deferred);
+        world.answer(HandsetResponse::Deferred);
+        world.answer(HandsetResponse::Deferred);
         world.wait(DAY);
         world.fetch();
-        world.answer(Answer::Retrieved);
+        world.answer(HandsetResponse::Retrieved);
         assert_eq!(world.notifications.len(), 1);
         assert_eq!(world.reports, [first, &[Status::Retrieved]].concat());
     }
@@ -158,7 +158,7 @@ fn deferring_stops_notifications_and_is_reported_once_if_the_operator_asks() {
 #[test]
 fn a_rejected_message_goes_at_once() {
     let mut world = World::notified();
-    world.answer(Answer::Rejected);
+    world.answer(HandsetResponse::Rejected);
     assert_eq!((world.is_fetchable(), world.releases), (false, 1));
     assert_eq!(world.reports, [Status::Rejected]);
 }
@@ -166,14 +166,14 @@ fn a_rejected_message_goes_at_once() {
 #[test]
 fn a_refused_report_stays_refused() {
     let mut world = World::notified();
-    world.apply(Event::Answered { answer: Answer::Deferred, report_allowed: false });
-    world.answer(Answer::Retrieved);
+    world.apply(Event::Answered { answer: HandsetResponse::Deferred, report_allowed: false });
+    world.answer(HandsetResponse::Retrieved);
     assert_eq!((world.delivery.state(), world.reports.len()), (State::Ended(Status::Retrieved), 0));
 }
 
 #[test]
 fn a_scheduled_message_is_out_of_reach_until_its_time() {
-    let mut world = World::new(Some(When::After(DAY)));
+    let mut world = World::new(Some(RequestedTime::After(DAY)));
     world.wait(DAY - MINUTE);
     assert!(!world.is_fetchable());
     world.wait(MINUTE);
@@ -187,19 +187,19 @@ fn the_timeline_keeps_its_start_and_its_end() {
     let mut world = World::notified();
     (0..1000).for_each(|_| world.fetch());
     let count = world.delivery.timeline().count();
-    world.answer(Answer::Deferred);
+    world.answer(HandsetResponse::Deferred);
     let timeline = world.delivery.timeline();
     assert_eq!(
         (timeline.entries().len(), &timeline.entries()[0].1),
         (64, &TimelineEntry::Accepted)
     );
-    assert_eq!(timeline.since(count), [(NOW, TimelineEntry::Answered(Answer::Deferred))]);
+    assert_eq!(timeline.since(count), [(NOW, TimelineEntry::Answered(HandsetResponse::Deferred))]);
 }
 
 #[test]
 fn a_link_in_a_download_that_broke_does_not_end_the_notifications() {
     let mut world = World::notified();
-    world.apply(Event::Linked);
+    world.apply(Event::PickupOffered);
     world.fetch();
     world.apply(Event::FetchBroken { entry_was: None });
     world.wait(3 * MINUTE);
@@ -207,7 +207,7 @@ fn a_link_in_a_download_that_broke_does_not_end_the_notifications() {
 }
 
 fn event() -> impl Strategy<Value = Event> {
-    use Answer::*;
+    use HandsetResponse::*;
     let answer = prop::sample::select(&[Retrieved, Rejected, Deferred, Unrecognised][..]);
     prop_oneof![
         Just(Event::Timer),
@@ -218,9 +218,9 @@ fn event() -> impl Strategy<Value = Event> {
         Just(Event::Stored),
         Just(Event::Deleted),
         prop::sample::select(vec![
-            Event::Nudged,
-            Event::Stopped,
-            Event::Linked,
+            Event::NotifyAgain,
+            Event::CancelledByOperator,
+            Event::PickupOffered,
             Event::Viewed { user_agent: String::new() }
         ]),
         Just(Event::Read { status: ReadStatus::Read, date: NOW }),
@@ -236,7 +236,7 @@ proptest! {
         delay in 0..3u32,
         steps in prop::collection::vec((prop::option::of(0..3000u32), event()), 0..12),
     ) {
-        let mut world = World::new(Some(When::After(delay * MINUTE)));
+        let mut world = World::new(Some(RequestedTime::After(delay * MINUTE)));
         for (minutes, event) in steps {
             minutes.into_iter().for_each(|minutes| world.wait(minutes * MINUTE));
             world.apply(event);

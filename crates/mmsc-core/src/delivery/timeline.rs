@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Answer;
+use super::HandsetResponse;
 use crate::{NotStored, ReadStatus, Status, Timestamp, Unroutable};
 
 /// A handset can cause entries without end. Past this many, the middle ones give way.
@@ -29,12 +29,15 @@ pub enum TimelineEntry {
     FetchBroken,
     /// What was changed to make the message fit.
     Adapted(String),
-    LinkQueued,
+    #[serde(rename = "link_queued")]
+    PickupTextQueued,
     /// With the browser's User-Agent.
     Viewed(String),
-    Nudged,
-    Stopped,
-    Answered(Answer),
+    #[serde(rename = "nudged")]
+    NotifyAgain,
+    #[serde(rename = "stopped")]
+    CancelledByOperator,
+    Answered(HandsetResponse),
     /// The message was fetched, and the time for an acknowledgement has passed.
     Unacknowledged,
     Forwarded,
@@ -69,7 +72,7 @@ pub enum TimelineEntry {
 
 impl TimelineEntry {
     /// Whether something did not go as it should.
-    pub fn is_trouble(&self) -> bool {
+    pub fn is_problem(&self) -> bool {
         matches!(
             self,
             Self::NotificationFailed(_)
@@ -106,10 +109,10 @@ impl fmt::Display for TimelineEntry {
             Self::Fetched(agent) if agent.is_empty() => f.write_str("fetched"),
             Self::Fetched(agent) => write!(f, "fetched by {agent:?}"),
             Self::Adapted(how) => write!(f, "adapted: {how}"),
-            Self::LinkQueued => f.write_str("text with a link queued"),
+            Self::PickupTextQueued => f.write_str("text with a link queued"),
             Self::Viewed(agent) => write!(f, "viewed on the web by {agent:?}"),
-            Self::Nudged => f.write_str("the operator asks to notify again"),
-            Self::Stopped => f.write_str("cancelled by the operator"),
+            Self::NotifyAgain => f.write_str("the operator asks to notify again"),
+            Self::CancelledByOperator => f.write_str("cancelled by the operator"),
             Self::FetchBroken => f.write_str("the download broke off"),
             Self::Answered(answer) => write!(f, "the handset answered {answer:?}"),
             Self::Unacknowledged => f.write_str("no acknowledgement came"),

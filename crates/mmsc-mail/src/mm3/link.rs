@@ -1,7 +1,9 @@
 //! The link to the mail relay.
 
 use async_trait::async_trait;
-use mmsc_core::{Handover, Hiding, Job, Message, MessageClass, Notify, Policy, Sent};
+use mmsc_core::{
+    Handover, HiddenSenderPolicy, Job, Message, MessageClass, Policy, ReportRequest, Sent,
+};
 use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, now};
 use mmsc_pdu::EncodedContent;
 
@@ -79,8 +81,9 @@ impl MailLink {
             .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
         let (head, Policy { domain, routing, expiry, .. }) = (&message.head, policy);
         let is_personal = head.class != MessageClass::Auto;
-        let may_reveal =
-            is_personal && head.shown_originator().is_none() && routing.mail == Some(Hiding::Trust);
+        let may_reveal = is_personal
+            && head.shown_originator().is_none()
+            && routing.mail == Some(HiddenSenderPolicy::Trust);
         // A later server that lacks DELIVERBY would return the mail, so our own default does not go.
         let has_deadline = message.expires_at < message.received_at + *expiry;
         Ok(OutboundMail {
@@ -88,7 +91,7 @@ impl MailLink {
             to: String::new(),
             text: write::mail(message, &content, domain, self.style),
             notify: Some((
-                Notify { success: head.delivery_report, failure: is_personal },
+                ReportRequest { success: head.delivery_report, failure: is_personal },
                 message.id.to_string(),
             )),
             deliver_by: has_deadline.then(|| message.expires_at.since(now()).as_secs()),

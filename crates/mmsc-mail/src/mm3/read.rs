@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
-    Address, ExtraHeader, Head, MessageClass, Named, Origin, Policy, PreviousSender, Priority,
-    Submission, Timestamp, Visibility, When,
+    Address, ExtraHeader, MessageClass, MessageHeaders, Named, Origin, Policy, PreviousSender,
+    Priority, RequestedTime, Submission, Timestamp, Visibility,
 };
 
 use super::write::VOICE_VERSION;
@@ -38,10 +38,10 @@ pub(super) fn submission(
         .or_else(|| envelope.from.clone().and_then(address::unlike_a_number));
     let author =
         author.unwrap_or_else(|| Address::Email(format!("mailer-daemon@{}", policy.domain)));
-    let mut head = Head {
+    let mut head = MessageHeaders {
         to: shown(headers, "To"),
         cc: shown(headers, "Cc"),
-        ..Head::new(author, date(headers, "Date"))
+        ..MessageHeaders::new(author, date(headers, "Date"))
     };
     for block in resendings(headers).iter().rev() {
         let Some(resender) = sender(block, "Resent-From") else { continue };
@@ -88,7 +88,9 @@ pub(super) fn submission(
     };
     Submission {
         envelope: Some(envelope.recipients),
-        expiry: envelope.deliver_by.map(|seconds| When::After(Duration::from_secs(seconds))),
+        expiry: envelope
+            .deliver_by
+            .map(|seconds| RequestedTime::After(Duration::from_secs(seconds))),
         ..Submission::new(head, origin)
     }
 }

@@ -80,7 +80,7 @@ pub(super) async fn take(
         if let Some(event) =
             update(group, date).map(Event::Reported).or_else(|| reading(group, date))
         {
-            engine.hear(&delivery, event).await?;
+            engine.apply_remote_event(&delivery, event).await?;
         }
     }
     Ok(is_ours.then(|| message.head.originator.clone()))

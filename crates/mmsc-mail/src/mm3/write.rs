@@ -1,7 +1,7 @@
 //! From a message to a mail.
 
 use mmsc_content::mime::{Entity, Headers, Payload};
-use mmsc_core::{Address, Domain, Head, Message, MessageClass, Named, Priority};
+use mmsc_core::{Address, Domain, Message, MessageClass, MessageHeaders, Named, Priority};
 use mmsc_pdu::{Content, ContentType};
 
 use super::MailStyle;
@@ -10,7 +10,7 @@ use crate::{address, fields};
 pub(super) const VOICE_VERSION: &str = "1.0 (Voice 2.0)";
 
 /// The sender, as far as the recipient may know.
-pub(super) fn sender(head: &Head, domain: &Domain) -> String {
+pub(super) fn sender(head: &MessageHeaders, domain: &Domain) -> String {
     head.shown_originator()
         .and_then(|from| address::mailbox(from, domain))
         .unwrap_or_else(|| address::anonymous(domain))
@@ -52,7 +52,7 @@ pub(super) fn mail(
 }
 
 /// A forward is a resending: From is the first sender, and the latest stands at the top.
-fn write_parties(head: &Head, domain: &Domain, style: MailStyle, headers: &mut Headers) {
+fn write_parties(head: &MessageHeaders, domain: &Domain, style: MailStyle, headers: &mut Headers) {
     let list = |addresses: &[Address]| {
         let mailboxes: Vec<_> =
             head.shown(addresses).filter_map(|to| address::mailbox(to, domain)).collect();

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use mmsc_content::mime::Headers;
 use mmsc_core::{
-    Address, Application, Handling, Head, Hiding, History, Message, MessageClass, Named, Origin,
-    Owner, Peer, Policy, PreviousSender, Recipient, Submission, Timestamp, Visibility, When,
+    Address, Application, Handling, HiddenSenderPolicy, History, Message, MessageClass,
+    MessageHeaders, Named, NumberOwner, Origin, Peer, Policy, PreviousSender, Recipient,
+    RequestedTime, Submission, Timestamp, Visibility,
 };
 
 use super::vocabulary::{parties, party, word, written};
@@ -32,7 +33,7 @@ pub(super) fn read(
     };
     let originator = parties(headers, "From", peer, policy).into_iter().next().or_else(nobody)?;
     let [id, reply_id, aux_info] = APPLICATION.map(|name| headers.get(name).map(fields::unquote));
-    let head = Head {
+    let head = MessageHeaders {
         visibility,
         to: parties(headers, "To", peer, policy),
         cc: parties(headers, "Cc", peer, policy),
@@ -70,7 +71,10 @@ pub(super) fn read(
             .filter(|_| policy.routing.transit)
             .map(|hop| mmsc_core::text::one_line(hop, 300))
             .collect(),
-        ..Head::new(originator, headers.get("Date").and_then(fields::read_date).unwrap_or(now))
+        ..MessageHeaders::new(
+            originator,
+            headers.get("Date").and_then(fields::read_date).unwrap_or(now),
+        )
     };
     let reports_to = envelope
         .from
@@ -83,8 +87,8 @@ pub(super) fn read(
             .parse()
             .ok()
             .map(Duration::from_secs)
-            .map(When::After)
-            .or(fields::read_date(value).map(When::At))
+            .map(RequestedTime::After)
+            .or(fields::read_date(value).map(RequestedTime::At))
     };
     Some(Submission {
         envelope: Some(
@@ -114,9 +118,12 @@ fn read_history(headers: &Headers, peer: &Peer, policy: &Policy, now: Timestamp)
 }
 
 /// The sender, as far as `peer` may know.
-pub(super) fn sender(head: &Head, peer: &Peer, policy: &Policy) -> String {
-    let sender =
-        if peer.hiding == Hiding::Trust { Some(&head.originator) } else { head.shown_originator() };
+pub(super) fn sender(head: &MessageHeaders, peer: &Peer, policy: &Policy) -> String {
+    let sender = if peer.hiding == HiddenSenderPolicy::Trust {
+        Some(&head.originator)
+    } else {
+        head.shown_originator()
+    };
     sender
         .and_then(|sender| written(sender, &policy.domain))
         .unwrap_or_else(|| address::anonymous(&policy.domain))
@@ -126,7 +133,7 @@ pub(super) fn sender(head: &Head, peer: &Peer, policy: &Policy) -> String {
 pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &mut Headers) {
     let head = &message.head;
     let is_ours = |party: &Address| {
-        party.number().is_some_and(|number| policy.owner(number, None).0 == Some(Owner::We))
+        party.number().is_some_and(|number| policy.owner(number, None).0 == Some(NumberOwner::We))
     };
     let name = |party: &Address| {
         written(party, if is_ours(party) { &policy.domain } else { &peer.domain })

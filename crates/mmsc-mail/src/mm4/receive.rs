@@ -2,11 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use mmsc_content::mime::{Entity, Headers, TooMuch};
+use mmsc_content::mime::{Entity, Headers, LimitExceeded};
 use mmsc_core::{
     Address, Destination, Event, Fingerprint, JobKind, LinkData, LinkId, MessageId, Named, Origin,
-    Peer, Reference, Refusal, Refused, Report, Status, StatusUpdate, Submission, Task, Unroutable,
-    Via, text,
+    OriginatorIds, Peer, Refusal, RefusalRecord, Report, Status, StatusUpdate, Submission, Task,
+    Unroutable, Via, text,
 };
 use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
 
@@ -50,7 +50,7 @@ pub(crate) async fn take(
     peer: &Peer,
     envelope: Envelope,
     headers: &Headers,
-    read_whole: impl FnOnce() -> Result<Entity, TooMuch>,
+    read_whole: impl FnOnce() -> Result<Entity, LimitExceeded>,
 ) -> Result<Reply, Reply> {
     let incoming = Incoming { engine: &inbox.engine, peer, headers, was_submitted: false.into() };
     let kind = incoming.value("X-Mms-Message-Type").unwrap_or_default();
@@ -104,8 +104,9 @@ impl Incoming<'_> {
         let from = address::in_field(self.headers, "From", plan)
             .pop()
             .map(|from| Address::parse(address::local_part(&from), plan));
-        let refused = Refused::new(Via::Peer(self.peer.name.clone()), from, &cause, now()).to(to);
-        self.engine.note_refusal(Refused { is_transient, ..refused });
+        let refused =
+            RefusalRecord::new(Via::Peer(self.peer.name.clone()), from, &cause, now()).to(to);
+        self.engine.note_refusal(RefusalRecord { is_transient, ..refused });
     }
 
     fn answer_to(&self, envelope: &Envelope) -> Option<Address> {
@@ -148,7 +149,7 @@ impl Incoming<'_> {
     async fn forward(
         &self,
         envelope: Envelope,
-        read_whole: impl FnOnce() -> Result<Entity, TooMuch>,
+        read_whole: impl FnOnce() -> Result<Entity, LimitExceeded>,
     ) -> Result<(), NotTaken> {
         let not_accepted = |why: String| refused(RequestStatus::ContentNotAccepted, why);
         let mut submission =
@@ -170,7 +171,7 @@ impl Incoming<'_> {
             names.join("\n")
         );
         let fingerprint = Fingerprint::of(&format!("peer {}", self.peer.name), request.as_bytes());
-        if !self.engine.leave_out_served(&mut submission, &body).await? {
+        if !self.engine.remove_duplicate_recipients(&mut submission, &body).await? {
             return Ok(());
         }
         self.was_submitted.store(true, Ordering::Relaxed);
@@ -212,7 +213,7 @@ impl Incoming<'_> {
                 date: now(),
                 application: head.application.reversed(),
                 reason: Some(refusal.to_string()),
-                reference: Reference::default(),
+                reference: OriginatorIds::default(),
             };
             self.engine.respond(self.at_peer(reports_to.clone()), Task::Report(report)).await?;
         }
@@ -252,7 +253,7 @@ impl Incoming<'_> {
             .ok_or_else(|| missing("From"))?;
         match self.engine.delivery(&MessageId::from(&*id), &recipient).await? {
             Some(delivery) if delivery.link() == Some(LinkId::Peer(self.peer.name.clone())) => {
-                Ok(self.engine.hear(&delivery, event).await?)
+                Ok(self.engine.apply_remote_event(&delivery, event).await?)
             }
             _ => Err(refused(
                 RequestStatus::MessageNotFound,
@@ -283,7 +284,7 @@ impl Incoming<'_> {
         let event = match (job, status) {
             // The request goes again when its wait is over.
             (_, RequestStatus::NetworkProblem) => {
-                Event::Noted(mmsc_core::TimelineEntry::NotSent(status.name().into()))
+                Event::TimelineNote(mmsc_core::TimelineEntry::NotSent(status.name().into()))
             }
             (JobKind::Send, RequestStatus::AddressUnresolved) => failure(Status::Unreachable),
             (JobKind::Send, status) if status != RequestStatus::Ok => failure(Status::Rejected),
@@ -291,7 +292,7 @@ impl Incoming<'_> {
         };
         match delivery {
             Some(delivery) if delivery.link_of(job) == Some(link) => {
-                self.engine.hear(&delivery, event).await
+                self.engine.apply_remote_event(&delivery, event).await
             }
             _ => Ok(()),
         }

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use mmsc_content::mime::Headers;
-use mmsc_core::{Address, Domain, JobKind, MessageId, Named, Owner, Peer, Policy, Reason, Status};
+use mmsc_core::{
+    Address, Domain, JobKind, MessageId, Named, NumberOwner, Peer, Policy, RouteReason, Status,
+};
 
 use crate::address::{self, NUMBER_TYPE};
 use crate::fields;
@@ -127,7 +129,7 @@ pub(super) fn party(written: Address, peer: &Peer, policy: &Policy) -> Option<Ad
     // A number of theirs that lacks its plus sign is not a national one of ours.
     let international = Address::parse(&format!("+{local}"), policy.number_plan);
     let has_their_prefix = international.number().is_some_and(|number| {
-        matches!(policy.owner(number, None), (Some(Owner::Peer(name)), Reason::Prefix(_)) if name == peer.name)
+        matches!(policy.owner(number, None), (Some(NumberOwner::Peer(name)), RouteReason::Prefix(_)) if name == peer.name)
     });
     let dialled = if is_theirs && has_their_prefix {
         international

@@ -7,9 +7,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use mmsc_core::{Domain, Expected, Notify};
+use mmsc_core::{Domain, Expected, ReportRequest};
 use mmsc_engine::{Failure, LinkLimits};
-use mmsc_http::{Connector, Endpoint, TlsError, Trust};
+use mmsc_http::{Connector, Endpoint, TlsError, TrustedCas};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use url::Url;
@@ -65,7 +65,7 @@ pub(crate) struct OutboundMail {
     pub(crate) to: String,
     pub(crate) text: Vec<u8>,
     /// With the ID of the envelope.
-    pub(crate) notify: Option<(Notify, String)>,
+    pub(crate) notify: Option<(ReportRequest, String)>,
     pub(crate) deliver_by: Option<u64>,
     /// The sender who takes the place of `from` where X-ANONYMOUS is offered.
     pub(crate) hidden_from: Option<String>,
@@ -91,7 +91,7 @@ impl Client {
         hop: NextHop,
         name: Domain,
         connections: usize,
-        trust: &Trust,
+        trust: &TrustedCas,
     ) -> Result<Self, TlsError> {
         let tls = match hop.security {
             Security::Optional => trust.connector().ok(),

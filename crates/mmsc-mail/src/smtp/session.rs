@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Address, Notify, Recipient};
+use mmsc_core::{Address, Recipient, ReportRequest};
 use mmsc_core::{Live, Policy};
 use mmsc_http::Stream;
 use smtp_proto::{
@@ -96,7 +96,7 @@ impl Session {
         }
         self.say(Reply::new("220", format!("{} ESMTP mmsc", self.policy().domain))).await?;
         while self.errors < MOST_ERRORS
-            && self.commands < MOST_COMMANDS + self.policy().most_recipients
+            && self.commands < MOST_COMMANDS + self.policy().max_recipients
         {
             let line = match stop.run_until_cancelled(self.line()).await {
                 Some(Ok(line)) => line,
@@ -289,14 +289,14 @@ impl Session {
 
     async fn recipient(&mut self, to: RcptTo<Cow<'_, str>>) -> Reply {
         let Some(envelope) = &mut self.envelope else { return out_of_order("MAIL") };
-        if envelope.recipients.len() >= self.server.inbox.engine.policy().most_recipients {
+        if envelope.recipients.len() >= self.server.inbox.engine.policy().max_recipients {
             return Reply::new("452 4.5.3", "too many recipients");
         }
         match self.server.inbox.addressee(&self.caller, envelope, &to.address).await {
             Ok(Addressee::Server) => envelope.for_server = true,
             Ok(Addressee::Number(address)) => {
                 let has = |flag| to.flags & flag != 0;
-                let notify = Notify {
+                let notify = ReportRequest {
                     success: has(RCPT_NOTIFY_SUCCESS),
                     failure: has(RCPT_NOTIFY_FAILURE) || to.flags == 0,
                 };

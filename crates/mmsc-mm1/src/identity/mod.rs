@@ -51,7 +51,7 @@ impl IdentityRules {
         request: &Parts,
     ) -> Result<Msisdn, Unidentified> {
         let number = self.first_answer(engine, peer, request).await?;
-        if engine.serves(&number).await? {
+        if engine.is_served(&number).await? {
             Ok(number)
         } else {
             Err(Unidentified::NotProvisioned(number))

@@ -1,7 +1,7 @@
 //! The answers to requests. Each kind has its own fields for a status.
 
 use mmsc_core::{MmsVersion, NotStored};
-use mmsc_engine::Stored;
+use mmsc_engine::EntryResult;
 use mmsc_http::Reservation;
 use mmsc_pdu::{Content, Header, MessageType, Numbered, ResponseStatus, StoreStatus};
 
@@ -83,7 +83,7 @@ pub(crate) fn of_delete(
     headers
 }
 
-pub(crate) fn of_stored(stored: Stored, locations: &Locations) -> Vec<Header> {
+pub(crate) fn of_stored(stored: EntryResult, locations: &Locations) -> Vec<Header> {
     let why = match stored {
         Ok(token) => {
             return vec![

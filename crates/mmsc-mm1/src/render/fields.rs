@@ -1,11 +1,11 @@
 //! The groups of header fields that several PDUs have.
 
-use mmsc_core::{Entry, EntryKind, ExtraHeader, Head, Message, text};
+use mmsc_core::{Entry, EntryKind, ExtraHeader, Message, MessageHeaders, text};
 use mmsc_pdu::{Field, FlagAction, Header, MmFlag, Numbered, ReplyCharging, Sender, Time};
 
 use crate::translate;
 
-pub(super) fn from(head: &Head) -> Option<Header> {
+pub(super) fn from(head: &MessageHeaders) -> Option<Header> {
     let address = head.shown_originator().map(translate::wire_address);
     address.map(|address| Header::From(Sender::Address(address)))
 }
@@ -35,7 +35,7 @@ pub(super) fn of_message(message: &Message, entry: Option<&Entry>) -> Vec<Header
 }
 
 /// They come last, where a handset that stumbles over them has what it needs.
-pub(super) fn of_later_versions(head: &Head, kind: &EntryKind) -> Vec<Header> {
+pub(super) fn of_later_versions(head: &MessageHeaders, kind: &EntryKind) -> Vec<Header> {
     let mut fields = Vec::new();
     if let Some(offer) = head.offer {
         fields.push(Header::ReplyCharging(match (kind, offer.text_only) {

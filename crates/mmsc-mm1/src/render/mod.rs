@@ -17,7 +17,7 @@ use crate::Locations;
 pub(crate) fn push(work: &PushPayload, locations: &Locations) -> Bytes {
     match work {
         PushPayload::Notification { token, notice, message, .. }
-        | PushPayload::Invitation { token, notice, message, .. } => {
+        | PushPayload::PickupText { token, notice, message, .. } => {
             notification::render(message, token, notice, locations)
         }
         PushPayload::Report { version, report, .. } => report::delivery(report, *version).encode(),

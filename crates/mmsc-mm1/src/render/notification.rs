@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use mmsc_core::{EntryKind, ExtraHeader, Message, Notice, Priority, Token, text};
+use mmsc_core::{EntryKind, ExtraHeader, Message, NotificationFields, Priority, Token, text};
 use mmsc_pdu::{
     ElementDescriptor, Field, Header, MessageType, Pdu, RetrievalMode, Time, push, sms,
 };
@@ -22,7 +22,7 @@ const DISPENSABLE: [Field; 2] = [Field::ElementDescriptor, Field::RecommendedRet
 pub(super) fn render(
     message: &Message,
     token: &Token,
-    notice: &Notice,
+    notice: &NotificationFields,
     locations: &Locations,
 ) -> Bytes {
     let head = &message.head;

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use mmsc_content::repair;
 use mmsc_core::{EntryKind, MmsVersion, Timestamp, Token};
-use mmsc_engine::Found;
+use mmsc_engine::RetrievableMessage;
 use mmsc_pdu::{
     Charset, Content, ContentType, DecodeError, EncodedContent, Header, MessageType, Parameter,
     Part, PartHeader, Pdu, RetrieveStatus,
@@ -19,12 +19,12 @@ fn start(token: Option<&Token>, version: MmsVersion) -> Pdu {
 }
 
 pub(crate) fn message(
-    found: &Found,
+    found: &RetrievableMessage,
     body: Bytes,
     token: &Token,
     version: MmsVersion,
 ) -> Result<Pdu, DecodeError> {
-    let Found { message, entry, .. } = found;
+    let RetrievableMessage { message, entry, .. } = found;
     let extra = message.head.extra_headers.iter().filter_map(fields::extra_header);
     let (binary, textual): (Vec<_>, Vec<_>) = extra.partition(|header| header.field().is_some());
     // Nobody waits for the acknowledgement of one's own message.

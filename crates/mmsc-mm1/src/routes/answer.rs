@@ -1,6 +1,6 @@
 //! What a handset says about a message that it has been offered. None of these PDUs is confirmed.
 
-use mmsc_core::{Answer, Event, ReadStatus, TimelineEntry, Token};
+use mmsc_core::{Event, HandsetResponse, ReadStatus, TimelineEntry, Token};
 use mmsc_engine::now;
 use mmsc_pdu::{self as pdu, CancelStatus, Field, MessageType, Pdu, ResponseStatus, Status};
 
@@ -24,11 +24,13 @@ impl Mm1 {
         let known = if pdu.message_type == MessageType::ReadRecInd {
             // Every recipient knows the Message-ID, so it is no credential.
             let id = pdu.message_id().ok_or_else(|| Rejection::missing(Field::MessageId))?;
-            self.engine.answer_by_id(&id.into(), caller.identity.clone()?, event).await?
+            self.engine.record_response_by_id(&id.into(), caller.identity.clone()?, event).await?
         } else {
             let token = pdu.transaction_id.as_ref().and_then(|id| Token::parse(id.as_bytes()));
             match token.or_else(|| Locations::token_in(path)) {
-                Some(token) => self.engine.answer(token, caller.number().cloned(), event).await?,
+                Some(token) => {
+                    self.engine.record_response(token, caller.number().cloned(), event).await?
+                }
                 None => false,
             }
         };
@@ -51,13 +53,15 @@ fn event(pdu: &Pdu) -> Result<Event, Rejection> {
         }
         (MessageType::CancelConf, _) => {
             let understood = pdu.cancel_status() != Some(CancelStatus::Corrupted);
-            return Ok(Event::Noted(TimelineEntry::RecallAnswered(understood)));
+            return Ok(Event::TimelineNote(TimelineEntry::RecallAnswered(understood)));
         }
-        (MessageType::AcknowledgeInd, _) | (_, Some(Status::Retrieved)) => Answer::Retrieved,
-        (_, Some(Status::Deferred)) => Answer::Deferred,
-        (_, Some(Status::Unrecognised)) => Answer::Unrecognised,
+        (MessageType::AcknowledgeInd, _) | (_, Some(Status::Retrieved)) => {
+            HandsetResponse::Retrieved
+        }
+        (_, Some(Status::Deferred)) => HandsetResponse::Deferred,
+        (_, Some(Status::Unrecognised)) => HandsetResponse::Unrecognised,
         (_, None) => return unreadable(Field::Status),
-        (_, Some(_)) => Answer::Rejected,
+        (_, Some(_)) => HandsetResponse::Rejected,
     };
     Ok(Event::Answered { answer, report_allowed: pdu.report_allowed() != Some(false) })
 }

@@ -49,7 +49,7 @@ impl Mm1 {
             let agent = request.headers.get(USER_AGENT).and_then(|agent| agent.to_str().ok());
             let user_agent = text::one_line(agent.unwrap_or_default(), 120);
             let engine = self.engine.clone();
-            caller.connection.follow_answer(|mut transfer| async move {
+            caller.connection.track_response(|mut transfer| async move {
                 if !transfer.was_sent().await {
                     return;
                 }
@@ -108,9 +108,11 @@ impl Mm1 {
         let Some((changes, fitted)) = fitted else { return Ok(encoded) };
         if fitted.omission().is_some() {
             // The body must outlive the acknowledgement, whatever happens to us.
-            self.engine.answer(token.clone(), None, Event::Linked).await?;
+            self.engine.record_response(token.clone(), None, Event::PickupOffered).await?;
         }
-        self.engine.record(token.clone(), Event::Noted(TimelineEntry::Adapted(changes))).await;
+        self.engine
+            .record(token.clone(), Event::TimelineNote(TimelineEntry::Adapted(changes)))
+            .await;
         Ok(pdu
             .with_content(fitted.apply(content, &self.settings.urls.pickup.note(message, token)))
             .encode())

@@ -1,7 +1,7 @@
 //! M-Mbox-Store.req, M-Mbox-Upload.req, and the two requests to delete.
 
-use mmsc_core::{Filing, NotStored, text};
-use mmsc_engine::{Body, Scope, Upload, now};
+use mmsc_core::{EntryUpdate, NotStored, text};
+use mmsc_engine::{Body, DeleteScope, Upload, now};
 use mmsc_pdu::{EncodedContent, Field, MEDIA_TYPE, Pdu, ResponseStatus};
 
 use super::Mm1;
@@ -21,7 +21,9 @@ impl Mm1 {
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
         let stored = match Locations::token_in(location) {
             Some(token) => {
-                self.engine.file(from, token, submission::filing(&pdu), fingerprint).await?
+                self.engine
+                    .store_entry(from, token, submission::entry_update(&pdu), fingerprint)
+                    .await?
             }
             None => Err(NotStored::NotFound),
         };
@@ -32,7 +34,7 @@ impl Mm1 {
         let Request { from, pdu, content, fingerprint } = request;
         let content = content.ok_or_else(|| Rejection::missing(Field::ContentType))?;
         let (described, content) = unwrap(&pdu, content)?;
-        let (own, asked) = (submission::filing(&described), submission::filing(&pdu));
+        let (own, asked) = (submission::entry_update(&described), submission::entry_update(&pdu));
         let is_usable = |id: &&str| !id.is_empty() && text::one_line(id, LONGEST_MESSAGE_ID) == *id;
         let upload = Upload {
             owner: from.clone(),
@@ -40,7 +42,7 @@ impl Mm1 {
             head: submission::head(&described, from, self.engine.policy().number_plan, now()),
             headers: Pdu::mbox_descr().with_all(described.headers).encode().into(),
             body: Body::new(content)?,
-            filing: Filing {
+            entry_update: EntryUpdate {
                 state: asked.state.or(own.state),
                 flags: [own.flags, asked.flags].concat(),
             },
@@ -52,7 +54,7 @@ impl Mm1 {
     pub(super) async fn delete(
         &self,
         request: Request,
-        scope: Scope,
+        scope: DeleteScope,
     ) -> Result<ConfirmationFields, Rejection> {
         let locations: Vec<_> = request.pdu.content_locations().collect();
         if locations.is_empty() {

@@ -47,7 +47,7 @@ impl Mm1 {
             Ok(Some(polled)) => {
                 let pdu = render::push(&polled.payload, &self.settings.urls.locations);
                 let engine = self.engine.clone();
-                caller.connection.follow_answer(|mut transfer| async move {
+                caller.connection.track_response(|mut transfer| async move {
                     if transfer.was_sent().await {
                         engine.confirm(polled).await;
                     }

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use mmsc_core::{Fingerprint, MmsVersion, Msisdn};
-use mmsc_engine::Scope;
+use mmsc_engine::DeleteScope;
 use mmsc_http::read_upload;
 use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
 
@@ -77,7 +77,7 @@ impl Mm1 {
         let version = pdu.version.and_then(translate::version);
         let version = version.ok_or_else(|| Rejection::missing(Field::Version))?;
         if let Some(number) = caller.number() {
-            self.engine.heard_from(number, version).await;
+            self.engine.record_mms_version(number, version).await;
         }
         if is_answer(pdu.message_type) {
             return self
@@ -107,14 +107,14 @@ impl Mm1 {
     async fn serve(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         match request.pdu.message_type {
             MessageType::ForwardReq => self.forward(request).await,
-            MessageType::DeleteReq => self.delete(request, Scope::Server).await,
+            MessageType::DeleteReq => self.delete(request, DeleteScope::Server).await,
             _ if !self.engine.policy().services.mmbox => Err(Rejection::new(
                 ResponseStatus::PermanentServiceDenied,
                 "this network has no MMBox",
             )),
             MessageType::MboxStoreReq => self.store(request).await,
             MessageType::MboxUploadReq => self.upload(request).await,
-            MessageType::MboxDeleteReq => self.delete(request, Scope::Mmbox).await,
+            MessageType::MboxDeleteReq => self.delete(request, DeleteScope::Mmbox).await,
             _ => self.view(request).await,
         }
     }

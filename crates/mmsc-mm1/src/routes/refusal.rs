@@ -1,7 +1,7 @@
 //! What the operator learns of a request that is refused.
 
 use bytes::Bytes;
-use mmsc_core::{Address, Refused, Via};
+use mmsc_core::{Address, RefusalRecord, Via};
 use mmsc_engine::now;
 use mmsc_pdu::{MessageType, Pdu, Preamble, Sender};
 
@@ -49,8 +49,10 @@ impl Mm1 {
         }
         let from = caller.number().cloned().map(Into::into).or_else(claimed);
         let to = pdu.iter().flat_map(Pdu::to).map(|written| Address::parse(written, plan));
-        let refused = Refused::new(Via::Handset, from, &cause, now()).to(to);
-        self.engine
-            .note_refusal(Refused { is_transient: rejection.status.is_transient(), ..refused });
+        let refused = RefusalRecord::new(Via::Handset, from, &cause, now()).to(to);
+        self.engine.note_refusal(RefusalRecord {
+            is_transient: rejection.status.is_transient(),
+            ..refused
+        });
     }
 }

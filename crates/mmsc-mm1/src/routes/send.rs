@@ -37,7 +37,7 @@ impl Mm1 {
             token: Locations::token_in(location).ok_or(Refusal::NotFound)?,
             submission: submission::read(&pdu, from, self.engine.policy().number_plan, now())?,
             report_allowed: pdu.report_allowed() != Some(false),
-            filing: submission::filing(&pdu),
+            entry_update: submission::entry_update(&pdu),
         };
         Ok(self.confirm(self.engine.forward(forward, fingerprint).await?))
     }

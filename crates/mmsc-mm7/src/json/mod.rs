@@ -12,7 +12,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
-use mmsc_core::{Delivery, Named, Reach};
+use mmsc_core::{CancelScope, Delivery, Named};
 use mmsc_http::Connection;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -175,9 +175,9 @@ pub(crate) async fn cancel(
         let service = gate.admit(&connection, &headers).await?;
         let id = message_id(id);
         let reach = if query::<Cancellation>(&uri)?.everywhere {
-            Reach::Everywhere
+            CancelScope::Everywhere
         } else {
-            Reach::Waiting
+            CancelScope::Waiting
         };
         Ok(answer(
             StatusCode::OK,

@@ -13,7 +13,7 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use mmsc_core::{Confirmation, Named, Reach};
+use mmsc_core::{CancelScope, Confirmation, Named};
 use mmsc_http::Connection;
 use read::{Operation, Request};
 pub use schema::Schema;
@@ -55,9 +55,11 @@ pub(crate) async fn serve(
             Operation::Submit => Some(service.submit(form, fingerprint, None).await?),
             Operation::ExtendedReplace => Some(service.replace(&target, form, fingerprint).await?),
             Operation::Replace => service.amend(&target, form).await.map(|()| None)?,
-            Operation::Cancel => service.cancel(&target, Reach::Waiting).await.map(|_| None)?,
+            Operation::Cancel => {
+                service.cancel(&target, CancelScope::Waiting).await.map(|_| None)?
+            }
             Operation::ExtendedCancel => {
-                service.cancel(&target, Reach::Everywhere).await.map(|_| None)?
+                service.cancel(&target, CancelScope::Everywhere).await.map(|_| None)?
             }
         };
         drop(bytes);

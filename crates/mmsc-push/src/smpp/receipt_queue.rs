@@ -38,7 +38,9 @@ impl ReceiptQueue {
         let worker = async move {
             while let Some(entry) = entries.recv().await {
                 match entry {
-                    Entry::Expect { key, token } => engine.get().expect_receipt(key, token).await,
+                    Entry::Expect { key, token } => {
+                        engine.get().expect_sms_receipt(key, token).await
+                    }
                     Entry::Record(receipt) => record(&engine.get(), &receipt).await,
                 }
             }
@@ -60,7 +62,7 @@ impl ReceiptQueue {
 async fn record(engine: &Engine, SmsReceipt { keys, state }: &SmsReceipt) {
     let record_once = async || {
         for key in keys {
-            if engine.take_receipt(key, state).await? {
+            if engine.record_sms_receipt(key, state).await? {
                 break;
             }
         }

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use mmsc_core::{Msisdn, Token};
-use mmsc_engine::{Failure, Fault, LinkContext};
+use mmsc_engine::{BadInput, Failure, LinkContext};
 use rusmpp::pdus::{DataSmResp, DeliverSmResp, SubmitSm};
 use rusmpp::{Command, CommandId, CommandStatus, Pdu};
 use tokio::sync::mpsc::Receiver;
@@ -216,6 +216,6 @@ impl<'a> Session<'a> {
     }
 
     fn note_nonsense(&self, detail: impl std::fmt::Display) {
-        self.link.engine.get().faults().note(Fault::SmppPdu, &self.smsc.endpoint, detail);
+        self.link.engine.get().bad_input().note(BadInput::SmppPdu, &self.smsc.endpoint, detail);
     }
 }

@@ -8,7 +8,7 @@ mod reclaim;
 use appender::Lock;
 use bytes::Bytes;
 use mmsc_core::{BodyId, Timestamp};
-pub use objects::Bodies;
+pub use objects::ObjectStoreLocation;
 use objects::Objects;
 use packs::{Extent, PackId, Packs};
 pub(crate) use reclaim::Dropped;
@@ -170,7 +170,7 @@ impl Store {
     }
 
     /// Writes, reads and removes an object, if there is an object store.
-    pub async fn try_objects(&self, now: Timestamp) -> Result<()> {
+    pub async fn check_object_store(&self, now: Timestamp) -> Result<()> {
         let Some(objects) = &self.bodies.objects else { return Ok(()) };
         let id = BodyId::generate(now);
         objects.put(id, Bytes::from_static(b"check")).await?;

@@ -22,7 +22,7 @@ const RETRIES: (usize, Duration) = (2, Duration::from_secs(10));
 
 /// Where large bodies go.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Bodies {
+pub enum ObjectStoreLocation {
     Folder(PathBuf),
     /// Its endpoint and credentials come from the `AWS_` variables.
     S3 {
@@ -31,7 +31,7 @@ pub enum Bodies {
     },
 }
 
-impl FromStr for Bodies {
+impl FromStr for ObjectStoreLocation {
     type Err = Expected;
 
     fn from_str(text: &str) -> std::result::Result<Self, Expected> {
@@ -52,24 +52,24 @@ impl FromStr for Bodies {
 #[derive(Clone)]
 pub(crate) struct Objects {
     store: Arc<dyn ObjectStore>,
-    place: Bodies,
+    place: ObjectStoreLocation,
 }
 
 impl Objects {
     /// Opens this database's own `folder` in `place`.
-    pub(crate) fn open(place: Bodies, folder: &str) -> Result<Self> {
+    pub(crate) fn open(place: ObjectStoreLocation, folder: &str) -> Result<Self> {
         let place = match place {
-            Bodies::Folder(path) => Bodies::Folder(path.join(folder)),
-            Bodies::S3 { bucket, prefix } => {
-                Bodies::S3 { bucket, prefix: format!("{prefix}/{folder}") }
+            ObjectStoreLocation::Folder(path) => ObjectStoreLocation::Folder(path.join(folder)),
+            ObjectStoreLocation::S3 { bucket, prefix } => {
+                ObjectStoreLocation::S3 { bucket, prefix: format!("{prefix}/{folder}") }
             }
         };
         let store: Arc<dyn ObjectStore> = match &place {
-            Bodies::Folder(folder) => {
+            ObjectStoreLocation::Folder(folder) => {
                 create_private_folder(folder)?;
                 Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true))
             }
-            Bodies::S3 { bucket, prefix } => {
+            ObjectStoreLocation::S3 { bucket, prefix } => {
                 let (max_retries, retry_timeout) = RETRIES;
                 let retry = RetryConfig { max_retries, retry_timeout, ..RetryConfig::default() };
                 let bucket = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
@@ -97,7 +97,7 @@ impl Objects {
     }
 
     pub(crate) fn is_local(&self) -> bool {
-        matches!(self.place, Bodies::Folder(_))
+        matches!(self.place, ObjectStoreLocation::Folder(_))
     }
 
     pub(crate) fn list(&self, shard: &str) -> BoxStream<'static, object_store::Result<ObjectMeta>> {
@@ -121,7 +121,7 @@ impl Objects {
         shard: &str,
         before: Timestamp,
     ) -> std::io::Result<()> {
-        let Bodies::Folder(folder) = &self.place else { return Ok(()) };
+        let ObjectStoreLocation::Folder(folder) = &self.place else { return Ok(()) };
         let mut entries = tokio::fs::read_dir(folder.join(shard)).await?;
         while let Some(entry) = entries.next_entry().await? {
             let name = entry.file_name();
@@ -140,11 +140,11 @@ mod tests {
 
     #[test]
     fn a_place_is_a_bucket_or_a_folder() {
-        let s3 = Bodies::S3 { bucket: "b".into(), prefix: "mms/a".into() };
+        let s3 = ObjectStoreLocation::S3 { bucket: "b".into(), prefix: "mms/a".into() };
         assert_eq!("s3://b/mms/a".parse().ok(), Some(s3));
-        assert_eq!("/srv/b".parse().ok(), Some(Bodies::Folder("/srv/b".into())));
+        assert_eq!("/srv/b".parse().ok(), Some(ObjectStoreLocation::Folder("/srv/b".into())));
         for wrong in ["", "s3://", "s3:///a", "gs://b", "s3://key:secret@b", "s3://b?region=x"] {
-            assert!(wrong.parse::<Bodies>().is_err(), "{wrong}");
+            assert!(wrong.parse::<ObjectStoreLocation>().is_err(), "{wrong}");
         }
     }
 }

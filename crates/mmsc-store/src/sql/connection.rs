@@ -80,7 +80,7 @@ impl Connection {
 
     /// Gives the connection back to its pool, unless `result` shows that it hangs.
     pub(crate) async fn release<T>(self, result: Result<T>) -> Result<T> {
-        if matches!(result, Err(Error::Silent)) {
+        if matches!(result, Err(Error::Timeout)) {
             self.discard().await;
         }
         result

@@ -118,7 +118,7 @@ impl Database {
         if !self.is_shared() {
             return work.await;
         }
-        tokio::time::timeout(LONGEST_SILENCE, work).await.unwrap_or(Err(Error::Silent))
+        tokio::time::timeout(LONGEST_SILENCE, work).await.unwrap_or(Err(Error::Timeout))
     }
 
     /// A transaction that sees nothing of what others commit meanwhile.

@@ -13,7 +13,7 @@ impl WriteBatch<'_> {
     /// Gives the bodies whose space can be reclaimed. The jobs that were leased for a link which
     /// has stopped since are added to `unclaimed`.
     pub(super) fn announce(mut self, observer: &Observer, unclaimed: &mut Vec<JobId>) -> Dropped {
-        let Context { signals, recent, .. } = self.context;
+        let Context { wakeups, recent, .. } = self.context;
         self.bodies.iter().for_each(|(id, body)| recent.keep_body(*id, &body.kept));
         let mut dropped = Dropped::default();
         for (id, place) in self.dropped {
@@ -24,19 +24,19 @@ impl WriteBatch<'_> {
             for (at, entry) in delivery.timeline().since(seen) {
                 observer(&delivery, *at, entry);
             }
-            let due = delivery.due(self.rules).inspect(|&due| signals.set_timer(due));
+            let due = delivery.due(self.rules).inspect(|&due| wakeups.set_timer(due));
             recent.keep_delivery(delivery, due.is_none());
         }
         for (id, queued) in self.jobs {
             let Some(Queued { job, .. }) = queued else { continue };
             let Some(handoff) = self.leased.remove(&id) else {
-                signals.job_queued(&job.destination);
+                wakeups.job_queued(&job.destination);
                 continue;
             };
             let link = job.destination.link();
             if !handoff.deliver(Lease { job, lane: Lane::Untried, failures: 0 }) {
                 unclaimed.push(id);
-                signals.wake_link(&link);
+                wakeups.wake_link(&link);
             }
         }
         dropped

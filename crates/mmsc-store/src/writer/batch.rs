@@ -10,7 +10,7 @@ use mmsc_core::{
 
 use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
-use crate::Signals;
+use crate::Wakeups;
 use crate::bodies::{NewBody, Place};
 use crate::handoff::Handoff;
 use crate::recent::Recent;
@@ -41,7 +41,7 @@ pub(crate) struct Needs {
 pub(crate) struct Context {
     /// Marks this process's leases. Those of another that is no live node are left from a crash.
     pub(crate) run: i64,
-    pub(crate) signals: Arc<Signals>,
+    pub(crate) wakeups: Arc<Wakeups>,
     pub(crate) recent: Recent,
 }
 
@@ -123,7 +123,7 @@ impl<'a> WriteBatch<'a> {
         self.deliveries.get(token).map(|tracked| &tracked.delivery)
     }
 
-    pub(crate) fn receipt(&self, fingerprint: &Fingerprint) -> Option<&Confirmation> {
+    pub(crate) fn confirmation(&self, fingerprint: &Fingerprint) -> Option<&Confirmation> {
         self.receipts.get(fingerprint).map(|(receipt, _)| receipt)
     }
 
@@ -178,7 +178,7 @@ impl<'a> WriteBatch<'a> {
             self.jobs.values().flatten().filter(|new| !new.is_for_later).collect();
         new.sort_by_key(|queued| queued.job.rank());
         for Queued { job, .. } in new {
-            let handoff = self.context.signals.handoff(&job.destination.link());
+            let handoff = self.context.wakeups.handoff(&job.destination.link());
             self.leased
                 .extend(handoff.filter(|link| link.take_credit()).map(|link| (job.id(), link)));
         }

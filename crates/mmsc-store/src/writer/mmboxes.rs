@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Charge, Entry, EntryChange, EntryKind, Event, Filing, Message, MessageId, Msisdn, NotStored,
-    Quota, TimelineEntry, Timestamp, Token, Totals,
+    Charge, Entry, EntryChange, EntryKind, EntryUpdate, Event, Message, MessageId, MmboxUsage,
+    Msisdn, NotStored, Quota, TimelineEntry, Timestamp, Token,
 };
 
 use super::{Needs, WriteBatch};
@@ -29,7 +29,7 @@ struct Tracked {
 /// An MMBox's totals as they were read, if they were, and by how much they change.
 #[derive(Default)]
 struct Tally {
-    before: Totals,
+    before: MmboxUsage,
     messages: i64,
     bytes: i64,
 }
@@ -66,7 +66,7 @@ impl WriteBatch<'_> {
     ) -> std::result::Result<Token, NotStored> {
         let Tally { before, messages, bytes } =
             self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
-        let totals = Totals {
+        let totals = MmboxUsage {
             messages: before.messages.saturating_add_signed(*messages),
             bytes: before.bytes.saturating_add_signed(*bytes),
         };
@@ -82,9 +82,9 @@ impl WriteBatch<'_> {
     pub(crate) fn refile(
         &mut self,
         token: &Token,
-        filing: &Filing,
+        entry_update: &EntryUpdate,
     ) -> std::result::Result<Token, NotStored> {
-        let entry = self.entry(token).ok_or(NotStored::NotFound)?.clone().filed(filing)?;
+        let entry = self.entry(token).ok_or(NotStored::NotFound)?.clone().updated(entry_update)?;
         Ok(self.put(entry))
     }
 
@@ -134,7 +134,7 @@ impl WriteBatch<'_> {
             quota,
         ) {
             Ok(_) => Event::Stored,
-            Err(why) => Event::Noted(TimelineEntry::NotStored(why)),
+            Err(why) => Event::TimelineNote(TimelineEntry::NotStored(why)),
         };
         self.apply(token, event, now);
     }
@@ -181,7 +181,7 @@ pub(super) async fn read(
     );
     let empty = needs.mmboxes.iter().map(|owner| [owner.into(), 0i64.into(), 0i64.into()]);
     for row in connection.run_all(lock.with_rows(empty)).await? {
-        let before = Totals { messages: row.count(1)?, bytes: row.count(2)? };
+        let before = MmboxUsage { messages: row.count(1)?, bytes: row.count(2)? };
         batch.mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
     }
 

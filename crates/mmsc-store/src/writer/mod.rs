@@ -174,8 +174,8 @@ impl Committer {
                     conflicts += 1;
                     waiting.push(requests);
                 }
-                Err(Error::Silent) => {
-                    return fail(waiting.into_iter().flatten().chain(requests), &Error::Silent);
+                Err(Error::Timeout) => {
+                    return fail(waiting.into_iter().flatten().chain(requests), &Error::Timeout);
                 }
                 Err(_) if requests.len() > 1 => {
                     waiting.extend([requests.split_off(requests.len() / 2), requests])

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use mmsc_core::Live;
-use mmsc_http::Trust;
+use mmsc_http::TrustedCas;
 use mmsc_media::Adapter;
 use mmsc_store::{Location, Store};
 use tokio::time::timeout;
@@ -81,7 +81,7 @@ impl Findings {
     async fn try_links(
         &mut self,
         config: &Config,
-        trust: &Trust,
+        trust: &TrustedCas,
         addresses: &Addresses,
     ) -> Result<()> {
         if config.bearer.is_none() {
@@ -109,7 +109,7 @@ impl Findings {
         Ok(())
     }
 
-    async fn try_lookup(&mut self, config: &Config, trust: &Trust) -> io::Result<()> {
+    async fn try_lookup(&mut self, config: &Config, trust: &TrustedCas) -> io::Result<()> {
         let Some(lookup) = config.open_lookup(trust).transpose() else { return Ok(()) };
         // A number that is set aside for fiction.
         let asked = async {
@@ -127,7 +127,7 @@ async fn try_store(config: &Config) -> Result<Option<Store>> {
     match (&store, &config.store.location) {
         (Some(store), _) => {
             store.ping().await?;
-            store.try_objects(mmsc_engine::now()).await.context("store.bodies")?;
+            store.check_object_store(mmsc_engine::now()).await.context("store.bodies")?;
         }
         (None, Location::Sqlite(path)) => {
             let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());

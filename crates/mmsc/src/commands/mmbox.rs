@@ -92,7 +92,7 @@ struct Store {
     location: String,
 
     #[command(flatten)]
-    filing: FilingFlags,
+    entry_update: FilingFlags,
 }
 
 #[derive(clap::Args)]
@@ -105,7 +105,7 @@ struct Upload {
     content: ContentFlags,
 
     #[command(flatten)]
-    filing: FilingFlags,
+    entry_update: FilingFlags,
 }
 
 #[derive(clap::Args)]
@@ -124,18 +124,25 @@ impl Mmbox {
         match self.action {
             Action::List(list) => list.action.run(&list.connect()?).await,
             Action::Store(store) => {
-                let Store { location, filing } = &store.action;
+                let Store { location, entry_update } = &store.action;
                 Ok(say!(
                     "{}",
-                    store.connect()?.store(location, filing.headers()).await.map_err(explain)?
+                    store
+                        .connect()?
+                        .store(location, entry_update.headers())
+                        .await
+                        .map_err(explain)?
                 )?)
             }
             Action::Upload(upload) => {
                 let handset = upload.connect()?;
-                let Upload { to, content, filing } = upload.action;
+                let Upload { to, content, entry_update } = upload.action;
                 let draft = content
                     .into_draft(to.iter().map(|to| Header::To(wire_address(to))).collect())?;
-                Ok(say!("{}", handset.upload(draft, filing.headers()).await.map_err(explain)?)?)
+                Ok(say!(
+                    "{}",
+                    handset.upload(draft, entry_update.headers()).await.map_err(explain)?
+                )?)
             }
             Action::Delete(delete) => delete.action.run(&delete.connect()?).await,
         }

@@ -45,14 +45,14 @@ pub(super) struct StoreFlags {
     store: bool,
 
     #[command(flatten)]
-    filing: FilingFlags,
+    entry_update: FilingFlags,
 }
 
 impl StoreFlags {
     pub(super) fn headers(&self) -> Vec<Header> {
-        let filing = self.filing.headers();
-        let store = (self.store || !filing.is_empty()).then_some(Header::Store(true));
-        store.into_iter().chain(filing).collect()
+        let entry_update = self.entry_update.headers();
+        let store = (self.store || !entry_update.is_empty()).then_some(Header::Store(true));
+        store.into_iter().chain(entry_update).collect()
     }
 
     /// Standard output gets the Message-ID alone, for scripts.

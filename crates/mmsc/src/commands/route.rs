@@ -1,5 +1,5 @@
 use anyhow::{Result, anyhow, bail};
-use mmsc_core::{Address, Destination, Directory, Listing, Reason};
+use mmsc_core::{Address, Destination, LookupResult, NumberDirectory, RouteReason};
 
 use crate::config::Config;
 use crate::show::say;
@@ -25,12 +25,12 @@ impl Route {
             _ if policy.routing.provider_of(&address).is_some() => {
                 "it is one of its short codes".into()
             }
-            Some(Reason::Listed(holder)) => format!("the look-up lists it at {holder}"),
-            Some(Reason::Prefix(prefix)) => format!("{prefix} is its longest prefix"),
-            Some(Reason::Unclaimed) if config.lookup.is_some() => {
+            Some(RouteReason::Listed(holder)) => format!("the look-up lists it at {holder}"),
+            Some(RouteReason::Prefix(prefix)) => format!("{prefix} is its longest prefix"),
+            Some(RouteReason::Unclaimed) if config.lookup.is_some() => {
                 "the look-up does not list it, and no prefix claims it".into()
             }
-            Some(Reason::Unclaimed) => "no prefix claims it".into(),
+            Some(RouteReason::Unclaimed) => "no prefix claims it".into(),
             None if !matches!(address, Address::Email(_)) => "it is no phone number".into(),
             None if config.mail.relay.is_some() => "it is a mail address".into(),
             None => "smtp.relay is not set".into(),
@@ -54,11 +54,11 @@ impl Route {
     }
 }
 
-async fn directory(config: &Config, address: &Address) -> Result<Directory> {
-    let mut directory = Directory::default();
+async fn directory(config: &Config, address: &Address) -> Result<NumberDirectory> {
+    let mut directory = NumberDirectory::default();
     let Some(number) = address.number() else { return Ok(directory) };
     if let Some(lookup) = config.open_lookup(&config.trust()?)? {
-        let found: Result<Listing, _> = lookup.find(number).await;
+        let found: Result<LookupResult, _> = lookup.find(number).await;
         let listing = found.map_err(|cause| {
             anyhow!("a message for {number} would wait, since its look-up fails: {cause}")
         })?;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
 use mmsc_core::{Msisdn, NumberPlan, Profile};
-use mmsc_store::{Clash, Holder, Import, Store};
+use mmsc_store::{ConflictsWith, Import, ImportConflict, Store};
 
 use crate::config::Config;
 use crate::roster::{self, Column};
@@ -123,12 +123,12 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
         }
     }
     import.stage(&batch).await?;
-    for Clash { line, value, holder } in import.clashes(MOST_CLASHES).await? {
+    for ImportConflict { line, value, holder } in import.clashes(MOST_CLASHES).await? {
         let value =
             if value.parse::<mmsc_core::SecretHash>().is_ok() { "the secret" } else { &value };
         fault(match holder {
-            Holder::Line(first) => format!("line {line}: {value} is on line {first} too"),
-            Holder::Subscriber(owner) => format!("line {line}: {value} belongs to {owner}"),
+            ConflictsWith::Line(first) => format!("line {line}: {value} is on line {first} too"),
+            ConflictsWith::Subscriber(owner) => format!("line {line}: {value} belongs to {owner}"),
         });
     }
     ensure!(

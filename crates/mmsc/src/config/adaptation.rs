@@ -7,7 +7,7 @@ use bytesize::ByteSize;
 use mmsc_config::{Count, Parsed, Secret, Setting, Source};
 use mmsc_core::{PickupRules, Policy};
 use mmsc_media::{Formats, PhoneProfile, PhoneSettings, UaprofSettings};
-use mmsc_mm1::Wording;
+use mmsc_mm1::PickupTemplate;
 use mmsc_push::{BearerConfig, bearers_with_text};
 use url::Url;
 
@@ -25,8 +25,8 @@ pub(crate) struct Pickup {
     /// Besides the handsets' listener.
     pub(crate) listen: Option<Listen>,
     pub(crate) public_url: Option<Url>,
-    pub(crate) invitation: Wording,
-    pub(crate) note: Wording,
+    pub(crate) pickup_text: PickupTemplate,
+    pub(crate) note: PickupTemplate,
 }
 
 pub(super) fn adaptation(source: &mut Source, policy: &mut Policy) -> Adaptation {
@@ -102,7 +102,7 @@ pub(super) fn pickup(
     Ok(Pickup {
         listen: source.has("pickup.listen").then_some(listen),
         public_url: source.optional("pickup.public_url").map(|PublicUrl(url)| url),
-        invitation: source
+        pickup_text: source
             .or_text::<Parsed<_>>(
                 "pickup.text",
                 "You have a picture message from {from}. See it at {link}",

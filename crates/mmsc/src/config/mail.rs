@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::Result;
 use bytesize::ByteSize;
 use mmsc_config::{Count, Parsed, Source};
-use mmsc_core::{Address, Domain, Hiding, NumberPlan};
-use mmsc_http::{Limits, Pace, Password};
+use mmsc_core::{Address, Domain, HiddenSenderPolicy, NumberPlan};
+use mmsc_http::{Limits, MinTransferRate, Password};
 use mmsc_mail::{MailStyle, NextHop};
 
 use super::{LOOPBACK, Listen, PeerConfig, listen};
@@ -17,7 +17,7 @@ pub(crate) struct Mail {
     pub(crate) listen: Option<Listen>,
     pub(crate) server: mmsc_mail::Settings,
     pub(crate) relay: Option<NextHop>,
-    pub(crate) hiding: Hiding,
+    pub(crate) hiding: HiddenSenderPolicy,
     pub(crate) style: MailStyle,
     /// To the relay, and to each peer.
     pub(crate) connections: usize,
@@ -29,7 +29,7 @@ pub(super) fn mail(
     source: &mut Source,
     domain: &Domain,
     peers: &[PeerConfig],
-    pace: Pace,
+    pace: MinTransferRate,
 ) -> Result<Mail> {
     let listen = Some(listen(source, "smtp", "127.0.0.1:2525")?).filter(|_| source.has("smtp"));
     let system_address = source.or("mm4.system_address", format!("system-user@{domain}"));
@@ -59,14 +59,14 @@ pub(super) fn mail(
         messages_per_minute: NonZeroU32::new(source.or("smtp.messages_per_minute", 60_000)),
         limits: Limits {
             connections: source.or("smtp.clients", Count(256)).0,
-            pace: Pace { silence: source.or_text("smtp.idle", "5m")?, ..pace },
+            pace: MinTransferRate { silence: source.or_text("smtp.idle", "5m")?, ..pace },
         },
     };
     Ok(Mail {
         listen,
         server,
         relay: source.optional("smtp.relay").map(|Parsed(relay)| relay),
-        hiding: source.or("smtp.hidden_senders", Hiding::Refuse),
+        hiding: source.or("smtp.hidden_senders", HiddenSenderPolicy::Refuse),
         style: MailStyle {
             x_priority: source.or("smtp.x_priority", false),
             resent_count: source.or("smtp.resent_count", false),

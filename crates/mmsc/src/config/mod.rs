@@ -28,7 +28,7 @@ pub(crate) use loader::{Flag, Loader};
 pub(crate) use mail::Mail;
 use mmsc_config::{Count, Parsed, Secret, Source, Values};
 use mmsc_core::Policy;
-use mmsc_http::{CertificateFiles, Limits, Pace, Trust};
+use mmsc_http::{CertificateFiles, Limits, MinTransferRate, TrustedCas};
 use mmsc_lookup::Lookup;
 use mmsc_mm1::IdentityRules;
 use mmsc_push::BearerConfig;
@@ -148,11 +148,11 @@ impl Config {
     }
 
     /// Reads the extra trusted CA certificates.
-    pub(crate) fn trust(&self) -> Result<Trust> {
-        Trust::load(self.trust.as_deref()).with_context(|| self.values.locate("tls.trust"))
+    pub(crate) fn trust(&self) -> Result<TrustedCas> {
+        TrustedCas::load(self.trust.as_deref()).with_context(|| self.values.locate("tls.trust"))
     }
 
-    pub(crate) fn open_lookup(&self, trust: &Trust) -> Result<Option<Lookup>> {
+    pub(crate) fn open_lookup(&self, trust: &TrustedCas) -> Result<Option<Lookup>> {
         let lookup = self.lookup.as_ref().map(|settings| Lookup::new(settings, trust)).transpose();
         lookup.map_err(|cause| anyhow!("cannot set up the look-up of numbers: {cause}"))
     }
@@ -181,7 +181,7 @@ fn mm1(source: &mut Source) -> Result<Mm1> {
     } else if message_size > transfer_memory {
         source.refuse::<()>("limits.transfer_memory", "expected at least limits.message_size");
     }
-    let pace = Pace {
+    let pace = MinTransferRate {
         silence: source.or_text("mm1.silence", "60s")?,
         bytes_per_second: source.or("mm1.floor_rate", ByteSize(500)).as_u64(),
     };

@@ -12,7 +12,7 @@ pub(super) fn policy(source: &mut Source) -> Policy {
         routing: default.routing,
         adapted_size: default.adapted_size,
         pickup: default.pickup,
-        most_recipients: source.or("limits.recipients", Count(default.most_recipients)).0,
+        max_recipients: source.or("limits.recipients", Count(default.max_recipients)).0,
         expiry: source.or("limits.expiry", default.expiry),
         history: source.or("store.history", default.history),
         services: Services {

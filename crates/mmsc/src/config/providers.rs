@@ -102,7 +102,7 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
         source.list(&key("allow")).unwrap_or_default(),
         source.or(&key("requests_per_minute"), 60_000),
     );
-    let most_recipients = source.or(&key("recipients"), Count(100_000)).0;
+    let max_recipients = source.or(&key("recipients"), Count(100_000)).0;
     let may_charge_third_party = source.or(&key("third_party_charging"), false);
     let lists: HashMap<_, _> = source
         .sections(&key("list"))
@@ -117,7 +117,7 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
         allow,
         short_codes,
         requests_per_minute: NonZeroU32::new(rate),
-        most_recipients,
+        max_recipients,
         may_charge_third_party,
         lists,
     })

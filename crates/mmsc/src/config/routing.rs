@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use mmsc_config::Source;
-use mmsc_core::{Owner, PartnerName, Prefix, Routing};
+use mmsc_core::{NumberOwner, PartnerName, Prefix, Routing};
 
 use super::PeerConfig;
 use super::mail::Mail;
@@ -18,9 +18,9 @@ pub(super) fn routing(
 ) -> Routing {
     let local: Vec<Prefix> = source.list("routing.local_prefixes").unwrap_or_default();
     let mut prefixes: HashMap<_, _> =
-        local.iter().map(|prefix| (prefix.clone(), Owner::We)).collect();
+        local.iter().map(|prefix| (prefix.clone(), NumberOwner::We)).collect();
     for peer in peers {
-        let owner = Owner::Peer(peer.rules.name.clone());
+        let owner = NumberOwner::Peer(peer.rules.name.clone());
         for prefix in &peer.prefixes {
             if prefixes.insert(prefix.clone(), owner.clone()).is_some_and(|other| other != owner) {
                 source.refuse::<()>(
@@ -38,8 +38,8 @@ pub(super) fn routing(
             "routing.default_peer",
             "it needs routing.local_prefixes, or no number would be ours",
         ),
-        Some(name) => Some(Owner::Peer(name)),
-        None => local.is_empty().then_some(Owner::We),
+        Some(name) => Some(NumberOwner::Peer(name)),
+        None => local.is_empty().then_some(NumberOwner::We),
     };
     Routing {
         prefixes,

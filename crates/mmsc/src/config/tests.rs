@@ -78,7 +78,7 @@ fn the_environment_overrides_the_file() {
         ("MMSC_CORPUS", "x"),
     ];
     let policy = read(b"[limits]\nrecipients = 5", &variables).ok().unwrap().policy;
-    assert_eq!(policy.most_recipients, 7);
+    assert_eq!(policy.max_recipients, 7);
     assert_eq!(policy.delivery.retry, [1, 2].map(Duration::from_secs));
     let error = read(b"", &[("MMSC_STORE__URI", "x")]).err().unwrap();
     assert_eq!(error, "MMSC_STORE__URI: unknown key store.uri; the nearest is store.url");
@@ -102,7 +102,7 @@ fn a_file_reads_alike_however_it_was_saved() {
     let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     let (little, big) = (utf16(u16::to_le_bytes), utf16(u16::to_be_bytes));
     for file in [text.as_bytes(), text.replace('\n', "").as_bytes(), &little, &little[2..], &big] {
-        assert_eq!(read(file, &[]).ok().unwrap().policy.most_recipients, 5);
+        assert_eq!(read(file, &[]).ok().unwrap().policy.max_recipients, 5);
     }
     assert_eq!(
         read(b"\n# caf\xE9", &[]).err().unwrap(),

@@ -8,7 +8,7 @@ pub(crate) use any_link::AnyLink;
 use anyhow::{Context, Result};
 use mmsc_core::{LinkId, Live};
 use mmsc_engine::{CampaignLink, LookupLink, ServerMessageLink};
-use mmsc_http::{TlsError, Trust};
+use mmsc_http::{TlsError, TrustedCas};
 use mmsc_mail::{Client, MailLink, NextHop};
 use mmsc_media::Adapter;
 use mmsc_mm1::{PublicUrls, PushLink};
@@ -23,7 +23,7 @@ pub(crate) const POLL_DESCRIPTION: &str =
 /// What links are made from.
 pub(crate) struct LinkParts<'a> {
     pub(crate) config: &'a Config,
-    pub(crate) trust: &'a Trust,
+    pub(crate) trust: &'a TrustedCas,
     pub(crate) adapter: &'a Arc<Adapter>,
     pub(crate) urls: Live<Arc<PublicUrls>>,
 }

@@ -5,7 +5,7 @@ use std::io::Read;
 use anyhow::{Context, Result, bail};
 use csv::ByteRecord;
 use mmsc_core::{NumberPlan, Profile, text};
-use mmsc_store::Provision;
+use mmsc_store::ImportRow;
 
 use super::sheet::Sheet;
 use super::{Column, UNSAFE_STARTS, number};
@@ -50,12 +50,12 @@ impl Reader {
     }
 
     /// The next row that is not empty. The outer error ends the reading; the inner one is a row's.
-    pub(crate) fn next(&mut self) -> Result<Option<Result<Provision, String>>> {
+    pub(crate) fn next(&mut self) -> Result<Option<Result<ImportRow, String>>> {
         self.next_after(0)
     }
 
     /// The same, where so many lines were put before those of the file.
-    pub(super) fn next_after(&mut self, added: u64) -> Result<Option<Result<Provision, String>>> {
+    pub(super) fn next_after(&mut self, added: u64) -> Result<Option<Result<ImportRow, String>>> {
         while let Some(line) = self.sheet.next_row(&mut self.row)?.map(|line| line - added) {
             if !self.row.iter().all(is_blank) {
                 return Ok(Some(self.provision(line).map_err(|why| format!("line {line}: {why}"))));
@@ -64,7 +64,7 @@ impl Reader {
         Ok(None)
     }
 
-    fn provision(&self, line: u64) -> Result<Provision, String> {
+    fn provision(&self, line: u64) -> Result<ImportRow, String> {
         if self.row.iter().any(|cell| self.holds_a_row(cell)) {
             return Err("a quotation mark is not closed, so the next rows are inside a cell".into());
         }
@@ -92,7 +92,7 @@ impl Reader {
                     .into(),
             );
         }
-        Ok(Provision {
+        Ok(ImportRow {
             line,
             cells: self.row.len(),
             number: found.ok_or("it has no number")?,

@@ -10,8 +10,8 @@ use axum::Router;
 use bytesize::ByteSize;
 use mmsc_admin::{Access, Node};
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, Limits, Site, Trust};
-use mmsc_media::{Adapter, Phones};
+use mmsc_http::{Budget, Limits, Site, TrustedCas};
+use mmsc_media::{Adapter, PhoneCatalog};
 use mmsc_mm1::{Locations, PickupUrls, PublicUrls};
 use mmsc_mm7::RateLimits;
 use mmsc_web::Pickup;
@@ -31,7 +31,7 @@ pub(crate) struct Snapshot {
     pub(crate) config: Config,
     pub(crate) addresses: Addresses,
     pub(crate) urls: Arc<PublicUrls>,
-    pub(super) trust: Trust,
+    pub(super) trust: TrustedCas,
     pub(super) engine: Arc<Engine>,
     pub(super) mm1: Arc<Site>,
     pub(super) admin: Arc<Site>,
@@ -47,7 +47,7 @@ pub(super) struct Shared {
     pub(super) adapter: Arc<Adapter>,
     /// It is there while handsets poll, and cancelling it ends the polls that wait.
     pub(super) polling: Option<CancellationToken>,
-    phones: Arc<Phones>,
+    phones: Arc<PhoneCatalog>,
     engine_settings: mmsc_engine::Settings,
     access: Arc<Access>,
     transfer_budget: Budget,
@@ -136,7 +136,7 @@ impl Shared {
         !Arc::ptr_eq(&self.access, &other.access)
     }
 
-    fn build(config: &Config, trust: &Trust, base: &Base) -> Result<Self> {
+    fn build(config: &Config, trust: &TrustedCas, base: &Base) -> Result<Self> {
         let previous = base.previous.map(|previous| &previous.shared);
         let unless_changed = |keys: &[&str]| {
             let is_same = |previous: &&Snapshot| !config.differs_from(&previous.config, keys);
@@ -155,7 +155,7 @@ impl Shared {
             Some(same) => (same.adapter.clone(), same.phones.clone()),
             None => (
                 Arc::new(Adapter::new(config.adaptation.work.clone())),
-                Arc::new(Phones::new(config.adaptation.phones.clone(), trust)),
+                Arc::new(PhoneCatalog::new(config.adaptation.phones.clone(), trust)),
             ),
         };
         let access = admin_token::access(config, base.secret)?;
@@ -202,7 +202,7 @@ pub(crate) fn public_urls(config: &Config, addresses: &Addresses) -> Result<Publ
         locations: Locations::new(&for_handsets),
         pickup: PickupUrls {
             base: for_browsers.unwrap_or(for_handsets).into(),
-            invitation: pickup.invitation.clone(),
+            pickup_text: pickup.pickup_text.clone(),
             note: pickup.note.clone(),
         },
     })

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use axum::http::HeaderName;
 use bytesize::ByteSize;
 use clap::builder::RangedU64ValueParser;
-use mmsc_bench::{Catcher, Disk, Failure, Gateway, Load, Prefix, Target};
+use mmsc_bench::{Disk, Failure, Gateway, Load, Prefix, PushReceiver, Target};
 use own_server::OwnServer;
 use report::Report;
 use url::Url;
@@ -164,14 +164,14 @@ impl Bench {
         }
     }
 
-    fn catcher(&self) -> Result<Catcher> {
+    fn catcher(&self) -> Result<PushReceiver> {
         let (gateway, usual_port) = match self.bearer {
             Bearer::Kannel => (Gateway::Kannel, 13013),
             Bearer::Smpp => (Gateway::Smsc, 2775),
         };
         let port = if self.url.is_some() { usual_port } else { 0 };
         let address = self.listen.unwrap_or(([127, 0, 0, 1], port).into());
-        Catcher::bind(gateway, address).with_context(|| {
+        PushReceiver::bind(gateway, address).with_context(|| {
             format!("cannot catch pushes at {address}; --listen names another place")
         })
     }

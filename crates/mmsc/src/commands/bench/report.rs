@@ -1,12 +1,12 @@
 use anyhow::Result;
-use mmsc_bench::{Disk, Figures, Load, Percentiles};
+use mmsc_bench::{Disk, Load, Measurements, Percentiles};
 use serde_json::json;
 
 use crate::show::say;
 
 pub(super) struct Report {
     pub(super) load: Load,
-    pub(super) figures: Figures,
+    pub(super) figures: Measurements,
     pub(super) disk: Disk,
     /// Of our own server.
     pub(super) peak_memory: Option<u64>,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytesize::ByteSize;
 use ipnet::IpNet;
 use mmsc_config::{Parsed, Setting, Source, expect};
-use mmsc_core::{Domain, Hiding, Peer, Prefix};
+use mmsc_core::{Domain, HiddenSenderPolicy, Peer, Prefix};
 use mmsc_engine::{Link, RelayPayload};
 use mmsc_http::TlsError;
 use mmsc_media::{Capabilities, Formats};
@@ -95,7 +95,7 @@ fn peer(source: &mut Source, section: String) -> Option<PeerConfig> {
         source.refuse::<()>(&key("max_pixels"), "it needs adapt = true");
     }
     let size = message_size.unwrap_or(u64::MAX);
-    let hiding = source.or(&key("hidden_senders"), Hiding::Trust);
+    let hiding = source.or(&key("hidden_senders"), HiddenSenderPolicy::Trust);
     Some(PeerConfig {
         rules: Peer { name: name?, domain: domain?, message_size, adapts, hiding },
         prefixes,

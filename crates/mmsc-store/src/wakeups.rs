@@ -19,7 +19,7 @@ const ADDRESS_SIGNALS: usize = 4096;
 /// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
-pub struct Signals {
+pub struct Wakeups {
     earliest_timer: AtomicI64,
     timer_moved: Notify,
     links: Mutex<HashMap<LinkId, Weak<Handoff>>>,
@@ -28,7 +28,7 @@ pub struct Signals {
     watcher: RwLock<Option<mpsc::Sender<String>>>,
 }
 
-impl Default for Signals {
+impl Default for Wakeups {
     fn default() -> Self {
         Self {
             earliest_timer: AtomicI64::new(0),
@@ -41,8 +41,8 @@ impl Default for Signals {
     }
 }
 
-impl Signals {
-    /// Makes sure that [`Signals::timer`] returns by `due`.
+impl Wakeups {
+    /// Makes sure that [`Wakeups::timer`] returns by `due`.
     pub fn set_timer(&self, due: Timestamp) {
         if due.millis() < self.earliest_timer.fetch_min(due.millis(), Ordering::SeqCst) {
             self.timer_moved.notify_one();

@@ -10,14 +10,14 @@ const ALWAYS_LOGGED: u64 = 20;
 const QUIET: u64 = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fault {
+pub enum BadInput {
     RadiusSecret,
     RadiusPacket,
     RadiusNumber,
     SmppPdu,
 }
 
-impl Fault {
+impl BadInput {
     fn describe(self) -> &'static str {
         match self {
             Self::RadiusSecret => "a RADIUS packet does not have identity.radius.secret",
@@ -29,7 +29,7 @@ impl Fault {
 }
 
 #[derive(Default)]
-pub struct Faults([Tally; 4]);
+pub struct BadInputLog([Tally; 4]);
 
 #[derive(Default)]
 struct Tally {
@@ -37,13 +37,13 @@ struct Tally {
     logged_at: AtomicI64,
 }
 
-impl Faults {
+impl BadInputLog {
     pub(crate) fn counts(&self) -> impl Iterator<Item = (&'static str, u64)> {
         let names = ["radius_secret", "radius_packet", "radius_number", "smpp_pdu"];
         names.into_iter().zip(self.0.iter().map(|tally| tally.count.load(Ordering::Relaxed)))
     }
 
-    pub fn note(&self, fault: Fault, peer: impl Display, detail: impl Display) {
+    pub fn note(&self, fault: BadInput, peer: impl Display, detail: impl Display) {
         let Tally { count, logged_at } = &self.0[fault as usize];
         let (count, now) = (count.fetch_add(1, Ordering::Relaxed) + 1, now().millis());
         if count <= ALWAYS_LOGGED || now.abs_diff(logged_at.load(Ordering::Relaxed)) >= QUIET {
