@@ -3,80 +3,58 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
-mod accept;
-mod address;
-mod body_hold;
-mod campaign;
-mod charge;
-mod credential;
 mod delivery;
-mod destination;
-mod forward;
-mod id;
-mod job;
 mod live;
-mod message;
-mod mmbox;
-mod named;
-mod outcome;
-mod pickup;
-mod policy;
-mod provider;
-mod recipient_plan;
-mod reply;
-mod report;
-mod routing;
-mod screen;
-mod session;
-mod submission;
-mod subscriber;
+mod model;
+mod queue;
+mod rules;
 pub mod text;
-mod time;
-mod via;
 
-pub use accept::{Plan, SourceMessage};
-pub use address::{Address, Msisdn, NumberPlan};
-pub use body_hold::BodyHold;
-pub use campaign::CampaignBatch;
-pub use charge::{Charge, ChargeDetails, ChargeEvent, Payer};
-pub use credential::{Network, SecretHash};
 pub use delivery::{
     CancelScope, Delivery, DeliveryRules, Effect, EntryChange, Event, HandsetResponse, LinkOutage,
     Stage, State, Timeline, TimelineEntry,
 };
-pub use destination::{Destination, LinkId, PartnerName};
-pub use forward::{History, PreviousSender};
-pub use id::{BodyId, Domain, Fingerprint, MessageId, Token};
-pub use job::{Handover, Job, JobId, JobKind, LinkData, NotificationFields, Sent, Task, backoff};
 pub use live::Live;
-pub use message::{
+pub use model::address::{Address, Msisdn, NumberPlan};
+pub use model::charge::{Charge, ChargeDetails, ChargeEvent, Payer};
+pub use model::credential::{Network, SecretHash};
+pub use model::destination::{Destination, LinkId, PartnerName};
+pub use model::id::{BodyId, Domain, Fingerprint, MessageId, Token};
+pub use model::message::{
     Application, BodyRef, ContentClass, ContentSummary, ExtraHeader, Handling, Message,
     MessageClass, MessageHeaders, Priority, Visibility,
 };
-pub use mmbox::{
+pub use model::mmbox::{
     Criteria, Entry, EntryKind, EntryUpdate, FlagChange, MmState, MmboxUsage, NotStored, Quota,
     Selection,
 };
-pub use named::Named;
-pub use outcome::Outcome;
-pub use pickup::{PickupRules, PickupToken};
-pub use policy::{ManualRetrieval, Policy, Services};
-pub use provider::{Amendment, ChargedParty, ProviderDetails, Revision};
-pub use recipient_plan::RecipientPlan;
-pub use reply::ReplyChargingOffer;
-pub use report::{OriginatorIds, ReadReport, ReadStatus, Report, Status, StatusUpdate};
-pub use routing::{
-    HiddenSenderPolicy, LookupResult, NumberOwner, Peer, Prefix, RouteReason, Routing, Unroutable,
-};
-pub use screen::Screened;
-pub use session::{AccountingRecord, Session, SessionState, SessionStatus};
-pub use submission::{
+pub use model::named::Named;
+pub use model::provider::{Amendment, ChargedParty, ProviderDetails, Revision};
+pub use model::report::{OriginatorIds, ReadReport, ReadStatus, Report, Status, StatusUpdate};
+pub use model::session::{AccountingRecord, Session, SessionState, SessionStatus};
+pub use model::submission::{
     Confirmation, Origin, Recipient, Refusal, ReplyChargingRequest, ReportRequest, RequestedTime,
     Submission,
 };
-pub use subscriber::{MmsVersion, NumberDirectory, Profile, Subscriber};
-pub use time::Timestamp;
-pub use via::{Interface, RefusalRecord, Via};
+pub use model::subscriber::{MmsVersion, NumberDirectory, Profile, Subscriber};
+pub use model::time::Timestamp;
+pub use model::via::{Interface, RefusalRecord, Via};
+pub use queue::body_hold::BodyHold;
+pub use queue::campaign::CampaignBatch;
+pub use queue::job::{
+    Handover, Job, JobId, JobKind, LinkData, NotificationFields, Sent, Task, backoff,
+};
+pub use queue::outcome::Outcome;
+pub use rules::accept::{Plan, SourceMessage};
+pub use rules::forward::{History, PreviousSender};
+pub use rules::pickup::{PickupRules, PickupToken};
+pub use rules::policy::{ManualRetrieval, Policy, Services};
+pub use rules::recipient_plan::RecipientPlan;
+pub use rules::reply_charging::ReplyChargingOffer;
+pub use rules::routing::{
+    HiddenSenderPolicy, LookupResult, NumberOwner, Peer, Prefix, RouteReason, Routing, Unroutable,
+};
+pub use rules::validation::Screened;
 
 /// A text that is not the kind of value that it should be. It says what was expected.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

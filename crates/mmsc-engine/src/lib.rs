@@ -3,59 +3,43 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
-mod admission;
-mod attempt;
-mod authorisation;
-mod bad_input;
-mod body;
-mod campaign;
-mod cancel;
+mod intake;
+mod jobs;
 mod link;
-mod metrics;
-mod mmbox;
-mod operator;
-mod poll;
-mod push;
-mod refusals;
-mod relay;
-mod retrieve;
-mod routing;
+mod monitoring;
+mod operations;
 pub mod scheduler;
-mod server_messages;
-mod submit;
-mod subscribers;
 pub mod tasks;
-mod timeline_log;
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use admission::Admission;
-pub use admission::{Overloaded, Ticket};
-pub use bad_input::{BadInput, BadInputLog};
-pub use body::Body;
-pub use campaign::CampaignLink;
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
+use intake::admission::Admission;
+pub use intake::admission::{Overloaded, Ticket};
+pub use intake::body::Body;
+pub use intake::routing::LookupLink;
+pub use intake::submit::{Forward, SubmitError};
+pub use jobs::campaign::CampaignLink;
+pub use jobs::push::PushPayload;
+pub use jobs::relay::RelayPayload;
+pub use jobs::server_messages::ServerMessageLink;
 use link::LinkRegistry;
 pub use link::{
     DamagedRecords, Failure, Health, Link, LinkContext, LinkLimits, LinkReport, Loaded, Payload,
     run_link,
 };
-pub use metrics::{MessageCounts, Metrics};
-pub use mmbox::{EntryResult, Upload};
 use mmsc_charging::Authoriser;
 use mmsc_core::{Address, Policy, Timestamp};
 use mmsc_lookup::Lookup;
 use mmsc_store::Store;
 pub use mmsc_store::{DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit};
-pub use poll::Polled;
-pub use push::PushPayload;
-pub use relay::RelayPayload;
-pub use retrieve::{Download, RetrievableMessage};
-pub use routing::LookupLink;
-pub use server_messages::ServerMessageLink;
-pub use submit::{Forward, SubmitError};
+pub use monitoring::bad_input::{BadInput, BadInputLog};
+pub use monitoring::metrics::{MessageCounts, Metrics};
+pub use operations::mmbox::{EntryResult, Upload};
+pub use operations::poll::Polled;
+pub use operations::retrieve::{Download, RetrievableMessage};
 
 /// The part of the configuration that the engine follows.
 #[derive(Clone, Default)]
@@ -106,7 +90,7 @@ impl Engine {
             links: Arc::default(),
             metrics: Arc::default(),
             bad_input: Arc::default(),
-            refusal_limiter: Arc::new(RateLimiter::direct(refusals::KEPT)),
+            refusal_limiter: Arc::new(RateLimiter::direct(intake::refusals::KEPT)),
         }
     }
 

@@ -12,7 +12,9 @@ use mmsc_store::{Retention, Writer};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use crate::{Engine, Health, now, refusals, timeline_log};
+use crate::intake::refusals;
+use crate::monitoring::timeline_log;
+use crate::{Engine, Health, now};
 
 /// Timers that fall this close together fire in one transaction.
 const TIMER_RESOLUTION: Duration = Duration::from_millis(50);

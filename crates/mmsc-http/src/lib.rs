@@ -3,28 +3,18 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
-mod budget;
 pub mod client;
-mod connection;
-mod endpoint;
-mod listener;
-mod pace;
-mod password;
-mod places;
-mod pool;
-mod signature;
+mod server;
 mod tls;
-mod upload;
-mod watch;
 
-pub use budget::{Budget, Reservation};
-pub use connection::Connection;
-pub use endpoint::Endpoint;
-pub use listener::{Limits, Listener, Site};
-pub use pace::MinTransferRate;
-pub use password::{Password, basic_credentials};
-pub use pool::{ExchangeError, Pool, PoolResponse};
-pub use signature::Signer;
+pub use client::endpoint::Endpoint;
+pub use client::pool::{ExchangeError, Pool, PoolResponse};
+pub use client::signature::Signer;
+pub use server::connection::Connection;
+pub use server::listener::{Limits, Listener, Site};
+pub use server::memory_budget::{Budget, Reservation};
+pub use server::password::{Password, basic_credentials};
+pub use server::transfer::Transfer;
+pub use server::transfer_rate::MinTransferRate;
+pub use server::upload::{UploadError, UploadProblem, read_upload};
 pub use tls::{Acceptor, Certificate, CertificateFiles, Connector, Stream, TlsError, TrustedCas};
-pub use upload::{UploadError, UploadProblem, read_upload};
-pub use watch::Transfer;

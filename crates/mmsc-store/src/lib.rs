@@ -5,56 +5,38 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
-mod batches;
 mod bodies;
-mod body_holds;
-mod bulk_events;
-mod charges;
-mod cleanup;
-mod copy;
-mod damaged;
-mod deliveries;
-mod erasure;
 mod error;
-mod handoff;
 mod location;
 mod messages;
-mod mmbox;
-mod nodes;
-mod outbox;
-mod profiles;
-mod recent;
-mod refusals;
-mod search;
-mod sessions;
-mod short_messages;
+mod operator;
+mod queue;
 mod sql;
 mod subscribers;
-mod wakeups;
 mod writer;
 
 use std::sync::Arc;
 
 pub use bodies::{NewBody, ObjectStoreLocation};
-pub use charges::ChargeRow;
-pub use cleanup::Retention;
-pub use copy::{Copied, OnDamage};
-pub use deliveries::ListedDelivery;
-pub use erasure::Erased;
 pub use error::{Error, Result};
-pub use handoff::{Arrivals, JobReceiver};
 pub use location::{Location, create_private_folder};
-pub use mmbox::DeleteScope;
+pub use messages::deliveries::ListedDelivery;
 use mmsc_core::{Live, Policy};
-pub use outbox::{Lane, Lease, LeaseQuery, QueueSize, RANKS};
-pub use profiles::{ConflictsWith, Import, ImportConflict, ImportRow};
-pub use search::{Search, SearchHit};
+pub use operator::charges::ChargeRow;
+pub use operator::cleanup::Retention;
+pub use operator::copy::{Copied, OnDamage};
+pub use operator::erasure::Erased;
+pub use operator::search::{Search, SearchHit};
+pub use queue::handoff::{Arrivals, JobReceiver};
+pub use queue::outbox::{Lane, Lease, LeaseQuery, QueueSize, RANKS};
+pub use queue::wakeups::Wakeups;
 pub use sql::Schema;
-pub use wakeups::Wakeups;
+pub use subscribers::mmbox::DeleteScope;
+pub use subscribers::profiles::{ConflictsWith, Import, ImportConflict, ImportRow};
 pub use writer::{Observer, Writer};
 
 use crate::bodies::BodyStore;
-use crate::recent::Recent;
+use crate::messages::cache::Recent;
 use crate::sql::{Database, Sql};
 use crate::writer::{Context, WriteQueue};
 
@@ -70,8 +52,8 @@ pub struct Store {
     writer: WriteQueue,
     bodies: BodyStore,
     context: Arc<Context>,
-    subscribers: subscribers::Cache,
-    short_messages: short_messages::Cache,
+    subscribers: subscribers::lookup::Cache,
+    short_messages: messages::sms_receipts::Cache,
 }
 
 impl Store {
@@ -90,8 +72,8 @@ impl Store {
             database,
             bodies,
             context,
-            subscribers: subscribers::Cache::default(),
-            short_messages: short_messages::Cache::default(),
+            subscribers: subscribers::lookup::Cache::default(),
+            short_messages: messages::sms_receipts::Cache::default(),
         };
         Ok((store, writer))
     }

@@ -12,8 +12,8 @@ use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
 use crate::Wakeups;
 use crate::bodies::{NewBody, Place};
-use crate::handoff::Handoff;
-use crate::recent::Recent;
+use crate::messages::cache::Recent;
+use crate::queue::handoff::Handoff;
 use crate::sql::Sql;
 
 /// The rows to read before the changes are applied.

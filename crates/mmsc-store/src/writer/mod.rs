@@ -24,7 +24,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 
 use crate::bodies::{BodyStore, Dropped};
-use crate::outbox::end_leases;
+use crate::queue::outbox::end_leases;
 use crate::sql::{Connection, Database, Row, Sql};
 use crate::{Error, Result};
 

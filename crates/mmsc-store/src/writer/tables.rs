@@ -8,8 +8,9 @@ use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
 use super::batch::Queued;
 use super::{Needs, WriteBatch, mmboxes, sessions};
 use crate::bodies::{KeptBody, Place};
+use crate::operator::damaged;
 use crate::sql::{Connection, Row, Sql, Value};
-use crate::{Error, Result, damaged};
+use crate::{Error, Result};
 
 pub(super) async fn read(
     connection: &mut Connection,

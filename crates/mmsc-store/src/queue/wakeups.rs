@@ -11,7 +11,7 @@ use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, mpsc};
 
 use crate::JobReceiver;
-use crate::handoff::Handoff;
+use crate::queue::handoff::Handoff;
 
 /// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
 const ADDRESS_SIGNALS: usize = 4096;

@@ -18,7 +18,7 @@ use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 use tracing::Instrument;
 
-use crate::watch::{Watch, WatchedStream};
+use crate::server::transfer::{Watch, WatchedStream};
 use crate::{MinTransferRate, Site, Stream, Transfer};
 
 /// The most that a connection buffers, and so the limit of a request's headers.

@@ -1,4 +1,9 @@
-//! The client for the URLs that the operator has configured.
+//! Outbound HTTP. This module makes the general client for the URLs that the operator has
+//! configured. Its submodules hold a connection pool for busy servers, and webhook signatures.
+
+pub(crate) mod endpoint;
+pub(crate) mod pool;
+pub(crate) mod signature;
 
 use std::error::Error;
 use std::time::Duration;

@@ -8,7 +8,7 @@ use mmsc_core::{
     Message, MessageId, Recipient, Refusal, State, Submission,
 };
 
-use crate::authorisation::under_reservation;
+use crate::intake::authorisation::under_reservation;
 use crate::{Body, Engine, StoreError, SubmitError, Ticket, now};
 
 impl Engine {

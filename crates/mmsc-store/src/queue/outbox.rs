@@ -8,9 +8,10 @@ use std::time::Duration;
 
 use mmsc_core::{Destination, Effect, Handover, Job, JobId, LinkId, Outcome, Sent, Timestamp};
 
+use crate::operator::damaged;
 use crate::sql::{Row, Sql, Value};
 use crate::writer::{Change, Needs, Statements, WriteBatch};
-use crate::{JobReceiver, Result, Store, damaged};
+use crate::{JobReceiver, Result, Store};
 
 /// The number of ranks that [`Job::rank`] gives.
 pub const RANKS: u8 = 4;

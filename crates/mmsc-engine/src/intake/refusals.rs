@@ -7,7 +7,7 @@ use governor::Quota;
 use mmsc_core::{MessageId, RefusalRecord};
 
 use crate::Engine;
-use crate::metrics::Verdict;
+use crate::monitoring::metrics::Verdict;
 
 /// Strangers can cause refusals, and must not fill the disk with them.
 pub(crate) const KEPT: Quota =

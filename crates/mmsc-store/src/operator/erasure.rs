@@ -102,5 +102,5 @@ fn forget(number: &Msisdn) -> Statements {
         "DELETE FROM profiles WHERE number = ?",
     ];
     let statements = statements.into_iter().map(|text| Sql::new(text).bind(number));
-    Statements(statements.chain([crate::profiles::announce_change()]).collect())
+    Statements(statements.chain([crate::subscribers::profiles::announce_change()]).collect())
 }

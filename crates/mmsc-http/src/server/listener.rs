@@ -13,8 +13,8 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::connection::linger;
-use crate::places::Places;
+use crate::server::connection::linger;
+use crate::server::connection_slots::Places;
 use crate::{Acceptor, Connection, MinTransferRate};
 
 const BACKLOG: u32 = 4096;

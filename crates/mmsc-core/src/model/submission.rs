@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::campaign::BATCH_SIZE;
+use crate::queue::campaign::BATCH_SIZE;
 use crate::{
     Address, EntryUpdate, MessageHeaders, MessageId, NotStored, PartnerName, Timestamp, Token,
     Unroutable, is_default,

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::delivery::Feedback;
+use crate::queue::campaign;
 use crate::{
     BodyRef, Delivery, Effect, Entry, EntryUpdate, Message, MessageClass, MessageId, MmState,
     NotStored, NumberDirectory, Origin, Policy, Quota, Recipient, Refusal, RequestedTime, Screened,
-    Submission, Timestamp, Token, Unroutable, Visibility, campaign,
+    Submission, Timestamp, Token, Unroutable, Visibility,
 };
 
 /// All that must be stored, in one transaction, before a message is confirmed.

@@ -247,7 +247,7 @@ mod tests {
 
     #[test]
     fn no_table_is_forgotten() {
-        let schema = include_str!("../migrations/sqlite/0001_schema.sql");
+        let schema = include_str!("../../migrations/sqlite/0001_schema.sql");
         let names = schema
             .lines()
             .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use mmsc_core::{Msisdn, Profile};
 
 use crate::sql::{Connection, Row, Sql, Value};
-use crate::subscribers::NOTICE;
+use crate::subscribers::lookup::NOTICE;
 use crate::{Result, Store};
 
 const STEP: usize = 2000;

@@ -8,8 +8,8 @@ use mmsc_core::{
     Address, ChargeEvent, Confirmation, Fingerprint, Plan, RefusalRecord, Submission, Via,
 };
 
-use crate::authorisation::under_reservation;
-use crate::metrics::Verdict;
+use crate::intake::authorisation::under_reservation;
+use crate::monitoring::metrics::Verdict;
 use crate::{Engine, SubmitError, Ticket, now};
 
 /// What is needed of a submission after its plan has used it up.

@@ -1,0 +1,5 @@
+//! The metrics and logs by which an operator watches the engine.
+
+pub(crate) mod bad_input;
+pub(crate) mod metrics;
+pub(crate) mod timeline_log;

@@ -1,0 +1,9 @@
+//! What handsets, providers and the operator can do with the messages and subscribers that are
+//! already stored.
+
+pub(crate) mod cancel;
+pub(crate) mod mmbox;
+pub(crate) mod operator;
+pub(crate) mod poll;
+pub(crate) mod retrieve;
+pub(crate) mod subscribers;
