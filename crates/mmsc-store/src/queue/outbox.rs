@@ -138,6 +138,16 @@ impl Store {
         }
     }
 
+    /// Ends every lease that this process has on a link's jobs, without waiting for the disk. It
+    /// reads the link's whole queue, and is meant for when the link's task has died.
+    pub async fn release_all(&self, link: &LinkId) {
+        let release = Sql::new(
+            "UPDATE outbox SET leased_until = 0 WHERE link = ? AND leased_by = ? AND leased_until > 0",
+        );
+        let release = release.bind(link.to_string()).bind(self.context.run);
+        self.writer.commit_nowait(Statements(vec![release])).await;
+    }
+
     /// Leases the oldest job that waits for `destination`.
     pub async fn lease_for(
         &self,
