@@ -3,15 +3,19 @@
 use mmsc_core::{Address, Msisdn};
 
 const PREFIX: &str = "coded-";
-const TAG: usize = 8;
 
-/// A number is encrypted under its own keyed hash, so its code is stable, needs no table, and
-/// cannot be made up.
+/// The length of the authentication tag at the start of a sealed text.
+const TAG_BYTES: usize = 8;
+
+/// The key that converts numbers to coded addresses and back, for one provider.
+///
+/// A number is encrypted with its own keyed hash as the nonce. So its code is always the same,
+/// needs no lookup table, and cannot be forged.
 #[derive(Clone)]
 pub struct Coding([u8; 32]);
 
 impl Coding {
-    /// Two providers with one secret still get different codes.
+    /// Derives the key. Two providers that share a secret still get different codes.
     pub fn new(provider: &str, secret: &str) -> Self {
         Self(blake3::derive_key("mmsc coded address", format!("{provider} {secret}").as_bytes()))
     }
@@ -32,17 +36,17 @@ impl Coding {
         format!("{PREFIX}{tag:016x}{:016x}", digits ^ self.hash(1, tag))
     }
 
-    /// Like a code, for any text, and unrelated to the code of the same number.
+    /// Encrypts and authenticates any text. A sealed number cannot be matched with its code.
     pub(crate) fn seal(&self, text: &str) -> String {
         let tag =
             blake3::Hasher::new_keyed(&self.0).update(&[2]).update(text.as_bytes()).finalize();
-        let tag = &tag.as_bytes()[..TAG];
+        let tag = &tag.as_bytes()[..TAG_BYTES];
         hex::encode([tag, &self.mask(tag, text.as_bytes())].concat())
     }
 
     pub(crate) fn unseal(&self, sealed: &str) -> Option<String> {
         let bytes = hex::decode(sealed).ok()?;
-        let (tag, masked) = bytes.split_at_checked(TAG)?;
+        let (tag, masked) = bytes.split_at_checked(TAG_BYTES)?;
         String::from_utf8(self.mask(tag, masked)).ok().filter(|text| self.seal(text) == sealed)
     }
 
@@ -64,7 +68,8 @@ pub(crate) fn is_coded(address: &str) -> bool {
     address.starts_with(PREFIX)
 }
 
-/// An address as a provider may know it: as it wrote it itself, or else coded.
+/// An address as it is shown to a provider. That is `original` if the provider wrote the address
+/// itself. Otherwise a number is coded, if the provider has a `coding`.
 pub(crate) fn shown(address: &Address, original: Option<&str>, coding: Option<&Coding>) -> String {
     let coded = || address.number().zip(coding).map(|(number, coding)| coding.encode(number));
     original.map(Into::into).or_else(coded).unwrap_or_else(|| address.to_string())

@@ -1,4 +1,4 @@
-//! Why a request is refused, whichever way it is spoken.
+//! The error with which a request is refused, in MM7 and in the JSON API alike.
 
 use axum::http::StatusCode;
 use mmsc_core::{Refusal, Unroutable, text};
@@ -6,7 +6,7 @@ use mmsc_engine::{StoreError, SubmitError};
 
 use crate::form::Field;
 
-/// The status codes of MM7.
+/// The MM7 status codes for errors. The JSON API reports them too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Code {
     Restricted = 2001,
@@ -26,15 +26,16 @@ pub(crate) enum Code {
     Denied = 4007,
 }
 
+/// The reason why a request is refused. It is sent as a SOAP fault or as a JSON problem.
 #[derive(Debug, Clone)]
 pub(crate) struct Fault {
     pub(crate) code: Code,
-    /// For the JSON API.
+    /// The HTTP status that the JSON API responds with.
     pub(crate) status: StatusCode,
     pub(crate) field: Option<Field>,
     pub(crate) text: String,
-    /// A record of it has been kept.
-    pub(crate) is_noted: bool,
+    /// Whether the engine has already recorded this refusal.
+    pub(crate) is_recorded: bool,
 }
 
 impl Code {
@@ -55,7 +56,7 @@ impl Code {
             status,
             field: None,
             text: text::one_line(&why.to_string(), 300),
-            is_noted: false,
+            is_recorded: false,
         }
     }
 
@@ -79,7 +80,7 @@ impl From<StoreError> for Fault {
 
 impl From<SubmitError> for Fault {
     fn from(error: SubmitError) -> Self {
-        Self { is_noted: true, ..Self::of_submission(error) }
+        Self { is_recorded: true, ..Self::of_submission(error) }
     }
 }
 
@@ -88,7 +89,7 @@ impl Fault {
         let refusal = match error {
             SubmitError::Refused(refusal) => refusal,
             SubmitError::Store(error) => return error.into(),
-            passing => return Code::Unavailable.because(passing),
+            transient => return Code::Unavailable.because(transient),
         };
         let (code, field) = match refusal {
             Refusal::NoRecipients => (Code::Invalid, Field::TO),

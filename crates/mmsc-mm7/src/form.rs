@@ -1,4 +1,5 @@
-//! A provider's request as texts by field, which SOAP and JSON both fill in.
+//! A provider's request in a form that is independent of the protocol. The SOAP and JSON readers
+//! both fill it in, so that the values are validated in one place.
 
 use std::collections::HashMap;
 
@@ -8,9 +9,10 @@ use mmsc_pdu::Content;
 use crate::fault::{Code, Fault};
 use crate::time;
 
-const LONGEST_VALUE: usize = 4096;
+const MAX_VALUE_BYTES: usize = 4096;
 
-/// A field's names in JSON and in MM7. An `@` marks an attribute.
+/// A field of a request, with its names in JSON and in MM7. In the MM7 name, `Element@name` stands
+/// for an attribute.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Field {
     pub(crate) json: &'static str,
@@ -22,7 +24,7 @@ macro_rules! fields {
         impl Field {
             $(pub(crate) const $name: Self = Self { json: $json, xml: $xml };)*
 
-            /// Those that have one value.
+            /// The fields that have a single value. [`Form::digest`] depends on their order.
             pub(crate) const SINGLE: &[Self] = &[$(Self::$name),*];
         }
     };
@@ -62,7 +64,7 @@ impl Field {
     pub(crate) const MEDIA: Self = Self { json: "media", xml: "Content" };
 }
 
-/// Where a recipient is shown.
+/// The header in which a recipient is listed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Listed {
     To,
@@ -70,13 +72,19 @@ pub(crate) enum Listed {
     Bcc,
 }
 
+/// A recipient or a distribution list, as the provider wrote it.
+///
+/// The `Debug` output goes into [`Form::digest`], which is stored. Renaming this type, its fields
+/// or the variants of [`Listed`] would make retries fail to match across an upgrade.
 #[derive(Debug)]
 pub(crate) struct Addressee {
     pub(crate) written: String,
     pub(crate) listed: Listed,
+    /// The address is shown in the header, but gets no copy of the message.
     pub(crate) display_only: bool,
 }
 
+/// The fields of one request, with the single values still as text.
 #[derive(Debug, Default)]
 pub(crate) struct Form {
     values: HashMap<Field, String>,
@@ -85,14 +93,14 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    /// An empty value is none.
+    /// Sets a field. An empty value is ignored.
     pub(crate) fn set(&mut self, field: Field, value: &str) -> Result<(), Fault> {
-        if value.len() > LONGEST_VALUE {
+        if value.len() > MAX_VALUE_BYTES {
             return Err(Code::FormatCorrupt
-                .in_field(field, format_args!("it is longer than {LONGEST_VALUE} bytes")));
+                .in_field(field, format_args!("it is longer than {MAX_VALUE_BYTES} bytes")));
         }
         self.values.extend(
-            Some(text::one_line(value.trim(), LONGEST_VALUE))
+            Some(text::one_line(value.trim(), MAX_VALUE_BYTES))
                 .filter(|value| !value.is_empty())
                 .map(|value| (field, value)),
         );
@@ -103,11 +111,12 @@ impl Form {
         self.values.get(&field).cloned()
     }
 
-    pub(crate) fn read<T>(
+    /// Parses a field if it is present. `expected` describes a valid value for the error message.
+    pub(crate) fn parse<T>(
         &self,
         field: Field,
         expected: &str,
-        read: impl Fn(&str) -> Option<T>,
+        parse: impl Fn(&str) -> Option<T>,
     ) -> Result<Option<T>, Fault> {
         let fault = |value| {
             Code::FormatCorrupt.in_field(
@@ -115,39 +124,43 @@ impl Form {
                 format_args!("expected {expected}, not {:?}", text::shorten(value, 60)),
             )
         };
-        self.values.get(&field).map(|value| read(value).ok_or_else(|| fault(value))).transpose()
+        self.values.get(&field).map(|value| parse(value).ok_or_else(|| fault(value))).transpose()
     }
 
-    pub(crate) fn word<T: Named>(&self, field: Field) -> Result<Option<T>, Fault> {
+    pub(crate) fn keyword<T: Named>(&self, field: Field) -> Result<Option<T>, Fault> {
         let names: Vec<_> = T::NAMES.iter().map(|(name, _)| *name).collect();
-        self.read(field, &format!("one of {}", names.join(", ")), T::named)
+        self.parse(field, &format!("one of {}", names.join(", ")), T::named)
     }
 
     pub(crate) fn flag(&self, field: Field) -> Result<Option<bool>, Fault> {
-        self.read(field, "true or false", bool::named)
+        self.parse(field, "true or false", bool::named)
     }
 
-    pub(crate) fn when(
+    pub(crate) fn requested_time(
         &self,
         field: Field,
         now: Timestamp,
     ) -> Result<Option<RequestedTime>, Fault> {
-        self.read(
+        self.parse(
             field,
             "a date such as 2030-01-31T12:00:00Z, or a duration such as PT2H",
-            |text| time::when(text, now),
+            |text| time::parse_requested_time(text, now),
         )
     }
 
-    /// The fields that a submission and a replacement share.
+    /// Parses the fields that a submission and a replacement share.
     pub(crate) fn amendment(&self, now: Timestamp) -> Result<Amendment, Fault> {
         Ok(Amendment {
             body: None,
-            date: self.read(Field::DATE, "a date such as 2030-01-31T12:00:00Z", time::date)?,
-            deliver_at: self.when(Field::DELIVER_AT, now)?.map(|when| when.resolve(now)),
+            date: self.parse(
+                Field::DATE,
+                "a date such as 2030-01-31T12:00:00Z",
+                time::parse_date,
+            )?,
+            deliver_at: self.requested_time(Field::DELIVER_AT, now)?.map(|time| time.resolve(now)),
             read_report: self.flag(Field::READ_REPORT)?,
             handling: Handling {
-                content_class: self.word(Field::CONTENT_CLASS)?,
+                content_class: self.keyword(Field::CONTENT_CLASS)?,
                 drm: self.flag(Field::DRM)?,
                 adaptation_allowed: self.flag(Field::ALLOW_ADAPTATIONS)?,
                 distribution: self.flag(Field::DISTRIBUTION)?,
@@ -160,7 +173,7 @@ impl Form {
         })
     }
 
-    /// The same for two requests that ask for the same.
+    /// A hash of the request, which is equal for requests with equal fields and content.
     pub(crate) fn digest(&self) -> String {
         let mut hasher = blake3::Hasher::new();
         for field in Field::SINGLE {

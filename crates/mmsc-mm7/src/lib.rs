@@ -1,16 +1,16 @@
-//! Service providers: one service, spoken as MM7 SOAP and as JSON.
+//! The interface to service providers. MM7 (SOAP) and the JSON API offer the same operations.
 //!
 //! Internal to mmsc: this API may change in any release.
 
 mod coding;
 mod fault;
 mod form;
-mod gate;
 mod json;
 mod link;
 mod rate_limits;
 mod service;
 mod soap;
+mod state;
 mod submission;
 mod time;
 
@@ -29,31 +29,37 @@ use mmsc_http::{Budget, MinTransferRate, Password};
 pub use rate_limits::RateLimits;
 pub use soap::Schema;
 
-/// What one provider may do.
+/// One service provider's account: its credentials, permissions and limits.
 #[derive(Clone)]
 pub struct Provider {
     pub name: PartnerName,
     pub password: Password,
-    /// With none, it may call from anywhere.
+    /// The networks that the provider may call from. An empty list allows every address.
     pub allow: Vec<IpNet>,
-    /// It sends from the first, unless it names another.
+    /// The addresses that the provider may send from. The first is the default.
     pub short_codes: Vec<Address>,
     pub requests_per_minute: Option<NonZeroU32>,
     pub max_recipients: usize,
     pub may_charge_third_party: bool,
-    /// By their names in lower case.
+    /// The provider's distribution lists, keyed by their names in lower case.
     pub lists: HashMap<String, Arc<[Address]>>,
+    /// If this is set, the provider sees coded addresses in place of subscribers' numbers.
     pub coding: Option<Coding>,
 }
 
+/// The configuration of the providers' listener.
 #[derive(Clone)]
 pub struct Settings {
     pub providers: Vec<Provider>,
+    /// The maximum size of a request body, in bytes.
     pub request_size: usize,
+    /// The maximum size of a message's encoded content, in bytes.
     pub message_size: usize,
+    /// An upload that is slower than this is aborted.
     pub pace: MinTransferRate,
 }
 
+/// The HTTP routes of MM7 and of the JSON API.
 pub fn router(
     engine: Arc<Engine>,
     settings: Settings,
@@ -67,5 +73,5 @@ pub fn router(
         .route("/v1/openapi.json", get(json::description))
         .method_not_allowed_fallback(json::wrong_method)
         .fallback(json::unknown_route)
-        .with_state(Arc::new(gate::Gate::new(engine, settings, budget, rate_limits)))
+        .with_state(Arc::new(state::ApiState::new(engine, settings, budget, rate_limits)))
 }

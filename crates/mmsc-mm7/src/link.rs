@@ -1,4 +1,4 @@
-//! The link to one provider's own server.
+//! The outbound link that posts messages and reports to one provider's server.
 
 use async_trait::async_trait;
 use mmsc_content::repair;
@@ -12,34 +12,41 @@ use url::Url;
 
 use crate::{Coding, Schema, coding, json, soap};
 
-const LONGEST_ANSWER: usize = 64 << 10;
+/// Only this much of a provider's response is read.
+const MAX_RESPONSE_BYTES: usize = 64 << 10;
 
+/// The format in which a provider receives messages and reports.
 #[derive(Clone)]
 pub enum Protocol {
+    /// SOAP requests in this MM7 schema.
     Mm7(Schema),
+    /// Signed JSON webhooks.
     Json(Box<Signer>),
 }
 
+/// The link to one provider's server.
 pub struct ProviderLink {
     pub name: PartnerName,
     pub client: Client,
     pub url: Url,
     pub protocol: Protocol,
+    /// The maximum number of requests in flight.
     pub connections: usize,
     pub coding: Option<Coding>,
     pub domain: Domain,
 }
 
-/// What one request to a provider is about.
+/// The context of one request to a provider, which the SOAP and JSON writers both need.
 pub(crate) struct Outgoing<'a> {
     pub(crate) link: &'a ProviderLink,
-    /// The same for each repeat.
+    /// The ID of the request. A retry has the same ID.
     pub(crate) id: String,
+    /// The provider's address that the message or report is for.
     pub(crate) short_code: &'a str,
 }
 
 impl Outgoing<'_> {
-    /// A provider's own long number is no secret from it.
+    /// An address as it is shown to the provider. The provider's own long number is never coded.
     pub(crate) fn shown(&self, address: &mmsc_core::Address) -> String {
         coding::shown(
             address,
@@ -91,7 +98,7 @@ impl Link<RelayPayload> for ProviderLink {
                 json::webhook(&outgoing, payload, &content).to_string(),
             ),
         };
-        self.judge(request).await.map(|()| Handover::Delivered.into())
+        self.send_request(request).await.map(|()| Handover::Delivered.into())
     }
 
     fn describe(&self) -> Vec<String> {
@@ -106,12 +113,13 @@ impl Link<RelayPayload> for ProviderLink {
 }
 
 impl ProviderLink {
-    /// MM7 has no request that does nothing, so for that this shows only that the URL is served.
+    /// Sends a test request. MM7 has no request without an effect, so for MM7 this only shows that
+    /// the URL is served.
     async fn check_url(&self) -> Result<(), Failure> {
         let request = self.client.post(self.url.clone());
         match &self.protocol {
             Protocol::Json(signer) => {
-                self.judge(signer.attach(
+                self.send_request(signer.attach(
                     request,
                     "check",
                     now().seconds(),
@@ -123,7 +131,7 @@ impl ProviderLink {
                 .header("Content-Length", 0)
                 .send()
                 .await
-                .map_err(unreachable)?
+                .map_err(transport_failure)?
                 .status()
             {
                 status if matches!(status.as_u16(), 300..=399 | 401 | 403 | 404 | 502..=504) => {
@@ -136,33 +144,37 @@ impl ProviderLink {
         }
     }
 
-    async fn judge(&self, request: RequestBuilder) -> Result<(), Failure> {
-        let response = request.send().await.map_err(unreachable)?;
+    /// Sends a request, and classifies the response as a success or as a kind of failure.
+    async fn send_request(&self, request: RequestBuilder) -> Result<(), Failure> {
+        let response = request.send().await.map_err(transport_failure)?;
         let (status, body) =
-            (response.status(), client::read_body_prefix(response, LONGEST_ANSWER).await);
+            (response.status(), client::read_body_prefix(response, MAX_RESPONSE_BYTES).await);
         let code =
             matches!(self.protocol, Protocol::Mm7(_)).then(|| soap::status_code(&body)).flatten();
-        let said = code.map_or(format!("the provider answers {status}"), |code| {
+        let reason = code.map_or(format!("the provider answers {status}"), |code| {
             format!("the provider answers with the status {code}")
         });
         match (code, status.as_u16()) {
             (Some(1000..2000), _) => Ok(()),
-            // A page of some web server's is no answer of an MM7 client.
+            // For MM7, a 2xx without a status code is a success only if the body is empty. Any
+            // other body is probably a page of an unrelated web server.
             (None, 200..300)
                 if matches!(self.protocol, Protocol::Json(_)) || body.trim_ascii().is_empty() =>
             {
                 Ok(())
             }
-            (Some(2000..3000 | 3002), _) | (None, 413 | 415 | 422) => Err(Failure::Permanent(said)),
-            (Some(4001 | 4002 | 4006 | 4007), _) => Err(Failure::Unavailable(said)),
-            (Some(_), _) | (None, 400 | 409 | 500) => Err(Failure::Transient(said)),
-            (None, 200..300) => Err(Failure::Unavailable(said + ", with no MM7 status")),
-            (None, _) => Err(Failure::Unavailable(said)),
+            (Some(2000..3000 | 3002), _) | (None, 413 | 415 | 422) => {
+                Err(Failure::Permanent(reason))
+            }
+            (Some(4001 | 4002 | 4006 | 4007), _) => Err(Failure::Unavailable(reason)),
+            (Some(_), _) | (None, 400 | 409 | 500) => Err(Failure::Transient(reason)),
+            (None, 200..300) => Err(Failure::Unavailable(reason + ", with no MM7 status")),
+            (None, _) => Err(Failure::Unavailable(reason)),
         }
     }
 }
 
-fn unreachable(error: reqwest::Error) -> Failure {
+fn transport_failure(error: reqwest::Error) -> Failure {
     let failure = if error.is_connect() { Failure::Unreachable } else { Failure::Unavailable };
     failure(format!("cannot reach the provider: {}", client::cause(error)))
 }

@@ -24,7 +24,7 @@ impl RateLimits {
         Self(rates.map(limiter).collect())
     }
 
-    pub(crate) fn of(&self, provider: &PartnerName) -> Option<&DefaultDirectRateLimiter> {
+    pub(crate) fn limiter(&self, provider: &PartnerName) -> Option<&DefaultDirectRateLimiter> {
         self.0.get(provider).map(|(_, limiter)| &**limiter)
     }
 }

@@ -1,4 +1,4 @@
-//! What a provider can ask for.
+//! The operations that a provider can request, independent of the protocol.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::Provider;
 use crate::fault::{Code, Fault};
 use crate::form::{Field, Form};
 
-/// The server, for one provider.
+/// Performs operations on behalf of one authenticated provider.
 pub(crate) struct Service<'a> {
     pub(crate) engine: &'a Engine,
     pub(crate) provider: &'a Provider,
@@ -32,7 +32,8 @@ impl Service<'_> {
         self.limiter.map_or(Ok(()), |limiter| limiter.check().map_err(|_| too_fast()))
     }
 
-    /// The same `key` again is a retry. Without one, nothing is.
+    /// The fingerprint by which the engine detects retries. A request that repeats a `key` is a
+    /// retry. A request without a key gets a random fingerprint, so it never is one.
     pub(crate) fn fingerprint(&self, key: Option<&[u8]>) -> Fingerprint {
         key.map_or_else(
             || Fingerprint(rand::random()),
@@ -52,25 +53,25 @@ impl Service<'_> {
         };
         let mut submission = self.submission(&form, head, now())?;
         tokio::task::block_in_place(|| {
-            self.address(std::mem::take(&mut form.addressees), &mut submission)
+            self.add_recipients(std::mem::take(&mut form.addressees), &mut submission)
         })?;
         submission.head.sponsor.iter_mut().for_each(|sponsor| sponsor.digest.clone_from(&digest));
         if let Some(id) = form.text(Field::LINKED_ID) {
-            self.check_link(&id.as_str().into()).await?;
+            self.check_linked_id(&id.as_str().into()).await?;
         }
         Ok(self.engine.submit(submission, self.body(form.content)?, fingerprint).await?)
     }
 
-    /// Gives the number of recipients for whom it was in time.
-    pub(crate) async fn cancel(&self, id: &str, reach: CancelScope) -> Result<usize, Fault> {
+    /// Cancels a message, and returns the number of recipients for whom that was in time.
+    pub(crate) async fn cancel(&self, id: &str, scope: CancelScope) -> Result<usize, Fault> {
         let message = self.own_message(id).await?;
-        match self.engine.cancel(&message.id, &message.head.originator, reach).await? {
-            0 if reach == CancelScope::Waiting => Err(too_late()),
+        match self.engine.cancel(&message.id, &message.head.originator, scope).await? {
+            0 if scope == CancelScope::Waiting => Err(too_late()),
             in_time => Ok(in_time),
         }
     }
 
-    /// Changes a message for those who have not fetched it.
+    /// Changes a message for the recipients who have not fetched it.
     pub(crate) async fn amend(&self, id: &str, form: Form) -> Result<(), Fault> {
         let (message, amendment) = (self.own_message(id).await?, form.amendment(now())?);
         let body = form.content.map(|content| self.body(Some(content))).transpose()?;
@@ -81,7 +82,7 @@ impl Service<'_> {
         }
     }
 
-    /// Sends a new message, which handsets put in the place of the old one.
+    /// Sends a new message, which handsets store in place of the old one.
     pub(crate) async fn replace(
         &self,
         id: &str,
@@ -96,10 +97,10 @@ impl Service<'_> {
         )?;
         let content =
             form.content.ok_or_else(|| Code::Invalid.in_field(Field::MEDIA, "it is missing"))?;
-        let if_to_come =
+        let if_future =
             |time: Timestamp| Some(time).filter(|&time| time > now()).map(RequestedTime::At);
-        submission.delivery_time = submission.delivery_time.or(if_to_come(old.deliver_at));
-        submission.expiry = submission.expiry.or(if_to_come(old.expires_at));
+        submission.delivery_time = submission.delivery_time.or(if_future(old.deliver_at));
+        submission.expiry = submission.expiry.or(if_future(old.expires_at));
         match self.engine.replace(&old.id, submission, self.body(Some(content))?, fingerprint).await
         {
             Err(SubmitError::Refused(Refusal::NoRecipients)) => Err(too_late()),
@@ -107,7 +108,7 @@ impl Service<'_> {
         }
     }
 
-    /// Another provider's message is one that does not exist.
+    /// Loads a message of this provider. Another provider's message is reported as not found.
     pub(crate) async fn own_message(&self, id: &str) -> Result<Arc<Message>, Fault> {
         let is_own = |message: &Arc<Message>| {
             message
@@ -123,7 +124,8 @@ impl Service<'_> {
             .ok_or_else(|| Code::MessageNotFound.because("there is no such message"))
     }
 
-    async fn check_link(&self, id: &MessageId) -> Result<(), Fault> {
+    /// Checks that the message named by a linked ID was routed to this provider.
+    async fn check_linked_id(&self, id: &MessageId) -> Result<(), Fault> {
         let link = Some(LinkId::Provider(self.provider.name.clone()));
         let is_own = self
             .engine

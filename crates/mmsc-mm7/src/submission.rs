@@ -1,4 +1,4 @@
-//! From a provider's form to a submission.
+//! Validates a provider's form and converts it to a submission for the engine.
 
 use axum::http::StatusCode;
 use mmsc_content::mime::presented;
@@ -14,10 +14,12 @@ use crate::form::{Addressee, Field, Form, Listed};
 use crate::service::Service;
 use crate::{Provider, coding};
 
-/// A handset takes no more in To and Cc. Past it, each copy names its own recipient.
-const MOST_SHOWN: usize = 500;
+/// The most addresses that a handset accepts in To and Cc together. If there are more, each copy of
+/// the message names only its own recipient.
+const MAX_SHOWN_RECIPIENTS: usize = 500;
 
 impl Service<'_> {
+    /// The sender's address, which must be one of the provider's short codes.
     pub(crate) fn sender(&self, form: &Form) -> Result<Address, Fault> {
         let codes = &self.provider.short_codes;
         let Some(written) = form.text(Field::FROM) else {
@@ -34,7 +36,7 @@ impl Service<'_> {
         })
     }
 
-    /// What the form leaves out stays as it is in `head`.
+    /// Applies the form to `head`. A field that the form omits keeps its value from `head`.
     pub(crate) fn submission(
         &self,
         form: &Form,
@@ -47,16 +49,16 @@ impl Service<'_> {
         };
         head.subject = form.text(Field::SUBJECT).or(head.subject);
         head.class = form
-            .read(Field::CLASS, "Personal, Informational, Advertisement or Auto", class)?
+            .parse(Field::CLASS, "Personal, Informational, Advertisement or Auto", class)?
             .unwrap_or(head.class);
-        head.priority = form.word(Field::PRIORITY)?.unwrap_or(head.priority);
+        head.priority = form.keyword(Field::PRIORITY)?.unwrap_or(head.priority);
         head.delivery_report = form.flag(Field::DELIVERY_REPORT)?.unwrap_or(head.delivery_report);
         head.read_report = shared.read_report.unwrap_or(head.read_report);
         head.date = shared.date.unwrap_or(head.date);
         head.handling.adaptation_allowed = shared.handling.adaptation_allowed;
         if head.sponsor.is_none() {
             (head.handling, head.application) = (shared.handling, shared.application);
-            head.sponsor = Some(Box::new(self.sponsor(form)?));
+            head.sponsor = Some(Box::new(self.provider_details(form)?));
         }
         head.sponsor.iter_mut().for_each(|sponsor| {
             sponsor.service_code = form.text(Field::SERVICE_CODE).or(sponsor.service_code.take())
@@ -71,8 +73,8 @@ impl Service<'_> {
         }
         let offer = ReplyChargingRequest {
             text_only: false,
-            deadline: form.when(Field::REPLY_DEADLINE, now)?,
-            size: form.read(Field::REPLY_SIZE, "a number of bytes", |text| text.parse().ok())?,
+            deadline: form.requested_time(Field::REPLY_DEADLINE, now)?,
+            size: form.parse(Field::REPLY_SIZE, "a number of bytes", |text| text.parse().ok())?,
         };
         let is_offered = form.flag(Field::REPLY_CHARGING)?.unwrap_or(false);
         if !is_offered && (offer.deadline.is_some() || offer.size.is_some()) {
@@ -80,16 +82,16 @@ impl Service<'_> {
                 .in_field(Field::REPLY_CHARGING, "a reply's deadline or size needs it"));
         }
         Ok(Submission {
-            delivery_time: form.when(Field::DELIVER_AT, now)?,
-            expiry: form.when(Field::EXPIRY, now)?,
+            delivery_time: form.requested_time(Field::DELIVER_AT, now)?,
+            expiry: form.requested_time(Field::EXPIRY, now)?,
             reply_charging: is_offered.then_some(offer),
             ..Submission::new(head, Origin::Provider(self.provider.name.clone()))
         })
     }
 
-    fn sponsor(&self, form: &Form) -> Result<ProviderDetails, Fault> {
+    fn provider_details(&self, form: &Form) -> Result<ProviderDetails, Fault> {
         let (charged_party, charged_party_id) =
-            (form.word(Field::CHARGED_PARTY)?, form.text(Field::CHARGED_PARTY_ID));
+            (form.keyword(Field::CHARGED_PARTY)?, form.text(Field::CHARGED_PARTY_ID));
         if (charged_party == Some(ChargedParty::ThirdParty) || charged_party_id.is_some())
             && !self.provider.may_charge_third_party
         {
@@ -108,8 +110,9 @@ impl Service<'_> {
         })
     }
 
-    /// Fills in who gets the message, and who is shown on it.
-    pub(crate) fn address(
+    /// Fills in the envelope and the To and Cc headers. Distribution lists are expanded, and coded
+    /// addresses are decoded.
+    pub(crate) fn add_recipients(
         &self,
         addressees: Vec<Addressee>,
         submission: &mut Submission,
@@ -131,7 +134,8 @@ impl Service<'_> {
             } else {
                 let decoded =
                     coding.as_ref().and_then(|coding| coding.decode(&written)).map(Address::from);
-                // It must not learn the code of a number that it knows.
+                // A number that the provider wrote in clear is reported back as written. Otherwise
+                // the provider would learn which code belongs to that number.
                 let original =
                     (coding.is_some() && decoded.is_none() && !coding::is_coded(&written))
                         .then(|| mmsc_core::text::one_line(&written, 254));
@@ -156,16 +160,18 @@ impl Service<'_> {
                 ));
             }
         }
-        if !(1..=MOST_SHOWN).contains(&(head.to.len() + head.cc.len())) {
+        if !(1..=MAX_SHOWN_RECIPIENTS).contains(&(head.to.len() + head.cc.len())) {
             (head.to, head.cc) = Default::default();
             head.sponsor.iter_mut().for_each(|sponsor| sponsor.addressed_singly = true);
         }
-        // Of two entries for one recipient the first counts, and that must be the one it wrote.
+        // If a recipient occurs twice, the first entry is used. That must be the one that the
+        // provider wrote in clear.
         envelope.sort_by_key(|recipient| recipient.original.is_none());
         submission.envelope = Some(envelope);
         Ok(())
     }
 
+    /// Encodes the content, and checks its size.
     pub(crate) fn body(&self, content: Option<Content>) -> Result<Body, Fault> {
         let refuse = |why: String| Code::ContentRefused.in_field(Field::MEDIA, why);
         let body = Body::new(content.unwrap_or_else(|| presented(Vec::new())).encode())

@@ -1,19 +1,19 @@
-//! Dates and durations of XML Schema, which JSON shares.
+//! Dates and durations in the formats of XML Schema, which the JSON API uses too.
 
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
 use mmsc_core::{RequestedTime, Timestamp};
 
-/// A date without an offset is taken as UTC.
-pub(crate) fn date(text: &str) -> Option<Timestamp> {
+/// Parses a date and time. One without an offset is taken as UTC.
+pub(crate) fn parse_date(text: &str) -> Option<Timestamp> {
     let local = || format!("{text}Z").parse().ok();
     let millis = text.parse::<jiff::Timestamp>().ok().or_else(local)?.as_millisecond();
     (millis > 0).then_some(Timestamp::from_millis(millis))
 }
 
-/// A date, a duration such as `PT2H` or `2h`, or seconds.
-pub(crate) fn when(text: &str, now: Timestamp) -> Option<RequestedTime> {
+/// Parses a date, a duration such as `PT2H` or `2h`, or a number of seconds.
+pub(crate) fn parse_requested_time(text: &str, now: Timestamp) -> Option<RequestedTime> {
     let span = || {
         let start =
             jiff::Timestamp::from_millisecond(now.millis()).ok()?.to_zoned_datetime(TimeZone::UTC);
@@ -24,10 +24,11 @@ pub(crate) fn when(text: &str, now: Timestamp) -> Option<RequestedTime> {
         .map(Duration::from_secs)
         .or_else(span)
         .map(RequestedTime::After)
-        .or_else(|| date(text).map(RequestedTime::At))
+        .or_else(|| parse_date(text).map(RequestedTime::At))
 }
 
-pub(crate) fn written(time: Timestamp) -> String {
+/// Formats a time as RFC 3339, in UTC and in whole seconds.
+pub(crate) fn format_date(time: Timestamp) -> String {
     let second = jiff::Timestamp::from_second(time.seconds().try_into().unwrap_or(i64::MAX));
     second.unwrap_or(jiff::Timestamp::MAX).to_string()
 }
@@ -38,8 +39,8 @@ mod tests {
 
     #[test]
     fn a_time_is_a_date_or_a_duration() {
-        let now = date("2030-02-01T00:00:00Z").unwrap();
-        let at = |text| when(text, now).map(|when| written(when.resolve(now)));
+        let now = parse_date("2030-02-01T00:00:00Z").unwrap();
+        let at = |text| parse_requested_time(text, now).map(|time| format_date(time.resolve(now)));
         for text in [
             "P1M",
             "P0Y0M28DT0H0M0.000S",

@@ -21,25 +21,26 @@ pub(crate) use webhook::webhook;
 
 use crate::fault::{Code, Fault};
 use crate::form::Field;
-use crate::gate::{self, Gate};
+use crate::state::{self, ApiState};
 use crate::{Coding, coding, time};
 
 const DESCRIPTION: &str = include_str!("openapi.json");
-const PAGE: usize = 1000;
+/// The default and maximum number of recipients in one response.
+const MAX_PAGE_SIZE: usize = 1000;
 const AFTER: Field = Field { json: "after", xml: "" };
 
 fn answer(status: StatusCode, body: &Value) -> Response {
     (status, [(CONTENT_TYPE, "application/json")], format!("{body}\n")).into_response()
 }
 
-/// RFC 9457.
+/// Converts a fault to a problem response (RFC 9457).
 fn or_problem(connection: &Connection, result: Result<Response, Fault>) -> Response {
     result.unwrap_or_else(|fault| {
         let Fault { status, field, text, code, .. } = &fault;
         let detail = field.map_or(text.clone(), |field| format!("{}: {text}", field.json));
         let mut problem = json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "code": *code as u16});
         field.iter().for_each(|field| problem["field"] = field.json.into());
-        gate::refuse(connection, &fault, (*status, [(CONTENT_TYPE, "application/problem+json")], format!("{problem}\n")).into_response())
+        state::finish_refusal(connection, &fault, (*status, [(CONTENT_TYPE, "application/problem+json")], format!("{problem}\n")).into_response())
     })
 }
 
@@ -49,7 +50,7 @@ fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Fault> {
         .map_err(|rejection| Code::Invalid.because(rejection.body_text()))
 }
 
-/// One that is no text is the ID of no message.
+/// The message ID in the path. One that is not UTF-8 becomes empty, which matches no message.
 fn message_id(path: Result<Path<String>, PathRejection>) -> String {
     path.map(|Path(id)| id).unwrap_or_default()
 }
@@ -70,20 +71,20 @@ pub(crate) async fn unknown_route(Extension(connection): Extension<Connection>) 
 }
 
 pub(crate) async fn submit(
-    State(gate): State<Arc<Gate>>,
+    State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
     headers: HeaderMap,
     body: Body,
 ) -> Response {
     let submitted = async {
-        let service = gate.admit(&connection, &headers).await?;
-        let (_held, entity) = gate.read(&headers, body).await?;
+        let service = state.authenticate_and_limit(&connection, &headers).await?;
+        let (_held, entity) = state.read_body(&headers, body).await?;
         let form = tokio::task::block_in_place(|| read::form(&entity))?;
         let key =
             headers.get("idempotency-key").map(|key| key.as_bytes()).filter(|key| !key.is_empty());
         let digest = key.map(|_| form.digest());
-        let receipt = service.submit(form, service.fingerprint(key), digest.clone()).await?;
-        let first = service.engine.message(&receipt.message_id).await?;
+        let confirmation = service.submit(form, service.fingerprint(key), digest.clone()).await?;
+        let first = service.engine.message(&confirmation.message_id).await?;
         if first.is_some_and(|first| {
             first.head.sponsor.as_ref().is_some_and(|sponsor| sponsor.digest != digest)
         }) {
@@ -91,19 +92,23 @@ pub(crate) async fn submit(
                 .because("this Idempotency-Key came with another request")
                 .with_status(StatusCode::UNPROCESSABLE_ENTITY));
         }
-        let mut accepted = json!({"id": receipt.message_id});
-        if receipt.unroutable > 0 {
-            accepted["unroutable"] = receipt.unroutable.into();
+        let mut accepted = json!({"id": confirmation.message_id});
+        if confirmation.unroutable > 0 {
+            accepted["unroutable"] = confirmation.unroutable.into();
         }
         Ok((
-            [(LOCATION, format!("/v1/messages/{}", receipt.message_id))],
+            [(LOCATION, format!("/v1/messages/{}", confirmation.message_id))],
             answer(StatusCode::ACCEPTED, &accepted),
         )
             .into_response())
     };
-    or_problem(&connection, submitted.await.inspect_err(|fault| gate.note(&headers, fault)))
+    or_problem(
+        &connection,
+        submitted.await.inspect_err(|fault| state.record_refusal(&headers, fault)),
+    )
 }
 
+/// The query parameters that select a page of recipients.
 #[derive(Deserialize)]
 struct Page {
     #[serde(default)]
@@ -112,28 +117,29 @@ struct Page {
 }
 
 pub(crate) async fn show(
-    State(gate): State<Arc<Gate>>,
+    State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
     id: Result<Path<String>, PathRejection>,
     uri: Uri,
     headers: HeaderMap,
 ) -> Response {
     let shown = async {
-        let service = gate.admit(&connection, &headers).await?;
+        let service = state.authenticate_and_limit(&connection, &headers).await?;
         let id = message_id(id);
         let (message, page, coding) = (
             service.own_message(&id).await?,
             query::<Page>(&uri)?,
             service.provider.coding.as_ref(),
         );
-        // A cursor of the caller's own making could be compared with the numbers behind the codes.
+        // Cursors are sealed. A provider that could make its own could compare them with the
+        // numbers behind the coded addresses, and so find those numbers.
         let cursors = coding.cloned().unwrap_or_else(|| Coding::new("", ""));
         let after =
             if page.after.is_empty() { Some(String::new()) } else { cursors.unseal(&page.after) };
         let after = after
             .ok_or_else(|| Code::Invalid.in_field(AFTER, "expected the next of the page before"))?;
         let (limit, is_expanding) = (
-            page.limit.unwrap_or(PAGE).clamp(1, PAGE),
+            page.limit.unwrap_or(MAX_PAGE_SIZE).clamp(1, MAX_PAGE_SIZE),
             service.engine.is_expanding(&message.id).await?,
         );
         let deliveries = service.engine.deliveries(&message.id, &after, limit).await?;
@@ -147,8 +153,8 @@ pub(crate) async fn show(
         let body = json!({
             "id": message.id,
             "from": message.head.originator.as_str(),
-            "accepted_at": time::written(message.received_at),
-            "expires_at": time::written(message.expires_at),
+            "accepted_at": time::format_date(message.received_at),
+            "expires_at": time::format_date(message.expires_at),
             "complete": !is_expanding,
             "recipients": recipients,
             "next": last.map(|last| cursors.seal(last.recipient.as_str())),
@@ -158,6 +164,7 @@ pub(crate) async fn show(
     or_problem(&connection, shown.await)
 }
 
+/// The query parameters of a cancellation.
 #[derive(Deserialize)]
 struct Cancellation {
     #[serde(default)]
@@ -165,23 +172,23 @@ struct Cancellation {
 }
 
 pub(crate) async fn cancel(
-    State(gate): State<Arc<Gate>>,
+    State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
     id: Result<Path<String>, PathRejection>,
     uri: Uri,
     headers: HeaderMap,
 ) -> Response {
     let cancelled = async {
-        let service = gate.admit(&connection, &headers).await?;
+        let service = state.authenticate_and_limit(&connection, &headers).await?;
         let id = message_id(id);
-        let reach = if query::<Cancellation>(&uri)?.everywhere {
+        let scope = if query::<Cancellation>(&uri)?.everywhere {
             CancelScope::Everywhere
         } else {
             CancelScope::Waiting
         };
         Ok(answer(
             StatusCode::OK,
-            &json!({"id": id, "cancelled": service.cancel(&id, reach).await?}),
+            &json!({"id": id, "cancelled": service.cancel(&id, scope).await?}),
         ))
     };
     or_problem(&connection, cancelled.await)

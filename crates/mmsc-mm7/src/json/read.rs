@@ -1,4 +1,4 @@
-//! A submission as JSON, or as a form upload.
+//! Parses a submission that is sent as JSON or as a form upload.
 
 use axum::http::StatusCode;
 use base64::prelude::*;
@@ -14,9 +14,10 @@ use crate::form::{Addressee, Field, Form, Listed};
 const TEXT: Field = Field { json: "text", xml: "" };
 const GROUP: Field = Field { json: "group", xml: "" };
 
-/// With a presentation added, they still fit a PDU.
-const MOST_MEDIA: usize = 1000;
+/// The maximum number of media files. This many still fit in a PDU after a presentation is added.
+const MAX_MEDIA: usize = 1000;
 
+/// Collects the fields and files of one submission.
 #[derive(Default)]
 struct Reader {
     form: Form,
@@ -29,7 +30,7 @@ pub(super) fn form(entity: &Entity) -> Result<Form, Fault> {
     let mut reader = Reader::default();
     match &entity.payload {
         Payload::Parts(parts) => parts.iter().try_for_each(|part| reader.upload(part))?,
-        // curl calls whatever it posts a form.
+        // By default curl labels any body as a form, so JSON is also recognised by its first byte.
         Payload::Data(data)
             if entity.content_type.media_type.ends_with("json")
                 || data.trim_ascii_start().starts_with(b"{") =>
@@ -60,7 +61,7 @@ pub(super) fn form(entity: &Entity) -> Result<Form, Fault> {
     Ok(form)
 }
 
-fn wrong(field: Field, why: impl ToString) -> Fault {
+fn invalid(field: Field, why: impl ToString) -> Fault {
     Code::FormatCorrupt.in_field(field, why)
 }
 
@@ -70,23 +71,24 @@ impl Reader {
             (_, Value::Null) => Ok(()),
             ("to", Value::Array(items)) => items.iter().try_for_each(|item| {
                 self.add_recipient(
-                    item.as_str().ok_or_else(|| wrong(Field::TO, "expected a list of strings"))?,
+                    item.as_str()
+                        .ok_or_else(|| invalid(Field::TO, "expected a list of strings"))?,
                 );
                 Ok(())
             }),
-            ("media", Value::Array(items)) if items.len() <= MOST_MEDIA => {
+            ("media", Value::Array(items)) if items.len() <= MAX_MEDIA => {
                 items.iter().enumerate().try_for_each(|(index, item)| {
                     self.medium(item)
-                        .map_err(|why| wrong(Field::MEDIA, format_args!("item {index}: {why}")))
+                        .map_err(|why| invalid(Field::MEDIA, format_args!("item {index}: {why}")))
                 })
             }
-            ("media", _) => Err(wrong(
+            ("media", _) => Err(invalid(
                 Field::MEDIA,
-                format_args!("expected a list of up to {MOST_MEDIA} objects"),
+                format_args!("expected a list of up to {MAX_MEDIA} objects"),
             )),
             (_, Value::String(text)) => self.set(name, &text),
             (_, Value::Array(_) | Value::Object(_)) => {
-                Err(wrong(field(name)?, "expected a single value"))
+                Err(invalid(field(name)?, "expected a single value"))
             }
             (_, other) => self.set(name, &other.to_string()),
         }
@@ -105,7 +107,7 @@ impl Reader {
 
     fn upload(&mut self, part: &Entity) -> Result<(), Fault> {
         let (disposition, Payload::Data(data)) = (part.disposition(), &part.payload) else {
-            return Err(wrong(Field::MEDIA, "a file may not be a multipart"));
+            return Err(invalid(Field::MEDIA, "a file may not be a multipart"));
         };
         let parameter =
             |name| disposition.as_ref().and_then(|disposition| disposition.parameter(name));
@@ -122,7 +124,7 @@ impl Reader {
                     kind.or(file.is_none().then_some("application/octet-stream")),
                     data.clone(),
                 )
-                .map_err(|why| wrong(Field::MEDIA, why))
+                .map_err(|why| invalid(Field::MEDIA, why))
             }
             (name, _) => self.set(name, &mmsc_pdu::Charset::ANY.decode(data).unwrap_or_default()),
         }
@@ -176,7 +178,7 @@ impl Reader {
             TEXT => self.text = Some(value.into()).filter(|_| !value.is_empty()),
             GROUP => {
                 self.is_group =
-                    bool::named(value).ok_or_else(|| wrong(GROUP, "expected true or false"))?
+                    bool::named(value).ok_or_else(|| invalid(GROUP, "expected true or false"))?
             }
             other => self.form.set(other, value)?,
         }

@@ -1,4 +1,4 @@
-//! What a provider is sent as JSON.
+//! The JSON bodies of the webhooks that carry messages and reports to a provider.
 
 use base64::prelude::*;
 use mmsc_core::{Address, Application, ExtraHeader, Message, Named, ReadStatus, Report};
@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::link::Outgoing;
 use crate::time;
 
-/// A member without a value is left out.
+/// Builds the body of a webhook. A top-level member without a value is left out.
 pub(crate) fn webhook(outgoing: &Outgoing, payload: &RelayPayload, content: &Content) -> Value {
     let (mut body, application) = match payload {
         RelayPayload::Message(message, _) => {
@@ -61,7 +61,7 @@ fn of_message(outgoing: &Outgoing, message: &Message, content: &Content) -> Valu
         "short_code": outgoing.short_code,
         "to": list(&head.to),
         "cc": list(&head.cc),
-        "date": time::written(head.date),
+        "date": time::format_date(head.date),
         "subject": head.subject,
         "priority": head.priority,
         "reply_to": head.reply_to,
@@ -79,6 +79,6 @@ fn of_report<S>(outgoing: &Outgoing, kind: &str, report: &Report<S>, status: &st
         "recipient": outgoing.recipient(report),
         "status": status.to_lowercase(),
         "reason": report.reason,
-        "date": time::written(report.date),
+        "date": time::format_date(report.date),
     })
 }

@@ -21,37 +21,38 @@ pub(crate) use write::request;
 use xml::{Dialect, Xml};
 
 use crate::fault::{Code, Fault};
-use crate::gate::{self, Gate};
+use crate::state::{self, ApiState};
 
-const XML: &str = "text/xml; charset=utf-8";
+const XML_CONTENT_TYPE: &str = "text/xml; charset=utf-8";
 
+/// Handles an MM7 request from a provider.
 pub(crate) async fn serve(
-    State(gate): State<Arc<Gate>>,
+    State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
     headers: HeaderMap,
     body: Body,
 ) -> Response {
     let mut dialect = Dialect::new(Schema::LATEST, "none".into());
     let done = async {
-        let service = gate.identify(&connection, &headers).await?;
-        let (bytes, entity) = gate.read(&headers, body).await?;
+        let service = state.authenticate(&connection, &headers).await?;
+        let (bytes, entity) = state.read_body(&headers, body).await?;
         let Request { operation, has_transaction_id, provider, target, form } =
             tokio::task::block_in_place(|| read::request(&entity, &mut dialect))?;
         service.check_rate()?;
         let is_another = |named: &String| {
             named != service.provider.name.as_str()
-                && gate.settings.providers.iter().any(|other| other.name.as_str() == named)
+                && state.settings.providers.iter().any(|other| other.name.as_str() == named)
         };
         if provider.as_ref().is_some_and(is_another) {
             return Err(Code::Unidentified
                 .because("VASPID is not that of your credentials")
                 .with_status(StatusCode::FORBIDDEN));
         }
-        // A repeat may have other boundaries, so the bytes themselves do not count.
+        // A retry may use other MIME boundaries, so the key is made from the parsed request.
         let key = has_transaction_id
             .then(|| format!("{} {target} {}", dialect.transaction_id, form.digest()));
         let fingerprint = service.fingerprint(key.as_ref().map(String::as_bytes));
-        let receipt = match operation {
+        let confirmation = match operation {
             Operation::Submit => Some(service.submit(form, fingerprint, None).await?),
             Operation::ExtendedReplace => Some(service.replace(&target, form, fingerprint).await?),
             Operation::Replace => service.amend(&target, form).await.map(|()| None)?,
@@ -63,38 +64,45 @@ pub(crate) async fn serve(
             }
         };
         drop(bytes);
-        Ok((operation, receipt))
+        Ok((operation, confirmation))
     };
     match done.await {
-        Ok((operation, receipt)) => (
-            [(CONTENT_TYPE, XML)],
-            dialect.envelope(&[], |xml| success(&dialect, operation, receipt, xml)),
+        Ok((operation, confirmation)) => (
+            [(CONTENT_TYPE, XML_CONTENT_TYPE)],
+            dialect.envelope(&[], |xml| success(&dialect, operation, confirmation, xml)),
         )
             .into_response(),
         Err(fault) => {
-            gate.note(&headers, &fault);
-            // SOAP has every fault come with a 500, but a client's library waits for the 401.
+            state.record_refusal(&headers, &fault);
+            // SOAP requires status 500 for every fault, but HTTP clients need a 401 before they
+            // send their credentials.
             let status = if fault.status == StatusCode::UNAUTHORIZED {
                 fault.status
             } else {
                 StatusCode::INTERNAL_SERVER_ERROR
             };
             let envelope = dialect.envelope(&[], |xml| failure(&dialect, &fault, xml));
-            gate::refuse(
+            state::finish_refusal(
                 &connection,
                 &fault,
-                (status, [(CONTENT_TYPE, XML)], envelope).into_response(),
+                (status, [(CONTENT_TYPE, XML_CONTENT_TYPE)], envelope).into_response(),
             )
         }
     }
 }
 
-fn success(dialect: &Dialect, operation: Operation, receipt: Option<Confirmation>, xml: &mut Xml) {
-    let (code, text) = match receipt.as_ref().map_or(0, |receipt| receipt.unroutable) {
+fn success(
+    dialect: &Dialect,
+    operation: Operation,
+    confirmation: Option<Confirmation>,
+    xml: &mut Xml,
+) {
+    let (code, text) = match confirmation.as_ref().map_or(0, |confirmation| confirmation.unroutable)
+    {
         0 => ("1000", "Success".into()),
         count => ("1100", format!("Partial success: {count} of the recipients cannot be reached")),
     };
-    let id = receipt.map(|receipt| dialect.schema.message_id(&receipt.message_id));
+    let id = confirmation.map(|confirmation| dialect.schema.message_id(&confirmation.message_id));
     let status = |xml: &mut Xml, text: Option<String>| {
         _ = xml.nest("Status", |xml| _ = xml.text("StatusCode", code).optional("StatusText", text))
     };
@@ -102,7 +110,7 @@ fn success(dialect: &Dialect, operation: Operation, receipt: Option<Confirmation
         Operation::ExtendedCancel | Operation::ExtendedReplace => {
             status(xml.optional("MessageID", id), None)
         }
-        // The first schema has no element for it.
+        // The first schema has no MessageID element here, so the ID goes into the status text.
         Operation::Submit if dialect.schema == Schema::of(5, 0) => {
             status(xml, id.map(|id| format!("{text}; MessageID {id}")))
         }
@@ -128,7 +136,7 @@ fn failure(dialect: &Dialect, fault: &Fault, xml: &mut Xml) {
     });
 }
 
-/// The StatusCode in a provider's answer, whatever that is wrapped in.
+/// Finds the StatusCode in a provider's response, whatever elements or MIME parts surround it.
 pub(crate) fn status_code(answer: &[u8]) -> Option<u16> {
     let answer = String::from_utf8_lossy(answer);
     answer.split_once("StatusCode")?.1.split_once('>')?.1.split('<').next()?.trim().parse().ok()

@@ -1,4 +1,5 @@
-//! A provider's SOAP request. Elements are matched by local name, and unknown ones are skipped.
+//! Parses a provider's SOAP request. Elements are matched by local name, and unknown ones are
+//! skipped.
 
 use bytes::Bytes;
 use mmsc_content::mime::{Entity, Payload};
@@ -10,6 +11,7 @@ use super::xml::{self, Dialect, attribute, child};
 use crate::fault::{Code, Fault};
 use crate::form::{Addressee, Field, Form, Listed};
 
+/// The MM7 operations that a provider can request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Operation {
     Submit,
@@ -29,16 +31,19 @@ impl Named for Operation {
     ];
 }
 
+/// A parsed MM7 request.
 pub(super) struct Request {
     pub(super) operation: Operation,
     pub(super) has_transaction_id: bool,
+    /// The VASPID, if the request has one.
     pub(super) provider: Option<String>,
-    /// The message that it is about. Empty for a submission.
+    /// The ID of the message to cancel or replace. It is empty for a submission.
     pub(super) target: String,
     pub(super) form: Form,
 }
 
-/// `dialect` becomes the caller's as soon as that is known, so that a fault is in it too.
+/// Parses a request. `dialect` is set to the provider's as soon as that is known, so that a fault
+/// is written in the provider's dialect too.
 pub(super) fn request(entity: &Entity, dialect: &mut Dialect) -> Result<Request, Fault> {
     let (root, data, attachments) =
         split(entity).ok_or_else(|| Code::Invalid.because("the request has no SOAP part"))?;
@@ -53,7 +58,7 @@ pub(super) fn request(entity: &Entity, dialect: &mut Dialect) -> Result<Request,
     let node = body
         .and_then(|body| body.first_element_child())
         .ok_or_else(|| Code::Invalid.because("Envelope/Body is missing or empty"))?;
-    let adopted = adopt(node, transaction, dialect);
+    let adopted = adopt_dialect(node, transaction, dialect);
 
     let name = node.tag_name().name();
     let operation = Operation::named(name).ok_or_else(|| {
@@ -76,7 +81,7 @@ pub(super) fn request(entity: &Entity, dialect: &mut Dialect) -> Result<Request,
     })
 }
 
-/// The SOAP part with its bytes, and the others.
+/// Splits a request into the SOAP part, the bytes of that part, and the attachments.
 fn split(entity: &Entity) -> Option<(&Entity, &Bytes, Vec<&Entity>)> {
     let parts = match &entity.payload {
         Payload::Data(data) => return Some((entity, data, Vec::new())),
@@ -104,7 +109,12 @@ fn has_id(part: &Entity, reference: &str) -> bool {
         .any(|id| bare(id) == bare(reference))
 }
 
-fn adopt(node: Node, transaction: Option<Node>, dialect: &mut Dialect) -> Result<(), Fault> {
+/// Sets `dialect` to the schema, namespace and version of the request.
+fn adopt_dialect(
+    node: Node,
+    transaction: Option<Node>,
+    dialect: &mut Dialect,
+) -> Result<(), Fault> {
     let namespace = [Some(node), transaction]
         .into_iter()
         .flatten()
@@ -159,7 +169,7 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
         };
         form.set(field, &value.unwrap_or_default())?;
     }
-    // The first schema asks the other way round.
+    // The first schema has DistributionProtection instead, whose meaning is the opposite.
     if let Some(protected) =
         element(request, "DistributionProtection").and_then(|node| bool::named(&xml::text(node)))
     {
@@ -178,7 +188,8 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
             form.addressees.push(Addressee { written: xml::text(address), listed, display_only });
         }
     }
-    // A reference is never fetched. Many name no part at all, and mean what is attached.
+    // The href is never fetched. Many clients send one that matches no part, and then all the
+    // attachments are the content.
     let reference =
         child(request, "Content").map(|content| attribute(content, "href").unwrap_or_default());
     let named =

@@ -1,4 +1,4 @@
-//! The ten schemas of Releases 5 and 6, and where they differ.
+//! The ten MM7 schemas of Releases 5 and 6, and where they differ.
 
 use std::str::FromStr;
 
@@ -6,7 +6,7 @@ use mmsc_core::{Expected, MessageId};
 
 const BASE: &str = "http://www.3gpp.org/ftp/Specs/archive/23_series/23.140/schema/";
 
-/// In the order of their publication.
+/// One of the XML schemas of MM7. Schemas compare in the order of their publication.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Schema {
     release: u8,
@@ -30,7 +30,7 @@ const VERSIONS: [(&str, Schema); 10] = [
 impl FromStr for Schema {
     type Err = Expected;
 
-    /// Takes a namespace, or its end.
+    /// Parses a namespace URI or its last segment, such as `REL-6-MM7-1-4`.
     fn from_str(text: &str) -> Result<Self, Expected> {
         let name = text.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
         let mut all = [5, 6]
@@ -65,7 +65,7 @@ impl Schema {
         format!("{BASE}{}", self.name())
     }
 
-    /// `wanted` if this schema allows it, and else its latest.
+    /// Returns the MM7Version `wanted` if this schema allows it, or else the latest that it allows.
     pub(super) fn version(self, wanted: &str) -> &'static str {
         let allowed = VERSIONS.iter().filter(|&&(version, first)| {
             first <= self && (version, self) != ("5.8.0", Self::of(6, 0))
@@ -76,17 +76,18 @@ impl Schema {
             .unwrap_or_default()
     }
 
-    /// In the first two, IDs and numbers are name tokens, which have no plus sign.
+    /// Whether IDs and numbers are XML name tokens, which cannot contain a plus sign. They are in
+    /// the first two schemas.
     pub(super) fn has_name_tokens(self) -> bool {
         self < Self::of(5, 2)
     }
 
-    /// A name token has no `@` either, so a colon stands for it.
+    /// Formats a message ID. A name token cannot contain `@`, so a colon replaces it there.
     pub(super) fn message_id(self, id: &MessageId) -> String {
         if self.has_name_tokens() { id.as_str().replace('@', ":") } else { id.to_string() }
     }
 
-    /// The name of a delivery report's date changed back and forth.
+    /// The name of the date element in a delivery report, which differs between the schemas.
     pub(super) fn report_date(self) -> &'static str {
         if self == Self::of(5, 4) || self == Self::of(6, 1) { "TimeStamp" } else { "Date" }
     }

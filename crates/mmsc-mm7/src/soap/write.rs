@@ -1,4 +1,4 @@
-//! Our requests to a provider: Deliver, DeliveryReport and ReadReply.
+//! Writes the MM7 requests that are sent to a provider: Deliver, DeliveryReport and ReadReply.
 
 use mmsc_content::mime::{Entity, Headers, Payload};
 use mmsc_core::{Address, Application, ExtraHeader, Message, Named, ReadStatus, Report, Status};
@@ -6,11 +6,11 @@ use mmsc_engine::RelayPayload;
 use mmsc_pdu::Content;
 
 use super::xml::{Dialect, Xml};
-use super::{Schema, XML};
+use super::{Schema, XML_CONTENT_TYPE};
 use crate::link::Outgoing;
 use crate::{coding, time};
 
-/// Its content type and its body.
+/// Returns the content type and the body of the request for `payload`.
 pub(crate) fn request(
     outgoing: &Outgoing,
     schema: Schema,
@@ -30,12 +30,12 @@ pub(crate) fn request(
         }
         RelayPayload::Answer(_) => String::new(),
     };
-    (XML.into(), envelope.into())
+    (XML_CONTENT_TYPE.into(), envelope.into())
 }
 
 fn with_attachment(envelope: String, content: Content) -> (String, Vec<u8>) {
     let (mut root, mut attachment) =
-        (Entity::of_data(XML, envelope), Entity::from_content(content));
+        (Entity::of_data(XML_CONTENT_TYPE, envelope), Entity::from_content(content));
     root.headers.add("Content-ID", "<soap>");
     attachment.headers.add("Content-ID", "<content>");
     let mut written = Entity::new(
@@ -48,19 +48,22 @@ fn with_attachment(envelope: String, content: Content) -> (String, Vec<u8>) {
     (headers.get("Content-Type").unwrap_or_default().into(), written)
 }
 
+/// Writes the SOAP envelope of one request.
 struct Writer<'a> {
     outgoing: &'a Outgoing<'a>,
     dialect: Dialect,
 }
 
 impl Writer<'_> {
+    /// Whether the schema in use is the given one or a later one.
     fn since(&self, release: u8, revision: u8) -> bool {
         self.dialect.schema >= Schema::of(release, revision)
     }
 
     fn deliver(&self, message: &Message) -> String {
         let (head, domain) = (&message.head, &self.outgoing.link.domain);
-        // No schema has these two, so they stand where none is broken.
+        // No schema defines these two elements, so they go in the SOAP header, where they do not
+        // make the request invalid.
         let stream = [
             ("ContentStream", head.content_stream()),
             ("ContentAction", head.extra_header(ExtraHeader::CONTENT_ACTION)),
@@ -88,16 +91,17 @@ impl Writer<'_> {
                     senders().for_each(|(sender, number)| {
                         _ = xml.text(
                             &format!("DateTime sequence=\"{number}\""),
-                            time::written(sender.date),
+                            time::format_date(sender.date),
                         )
                     });
                 });
             }
-            // The first two schemas insist on it.
+            // The first two schemas require ReplyChargingID.
             let schema = self.dialect.schema;
             let reply_to = head.reply_to.as_ref().map(|id| schema.message_id(id));
             let reply_to = reply_to.or(schema.has_name_tokens().then(|| "none".into()));
-            xml.text("TimeStamp", time::written(head.date)).optional("ReplyChargingID", reply_to);
+            xml.text("TimeStamp", time::format_date(head.date))
+                .optional("ReplyChargingID", reply_to);
             xml.text("Priority", head.priority.name()).optional("Subject", head.subject.as_ref());
             self.application(xml, &head.application);
             let allowed = head
@@ -154,7 +158,7 @@ impl Writer<'_> {
             xml.text("MessageID", self.dialect.schema.message_id(&report.message_id));
             self.party(xml, "Recipient", &self.outgoing.recipient(report));
             self.party(xml, "Sender", self.outgoing.short_code);
-            status(xml.text(date, time::written(report.date)));
+            status(xml.text(date, time::format_date(report.date)));
             self.application(
                 xml.optional("StatusText", report.reason.as_ref()),
                 &report.application,

@@ -7,13 +7,14 @@ use roxmltree::{Document, Node, ParsingOptions};
 
 use super::Schema;
 
-/// Enough for some 250,000 recipients.
-const MOST_NODES: u32 = 1_000_000;
+/// The maximum number of XML nodes in a request, which is enough for about 250,000 recipients.
+const MAX_NODES: u32 = 1_000_000;
 
-/// The parser compares each attribute of a tag with each other one.
-const LONGEST_TAG: usize = 16 << 10;
+/// The maximum length of a tag with the text after it. The parser compares all attributes of a tag
+/// with each other, which takes quadratic time.
+const MAX_TAG_BYTES: usize = 16 << 10;
 
-/// By its byte order mark, its content type or its declaration.
+/// Decodes a document, using the charset from its byte order mark, content type or declaration.
 pub(super) fn decode(bytes: &[u8], charset: Option<Charset>) -> String {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
     let declared =
@@ -25,13 +26,13 @@ pub(super) fn decode(bytes: &[u8], charset: Option<Charset>) -> String {
     text.unwrap_or_default().trim().into()
 }
 
-/// A DTD is refused, and with it every entity of the sender's own.
+/// Parses a document. A DTD is refused, so the sender cannot define entities.
 pub(super) fn parse(text: &str) -> Result<Document<'_>, String> {
-    if text.split('<').any(|piece| piece.trim_end().len() > LONGEST_TAG) {
-        return Err(format!("a tag or a text is longer than {LONGEST_TAG} bytes"));
+    if text.split('<').any(|piece| piece.trim_end().len() > MAX_TAG_BYTES) {
+        return Err(format!("a tag or a text is longer than {MAX_TAG_BYTES} bytes"));
     }
     let options =
-        ParsingOptions { allow_dtd: false, nodes_limit: MOST_NODES, ..ParsingOptions::default() };
+        ParsingOptions { allow_dtd: false, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
     Document::parse_with_options(text, options).map_err(|error| error.to_string())
 }
 
@@ -49,7 +50,7 @@ pub(super) fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Option<&'a str> {
         .map(|attribute| attribute.value())
 }
 
-/// All the text inside, without the white space around it.
+/// All the text inside a node, without leading and trailing white space.
 pub(super) fn text(node: Node) -> String {
     node.descendants()
         .filter(Node::is_text)
@@ -59,12 +60,12 @@ pub(super) fn text(node: Node) -> String {
         .into()
 }
 
-/// Elements, a line each.
+/// An XML writer that puts each element on a line of its own.
 #[derive(Default)]
 pub(super) struct Xml(String);
 
 impl Xml {
-    /// `tag` may have attributes, whose values must be escaped.
+    /// Writes an element with children. `tag` may have attributes, whose values must be escaped.
     pub(super) fn nest(&mut self, tag: &str, inner: impl FnOnce(&mut Self)) -> &mut Self {
         self.0 += &format!("<{tag}>\r\n");
         inner(self);
@@ -86,7 +87,7 @@ impl Xml {
     }
 }
 
-/// What XML cannot hold at all is left out.
+/// Escapes a text to ASCII. Control characters and others that XML forbids are dropped.
 pub(super) fn escape(text: &str) -> String {
     text.chars().fold(String::new(), |mut escaped, character| {
         match character {
@@ -100,7 +101,7 @@ pub(super) fn escape(text: &str) -> String {
     })
 }
 
-/// The schema and the names that one exchange uses.
+/// The schema, namespace, version and transaction ID that a request and its response share.
 pub(super) struct Dialect {
     pub(super) schema: Schema,
     pub(super) namespace: String,
@@ -118,7 +119,7 @@ impl Dialect {
         format!("{name} xmlns=\"{}\"", escape(&self.namespace))
     }
 
-    /// An element of MM7 that starts with the version.
+    /// Writes the element of a request or response, whose first child is MM7Version.
     pub(super) fn operation(&self, xml: &mut Xml, name: &str, inner: impl FnOnce(&mut Xml)) {
         xml.nest(&self.tag(name), |xml| inner(xml.text("MM7Version", self.version)));
     }

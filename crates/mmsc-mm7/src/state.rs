@@ -1,4 +1,4 @@
-//! Who is calling, and whether their request is read.
+//! The steps that MM7 and JSON requests share: authentication, reading the body and refusing.
 
 use std::sync::Arc;
 
@@ -16,14 +16,15 @@ use crate::fault::{Code, Fault};
 use crate::service::Service;
 use crate::{RateLimits, Settings};
 
-pub(crate) struct Gate {
+/// The state that all request handlers share.
+pub(crate) struct ApiState {
     engine: Arc<Engine>,
     pub(crate) settings: Settings,
     budget: Budget,
     rate_limits: RateLimits,
 }
 
-impl Gate {
+impl ApiState {
     pub(crate) fn new(
         engine: Arc<Engine>,
         settings: Settings,
@@ -33,7 +34,8 @@ impl Gate {
         Self { engine, settings, budget, rate_limits }
     }
 
-    pub(crate) async fn identify(
+    /// Checks the caller's credentials and IP address.
+    pub(crate) async fn authenticate(
         &self,
         connection: &Connection,
         headers: &HeaderMap,
@@ -53,7 +55,7 @@ impl Gate {
                 Ok(Service {
                     engine: &self.engine,
                     provider,
-                    limiter: self.rate_limits.of(&provider.name),
+                    limiter: self.rate_limits.limiter(&provider.name),
                     message_size: self.settings.message_size,
                 })
             }
@@ -61,20 +63,21 @@ impl Gate {
         }
     }
 
-    /// Identifies the caller, and counts the request against its rate.
-    pub(crate) async fn admit(
+    /// Authenticates the caller, and counts the request against its rate limit.
+    pub(crate) async fn authenticate_and_limit(
         &self,
         connection: &Connection,
         headers: &HeaderMap,
     ) -> Result<Service<'_>, Fault> {
-        let service = self.identify(connection, headers).await?;
+        let service = self.authenticate(connection, headers).await?;
         service.check_rate()?;
         Ok(service)
     }
 
-    /// Keeps a record of a refusal that has none yet. A client's first try has no credentials.
-    pub(crate) fn note(&self, headers: &HeaderMap, fault: &Fault) {
-        let Some((user, _)) = credentials(headers).filter(|_| !fault.is_noted) else { return };
+    /// Records a refusal, unless the engine has already done so. A request without credentials is
+    /// not recorded, because many HTTP clients send them only after a 401.
+    pub(crate) fn record_refusal(&self, headers: &HeaderMap, fault: &Fault) {
+        let Some((user, _)) = credentials(headers).filter(|_| !fault.is_recorded) else { return };
         let provider =
             self.settings.providers.iter().find(|provider| provider.name.as_str() == user);
         let via = Via::Provider(provider.map(|provider| provider.name.clone()));
@@ -89,8 +92,9 @@ impl Gate {
         });
     }
 
-    /// The body, and the same as MIME.
-    pub(crate) async fn read(
+    /// Returns the body both as bytes and parsed as MIME. The bytes count against the memory
+    /// budget until they are dropped.
+    pub(crate) async fn read_body(
         &self,
         headers: &HeaderMap,
         body: Body,
@@ -123,8 +127,12 @@ fn credentials(headers: &HeaderMap) -> Option<(String, String)> {
     mmsc_http::basic_credentials(headers.get(AUTHORIZATION)?.to_str().ok()?)
 }
 
-/// Logs a refusal, and tells the caller's HTTP library what to do about it.
-pub(crate) fn refuse(connection: &Connection, fault: &Fault, mut response: Response) -> Response {
+/// Logs a refusal, and adds the header that asks the client to authenticate or to retry later.
+pub(crate) fn finish_refusal(
+    connection: &Connection,
+    fault: &Fault,
+    mut response: Response,
+) -> Response {
     let field = fault.field.map(|field| field.json);
     tracing::warn!(peer = %connection.peer(), code = fault.code as u16, field, why = fault.text, "a provider's request is refused");
     match fault.code {
