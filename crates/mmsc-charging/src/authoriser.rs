@@ -44,7 +44,7 @@ pub struct AuthorisationRequest {
     pub event: ChargeEvent,
     pub message: Arc<Message>,
     pub to: Vec<Address>,
-    /// It is the same when the sender repeats the request.
+    /// The hash of the request. It stays the same when the sender repeats the request.
     pub fingerprint: Fingerprint,
     pub at: Timestamp,
 }

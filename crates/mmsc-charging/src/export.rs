@@ -1,4 +1,5 @@
-//! Writing the records into files. A file that has its name is whole, and is never touched again.
+//! Exports the charging records to files. A file under its final name is complete and never
+//! changes.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
@@ -11,13 +12,15 @@ use tokio::task::block_in_place;
 
 use crate::{Format, record};
 
-/// A file ends early after so many records, or so many rows of the store.
-const MOST_RECORDS: usize = 20_000;
-const MOST_ROWS: usize = 5_000;
-const ROWS_AT_ONCE: usize = 32;
+/// A file is closed once it has this many records, or this many rows of the store.
+const MAX_RECORDS: usize = 20_000;
+const MAX_ROWS: usize = 5_000;
+const READ_BATCH_SIZE: usize = 32;
 
+/// The prefix and the suffix of a file's name until the store has committed its export.
 const PROVISIONAL: (&str, &str) = (".", ".partial");
 
+/// The settings with which charging records are written to files.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Export {
     pub folder: PathBuf,
@@ -26,6 +29,7 @@ pub struct Export {
     pub interval: Duration,
 }
 
+/// Why charging records could not be exported.
 #[derive(Debug, thiserror::Error)]
 pub enum ExportError {
     #[error(transparent)]
@@ -37,10 +41,10 @@ pub enum ExportError {
 type Result<T> = std::result::Result<T, ExportError>;
 
 impl Export {
-    /// Finishes what a crash has left, and then writes all records that wait.
+    /// Finishes or deletes the files that a crash has left, and then writes all waiting records.
     pub async fn write_files(&self, store: &Store, clock: impl Fn() -> Timestamp) -> Result<()> {
         for name in block_in_place(|| self.provisional_files())? {
-            self.settle(store, &name, store.resolve_charge_file(&name).await?).await?;
+            self.finish_file(store, &name, store.resolve_charge_file(&name).await?).await?;
         }
         loop {
             let (rows, is_full) = next_rows(store).await?;
@@ -52,15 +56,15 @@ impl Export {
             let name =
                 format!("mmsc-{time}-{:016x}.{}", rand::random::<u64>(), self.format.extension());
             if let Err(error) = block_in_place(|| self.write(&name, &rows)) {
-                // On a full disk, the next attempt is not to find this one's remains.
+                // The partial file is removed, so that it takes no space on a full disk.
                 let _ = fs::remove_file(self.provisional(&name));
                 return Err(error.into());
             }
             let ids = rows.into_iter().map(|row| row.id).collect();
-            // A commit that seemed to fail is made again, and then finds its own rows gone.
-            let counts = store.commit_charge_file(name.clone(), ids).await?
+            // A commit that seemed to fail is retried, and then finds its own rows already gone.
+            let is_committed = store.commit_charge_file(name.clone(), ids).await?
                 || store.resolve_charge_file(&name).await?;
-            self.settle(store, &name, counts).await?;
+            self.finish_file(store, &name, is_committed).await?;
             if !is_full {
                 return Ok(());
             }
@@ -97,17 +101,19 @@ impl Export {
         File::open(&self.folder)?.sync_all()
     }
 
-    async fn settle(&self, store: &Store, name: &str, counts: bool) -> Result<()> {
+    /// Gives a provisional file its final name if its export is committed, and deletes it
+    /// otherwise.
+    async fn finish_file(&self, store: &Store, name: &str, is_committed: bool) -> Result<()> {
         let provisional = self.provisional(name);
-        let settled = block_in_place(|| match counts {
+        let finished = block_in_place(|| match is_committed {
             true => fs::rename(provisional, self.folder.join(name)),
             false => fs::remove_file(provisional),
         });
         // Another node that shares the folder may have been quicker.
-        settled.or_else(|error| {
+        finished.or_else(|error| {
             if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) }
         })?;
-        if counts {
+        if is_committed {
             block_in_place(|| File::open(&self.folder)?.sync_all())?;
             store.forget_charge_file(name).await?;
         }
@@ -115,12 +121,12 @@ impl Export {
     }
 }
 
-/// The rows of one file, and whether there may be more.
+/// Reads the rows for the next file. It also gives whether more rows may be waiting.
 async fn next_rows(store: &Store) -> Result<(Vec<ChargeRow>, bool)> {
     let (mut rows, mut records, mut after) = (Vec::new(), 0, String::new());
-    while records < MOST_RECORDS && rows.len() < MOST_ROWS {
-        let more = store.charges(&after, ROWS_AT_ONCE).await?;
-        let is_end = more.len() < ROWS_AT_ONCE;
+    while records < MAX_RECORDS && rows.len() < MAX_ROWS {
+        let more = store.charges(&after, READ_BATCH_SIZE).await?;
+        let is_end = more.len() < READ_BATCH_SIZE;
         for row in more {
             after.clone_from(&row.id);
             records += row.charges.len();

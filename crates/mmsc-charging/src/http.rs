@@ -103,12 +103,12 @@ impl HttpAuthoriser {
         let to: Vec<_> =
             to.iter().map(Address::as_str).filter(|&address| seen.insert(address)).collect();
         let own = json!({"id": id, "event": event, "message_id": message.id, "to": to});
-        let question = record::with_terms(own, &ChargeDetails::of(message)).to_string();
+        let payload = record::with_details(own, &ChargeDetails::of(message)).to_string();
 
-        let (_turn, request) = (self.calls.acquire().await, self.client.post(self.url.clone()));
+        let (_permit, request) = (self.calls.acquire().await, self.client.post(self.url.clone()));
         let request = match &self.signer {
-            Some(signer) => signer.attach(request, id, at.seconds(), question),
-            None => request.header(CONTENT_TYPE, "application/json").body(question),
+            Some(signer) => signer.attach(request, id, at.seconds(), payload),
+            None => request.header(CONTENT_TYPE, "application/json").body(payload),
         };
         let response = request.send().await.map_err(client::cause).map_err(CallError::Network)?;
         let status = response.status();

@@ -1,4 +1,5 @@
-//! What mmsc says to an operator's billing: records in files, and a question before a submission.
+//! The interface to an operator's billing: files of charging records, and authorisation of
+//! messages.
 //!
 //! Internal to mmsc: this API may change in any release.
 

@@ -1,32 +1,33 @@
-//! The fields of a record, and the two formats.
+//! The fields of a charging record, and the two file formats.
 
 use std::io::{self, Write};
 
 use mmsc_core::{Charge, ChargeDetails, text};
 use serde_json::{Value, json};
 
+/// The format of the files of charging records.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     JsonLines,
     Csv,
 }
 
-/// Adds what a record and a request for authorisation have in common.
-pub(crate) fn with_terms(mut object: Value, terms: &ChargeDetails) -> Value {
-    let reply_charging = match terms {
+/// Adds the fields that a charging record and a request for authorisation have in common.
+pub(crate) fn with_details(mut object: Value, details: &ChargeDetails) -> Value {
+    let reply_charging = match details {
         ChargeDetails { reply_to: Some(_), .. } => Some("reply"),
         ChargeDetails { offers_reply, .. } => offers_reply.then_some("offered"),
     };
     let common = [
-        ("from", json!(terms.from.as_str())),
-        ("size", json!(terms.size)),
-        ("interface", json!(terms.via.interface().name())),
-        ("partner", json!(terms.via.partner())),
-        ("service_code", json!(terms.service_code)),
-        ("charged_party", json!(terms.payer)),
-        ("charged_party_id", json!(terms.payer_id)),
+        ("from", json!(details.from.as_str())),
+        ("size", json!(details.size)),
+        ("interface", json!(details.via.interface().name())),
+        ("partner", json!(details.via.partner())),
+        ("service_code", json!(details.service_code)),
+        ("charged_party", json!(details.payer)),
+        ("charged_party_id", json!(details.payer_id)),
         ("reply_charging", json!(reply_charging)),
-        ("reply_to", json!(terms.reply_to)),
+        ("reply_to", json!(details.reply_to)),
     ];
     common.into_iter().for_each(|(name, value)| object[name] = value);
     object
@@ -42,7 +43,7 @@ pub(crate) fn of(id: String, charge: &Charge) -> Value {
         "to": to.as_str(),
         "link": link,
     });
-    with_terms(own, terms)
+    with_details(own, terms)
 }
 
 impl Format {

@@ -15,7 +15,7 @@ use url::Url;
 
 /// A type that a key can have.
 pub trait Setting: Sized {
-    /// The error says what was expected, and does not repeat the text.
+    /// Parses a key's text. The error says what was expected, and does not repeat the text.
     fn parse(text: &str) -> Result<Self, String>;
 }
 
@@ -33,7 +33,7 @@ impl<T: FromStr<Err = Expected>> Setting for Parsed<T> {
     }
 }
 
-/// The model's types are read so often that they do without [`Parsed`].
+/// Implements [`Setting`] for the model's types that are read often, so they need no [`Parsed`].
 macro_rules! by_from_str {
     ($($type:ty),*) => {
         $(impl Setting for $type {
@@ -92,7 +92,7 @@ impl Setting for Count {
 impl Setting for Duration {
     fn parse(text: &str) -> Result<Self, String> {
         const TEN_YEARS: Duration = Duration::from_secs(3653 * 86_400);
-        // To humantime a capital M is a month, which nobody means by 2M.
+        // humantime reads a capital M as months, which nobody means by 2M, so it is refused.
         let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
         let duration = duration.filter(|&duration| !duration.is_zero() && duration <= TEN_YEARS);
         expect(

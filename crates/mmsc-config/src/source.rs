@@ -1,4 +1,4 @@
-//! The settings as they are written, each with the place where it was.
+//! The keys of the file and the environment as unparsed text, each with its line or its variable.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -13,7 +13,8 @@ use crate::{Setting, Values, file};
 
 const VARIABLE_PREFIX: &str = "MMSC_";
 
-/// Values that may hold a password are not repeated in errors, and may come from a file.
+/// The endings of keys that may hold a password. Their values are not repeated in errors, and may
+/// be read from a file.
 const SECRET_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
 
 const FILE_SUFFIX: &str = "_file";
@@ -25,7 +26,7 @@ const MAX_HASHED_FILE: ByteSize = ByteSize::mib(64);
 #[derive(Default)]
 pub struct Source {
     entries: BTreeMap<String, Entry>,
-    /// The keys that were asked for, which are all that exist.
+    /// The keys that the program has asked for. Any other key is reported as unknown.
     known: BTreeSet<String>,
     /// For each key that names a file, a hash of that file's content.
     file_hashes: BTreeMap<String, Fingerprint>,
@@ -33,13 +34,16 @@ pub struct Source {
     faults: Vec<(String, String)>,
 }
 
+/// The unparsed value of one key, and the line or the variable that sets it.
 struct Entry {
-    written: Written,
-    place: String,
+    raw: RawValue,
+    location: String,
 }
 
-enum Written {
-    /// Where a list is expected, this may be `a,b` or `["a", "b"]`, as a variable must write it.
+/// A value as it is written, before it is parsed as a [`Setting`].
+enum RawValue {
+    /// A single text. Where a list is expected, it may be `a,b` or `["a", "b"]`, because an
+    /// environment variable has no other way to give a list.
     One(String),
     List(Vec<String>),
     /// An empty section, or a value that no key takes.
@@ -50,22 +54,22 @@ impl Source {
     pub fn add_file(&mut self, path: &Path, text: &str) -> Result<()> {
         let starts: Vec<_> = text.match_indices('\n').map(|(at, _)| at + 1).collect();
         let line_of = |offset| starts.partition_point(|&start| start <= offset);
-        let place = |offset| format!("{}:{}", path.display(), line_of(offset) + 1);
+        let location = |offset| format!("{}:{}", path.display(), line_of(offset) + 1);
         let table = DeTable::parse(text).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
             let line = text.lines().nth(line_of(offset)).unwrap_or_default();
-            anyhow!("{}: {}{}", place(offset), error.message().trim_end(), hint(line))
+            anyhow!("{}: {}{}", location(offset), error.message().trim_end(), hint(line))
         })?;
-        self.add_table("", table.get_ref(), &place);
+        self.add_table("", table.get_ref(), &location);
         Ok(())
     }
 
-    fn add_table(&mut self, prefix: &str, table: &DeTable, place: &impl Fn(usize) -> String) {
+    fn add_table(&mut self, prefix: &str, table: &DeTable, location: &impl Fn(usize) -> String) {
         for (name, value) in table {
             let key = format!("{prefix}{}", name.get_ref());
-            let written = match value.get_ref() {
+            let raw = match value.get_ref() {
                 DeValue::Table(inner) if !inner.is_empty() => {
-                    self.add_table(&format!("{key}."), inner, place);
+                    self.add_table(&format!("{key}."), inner, location);
                     continue;
                 }
                 DeValue::Array(items)
@@ -73,21 +77,21 @@ impl Source {
                 {
                     for (index, item) in items.iter().enumerate() {
                         let entry =
-                            Entry { written: Written::Table, place: place(item.span().start) };
+                            Entry { raw: RawValue::Table, location: location(item.span().start) };
                         self.entries.insert(format!("{key}.{index}"), entry);
                         item.get_ref().as_table().into_iter().for_each(|inner| {
-                            self.add_table(&format!("{key}.{index}."), inner, place)
+                            self.add_table(&format!("{key}.{index}."), inner, location)
                         });
                     }
                     continue;
                 }
                 DeValue::Array(items) => {
                     let items = items.iter().map(|item| scalar(item.get_ref()));
-                    items.collect::<Option<_>>().map_or(Written::Table, Written::List)
+                    items.collect::<Option<_>>().map_or(RawValue::Table, RawValue::List)
                 }
-                other => scalar(other).map_or(Written::Table, Written::One),
+                other => scalar(other).map_or(RawValue::Table, RawValue::One),
             };
-            self.entries.insert(key, Entry { written, place: place(name.span().start) });
+            self.entries.insert(key, Entry { raw, location: location(name.span().start) });
         }
     }
 
@@ -96,18 +100,18 @@ impl Source {
         for (name, value) in variables {
             if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).filter(|key| key.contains("__")) {
                 let key = key.to_lowercase().replace("__", ".");
-                // It overrides the other way of giving the same value, too.
+                // A variable for `KEY` also overrides `KEY_file`, and the other way round.
                 self.entries.remove(
                     key.strip_suffix(FILE_SUFFIX).unwrap_or(&format!("{key}{FILE_SUFFIX}")),
                 );
-                self.entries.insert(key, Entry { written: Written::One(value), place: name });
+                self.entries.insert(key, Entry { raw: RawValue::One(value), location: name });
             }
         }
     }
 
     /// Sets a key as if the operator had.
     pub fn set(&mut self, key: &str, value: impl ToString) {
-        let entry = Entry { written: Written::One(value.to_string()), place: "built in".into() };
+        let entry = Entry { raw: RawValue::One(value.to_string()), location: "built in".into() };
         self.entries.insert(key.into(), entry);
     }
 
@@ -121,13 +125,13 @@ impl Source {
         else {
             return;
         };
-        let place = self.entries[&file_key].place.clone();
+        let location = self.entries[&file_key].location.clone();
         match file::read(&path, ByteSize::kib(64)).and_then(|bytes| file::text(&bytes)) {
             Ok(_) if self.entries.contains_key(key) => {
                 _ = self.refuse::<()>(&file_key, &format!("{key} is set too"))
             }
             Ok(text) => {
-                _ = self.entries.insert(key.into(), Entry { written: Written::One(text), place })
+                _ = self.entries.insert(key.into(), Entry { raw: RawValue::One(text), location })
             }
             Err(error) => _ = self.refuse::<()>(&file_key, &format!("{error:#}")),
         }
@@ -146,19 +150,20 @@ impl Source {
         sections
     }
 
-    /// What a key that has been asked for says.
+    /// The unparsed text of a key that has already been asked for.
     pub fn text(&self, key: &str) -> Option<String> {
-        let Written::One(text) = &self.entries.get(key)?.written else { return None };
+        let RawValue::One(text) = &self.entries.get(key)?.raw else { return None };
         Some(text.trim().into())
     }
 
-    /// A key that must be there, because of `needed_by`.
+    /// Reads a key that must be set because of the key `needed_by`.
     pub fn required<T: Setting>(&mut self, key: &str, needed_by: &str) -> Option<T> {
         let value = self.optional(key);
         self.insist(key, needed_by);
         value
     }
 
+    /// Notes a fault in `needed_by` if `key` is not set.
     pub fn insist(&mut self, key: &str, needed_by: &str) {
         if !self.has(key) {
             self.refuse::<()>(needed_by, &format!("it needs {key}"));
@@ -167,9 +172,9 @@ impl Source {
 
     pub fn optional<T: Setting>(&mut self, key: &str) -> Option<T> {
         self.ask_for(key);
-        match &self.entries.get(key)?.written {
-            Written::One(text) => self.parse(key, &text.clone()),
-            Written::List(_) | Written::Table => self.refuse(key, "expected a single value"),
+        match &self.entries.get(key)?.raw {
+            RawValue::One(text) => self.parse(key, &text.clone()),
+            RawValue::List(_) | RawValue::Table => self.refuse(key, "expected a single value"),
         }
     }
 
@@ -201,9 +206,9 @@ impl Source {
 
     pub fn list<T: Setting>(&mut self, key: &str) -> Option<Vec<T>> {
         self.ask_for(key);
-        let items: Vec<String> = match &self.entries.get(key)?.written {
-            Written::List(items) => items.clone(),
-            Written::One(text) => {
+        let items: Vec<String> = match &self.entries.get(key)?.raw {
+            RawValue::List(items) => items.clone(),
+            RawValue::One(text) => {
                 let text = text.trim();
                 // A password may hold a comma.
                 let is_one_url = text.matches("://").count() == 1;
@@ -213,7 +218,7 @@ impl Source {
                 let items = items.map(|item| item.trim().trim_matches(['"', '\'']));
                 items.filter(|item| !item.is_empty()).map(Into::into).collect()
             }
-            Written::Table => return self.refuse(key, "expected a list of values"),
+            RawValue::Table => return self.refuse(key, "expected a list of values"),
         };
         items.iter().map(|item| self.parse(key, item)).collect()
     }
@@ -228,8 +233,8 @@ impl Source {
 
     /// Notes what is wrong with `key`.
     pub fn refuse<T>(&mut self, key: &str, why: &str) -> Option<T> {
-        let place = self.within(key).next().map_or("the configuration", |entry| &entry.place);
-        let fault = (key.to_owned(), format!("{place}: {key}: {why}"));
+        let location = self.within(key).next().map_or("the configuration", |entry| &entry.location);
+        let fault = (key.to_owned(), format!("{location}: {key}: {why}"));
         if !self.faults.contains(&fault) {
             self.faults.push(fault);
         }
@@ -255,16 +260,15 @@ impl Source {
         self.entries.get(key).into_iter().chain(inner)
     }
 
-    /// Call it when every key has been asked for.
+    /// Reports unknown keys and all other faults. Call it when every key has been asked for.
     pub fn finish(self) -> Result<Values> {
         let is_section =
             |key: &str| self.known.iter().any(|known| known.starts_with(&format!("{key}.")));
         let unknown = self.entries.iter().filter(|(key, entry)| {
-            !(self.known.contains(*key)
-                || matches!(entry.written, Written::Table) && is_section(key))
+            !(self.known.contains(*key) || matches!(entry.raw, RawValue::Table) && is_section(key))
         });
         let unknown = unknown.map(|(key, entry)| {
-            format!("{}: unknown key {key}; the nearest is {}", entry.place, self.nearest(key))
+            format!("{}: unknown key {key}; the nearest is {}", entry.location, self.nearest(key))
         });
         let faults: Vec<_> =
             unknown.chain(self.faults.iter().map(|(_, fault)| fault.clone())).take(20).collect();
@@ -276,15 +280,15 @@ impl Source {
 
     fn values(&self) -> Values {
         let value = |(key, entry): (&String, &Entry)| {
-            let mut items = match &entry.written {
-                Written::One(text) => vec![text.trim().into()],
-                Written::List(items) => items.clone(),
-                // A section that has keys is known by those.
-                Written::Table if self.within(key).count() > 1 => return None,
-                Written::Table => Vec::new(),
+            let mut items = match &entry.raw {
+                RawValue::One(text) => vec![text.trim().into()],
+                RawValue::List(items) => items.clone(),
+                // A section that has keys needs no entry of its own.
+                RawValue::Table if self.within(key).count() > 1 => return None,
+                RawValue::Table => Vec::new(),
             };
             items.extend(self.file_hashes.get(key).map(|hash| format!("{:?}", hash.0)));
-            Some((self.with_names(key), Value { items, place: entry.place.clone() }))
+            Some((self.with_names(key), Value { items, location: entry.location.clone() }))
         };
         // What `KEY_file` holds has been entered under `KEY`.
         let entries = self.entries.iter().filter(|(key, _)| !key.ends_with(FILE_SUFFIX));
@@ -304,18 +308,19 @@ impl Source {
         parts.iter().enumerate().map(name).collect::<Vec<_>>().join(".")
     }
 
-    /// A key in the wrong section is as likely as one that is misspelt.
+    /// The known key that is most like `key`. The last part is also compared alone, because a key
+    /// in the wrong section is as likely as a misspelt one.
     fn nearest(&self, key: &str) -> &str {
         let key = mmsc_core::text::shorten(key, 100).to_lowercase();
         let last = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
-        let likeness = |known: &str| {
+        let similarity = |known: &str| {
             strsim::normalized_damerau_levenshtein(&key, known)
                 + strsim::normalized_damerau_levenshtein(&last(&key), &last(known))
         };
         self.known
             .iter()
             .map(String::as_str)
-            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            .max_by(|a, b| similarity(a).total_cmp(&similarity(b)))
             .unwrap_or_default()
     }
 
@@ -340,7 +345,8 @@ fn scalar(value: &DeValue) -> Option<String> {
     }
 }
 
-/// What a word processor or a web page puts into a line cannot be seen in it.
+/// A hint for a line that does not parse. It names characters that are easily overlooked, such as
+/// those that a word processor or a web page puts in.
 fn hint(line: &str) -> &'static str {
     let code = line.split('#').next().unwrap_or_default();
     if code.contains(['“', '”', '‘', '’']) {

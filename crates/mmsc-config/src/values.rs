@@ -2,18 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The value and the place of each key that is set.
+/// The value of each key that is set, and the line or the variable that sets it.
 ///
 /// A section of a list goes by its name, as in `peer.north.url`, and not by its position. So
 /// removing one peer does not make the keys of those after it look changed.
 #[derive(Clone, Default)]
 pub struct Values(pub(crate) BTreeMap<String, Value>);
 
+/// The value of one key, in a form that can be compared between two configurations.
 #[derive(Clone)]
 pub(crate) struct Value {
     /// The text of the value. For a key that names a file, it also covers the file's content.
     pub(crate) items: Vec<String>,
-    pub(crate) place: String,
+    pub(crate) location: String,
 }
 
 impl Values {
@@ -37,7 +38,7 @@ impl Values {
 
     /// The key with its line or its variable, as the start of an error message.
     pub fn locate(&self, key: &str) -> String {
-        self.0.get(key).map_or(key.into(), |value| format!("{}: {key}", value.place))
+        self.0.get(key).map_or(key.into(), |value| format!("{}: {key}", value.location))
     }
 
     fn keys_under<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = &'a String> {

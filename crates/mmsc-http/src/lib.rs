@@ -1,5 +1,6 @@
-//! HTTP for weak cells and old stacks: a listener in which everything is bounded, uploads that
-//! time out on silence and not on length, and a way to learn whether a download arrived.
+//! HTTP for slow mobile connections and old handsets. The listener limits every resource, an upload
+//! times out when it stalls and not because it is long, and a handler can learn whether its
+//! response arrived. The crate also holds the HTTP clients and TLS.
 //!
 //! Internal to mmsc: this API may change in any release.
 

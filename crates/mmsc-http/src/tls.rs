@@ -16,10 +16,12 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 /// A connection, with or without TLS.
 pub type Stream = Box<dyn Duplex>;
 
+/// A byte stream that can be read and written.
 pub trait Duplex: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Duplex for T {}
 
+/// Why certificates cannot be loaded, or a client or listener cannot be set up with them.
 #[derive(Debug, thiserror::Error)]
 pub enum TlsError {
     #[error("cannot read {} from {}: {}", .0, .1.display(), .2)]
@@ -114,6 +116,7 @@ impl Certificate {
     }
 }
 
+/// Performs the server's side of TLS handshakes.
 #[derive(Clone)]
 pub struct Acceptor(TlsAcceptor);
 
@@ -123,7 +126,7 @@ impl Acceptor {
     }
 }
 
-/// The authorities whom we believe besides the system's.
+/// The CA certificates that are trusted in addition to the system's.
 #[derive(Debug, Clone, Default)]
 pub struct TrustedCas(Vec<CertificateDer<'static>>);
 
@@ -132,7 +135,7 @@ impl TrustedCas {
         Ok(Self(path.map(|path| read_pem("a certificate", path)).transpose()?.unwrap_or_default()))
     }
 
-    /// It fails on a system with no certificates at all, so ask only where TLS is wanted.
+    /// This fails on a system with no CA certificates at all, so call it only where TLS is needed.
     pub fn connector(&self) -> Result<Connector, TlsError> {
         Ok(Connector(Arc::new(self.client_config()?).into()))
     }
@@ -142,7 +145,7 @@ impl TrustedCas {
             rustls_platform_verifier::Verifier::new_with_extra_roots(self.0.clone(), provider())?;
         let config = ClientConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()?;
-        // rustls calls every verifier but its own dangerous. This one checks the chain and the name.
+        // rustls calls any other verifier "dangerous". This one checks the chain and the name.
         Ok(config
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier))
@@ -150,6 +153,7 @@ impl TrustedCas {
     }
 }
 
+/// Performs the client's side of TLS handshakes, and verifies the server's certificate.
 #[derive(Clone)]
 pub struct Connector(TlsConnector);
 
@@ -162,7 +166,7 @@ impl Connector {
     }
 }
 
-/// What to do about a server's certificate that is not believed, if that is what `error` is.
+/// Gives advice for the operator, if `error` says that a server's certificate is invalid.
 pub(crate) fn explain(mut error: &(dyn std::error::Error + 'static)) -> Option<&'static str> {
     use rustls::CertificateError::*;
     while let Some(inner) = error.downcast_ref::<std::io::Error>().and_then(std::io::Error::get_ref)

@@ -1,4 +1,4 @@
-//! ENUM (RFC 6116), with the service for MMS of RFC 4355.
+//! Looks numbers up in DNS by ENUM (RFC 6116), with the MMS service of RFC 4355.
 
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -11,6 +11,7 @@ use hickory_resolver::proto::op::ResponseCode;
 use hickory_resolver::proto::rr::{RData, RecordType};
 use mmsc_core::{Domain, LookupResult, Msisdn};
 
+/// A DNS resolver for the numbers under one ENUM suffix.
 pub(crate) struct Client {
     resolver: TokioResolver,
     suffix: Domain,
@@ -30,7 +31,8 @@ impl Client {
                 TokioRuntimeProvider::default(),
             ),
         };
-        // The next server must get its turn within our own patience, and the cache is ours.
+        // The short timeout lets the next server be tried within `LOOKUP_TIMEOUT`. The resolver's
+        // cache is off, because `Lookup` has its own.
         (builder.options_mut().timeout, builder.options_mut().cache_size) =
             (Duration::from_secs(1), 0);
         Ok(Self {
@@ -39,8 +41,8 @@ impl Client {
         })
     }
 
-    /// The listing, and how long it holds.
-    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<(LookupResult, Duration), String> {
+    /// Gives the result for `number`, and how long it may be cached.
+    pub(crate) async fn query(&self, number: &Msisdn) -> Result<(LookupResult, Duration), String> {
         let digits = number.as_str().chars().rev().filter(char::is_ascii_digit);
         let name = format!(
             "{}{}.",
@@ -64,17 +66,17 @@ impl Client {
             RData::NAPTR(record) if is_for_mms(&record.services) => Some(record),
             _ => None,
         });
-        let listing = match records.min_by_key(|record| (record.order, record.preference)) {
+        let result = match records.min_by_key(|record| (record.order, record.preference)) {
             Some(record) => LookupResult::At(
                 domain_in(&record.regexp).ok_or("its NAPTR record names no mail domain")?,
             ),
             None => LookupResult::Unlisted,
         };
-        Ok((listing, answer.valid_until().saturating_duration_since(Instant::now())))
+        Ok((result, answer.valid_until().saturating_duration_since(Instant::now())))
     }
 }
 
-/// `E2U+mms:mailto`, or the older `mms+E2U`.
+/// Whether a NAPTR record's service is `E2U+mms:mailto`, or the older `mms+E2U`.
 fn is_for_mms(services: &[u8]) -> bool {
     String::from_utf8_lossy(services)
         .to_lowercase()
@@ -82,7 +84,7 @@ fn is_for_mms(services: &[u8]) -> bool {
         .any(|service| matches!(service, "mms" | "mms:mailto"))
 }
 
-/// The rule reads `!^.*$!mailto:+NUMBER/TYPE=PLMN@DOMAIN!`. Only its domain matters.
+/// Takes the domain from a NAPTR rule such as `!^.*$!mailto:+NUMBER/TYPE=PLMN@DOMAIN!`.
 fn domain_in(rule: &[u8]) -> Option<String> {
     let rule = str::from_utf8(rule).ok()?;
     let domain = rule.split(rule.chars().next()?).nth(2)?.rsplit_once('@')?.1.trim_end_matches('.');

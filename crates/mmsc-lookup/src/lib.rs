@@ -1,4 +1,4 @@
-//! Which operator has a number, by ENUM or over HTTP.
+//! Looks up which operator serves a number, by ENUM or over HTTP.
 //!
 //! Internal to mmsc: this API may change in any release.
 
@@ -13,19 +13,21 @@ use mmsc_http::TrustedCas;
 use quick_cache::sync::Cache;
 use url::Url;
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 const CACHED_NUMBERS: usize = 100_000;
 
+/// Where numbers are looked up, and how long the results are cached.
 #[derive(Clone)]
 pub struct Settings {
     pub source: Source,
-    /// How long an answer is believed, unless DNS says less.
+    /// How long a result is cached, unless its DNS TTL is shorter.
     pub cache: Duration,
 }
 
+/// The service that answers look-ups.
 #[derive(Clone)]
 pub enum Source {
-    /// With no servers, the system's are asked.
+    /// ENUM in DNS. If `servers` is empty, the system's name servers are used.
     Enum {
         suffix: Domain,
         servers: Vec<SocketAddr>,
@@ -33,12 +35,14 @@ pub enum Source {
     Http(Url),
 }
 
+/// A client for number look-ups, with a cache of their results.
 pub struct Lookup {
     client: Client,
     lifetime: Duration,
-    answers: Cache<Msisdn, (LookupResult, Instant)>,
+    cache: Cache<Msisdn, (LookupResult, Instant)>,
 }
 
+/// The client for the configured [`Source`].
 enum Client {
     Enum(Box<dns::Client>),
     Http(web::Client),
@@ -52,33 +56,33 @@ impl Lookup {
             }
             Source::Http(url) => Client::Http(web::Client::new(url, trust)?),
         };
-        Ok(Self { client, lifetime: settings.cache, answers: Cache::new(CACHED_NUMBERS) })
+        Ok(Self { client, lifetime: settings.cache, cache: Cache::new(CACHED_NUMBERS) })
     }
 
     pub fn cached(&self, number: &Msisdn) -> Option<LookupResult> {
-        self.answers
+        self.cache
             .get(number)
             .filter(|&(_, until)| Instant::now() < until)
-            .map(|(listing, _)| listing)
+            .map(|(result, _)| result)
     }
 
-    /// The error is the cause, for the log. It is never cached.
+    /// Looks `number` up, in the cache first. An error holds its cause for the log, and is not
+    /// cached.
     pub async fn find(&self, number: &Msisdn) -> Result<LookupResult, String> {
-        if let Some(listing) = self.cached(number) {
-            return Ok(listing);
+        if let Some(result) = self.cached(number) {
+            return Ok(result);
         }
-        let ask = async {
+        let query = async {
             match &self.client {
-                Client::Enum(client) => client.ask(number).await,
-                Client::Http(client) => Ok((client.ask(number).await?, Duration::MAX)),
+                Client::Enum(client) => client.query(number).await,
+                Client::Http(client) => Ok((client.query(number).await?, Duration::MAX)),
             }
         };
-        let (listing, lifetime) =
-            tokio::time::timeout(PATIENCE, ask).await.map_err(|_| "no answer in time")??;
-        self.answers.insert(
-            number.clone(),
-            (listing.clone(), Instant::now() + lifetime.min(self.lifetime)),
-        );
-        Ok(listing)
+        let (result, lifetime) = tokio::time::timeout(LOOKUP_TIMEOUT, query)
+            .await
+            .map_err(|_| "no answer in time")??;
+        self.cache
+            .insert(number.clone(), (result.clone(), Instant::now() + lifetime.min(self.lifetime)));
+        Ok(result)
     }
 }

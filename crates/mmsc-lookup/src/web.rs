@@ -5,6 +5,7 @@ use mmsc_http::{TrustedCas, client};
 use reqwest::header::CONTENT_LENGTH;
 use url::Url;
 
+/// An HTTP client for the URL of the look-up service.
 pub(crate) struct Client {
     http: reqwest::Client,
     url: Url,
@@ -18,14 +19,15 @@ impl Client {
         })
     }
 
-    pub(crate) async fn ask(&self, number: &Msisdn) -> Result<LookupResult, String> {
+    pub(crate) async fn query(&self, number: &Msisdn) -> Result<LookupResult, String> {
         let mut url = self.url.clone();
         url.query_pairs_mut().append_pair("number", number.as_str());
         let mut response =
             self.http.get(url).header(CONTENT_LENGTH, 0).send().await.map_err(client::cause)?;
         match response.status().as_u16() {
             200 => {}
-            // A 404 may as well be a wrong URL, and must not send a ported number astray.
+            // Only 204 means unlisted. A 404 may come from a wrong URL, and would misroute a ported
+            // number.
             204 => return Ok(LookupResult::Unlisted),
             _ => return Err(format!("it answers {}", response.status())),
         }

@@ -1,17 +1,17 @@
-//! Addresses as mail writes them.
+//! Parses and formats mail addresses.
 
 use mmsc_content::mime::Headers;
 use mmsc_core::{Address, Domain, NumberPlan};
 
-/// The addresses of one field that are shown to a recipient.
-const MOST_SHOWN: usize = 250;
+/// The most addresses that are read from one header field, to be shown to a recipient.
+const MAX_ADDRESSES: usize = 250;
 
 pub(crate) const NUMBER_TYPE: &str = "/TYPE=PLMN";
 
 /// The addresses in every field of this name.
 pub(crate) fn in_field(headers: &Headers, name: &str, plan: NumberPlan) -> Vec<Address> {
     let addresses = headers.all(name).flat_map(split).map(|item| Address::parse(item, plan));
-    addresses.filter(|address| !matches!(address, Address::Other(_))).take(MOST_SHOWN).collect()
+    addresses.filter(|address| !matches!(address, Address::Other(_))).take(MAX_ADDRESSES).collect()
 }
 
 /// The items of an address list, without the names of its groups.
@@ -37,7 +37,7 @@ fn split(list: &str) -> Vec<&str> {
     items
 }
 
-/// An address of an envelope, which comes without the quotation marks that it may need.
+/// Parses an address of an SMTP envelope, which comes without the quotation marks that it may need.
 pub(crate) fn of_envelope(path: &str, plan: NumberPlan) -> Address {
     match (Address::parse(path, plan), path.rsplit_once('@')) {
         (Address::Other(_), Some((local, domain))) => {
@@ -55,13 +55,14 @@ pub(crate) fn is_at(address: &Address, domain: &Domain) -> bool {
     address.as_str().rsplit_once('@').is_some_and(|(_, own)| own == domain.as_str())
 }
 
-/// Whether it is at `domain` or a host below that.
+/// Whether `address` is at `domain` or at one of its subdomains.
 pub(crate) fn is_under(address: &Address, domain: &Domain) -> bool {
     address.as_str().strip_suffix(domain.as_str()).is_some_and(|rest| rest.ends_with(['@', '.']))
 }
 
-/// A mail address that no phone takes for a number. Android shows an address up to its first slash.
-pub(crate) fn unlike_a_number(address: Address) -> Option<Address> {
+/// Gives the mail address in a form that no phone shows as a number, or `None` if there is no such
+/// form. Android shows an address only up to its first slash.
+pub(crate) fn unambiguous_email(address: Address) -> Option<Address> {
     let Address::Email(mut text) = address else { return None };
     if let Some(at) =
         text.to_ascii_uppercase().find(&format!("{NUMBER_TYPE}@")).filter(|&at| at > 0)
@@ -91,7 +92,7 @@ pub(crate) fn in_ascii(address: &str) -> Option<String> {
     }
 }
 
-/// What stands for a hidden sender. Reports to it find them by the Message-ID.
+/// The address that replaces a hidden sender. A report to it finds the sender by the Message-ID.
 pub(crate) fn anonymous(domain: &Domain) -> String {
     format!("anonymous@{domain}")
 }
@@ -113,7 +114,7 @@ mod tests {
     #[test]
     fn no_sender_of_mail_passes_for_a_number() {
         let shown = |text| {
-            unlike_a_number(Address::parse(text, NumberPlan::default()))
+            unambiguous_email(Address::parse(text, NumberPlan::default()))
                 .map(|address| address.to_string())
         };
         assert_eq!(shown("+12025550101/type=plmn@a.example").unwrap(), "+12025550101@a.example");

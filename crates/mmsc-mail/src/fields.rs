@@ -6,13 +6,14 @@ use mmsc_content::mime::Headers;
 use mmsc_core::{Domain, ExtraHeader, Message, MessageHeaders, Timestamp, text};
 use mmsc_pdu::Field;
 
-/// A handset is given so many bytes of the headers that mean nothing to us.
-const MOST_PASSED_BYTES: usize = 16 << 10;
+/// The most bytes of unknown header fields that are passed on to a recipient.
+const MAX_EXTRA_HEADER_BYTES: usize = 16 << 10;
 
-const LONGEST_SUBJECT: usize = 4096;
-const LONGEST_ID: usize = 512;
+const MAX_SUBJECT_LENGTH: usize = 4096;
+const MAX_ID_LENGTH: usize = 512;
 
-/// The fields that are mapped, or that are about one transport. Those of MM1 come besides.
+/// The fields that are not passed on as they are, because they are converted or concern only one
+/// transport. The fields that MM1 defines are not passed on either.
 const NOT_PASSED: [&str; 29] = [
     "sender",
     "mime-version",
@@ -25,7 +26,7 @@ const NOT_PASSED: [&str; 29] = [
     "domainkey-signature",
     "authentication-results",
     "received-spf",
-    // These would show a blind recipient.
+    // These would reveal a Bcc recipient.
     "delivered-to",
     "x-original-to",
     "envelope-to",
@@ -57,7 +58,7 @@ fn passes(name: &str) -> bool {
 
 /// The fields that go on to the recipient as they are.
 pub(crate) fn read_extra(headers: &Headers) -> Vec<ExtraHeader> {
-    let mut room = MOST_PASSED_BYTES;
+    let mut room = MAX_EXTRA_HEADER_BYTES;
     let mut fits = |size: usize| room.checked_sub(size).map(|left| room = left).is_some();
     let passed =
         headers.iter().filter(|(name, value)| passes(name) && fits(name.len() + value.len() + 2));
@@ -66,7 +67,7 @@ pub(crate) fn read_extra(headers: &Headers) -> Vec<ExtraHeader> {
         .collect()
 }
 
-/// Call it last: a field that we have written is not written again.
+/// Adds the message's extra headers. Call it last, since it skips the fields that `headers` has.
 pub(crate) fn write_extra(head: &MessageHeaders, headers: &mut Headers) {
     let mut extra = Headers::default();
     for header in &head.extra_headers {
@@ -82,7 +83,7 @@ pub(crate) fn write_extra(head: &MessageHeaders, headers: &mut Headers) {
 
 pub(crate) fn subject(headers: &Headers) -> Option<String> {
     let subject = text::decode_words(headers.get("Subject")?);
-    Some(text::one_line(subject.trim(), LONGEST_SUBJECT)).filter(|subject| !subject.is_empty())
+    Some(text::one_line(subject.trim(), MAX_SUBJECT_LENGTH)).filter(|subject| !subject.is_empty())
 }
 
 /// An ID without the brackets or the quotation marks around it.
@@ -93,7 +94,7 @@ pub(crate) fn id(value: &str) -> Option<String> {
         .and_then(|rest| rest.split_once('>'))
         .map_or(&*value, |(id, _)| id)
         .trim();
-    (1..=LONGEST_ID).contains(&bare.len()).then(|| bare.into())
+    (1..=MAX_ID_LENGTH).contains(&bare.len()).then(|| bare.into())
 }
 
 pub(crate) fn quote(text: &str) -> String {
@@ -101,7 +102,7 @@ pub(crate) fn quote(text: &str) -> String {
 }
 
 pub(crate) fn unquote(value: &str) -> String {
-    // Between quotation marks, what looks like an encoded word is none.
+    // Text in quotation marks is literal, even if it looks like an encoded word.
     let value = if value.starts_with('"') { value.into() } else { text::decode_words(value) };
     let Some(inner) = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else {
         return value;
@@ -134,7 +135,7 @@ pub(crate) fn mail_date(time: Timestamp) -> String {
     http_date(time).replace("GMT", "+0000")
 }
 
-/// Our hop, and those before it. It does not say where the handset was.
+/// The Received fields for our hop and the earlier ones. They do not reveal the handset's address.
 pub(crate) fn trace(message: &Message, domain: &Domain) -> Headers {
     let mut headers = Headers::default();
     headers.add(

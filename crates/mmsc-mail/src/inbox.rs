@@ -1,4 +1,4 @@
-//! What the SMTP server takes, from whom, and which interface reads it.
+//! Decides which clients and recipients the SMTP server accepts, and gives each mail to MM3 or MM4.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -12,15 +12,16 @@ use mmsc_engine::{Engine, StoreError, now};
 use crate::smtp::{Envelope, Reply};
 use crate::{Settings, address, mm3, mm4};
 
-/// RFC 5321 wants at least so many before a loop is assumed.
-const MOST_HOPS: usize = 100;
+/// A mail with more Received fields than this is in a loop. RFC 5321 asks for at least this limit.
+const MAX_HOPS: usize = 100;
 
+/// The rules for incoming mail, and the engine to which accepted mail is submitted.
 pub(crate) struct Inbox {
     pub(crate) engine: Arc<Engine>,
     pub(crate) settings: Settings,
 }
 
-/// What a client may do.
+/// An SMTP client's address and permissions.
 pub(crate) struct Caller {
     pub(crate) address: IpAddr,
     may_mail: bool,
@@ -40,9 +41,10 @@ impl Caller {
     }
 }
 
+/// The recipient that an accepted RCPT command names.
 pub(crate) enum Addressee {
     Number(Address),
-    /// An address that takes reports and answers alone.
+    /// One of the server's own addresses, which accept only reports and MM4 responses.
     Server,
 }
 
@@ -67,13 +69,13 @@ impl Inbox {
         Caller { address, may_mail, is_trusted, is_authenticated: false, peers }
     }
 
-    /// The domain of the one peer that `caller` may be.
+    /// The domain of the peer that connects from the caller's address, if exactly one does.
     pub(crate) fn domain_of(&self, caller: &Caller) -> Option<&Domain> {
         let [name] = &caller.peers[..] else { return None };
         self.engine.policy().routing.peer(name).map(|peer| &peer.domain)
     }
 
-    /// Whom the path of a RCPT names, unless it is refused.
+    /// Resolves the path of a RCPT command to a recipient, or gives the reply that refuses it.
     pub(crate) async fn addressee(
         &self,
         caller: &Caller,
@@ -96,7 +98,7 @@ impl Inbox {
         }
         let number = Address::parse(address::local_part(&written), policy.number_plan);
         if policy.routing.provider_of(&number).is_some() && !is_peer && envelope.from.is_none() {
-            // A report on a provider's mail.
+            // With its null return path, this may be a report on mail that a provider sent.
             return Ok(Addressee::Server);
         } else if number.number().is_none()
             && !(is_peer && policy.routing.provider_of(&number).is_some())
@@ -124,15 +126,15 @@ impl Inbox {
         }
     }
 
-    /// Keeps a record of `reply`, if it is a refusal that has none yet.
-    pub(crate) fn note(
+    /// Records `reply` for the operator, if it is a refusal that has not been recorded yet.
+    pub(crate) fn record_refusal(
         &self,
         caller: &Caller,
         from: Option<Address>,
         to: Vec<Address>,
         reply: &Reply,
     ) {
-        if reply.is_positive() || reply.is_noted {
+        if reply.is_positive() || reply.is_recorded {
             return;
         }
         let via = match &caller.peers[..] {
@@ -143,12 +145,12 @@ impl Inbox {
         self.engine.note_refusal(RefusalRecord { is_transient: reply.is_transient(), ..refused });
     }
 
-    /// A positive reply means that all which follows from the message is on disk.
-    pub(crate) async fn take(&self, caller: &Caller, envelope: Envelope, text: Bytes) -> Reply {
-        let taken = async {
+    /// Handles a complete mail. A positive reply means that all its effects are on disk.
+    pub(crate) async fn receive(&self, caller: &Caller, envelope: Envelope, text: Bytes) -> Reply {
+        let result = async {
             let (headers, _) =
                 Headers::read(&text).map_err(|limit| Reply::new("554 5.6.0", limit))?;
-            if headers.all("Received").count() > MOST_HOPS {
+            if headers.all("Received").count() > MAX_HOPS {
                 return Err(Reply::new(
                     "554 5.4.6",
                     "too many Received headers: the message is in a loop",
@@ -156,9 +158,9 @@ impl Inbox {
             }
             let read = || tokio::task::block_in_place(|| Entity::read(&text));
             match self.peer_of(caller, &envelope, &headers) {
-                Some(peer) => mm4::take(self, peer, envelope, &headers, read).await,
+                Some(peer) => mm4::receive(self, peer, envelope, &headers, read).await,
                 None if caller.may_mail => {
-                    mm3::take(
+                    mm3::receive(
                         &self.engine,
                         envelope,
                         &read().map_err(|limit| Reply::new("554 5.6.0", limit))?,
@@ -171,10 +173,11 @@ impl Inbox {
                 }
             }
         };
-        taken.await.unwrap_or_else(|refusal| refusal)
+        result.await.unwrap_or_else(|refusal| refusal)
     }
 
-    /// Carriers' ordinary mail may name an MM4 type, and may come by the same host as a peer's.
+    /// The peer that sent this mail, if it is MM4. The type field alone does not decide, because
+    /// carriers' ordinary mail may name an MM4 type, and may come from the same host as a peer's.
     fn peer_of(&self, caller: &Caller, envelope: &Envelope, headers: &Headers) -> Option<&Peer> {
         let policy = self.engine.policy();
         headers

@@ -1,4 +1,4 @@
-//! SMTP both ways, and what travels on it: mail (MM3) and other operators' messages (MM4).
+//! An SMTP server and client, and what they carry: mail (MM3) and other operators' messages (MM4).
 //!
 //! Internal to mmsc: this API may change in any release.
 
@@ -18,20 +18,20 @@ use mmsc_core::PartnerName;
 use mmsc_http::{Limits, Password};
 pub use smtp::{Client, NextHop, Server, serve};
 
-/// Who may bring what.
+/// The SMTP server's access rules and limits.
 #[derive(Clone)]
 pub struct Settings {
-    /// They may bring mail for our subscribers.
+    /// The networks that may send mail to our subscribers.
     pub allow: Vec<IpNet>,
-    /// They may ask for a sender to be hidden.
+    /// The networks that may ask for a sender to be hidden.
     pub trusted: Vec<IpNet>,
-    /// They may do both, from anywhere.
+    /// The accounts that have the rights of both `allow` and `trusted`, from any address.
     pub users: Vec<(String, Password)>,
     /// Where each peer connects from.
     pub peers: Vec<(PartnerName, Vec<IpNet>)>,
     pub system_address: String,
     pub message_size: usize,
-    /// From one address.
+    /// The rate limit for each client IP address.
     pub messages_per_minute: Option<NonZeroU32>,
     pub limits: Limits,
 }

@@ -1,4 +1,4 @@
-//! MM1, the interface to handsets: who is calling, and PDUs to and from the model.
+//! MM1, the interface to handsets. It identifies callers, and converts between PDUs and the model.
 //!
 //! Internal to mmsc: this API may change in any release.
 
@@ -23,16 +23,18 @@ pub use pickup_urls::{PickupTemplate, PickupUrls};
 pub use routes::router;
 use tokio_util::sync::CancellationToken;
 
+/// The configuration that MM1 requests are served with.
 #[derive(Clone)]
 pub struct Settings {
     pub urls: Arc<PublicUrls>,
     pub phones: Arc<PhoneCatalog>,
     pub adapter: Arc<Adapter>,
     pub identity: IdentityRules,
-    /// The largest PDU that a handset may post.
+    /// The size in bytes of the largest PDU that a handset may post.
     pub message_size: usize,
     pub pace: MinTransferRate,
     pub budget: Budget,
-    /// It is there while handsets poll for their pushes, and cancelling it ends the waiting polls.
+    /// This is set if handsets poll for their pushes. Cancelling it ends the polls that are
+    /// waiting.
     pub polling: Option<CancellationToken>,
 }

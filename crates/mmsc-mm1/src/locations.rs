@@ -1,3 +1,5 @@
+//! Content locations, the URLs at which handsets retrieve messages.
+
 use mmsc_core::Token;
 
 /// Makes and reads content locations: the public URL, a slash and a token.
@@ -19,7 +21,8 @@ impl Locations {
         format!("{}/{}", self.base, token.reveal())
     }
 
-    /// Only the end counts, since a proxy may add to the start or take from it.
+    /// Reads the token from the last path segment. The rest is ignored, since a proxy may change
+    /// it.
     pub(crate) fn token_in(location: &str) -> Option<Token> {
         Token::parse(location.trim_end_matches('/').rsplit('/').next()?.as_bytes())
     }

@@ -1,20 +1,21 @@
-//! The links to pickup pages, and the words around them.
+//! The URLs of pickup pages, and the texts that carry them.
 
 use std::str::FromStr;
 
 use mmsc_core::{Address, Expected, Message, PickupToken, Token};
 
+/// The base URL of pickup pages, and the templates of the texts that point to them.
 #[derive(Debug, Clone)]
 pub struct PickupUrls {
     /// The URL under which `/m/` is served.
     pub base: String,
     /// The SMS for a subscriber without MMS.
     pub pickup_text: PickupTemplate,
-    /// What stands in a message for a part that does not fit.
+    /// The text that replaces a part of a message that does not fit the handset.
     pub note: PickupTemplate,
 }
 
-/// A text with `{link}` in it, and maybe `{from}`.
+/// A text with the placeholder `{url}` for the pickup URL, and optionally `{from}` for the sender.
 #[derive(Debug, Clone)]
 pub struct PickupTemplate(String);
 
@@ -43,7 +44,7 @@ impl PickupUrls {
         message: &Message,
         token: &Token,
     ) -> String {
-        // A mail address is whatever its sender likes, and a phone would make a link of it.
+        // A mail address is not shown: its sender chooses it, and a phone would make it clickable.
         let from = match message.head.shown_originator() {
             Some(from @ (Address::Number(_) | Address::ShortCode(_))) => {
                 mmsc_core::text::shorten(from.as_str(), 20)
@@ -51,7 +52,7 @@ impl PickupUrls {
             Some(_) => "e-mail",
             None => "a hidden number",
         };
-        let link = format!("{}/m/{}", self.base.trim_end_matches('/'), PickupToken(token.clone()));
-        text.replace("{link}", &link).replacen("{from}", from, 2)
+        let url = format!("{}/m/{}", self.base.trim_end_matches('/'), PickupToken(token.clone()));
+        text.replace("{link}", &url).replacen("{from}", from, 2)
     }
 }

@@ -7,19 +7,20 @@ use mmsc_pdu::{DecodeError, Field, Problem, ResponseStatus};
 
 use crate::identity::Unidentified;
 
+/// The error of an MM1 request, which may be transient or permanent.
 #[derive(Debug, Clone)]
 pub(crate) struct Rejection {
     pub(crate) status: ResponseStatus,
     pub(crate) text: String,
-    /// What the operator is told besides, and the caller is not.
+    /// Further detail for the operator. The caller does not see it.
     pub(crate) detail: Option<String>,
-    /// The engine has kept a record of it.
-    pub(crate) is_noted: bool,
+    /// Whether the engine has already recorded this refusal.
+    pub(crate) is_recorded: bool,
 }
 
 impl Rejection {
     pub(crate) fn new(status: ResponseStatus, text: impl ToString) -> Self {
-        Self { status, text: text.to_string(), detail: None, is_noted: false }
+        Self { status, text: text.to_string(), detail: None, is_recorded: false }
     }
 
     pub(crate) fn corrupt(text: impl ToString) -> Self {
@@ -126,6 +127,6 @@ impl From<SubmitError> for Rejection {
             SubmitError::Overloaded(error) => error.into(),
             SubmitError::Store(error) => error.into(),
         };
-        Self { is_noted: true, ..rejection }
+        Self { is_recorded: true, ..rejection }
     }
 }

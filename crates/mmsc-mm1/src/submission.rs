@@ -1,4 +1,4 @@
-//! The fields of a handset's request, as the model has them.
+//! Converts the fields of a handset's request to the model's types.
 
 use mmsc_core::{
     Address, Application, EntryUpdate, ExtraHeader, FlagChange, Handling, MessageHeaders, Msisdn,
@@ -12,7 +12,7 @@ use mmsc_pdu::{
 use crate::rejection::Rejection;
 use crate::translate;
 
-/// An M-Send.req or an M-Forward.req.
+/// Reads an M-Send.req or an M-Forward.req.
 pub(crate) fn read(
     pdu: &Pdu,
     from: Msisdn,
@@ -21,16 +21,16 @@ pub(crate) fn read(
 ) -> Result<Submission, Rejection> {
     Ok(Submission {
         show_originator: pdu.sender_visibility() == Some(SenderVisibility::Show),
-        delivery_time: pdu.delivery_time().map(translate::when),
-        expiry: pdu.expiry().map(translate::when),
+        delivery_time: pdu.delivery_time().map(translate::requested_time),
+        expiry: pdu.expiry().map(translate::requested_time),
         reply_charging: offer(pdu)?,
         keep: (pdu.store() == Some(true)).then(|| entry_update(pdu)),
         ..Submission::new(head(pdu, from, plan, now), Origin::Handset)
     })
 }
 
-/// The fields that are not named here stay behind: they are for the submission alone, or only
-/// the server may set them. From is one of those.
+/// Reads the headers that recipients will see. Other fields are not copied: they concern only the
+/// submission, or only the server may set them, as with From.
 pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) -> MessageHeaders {
     let addresses = |written: &mut dyn Iterator<Item = &str>| {
         let parsed = written.map(|address| Address::parse(address, plan));
@@ -69,7 +69,7 @@ pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) ->
 
 pub(crate) fn date(pdu: &Pdu, now: Timestamp) -> Timestamp {
     let date = pdu.date().map(translate::timestamp);
-    // Android reads it into a signed number of milliseconds.
+    // Android reads the date into a signed number of milliseconds, so its range is limited.
     date.filter(|date| date.seconds() > 0 && *date <= Timestamp::LAST_DATE).unwrap_or(now)
 }
 
@@ -86,7 +86,7 @@ fn offer(pdu: &Pdu) -> Result<Option<ReplyChargingRequest>, Rejection> {
             ));
         }
     };
-    let deadline = pdu.reply_charging_deadline().map(translate::when);
+    let deadline = pdu.reply_charging_deadline().map(translate::requested_time);
     Ok(Some(ReplyChargingRequest { text_only, deadline, size: pdu.reply_charging_size() }))
 }
 
@@ -101,7 +101,7 @@ pub(crate) fn entry_update(pdu: &Pdu) -> EntryUpdate {
     let change = |MmFlag { action, keyword }: &MmFlag| match action {
         FlagAction::Add => Some(FlagChange::Add(keyword.clone())),
         FlagAction::Remove => Some(FlagChange::Remove(keyword.clone())),
-        // That is how a retrieved message names the flags that it has.
+        // A retrieved message lists its flags with the action Filter.
         FlagAction::Filter if is_description => Some(FlagChange::Add(keyword.clone())),
         _ => None,
     };
@@ -113,7 +113,7 @@ pub(crate) fn entry_update(pdu: &Pdu) -> EntryUpdate {
 
 fn extra_header(header: &Header) -> Option<ExtraHeader> {
     match header {
-        // Spelled out, a field that we control would slip through to a client that reads text.
+        // A known field under its text name could bypass our control of it, if a client reads text.
         Header::Text { name, value }
             if Field::from_name(name).is_none() && text::is_token(name) =>
         {

@@ -1,4 +1,4 @@
-//! The small values of the model and of the wire, each way.
+//! Converts enums, dates and addresses between the model's types and those of the PDU, both ways.
 
 use mmsc_core::{self as core, Address, MmsVersion, RequestedTime, Timestamp};
 use mmsc_pdu::{self as pdu, Date, Header, Time, Version};
@@ -46,7 +46,7 @@ pub(crate) fn wire_class(class: &core::MessageClass) -> pdu::MessageClass {
     }
 }
 
-/// `None` for another major version, which is another protocol.
+/// Gives `None` for a major version other than 1, which would be a different protocol.
 pub(crate) fn version(version: Version) -> Option<MmsVersion> {
     (version.major() == 1).then(|| MmsVersion::from_minor(version.minor()))
 }
@@ -68,7 +68,7 @@ pub(crate) fn wire_date(time: Timestamp) -> Date {
     Date::from_unix_seconds(time.seconds())
 }
 
-pub(crate) fn when(time: Time) -> RequestedTime {
+pub(crate) fn requested_time(time: Time) -> RequestedTime {
     match time {
         Time::Absolute(date) => RequestedTime::At(timestamp(date)),
         Time::Relative(delay) => RequestedTime::After(delay),

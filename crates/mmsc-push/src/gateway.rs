@@ -20,7 +20,7 @@ pub(crate) struct Gateway {
 }
 
 /// A gateway's status code, and the start of its body.
-pub(crate) struct PoolResponse {
+pub(crate) struct GatewayResponse {
     pub(crate) status: StatusCode,
     pub(crate) body: String,
 }
@@ -42,22 +42,26 @@ impl Gateway {
 }
 
 /// Sends a request to a gateway. `name` is what error messages call that gateway.
-pub(crate) async fn ask(name: &str, request: RequestBuilder) -> Result<PoolResponse, Failure> {
+pub(crate) async fn send_request(
+    name: &str,
+    request: RequestBuilder,
+) -> Result<GatewayResponse, Failure> {
     let response = request.send().await.map_err(|error| {
         let failure = if error.is_connect() { Failure::Unreachable } else { Failure::Unavailable };
         failure(cannot_reach(name, client::cause(error)))
     })?;
     let (status, body) =
         (response.status(), client::read_body_prefix(response, MAX_ANSWER_SIZE).await);
-    Ok(PoolResponse { status, body: String::from_utf8_lossy(&body).into() })
+    Ok(GatewayResponse { status, body: String::from_utf8_lossy(&body).into() })
 }
 
 pub(crate) fn cannot_reach(name: &str, cause: impl Display) -> String {
     format!("cannot reach {name}: {cause}")
 }
 
-impl PoolResponse {
-    /// A line of the body is quoted. A page is not, for it may repeat the URL and its password.
+impl GatewayResponse {
+    /// Describes the response for an error message. The body is left out if it looks like a page or
+    /// a URL, since it may repeat our URL and its password.
     pub(crate) fn describe(&self, name: &str) -> String {
         let said = if self.body.contains(['=', '%', '<', '@']) { "" } else { &self.body };
         format!("{name} answers {} {}", self.status, text::one_line(said, 120)).trim_end().into()

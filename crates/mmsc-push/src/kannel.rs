@@ -14,7 +14,7 @@ use reqwest::StatusCode;
 use reqwest::header::CONTENT_LENGTH;
 use url::Position;
 
-use crate::gateway::{Gateway, MAX_ANSWER_SIZE, PoolResponse, cannot_reach};
+use crate::gateway::{Gateway, GatewayResponse, MAX_ANSWER_SIZE, cannot_reach};
 use crate::registry::BearerKind;
 use crate::{Bearer, Push, Text};
 
@@ -22,6 +22,7 @@ pub(crate) const KIND: BearerKind = BearerKind { name: "kannel", carries_text: t
 
 const NAME: &str = "Kannel";
 
+/// The bearer that sends through Kannel's `sendsms`.
 struct Kannel {
     gateway: Gateway,
     pool: Pool,
@@ -52,14 +53,14 @@ impl Kannel {
         Err(Failure::Unavailable(answer.describe(NAME) + advice))
     }
 
-    async fn get(&self, target: &str) -> Result<PoolResponse, Failure> {
+    async fn get(&self, target: &str) -> Result<GatewayResponse, Failure> {
         let request = self.pool.request(target).header(CONTENT_LENGTH, 0);
         let answer = self.pool.exchange(request, Default::default(), MAX_ANSWER_SIZE).await;
         let answer = answer.map_err(|error| match error {
             ExchangeError::Connect(cause) => Failure::Unreachable(cannot_reach(NAME, cause)),
             ExchangeError::Request(cause) => Failure::Unavailable(cannot_reach(NAME, cause)),
         })?;
-        Ok(PoolResponse {
+        Ok(GatewayResponse {
             status: answer.status,
             body: String::from_utf8_lossy(&answer.body).into(),
         })
@@ -72,13 +73,13 @@ impl Kannel {
     }
 
     fn target(&self, to: &Msisdn, message: Arguments) -> String {
-        let joint = match self.sendsms.split_once('?') {
+        let separator = match self.sendsms.split_once('?') {
             None => "?",
             Some((_, "")) => "",
             Some(_) => "&",
         };
         let to = percent_encode(to.as_str().as_bytes(), NON_ALPHANUMERIC);
-        format!("{}{joint}to={to}&{message}", self.sendsms)
+        format!("{}{separator}to={to}&{message}", self.sendsms)
     }
 }
 
@@ -97,7 +98,7 @@ impl Bearer for Kannel {
     }
 
     async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
-        judge(&self.get(&self.target_for(push.to, &push.wrapped())).await?)
+        check_response(&self.get(&self.target_for(push.to, &push.wrapped())).await?)
     }
 
     async fn text(&self, text: Text<'_>) -> Option<Result<(), Failure>> {
@@ -105,11 +106,11 @@ impl Bearer for Kannel {
         let encoded = percent_encode(text.text.as_bytes(), NON_ALPHANUMERIC);
         let target =
             self.target(text.to, format_args!("coding={coding}&charset=UTF-8&text={encoded}"));
-        Some(self.get(&target).await.and_then(|answer| judge(&answer)))
+        Some(self.get(&target).await.and_then(|answer| check_response(&answer)))
     }
 }
 
-fn judge(answer: &PoolResponse) -> Result<(), Failure> {
+fn check_response(answer: &GatewayResponse) -> Result<(), Failure> {
     match answer.status {
         status if status.is_success() => Ok(()),
         // Kannel gives these for a single number that it bars, too.
@@ -124,8 +125,11 @@ fn judge(answer: &PoolResponse) -> Result<(), Failure> {
 mod tests {
     use super::*;
 
-    fn judge(status: StatusCode, body: &[u8]) -> Result<(), Failure> {
-        super::judge(&PoolResponse { status, body: String::from_utf8_lossy(body).into() })
+    fn check_response(status: StatusCode, body: &[u8]) -> Result<(), Failure> {
+        super::check_response(&GatewayResponse {
+            status,
+            body: String::from_utf8_lossy(body).into(),
+        })
     }
 
     #[test]
@@ -151,11 +155,11 @@ mod tests {
     fn a_refusal_of_one_push_does_not_stop_the_others() {
         let barred = "Kannel answers 403 Forbidden Number is denied.".into();
         assert_eq!(
-            judge(StatusCode::FORBIDDEN, b"Number is denied."),
+            check_response(StatusCode::FORBIDDEN, b"Number is denied."),
             Err(Failure::Transient(barred))
         );
         let missing = Failure::Unavailable("Kannel answers 404 Not Found".into());
-        assert_eq!(judge(StatusCode::NOT_FOUND, b"no /s?password=p here"), Err(missing));
-        assert_eq!(judge(StatusCode::ACCEPTED, b"3: Queued for later delivery"), Ok(()));
+        assert_eq!(check_response(StatusCode::NOT_FOUND, b"no /s?password=p here"), Err(missing));
+        assert_eq!(check_response(StatusCode::ACCEPTED, b"3: Queued for later delivery"), Ok(()));
     }
 }

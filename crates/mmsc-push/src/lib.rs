@@ -49,13 +49,13 @@ pub trait Bearer: Send + Sync + 'static {
 pub struct Push<'a> {
     pub to: &'a Msisdn,
     pub pdu: &'a [u8],
-    /// The delivery that it comes from.
+    /// The token of the delivery that this push belongs to.
     pub token: &'a Token,
 }
 
 impl Push<'_> {
-    /// The WSP push. Its transaction number comes from the PDU, so that a repeated notification
-    /// is the same bytes.
+    /// Wraps the PDU in a WSP push. The transaction number is computed from the PDU, so that a
+    /// repeated notification has the same bytes.
     fn wrapped(self) -> Vec<u8> {
         let transaction =
             self.pdu.iter().fold(0u8, |sum, &octet| sum.wrapping_mul(31).wrapping_add(octet));
@@ -68,7 +68,8 @@ impl Push<'_> {
     }
 }
 
-/// It starts anywhere, or a handset could join segments from before and after a restart.
+/// The next reference number for a concatenated SMS. The first is random, or a handset could join
+/// segments from before and after a restart.
 fn next_reference() -> u8 {
     static REFERENCE: LazyLock<AtomicU8> = LazyLock::new(|| AtomicU8::new(rand::random()));
     REFERENCE.fetch_add(1, Ordering::Relaxed)

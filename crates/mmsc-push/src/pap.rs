@@ -9,7 +9,7 @@ use mmsc_http::client;
 use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use reqwest::{Client, StatusCode};
 
-use crate::gateway::{Gateway, PoolResponse, ask};
+use crate::gateway::{Gateway, GatewayResponse, send_request};
 use crate::registry::BearerKind;
 use crate::{Bearer, Push};
 
@@ -17,6 +17,7 @@ pub(crate) const KIND: BearerKind = BearerKind { name: "pap", carries_text: fals
 
 const NAME: &str = "the push gateway";
 
+/// The bearer that posts each push to a Push Proxy Gateway.
 struct Pap {
     gateway: Gateway,
     client: Client,
@@ -33,8 +34,11 @@ fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
 impl Pap {
     /// PAP has no request that does nothing, so this shows only that the URL is served.
     async fn check_url(&self) -> Result<(), Failure> {
-        let answer =
-            ask(NAME, self.client.post(self.gateway.url.clone()).header(CONTENT_LENGTH, 0)).await?;
+        let answer = send_request(
+            NAME,
+            self.client.post(self.gateway.url.clone()).header(CONTENT_LENGTH, 0),
+        )
+        .await?;
         match answer.status.as_u16() {
             200..300 | 400 | 411 | 415 => Ok(()),
             _ => Err(Failure::Unavailable(
@@ -83,12 +87,12 @@ impl Bearer for Pap {
                 format!(r#"multipart/related; boundary={id}; type="application/xml""#),
             )
             .body([start.as_bytes(), pdu, format!("\r\n--{id}--\r\n").as_bytes()].concat());
-        judge(&ask(NAME, request).await?)
+        check_response(&send_request(NAME, request).await?)
     }
 }
 
 /// The outcome is the `code` in the body. A gateway may answer 202 to a push that it refuses.
-fn judge(answer: &PoolResponse) -> Result<(), Failure> {
+fn check_response(answer: &GatewayResponse) -> Result<(), Failure> {
     let code = answer.body.split("code").skip(1).find_map(|after| {
         after.trim_start().strip_prefix('=')?.trim_start().get(1..5)?.parse::<u16>().ok()
     });
@@ -111,21 +115,30 @@ mod tests {
 
     #[test]
     fn the_code_in_the_body_decides() {
-        let judge = |status: u16, body: &str| {
-            judge(&PoolResponse { status: status.try_into().unwrap(), body: body.into() })
+        let check_response = |status: u16, body: &str| {
+            check_response(&GatewayResponse {
+                status: status.try_into().unwrap(),
+                body: body.into(),
+            })
         };
         assert_eq!(
-            judge(202, r#"<?xml encoding="x"?><response-result desc="a code" code = '1001'/>"#),
+            check_response(
+                202,
+                r#"<?xml encoding="x"?><response-result desc="a code" code = '1001'/>"#
+            ),
             Ok(())
         );
         assert!(matches!(
-            judge(202, r#"<response-result code="2002"/>"#),
+            check_response(202, r#"<response-result code="2002"/>"#),
             Err(Failure::Transient(_))
         ));
         assert!(matches!(
-            judge(202, r#"<response-result code="4001"/>"#),
+            check_response(202, r#"<response-result code="4001"/>"#),
             Err(Failure::Unavailable(_))
         ));
-        assert!(matches!(judge(200, "<html>Welcome</html>"), Err(Failure::Unavailable(_))));
+        assert!(matches!(
+            check_response(200, "<html>Welcome</html>"),
+            Err(Failure::Unavailable(_))
+        ));
     }
 }

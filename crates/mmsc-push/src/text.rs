@@ -3,21 +3,23 @@
 use mmsc_core::{Msisdn, Token};
 use mmsc_pdu::sms::Segment;
 
+/// An ordinary text message for a handset.
 #[derive(Debug, Clone, Copy)]
 pub struct Text<'a> {
     pub to: &'a Msisdn,
     pub text: &'a str,
-    /// The delivery that it comes from.
+    /// The token of the delivery that this text belongs to.
     pub token: &'a Token,
 }
 
 impl Text<'_> {
-    /// Whether it is the same in ASCII and in the GSM alphabet, either of which an SMSC may assume.
+    /// Whether the text is the same in ASCII and in the GSM alphabet. An SMSC may assume either.
     pub(crate) fn is_plain(self) -> bool {
         self.text.chars().all(|c| c.is_ascii_alphanumeric() || " !\"#%&'()*+,-./:;<=>?".contains(c))
     }
 
-    /// In an octet for each character if it is plain, and else in UCS-2.
+    /// Splits the text into short messages. Plain text takes one octet a character, other text
+    /// UCS-2.
     pub(crate) fn segments(self, reference: u8) -> Vec<Segment> {
         let (alone, concatenated) = if self.is_plain() { (160, 153) } else { (140, 134) };
         let encode = |character: char| match self.is_plain() {

@@ -12,7 +12,7 @@ use mmsc_pdu::sms::Segment;
 use reqwest::Client;
 use serde_json::{Value, json};
 
-use crate::gateway::{Gateway, ask};
+use crate::gateway::{Gateway, send_request};
 use crate::registry::BearerKind;
 use crate::{Bearer, Push, Text};
 
@@ -20,6 +20,7 @@ pub(crate) const KIND: BearerKind = BearerKind { name: "webhook", carries_text: 
 
 const NAME: &str = "the webhook";
 
+/// The bearer that posts signed JSON to the operator's URL.
 struct Webhook {
     gateway: Gateway,
     client: Client,
@@ -39,7 +40,8 @@ impl Webhook {
     async fn post(&self, id: &str, body: Value) -> Result<(), Failure> {
         let request = self.client.post(self.gateway.url.clone());
         let answer =
-            ask(NAME, self.signer.attach(request, id, now().seconds(), body.to_string())).await?;
+            send_request(NAME, self.signer.attach(request, id, now().seconds(), body.to_string()))
+                .await?;
         match answer.status.as_u16() {
             200..300 => Ok(()),
             400 | 409 | 422 => Err(Failure::Transient(answer.describe(NAME))),

@@ -13,20 +13,21 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use mmsc_core::{AccountingRecord, Live, SessionStatus};
 use mmsc_engine::{BadInput, Engine, now};
-use packet::{LONGEST_PACKET, Refused, Request};
+use packet::{MAX_PACKET_SIZE, PacketError, Request};
 use record::Record;
 use tokio::net::UdpSocket;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-/// Past so many records on their way to the disk, packets wait in the socket, or are lost and
+/// The most records that may wait to be stored. Further packets wait in the socket, or are lost and
 /// sent again.
-const AT_ONCE: usize = 256;
+const MAX_IN_FLIGHT: usize = 256;
 
+/// The configuration of the RADIUS accounting listener.
 #[derive(Clone)]
 pub struct Settings {
     pub secret: String,
-    /// A session that is not heard of for this long has ended.
+    /// A session counts as ended if no record of it has come for this long.
     pub session_lifetime: Duration,
 }
 
@@ -39,26 +40,26 @@ pub struct Service {
 /// Serves until `stop`. A request is answered once it is on disk. `service` gives `None` between a
 /// reload that turns accounting off and the `stop` that follows.
 pub async fn serve(socket: UdpSocket, service: Live<Option<Service>>, stop: CancellationToken) {
-    let mut under_way = FuturesUnordered::new();
-    let mut buffer = [0; LONGEST_PACKET];
+    let mut in_flight = FuturesUnordered::new();
+    let mut buffer = [0; MAX_PACKET_SIZE];
     loop {
         tokio::select! {
             () = stop.cancelled() => break,
-            Some(()) = under_way.next() => {}
-            received = socket.recv_from(&mut buffer), if under_way.len() < AT_ONCE => {
-                // An error here is about an earlier answer that found nobody.
+            Some(()) = in_flight.next() => {}
+            received = socket.recv_from(&mut buffer), if in_flight.len() < MAX_IN_FLIGHT => {
+                // An error here only says that an earlier response could not be delivered.
                 if let Some(((length, peer), service)) = received.ok().zip(service.get()) {
                     let span = tracing::debug_span!("request", client = %peer.ip());
-                    under_way.push(service.take(&socket, buffer[..length].to_vec(), peer).instrument(span));
+                    in_flight.push(service.handle_packet(&socket, buffer[..length].to_vec(), peer).instrument(span));
                 }
             }
         }
     }
-    while under_way.next().await.is_some() {}
+    while in_flight.next().await.is_some() {}
 }
 
 impl Service {
-    async fn take(self, socket: &UdpSocket, packet: Vec<u8>, peer: SocketAddr) {
+    async fn handle_packet(self, socket: &UdpSocket, packet: Vec<u8>, peer: SocketAddr) {
         let (secret, engine) = (self.settings.secret.as_bytes(), &self.engine);
         let read = Request::read(&packet, secret).and_then(|request| {
             let record = Record::read(&request, peer.ip(), engine.policy().number_plan, now())?;
@@ -66,10 +67,10 @@ impl Service {
         });
         let (request, record) = match read {
             Ok(read) => read,
-            Err(Refused::WrongSecret) => {
+            Err(PacketError::WrongSecret) => {
                 return engine.bad_input().note(BadInput::RadiusSecret, peer, "it is dropped");
             }
-            Err(Refused::Malformed(detail)) => {
+            Err(PacketError::Malformed(detail)) => {
                 return engine.bad_input().note(BadInput::RadiusPacket, peer, detail);
             }
         };
@@ -89,7 +90,7 @@ impl Service {
             Record::Restart { gateway, at } => engine.reset_gateway(gateway, at).await,
             Record::Other => Ok(()),
         };
-        // Without an answer the gateway sends it again, whether the store failed or the network.
+        // If the store has failed or the response is lost, the gateway sends the request again.
         if stored.is_ok() {
             let _ = socket.send_to(&request.response(secret), peer).await;
         }

@@ -3,40 +3,41 @@
 use md5::{Digest, Md5};
 use subtle::ConstantTimeEq;
 
-pub(crate) const LONGEST_PACKET: usize = 4096;
+pub(crate) const MAX_PACKET_SIZE: usize = 4096;
 
-const HEADER: usize = 20;
+const HEADER_SIZE: usize = 20;
 const ACCOUNTING_REQUEST: u8 = 4;
 const ACCOUNTING_RESPONSE: u8 = 5;
 const PROXY_STATE: u8 = 33;
 
+/// Why a packet is dropped without a response.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Refused {
+pub(crate) enum PacketError {
     WrongSecret,
     Malformed(&'static str),
 }
 
-/// A request whose sender knows the secret.
+/// An Accounting-Request whose authenticator has been verified with the shared secret.
 #[derive(Debug)]
 pub(crate) struct Request<'a> {
-    header: &'a [u8; HEADER],
+    header: &'a [u8; HEADER_SIZE],
     attributes: Vec<(u8, &'a [u8])>,
 }
 
 impl<'a> Request<'a> {
-    pub(crate) fn read(packet: &'a [u8], secret: &[u8]) -> Result<Self, Refused> {
+    pub(crate) fn read(packet: &'a [u8], secret: &[u8]) -> Result<Self, PacketError> {
         let header = packet
-            .first_chunk::<HEADER>()
-            .ok_or(Refused::Malformed("it is shorter than a header"))?;
+            .first_chunk::<HEADER_SIZE>()
+            .ok_or(PacketError::Malformed("it is shorter than a header"))?;
         if header[0] != ACCOUNTING_REQUEST {
-            return Err(Refused::Malformed("it is no Accounting-Request"));
+            return Err(PacketError::Malformed("it is no Accounting-Request"));
         }
         // What follows the stated length is padding.
         let length = u16::from_be_bytes([header[2], header[3]]).into();
         let mut rest =
-            packet.get(HEADER..length).ok_or(Refused::Malformed("its length is wrong"))?;
+            packet.get(HEADER_SIZE..length).ok_or(PacketError::Malformed("its length is wrong"))?;
         if !bool::from(authenticator(&header[..4], &[0; 16], rest, secret).ct_eq(&header[4..])) {
-            return Err(Refused::WrongSecret);
+            return Err(PacketError::WrongSecret);
         }
         let mut attributes = Vec::new();
         while let [kind, more @ ..] = rest {
@@ -44,8 +45,8 @@ impl<'a> Request<'a> {
                 .first()
                 .map(|&length| usize::from(length))
                 .filter(|length| (2..=rest.len()).contains(length));
-            let (attribute, after) =
-                rest.split_at(length.ok_or(Refused::Malformed("an attribute's length is wrong"))?);
+            let (attribute, after) = rest
+                .split_at(length.ok_or(PacketError::Malformed("an attribute's length is wrong"))?);
             attributes.push((*kind, &attribute[2..]));
             rest = after;
         }
@@ -56,13 +57,13 @@ impl<'a> Request<'a> {
         self.attributes.iter().filter(move |&&(kind, _)| kind == wanted).map(|&(_, value)| value)
     }
 
-    /// A proxy on the way needs its Proxy-State back.
+    /// Encodes the Accounting-Response. It repeats each Proxy-State, which proxies on the way need.
     pub(crate) fn response(&self, secret: &[u8]) -> Vec<u8> {
         let states = self
             .all(PROXY_STATE)
             .flat_map(|state| [&[PROXY_STATE, state.len() as u8 + 2], state].concat());
         let attributes: Vec<u8> = states.collect();
-        let [high, low] = ((HEADER + attributes.len()) as u16).to_be_bytes();
+        let [high, low] = ((HEADER_SIZE + attributes.len()) as u16).to_be_bytes();
         let start = [ACCOUNTING_RESPONSE, self.header[1], high, low];
         [&start[..], &authenticator(&start, &self.header[4..], &attributes, secret), &attributes]
             .concat()
@@ -89,7 +90,7 @@ mod tests {
     use crate::record::Record;
 
     fn signed(attributes: &[u8]) -> Vec<u8> {
-        let [high, low] = ((HEADER + attributes.len()) as u16).to_be_bytes();
+        let [high, low] = ((HEADER_SIZE + attributes.len()) as u16).to_be_bytes();
         let start = [ACCOUNTING_REQUEST, 7, high, low];
         [&start[..], &authenticator(&start, &[0; 16], attributes, b"s"), attributes].concat()
     }
@@ -101,11 +102,11 @@ mod tests {
         };
         let packet = signed(b"\x01\x03a\x21\x02");
         assert_eq!(read(&[&packet[..], b"pad"].concat(), b"s"), Ok(2));
-        assert_eq!(read(&packet, b"t"), Err(Refused::WrongSecret));
+        assert_eq!(read(&packet, b"t"), Err(PacketError::WrongSecret));
         for broken in
             [packet[..22].to_vec(), signed(b"\x01\x00"), signed(b"\x01\x09a"), signed(b"\x01")]
         {
-            assert!(matches!(read(&broken, b"s"), Err(Refused::Malformed(_))));
+            assert!(matches!(read(&broken, b"s"), Err(PacketError::Malformed(_))));
         }
     }
 

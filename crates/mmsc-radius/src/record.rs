@@ -1,11 +1,11 @@
-//! What the attributes of a request say (RFC 2865, 2866, 2869, 3162, 4818 and 6911).
+//! Interprets the attributes of a request (RFC 2865, 2866, 2869, 3162, 4818 and 6911).
 
 use std::net::IpAddr;
 use std::time::Duration;
 
 use mmsc_core::{AccountingRecord, Address, Network, NumberPlan, SessionStatus, Timestamp};
 
-use crate::packet::{Refused, Request};
+use crate::packet::{PacketError, Request};
 
 const NAS_IP_ADDRESS: u8 = 4;
 const FRAMED_IP_ADDRESS: u8 = 8;
@@ -21,8 +21,9 @@ const FRAMED_IPV6_PREFIX: u8 = 97;
 const DELEGATED_IPV6_PREFIX: u8 = 123;
 const FRAMED_IPV6_ADDRESS: u8 = 168;
 
-const MOST_NETWORKS: usize = 8;
+const MAX_NETWORKS: usize = 8;
 
+/// The event that one Accounting-Request reports.
 #[derive(Debug)]
 pub(crate) enum Record {
     Session(AccountingRecord),
@@ -41,7 +42,7 @@ impl Record {
         peer: IpAddr,
         plan: NumberPlan,
         now: Timestamp,
-    ) -> Result<Self, Refused> {
+    ) -> Result<Self, PacketError> {
         let first = |kind| request.all(kind).next();
         let integer = |kind| first(kind)?.try_into().ok().map(u32::from_be_bytes);
         let seconds = |kind| Duration::from_secs(integer(kind).unwrap_or(0).into());
@@ -52,7 +53,7 @@ impl Record {
         let gateway = gateway.unwrap_or_else(|| peer.to_canonical().to_string());
         let at = now - seconds(ACCT_DELAY_TIME);
         let status = match integer(ACCT_STATUS_TYPE)
-            .ok_or(Refused::Malformed("it has no Acct-Status-Type"))?
+            .ok_or(PacketError::Malformed("it has no Acct-Status-Type"))?
         {
             1 => SessionStatus::Start,
             2 => SessionStatus::Stop,
@@ -61,7 +62,7 @@ impl Record {
             _ => return Ok(Self::Other),
         };
         let session_id =
-            first(ACCT_SESSION_ID).ok_or(Refused::Malformed("it has no Acct-Session-Id"))?;
+            first(ACCT_SESSION_ID).ok_or(PacketError::Malformed("it has no Acct-Session-Id"))?;
         let addresses =
             [FRAMED_IP_ADDRESS, FRAMED_IPV6_ADDRESS].into_iter().flat_map(|kind| request.all(kind));
         let prefixes = [FRAMED_IPV6_PREFIX, DELEGATED_IPV6_PREFIX]
@@ -76,7 +77,7 @@ impl Record {
             gateway,
             session_id: hex::encode(session_id),
             number: caller.as_ref().and_then(Address::number).cloned(),
-            networks: networks.take(MOST_NETWORKS).collect(),
+            networks: networks.take(MAX_NETWORKS).collect(),
             at,
             gateway_time: integer(EVENT_TIMESTAMP)
                 .map(|seconds| Timestamp::from_seconds(seconds.into())),
@@ -92,7 +93,8 @@ fn address(value: &[u8]) -> Option<IpAddr> {
         .ok()
 }
 
-/// A reserved octet, the length in bits, and as much of the prefix as that needs.
+/// Parses an IPv6 prefix: a reserved octet, the length in bits, and the octets that the length
+/// needs.
 fn prefix(value: &[u8]) -> Option<Network> {
     let [_, length, start @ ..] = value else { return None };
     let mut octets = [0; 16];

@@ -1,3 +1,5 @@
+//! The address of a server that we connect to, and opening a TCP connection to it.
+
 use std::fmt;
 use std::io;
 use std::net::SocketAddr;
@@ -10,10 +12,10 @@ use url::Url;
 
 use crate::Stream;
 
-/// An address that stays silent for so long gives way to the next one of its host.
-const TURN: Duration = Duration::from_secs(2);
+/// How long one IP address of a host may take to connect before the next one is tried.
+const ADDRESS_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// A server, and our account there. It is shown without that.
+/// A server's host and port, and our account there. `Display` and `Debug` leave the account out.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Endpoint {
     pub host: String,
@@ -44,7 +46,7 @@ impl Endpoint {
 async fn first_to_answer(addresses: &[SocketAddr]) -> io::Result<TcpStream> {
     let (last, others) = addresses.split_last().ok_or(io::ErrorKind::AddrNotAvailable)?;
     for address in others {
-        if let Ok(Ok(stream)) = timeout(TURN, TcpStream::connect(address)).await {
+        if let Ok(Ok(stream)) = timeout(ADDRESS_TIMEOUT, TcpStream::connect(address)).await {
             return Ok(stream);
         }
     }

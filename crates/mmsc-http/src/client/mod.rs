@@ -41,7 +41,7 @@ pub fn cause(error: reqwest::Error) -> String {
     advice.or(causes.last().map(ToString::to_string)).unwrap_or_default()
 }
 
-/// The start of an answer's body. A short one is read to its end, so the connection is kept.
+/// Reads up to `limit` bytes of a body. A short body is read to its end, so the connection is kept.
 pub async fn read_body_prefix(mut response: Response, limit: usize) -> Vec<u8> {
     let mut start = Vec::new();
     while start.len() < limit

@@ -1,5 +1,5 @@
-//! Kept connections to one server, for those who send it thousands of requests a second. A general
-//! client spends more on its layers and on parsing URLs than on such a request.
+//! A pool of HTTP connections to one server, for callers that send thousands of requests a second.
+//! A general client spends more time on its layers and on parsing URLs than on such a request.
 
 use std::collections::VecDeque;
 use std::error::Error;
@@ -21,24 +21,26 @@ use url::{Position, Url};
 
 use crate::{Connector, Endpoint, TlsError, TrustedCas, client};
 
-/// A firewall may have forgotten a connection that has rested for longer.
-const LONGEST_REST: Duration = Duration::from_secs(60);
+/// A connection that has been idle for longer is dropped, since a firewall may have forgotten it.
+const MAX_IDLE_TIME: Duration = Duration::from_secs(60);
 
 type Connection = SendRequest<Full<Bytes>>;
 
+/// An HTTP/1.1 client for one server, which reuses its connections.
 pub struct Pool {
     endpoint: Endpoint,
     authority: String,
     authorization: Option<String>,
     tls: Option<Connector>,
-    /// Each with the time since which it rests, the latest last.
-    resting: Mutex<VecDeque<(Connection, Instant)>>,
+    /// The idle connections, each with the time at which it became idle. The newest is last.
+    idle: Mutex<VecDeque<(Connection, Instant)>>,
 }
 
+/// The status of a response, and its body up to the caller's limit.
 pub struct PoolResponse {
     pub status: StatusCode,
     pub body: Bytes,
-    /// `false` if the body broke off, or was longer than was wanted.
+    /// This is `false` if the body broke off, or was longer than the limit.
     pub is_whole: bool,
 }
 
@@ -66,11 +68,11 @@ impl Pool {
             authorization: (account != ":")
                 .then(|| format!("Basic {}", BASE64_STANDARD.encode(account))),
             tls: (url.scheme() == "https").then(|| trust.connector()).transpose()?,
-            resting: Mutex::default(),
+            idle: Mutex::default(),
         })
     }
 
-    /// The start of a request for a path and a query.
+    /// Starts to build a request. `target` is the path with the query.
     pub fn request(&self, target: &str) -> request::Builder {
         let request = Request::builder().uri(target).header(HOST, &self.authority);
         let request = request.header(USER_AGENT, client::USER_AGENT);
@@ -79,7 +81,8 @@ impl Pool {
             .fold(request, |request, value| request.header(AUTHORIZATION, value))
     }
 
-    /// Reads `limit` bytes of the answer at most. An error never quotes the request.
+    /// Sends a request, and reads up to `limit` bytes of the body. An error never quotes the
+    /// request.
     pub async fn exchange(
         &self,
         request: request::Builder,
@@ -90,7 +93,7 @@ impl Pool {
             self.send(request.body(Full::new(body)).map_err(cause)?).await?;
         let answer = read(response, limit).await;
         if answer.is_whole {
-            self.resting().push_back((connection, Instant::now()));
+            self.idle().push_back((connection, Instant::now()));
         }
         Ok(answer)
     }
@@ -99,7 +102,7 @@ impl Pool {
         &self,
         mut request: Request<Full<Bytes>>,
     ) -> Result<(Connection, Response<Incoming>), ExchangeError> {
-        while let Some(mut kept) = self.take_kept() {
+        while let Some(mut kept) = self.take_idle() {
             if kept.ready().await.is_err() {
                 continue;
             }
@@ -111,17 +114,17 @@ impl Pool {
                 }
             }
         }
-        // Boxed, or each request would carry the kilobytes of a handshake.
+        // This future is boxed, or each request would carry the kilobytes of a handshake.
         let connect = async { timeout(client::CONNECT_TIMEOUT, Box::pin(self.connect())).await? };
         let mut fresh = connect.await.map_err(ExchangeError::Connect)?;
         let response = fresh.send_request(request).await.map_err(cause)?;
         Ok((fresh, response))
     }
 
-    fn take_kept(&self) -> Option<Connection> {
-        let mut resting = self.resting();
-        while resting.pop_front_if(|(_, since)| since.elapsed() > LONGEST_REST).is_some() {}
-        resting.pop_back().map(|(connection, _)| connection)
+    fn take_idle(&self) -> Option<Connection> {
+        let mut idle = self.idle();
+        while idle.pop_front_if(|(_, since)| since.elapsed() > MAX_IDLE_TIME).is_some() {}
+        idle.pop_back().map(|(connection, _)| connection)
     }
 
     async fn connect(&self) -> io::Result<Connection> {
@@ -135,8 +138,8 @@ impl Pool {
         Ok(connection)
     }
 
-    fn resting(&self) -> MutexGuard<'_, VecDeque<(Connection, Instant)>> {
-        self.resting.lock().unwrap_or_else(PoisonError::into_inner)
+    fn idle(&self) -> MutexGuard<'_, VecDeque<(Connection, Instant)>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

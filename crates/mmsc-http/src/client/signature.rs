@@ -1,3 +1,5 @@
+//! Signatures for the webhooks that the server sends.
+
 use base64::prelude::*;
 use hmac::{Hmac, KeyInit, Mac};
 use reqwest::RequestBuilder;
@@ -18,7 +20,7 @@ impl Signer {
         Hmac::new_from_slice(&key).ok().filter(|_| !key.is_empty()).map(Self)
     }
 
-    /// Gives `request` the JSON `body`. A repeat must have the same `id`.
+    /// Adds the JSON `body` and its signature to `request`. A retry must have the same `id`.
     pub fn attach(
         &self,
         request: RequestBuilder,

@@ -1,4 +1,4 @@
-//! One connection, from its first request to its close.
+//! Serves one HTTP connection, from its first request until it closes.
 
 use std::net::IpAddr;
 use std::pin::pin;
@@ -18,40 +18,40 @@ use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 use tracing::Instrument;
 
-use crate::server::transfer::{Watch, WatchedStream};
+use crate::server::transfer::{TrackedStream, TransferTracker};
 use crate::{MinTransferRate, Site, Stream, Transfer};
 
-/// The most that a connection buffers, and so the limit of a request's headers.
-const BUFFER: usize = 128 << 10;
+/// The most bytes that a connection buffers, which is also the limit for a request's headers.
+const MAX_BUFFER_SIZE: usize = 128 << 10;
 
-/// The most that is read and thrown away of a request that has been refused.
-const MOST_DISCARDED: usize = 256 << 20;
+/// The most bytes of a refused request that are read and discarded.
+const MAX_DISCARDED_BYTES: usize = 256 << 20;
 
 /// The connection that a request came on. Handlers find it among the request's extensions.
 #[derive(Clone)]
 pub struct Connection {
     peer: IpAddr,
-    watch: Watch,
+    tracker: TransferTracker,
     tasks: TaskTracker,
 }
 
 impl Connection {
     pub(crate) fn new(peer: IpAddr, tasks: TaskTracker) -> Self {
         // A listener on [::] sees IPv4 peers as ::ffff:a.b.c.d.
-        Self { peer: peer.to_canonical(), watch: Watch::default(), tasks }
+        Self { peer: peer.to_canonical(), tracker: TransferTracker::default(), tasks }
     }
 
     pub fn peer(&self) -> IpAddr {
         self.peer
     }
 
-    /// Runs `follow` on the fate of the answer that the handler is about to return. The listener
-    /// waits for it when it stops.
+    /// Spawns `follow`, which can await the outcome of the response that the handler is about to
+    /// return. When the listener stops, it waits for that task.
     pub fn track_response<F>(&self, follow: impl FnOnce(Transfer) -> F)
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        self.tasks.spawn(follow(self.watch.next_answer()));
+        self.tasks.spawn(follow(self.tracker.next_response()));
     }
 
     pub(crate) async fn serve(
@@ -60,14 +60,15 @@ impl Connection {
         site: impl Fn() -> Arc<Site>,
         stop: CancellationToken,
     ) {
-        let (tls, pace) = {
+        let (tls, min_rate) = {
             let site = site();
             (site.tls.clone(), site.limits.pace)
         };
-        tune(&stream, pace);
-        let mut stream: Stream = Box::new(WatchedStream::new(stream, self.watch.clone(), pace));
+        set_socket_options(&stream, min_rate);
+        let mut stream: Stream =
+            Box::new(TrackedStream::new(stream, self.tracker.clone(), min_rate));
         if let Some(tls) = tls {
-            match stop.run_until_cancelled(timeout(pace.silence, tls.accept(stream))).await {
+            match stop.run_until_cancelled(timeout(min_rate.silence, tls.accept(stream))).await {
                 Some(Ok(Ok(secured))) => stream = secured,
                 Some(Ok(Err(error))) => {
                     return tracing::debug!(peer = %self.peer, %error, "a TLS handshake fails");
@@ -84,9 +85,9 @@ impl Connection {
         });
         let result = {
             let mut http = http1::Builder::new();
-            // Old stacks compare header names by their bytes.
-            http.title_case_headers(true).max_buf_size(BUFFER);
-            http.timer(TokioTimer::new()).header_read_timeout(pace.silence);
+            // Old HTTP clients compare header names with regard to letter case.
+            http.title_case_headers(true).max_buf_size(MAX_BUFFER_SIZE);
+            http.timer(TokioTimer::new()).header_read_timeout(min_rate.silence);
             let mut serving = pin!(http.serve_connection(TokioIo::new(&mut stream), service));
             match stop.run_until_cancelled(serving.as_mut()).await {
                 Some(result) => result,
@@ -100,32 +101,33 @@ impl Connection {
             tracing::debug!(peer = %self.peer, %error, "a connection ends");
         }
         let idle = result.is_err_and(|error| error.is_timeout());
-        if !idle || self.watch.awaits_peer() {
+        if !idle || self.tracker.awaits_peer() {
             let _ = stream.shutdown().await;
-            stop.run_until_cancelled(linger(&mut stream, pace)).await;
+            stop.run_until_cancelled(linger(&mut stream, min_rate)).await;
         }
     }
 }
 
-/// Failures leave the defaults, with which the connection still works.
-fn tune(stream: &TcpStream, pace: MinTransferRate) {
+/// Sets the socket's options. If that fails, the connection still works with the defaults.
+fn set_socket_options(stream: &TcpStream, min_rate: MinTransferRate) {
     let _ = stream.set_nodelay(true);
     // Without this, Linux tries for a quarter of an hour to reach a handset that has gone.
     #[cfg(target_os = "linux")]
-    let _ = socket2::SockRef::from(stream).set_tcp_user_timeout(Some(pace.silence));
+    let _ = socket2::SockRef::from(stream).set_tcp_user_timeout(Some(min_rate.silence));
     #[cfg(not(target_os = "linux"))]
-    let _ = pace;
+    let _ = min_rate;
 }
 
 /// Reads until the peer closes. Closing on unread bytes would reset the connection, and a
 /// handset that is still uploading would never see its refusal.
-pub(crate) async fn linger(stream: &mut (impl AsyncRead + Unpin), pace: MinTransferRate) {
-    /// So that the kernel's own time-out, which tells of a lost answer, comes first.
+pub(crate) async fn linger(stream: &mut (impl AsyncRead + Unpin), min_rate: MinTransferRate) {
+    /// This extra wait lets the kernel's own timeout fire first, which shows that a response is
+    /// lost.
     const MARGIN: Duration = Duration::from_secs(2);
     let (start, mut discarded, mut buffer) = (Instant::now(), 0, vec![0; 8 << 10]);
     while let Ok(Ok(count @ 1..)) =
-        timeout_at(pace.deadline(start, discarded) + MARGIN, stream.read(&mut buffer)).await
-        && discarded < MOST_DISCARDED
+        timeout_at(min_rate.deadline(start, discarded) + MARGIN, stream.read(&mut buffer)).await
+        && discarded < MAX_DISCARDED_BYTES
     {
         discarded += count;
     }

@@ -14,17 +14,18 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::server::connection::linger;
-use crate::server::connection_slots::Places;
+use crate::server::connection_slots::ConnectionSlots;
 use crate::{Acceptor, Connection, MinTransferRate};
 
 const BACKLOG: u32 = 4096;
 
-/// So many connections past the limit are told so at a time. Further ones are just closed.
-const REFUSALS_AT_ONCE: usize = 128;
+/// The most connections over the limit that get a busy reply at one time. Others are just closed.
+const MAX_BUSY_REPLIES: usize = 128;
 
 const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n\
     Content-Type: text/plain\r\nContent-Length: 21\r\n\r\ntoo many connections\n";
 
+/// The most connections of a listener, and how slow each may be.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub connections: usize,
@@ -39,6 +40,7 @@ pub struct Site {
     pub limits: Limits,
 }
 
+/// A bound TCP socket that serves HTTP or another protocol, within [`Limits`].
 pub struct Listener {
     socket: TcpListener,
     address: SocketAddr,
@@ -68,7 +70,7 @@ impl Listener {
     ) {
         let limits = || {
             let Site { tls, limits, .. } = &*site();
-            // A handshake just to refuse would cost more than serving.
+            // With TLS, no busy reply is sent: its handshake would cost more than serving.
             (*limits, if tls.is_some() { &[] } else { BUSY })
         };
         let serve = |stream, peer: SocketAddr, tasks: &TaskTracker| {
@@ -81,38 +83,38 @@ impl Listener {
         self.accept(limits, &stop, serve).await;
     }
 
-    /// Has `serve` run each connection until `stop`, and then waits for them. `limits` gives the
-    /// current limits, and the bytes to send to a connection that exceeds them.
+    /// Accepts connections until `stop`, runs `serve` for each, and then waits for them. `limits`
+    /// gives the current limits, and the bytes to send to a connection that exceeds them.
     pub async fn accept<F: Future<Output = ()> + Send + 'static>(
         self,
         limits: impl Fn() -> (Limits, &'static [u8]),
         stop: &CancellationToken,
         serve: impl Fn(TcpStream, SocketAddr, &TaskTracker) -> F,
     ) {
-        let places = Places::default();
-        let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
+        let slots = ConnectionSlots::default();
+        let refusals = Arc::new(Semaphore::new(MAX_BUSY_REPLIES));
         let tasks = TaskTracker::new();
         let mut was_full = false;
         while let Some(accepted) = stop.run_until_cancelled(self.socket.accept()).await {
             let (stream, peer) = match accepted {
                 Ok(accepted) => accepted,
                 Err(error) => {
-                    // Out of file descriptors, most likely. Trying again at once would spin.
+                    // File descriptors have probably run out. Trying again at once would spin.
                     tracing::warn!(listener = %self.address, %error, "cannot accept a connection");
                     sleep(Duration::from_millis(100)).await;
                     continue;
                 }
             };
             let (limits, busy) = limits();
-            let place = places.take(peer.ip(), limits.connections);
-            if !std::mem::replace(&mut was_full, place.is_none()) && was_full {
+            let slot = slots.take(peer.ip(), limits.connections);
+            if !std::mem::replace(&mut was_full, slot.is_none()) && was_full {
                 tracing::warn!(listener = %self.address, limits.connections, "too many connections");
             }
-            if let Some(place) = place {
+            if let Some(slot) = slot {
                 let serving = serve(stream, peer, &tasks);
-                tasks.spawn(async move { (serving.await, place) });
-            } else if let Ok(place) = refusals.clone().try_acquire_owned() {
-                tokio::spawn(async move { (refuse(stream, busy, limits.pace).await, place) });
+                tasks.spawn(async move { (serving.await, slot) });
+            } else if let Ok(slot) = refusals.clone().try_acquire_owned() {
+                tokio::spawn(async move { (refuse(stream, busy, limits.pace).await, slot) });
             }
         }
         drop(self.socket);
@@ -121,8 +123,8 @@ impl Listener {
     }
 }
 
-async fn refuse(mut stream: TcpStream, busy: &[u8], pace: MinTransferRate) {
+async fn refuse(mut stream: TcpStream, busy: &[u8], min_rate: MinTransferRate) {
     if stream.write_all(busy).await.is_ok() && stream.shutdown().await.is_ok() {
-        let _ = timeout(Duration::from_secs(1), linger(&mut stream, pace)).await;
+        let _ = timeout(Duration::from_secs(1), linger(&mut stream, min_rate)).await;
     }
 }

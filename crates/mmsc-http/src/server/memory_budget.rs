@@ -1,3 +1,5 @@
+//! A shared limit on the memory that uploads and downloads take.
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -59,6 +61,7 @@ impl Drop for Reservation {
     }
 }
 
+/// Bytes that hold their [`Reservation`] until they are dropped.
 struct Reserved {
     bytes: Bytes,
     _reservation: Reservation,

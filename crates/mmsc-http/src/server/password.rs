@@ -1,3 +1,5 @@
+//! Checks callers' passwords, and reads the credentials of HTTP Basic.
+
 use std::sync::{Arc, OnceLock};
 
 use argon2::Argon2;
@@ -8,19 +10,19 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tokio::sync::Semaphore;
 
-/// A check takes 19 MiB and a core, so there is one at a time.
+/// An Argon2 check takes 19 MiB and a core, so only one runs at a time.
 static CHECKS: Semaphore = Semaphore::const_new(1);
 
-/// What a caller must know.
+/// A configured password, given as plain text or as an Argon2 hash.
 #[derive(Clone)]
 pub struct Password {
     hash: Option<String>,
-    /// Of the password, once it is known. Then no caller costs us a hash.
+    /// The password's SHA-256, once the password is known. Later checks use it and skip Argon2.
     digest: Arc<OnceLock<[u8; 32]>>,
 }
 
 impl Password {
-    /// Takes a password, or its Argon2 hash. `None` if that is malformed.
+    /// Takes a password or its Argon2 hash. It gives `None` for a malformed hash.
     pub fn new(text: &str) -> Option<Self> {
         if !Self::is_hash(text) {
             return Some(Self { hash: None, digest: Arc::new(digest(text).into()) });
@@ -41,7 +43,7 @@ impl Password {
 
     pub async fn accepts(&self, given: &str) -> bool {
         if let (None, Some(hash)) = (self.digest.get(), self.hash.clone()) {
-            let (turn, given, known) =
+            let (permit, given, known) =
                 (CHECKS.acquire().await, given.to_owned(), self.digest.clone());
             let check = move || {
                 let is_right =
@@ -49,7 +51,7 @@ impl Password {
                 if known.get().is_none() && PasswordHash::new(&hash).is_ok_and(is_right) {
                     known.get_or_init(|| digest(&given));
                 }
-                drop(turn);
+                drop(permit);
             };
             let _ = tokio::task::spawn_blocking(check).await;
         }

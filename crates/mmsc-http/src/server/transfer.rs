@@ -1,4 +1,4 @@
-//! A socket that tells how an answer fared, and gives up on a peer that reads too slowly.
+//! A socket that reports whether a response arrived, and times out if the peer reads too slowly.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -12,7 +12,7 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::MinTransferRate;
 
-/// The fate of one answer.
+/// The outcome of sending one response, which a task can await.
 pub struct Transfer {
     sent: oneshot::Receiver<()>,
     broke: oneshot::Receiver<()>,
@@ -32,20 +32,21 @@ impl Transfer {
     }
 }
 
-/// The other ends of the [`Transfer`] that is under way. Dropping one answers "no".
+/// The sending ends of the current [`Transfer`]. If one is dropped, its receiver gives `false`.
 #[derive(Default)]
-pub(crate) struct Watchers {
+pub(crate) struct TransferSenders {
     sent: Option<oneshot::Sender<()>>,
     broke: Option<oneshot::Sender<()>>,
 }
 
+/// The state that a connection's socket shares with its handlers, to track the current response.
 #[derive(Clone, Default)]
-pub(crate) struct Watch(Arc<Mutex<Watchers>>);
+pub(crate) struct TransferTracker(Arc<Mutex<TransferSenders>>);
 
-impl Watch {
-    pub(crate) fn next_answer(&self) -> Transfer {
-        let ((tell_sent, sent), (tell_broke, broke)) = (oneshot::channel(), oneshot::channel());
-        *self.lock() = Watchers { sent: Some(tell_sent), broke: Some(tell_broke) };
+impl TransferTracker {
+    pub(crate) fn next_response(&self) -> Transfer {
+        let ((sent_sender, sent), (broke_sender, broke)) = (oneshot::channel(), oneshot::channel());
+        *self.lock() = TransferSenders { sent: Some(sent_sender), broke: Some(broke_sender) };
         Transfer { sent, broke }
     }
 
@@ -54,7 +55,7 @@ impl Watch {
         self.lock().broke.is_some()
     }
 
-    fn lock(&self) -> MutexGuard<'_, Watchers> {
+    fn lock(&self) -> MutexGuard<'_, TransferSenders> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -62,10 +63,12 @@ impl Watch {
         self.lock().sent.take().map(|sent| sent.send(()));
     }
 
-    fn peer_went_on(&self) {
-        let mut watchers = self.lock();
-        if watchers.sent.is_none() {
-            watchers.broke = None;
+    /// Notes that the peer has sent more or closed, which shows that it has read a response already
+    /// sent.
+    fn note_read(&self) {
+        let mut senders = self.lock();
+        if senders.sent.is_none() {
+            senders.broke = None;
         }
     }
 
@@ -76,33 +79,38 @@ impl Watch {
     }
 }
 
-pub(crate) struct WatchedStream {
+/// A TCP stream that reports to a [`TransferTracker`], and enforces the minimum rate on writes.
+pub(crate) struct TrackedStream {
     stream: TcpStream,
-    watch: Watch,
-    pace: MinTransferRate,
-    /// Since when the answer is being written, and how much of it has been.
+    tracker: TransferTracker,
+    min_rate: MinTransferRate,
+    /// When the writing of the current response began, and how many bytes have been written.
     writing: Option<(Instant, usize)>,
     stall: Option<Pin<Box<Sleep>>>,
 }
 
-impl WatchedStream {
-    pub(crate) fn new(stream: TcpStream, watch: Watch, pace: MinTransferRate) -> Self {
-        Self { stream, watch, pace, writing: None, stall: None }
+impl TrackedStream {
+    pub(crate) fn new(
+        stream: TcpStream,
+        tracker: TransferTracker,
+        min_rate: MinTransferRate,
+    ) -> Self {
+        Self { stream, tracker, min_rate, writing: None, stall: None }
     }
 }
 
-impl AsyncRead for WatchedStream {
+impl AsyncRead for TrackedStream {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context,
         buffer: &mut ReadBuf,
     ) -> Poll<io::Result<()>> {
         let result = ready!(Pin::new(&mut self.stream).poll_read(cx, buffer));
-        Poll::Ready(self.watch.check(result).map(|()| self.watch.peer_went_on()))
+        Poll::Ready(self.tracker.check(result).map(|()| self.tracker.note_read()))
     }
 }
 
-impl AsyncWrite for WatchedStream {
+impl AsyncWrite for TrackedStream {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(cx, &[IoSlice::new(bytes)])
     }
@@ -116,7 +124,7 @@ impl AsyncWrite for WatchedStream {
         let result = match Pin::new(&mut self.stream).poll_write_vectored(cx, slices) {
             Poll::Ready(result) => result,
             Poll::Pending => {
-                let deadline = self.pace.too_slow_at(start, written);
+                let deadline = self.min_rate.too_slow_at(start, written);
                 let stall = self.stall.get_or_insert_with(|| Box::pin(sleep_until(deadline)));
                 ready!(stall.as_mut().poll(cx));
                 Err(io::ErrorKind::TimedOut.into())
@@ -124,7 +132,7 @@ impl AsyncWrite for WatchedStream {
         };
         self.stall = None;
         self.writing = Some((start, written + result.as_ref().unwrap_or(&0)));
-        Poll::Ready(self.watch.check(result))
+        Poll::Ready(self.tracker.check(result))
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -134,7 +142,7 @@ impl AsyncWrite for WatchedStream {
     /// hyper flushes when it has written all that it holds.
     fn poll_flush(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
         if self.writing.take().is_some() {
-            self.watch.flushed();
+            self.tracker.flushed();
         }
         Poll::Ready(Ok(()))
     }

@@ -1,3 +1,5 @@
+//! The minimum transfer rate, from which the deadlines of reads and writes are computed.
+
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -5,9 +7,9 @@ use tokio::time::Instant;
 /// How slow a peer may be. A transfer can take any time while it keeps moving.
 #[derive(Debug, Clone, Copy)]
 pub struct MinTransferRate {
-    /// The longest pause.
+    /// The longest time for which no bytes may move.
     pub silence: Duration,
-    /// The lowest average rate, after a head start of one pause.
+    /// The lowest average rate. It applies after a grace period as long as `silence`.
     pub bytes_per_second: u64,
 }
 
@@ -18,7 +20,8 @@ impl MinTransferRate {
         start + self.silence + Duration::from_millis(earned)
     }
 
-    /// By when more bytes must come.
+    /// The time by which more bytes must arrive, in a transfer that has moved `bytes` since
+    /// `start`.
     pub fn deadline(self, start: Instant, bytes: usize) -> Instant {
         self.too_slow_at(start, bytes).min(Instant::now() + self.silence)
     }

@@ -7,12 +7,13 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::{Budget, MinTransferRate};
 
-/// So much is read even of a request that is refused, for the answer may have to quote it.
-const START: usize = 512;
+/// This many bytes are read even of a refused request, because the response may have to quote them.
+const KEPT_PREFIX_SIZE: usize = 512;
 
-/// A promised length is believed only after so much has arrived.
+/// Memory for the whole Content-Length is allocated only after this many bytes have arrived.
 const UNTRUSTED_CAPACITY: usize = 64 << 10;
 
+/// An upload that has failed or been refused, with the start of its body.
 #[derive(Debug)]
 pub struct UploadError {
     pub problem: UploadProblem,
@@ -20,13 +21,14 @@ pub struct UploadError {
     pub start: Bytes,
 }
 
+/// Why the body of a request was not read in full.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum UploadProblem {
     TooLarge,
-    /// The budget is used up.
+    /// The memory budget is used up.
     Busy,
     TooSlow,
-    /// The connection ended, or the chunks make no sense.
+    /// The connection ended early, or the chunked encoding is malformed.
     Broken,
 }
 
@@ -34,16 +36,16 @@ pub enum UploadProblem {
 pub async fn read_upload(
     mut body: Body,
     limit: usize,
-    pace: MinTransferRate,
+    min_rate: MinTransferRate,
     budget: &Budget,
 ) -> Result<Bytes, UploadError> {
-    let promised = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
-    let mut refusal = (promised > limit).then_some(UploadProblem::TooLarge);
+    let declared_length = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
+    let mut refusal = (declared_length > limit).then_some(UploadProblem::TooLarge);
     let mut reservation = budget.reserve_nothing();
-    let mut received = Vec::with_capacity(promised.min(UNTRUSTED_CAPACITY));
+    let mut received = Vec::with_capacity(declared_length.min(UNTRUSTED_CAPACITY));
     let start = Instant::now();
-    while refusal.is_none() || received.len() < START {
-        let data = match timeout_at(pace.deadline(start, received.len()), body.frame()).await {
+    while refusal.is_none() || received.len() < KEPT_PREFIX_SIZE {
+        let data = match timeout_at(min_rate.deadline(start, received.len()), body.frame()).await {
             Ok(None) => break,
             Ok(Some(Ok(frame))) => frame.into_data().unwrap_or_default(),
             failed => {
@@ -58,14 +60,14 @@ pub async fn read_upload(
         } else if refusal.is_none() && !reservation.grow(data.len()) {
             refusal = Some(UploadProblem::Busy);
         } else if refusal.is_none() && received.len() + data.len() > UNTRUSTED_CAPACITY {
-            received.reserve_exact(promised.saturating_sub(received.len()));
+            received.reserve_exact(declared_length.saturating_sub(received.len()));
         }
         received.extend_from_slice(&data);
     }
     match refusal {
         None => Ok(reservation.attach(received.into())),
         Some(problem) => {
-            let start = Bytes::copy_from_slice(&received[..received.len().min(START)]);
+            let start = Bytes::copy_from_slice(&received[..received.len().min(KEPT_PREFIX_SIZE)]);
             Err(UploadError { problem, start })
         }
     }

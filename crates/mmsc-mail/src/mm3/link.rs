@@ -11,12 +11,13 @@ use super::{report_out, write};
 use crate::address;
 use crate::smtp::{Client, OutboundMail};
 
+/// Sends messages and reports to mail addresses, through the operator's relay.
 pub struct MailLink {
     pub client: Client,
     pub style: MailStyle,
 }
 
-/// The fields that the draft has and RFC 4356 has dropped.
+/// Which optional header fields are written. The draft of RFC 4356 has them, and the RFC does not.
 #[derive(Debug, Clone, Copy)]
 pub struct MailStyle {
     pub x_priority: bool,
@@ -39,8 +40,10 @@ impl Link<RelayPayload> for MailLink {
         let to = address::in_ascii(job.destination.address())
             .ok_or_else(|| refuse("mail cannot carry this address"))?;
         let domain = &engine.policy().domain;
-        let letter = match payload {
-            RelayPayload::Message(message, body) => self.letter(message, body, engine.policy())?,
+        let mail = match payload {
+            RelayPayload::Message(message, body) => {
+                self.build_mail(message, body, engine.policy())?
+            }
             RelayPayload::Report(report, about) => OutboundMail {
                 text: report_out::delivery(report, about.as_deref(), &to, domain),
                 ..OutboundMail::default()
@@ -51,9 +54,9 @@ impl Link<RelayPayload> for MailLink {
             },
             RelayPayload::Answer(_) => return Err(refuse("it is for a peer")),
         };
-        let taken = self.client.send(&OutboundMail { to, ..letter }).await?;
-        let handover = if taken.will_report { Handover::Taken } else { Handover::Untraceable };
-        Ok(Sent { handover, remote_id: taken.queue_id })
+        let accepted = self.client.send(&OutboundMail { to, ..mail }).await?;
+        let handover = if accepted.will_report { Handover::Taken } else { Handover::Untraceable };
+        Ok(Sent { handover, remote_id: accepted.queue_id })
     }
 
     async fn maintain(&self, context: LinkContext) {
@@ -70,7 +73,7 @@ impl Link<RelayPayload> for MailLink {
 }
 
 impl MailLink {
-    fn letter(
+    fn build_mail(
         &self,
         message: &Message,
         body: &EncodedContent,
@@ -84,7 +87,8 @@ impl MailLink {
         let may_reveal = is_personal
             && head.shown_originator().is_none()
             && routing.mail == Some(HiddenSenderPolicy::Trust);
-        // A later server that lacks DELIVERBY would return the mail, so our own default does not go.
+        // A later server without DELIVERBY would return the mail, so the default expiry is not
+        // sent.
         let has_deadline = message.expires_at < message.received_at + *expiry;
         Ok(OutboundMail {
             from: if is_personal { write::sender(head, domain) } else { String::new() },

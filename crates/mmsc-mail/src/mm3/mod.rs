@@ -1,4 +1,4 @@
-//! Internet mail, by the mapping of RFC 4356 and its draft.
+//! MM3: Internet mail, converted by the mapping of RFC 4356 and its draft.
 
 mod link;
 mod read;
@@ -14,13 +14,13 @@ use mmsc_engine::{Body, Engine, SubmitError, now};
 
 use crate::smtp::{Envelope, Reply};
 
-pub(crate) async fn take(
+pub(crate) async fn receive(
     engine: &Engine,
     mut envelope: Envelope,
     mail: &Entity,
     text: &Bytes,
 ) -> Result<Reply, Reply> {
-    if let Some(originator) = report_in::take(engine, &envelope, mail).await? {
+    if let Some(originator) = report_in::receive(engine, &envelope, mail).await? {
         envelope.recipients.retain(|to| to.address != originator);
         if envelope.recipients.is_empty() {
             return Ok(Reply::new("250 2.0.0", "the report is taken"));
@@ -39,7 +39,7 @@ pub(crate) async fn take(
     let content = tokio::task::block_in_place(|| mail.for_phone())
         .map_err(|limit| unreadable(limit.to_string()))?;
     let body = Body::new(content.encode()).map_err(|error| unreadable(error.to_string()))?;
-    // Without a Message-ID, the same bytes again may well be another message.
+    // Without a Message-ID, identical bytes may be a new message, so they are not deduplicated.
     let serial = mail.headers.get("Message-ID").map_or_else(rand::random::<u128>, |_| 0);
     let recipients: Vec<_> =
         envelope.recipients.iter().map(|recipient| recipient.address.as_str()).collect();
@@ -47,11 +47,11 @@ pub(crate) async fn take(
     let submitted = engine
         .submit(read::submission(envelope, mail, engine.policy(), now()), body, fingerprint)
         .await;
-    let receipt = submitted.map_err(|error| refusal(error).noted())?;
-    Ok(Reply::new("250 2.0.0", format_args!("queued as {}", receipt.message_id)))
+    let confirmation = submitted.map_err(|error| error_reply(error).recorded())?;
+    Ok(Reply::new("250 2.0.0", format_args!("queued as {}", confirmation.message_id)))
 }
 
-fn refusal(error: SubmitError) -> Reply {
+fn error_reply(error: SubmitError) -> Reply {
     match error {
         SubmitError::Refused(refusal @ Refusal::Unroutable(..)) => Reply::new("550 5.1.1", refusal),
         SubmitError::Refused(refusal @ (Refusal::NoCredit(_) | Refusal::NotAuthorised(_))) => {
@@ -59,6 +59,6 @@ fn refusal(error: SubmitError) -> Reply {
         }
         SubmitError::Refused(refusal) => Reply::new("554 5.6.0", refusal),
         SubmitError::Store(error) => error.into(),
-        passing => Reply::new("451 4.4.3", passing),
+        transient => Reply::new("451 4.4.3", transient),
     }
 }

@@ -1,4 +1,4 @@
-//! From a mail to a submission.
+//! Converts an incoming mail to a submission.
 
 use std::time::Duration;
 
@@ -20,7 +20,7 @@ pub(super) fn submission(
 ) -> Submission {
     let (headers, plan) = (&mail.headers, policy.number_plan);
     let sender = |headers: &Headers, name| {
-        address::in_field(headers, name, plan).into_iter().find_map(address::unlike_a_number)
+        address::in_field(headers, name, plan).into_iter().find_map(address::unambiguous_email)
     };
     let date =
         |headers: &Headers, name| headers.get(name).and_then(fields::read_date).unwrap_or(now);
@@ -29,13 +29,13 @@ pub(super) fn submission(
             .into_iter()
             .map(|to| policy.without_own_domain(to));
         addresses
-            .filter_map(
-                |to| if to.number().is_some() { Some(to) } else { address::unlike_a_number(to) },
-            )
+            .filter_map(|to| {
+                if to.number().is_some() { Some(to) } else { address::unambiguous_email(to) }
+            })
             .collect::<Vec<_>>()
     };
     let author = sender(headers, "From")
-        .or_else(|| envelope.from.clone().and_then(address::unlike_a_number));
+        .or_else(|| envelope.from.clone().and_then(address::unambiguous_email));
     let author =
         author.unwrap_or_else(|| Address::Email(format!("mailer-daemon@{}", policy.domain)));
     let mut head = MessageHeaders {
@@ -43,7 +43,7 @@ pub(super) fn submission(
         cc: shown(headers, "Cc"),
         ..MessageHeaders::new(author, date(headers, "Date"))
     };
-    for block in resendings(headers).iter().rev() {
+    for block in resent_blocks(headers).iter().rev() {
         let Some(resender) = sender(block, "Resent-From") else { continue };
         let address = std::mem::replace(&mut head.originator, resender);
         head.history.add(PreviousSender { address, date: head.date });
@@ -67,7 +67,7 @@ pub(super) fn submission(
     head.read_report = read_reports_to.is_some();
     head.foreign_id = headers.get("Message-ID").or(envelope.id.as_deref()).and_then(fields::id);
     if envelope.hide_sender {
-        // Any other header may name them.
+        // Extra headers and earlier senders are dropped, since they may name the hidden sender.
         (head.visibility, head.history.senders) = (Visibility::Hidden, Vec::new());
     } else {
         head.extra_headers = fields::read_extra(headers);
@@ -95,8 +95,8 @@ pub(super) fn submission(
     }
 }
 
-/// The sets of Resent fields, the latest first. A name that comes again starts the next.
-fn resendings(headers: &Headers) -> Vec<Headers> {
+/// The blocks of Resent fields, the latest first. A repeated field name starts the next block.
+fn resent_blocks(headers: &Headers) -> Vec<Headers> {
     let mut blocks = Vec::<Headers>::new();
     for (name, value) in
         headers.iter().filter(|(name, _)| name.to_lowercase().starts_with("resent-"))

@@ -1,4 +1,4 @@
-//! DSNs and MDNs about the mail that we sent.
+//! Reads delivery reports (DSNs) and read reports (MDNs) about the mail that we sent.
 
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
@@ -19,11 +19,11 @@ const STATUS_TYPES: [&str; 4] = [
 const RETURNED_TYPES: [&str; 4] =
     ["message/rfc822", "text/rfc822-headers", "message/global", "message/global-headers"];
 
-/// The groups of fields that are read of one report.
-const MOST_GROUPS: usize = 1000;
+/// The most groups of fields that are read from one report.
+const MAX_GROUPS: usize = 1000;
 
-/// If the mail is a report on a message of ours, it gives the originator of that.
-pub(super) async fn take(
+/// If the mail is a report on one of our messages, applies it and gives that message's originator.
+pub(super) async fn receive(
     engine: &Engine,
     envelope: &Envelope,
     mail: &Entity,
@@ -36,7 +36,7 @@ pub(super) async fn take(
         .iter()
         .filter(|(part, _)| is_status(part))
         .flat_map(|(_, data)| groups(data))
-        .take(MOST_GROUPS)
+        .take(MAX_GROUPS)
         .collect();
     if groups.is_empty() {
         return Ok(None);
@@ -78,7 +78,7 @@ pub(super) async fn take(
         };
         is_ours = true;
         if let Some(event) =
-            update(group, date).map(Event::Reported).or_else(|| reading(group, date))
+            update(group, date).map(Event::Reported).or_else(|| read_event(group, date))
         {
             engine.apply_remote_event(&delivery, event).await?;
         }
@@ -86,7 +86,7 @@ pub(super) async fn take(
     Ok(is_ours.then(|| message.head.originator.clone()))
 }
 
-/// The groups of fields, with empty lines between them.
+/// Splits a status part into its groups of fields, which are separated by empty lines.
 fn groups(mut status: &[u8]) -> impl Iterator<Item = Headers> {
     std::iter::from_fn(move || {
         status = status.trim_ascii_start();
@@ -99,7 +99,7 @@ fn groups(mut status: &[u8]) -> impl Iterator<Item = Headers> {
     })
 }
 
-/// Mail servers change the letter case of addresses.
+/// The recipients that a group names, spelt as in `message`. Mail servers may change letter case.
 fn recipients(group: &Headers, message: &Message, plan: NumberPlan) -> Vec<Address> {
     let values =
         ["Original-Recipient", "Final-Recipient"].into_iter().filter_map(|name| group.get(name));
@@ -129,7 +129,7 @@ fn first_word(value: &str) -> String {
         .to_lowercase()
 }
 
-/// A delay is no news.
+/// The status that a group of a DSN reports. A delay gives `None`, since it changes nothing.
 fn update(group: &Headers, date: Timestamp) -> Option<StatusUpdate> {
     let code = group.get("Status");
     let action = group.get("Action").map(first_word);
@@ -151,7 +151,7 @@ fn update(group: &Headers, date: Timestamp) -> Option<StatusUpdate> {
     }
 }
 
-fn reading(group: &Headers, date: Timestamp) -> Option<Event> {
+fn read_event(group: &Headers, date: Timestamp) -> Option<Event> {
     let (mode, kind) = group.get("Disposition")?.split_once(';')?;
     let status = match (&*first_word(mode), &*first_word(kind)) {
         (_, "displayed") => ReadStatus::Read,

@@ -1,4 +1,4 @@
-//! Our reports as a DSN (RFC 3464) and as an MDN (RFC 8098).
+//! Writes our delivery reports as DSNs (RFC 3464), and our read reports as MDNs (RFC 8098).
 
 use mmsc_content::mime::{Entity, Headers, Payload};
 use mmsc_core::{Domain, Message, ReadReport, ReadStatus, Report, Status};
@@ -32,7 +32,7 @@ pub(super) fn delivery(
     of_recipient.add("Action", action).add("Status", code);
     let status = format!("{}\r\n{}", of_message.write(), of_recipient.write());
     let subject = if report.is_failure() { "Not delivered" } else { "Delivery report" };
-    OutboundMail { kind: "delivery-status", subject, outcome, status }
+    ReportMail { kind: "delivery-status", subject, outcome, status }
         .write(report, about, to, domain)
 }
 
@@ -51,7 +51,7 @@ pub(super) fn read(
     fields.add("Original-Message-ID", format!("<{}>", report.known_id()));
     fields.add_all("Original-Envelope-ID", &report.reference.envelope_id);
     fields.add("Disposition", format!("manual-action/MDN-sent-automatically; {disposition}"));
-    OutboundMail {
+    ReportMail {
         kind: "disposition-notification",
         subject: "Read report",
         outcome,
@@ -70,15 +70,16 @@ fn recipient_fields<S>(report: &Report<S>, domain: &Domain) -> Headers {
     fields
 }
 
-struct OutboundMail {
+/// The parts in which a DSN and an MDN differ.
+struct ReportMail {
     kind: &'static str,
     subject: &'static str,
     outcome: &'static str,
-    /// The part for programs.
+    /// The machine-readable part of the report.
     status: String,
 }
 
-impl OutboundMail {
+impl ReportMail {
     fn write<S>(
         self,
         report: &Report<S>,
@@ -88,7 +89,7 @@ impl OutboundMail {
     ) -> Vec<u8> {
         let Self { kind, subject, outcome, status } = self;
         let reason = report.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
-        let (id, subject_then) = (
+        let (id, original_subject) = (
             format!("<{}>", report.known_id()),
             about.and_then(|message| message.head.subject.as_ref()),
         );
@@ -98,7 +99,7 @@ impl OutboundMail {
                 .add("Date", fields::mail_date(head.date))
                 .add_all("From", address::mailbox(&head.originator, domain));
         }
-        subject_then.iter().for_each(|subject| _ = original.add_text("Subject", subject));
+        original_subject.iter().for_each(|subject| _ = original.add_text("Subject", subject));
         let parts = vec![
             Entity::of_text(&format!("Your message to {} {outcome}{reason}.\n", report.recipient)),
             Entity::of_data(&format!("message/{kind}"), status),
@@ -111,7 +112,7 @@ impl OutboundMail {
             .add("To", to)
             .add_text(
                 "Subject",
-                &subject_then.map_or(subject.into(), |then| format!("{subject}: {then}")),
+                &original_subject.map_or(subject.into(), |then| format!("{subject}: {then}")),
             )
             .add(
                 "Message-ID",

@@ -1,4 +1,4 @@
-//! From a message to a mail.
+//! Converts a message to an outgoing mail.
 
 use mmsc_content::mime::{Entity, Headers, Payload};
 use mmsc_core::{Address, Domain, Message, MessageClass, MessageHeaders, Named, Priority};
@@ -9,7 +9,7 @@ use crate::{address, fields};
 
 pub(super) const VOICE_VERSION: &str = "1.0 (Voice 2.0)";
 
-/// The sender, as far as the recipient may know.
+/// The sender's address as the recipient may see it. A hidden sender gets the anonymous address.
 pub(super) fn sender(head: &MessageHeaders, domain: &Domain) -> String {
     head.shown_originator()
         .and_then(|from| address::mailbox(from, domain))
@@ -51,7 +51,8 @@ pub(super) fn mail(
     Entity { headers, ..mail }.write()
 }
 
-/// A forward is a resending: From is the first sender, and the latest stands at the top.
+/// Writes the senders and recipients. A forwarded message is written as resent mail: From is the
+/// first sender, and the Resent fields of the latest sender come at the top.
 fn write_parties(head: &MessageHeaders, domain: &Domain, style: MailStyle, headers: &mut Headers) {
     let list = |addresses: &[Address]| {
         let mailboxes: Vec<_> =

@@ -1,4 +1,4 @@
-//! The fields of MM4_forward.REQ, each way.
+//! Reads and writes the header fields of MM4_forward.REQ.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use mmsc_core::{
     RequestedTime, Submission, Timestamp, Visibility,
 };
 
-use super::vocabulary::{parties, party, word, written};
+use super::vocabulary::{format_address, keyword, parties, party};
 use crate::smtp::Envelope;
 use crate::{address, fields};
 
@@ -19,7 +19,7 @@ const SENT_AT: &str = "X-Mms-Previously-sent-date-and-time";
 const APPLICATION: [&str; 3] =
     ["X-Mms-Applic-ID", "X-Mms-Reply-Applic-ID", "X-Mms-Aux-Applic-Info"];
 
-/// `None` if it names no sender, and does not hide one.
+/// Gives `None` if the request names no sender, unless it says that the sender is hidden.
 pub(super) fn read(
     headers: &Headers,
     envelope: Envelope,
@@ -27,7 +27,7 @@ pub(super) fn read(
     policy: &Policy,
     now: Timestamp,
 ) -> Option<Submission> {
-    let visibility = word(headers, "X-Mms-Sender-Visibility").unwrap_or_default();
+    let visibility = keyword(headers, "X-Mms-Sender-Visibility").unwrap_or_default();
     let nobody = || {
         (visibility == Visibility::Hidden).then(|| Address::Email(address::anonymous(&peer.domain)))
     };
@@ -42,17 +42,17 @@ pub(super) fn read(
             .get("X-Mms-Message-Class")
             .map(|name| MessageClass::named(&fields::unquote(name)))
             .unwrap_or_default(),
-        priority: word(headers, "X-Mms-Priority").unwrap_or_default(),
-        delivery_report: word(headers, "X-Mms-Delivery-Report").unwrap_or_default(),
-        read_report: word(headers, "X-Mms-Read-Reply")
-            .or(word(headers, "X-Mms-Read-Report"))
+        priority: keyword(headers, "X-Mms-Priority").unwrap_or_default(),
+        delivery_report: keyword(headers, "X-Mms-Delivery-Report").unwrap_or_default(),
+        read_report: keyword(headers, "X-Mms-Read-Reply")
+            .or(keyword(headers, "X-Mms-Read-Report"))
             .unwrap_or_default(),
         application: Application { id, reply_id, aux_info },
         handling: Handling {
-            content_class: word(headers, "X-Mms-Content-Class"),
-            drm: word(headers, "X-Mms-Drm-Content"),
-            adaptation_allowed: word(headers, "X-Mms-Adaptation-Allowed"),
-            distribution: word(headers, "X-Mms-Distribution-Indicator"),
+            content_class: keyword(headers, "X-Mms-Content-Class"),
+            drm: keyword(headers, "X-Mms-Drm-Content"),
+            adaptation_allowed: keyword(headers, "X-Mms-Adaptation-Allowed"),
+            distribution: keyword(headers, "X-Mms-Distribution-Indicator"),
         },
         history: read_history(headers, peer, policy, now),
         // A peer's own headers may name a hidden sender.
@@ -99,7 +99,7 @@ pub(super) fn read(
     })
 }
 
-/// The numbers give the order, and say which date is whose.
+/// Reads the earlier senders. Each field has a number, which orders it and pairs sender with date.
 fn read_history(headers: &Headers, peer: &Peer, policy: &Policy, now: Timestamp) -> History {
     let numbered = |name| -> BTreeMap<u32, &str> {
         let pairs = headers.all(name).filter_map(|value| value.split_once(','));
@@ -117,7 +117,7 @@ fn read_history(headers: &Headers, peer: &Peer, policy: &Policy, now: Timestamp)
     History { forwards: counted.unwrap_or(0).max(senders.len() as u32), ..history }
 }
 
-/// The sender, as far as `peer` may know.
+/// The sender's address as `peer` may see it. Only a trusted peer learns a hidden sender.
 pub(super) fn sender(head: &MessageHeaders, peer: &Peer, policy: &Policy) -> String {
     let sender = if peer.hiding == HiddenSenderPolicy::Trust {
         Some(&head.originator)
@@ -125,18 +125,18 @@ pub(super) fn sender(head: &MessageHeaders, peer: &Peer, policy: &Policy) -> Str
         head.shown_originator()
     };
     sender
-        .and_then(|sender| written(sender, &policy.domain))
+        .and_then(|sender| format_address(sender, &policy.domain))
         .unwrap_or_else(|| address::anonymous(&policy.domain))
 }
 
-/// An offer of reply charging stays behind.
+/// Writes the fields of `message`. An offer of reply charging is not passed on.
 pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &mut Headers) {
     let head = &message.head;
     let is_ours = |party: &Address| {
         party.number().is_some_and(|number| policy.owner(number, None).0 == Some(NumberOwner::We))
     };
     let name = |party: &Address| {
-        written(party, if is_ours(party) { &policy.domain } else { &peer.domain })
+        format_address(party, if is_ours(party) { &policy.domain } else { &peer.domain })
     };
     let list = |addresses| {
         Some(head.shown(addresses).filter_map(name).collect::<Vec<_>>().join(", "))

@@ -19,13 +19,15 @@ use super::vocabulary::{self, Direction, Operation, Transaction};
 use crate::fields;
 use crate::smtp::{Client, OutboundMail};
 
+/// Sends MM4 requests and responses to another operator's MMSC.
 pub struct PeerLink {
     pub client: Client,
     pub peer: Peer,
-    /// How long each sending waits for its acknowledgement. With none, none is asked for.
+    /// How long each attempt waits for its acknowledgement. If it is empty, none is requested.
     pub retry: Vec<Duration>,
     pub system_address: String,
-    /// What messages are shrunk to, if they are.
+    /// The adapter and the limits with which messages are shrunk for this peer, if that is turned
+    /// on.
     pub adaptation: Option<(Arc<Adapter>, Capabilities)>,
 }
 
@@ -49,7 +51,7 @@ impl Link<RelayPayload> for PeerLink {
     ) -> Result<Sent, Failure> {
         let policy = engine.policy();
         let addressee = Address::parse(job.destination.address(), policy.number_plan);
-        let to = vocabulary::written(&addressee, &self.peer.domain);
+        let to = vocabulary::format_address(&addressee, &self.peer.domain);
         let to = to.ok_or_else(|| Failure::Unsendable("SMTP cannot carry this address".into()))?;
         let (mut from, mut mail) = (self.system_address.clone(), Entity::of_text(""));
         match payload {
@@ -82,15 +84,15 @@ impl Link<RelayPayload> for PeerLink {
                 mail.headers.add("From", &from).add("To", &to);
             }
         }
-        // Each sending is a mail of its own, or a mail server on the way might drop it as a copy.
+        // Each attempt has its own Message-ID, or a mail server might drop it as a duplicate.
         let id =
             fields::derived_id(&format!("{} {}", job.id().reveal(), job.sends), &policy.domain);
         mail.headers.add("Sender", &from).add("Message-ID", id).add("MIME-Version", "1.0");
-        let taken = self
+        let accepted = self
             .client
             .send(&OutboundMail { from, to, text: mail.write(), ..OutboundMail::default() })
             .await?;
-        Ok(Sent { handover: self.handover(payload, job), remote_id: taken.queue_id })
+        Ok(Sent { handover: self.handover(payload, job), remote_id: accepted.queue_id })
     }
 
     async fn maintain(&self, context: LinkContext) {
@@ -107,11 +109,11 @@ impl Link<RelayPayload> for PeerLink {
 }
 
 impl PeerLink {
-    /// What can be expected of the peer after this sending of the job.
+    /// What can be expected of the peer after this attempt to send the job.
     fn handover(&self, payload: &RelayPayload, job: &Job) -> Handover {
         use RelayPayload::{Answer, ReadReport, Report};
         match self.retry.get(job.sends) {
-            // Without a record of its message, an acknowledgement would find nothing to end.
+            // Without a record of the message, an acknowledgement could not be matched to a job.
             _ if matches!(payload, Answer(_) | Report(_, None) | ReadReport(_, None)) => {
                 Handover::Taken
             }
@@ -156,7 +158,8 @@ impl PeerLink {
         Ok(Entity { headers, ..Entity::from_content(content) })
     }
 
-    /// A link to our pages would be of no use on another network.
+    /// Shrinks the content to the peer's limits. It fails if a part would have to be left out,
+    /// because a pickup URL would be of no use on another network.
     async fn fit(&self, message: &Message, content: Content) -> Result<Content, Failure> {
         let Some((adapter, wanted)) = &self.adaptation else { return Ok(content) };
         let size = message.size().max(content.encode().into_bytes().len() as u64);
@@ -186,7 +189,7 @@ impl PeerLink {
         policy: &Policy,
     ) -> Headers {
         let mut headers = self.request(operation, report.recipient.clone(), report.known_id(), job);
-        headers.add_all("From", vocabulary::written(&report.recipient, &policy.domain));
+        headers.add_all("From", vocabulary::format_address(&report.recipient, &policy.domain));
         headers.add("To", to).add("Date", fields::mail_date(report.date));
         forward::write_application(&report.application, &mut headers);
         headers

@@ -1,4 +1,4 @@
-//! Other operators' MMSCs, by 3GPP TS 23.140, section 8.4.
+//! MM4: the interface to other operators' MMSCs (3GPP TS 23.140, section 8.4).
 
 mod forward;
 mod link;
@@ -6,4 +6,4 @@ mod receive;
 mod vocabulary;
 
 pub use link::PeerLink;
-pub(crate) use receive::take;
+pub(crate) use receive::receive;

@@ -1,4 +1,4 @@
-//! The requests and responses that a peer brings.
+//! Handles the MM4 requests and responses that arrive from a peer.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -11,28 +11,29 @@ use mmsc_core::{
 use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
 
 use super::forward;
-use super::vocabulary::{self, Direction, Operation, RequestStatus, Transaction, parties, word};
+use super::vocabulary::{self, Direction, Operation, RequestStatus, Transaction, keyword, parties};
 use crate::inbox::Inbox;
 use crate::smtp::{Envelope, Reply};
 use crate::{address, fields};
 
-enum NotTaken {
-    Refused(RequestStatus, String),
-    /// SMTP has the peer try again.
-    NotNow(Reply),
+/// Why a peer's request has not been accepted.
+enum RequestError {
+    Permanent(RequestStatus, String),
+    /// This SMTP reply makes the peer try again.
+    Transient(Reply),
 }
 
-impl From<StoreError> for NotTaken {
+impl From<StoreError> for RequestError {
     fn from(error: StoreError) -> Self {
-        Self::NotNow(error.into())
+        Self::Transient(error.into())
     }
 }
 
-fn refused(status: RequestStatus, why: impl ToString) -> NotTaken {
-    NotTaken::Refused(status, why.to_string())
+fn refused(status: RequestStatus, why: impl ToString) -> RequestError {
+    RequestError::Permanent(status, why.to_string())
 }
 
-fn missing(field: &str) -> NotTaken {
+fn missing(field: &str) -> RequestError {
     refused(RequestStatus::FormatCorrupt, format_args!("{field} is missing or malformed"))
 }
 
@@ -41,11 +42,11 @@ struct Incoming<'a> {
     engine: &'a Engine,
     peer: &'a Peer,
     headers: &'a Headers,
-    /// From then on, the engine keeps the record of a refusal.
+    /// Whether the message has reached the engine, which then records any refusal itself.
     was_submitted: AtomicBool,
 }
 
-pub(crate) async fn take(
+pub(crate) async fn receive(
     inbox: &Inbox,
     peer: &Peer,
     envelope: Envelope,
@@ -62,17 +63,20 @@ pub(crate) async fn take(
         }
         (Some(Operation::Forward), Some(_)) => {
             let to: Vec<_> = envelope.recipients.iter().map(|to| to.address.clone()).collect();
-            incoming.forward(envelope, read_whole).await.inspect_err(|why| incoming.note(to, why))
+            incoming
+                .forward(envelope, read_whole)
+                .await
+                .inspect_err(|why| incoming.record_refusal(to, why))
         }
         (Some(report), Some(_)) => incoming.report(report).await,
         _ => Err(refused(RequestStatus::UnsupportedMessage, "X-Mms-Message-Type is unknown")),
     };
     let (status, why) = match result {
         Ok(()) => (RequestStatus::Ok, None),
-        Err(NotTaken::Refused(status, why)) => (status, Some(text::one_line(&why, 200))),
-        Err(NotTaken::NotNow(reply)) => return Err(reply.noted()),
+        Err(RequestError::Permanent(status, why)) => (status, Some(text::one_line(&why, 200))),
+        Err(RequestError::Transient(reply)) => return Err(reply.recorded()),
     };
-    let wants_answer = word(headers, "X-Mms-Ack-Request") == Some(true);
+    let wants_answer = keyword(headers, "X-Mms-Ack-Request") == Some(true);
     match (incoming.value("X-Mms-Transaction-ID").zip(answer_to).filter(|_| wants_answer), why) {
         (Some((transaction_id, to)), why) => {
             incoming
@@ -80,7 +84,9 @@ pub(crate) async fn take(
                 .await?
         }
         (None, Some(why)) => {
-            return Err(Reply::new("554 5.6.0", format_args!("{}: {why}", status.name())).noted());
+            return Err(
+                Reply::new("554 5.6.0", format_args!("{}: {why}", status.name())).recorded()
+            );
         }
         (None, None) => {}
     }
@@ -92,13 +98,13 @@ impl Incoming<'_> {
         self.headers.get(name).map(fields::unquote).filter(|value| (1..=512).contains(&value.len()))
     }
 
-    fn note(&self, to: Vec<Address>, why: &NotTaken) {
+    fn record_refusal(&self, to: Vec<Address>, why: &RequestError) {
         if self.was_submitted.load(Ordering::Relaxed) {
             return;
         }
         let (cause, is_transient) = match why {
-            NotTaken::Refused(_, why) => (why.clone(), false),
-            NotTaken::NotNow(reply) => (reply.to_string(), true),
+            RequestError::Permanent(_, why) => (why.clone(), false),
+            RequestError::Transient(reply) => (reply.to_string(), true),
         };
         let plan = self.engine.policy().number_plan;
         let from = address::in_field(self.headers, "From", plan)
@@ -150,7 +156,7 @@ impl Incoming<'_> {
         &self,
         envelope: Envelope,
         read_whole: impl FnOnce() -> Result<Entity, LimitExceeded>,
-    ) -> Result<(), NotTaken> {
+    ) -> Result<(), RequestError> {
         let not_accepted = |why: String| refused(RequestStatus::ContentNotAccepted, why);
         let mut submission =
             forward::read(self.headers, envelope, self.peer, self.engine.policy(), now())
@@ -162,7 +168,7 @@ impl Incoming<'_> {
         if let Some(limit) = self.peer.message_size.filter(|&limit| body.size() > limit) {
             return Err(not_accepted(format!("the message is larger than {limit} bytes")));
         }
-        // A peer may make a repeat anew, so the bytes do not count.
+        // A peer may encode a repeated request anew, so only its IDs and recipients are hashed.
         let mut names: Vec<_> = submission.recipients().map(Address::as_str).collect();
         names.sort_unstable();
         let request = format!(
@@ -179,7 +185,9 @@ impl Incoming<'_> {
             Ok(_) => return Ok(()),
             Err(SubmitError::Refused(refusal)) => refusal,
             Err(SubmitError::Store(error)) => return Err(error.into()),
-            Err(passing) => return Err(NotTaken::NotNow(Reply::new("451 4.4.3", passing))),
+            Err(transient) => {
+                return Err(RequestError::Transient(Reply::new("451 4.4.3", transient)));
+            }
         };
         let status = match refusal {
             Refusal::HidingOff | Refusal::Unroutable(_, Unroutable::NoHiding) => {
@@ -196,7 +204,7 @@ impl Incoming<'_> {
         Err(refused(status, refusal))
     }
 
-    /// The standard wants a hidden message that is not allowed here to be reported too (6.1.9).
+    /// Reports a message that is refused for its hidden sender, as section 6.1.9 requires.
     async fn report_rejection(
         &self,
         submission: &Submission,
@@ -220,17 +228,17 @@ impl Incoming<'_> {
         Ok(())
     }
 
-    async fn report(&self, operation: Operation) -> Result<(), NotTaken> {
+    async fn report(&self, operation: Operation) -> Result<(), RequestError> {
         let date = self.headers.get("Date").and_then(fields::read_date).unwrap_or(now());
         let event = if operation == Operation::ReadReport {
             Event::Read {
-                status: word(self.headers, "X-Mms-Read-Status")
+                status: keyword(self.headers, "X-Mms-Read-Status")
                     .ok_or_else(|| missing("X-Mms-Read-Status"))?,
                 date,
             }
         } else {
             let update = StatusUpdate::new(
-                word(self.headers, "X-Mms-MM-Status-Code")
+                keyword(self.headers, "X-Mms-MM-Status-Code")
                     .ok_or_else(|| missing("X-Mms-MM-Status-Code"))?,
                 date,
             );
@@ -262,7 +270,8 @@ impl Incoming<'_> {
         }
     }
 
-    /// One that answers nothing of ours is taken all the same, or it would come again.
+    /// Applies a response. One that matches no request is accepted too, or the peer would resend
+    /// it.
     async fn response(&self) -> Result<(), StoreError> {
         let transaction = self.value("X-Mms-Transaction-ID").and_then(|id| Transaction::parse(&id));
         let Some(Transaction { job, recipient, message_id }) = transaction else { return Ok(()) };
@@ -275,14 +284,14 @@ impl Incoming<'_> {
             LinkId::Peer(self.peer.name.clone()),
             self.engine.delivery(&message_id, &recipient).await?,
         );
-        let status =
-            word(self.headers, "X-Mms-Request-Status-Code").unwrap_or(RequestStatus::Unspecified);
+        let status = keyword(self.headers, "X-Mms-Request-Status-Code")
+            .unwrap_or(RequestStatus::Unspecified);
         let failure = |outcome| {
             let why = self.value("X-Mms-Status-Text").unwrap_or(status.name().into());
             Event::Reported(StatusUpdate::new(outcome, now()).because(&why))
         };
         let event = match (job, status) {
-            // The request goes again when its wait is over.
+            // The request is sent again when its wait for an acknowledgement ends.
             (_, RequestStatus::NetworkProblem) => {
                 Event::TimelineNote(mmsc_core::TimelineEntry::NotSent(status.name().into()))
             }

@@ -10,9 +10,10 @@ use mmsc_core::{
 use crate::address::{self, NUMBER_TYPE};
 use crate::fields;
 
-/// The last of Release 6, which has application addressing.
+/// The last version of Release 6, which has application addressing.
 const VERSION: &str = "6.16.0";
 
+/// The part of X-Mms-Message-Type before the dot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Operation {
     Forward,
@@ -29,6 +30,7 @@ impl Named for Operation {
     ];
 }
 
+/// The part of X-Mms-Message-Type after the dot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Direction {
     Request,
@@ -39,6 +41,7 @@ impl Named for Direction {
     const NAMES: &[(&str, Self)] = &[("REQ", Self::Request), ("RES", Self::Response)];
 }
 
+/// The value of X-Mms-Request-Status-Code in a response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum RequestStatus {
     Ok,
@@ -55,7 +58,7 @@ pub(super) enum RequestStatus {
 impl Named for RequestStatus {
     const NAMES: &[(&str, Self)] = &[
         ("Ok", Self::Ok),
-        // Our requests have one recipient each, whose fate a report then tells.
+        // Each of our requests has one recipient, and a later report gives the outcome for it.
         ("Partial-success", Self::Ok),
         ("Error-unspecified", Self::Unspecified),
         ("Error-service-denied", Self::ServiceDenied),
@@ -68,8 +71,8 @@ impl Named for RequestStatus {
     ];
 }
 
-/// The value of a field whose values are words.
-pub(super) fn word<T: Named>(headers: &Headers, name: &str) -> Option<T> {
+/// Parses a field whose value is one of a fixed set of keywords.
+pub(super) fn keyword<T: Named>(headers: &Headers, name: &str) -> Option<T> {
     T::named(&fields::unquote(headers.get(name)?))
 }
 
@@ -88,7 +91,7 @@ pub(super) fn start(
     headers
 }
 
-/// A Transaction-ID of ours. It names its job, so nothing is kept to find that again.
+/// A Transaction-ID that we issue. It encodes its job, so no table is needed to match a response.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Transaction {
     pub(super) job: JobKind,
@@ -122,11 +125,12 @@ impl fmt::Display for Transaction {
     }
 }
 
-/// The party behind an address that `peer` wrote. A number has its type, or a domain of either side.
+/// The sender or recipient that an address from `peer` stands for. A mail address counts as a
+/// number if it has `/TYPE=PLMN`, or is in the peer's domain or ours.
 pub(super) fn party(written: Address, peer: &Peer, policy: &Policy) -> Option<Address> {
     let (local, is_theirs) =
         (address::local_part(&written), address::is_under(&written, &peer.domain));
-    // A number of theirs that lacks its plus sign is not a national one of ours.
+    // A peer's number that lacks its plus sign must not be read as one of our national numbers.
     let international = Address::parse(&format!("+{local}"), policy.number_plan);
     let has_their_prefix = international.number().is_some_and(|number| {
         matches!(policy.owner(number, None), (Some(NumberOwner::Peer(name)), RouteReason::Prefix(_)) if name == peer.name)
@@ -144,7 +148,7 @@ pub(super) fn party(written: Address, peer: &Peer, policy: &Policy) -> Option<Ad
         {
             Some(dialled)
         }
-        (Address::Email(_), _) => address::unlike_a_number(written),
+        (Address::Email(_), _) => address::unambiguous_email(written),
         (Address::Other(_), _) => None,
         _ => Some(written),
     }
@@ -157,8 +161,8 @@ pub(super) fn parties(headers: &Headers, name: &str, peer: &Peer, policy: &Polic
         .collect()
 }
 
-/// A number or a short code is written with its type and `domain`.
-pub(super) fn written(party: &Address, domain: &Domain) -> Option<String> {
+/// Formats an address for MM4. A number or a short code gets `/TYPE=PLMN` and `domain`.
+pub(super) fn format_address(party: &Address, domain: &Domain) -> Option<String> {
     match party {
         Address::Number(_) | Address::ShortCode(_) => {
             Some(format!("{party}{NUMBER_TYPE}@{domain}"))

@@ -27,12 +27,14 @@ impl Session {
             return Ok(Reply::new("503 5.5.1", "AUTH comes once, before MAIL"));
         }
         let credentials = match mechanism {
-            AUTH_PLAIN => self.ask("", initial).await?.and_then(|text| {
+            AUTH_PLAIN => self.read_auth_response("", initial).await?.and_then(|text| {
                 let (user, password) = text.split_once('\0')?.1.split_once('\0')?;
                 Some((user.to_owned(), password.to_owned()))
             }),
-            AUTH_LOGIN => match self.ask("Username:", initial).await? {
-                Some(user) => self.ask("Password:", "").await?.map(|password| (user, password)),
+            AUTH_LOGIN => match self.read_auth_response("Username:", initial).await? {
+                Some(user) => {
+                    self.read_auth_response("Password:", "").await?.map(|password| (user, password))
+                }
                 None => None,
             },
             _ => return Ok(Reply::new("504 5.5.4", "the mechanisms are PLAIN and LOGIN")),
@@ -43,7 +45,7 @@ impl Session {
         if self.log_in(user, password).await {
             return Ok(Reply::new("235 2.7.0", "welcome"));
         }
-        // Three guesses end the connection.
+        // This counts so much that three wrong passwords end the connection.
         self.errors += 7;
         Ok(Reply::new("535 5.7.8", "the user or the password is wrong"))
     }
@@ -60,11 +62,15 @@ impl Session {
         is_accepted
     }
 
-    /// The answer to a challenge, unless the client has given it already.
-    async fn ask(&mut self, challenge: &str, given: &str) -> io::Result<Option<String>> {
+    /// Decodes the client's answer to `challenge`. The challenge is sent only if `given` is empty.
+    async fn read_auth_response(
+        &mut self,
+        challenge: &str,
+        given: &str,
+    ) -> io::Result<Option<String>> {
         let mut answer = given.as_bytes().to_vec();
         if answer.is_empty() {
-            self.say(Reply::new("334", BASE64_STANDARD.encode(challenge))).await?;
+            self.send_reply(Reply::new("334", BASE64_STANDARD.encode(challenge))).await?;
             answer = self.line().await?;
         }
         Ok(BASE64_STANDARD

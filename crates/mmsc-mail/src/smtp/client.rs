@@ -1,4 +1,4 @@
-//! Sending to one next hop, over connections that are kept for the next message.
+//! The SMTP client. It sends to one next hop, and keeps its connections for further messages.
 
 use std::fmt::Write;
 use std::io;
@@ -17,24 +17,26 @@ use url::Url;
 use super::connection::{Connection, Response};
 use super::data;
 
-/// For all that comes before the first message.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// How long it may take to connect, exchange greetings, start TLS and log in.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How long one mail may take. A server may check a message for a long time before it answers.
 const SEND_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// How long a connection waits for another message.
-const IDLE: Duration = Duration::from_secs(10);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// The SMTP server that a client sends to, and how the connection is secured.
 #[derive(Debug, Clone)]
 pub struct NextHop {
     pub endpoint: Endpoint,
     security: Security,
 }
 
+/// Whether and how a connection uses TLS.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Security {
-    /// STARTTLS if it is offered and works.
+    /// STARTTLS is used if it is offered and works.
     Optional,
     StartTls,
     Implicit,
@@ -48,7 +50,7 @@ impl FromStr for NextHop {
         let url = Url::parse(text).map_err(|_| expected)?;
         let (security, port) = match url.scheme() {
             "smtp" if url.username().is_empty() => (Security::Optional, 25),
-            // A password never goes in the clear.
+            // A password is never sent without TLS.
             "smtp" | "smtp+starttls" => (Security::StartTls, 25),
             "smtps" => (Security::Implicit, 465),
             _ => return Err(expected),
@@ -57,27 +59,30 @@ impl FromStr for NextHop {
     }
 }
 
-/// One message for one recipient. Its addresses are ASCII, and its wishes go where they are offered.
+/// One mail for one recipient. Its addresses are ASCII. Each optional parameter is sent only if the
+/// server offers its extension.
 #[derive(Debug, Default)]
 pub(crate) struct OutboundMail {
     /// Empty for the null return path.
     pub(crate) from: String,
     pub(crate) to: String,
     pub(crate) text: Vec<u8>,
-    /// With the ID of the envelope.
+    /// The DSNs that are requested, and the envelope ID for them.
     pub(crate) notify: Option<(ReportRequest, String)>,
+    /// The number of seconds after which the mail is to be returned undelivered.
     pub(crate) deliver_by: Option<u64>,
-    /// The sender who takes the place of `from` where X-ANONYMOUS is offered.
+    /// The real address of a hidden sender. It replaces `from` if the server offers X-ANONYMOUS.
     pub(crate) hidden_from: Option<String>,
 }
 
-/// What is known of a letter that was taken.
-pub(crate) struct Taken {
+/// What is known about a mail that the server has accepted.
+pub(crate) struct Accepted {
     pub(crate) will_report: bool,
     /// The ID under which the server has queued the mail, if its reply names one.
     pub(crate) queue_id: Option<String>,
 }
 
+/// An SMTP client for one next hop, with a pool of idle connections.
 pub struct Client {
     hop: NextHop,
     name: Domain,
@@ -103,9 +108,10 @@ impl Client {
     /// Closes the connections that have been idle too long, and all of them at `stop`.
     pub(crate) async fn close_idle_connections(&self, stop: &CancellationToken) {
         while !stop.is_cancelled() {
-            stop.run_until_cancelled(sleep(IDLE / 2)).await;
-            let is_old =
-                |(since, _): &mut (Instant, _)| stop.is_cancelled() || since.elapsed() >= IDLE;
+            stop.run_until_cancelled(sleep(IDLE_TIMEOUT / 2)).await;
+            let is_old = |(since, _): &mut (Instant, _)| {
+                stop.is_cancelled() || since.elapsed() >= IDLE_TIMEOUT
+            };
             let old: Vec<_> = self.idle().extract_if(.., is_old).collect();
             join_all(old.into_iter().map(|(_, connection)| connection.quit())).await;
         }
@@ -129,32 +135,34 @@ impl Client {
         Ok(())
     }
 
-    pub(crate) async fn send(&self, letter: &OutboundMail) -> Result<Taken, Failure> {
+    pub(crate) async fn send(&self, outbound: &OutboundMail) -> Result<Accepted, Failure> {
         let kept = self.idle().pop();
         let mut connection = match kept {
-            // The other side may have closed it, and the last letter may have been left half done.
-            Some((_, mut kept)) => match timeout(IDLE, kept.command("RSET")).await {
+            // The server may have closed the connection, or the last mail may be half done.
+            Some((_, mut kept)) => match timeout(IDLE_TIMEOUT, kept.command("RSET")).await {
                 Ok(Ok(Response { code: 250, .. })) => kept,
                 _ => self.connect().await?,
             },
             None => self.connect().await?,
         };
-        let (mail, recipient) = commands(&connection, letter);
+        let (mail, recipient) = commands(&connection, outbound);
         let outcome = match connection.command(&mail).await.map_err(|e| self.unavailable(e))? {
-            Response { code: 200..300, .. } => transfer(&mut connection, &recipient, &letter.text)
-                .await
-                .map_err(|error| self.unavailable(error))?,
+            Response { code: 200..300, .. } => {
+                transfer(&mut connection, &recipient, &outbound.text)
+                    .await
+                    .map_err(|error| self.unavailable(error))?
+            }
             response @ Response { code: 421 | ..400, .. } => {
                 return Err(self.unavailable(format!("it answers {response}")));
             }
             response => Err(response),
         };
         let result = match outcome {
-            Ok(response) => Ok(Taken {
-                will_report: connection.offer("DSN").is_some(),
+            Ok(response) => Ok(Accepted {
+                will_report: connection.extension("DSN").is_some(),
                 queue_id: response.queue_id(),
             }),
-            // It asks for a login, which is our fault and not the message's.
+            // The server asks for a login, which is a fault of the link and not of the message.
             Err(response @ Response { code: 530, .. }) => {
                 return Err(self.unavailable(format!("it answers {response}")));
             }
@@ -172,7 +180,7 @@ impl Client {
 
     async fn connect(&self) -> Result<Connection, Failure> {
         let timed_out = |_| Err(io::Error::other("no answer in time"));
-        let opened = timeout(PATIENCE, self.open()).await.unwrap_or_else(timed_out);
+        let opened = timeout(CONNECT_TIMEOUT, self.open()).await.unwrap_or_else(timed_out);
         opened.map_err(|error| Failure::Unreachable(self.cannot_use(error)))
     }
 
@@ -184,7 +192,8 @@ impl Client {
         }
         let greeted = Connection::greet(stream, name).await?;
         let mut connection =
-            match (security, self.tls.as_ref().filter(|_| greeted.offer("STARTTLS").is_some())) {
+            match (security, self.tls.as_ref().filter(|_| greeted.extension("STARTTLS").is_some()))
+            {
                 (Security::StartTls, Some(tls)) => {
                     greeted.start_tls(tls, &endpoint.host, name).await?
                 }
@@ -214,7 +223,7 @@ impl Client {
     }
 }
 
-/// The inner error is the response that ended it.
+/// Sends RCPT, DATA and the text. The inner error is the response that refused one of them.
 async fn transfer(
     connection: &mut Connection,
     recipient: &str,
@@ -230,17 +239,17 @@ async fn transfer(
     Ok(if (200..300).contains(&response.code) { Ok(response) } else { Err(response) })
 }
 
-fn commands(connection: &Connection, letter: &OutboundMail) -> (String, String) {
-    let mut mail = match letter.hidden_from.as_ref().zip(connection.offer("X-ANONYMOUS")) {
+fn commands(connection: &Connection, outbound: &OutboundMail) -> (String, String) {
+    let mut mail = match outbound.hidden_from.as_ref().zip(connection.extension("X-ANONYMOUS")) {
         Some((sender, _)) => format!("MAIL FROM:<{sender}> X-ANONYMOUS"),
-        None => format!("MAIL FROM:<{}>", letter.from),
+        None => format!("MAIL FROM:<{}>", outbound.from),
     };
-    let mut recipient = format!("RCPT TO:<{}>", letter.to);
-    if connection.offer("SIZE").is_some() {
-        mail += &format!(" SIZE={}", letter.text.len());
+    let mut recipient = format!("RCPT TO:<{}>", outbound.to);
+    if connection.extension("SIZE").is_some() {
+        mail += &format!(" SIZE={}", outbound.text.len());
     }
-    if let Some(((notify, id), _)) = letter.notify.as_ref().zip(connection.offer("DSN")) {
-        let wishes = match (notify.success, notify.failure) {
+    if let Some(((notify, id), _)) = outbound.notify.as_ref().zip(connection.extension("DSN")) {
+        let conditions = match (notify.success, notify.failure) {
             (true, _) => "SUCCESS,FAILURE",
             (false, true) => "FAILURE",
             (false, false) => "NEVER",
@@ -249,17 +258,17 @@ fn commands(connection: &Connection, letter: &OutboundMail) -> (String, String) 
             " RET=HDRS{}",
             if id.len() <= 100 { format!(" ENVID={}", xtext(id)) } else { String::new() }
         );
-        recipient += &format!(" NOTIFY={wishes} ORCPT=rfc822;{}", xtext(&letter.to));
+        recipient += &format!(" NOTIFY={conditions} ORCPT=rfc822;{}", xtext(&outbound.to));
     }
-    if let Some((seconds, least)) = letter.deliver_by.zip(connection.offer("DELIVERBY"))
-        && seconds >= least.parse().unwrap_or(1)
+    if let Some((seconds, minimum)) = outbound.deliver_by.zip(connection.extension("DELIVERBY"))
+        && seconds >= minimum.parse().unwrap_or(1)
     {
         mail += &format!(" BY={seconds};R");
     }
     (mail, recipient)
 }
 
-/// RFC 3461, section 4.
+/// Encodes a parameter's value as xtext (RFC 3461, section 4).
 fn xtext(text: &str) -> String {
     text.bytes().fold(String::new(), |mut encoded, byte| {
         let is_plain = byte.is_ascii_graphic() && !b"+=".contains(&byte);

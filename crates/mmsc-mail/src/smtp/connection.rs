@@ -8,14 +8,16 @@ use mmsc_core::text;
 use mmsc_http::{Connector, Endpoint, Stream};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 
-const LONGEST_REPLY: u64 = 64 << 10;
+const MAX_REPLY_SIZE: u64 = 64 << 10;
 
+/// A connection to an SMTP server that has answered our greeting.
 pub(super) struct Connection {
     stream: BufReader<Stream>,
     /// The lines of the answer to EHLO, in upper case.
     extensions: Vec<String>,
 }
 
+/// A server's reply, which may have several lines.
 pub(super) struct Response {
     pub(super) code: u16,
     lines: Vec<String>,
@@ -54,8 +56,9 @@ impl Connection {
         Ok(())
     }
 
-    /// What follows the keyword, if the server offers this extension.
-    pub(super) fn offer(&self, keyword: &str) -> Option<&str> {
+    /// The parameters that follow `keyword` in the answer to EHLO, if the server offers the
+    /// extension.
+    pub(super) fn extension(&self, keyword: &str) -> Option<&str> {
         let rest = self.extensions.iter().filter_map(|line| line.strip_prefix(keyword));
         rest.into_iter().find(|rest| rest.is_empty() || rest.starts_with(' ')).map(str::trim)
     }
@@ -76,7 +79,8 @@ impl Connection {
         &mut self,
         Endpoint { user, password, .. }: &Endpoint,
     ) -> io::Result<()> {
-        let mechanisms = self.offer("AUTH").ok_or(io::Error::other("it does not offer AUTH"))?;
+        let mechanisms =
+            self.extension("AUTH").ok_or(io::Error::other("it does not offer AUTH"))?;
         let response = if mechanisms.contains("PLAIN") {
             self.command(&format!(
                 "AUTH PLAIN {}",
@@ -88,7 +92,7 @@ impl Connection {
             expect(334, self.command(&BASE64_STANDARD.encode(user)).await?)?;
             self.command(&BASE64_STANDARD.encode(password)).await?
         };
-        // Its text might repeat what we sent.
+        // The reply's text is left out, since it might repeat the password.
         let refusal = || {
             io::Error::other(format!(
                 "it answers {} to the user and password in the URL",
@@ -109,7 +113,7 @@ impl Connection {
     }
 
     async fn response(&mut self) -> io::Result<Response> {
-        let (mut input, mut lines) = ((&mut self.stream).take(LONGEST_REPLY), Vec::new());
+        let (mut input, mut lines) = ((&mut self.stream).take(MAX_REPLY_SIZE), Vec::new());
         loop {
             let mut line = Vec::new();
             if input.read_until(b'\n', &mut line).await? == 0 {

@@ -1,9 +1,10 @@
-//! The text that follows DATA. Only CRLF.CRLF ends it, so nothing can be smuggled past a server
-//! that reads a lone LF otherwise.
+//! Dot-stuffing of the text that follows DATA. Only CRLF.CRLF ends the text, so no second mail can
+//! be smuggled past a server that treats a lone LF differently.
 
-/// SMTP allows 1000 characters, and real mail has longer lines.
-pub(super) const LONGEST_LINE: usize = 64 << 10;
+/// The most bytes in a line. SMTP allows only 1000 characters, but real mail has longer lines.
+pub(super) const MAX_LINE_LENGTH: usize = 64 << 10;
 
+/// Removes the dot-stuffing from a text that arrives in chunks, and finds the text's end.
 #[derive(Default)]
 pub(super) struct Unstuffer {
     state: State,
@@ -11,6 +12,7 @@ pub(super) struct Unstuffer {
     pub(super) has_long_line: bool,
 }
 
+/// What the last bytes were, as far as that matters for finding CRLF.CRLF.
 #[derive(Default, Clone, Copy, PartialEq)]
 enum State {
     #[default]
@@ -22,11 +24,12 @@ enum State {
 }
 
 impl Unstuffer {
-    /// Adds the text in `input` to `text`. At the end, it gives how much of `input` that took.
+    /// Appends the unstuffed `input` to `text`. If the text ends within `input`, it gives the
+    /// number of bytes that it has used.
     pub(super) fn read(&mut self, input: &[u8], text: &mut Vec<u8>) -> Option<usize> {
         for (index, &byte) in input.iter().enumerate() {
             self.line = if byte == b'\n' { 0 } else { self.line + 1 };
-            self.has_long_line |= self.line > LONGEST_LINE;
+            self.has_long_line |= self.line > MAX_LINE_LENGTH;
             self.state = match (self.state, byte) {
                 (State::LineStart, b'.') => State::Dot,
                 (State::Dot, b'\r') => State::DotCr,
@@ -46,7 +49,7 @@ impl Unstuffer {
     }
 }
 
-/// `text`, which ends with a line end, as it is sent.
+/// Doubles each leading dot, and appends the final dot. `text` must end with a line end.
 pub(super) fn stuff(text: &[u8]) -> Vec<u8> {
     let mut stuffed = Vec::with_capacity(text.len() + 64);
     for line in text.split_inclusive(|&byte| byte == b'\n') {

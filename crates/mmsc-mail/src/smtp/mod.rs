@@ -14,37 +14,40 @@ pub use client::{Client, NextHop};
 use mmsc_core::{Address, Recipient, text};
 pub use server::{Server, serve};
 
-/// What a client says about a message before it sends it.
+/// The sender, recipients and parameters that a client gives in MAIL and RCPT.
 #[derive(Debug, Default)]
 pub(crate) struct Envelope {
     /// `None` for the null return path.
     pub(crate) from: Option<Address>,
     pub(crate) id: Option<String>,
-    /// The seconds after which it is to be returned.
+    /// The number of seconds after which the mail is to be returned undelivered.
     pub(crate) deliver_by: Option<u64>,
     pub(crate) hide_sender: bool,
     pub(crate) recipients: Vec<Recipient>,
-    /// It is also, or only, for one of the server's own addresses.
+    /// Whether any recipient is one of the server's own addresses, which `recipients` omits.
     pub(crate) for_server: bool,
 }
 
-/// The last line of a reply.
+/// A reply of our server, in one line.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Reply {
     line: String,
-    /// It is a refusal of which a record has been kept.
-    pub(crate) is_noted: bool,
+    /// Whether this is a refusal that has already been recorded for the operator.
+    pub(crate) is_recorded: bool,
 }
 
 impl Reply {
-    /// `codes` is the basic code and the enhanced one.
+    /// `codes` holds the basic and the enhanced status code, as in `250 2.0.0`.
     pub(crate) fn new(codes: &str, text: impl Display) -> Self {
         let line = text::one_line(&format!("{codes} {text}"), 400);
-        Self { line: line.replace(|character: char| !character.is_ascii(), "?"), is_noted: false }
+        Self {
+            line: line.replace(|character: char| !character.is_ascii(), "?"),
+            is_recorded: false,
+        }
     }
 
-    pub(crate) fn noted(self) -> Self {
-        Self { is_noted: true, ..self }
+    pub(crate) fn recorded(self) -> Self {
+        Self { is_recorded: true, ..self }
     }
 
     pub(crate) fn is_transient(&self) -> bool {

@@ -1,4 +1,4 @@
-//! The listener.
+//! The SMTP listener, and the state that its sessions share.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -25,7 +25,7 @@ pub struct Server {
 
 /// Serves until `stop`, and then until the messages under way are answered.
 pub async fn serve(listener: Listener, server: Live<Arc<Server>>, stop: CancellationToken) {
-    let converse = |stream: TcpStream, peer: SocketAddr, _: &_| {
+    let run_session = |stream: TcpStream, peer: SocketAddr, _: &_| {
         let _ = stream.set_nodelay(true);
         let client = peer.ip().to_canonical();
         let session = Session::new(server.clone(), Box::new(stream), client, stop.child_token());
@@ -34,7 +34,7 @@ pub async fn serve(listener: Listener, server: Live<Arc<Server>>, stop: Cancella
     };
     let limits =
         || (server.get().inbox.settings.limits, &b"421 4.3.2 too many connections\r\n"[..]);
-    listener.accept(limits, &stop, converse).await;
+    listener.accept(limits, &stop, run_session).await;
 }
 
 impl Server {

@@ -18,22 +18,25 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 
-use super::data::{LONGEST_LINE, Unstuffer};
+use super::data::{MAX_LINE_LENGTH, Unstuffer};
 use super::{Envelope, Reply, Server};
 use crate::inbox::{Addressee, Caller};
 use crate::{Settings, address};
 
-const LONGEST_COMMAND: u64 = 4096;
-const MOST_ERRORS: usize = 20;
+const MAX_COMMAND_LENGTH: u64 = 4096;
+/// The connection is closed after this many errors.
+const MAX_ERRORS: usize = 20;
 
-/// Commands between two messages, besides one for each recipient.
-const MOST_COMMANDS: usize = 1000;
+/// The most commands between two messages, besides one for each recipient.
+const MAX_COMMANDS: usize = 1000;
 
-/// So much more of a refused message is read, so that the client sees the reply.
-const MOST_DISCARDED: usize = 256 << 20;
+/// The most bytes beyond the size limit that are read and discarded, so that the client of a
+/// refused message still sees the reply.
+const MAX_DISCARDED_BYTES: usize = 256 << 20;
 
 const ANONYMOUS: &str = " X-ANONYMOUS";
 
+/// The state of the dialogue with one SMTP client.
 pub(super) struct Session {
     current_server: Live<Arc<Server>>,
     /// The configuration that the open transaction began under.
@@ -94,9 +97,9 @@ impl Session {
                 .close(Reply::new("554 5.7.1", "your address may not bring mail here"))
                 .await;
         }
-        self.say(Reply::new("220", format!("{} ESMTP mmsc", self.policy().domain))).await?;
-        while self.errors < MOST_ERRORS
-            && self.commands < MOST_COMMANDS + self.policy().max_recipients
+        self.send_reply(Reply::new("220", format!("{} ESMTP mmsc", self.policy().domain))).await?;
+        while self.errors < MAX_ERRORS
+            && self.commands < MAX_COMMANDS + self.policy().max_recipients
         {
             let line = match stop.run_until_cancelled(self.line()).await {
                 Some(Ok(line)) => line,
@@ -108,7 +111,7 @@ impl Session {
             };
             self.commands += 1;
             self.follow_reload().await;
-            if !self.obey(line).await? {
+            if !self.handle_command(line).await? {
                 return self.close(Reply::new("221 2.0.0", "goodbye")).await;
             }
         }
@@ -131,9 +134,9 @@ impl Session {
         }
     }
 
-    /// Gives `false` for QUIT.
-    async fn obey(&mut self, mut line: Vec<u8>) -> io::Result<bool> {
-        // The parser knows no such parameter.
+    /// Handles one command. It gives `false` for QUIT.
+    async fn handle_command(&mut self, mut line: Vec<u8>) -> io::Result<bool> {
+        // The parser does not know X-ANONYMOUS, so that parameter is removed first.
         let is_flag =
             |word: &[u8]| word.trim_ascii_end().eq_ignore_ascii_case(ANONYMOUS.as_bytes());
         let flag = line.windows(ANONYMOUS.len() + 1).rposition(is_flag);
@@ -159,15 +162,15 @@ impl Session {
             Ok(Request::Noop { .. }) => ok(),
             Ok(Request::Vrfy { .. }) => Reply::new("252 2.5.0", "try RCPT"),
             Ok(_) => Reply::new("502 5.5.1", "that command is not offered"),
-            Err(error) => self.misunderstood(&error),
+            Err(error) => self.syntax_error_reply(&error),
         };
         if !reply.is_positive() {
             tracing::warn!(client = %self.caller.address, %reply, "SMTP is refused");
         }
-        self.say(reply).await.map(|()| true)
+        self.send_reply(reply).await.map(|()| true)
     }
 
-    /// Mbuni's senders have no domain.
+    /// Adds the peer's domain to a MAIL FROM address that has none, as Mbuni sends it.
     fn complete_sender(&self, line: &mut Vec<u8>) {
         if let Some(domain) = self.server.inbox.domain_of(&self.caller)
             && line.get(..10).is_some_and(|verb| verb.eq_ignore_ascii_case(b"MAIL FROM:"))
@@ -179,7 +182,7 @@ impl Session {
         }
     }
 
-    fn misunderstood(&mut self, error: &smtp_proto::Error) -> Reply {
+    fn syntax_error_reply(&mut self, error: &smtp_proto::Error) -> Reply {
         use smtp_proto::Error::*;
         self.errors += 1;
         match error {
@@ -220,16 +223,16 @@ impl Session {
         (self.has_greeted, self.envelope) = (true, None);
         lines.insert(0, self.policy().domain.to_string());
         let last = lines.pop().unwrap_or_default();
-        self.say(
+        self.send_reply(
             lines.iter().map(|line| format!("250-{line}\r\n")).collect::<String>() + "250 " + &last,
         )
         .await
     }
 
-    /// What was sent before the handshake is dropped with the old buffer, since anyone may have.
+    /// Starts TLS. Buffered input from before the handshake is dropped, since it may be injected.
     async fn start_tls(&mut self) -> io::Result<()> {
         let Some(tls) = self.server.tls.clone() else { return Ok(()) };
-        self.say(Reply::new("220 2.0.0", "go ahead")).await?;
+        self.send_reply(Reply::new("220 2.0.0", "go ahead")).await?;
         let plain =
             std::mem::replace(&mut self.stream, BufReader::new(Box::new(tokio::io::empty())))
                 .into_inner();
@@ -283,7 +286,7 @@ impl Session {
                 return Reply::new("250 2.1.0", "ok");
             }
         };
-        self.server.inbox.note(&self.caller, sender, Vec::new(), &reply);
+        self.server.inbox.record_refusal(&self.caller, sender, Vec::new(), &reply);
         reply
     }
 
@@ -310,7 +313,7 @@ impl Session {
                     .engine
                     .policy()
                     .without_own_domain(address::of_envelope(&to.address, plan));
-                inbox.note(&self.caller, envelope.from.clone(), vec![to], &refusal);
+                inbox.record_refusal(&self.caller, envelope.from.clone(), vec![to], &refusal);
                 return refusal;
             }
         }
@@ -324,16 +327,16 @@ impl Session {
         else {
             return Ok(Reply::new("554 5.5.1", "no recipient has been accepted"));
         };
-        self.say(Reply::new("354", "end with a dot on a line of its own")).await?;
+        self.send_reply(Reply::new("354", "end with a dot on a line of its own")).await?;
         let (from, to) = (
             envelope.from.clone(),
             envelope.recipients.iter().map(|to| to.address.clone()).collect(),
         );
         let reply = match self.read_text().await? {
-            Ok(text) => self.server.inbox.take(&self.caller, envelope, text).await,
+            Ok(text) => self.server.inbox.receive(&self.caller, envelope, text).await,
             Err(refusal) => refusal,
         };
-        self.server.inbox.note(&self.caller, from, to, &reply);
+        self.server.inbox.record_refusal(&self.caller, from, to, &reply);
         self.commands = 0;
         Ok(reply)
     }
@@ -347,7 +350,7 @@ impl Session {
             let input =
                 timeout_at(settings.limits.pace.deadline(start, received), self.stream.fill_buf())
                     .await??;
-            if input.is_empty() || received > settings.message_size + MOST_DISCARDED {
+            if input.is_empty() || received > settings.message_size + MAX_DISCARDED_BYTES {
                 return Err(ErrorKind::UnexpectedEof.into());
             }
             let end = reader.read(input, &mut text);
@@ -358,9 +361,9 @@ impl Session {
                 () if text.len() > settings.message_size => Some(self.too_large()),
                 () if reader.has_long_line => Some(Reply::new(
                     "554 5.6.0",
-                    format_args!("a line is longer than {LONGEST_LINE} bytes"),
+                    format_args!("a line is longer than {MAX_LINE_LENGTH} bytes"),
                 )),
-                // The content is held twice more while it is converted.
+                // Converting the content takes two more copies of it.
                 () if !reservation.grow(3 * used) => {
                     Some(Reply::new("452 4.3.1", "the server is busy; try again soon"))
                 }
@@ -383,28 +386,31 @@ impl Session {
     }
 
     pub(super) async fn line(&mut self) -> io::Result<Vec<u8>> {
-        let (mut line, patience) = (Vec::new(), self.settings().limits.pace.silence);
-        let mut start = (&mut self.stream).take(LONGEST_COMMAND);
-        let read = timeout(patience, start.read_until(b'\n', &mut line)).await;
+        let (mut line, idle_timeout) = (Vec::new(), self.settings().limits.pace.silence);
+        let mut start = (&mut self.stream).take(MAX_COMMAND_LENGTH);
+        let read = timeout(idle_timeout, start.read_until(b'\n', &mut line)).await;
         match read.map_err(|_| io::Error::new(ErrorKind::TimedOut, "idle for too long"))?? as u64 {
             _ if line.ends_with(b"\n") => Ok(line),
-            LONGEST_COMMAND => Err(io::Error::new(ErrorKind::InvalidData, "the line is too long")),
+            MAX_COMMAND_LENGTH => {
+                Err(io::Error::new(ErrorKind::InvalidData, "the line is too long"))
+            }
             _ => Err(ErrorKind::UnexpectedEof.into()),
         }
     }
 
-    pub(super) async fn say(&mut self, reply: impl Display) -> io::Result<()> {
-        let (line, patience) = (format!("{reply}\r\n"), self.settings().limits.pace.silence);
-        timeout(patience, async {
+    pub(super) async fn send_reply(&mut self, reply: impl Display) -> io::Result<()> {
+        let (line, idle_timeout) = (format!("{reply}\r\n"), self.settings().limits.pace.silence);
+        timeout(idle_timeout, async {
             self.stream.write_all(line.as_bytes()).await?;
             self.stream.flush().await
         })
         .await?
     }
 
-    /// Closing with unread input would reset the connection, and the reply could be lost.
+    /// Sends `reply`, and reads the remaining input before it closes. Closing with unread input
+    /// would reset the connection, and the reply could be lost.
     async fn close(mut self, reply: Reply) -> io::Result<()> {
-        self.say(reply).await?;
+        self.send_reply(reply).await?;
         let linger = async {
             self.stream.shutdown().await?;
             tokio::io::copy(&mut self.stream, &mut tokio::io::sink()).await.map(drop)

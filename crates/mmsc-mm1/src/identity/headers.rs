@@ -1,4 +1,4 @@
-//! The number in a gateway's header, in the spellings that gateways use.
+//! Reads the caller's number from a gateway's headers, in the formats that gateways use.
 
 use axum::http::{HeaderMap, HeaderName};
 use mmsc_core::{Address, Msisdn, NumberPlan, text};
@@ -32,14 +32,14 @@ pub(super) fn number(
 
 fn numbers_in(name: &HeaderName, value: &str) -> Vec<String> {
     match name.as_str() {
-        // The bearer, the number, the address, and more.
+        // This header lists the bearer, the number, the IP address and further items.
         "x-network-info" => value.split(',').nth(1).map(Into::into).into_iter().collect(),
         "cookie" => {
             let cookies =
                 value.split([';', ',']).filter_map(|cookie| cookie.trim().split_once('='));
             cookies
                 .filter(|(name, _)| name.eq_ignore_ascii_case(COOKIE_NAME))
-                .map(|(_, value)| out_of_hex(value))
+                .map(|(_, value)| decode_hex_digits(value))
                 .collect()
         }
         // A proxy that does not know the number may leave its header empty.
@@ -47,8 +47,9 @@ fn numbers_in(name: &HeaderName, value: &str) -> Vec<String> {
     }
 }
 
-/// Some gateways write each digit as its ASCII code. No number is as long as that makes it.
-fn out_of_hex(value: &str) -> String {
+/// Decodes a number whose digits a gateway has written as hexadecimal ASCII codes. Such a value is
+/// recognised by its length, since a phone number has at most 15 digits.
+fn decode_hex_digits(value: &str) -> String {
     let decoded = hex::decode(value)
         .ok()
         .filter(|_| value.len() > 15)

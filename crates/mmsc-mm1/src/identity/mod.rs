@@ -1,4 +1,4 @@
-//! Who is calling. The network says so, never the handset's PDU.
+//! Identifies the subscriber behind a request. The identity never comes from the handset's PDU.
 
 mod headers;
 
@@ -11,13 +11,14 @@ use ipnet::IpNet;
 use mmsc_core::{Address, Msisdn};
 use mmsc_engine::{Engine, StoreError};
 
+/// The sources that are trusted to identify a caller.
 #[derive(Debug, Clone)]
 pub struct IdentityRules {
-    /// Only these may say who a request is from, or from which address.
+    /// Only these proxies may state the number or the IP address that a request comes from.
     pub trusted_proxies: Vec<IpNet>,
-    /// Where they say who. All of these that a request has must agree.
+    /// The headers that hold the caller's number. All of these that a request has must agree.
     pub headers: Vec<HeaderName>,
-    /// Whether the sessions of RADIUS accounting count.
+    /// Whether a caller's IP address is looked up in the sessions of RADIUS accounting.
     pub radius: bool,
 }
 
@@ -30,7 +31,7 @@ pub(crate) enum Unidentified {
     NoHeader(IpAddr),
     #[error("{0} holds {1:?}, which is not a phone number of 7 to 15 digits")]
     NotANumber(HeaderName, String),
-    /// A proxy that adds its header to the handset's, and does not replace it.
+    /// This happens when a proxy adds its header to the handset's and does not replace it.
     #[error("{0} names two different numbers")]
     Ambiguous(HeaderName),
     #[error("X-Forwarded-For ends in something that is no IP address")]
@@ -50,7 +51,7 @@ impl IdentityRules {
         peer: IpAddr,
         request: &Parts,
     ) -> Result<Msisdn, Unidentified> {
-        let number = self.first_answer(engine, peer, request).await?;
+        let number = self.find_identity(engine, peer, request).await?;
         if engine.is_served(&number).await? {
             Ok(number)
         } else {
@@ -58,8 +59,8 @@ impl IdentityRules {
         }
     }
 
-    /// The order is a promise of the manual.
-    async fn first_answer(
+    /// Tries each source of identity, in the order that the manual documents.
+    async fn find_identity(
         &self,
         engine: &Engine,
         peer: IpAddr,
@@ -101,8 +102,8 @@ impl IdentityRules {
         self.trusted_proxies.iter().any(|network| network.contains(&address))
     }
 
-    /// Each proxy adds the address that it saw. What comes before the first one that we do not
-    /// trust is the handset's own claim.
+    /// Finds the client's address in X-Forwarded-For, to which each proxy appends the address that
+    /// it saw. Anything before the last untrusted address is only the handset's own claim.
     fn client(&self, peer: IpAddr, headers: &HeaderMap) -> Result<IpAddr, Unidentified> {
         let hops = headers
             .get_all("x-forwarded-for")

@@ -1,4 +1,4 @@
-//! The answers to requests. Each kind has its own fields for a status.
+//! The confirmations that answer requests. Each PDU type has its own fields for a status.
 
 use mmsc_core::{MmsVersion, NotStored};
 use mmsc_engine::EntryResult;
@@ -9,12 +9,12 @@ use super::description;
 use crate::Locations;
 use crate::rejection::Rejection;
 
-/// What follows the version in a confirmation.
+/// The part of a confirmation that follows the version field.
 #[derive(Default)]
 pub(crate) struct ConfirmationFields {
     pub(crate) headers: Vec<Header>,
     pub(crate) content: Option<Content>,
-    /// The memory that the content takes.
+    /// The share of the memory budget that the content takes.
     pub(crate) reservation: Option<Reservation>,
 }
 
@@ -24,7 +24,7 @@ impl From<Vec<Header>> for ConfirmationFields {
     }
 }
 
-/// The type of the answer to a request, if it is one that we serve.
+/// The type of the confirmation for a request, or `None` if there is none that this server sends.
 pub(crate) fn type_for(request: MessageType) -> Option<MessageType> {
     use MessageType::*;
     Some(match request {
@@ -47,7 +47,7 @@ pub(crate) fn of_rejection(
     use MessageType::*;
     let Rejection { status, text, .. } = rejection;
     let status = match status {
-        // The standard keeps this one for M-Send.conf.
+        // The standard allows this status only in M-Send.conf.
         ResponseStatus::PermanentContentNotAccepted if kind != SendConf => {
             ResponseStatus::PermanentFailure
         }
@@ -67,7 +67,7 @@ pub(crate) fn of_rejection(
     }
 }
 
-/// One status, for all the locations that were not deleted.
+/// The fields of a confirmation of deletion. One status covers all the `failed` locations.
 pub(crate) fn of_delete(
     status: ResponseStatus,
     text: Option<String>,

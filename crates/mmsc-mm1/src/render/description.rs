@@ -8,7 +8,7 @@ use mmsc_pdu::{Body, Content, ContentType, DecodeError, EncodedContent, Field, H
 use super::fields;
 use crate::{Locations, translate};
 
-/// The fields of a notification, for a view that names no attributes.
+/// The attributes for a view that names none. They are the fields of a notification.
 pub(crate) const DEFAULT_ATTRIBUTES: &[Field] = &[
     Field::From,
     Field::Subject,
@@ -24,10 +24,10 @@ pub(crate) const DEFAULT_ATTRIBUTES: &[Field] = &[
 ];
 
 /// The fields that the MMBox sets, whatever an upload says.
-const OURS: &[Field] =
+const SERVER_FIELDS: &[Field] =
     &[Field::ContentLocation, Field::MessageId, Field::MmState, Field::MmFlags, Field::MessageSize];
 
-/// `body` is the stored content, if that is among the attributes.
+/// Encodes the description of `entry`. `body` is the stored content, if the view asks for that.
 pub(crate) fn render(
     entry: &Entry,
     attributes: &[Field],
@@ -39,7 +39,7 @@ pub(crate) fn render(
         EntryKind::Uploaded(headers) => Pdu::decode(headers.clone())?.headers,
         EntryKind::Received | EntryKind::Sent => of_message(entry),
     };
-    known.retain(|header| header.field().is_none_or(|field| !OURS.contains(&field)));
+    known.retain(|header| header.field().is_none_or(|field| !SERVER_FIELDS.contains(&field)));
     known.push(Header::MessageSize(message.size()));
     known.retain(|header| match header.field() {
         Some(field) if attributes.contains(&field) => true,
@@ -90,7 +90,7 @@ fn has_attribute(field: Field) -> bool {
         )
 }
 
-/// Content that tells its type alone.
+/// Empty content, which gives only its media type.
 pub(crate) fn empty(media_type: &str) -> Content {
     let content_type = ContentType::new(media_type);
     let is_multipart = content_type.starts_with("application/vnd.wap.multipart.");

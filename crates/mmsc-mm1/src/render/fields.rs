@@ -10,7 +10,7 @@ pub(super) fn from(head: &MessageHeaders) -> Option<Header> {
     address.map(|address| Header::From(Sender::Address(address)))
 }
 
-/// What both a retrieval and the MMBox tell of a message, but for its ID and extra headers.
+/// The fields that both a retrieval and an MMBox description have, except the ID and extra headers.
 pub(super) fn of_message(message: &Message, entry: Option<&Entry>) -> Vec<Header> {
     let head = &message.head;
     let mut fields = vec![Header::Date(translate::wire_date(head.date))];
@@ -34,7 +34,8 @@ pub(super) fn of_message(message: &Message, entry: Option<&Entry>) -> Vec<Header
     fields
 }
 
-/// They come last, where a handset that stumbles over them has what it needs.
+/// The fields that later MMS versions have added. They come last, so that a handset which fails to
+/// parse them has already read what it needs.
 pub(super) fn of_later_versions(head: &MessageHeaders, kind: &EntryKind) -> Vec<Header> {
     let mut fields = Vec::new();
     if let Some(offer) = head.offer {
@@ -60,7 +61,7 @@ pub(super) fn of_later_versions(head: &MessageHeaders, kind: &EntryKind) -> Vec<
     fields
 }
 
-/// The state and the flags.
+/// The state and the flags of an MMBox entry.
 pub(super) fn of_entry(entry: &Entry) -> impl Iterator<Item = Header> {
     let flag = |keyword: &String| MmFlag { action: FlagAction::Filter, keyword: keyword.clone() };
     let flags = entry.flags.iter().map(flag).map(Header::MmFlags);
@@ -73,7 +74,8 @@ pub(super) fn extra_header(header: &ExtraHeader) -> Option<Header> {
             Some(Header::Text { name: name.clone(), value: text::encode_words(value) })
         }
         ExtraHeader::Binary { field, value } => {
-            // Read as fields, these octets would let a sender forge the From that Android shows.
+            // Android may read these octets as fields, so a sender could forge the From that it
+            // shows.
             let forges =
                 |octet| [Field::From, Field::ContentType].contains(&Field::from_octet(octet));
             let is_text = matches!(value.first(), Some(32..=127));

@@ -13,9 +13,9 @@ use mmsc_pdu::{Header, MessageType, Pdu, Version};
 
 use crate::Locations;
 
-/// The PDU that is pushed for `work`.
-pub(crate) fn push(work: &PushPayload, locations: &Locations) -> Bytes {
-    match work {
+/// The PDU that is pushed for `payload`.
+pub(crate) fn push(payload: &PushPayload, locations: &Locations) -> Bytes {
+    match payload {
         PushPayload::Notification { token, notice, message, .. }
         | PushPayload::PickupText { token, notice, message, .. } => {
             notification::render(message, token, notice, locations)
@@ -24,7 +24,7 @@ pub(crate) fn push(work: &PushPayload, locations: &Locations) -> Bytes {
         PushPayload::ReadReport { to, version, report } => {
             report::read(report, to, *version).encode()
         }
-        // No earlier version has this PDU. Such a handset answers Unrecognised.
+        // Only version 1.3 has this PDU. An older handset answers Unrecognised.
         PushPayload::Recall { token, message_id, .. } => {
             Pdu::new(MessageType::CancelReq, Version::V1_3)
                 .with_transaction_id(token.reveal())

@@ -11,13 +11,15 @@ use mmsc_pdu::{
 use super::fields;
 use crate::{Locations, translate};
 
-const ROOM: usize = sms::capacity(2) - push::OVERHEAD;
+/// The most bytes of a PDU that fit into two short messages.
+const MAX_PDU_SIZE: usize = sms::capacity(2) - push::OVERHEAD;
 
-/// Some handsets read no more than three octets of the expiry: 194 days.
-const LONGEST_EXPIRY: u64 = 0xFF_FFFF;
+/// The longest expiry in seconds, about 194 days. Some handsets read only three octets of it.
+const MAX_EXPIRY_SECONDS: u64 = 0xFF_FFFF;
 
-/// What gives way for lack of room, in this order, before the subject does.
-const DISPENSABLE: [Field; 2] = [Field::ElementDescriptor, Field::RecommendedRetrievalModeText];
+/// The fields that are dropped, in this order, if the PDU is too long. Then the subject is cut.
+const DROPPABLE_FIELDS: [Field; 2] =
+    [Field::ElementDescriptor, Field::RecommendedRetrievalModeText];
 
 pub(super) fn render(
     message: &Message,
@@ -26,9 +28,10 @@ pub(super) fn render(
     locations: &Locations,
 ) -> Bytes {
     let head = &message.head;
-    let lifetime = Duration::from_secs(notice.lifetime_seconds.min(LONGEST_EXPIRY));
+    let lifetime = Duration::from_secs(notice.lifetime_seconds.min(MAX_EXPIRY_SECONDS));
     let priority = Some(head.priority).filter(|&priority| priority != Priority::Normal);
-    let subject = head.subject.as_deref().map(|subject| text::shorten(subject, ROOM).into());
+    let subject =
+        head.subject.as_deref().map(|subject| text::shorten(subject, MAX_PDU_SIZE).into());
     let reason = notice.manual.clone().filter(|reason| !reason.is_empty());
     let top_level = ElementDescriptor::new("1", Some(message.body.outline.media_type.clone()));
     let stream = |value| Header::Text {
@@ -61,13 +64,13 @@ pub(super) fn render(
 
 fn fit(mut pdu: Pdu) -> Bytes {
     let mut encoded = pdu.encode();
-    for field in DISPENSABLE {
-        if encoded.len() > ROOM {
+    for field in DROPPABLE_FIELDS {
+        if encoded.len() > MAX_PDU_SIZE {
             pdu.headers.retain(|header| header.field() != Some(field));
             encoded = pdu.encode();
         }
     }
-    let Some(excess @ 1..) = encoded.len().checked_sub(ROOM) else { return encoded };
+    let Some(excess @ 1..) = encoded.len().checked_sub(MAX_PDU_SIZE) else { return encoded };
     pdu.headers.retain_mut(|header| {
         let Header::Subject(subject) = header else { return true };
         subject.truncate(subject.floor_char_boundary(subject.len().saturating_sub(excess)));

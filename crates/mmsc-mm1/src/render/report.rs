@@ -15,7 +15,8 @@ pub(super) fn delivery(report: &Report, version: MmsVersion) -> Pdu {
         .with_all(report.reason.as_deref().map(status_text))
 }
 
-/// In ASCII, a handset that does not know the field skips it as text. It is short, for the SMS.
+/// The reason is made ASCII, so that a handset that does not know the field skips it as text. It is
+/// also shortened, because it travels by SMS.
 fn status_text(reason: &str) -> Header {
     let ascii = reason.replace(|c| !matches!(c, ' '..='~'), "?");
     Header::StatusText(text::shorten(&ascii, 100).into())
@@ -34,7 +35,7 @@ pub(super) fn read(report: &ReadReport, to: &Msisdn, version: MmsVersion) -> Pdu
         .with_all(translate::wire_application(&report.application))
 }
 
-/// The nearest true status that the version has. No report may say Unrecognised.
+/// The closest correct status that `version` has. A report must never say Unrecognised.
 fn wire_status(status: Status, version: MmsVersion) -> pdu::Status {
     match (status, version) {
         (Status::Retrieved, _) | (Status::Forwarded, MmsVersion::V1_0) => pdu::Status::Retrieved,

@@ -1,4 +1,4 @@
-//! M-Retrieve.conf.
+//! M-Retrieve.conf, which carries a message or the reason why it cannot be retrieved.
 
 use bytes::Bytes;
 use mmsc_content::repair;
@@ -27,11 +27,11 @@ pub(crate) fn message(
     let RetrievableMessage { message, entry, .. } = found;
     let extra = message.head.extra_headers.iter().filter_map(fields::extra_header);
     let (binary, textual): (Vec<_>, Vec<_>) = extra.partition(|header| header.field().is_some());
-    // Nobody waits for the acknowledgement of one's own message.
+    // Only a received message needs an acknowledgement, and so a Transaction-ID.
     let is_received = entry.as_ref().is_none_or(|entry| entry.kind == EntryKind::Received);
     Ok(start(is_received.then_some(token), version)
-        // Android takes the value of an unknown field for the next field, and may swallow the one
-        // after it. The Message-ID is the one that it can do without.
+        // Android reads the value of an unknown field as the next field, and may then lose the
+        // field after it. So the Message-ID comes next, because Android can do without it.
         .with_all(binary)
         .with(Header::MessageId(message.shown_id().into()))
         .with_all(fields::of_message(message, entry.as_ref()))
@@ -41,7 +41,7 @@ pub(crate) fn message(
         .with_content(repair::for_handset(&message.head, &EncodedContent::new(body))?))
 }
 
-/// A handset of version 1.0 knows no Retrieve-Status, and shows the body.
+/// The explanation is also in the body, since a handset of version 1.0 knows no Retrieve-Status.
 pub(crate) fn failure(
     status: RetrieveStatus,
     text: &'static str,

@@ -1,4 +1,4 @@
-//! The GET of a content location.
+//! The retrieval of a message, which is a GET of its content location.
 
 use axum::http::Method;
 use axum::http::header::USER_AGENT;
@@ -14,22 +14,23 @@ use super::{Caller, Mm1, pdu_response};
 use crate::Locations;
 use crate::render::retrieval;
 
-/// A Retrieve-Status, and its text.
-struct NotServed(RetrieveStatus, &'static str);
+/// Why a message cannot be retrieved, as a Retrieve-Status and its text.
+struct RetrieveError(RetrieveStatus, &'static str);
 
-const NOT_FOUND: NotServed = NotServed(
+const NOT_FOUND: RetrieveError = RetrieveError(
     RetrieveStatus::PermanentMessageNotFound,
     "This message has expired or does not exist.",
 );
-const BUSY: NotServed =
-    NotServed(RetrieveStatus::TransientNetworkProblem, "The server is busy. Try again soon.");
-const UPLOADED: NotServed = NotServed(
+const BUSY: RetrieveError =
+    RetrieveError(RetrieveStatus::TransientNetworkProblem, "The server is busy. Try again soon.");
+const UPLOADED: RetrieveError = RetrieveError(
     RetrieveStatus::PermanentServiceDenied,
     "An uploaded message is read by viewing the MMBox.",
 );
-const DAMAGED: NotServed = NotServed(RetrieveStatus::PermanentFailure, "This message is damaged.");
+const DAMAGED: RetrieveError =
+    RetrieveError(RetrieveStatus::PermanentFailure, "This message is damaged.");
 
-impl From<StoreError> for NotServed {
+impl From<StoreError> for RetrieveError {
     fn from(error: StoreError) -> Self {
         tracing::error!(%error, "cannot read a message");
         Self(RetrieveStatus::TransientFailure, "This message cannot be read now. Try again soon.")
@@ -62,13 +63,13 @@ impl Mm1 {
         pdu_response(pdu)
     }
 
-    /// The PDU, and what is needed to record how its download goes.
+    /// Gives the encoded PDU, and the handle with which the outcome of its download is recorded.
     async fn retrieve(
         &self,
         caller: &Caller,
         token: &Token,
         request: &Parts,
-    ) -> Result<(Bytes, Download), NotServed> {
+    ) -> Result<(Bytes, Download), RetrieveError> {
         let found = self.engine.find(token, caller.number()).await?.ok_or(NOT_FOUND)?;
         let (message, entry) = (&found.message, found.entry.as_ref());
         if entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
@@ -91,7 +92,7 @@ impl Mm1 {
         message: &Message,
         token: &Token,
         request: &Parts,
-    ) -> Result<Bytes, NotServed> {
+    ) -> Result<Bytes, RetrieveError> {
         let encoded = pdu.encode();
         let is_adaptable = |content: &mut Content| {
             message.is_adaptable() && !repair::is_exempt(&message.head, content)
@@ -107,7 +108,7 @@ impl Mm1 {
             fitted.map_err(|_| BUSY)?.and_then(|fitted| Some((fitted.describe()?, fitted)));
         let Some((changes, fitted)) = fitted else { return Ok(encoded) };
         if fitted.omission().is_some() {
-            // The body must outlive the acknowledgement, whatever happens to us.
+            // The pickup URL needs the body after the acknowledgement, even if the server crashes.
             self.engine.record_response(token.clone(), None, Event::PickupOffered).await?;
         }
         self.engine
@@ -122,7 +123,7 @@ impl Mm1 {
         &self,
         caller: &Caller,
         token: Option<&Token>,
-        why: NotServed,
+        why: RetrieveError,
     ) -> Response {
         let version = match caller.number() {
             Some(number) => self.engine.version_of(number).await.unwrap_or_default(),

@@ -11,8 +11,8 @@ use crate::render::confirmation::{self, ConfirmationFields};
 use crate::render::description;
 use crate::{Locations, submission};
 
-/// An upload with a longer Message-ID gets one of ours.
-const LONGEST_MESSAGE_ID: usize = 256;
+/// An upload whose Message-ID has more bytes than this gets an ID from the server.
+const MAX_MESSAGE_ID_LENGTH: usize = 256;
 
 impl Mm1 {
     pub(super) async fn store(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
@@ -33,9 +33,10 @@ impl Mm1 {
     pub(super) async fn upload(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, content, fingerprint } = request;
         let content = content.ok_or_else(|| Rejection::missing(Field::ContentType))?;
-        let (described, content) = unwrap(&pdu, content)?;
+        let (described, content) = unwrap_upload(&pdu, content)?;
         let (own, asked) = (submission::entry_update(&described), submission::entry_update(&pdu));
-        let is_usable = |id: &&str| !id.is_empty() && text::one_line(id, LONGEST_MESSAGE_ID) == *id;
+        let is_usable =
+            |id: &&str| !id.is_empty() && text::one_line(id, MAX_MESSAGE_ID_LENGTH) == *id;
         let upload = Upload {
             owner: from.clone(),
             message_id: described.message_id().filter(is_usable).map(Into::into),
@@ -80,7 +81,10 @@ impl Mm1 {
 
 /// The fields and the content of the uploaded message. The standard has them in an M-Mbox-Descr;
 /// some clients put that into a multipart, and some send the content bare.
-fn unwrap(request: &Pdu, content: EncodedContent) -> Result<(Pdu, EncodedContent), Rejection> {
+fn unwrap_upload(
+    request: &Pdu,
+    content: EncodedContent,
+) -> Result<(Pdu, EncodedContent), Rejection> {
     let parts = content.decode()?.leaves();
     let inner = match &parts[..] {
         [only] if only.content_type.is(MEDIA_TYPE) => only.data(),

@@ -1,11 +1,11 @@
 //! The HTTP side of MM1. Handsets are configured with any path, so the method decides.
 
-mod answer;
 mod fetch;
 mod mmbox;
 mod poll;
 mod post;
 mod refusal;
+mod response;
 mod send;
 mod view;
 
@@ -25,12 +25,13 @@ use mmsc_http::Connection;
 use crate::Settings;
 use crate::identity::Unidentified;
 
+/// The state that all MM1 handlers share.
 struct Mm1 {
     engine: Arc<Engine>,
     settings: Settings,
 }
 
-/// Who a request is from.
+/// The connection of a request, and the result of identifying its subscriber.
 struct Caller {
     connection: Connection,
     identity: Result<Msisdn, Unidentified>,
@@ -59,7 +60,7 @@ async fn handle(
         (&Method::GET, path) if path.ends_with("/push") => {
             Box::pin(mm1.poll(&caller, &request.uri)).await
         }
-        // For the operator who tries the MMSC's URL in a browser.
+        // This answer is for an operator who tries the MMSC's URL in a browser.
         (&Method::GET | &Method::HEAD, "/") => {
             "This is an MMSC. Handsets post MMS PDUs here.\n".into_response()
         }

@@ -12,8 +12,9 @@ use super::{Caller, Mm1, pdu_response};
 use crate::identity::Unidentified;
 use crate::render;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(300);
+const MAX_WAIT: Duration = Duration::from_secs(300);
 
+/// The query of a poll. `wait` is in seconds.
 #[derive(Deserialize)]
 struct Parameters {
     #[serde(default)]
@@ -41,7 +42,7 @@ impl Mm1 {
             return (StatusCode::BAD_REQUEST, "wait must be a number of seconds\n").into_response();
         };
         let give_up =
-            async { _ = tokio::time::timeout(wait.min(LONGEST_WAIT), polling.cancelled()).await };
+            async { _ = tokio::time::timeout(wait.min(MAX_WAIT), polling.cancelled()).await };
         match self.engine.poll(number, give_up).await {
             Ok(None) => StatusCode::NO_CONTENT.into_response(),
             Ok(Some(polled)) => {

@@ -1,4 +1,4 @@
-//! A PDU from a handset: reading it, telling its kind, and answering in the right version.
+//! Reads a PDU that a handset posts, dispatches it by type, and answers in the right MMS version.
 
 use axum::body::Body;
 use axum::http::StatusCode;
@@ -9,31 +9,36 @@ use mmsc_engine::DeleteScope;
 use mmsc_http::read_upload;
 use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
 
-use super::answer::is_answer;
+use super::response::is_response;
 use super::{Caller, Mm1, pdu_response};
 use crate::rejection::Rejection;
 use crate::render::confirmation::{self, ConfirmationFields};
 use crate::translate;
 
-/// A longer Transaction-ID is refused, and not repeated in the refusal.
-const LONGEST_TRANSACTION_ID: usize = 256;
+/// A Transaction-ID with more bytes than this is refused, and is not repeated in the confirmation.
+const MAX_TRANSACTION_ID_LENGTH: usize = 256;
 
-const LONGEST_ANSWER: usize = 4096;
+/// The most bytes that an unidentified caller may post.
+const MAX_UNIDENTIFIED_SIZE: usize = 4096;
 
 /// A request of a known subscriber, which gets a confirmation.
 pub(super) struct Request {
     pub(super) from: Msisdn,
     pub(super) pdu: Pdu,
     pub(super) content: Option<EncodedContent>,
-    /// The Transaction-ID is among the bytes. Alone it would not do: handsets use one again.
+    /// The hash of the whole PDU, by which a repeated request is recognised. The Transaction-ID
+    /// alone is not enough, because handsets reuse it.
     pub(super) fingerprint: Fingerprint,
 }
 
 impl Mm1 {
     pub(super) async fn post(&self, caller: &Caller, path: &str, body: Body) -> Response {
-        // A stranger may acknowledge, and gets no room for more.
-        let limit =
-            if caller.identity.is_ok() { self.settings.message_size } else { LONGEST_ANSWER };
+        // An unidentified caller may send an acknowledgement, but nothing much larger.
+        let limit = if caller.identity.is_ok() {
+            self.settings.message_size
+        } else {
+            MAX_UNIDENTIFIED_SIZE
+        };
         let (start, upload) =
             match read_upload(body, limit, self.settings.pace, &self.settings.budget).await {
                 Ok(bytes) => (bytes.clone(), Ok(bytes)),
@@ -46,7 +51,7 @@ impl Mm1 {
             };
         let preamble = Preamble::peek(&start);
         let outcome = match upload {
-            Ok(bytes) => self.carry_out(caller, path, &preamble, bytes).await,
+            Ok(bytes) => self.handle_pdu(caller, path, &preamble, bytes).await,
             Err(rejection) => Err(rejection),
         };
         if let Err(rejection) = &outcome {
@@ -56,7 +61,7 @@ impl Mm1 {
     }
 
     /// Gives the fields of the confirmation, if the PDU has one.
-    async fn carry_out(
+    async fn handle_pdu(
         &self,
         caller: &Caller,
         path: &str,
@@ -69,7 +74,7 @@ impl Mm1 {
         {
             return Err(unsupported(format!("MMS version {other} is not supported")));
         }
-        let is_served = |kind| is_answer(kind) || confirmation::type_for(kind).is_some();
+        let is_served = |kind| is_response(kind) || confirmation::type_for(kind).is_some();
         if let Some(other) = preamble.message_type.filter(|&kind| !is_served(kind)) {
             return Err(unsupported(format!("a PDU of type {other} is not supported")));
         }
@@ -79,15 +84,15 @@ impl Mm1 {
         if let Some(number) = caller.number() {
             self.engine.record_mms_version(number, version).await;
         }
-        if is_answer(pdu.message_type) {
+        if is_response(pdu.message_type) {
             return self
-                .take_answer(caller, path, &pdu)
+                .handle_response(caller, path, &pdu)
                 .await
                 .map(|()| ConfirmationFields::default());
         }
         let from = caller.identity.clone()?;
         match pdu.transaction_id.as_ref().map(|id| id.as_bytes().len()) {
-            Some(1..=LONGEST_TRANSACTION_ID) => {}
+            Some(1..=MAX_TRANSACTION_ID_LENGTH) => {}
             None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),
             Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
         }
@@ -123,8 +128,8 @@ impl Mm1 {
 fn respond(preamble: &Preamble, outcome: Result<ConfirmationFields, Rejection>) -> Response {
     let version = preamble.version.map_or(Some(MmsVersion::default()), translate::version);
     let request = preamble.message_type.filter(|_| version.is_some());
-    if request.is_some_and(is_answer) {
-        // HTTP is the only way to ask for such a PDU again.
+    if request.is_some_and(is_response) {
+        // Such a PDU has no confirmation, so only the HTTP status can ask for a retry.
         let retry = outcome.is_err_and(|rejection| rejection.status.is_transient());
         return if retry { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK }
             .into_response();
@@ -136,7 +141,7 @@ fn respond(preamble: &Preamble, outcome: Result<ConfirmationFields, Rejection>) 
         outcome.unwrap_or_else(|rejection| confirmation::of_rejection(kind, rejection, version));
     // Android drops a confirmation that has no Transaction-ID.
     let id = preamble.transaction_id.as_ref().map(|id| id.as_bytes());
-    let id = id.filter(|id| (1..=LONGEST_TRANSACTION_ID).contains(&id.len())).unwrap_or(b"0");
+    let id = id.filter(|id| (1..=MAX_TRANSACTION_ID_LENGTH).contains(&id.len())).unwrap_or(b"0");
     let mut pdu =
         Pdu::new(kind, translate::wire_version(version)).with_transaction_id(id).with_all(headers);
     pdu.content = content;

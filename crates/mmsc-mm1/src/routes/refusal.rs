@@ -1,4 +1,4 @@
-//! What the operator learns of a request that is refused.
+//! Logs refused requests, and records refused submissions so that the operator can search them.
 
 use bytes::Bytes;
 use mmsc_core::{Address, RefusalRecord, Via};
@@ -9,7 +9,7 @@ use super::{Caller, Mm1};
 use crate::rejection::Rejection;
 
 impl Mm1 {
-    /// `start` is as much of the request as was kept.
+    /// `start` holds the bytes of the request that were kept, which may be only its beginning.
     pub(super) fn record_refusal(
         &self,
         caller: &Caller,
@@ -17,7 +17,7 @@ impl Mm1 {
         start: &Bytes,
         rejection: &Rejection,
     ) {
-        let Rejection { status, text, detail, is_noted } = rejection;
+        let Rejection { status, text, detail, is_recorded } = rejection;
         let (peer, from) = (caller.connection.peer(), caller.number().map(|n| n.as_str()));
         let pdu = preamble.message_type.and_then(MessageType::name);
         tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");
@@ -25,7 +25,7 @@ impl Mm1 {
             preamble.message_type,
             None | Some(MessageType::SendReq | MessageType::ForwardReq)
         );
-        if is_submission && !is_noted {
+        if is_submission && !is_recorded {
             self.make_searchable(caller, start, rejection);
         }
     }
@@ -39,7 +39,7 @@ impl Mm1 {
             .cloned()
             .collect::<Vec<_>>()
             .join(": ");
-        // What the handset says of itself is all that the operator can search by then.
+        // If the caller is unidentified, the operator can search only by the sender in the PDU.
         let claimed = || match pdu.as_ref()?.from()? {
             Sender::Address(written) => Some(Address::parse(written, plan)),
             _ => None,

@@ -24,7 +24,7 @@ impl Mm1 {
 
     pub(super) async fn forward(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, mut pdu, fingerprint, .. } = request;
-        // The standard has the forwarder shown, and gives flags a meaning only with X-Mms-Store.
+        // By the standard, a forwarder is always shown, and flags count only with X-Mms-Store.
         let stores = pdu.store() == Some(true);
         pdu.headers.retain(|header| match header {
             Header::SenderVisibility(visibility) => *visibility == SenderVisibility::Show,

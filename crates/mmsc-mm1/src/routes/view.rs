@@ -1,4 +1,4 @@
-//! M-Mbox-View.req.
+//! M-Mbox-View.req, which lists the messages in a subscriber's MMBox.
 
 use mmsc_core::{Criteria, Selection, Token};
 use mmsc_http::Reservation;
@@ -14,13 +14,14 @@ use crate::render::description;
 use crate::{Locations, translate};
 
 /// An answer ends at either limit, and the handset asks for the rest with X-Mms-Start.
-const MOST_MESSAGES: u64 = 1000;
-const MOST_BYTES: usize = 16 << 20;
+const MAX_MESSAGES: u64 = 1000;
+const MAX_BYTES: usize = 16 << 20;
 
-const READ_AT_ONCE: usize = 64;
+/// How many entries are read from the store in one query.
+const READ_BATCH_SIZE: usize = 64;
 
 /// The fields of a request that its answer repeats.
-const REPEATED: &[Field] = &[
+const ECHOED_FIELDS: &[Field] = &[
     Field::ContentLocation,
     Field::MmState,
     Field::MmFlags,
@@ -33,8 +34,8 @@ impl Mm1 {
     pub(super) async fn view(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, .. } = request;
         let mut tokens = self.engine.select(&from, &selection(&pdu)).await?;
-        let more_selected = tokens.len() as u64 > MOST_MESSAGES;
-        tokens.truncate(MOST_MESSAGES as usize);
+        let more_selected = tokens.len() as u64 > MAX_MESSAGES;
+        tokens.truncate(MAX_MESSAGES as usize);
         let (parts, whole, reservation) = self.describe(&tokens, &attributes(&pdu)).await?;
 
         let mut headers = vec![Header::ResponseStatus(ResponseStatus::Ok)];
@@ -44,7 +45,7 @@ impl Mm1 {
             ));
         }
         let is_repeated =
-            |header: &&Header| header.field().is_some_and(|field| REPEATED.contains(&field));
+            |header: &&Header| header.field().is_some_and(|field| ECHOED_FIELDS.contains(&field));
         headers.extend(pdu.headers.iter().filter(is_repeated).cloned());
         if pdu.totals() == Some(true) {
             let totals = self.engine.totals(&from).await?;
@@ -66,7 +67,8 @@ impl Mm1 {
         Ok(ConfirmationFields { headers, content: Some(content), reservation: Some(reservation) })
     }
 
-    /// The descriptions, whether all of them had room, and the memory that they take.
+    /// Gives the descriptions, whether all of them fit into the answer, and the memory that they
+    /// take.
     async fn describe(
         &self,
         tokens: &[Token],
@@ -75,11 +77,11 @@ impl Mm1 {
         let (mut parts, mut size) = (Vec::new(), 0);
         let mut reservation = self.settings.budget.reserve_nothing();
         let with_content = attributes.contains(&Field::Content);
-        for chunk in tokens.chunks(READ_AT_ONCE) {
+        for chunk in tokens.chunks(READ_BATCH_SIZE) {
             for entry in self.engine.entries(chunk).await? {
                 let body_size = if with_content { entry.message.body.size as usize } else { 0 };
                 let needed = body_size + entry.message.head.text_size();
-                if !parts.is_empty() && size + needed > MOST_BYTES {
+                if !parts.is_empty() && size + needed > MAX_BYTES {
                     return Ok((parts, false, reservation));
                 }
                 if !reservation.grow(needed) {
@@ -110,8 +112,8 @@ fn selection(pdu: &Pdu) -> Selection {
         states: pdu.mm_states().filter_map(translate::state).collect(),
         flags: pdu.mm_flags().map(|flag| flag.keyword.clone()).collect(),
     });
-    // One more than fits tells whether any are left over.
-    let limit = pdu.limit().unwrap_or(u64::MAX).min(MOST_MESSAGES + 1);
+    // Selecting one more than the maximum shows whether any messages are left over.
+    let limit = pdu.limit().unwrap_or(u64::MAX).min(MAX_MESSAGES + 1);
     Selection { criteria, start: pdu.start().unwrap_or(0), limit }
 }
 

@@ -1,5 +1,5 @@
-//! One bound connection, in frames. A frame's header is read apart from its body, so that even a
-//! PDU that does not decode can be answered.
+//! Reads and writes the PDUs of one SMPP connection. A frame's header is parsed separately from its
+//! body, so that even a PDU that does not decode can be answered.
 
 use std::time::Duration;
 
@@ -15,31 +15,33 @@ use tokio_util::codec::{Framed, LengthDelimitedCodec};
 use super::error::SessionError;
 use super::settings::{Settings, Smsc};
 
-/// A `message_payload` of 64 KiB, and the rest of a PDU.
-const LONGEST_PDU: usize = 70_000;
+/// The most bytes in a PDU. It allows for a `message_payload` of 64 KiB and the other fields.
+const MAX_PDU_SIZE: usize = 70_000;
 
-const LAST_SEQUENCE: u32 = 0x7FFF_FFFF;
+const MAX_SEQUENCE: u32 = 0x7FFF_FFFF;
 
+/// A bound connection to an SMSC, which numbers the requests that it sends.
 pub(super) struct Connection {
     frames: Framed<Stream, LengthDelimitedCodec>,
     sequence: u32,
     write_timeout: Duration,
 }
 
+/// A received PDU whose header is parsed, and whose body is not yet decoded.
 pub(super) struct Frame {
     pub(super) id: CommandId,
     pub(super) status: CommandStatus,
     pub(super) sequence: u32,
-    /// All but the length.
+    /// The whole PDU except its length field.
     bytes: BytesMut,
 }
 
 impl Frame {
     pub(super) fn is_response(&self) -> bool {
-        u32::from(self.id) > LAST_SEQUENCE
+        u32::from(self.id) > MAX_SEQUENCE
     }
 
-    /// The text that the body starts with: in the answer to a submit, the SMSC's ID.
+    /// The string that the body starts with. In a submit_sm_resp, that is the SMSC's message ID.
     pub(super) fn first_text(&self) -> &str {
         let text = self.bytes[12..].split(|&octet| octet == 0).next().unwrap_or_default();
         str::from_utf8(text).unwrap_or_default()
@@ -65,7 +67,7 @@ impl Connection {
             }
             let frames = LengthDelimitedCodec::builder()
                 .length_adjustment(-4)
-                .max_frame_length(LONGEST_PDU)
+                .max_frame_length(MAX_PDU_SIZE)
                 .new_framed(stream);
             let mut connection = Self { frames, sequence: 0, write_timeout: settings.timeout };
             connection.request(settings.bind(smsc)).await?;
@@ -84,9 +86,9 @@ impl Connection {
         }
     }
 
-    /// Gives the request's sequence number.
+    /// Sends a request, and gives its sequence number.
     pub(super) async fn request(&mut self, pdu: impl Into<Pdu>) -> Result<u32, SessionError> {
-        self.sequence = self.sequence % LAST_SEQUENCE + 1;
+        self.sequence = self.sequence % MAX_SEQUENCE + 1;
         self.write(Command::new(CommandStatus::EsmeRok, self.sequence, pdu))
             .await
             .map(|()| self.sequence)
@@ -99,7 +101,7 @@ impl Connection {
         Ok(written.map_err(|_| SessionError::WriteTimeout)??)
     }
 
-    /// It may be cancelled without losing a frame.
+    /// Reads the next frame. Cancelling the wait loses none.
     pub(super) async fn read(&mut self) -> Result<Frame, SessionError> {
         let bytes = match self.frames.next().await {
             Some(Ok(bytes)) if bytes.len() >= 12 => bytes,

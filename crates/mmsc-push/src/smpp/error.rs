@@ -4,7 +4,7 @@ use std::io;
 
 use rusmpp::CommandStatus;
 
-/// The end of one connection. Its text completes a sentence that names the SMSC.
+/// The error that ends one connection. Its text completes a sentence that names the SMSC.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum SessionError {
     #[error("{0}")]

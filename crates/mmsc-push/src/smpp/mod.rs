@@ -39,6 +39,7 @@ pub(crate) const KIND: BearerKind = BearerKind { name: "smpp", carries_text: tru
 /// A throttled short message is offered this many times before its push goes back to the outbox.
 const MAX_THROTTLED_ATTEMPTS: usize = 4;
 
+/// The bearer that submits short messages to an SMSC.
 struct Smpp {
     settings: Settings,
     tls: Option<Connector>,
@@ -138,7 +139,8 @@ impl Smpp {
                 {
                     tokio::time::sleep(THROTTLE_PAUSE).await;
                 }
-                // Even "invalid destination" is worth a retry: some SMSCs say it of a phone that is off.
+                // Even "invalid destination" is transient, since some SMSCs answer that for a phone
+                // that is off.
                 status => {
                     return Err(Failure::Transient(format!(
                         "the SMSC answers {}",

@@ -1,4 +1,4 @@
-//! Delivery receipts, which SMSCs write in many ways.
+//! Parses SMS receipts, which SMSCs write in many formats.
 
 use mmsc_core::text;
 use rusmpp::Pdu;
@@ -7,7 +7,7 @@ use rusmpp::tlvs::TlvValue;
 /// The bits of `esm_class` that mark a receipt or an intermediate notification.
 const RECEIPT_BITS: u8 = 0x24;
 
-/// By the number of `message_state`.
+/// The names of the states, indexed by the value of `message_state`.
 const STATES: [&str; 9] = [
     "SCHEDULED",
     "ENROUTE",
@@ -20,15 +20,17 @@ const STATES: [&str; 9] = [
     "REJECTD",
 ];
 
+/// An SMSC's report on what has happened to one short message.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct SmsReceipt {
-    /// What its short message may be known as, the likeliest first.
+    /// The keys under which its short message may be stored, the most likely first.
     pub(super) keys: Vec<String>,
     pub(super) state: String,
 }
 
-/// Some SMSCs give every message the same ID, so the number is part of the key: its end alone,
-/// for a receipt may have it in national form.
+/// The key that matches an SMS receipt to its submit. It includes the number, since some SMSCs give
+/// every message the same ID. Only the last six digits are used, because a receipt may have the
+/// number in national form.
 pub(super) fn key(number: &str, id: &str) -> String {
     let end = number.get(number.len().saturating_sub(6)..).unwrap_or_default();
     text::one_line(&format!("{end} {}", id.trim_start_matches('0').to_lowercase()), 80)
@@ -65,7 +67,7 @@ impl SmsReceipt {
             pairs.find(|(found, _)| found.eq_ignore_ascii_case(name)).map(|(_, value)| value)
         };
         let mut ids: Vec<String> = id.into_iter().chain(field("id")).map(Into::into).collect();
-        // The answer to the submit is often in hexadecimal and the receipt in decimal, or the reverse.
+        // The ID is often hexadecimal in the submit_sm_resp and decimal here, or the reverse.
         ids.extend(field("id").and_then(|id| id.parse::<u128>().ok()).map(|id| format!("{id:x}")));
         ids.extend(
             field("id").and_then(|id| u128::from_str_radix(id, 16).ok()).map(|id| id.to_string()),

@@ -22,6 +22,7 @@ const STORE_RETRY_WAIT: Duration = Duration::from_secs(1);
 /// The session's end of the queue.
 pub(super) struct ReceiptQueue(mpsc::Sender<Entry>);
 
+/// One piece of work for the store.
 enum Entry {
     /// The SMSC has taken a short message of the delivery `token`, and calls it `key`.
     Expect {

@@ -1,4 +1,5 @@
-//! One bound connection at work: submits, their answers, receipts and keep-alives.
+//! Runs one bound connection: it sends submits and keep-alives, and reads responses and SMS
+//! receipts.
 //!
 //! Its loop waits for nothing but the SMSC, so that it always meets its deadlines.
 
@@ -22,7 +23,7 @@ use super::settings::{Settings, Smsc};
 /// How long an SMSC is sent nothing after it has asked us to slow down.
 pub(super) const THROTTLE_PAUSE: Duration = Duration::from_secs(1);
 
-/// After this many system errors in a row, the next SMSC gets its turn.
+/// After this many system errors in a row, the next SMSC is tried.
 const MAX_SYSTEM_ERRORS: usize = 3;
 
 /// One short message on its way to the SMSC.
@@ -46,6 +47,7 @@ impl Waiter {
     }
 }
 
+/// The state of one bound connection, with the requests that await a response.
 pub(super) struct Session<'a> {
     connection: Connection,
     smsc: &'a Smsc,
@@ -97,7 +99,7 @@ impl<'a> Session<'a> {
                     Ok(frame) => self.on_request(frame).await?,
                     Err(error) => {
                         if matches!(error, SessionError::NotSmpp) {
-                            self.note_nonsense("its length is impossible");
+                            self.note_bad_pdu("its length is impossible");
                         }
                         return Err(error);
                     }
@@ -121,7 +123,7 @@ impl<'a> Session<'a> {
         self.connection.unbind().await;
     }
 
-    /// Has the pushes that got no answer sent again later. One of them may have caused the loss.
+    /// Fails the unanswered pushes, so that they are retried. One of them may have caused the loss.
     pub(super) fn fail_unanswered(self, cause: &str) {
         for waiter in self.outstanding.into_values().filter_map(|(_, waiter)| waiter) {
             waiter.fail(Failure::Unavailable(cause.into()));
@@ -153,7 +155,7 @@ impl<'a> Session<'a> {
             id => id == CommandId::GenericNack && frame.status != CommandStatus::EsmeRok,
         };
         if !self.outstanding.get(&frame.sequence).is_some_and(|(_, waiter)| answers(waiter)) {
-            self.note_nonsense(format_args!("0x{:08X} answers no request", u32::from(frame.id)));
+            self.note_bad_pdu(format_args!("0x{:08X} answers no request", u32::from(frame.id)));
             return Ok(());
         }
         if frame.status == CommandStatus::EsmeRinvbndsts {
@@ -185,15 +187,12 @@ impl<'a> Session<'a> {
         let (status, response) = match id {
             CommandId::EnquireLink => (CommandStatus::EsmeRok, Pdu::EnquireLinkResp),
             CommandId::Unbind => (CommandStatus::EsmeRok, Pdu::UnbindResp),
-            CommandId::DeliverSm => (self.take(frame), DeliverSmResp::default().into()),
-            CommandId::DataSm => (self.take(frame), DataSmResp::default().into()),
+            CommandId::DeliverSm => (self.on_deliver(frame), DeliverSmResp::default().into()),
+            CommandId::DataSm => (self.on_deliver(frame), DataSmResp::default().into()),
             // These two have no response.
             CommandId::AlertNotification | CommandId::Outbind => return Ok(()),
             _ => {
-                self.note_nonsense(format_args!(
-                    "0x{:08X} is no request of an SMSC",
-                    u32::from(id)
-                ));
+                self.note_bad_pdu(format_args!("0x{:08X} is no request of an SMSC", u32::from(id)));
                 (CommandStatus::EsmeRinvcmdid, Pdu::GenericNack)
             }
         };
@@ -201,10 +200,11 @@ impl<'a> Session<'a> {
         if id == CommandId::Unbind { Err(SessionError::Unbound) } else { Ok(()) }
     }
 
-    /// Takes a receipt. Anything else is acknowledged and dropped, or it would come again.
-    fn take(&self, frame: Frame) -> CommandStatus {
+    /// Queues an SMS receipt. Anything else is acknowledged and dropped, or the SMSC would resend
+    /// it.
+    fn on_deliver(&self, frame: Frame) -> CommandStatus {
         let Some(pdu) = frame.decode() else {
-            self.note_nonsense("a delivery does not decode");
+            self.note_bad_pdu("a delivery does not decode");
             return CommandStatus::EsmeRok;
         };
         let Some(receipt) = SmsReceipt::read(&pdu) else { return CommandStatus::EsmeRok };
@@ -215,7 +215,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    fn note_nonsense(&self, detail: impl std::fmt::Display) {
+    fn note_bad_pdu(&self, detail: impl std::fmt::Display) {
         self.link.engine.get().bad_input().note(BadInput::SmppPdu, &self.smsc.endpoint, detail);
     }
 }

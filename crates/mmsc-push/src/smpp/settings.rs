@@ -1,4 +1,4 @@
-//! What the operator sets, and the requests that follow from it.
+//! The settings of the `smpp` bearer, and the bind and submit requests that are built from them.
 
 use std::num::NonZeroU32;
 use std::str::FromStr;
@@ -20,9 +20,10 @@ use crate::{Push, Text};
 /// The bit of `esm_class` which says that the user data starts with a header.
 const HAS_HEADER: u8 = 0x40;
 
+/// The values of `[push.smpp]`, with the SMSCs of `push.url`.
 #[derive(Debug, Clone)]
 pub(super) struct Settings {
-    /// The first that accepts the bind is used.
+    /// The first SMSC that accepts the bind is used.
     pub(super) smscs: Vec<Smsc>,
     pub(super) mode: Mode,
     pub(super) system_type: SmsText<13>,
@@ -30,19 +31,20 @@ pub(super) struct Settings {
     pub(super) source_numbering: Numbering,
     pub(super) destination_numbering: Numbering,
     pub(super) data_coding: u8,
-    /// How long the SMSC is to try. `None` leaves that to it.
+    /// How long the SMSC is to try to deliver a short message. With `None`, the SMSC decides.
     pub(super) validity: Option<Duration>,
     pub(super) transfer: Transfer,
     pub(super) receipts: bool,
     /// How many submits may be unanswered.
     pub(super) window: usize,
-    /// Short messages a second.
+    /// The most short messages that are submitted in a second.
     pub(super) rate: Option<NonZeroU32>,
     pub(super) enquire_link: Duration,
     /// How long the SMSC may take to answer anything.
     pub(super) timeout: Duration,
 }
 
+/// The kind of bind. Only a transceiver gets SMS receipts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
     Transceiver,
@@ -53,7 +55,7 @@ pub(super) enum Mode {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Transfer {
     Segments,
-    /// Whole, in `message_payload`. The SMSC splits it.
+    /// The push is sent whole in `message_payload`, and the SMSC splits it.
     Payload,
 }
 
@@ -64,7 +66,7 @@ pub(super) struct Numbering {
     pub(super) npi: u8,
 }
 
-/// ASCII that fits a field of `N` octets with its terminator.
+/// An ASCII string that fits into an SMPP field of `N` octets, including its terminator.
 #[derive(Debug, Clone, Default)]
 pub(super) struct SmsText<const N: usize>(COctetString<1, N>);
 
@@ -74,12 +76,14 @@ impl<const N: usize> SmsText<N> {
     }
 }
 
+/// The credentials with which we bind to an SMSC.
 #[derive(Clone)]
 struct Account {
     system_id: SmsText<16>,
     password: SmsText<9>,
 }
 
+/// One SMSC from `push.url`: its address, whether it uses TLS, and our account there.
 #[derive(Clone)]
 pub(super) struct Smsc {
     pub(super) endpoint: Endpoint,
@@ -141,10 +145,14 @@ impl Settings {
             .source_addr(self.source.0.clone())
             .dest_addr_ton(self.destination_numbering.ton.into())
             .dest_addr_npi(self.destination_numbering.npi.into())
-            .destination_addr(to.as_str().trim_start_matches('+').parse().map_err(unfit)?)
+            .destination_addr(to.as_str().trim_start_matches('+').parse().map_err(encoding_error)?)
             .esm_class(esm_class.into())
             .validity_period(
-                self.validity.map(relative_time).unwrap_or_default().parse().map_err(unfit)?,
+                self.validity
+                    .map(relative_time)
+                    .unwrap_or_default()
+                    .parse()
+                    .map_err(encoding_error)?,
             )
             .registered_delivery(u8::from(self.receipts).into())
             .data_coding(data_coding.into())
@@ -178,18 +186,18 @@ impl Settings {
 
 fn fill(template: &SubmitSm, segments: &[sms::Segment]) -> Result<Vec<SubmitSm>, Failure> {
     let with_text = |segment: &sms::Segment| {
-        Ok(template
-            .clone()
-            .with_short_message(OctetString::from_vec(segment.user_data()).map_err(unfit)?))
+        Ok(template.clone().with_short_message(
+            OctetString::from_vec(segment.user_data()).map_err(encoding_error)?,
+        ))
     };
     segments.iter().map(with_text).collect()
 }
 
-fn unfit(error: impl std::fmt::Display) -> Failure {
+fn encoding_error(error: impl std::fmt::Display) -> Failure {
     Failure::Local(format!("the push does not fit SMPP: {error}"))
 }
 
-/// `YYMMDDhhmmss000R`. Months differ in length, so it ends at 30 days.
+/// Formats a time as `YYMMDDhhmmss000R`. It is limited to 30 days, since months differ in length.
 fn relative_time(time: Duration) -> String {
     let seconds = time.as_secs().clamp(1, 30 * 86_400);
     let (days, hours, minutes) = (seconds / 86_400, seconds / 3600 % 24, seconds / 60 % 60);

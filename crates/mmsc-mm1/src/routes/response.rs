@@ -1,4 +1,4 @@
-//! What a handset says about a message that it has been offered. None of these PDUs is confirmed.
+//! A handset's responses about a message that it has been offered. These PDUs get no confirmation.
 
 use mmsc_core::{Event, HandsetResponse, ReadStatus, TimelineEntry, Token};
 use mmsc_engine::now;
@@ -8,13 +8,13 @@ use super::{Caller, Mm1};
 use crate::rejection::Rejection;
 use crate::{Locations, submission};
 
-pub(super) fn is_answer(kind: MessageType) -> bool {
+pub(super) fn is_response(kind: MessageType) -> bool {
     use MessageType::*;
     matches!(kind, NotifyRespInd | AcknowledgeInd | ReadRecInd | CancelConf)
 }
 
 impl Mm1 {
-    pub(super) async fn take_answer(
+    pub(super) async fn handle_response(
         &self,
         caller: &Caller,
         path: &str,
@@ -22,7 +22,7 @@ impl Mm1 {
     ) -> Result<(), Rejection> {
         let event = event(pdu)?;
         let known = if pdu.message_type == MessageType::ReadRecInd {
-            // Every recipient knows the Message-ID, so it is no credential.
+            // Every recipient knows the Message-ID, so the caller must also be identified.
             let id = pdu.message_id().ok_or_else(|| Rejection::missing(Field::MessageId))?;
             self.engine.record_response_by_id(&id.into(), caller.identity.clone()?, event).await?
         } else {
