@@ -33,6 +33,7 @@ enum OnTimeout {
 
 mmsc_config::setting_by_name!(OnTimeout { "defer" Defer, "accept" Accept, "refuse" Refuse });
 
+/// An [`Authoriser`] that posts each message as JSON, and decides by the status code of the answer.
 struct HttpAuthoriser {
     url: Url,
     signer: Option<Signer>,
