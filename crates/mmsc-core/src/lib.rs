@@ -56,7 +56,7 @@ pub use rules::routing::{
 };
 pub use rules::validation::Screened;
 
-/// A text that is not the kind of value that it should be. It says what was expected.
+/// The error for a text that cannot be parsed. It holds a description of the expected form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("expected {0}")]
 pub struct Expected(pub &'static str);

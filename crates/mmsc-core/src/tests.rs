@@ -1,4 +1,4 @@
-//! What the tests of this crate share.
+//! The fixtures that the tests of this crate share.
 
 use std::time::Duration;
 
@@ -25,7 +25,8 @@ pub(crate) fn policy() -> Policy {
     policy
 }
 
-/// We have +1202555, the peer `near` the rest of +1, and `far` +44. Mail is sent.
+/// A policy in which +1202555 is local, the peer `near` has the rest of +1, and the peer `far` has
+/// +44. Outbound mail is enabled.
 pub(crate) fn policy_with_peers() -> Policy {
     let peer = |name: &str| Peer {
         name: name.parse().unwrap(),

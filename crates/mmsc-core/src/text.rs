@@ -1,4 +1,4 @@
-//! Texts that come from users.
+//! Encoding, checking and sanitising text that comes from users.
 
 use base64::prelude::*;
 use mail_parser::parsers::MessageStream;
@@ -12,18 +12,18 @@ pub fn decode_words(text: &str) -> String {
     MessageStream::new(line.as_bytes()).parse_unstructured().as_text().unwrap_or(text).into()
 }
 
-/// Gives printable ASCII as it is, and anything else as RFC 2047 words.
+/// Returns printable ASCII unchanged, and encodes any other text as RFC 2047 words.
 pub fn encode_words(text: &str) -> String {
     if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) { text.into() } else { as_words(text) }
 }
 
-/// Any text as RFC 2047 words.
+/// Encodes any text as RFC 2047 words.
 pub fn as_words(mut text: &str) -> String {
-    /// What fits a line of 76 characters after `Subject:`.
-    const WORD_BYTES: usize = 39;
+    /// The most bytes of text in one word, so that it fits a 76-character line after `Subject:`.
+    const MAX_WORD_BYTES: usize = 39;
     let mut words = Vec::new();
     while !text.is_empty() {
-        let (word, rest) = text.split_at(text.floor_char_boundary(WORD_BYTES));
+        let (word, rest) = text.split_at(text.floor_char_boundary(MAX_WORD_BYTES));
         words.push(format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(word)));
         text = rest;
     }
@@ -40,8 +40,8 @@ pub fn one_line(text: &str, bytes: usize) -> String {
     shorten(text, bytes).replace(char::is_control, " ")
 }
 
-/// A cell of a CSV file that no spreadsheet takes for a formula. Many start a new cell after a
-/// semicolon, whatever the file means.
+/// Escapes a CSV cell so that no spreadsheet reads it as a formula. Each part after a semicolon is
+/// escaped too, because many spreadsheets start a new cell there whatever the file's separator is.
 pub fn without_formula(cell: &str) -> String {
     let guard = |piece: &str| {
         let is_number = piece.strip_prefix('+').is_some_and(|rest| rest.parse::<u64>().is_ok());
@@ -52,7 +52,7 @@ pub fn without_formula(cell: &str) -> String {
     one_line(cell, cell.len()).split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
-/// Whether it changes the order in which the text after it is shown.
+/// Whether the character is a Unicode control that changes the direction of the text after it.
 pub fn is_direction_mark(character: char) -> bool {
     matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
@@ -70,7 +70,7 @@ pub fn is_token(text: &str) -> bool {
             .all(|byte| byte.is_ascii_graphic() && !br#"()<>@,;:\"/[]?={}"#.contains(&byte))
 }
 
-/// Bytes in a record, where serde would write a list of numbers.
+/// Serialises bytes as Base64. By default, serde would write a list of numbers.
 pub(crate) mod base64_bytes {
     use base64::prelude::*;
     use serde::{Deserialize, Deserializer, Serializer, de};

@@ -24,11 +24,11 @@ impl Step<'_> {
         self.effects.extend([Effect::Hold(revision.body.id), Effect::Release(hold.body)]);
         hold.body = revision.body.id;
         let provider = message.head.sponsor.as_ref().map(|sponsor| sponsor.provider.clone());
-        let way_back = provider.map(|name| Destination::Provider {
+        let provider_destination = provider.map(|name| Destination::Provider {
             name,
             address: message.head.originator.to_string(),
         });
-        delivery.feedback.read_reports_to = way_back.filter(|_| revision.read_report);
+        delivery.feedback.read_reports_to = provider_destination.filter(|_| revision.read_report);
         delivery.feedback.application = revision.application.reversed();
         delivery.notice.revision = Some(Box::new(revision));
         let size = delivery.view(message).size();

@@ -27,9 +27,9 @@ impl Event {
         }
     }
 
-    /// The change that follows for the MMBox entry. `was_in_time` is what
-    /// [`Event::is_in_time_for`] gave, and `after` is the delivery after the event. An entry may
-    /// have no delivery: it can be a copy of a sent message, or outlive the message's record.
+    /// The change that this event causes in the MMBox entry. `was_in_time` is the result of
+    /// [`Event::is_in_time_for`], and `after` is the delivery after the event. An entry may have no
+    /// delivery: it can be a copy of a sent message, or outlive the message's record.
     pub fn entry_change(&self, was_in_time: bool, after: Option<&Delivery>) -> Option<EntryChange> {
         match (self, after) {
             (Self::Fetched { .. } | Self::Viewed { .. }, _) => {
@@ -39,8 +39,8 @@ impl Event {
             (Self::Amended(message, _), Some(delivery)) if was_in_time => {
                 Some(EntryChange::Revise(delivery.view(message)))
             }
-            (Self::Cancelled(reach), Some(delivery))
-                if delivery.state == State::Cancelled || *reach == CancelScope::Everywhere =>
+            (Self::Cancelled(scope), Some(delivery))
+                if delivery.state == State::Cancelled || *scope == CancelScope::Everywhere =>
             {
                 Some(EntryChange::Remove)
             }

@@ -1,4 +1,4 @@
-//! What can happen to a delivery, and what it asks for in return.
+//! The inputs (events) and outputs (effects) of the delivery state machine.
 
 use std::sync::Arc;
 
@@ -10,6 +10,7 @@ use crate::{
     RecipientPlan, Sent, StatusUpdate, Timestamp,
 };
 
+/// Something that happens to a delivery, and may change its state.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
     /// The time that [`Delivery::due`](super::Delivery::due) gave has come.
@@ -48,11 +49,12 @@ pub enum Event {
     Cancelled(CancelScope),
     /// The operator wants the handset notified again.
     NotifyAgain,
-    /// The subscriber's settings now call for the link from this time on, or never.
+    /// The subscriber's settings have been read again. The pickup URL is to be sent from this time
+    /// on, or never.
     PickupPlanned(Option<Timestamp>),
     /// The operator has cancelled it.
     CancelledByOperator,
-    /// The handset is about to get a link, in place of a part that does not fit.
+    /// The handset is about to get a pickup URL instead of a part that does not fit.
     PickupOffered,
     /// A browser has shown the message's page.
     Viewed {
@@ -68,7 +70,7 @@ pub enum Event {
     Acknowledged(JobKind),
     /// Another system has refused the message, or says what became of it.
     Reported(StatusUpdate),
-    /// Something for the timeline, which changes nothing else.
+    /// Adds an entry to the timeline, and changes nothing else.
     TimelineNote(TimelineEntry),
 }
 
@@ -79,12 +81,12 @@ pub struct LinkOutage {
     pub description: String,
 }
 
-/// How far an originator takes a message back.
+/// The recipients that an originator's cancellation applies to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum CancelScope {
-    /// From the recipients who have not fetched it.
+    /// Only the recipients who have not fetched the message.
     Waiting,
-    /// From the handsets that have it, too.
+    /// All recipients. The handsets that already have the message are asked to drop it.
     Everywhere,
 }
 
@@ -98,14 +100,15 @@ pub enum HandsetResponse {
     Unrecognised,
 }
 
-/// What must be committed together with a delivery's new state.
+/// A side effect of an event, which must be committed together with the delivery's new state.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Effect {
     Enqueue(Box<Job>),
+    /// Removes a job from the outbox.
     Withdraw(JobId),
-    /// The body has one holder more.
+    /// Increments the body's reference count.
     Hold(BodyId),
-    /// The body has one holder less.
+    /// Decrements the body's reference count.
     Release(BodyId),
     Charge(Box<Charge>),
 }

@@ -1,4 +1,4 @@
-//! What an originator wants to hear about one recipient, and where.
+//! Decides which reports an originator gets about one recipient, and where they are sent.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,6 +7,8 @@ use crate::{
     Recipient, RecipientPlan, ReportRequest, is_default,
 };
 
+/// The report settings of one delivery: which reports are wanted, where they go, and the
+/// identifiers that they quote.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Feedback {
@@ -20,7 +22,7 @@ pub(crate) struct Feedback {
     pub(super) application: Application,
     #[serde(skip_serializing_if = "is_default")]
     pub(super) reference: OriginatorIds,
-    /// A failure is told though no report was asked for.
+    /// Whether a failure is sent as a bounce message if no report was asked for.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) bounces: bool,
 }
@@ -30,7 +32,7 @@ impl Feedback {
         head: &MessageHeaders,
         origin: &Origin,
         recipient: &Recipient,
-        course: &RecipientPlan,
+        plan: &RecipientPlan,
     ) -> Self {
         let mailbox = |address: &Option<String>| address.clone().map(Destination::Mailbox);
         let both = |to: Option<Destination>| (to.clone(), to, None);
@@ -49,9 +51,9 @@ impl Feedback {
                 both(Some(Destination::Peer { name: name.clone(), address: reports_to.clone() }))
             }
         };
-        let leaves = matches!(recipient.address, Address::Email(_))
-            || course.route.as_ref().is_ok_and(|to| !to.is_handset());
-        let bounces = *origin == Origin::Handset && leaves && head.class != MessageClass::Auto;
+        let is_external = matches!(recipient.address, Address::Email(_))
+            || plan.route.as_ref().is_ok_and(|to| !to.is_handset());
+        let bounces = *origin == Origin::Handset && is_external && head.class != MessageClass::Auto;
         let asked = ReportRequest { success: head.delivery_report, failure: head.delivery_report };
         let notify = recipient
             .notify
@@ -70,9 +72,9 @@ impl Feedback {
         }
     }
 
-    /// Takes the recipient's refusal of reports, and says whether it changes anything. Mail must
-    /// still bounce.
-    pub(super) fn forbid(&mut self) -> bool {
+    /// Turns delivery reports off because the recipient forbids them, and returns whether success
+    /// was to be reported. Failures are still reported to a mail sender, because mail must bounce.
+    pub(super) fn forbid_reports(&mut self) -> bool {
         self.notify.failure &= matches!(self.reports_to, Some(Destination::Mailbox(_)));
         std::mem::take(&mut self.notify.success)
     }

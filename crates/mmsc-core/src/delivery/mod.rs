@@ -1,11 +1,12 @@
-//! The life of a message at one recipient.
+//! The state machine of a delivery, which is one message on its way to one recipient. It takes an
+//! [`Event`] and the time, and returns the [`Effect`]s that must be committed with the new state.
 
 mod amend;
 mod entry_change;
 mod event;
 mod feedback;
 mod operator;
-mod page;
+mod pickup;
 mod relay;
 mod stage;
 mod step;
@@ -33,12 +34,13 @@ use crate::{
 /// The operator's settings that deliveries follow.
 #[derive(Debug, Clone)]
 pub struct DeliveryRules {
-    /// The waits before a silent handset is notified again.
+    /// The intervals after which a handset that has not responded is notified again.
     pub retry: Vec<Duration>,
     /// How long after a fetch a message counts as retrieved without an acknowledgement.
     pub grace: Duration,
     /// How long after its acknowledgement a message can be fetched again.
     pub refetch: Duration,
+    /// Whether the originator gets a report when a recipient defers the retrieval.
     pub report_deferred: bool,
     /// How long a report waits for its bearer or its handset.
     pub report_lifetime: Duration,
@@ -46,6 +48,7 @@ pub struct DeliveryRules {
     pub charging: bool,
 }
 
+/// The state of a delivery.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
@@ -55,12 +58,12 @@ pub enum State {
     },
     /// A notification waits in the outbox.
     Notifying,
-    /// The handset has been notified, and is silent so far.
+    /// The handset has been notified, and has not responded yet.
     Notified {
         again_at: Option<Timestamp>,
     },
     Deferred,
-    /// The handset has fetched the message so many times, and not yet acknowledged it.
+    /// The handset has fetched the message `times` times, and has not acknowledged it yet.
     Fetched {
         at: Timestamp,
         times: u32,
@@ -69,16 +72,17 @@ pub enum State {
     Routing,
     /// The message waits in the outbox, for another system.
     Sending,
-    /// A peer has it and has not acknowledged it, so it waits to go again.
+    /// The message was sent to a peer, and will be sent again unless the peer acknowledges it.
     Sent,
     /// Another system has it, and may report.
     Relayed,
     Ended(Status),
-    /// The originator took it back in time.
+    /// The originator cancelled the message before it was fetched.
     Cancelled,
 }
 
-/// One recipient's copy of a message. It holds all that its changes depend on.
+/// The progress of one message to one recipient. It contains all the data that its state changes
+/// depend on.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Delivery {
     pub token: Token,
@@ -102,7 +106,8 @@ pub struct Delivery {
     was_read: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     hold: Option<Hold>,
-    /// The message is to go into an MMBox of this size before it is notified.
+    /// If set, the message must be stored in the recipient's MMBox, which has this quota, before
+    /// the recipient is notified.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     auto_store: Option<Quota>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -110,21 +115,22 @@ pub struct Delivery {
     /// The statuses that were reported and are not final.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     interim: Vec<Status>,
-    /// A reply is paid for, and none has come.
+    /// The originator has offered to pay for a reply, and the recipient has not sent it yet.
     #[serde(default, skip_serializing_if = "is_default")]
     free_reply: bool,
-    /// From this time on, the recipient is sent a link in place of a notification.
+    /// From this time on, the recipient is sent the pickup URL instead of a notification.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[serde(rename = "link_at")]
     pickup_at: Option<Timestamp>,
-    /// The recipient has been given the link, which must work until the message expires.
+    /// The recipient has been given the pickup URL, which must work until the message expires.
     #[serde(default, skip_serializing_if = "is_default")]
     #[serde(rename = "has_page")]
     has_pickup_url: bool,
-    /// The last thing queued for the handset is a text with the link, which is not repeated.
+    /// The last push that was queued is a text with the pickup URL. Such a text is not repeated.
     #[serde(default, skip_serializing_if = "is_default")]
     #[serde(rename = "was_texted")]
     was_sent_pickup_text: bool,
+    /// The details for charging records, or `None` if the delivery is not charged.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     terms: Option<Box<ChargeDetails>>,
     /// The ID under which the system that the message went to keeps it.
@@ -133,7 +139,7 @@ pub struct Delivery {
     timeline: Timeline,
 }
 
-/// A delivery's claim on the body, which stays while anyone has one.
+/// A delivery's reference to the stored body. A body is kept as long as anything holds it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Hold {
     body: BodyId,
@@ -141,10 +147,11 @@ struct Hold {
 }
 
 impl Delivery {
+    /// Creates the delivery of `message` to one recipient, and returns it with its first effects.
     pub(crate) fn start(
         message: &Message,
         recipient: Address,
-        course: RecipientPlan,
+        plan: RecipientPlan,
         feedback: Feedback,
         now: Timestamp,
         rules: &DeliveryRules,
@@ -159,12 +166,12 @@ impl Delivery {
             state: State::Scheduled { at: message.deliver_at },
             destination: None,
             priority: head.priority,
-            is_bulk: course.is_bulk,
+            is_bulk: plan.is_bulk,
             expires_at: message.expires_at,
             notice: NotificationFields {
-                version: course.version,
+                version: plan.version,
                 lifetime_seconds,
-                size: course.size,
+                size: plan.size,
                 stored: false,
                 manual: None,
                 revision: None,
@@ -173,7 +180,7 @@ impl Delivery {
             was_deferred: false,
             was_stored: false,
             was_read: false,
-            hold: (course.route.is_ok() && !course.blocked).then_some(hold),
+            hold: (plan.route.is_ok() && !plan.blocked).then_some(hold),
             auto_store: None,
             feedback,
             interim: Vec::new(),
@@ -188,10 +195,10 @@ impl Delivery {
         };
         let mut step = Step::new(&mut delivery, now, rules);
         step.record(TimelineEntry::Accepted);
-        if let Ok(destination) = &course.route {
+        if let Ok(destination) = &plan.route {
             step.charge(ChargeEvent::of_accepting(message), Some(destination.link()));
         }
-        step.follow(course);
+        step.apply_plan(plan);
         let effects = step.effects;
         (delivery, effects)
     }
@@ -203,19 +210,22 @@ impl Delivery {
         step.effects
     }
 
-    /// When an [`Event::Timer`] is next needed. `None` means that the delivery is history.
+    /// The time at which the next [`Event::Timer`] is needed, or `None` if the delivery needs no
+    /// more timers.
     pub fn due(&self, rules: &DeliveryRules) -> Option<Timestamp> {
         let of_state = match self.state {
             State::Scheduled { at } => Some(at),
-            State::Notified { again_at } => again_at.into_iter().chain(self.link_due()).min(),
-            State::Deferred => self.link_due(),
+            State::Notified { again_at } => {
+                again_at.into_iter().chain(self.pickup_text_due()).min()
+            }
+            State::Deferred => self.pickup_text_due(),
             State::Fetched { at, .. } => Some(at + rules.grace),
             _ => None,
         };
         of_state.into_iter().chain(self.hold.map(|hold| hold.until)).min()
     }
 
-    /// `message`, which must be this delivery's, as its recipient gets it.
+    /// Returns `message` as this recipient gets it. It must be this delivery's message.
     pub fn view(&self, message: &Arc<Message>) -> Arc<Message> {
         message.as_seen_by(&self.recipient, self.notice.revision.as_deref())
     }
@@ -225,7 +235,8 @@ impl Delivery {
         self.feedback.reference.original_recipient.as_deref()
     }
 
-    /// Whether the message is still with us, and has gone to nobody for this recipient.
+    /// Whether the message still waits on this server: the recipient has not fetched it, and it has
+    /// not been sent to another system.
     pub fn is_waiting(&self) -> bool {
         use State::*;
         matches!(
@@ -251,7 +262,8 @@ impl Delivery {
         self.hold.map(|hold| hold.body)
     }
 
-    /// The token is enough for a caller whom the network has not identified.
+    /// Whether `caller` may access this delivery. An identified caller must be the recipient. For a
+    /// caller whom the network has not identified, having the token is enough.
     pub fn is_open_to(&self, caller: Option<&Msisdn>) -> bool {
         caller.is_none_or(|caller| self.recipient.number() == Some(caller))
     }

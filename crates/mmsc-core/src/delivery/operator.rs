@@ -19,7 +19,8 @@ impl Step<'_> {
             return;
         }
         self.record(TimelineEntry::NotifyAgain);
-        // What has been fetched must still count as retrieved if the handset ignores the repeat.
+        // A fetched message must still count as retrieved if the handset ignores the new
+        // notification.
         let state = self.delivery.state;
         self.dispatch();
         if matches!(state, State::Fetched { .. }) {
@@ -27,8 +28,9 @@ impl Step<'_> {
         }
     }
 
-    /// Unlike a sender who cancels, this sender does not know, and so gets a report.
-    pub(super) fn on_stopped(&mut self) {
+    /// The originator does not know that the operator has cancelled the message, and so gets a
+    /// report.
+    pub(super) fn on_cancelled_by_operator(&mut self) {
         if self.delivery.is_waiting() {
             self.record(TimelineEntry::CancelledByOperator);
             self.end_with(

@@ -4,11 +4,11 @@ use super::{State, Step, TimelineEntry};
 use crate::{Destination, Handover, JobKind, RecipientPlan, Sent, Status, StatusUpdate};
 
 impl Step<'_> {
-    pub(super) fn on_routed(&mut self, course: RecipientPlan) {
+    pub(super) fn on_routed(&mut self, plan: RecipientPlan) {
         if self.delivery.state == State::Routing {
             self.delivery.feedback.bounces &=
-                !course.route.as_ref().is_ok_and(Destination::is_handset);
-            self.follow(course);
+                !plan.route.as_ref().is_ok_and(Destination::is_handset);
+            self.apply_plan(plan);
         }
     }
 
@@ -20,16 +20,16 @@ impl Step<'_> {
             // The acknowledgement may be recorded before the sending is.
             _ if !self.is_sending() => {}
             Handover::Untraceable if self.delivery.state == State::Sent => {
-                return self.lose_track();
+                return self.report_indeterminate();
             }
             Handover::Untraceable => {
                 self.record(TimelineEntry::Sent);
-                return self.lose_track();
+                return self.report_indeterminate();
             }
-            Handover::Taken => self.let_go(),
+            Handover::Taken => self.finish_sending(),
             Handover::Delivered => {
                 self.record(TimelineEntry::Sent);
-                self.let_go();
+                self.finish_sending();
                 return self.end_with(StatusUpdate::new(Status::Retrieved, self.now));
             }
             Handover::Unacknowledged(_) => self.delivery.state = State::Sent,
@@ -39,7 +39,7 @@ impl Step<'_> {
 
     pub(super) fn on_acknowledged(&mut self, job: JobKind) {
         self.record(TimelineEntry::Acknowledged);
-        if job == JobKind::Send { self.let_go() } else { self.withdraw(job) }
+        if job == JobKind::Send { self.finish_sending() } else { self.withdraw(job) }
     }
 
     pub(super) fn on_reported(&mut self, update: StatusUpdate) {
@@ -47,7 +47,7 @@ impl Step<'_> {
             return;
         }
         self.record(TimelineEntry::Reported(update.status, update.reason.clone()));
-        self.let_go();
+        self.finish_sending();
         if update.is_final {
             self.end_with(update);
         } else if update.status != Status::Deferred || self.rules.report_deferred {
@@ -55,12 +55,13 @@ impl Step<'_> {
         }
     }
 
-    /// The message may well arrive, but we shall not hear of it.
-    pub(super) fn lose_track(&mut self) {
+    /// Stops waiting for the other system, and reports the status Indeterminate. The message may
+    /// well arrive, but no report of that is expected.
+    pub(super) fn report_indeterminate(&mut self) {
         if self.delivery.state == State::Sent {
             self.record(TimelineEntry::Unacknowledged);
         }
-        self.let_go();
+        self.finish_sending();
         self.report_once(StatusUpdate::new(Status::Indeterminate, self.now));
     }
 
@@ -68,7 +69,8 @@ impl Step<'_> {
         matches!(self.delivery.state, State::Sending | State::Sent)
     }
 
-    fn let_go(&mut self) {
+    /// Ends the sending: the other system is now responsible, so the body is released.
+    fn finish_sending(&mut self) {
         if self.is_sending() {
             self.enter(State::Relayed);
             self.release();
@@ -127,16 +129,16 @@ mod tests {
             for (event, time) in events.into_iter().map(|event| (event, NOW)).chain([(Event::Timer, NOW + 7 * DAY)]) {
                 effects.extend(delivery.apply(event, time, &policy.delivery));
             }
-            let told: Vec<_> = effects.iter().filter_map(|effect| match effect {
+            let reported: Vec<_> = effects.iter().filter_map(|effect| match effect {
                 Effect::Enqueue(job) => match &job.task {
                     Task::Report(report) => Some(report.status),
                     other => panic!("{other:?}"),
                 },
                 _ => None,
             }).collect();
-            prop_assert_eq!(told.iter().map(ToString::to_string).collect::<HashSet<_>>().len(), told.len());
-            prop_assert!(told.iter().rev().skip(1).all(|&status| status == Status::Indeterminate));
-            prop_assert_eq!(told.contains(&Status::Expired), !was_handed);
+            prop_assert_eq!(reported.iter().map(ToString::to_string).collect::<HashSet<_>>().len(), reported.len());
+            prop_assert!(reported.iter().rev().skip(1).all(|&status| status == Status::Indeterminate));
+            prop_assert_eq!(reported.contains(&Status::Expired), !was_handed);
             prop_assert_eq!(effects.iter().filter(|effect| matches!(effect, Effect::Release(_))).count(), 1);
             prop_assert!(effects.contains(&Effect::Withdraw(crate::JobId::new(&delivery.token, JobKind::Send))));
             prop_assert_eq!(delivery.due(&policy.delivery), None);

@@ -1,8 +1,9 @@
-//! A delivery's state as the APIs name it. Several states are one to those outside.
+//! The names that the APIs give to the states of a delivery.
 
 use super::State;
 use crate::{Named, Status};
 
+/// A delivery's state as the APIs show it. Several internal states may map to one stage.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Stage {
     Scheduled,

@@ -8,7 +8,7 @@ use crate::{
     ReadStatus, RecipientPlan, Report, Status, StatusUpdate, Task, Timestamp,
 };
 
-/// One change of a delivery, while it collects its effects.
+/// One transition of a delivery's state machine, which collects the effects as it runs.
 pub(super) struct Step<'a> {
     pub(super) delivery: &'a mut Delivery,
     pub(super) now: Timestamp,
@@ -41,14 +41,14 @@ impl<'a> Step<'a> {
                 self.delivery.free_reply = false;
                 self.record(TimelineEntry::Replied);
             }
-            Event::Cancelled(reach) => self.on_cancelled(reach),
+            Event::Cancelled(scope) => self.on_cancelled(scope),
             Event::NotifyAgain => self.on_notify_again(),
             Event::PickupPlanned(at) => self.delivery.pickup_at = at,
-            Event::CancelledByOperator => self.on_stopped(),
+            Event::CancelledByOperator => self.on_cancelled_by_operator(),
             Event::PickupOffered => self.on_pickup_offered(),
             Event::Viewed { user_agent } => self.on_viewed(user_agent),
             Event::Amended(message, amendment) => self.on_amended(&message, *amendment),
-            Event::Routed(course) => self.on_routed(*course),
+            Event::Routed(plan) => self.on_routed(*plan),
             Event::HandedOver(sent) => self.on_handed_over(sent),
             Event::Acknowledged(job) => self.on_acknowledged(job),
             Event::Reported(update) => self.on_reported(update),
@@ -56,8 +56,9 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// Sets out, or ends at once.
-    pub(super) fn follow(&mut self, course: RecipientPlan) {
+    /// Starts the delivery as `plan` says. It ends at once if the recipient is unroutable or blocks
+    /// the sender.
+    pub(super) fn apply_plan(&mut self, plan: RecipientPlan) {
         let RecipientPlan {
             route,
             deliver_at,
@@ -67,7 +68,7 @@ impl<'a> Step<'a> {
             auto_store,
             pickup_at,
             ..
-        } = course;
+        } = plan;
         let delivery = &mut *self.delivery;
         (delivery.notice.version, delivery.notice.manual, delivery.auto_store) =
             (version, manual, auto_store);
@@ -82,7 +83,8 @@ impl<'a> Step<'a> {
             Ok(_) if deliver_at > self.now => {
                 return self.record(TimelineEntry::Scheduled(deliver_at));
             }
-            // Only the store knows whether there is room, and the notification must tell.
+            // The notification must say whether the message is in the MMBox, and only the store
+            // knows whether there is room. So the notification waits until storing has been tried.
             Ok(_) if auto_store.is_some() => return,
             Ok(_) => return self.dispatch(),
         };
@@ -95,7 +97,7 @@ impl<'a> Step<'a> {
         let expired = self.now >= self.delivery.expires_at;
         match self.delivery.state {
             State::Ended(_) | State::Cancelled | State::Relayed => {}
-            State::Sent if expired => self.lose_track(),
+            State::Sent if expired => self.report_indeterminate(),
             State::Fetched { at, .. } if expired || self.now >= at + self.rules.grace => {
                 self.record(TimelineEntry::Unacknowledged);
                 self.end(Status::Retrieved);
@@ -105,7 +107,7 @@ impl<'a> Step<'a> {
                 self.dispatch();
             }
             State::Notified { .. } | State::Deferred
-                if self.delivery.link_due().is_some_and(|at| self.now >= at) =>
+                if self.delivery.pickup_text_due().is_some_and(|at| self.now >= at) =>
             {
                 self.dispatch();
             }
@@ -143,7 +145,7 @@ impl<'a> Step<'a> {
         self.record(TimelineEntry::Notified);
         if self.delivery.state == State::Notifying {
             self.delivery.notifications += 1;
-            self.delivery.state = self.silent();
+            self.delivery.state = self.notified_state();
         }
     }
 
@@ -161,7 +163,7 @@ impl<'a> Step<'a> {
         self.record(TimelineEntry::FetchBroken);
         self.delivery.state = match self.delivery.state {
             State::Fetched { times: 1, .. } if self.delivery.was_deferred => State::Deferred,
-            State::Fetched { times: 1, .. } => self.silent(),
+            State::Fetched { times: 1, .. } => self.notified_state(),
             State::Fetched { at, times } => State::Fetched { at, times: times - 1 },
             unchanged => unchanged,
         };
@@ -172,7 +174,7 @@ impl<'a> Step<'a> {
             return;
         }
         self.record(TimelineEntry::Answered(answer));
-        self.take_permission(report_allowed);
+        self.apply_report_allowed(report_allowed);
         match answer {
             HandsetResponse::Retrieved => {
                 self.end(Status::Retrieved);
@@ -201,7 +203,7 @@ impl<'a> Step<'a> {
 
     fn on_forwarded(&mut self, report_allowed: bool) {
         self.record(TimelineEntry::Forwarded);
-        self.take_permission(report_allowed);
+        self.apply_report_allowed(report_allowed);
         self.end_unless_fetched(Status::Forwarded);
     }
 
@@ -231,12 +233,12 @@ impl<'a> Step<'a> {
             && !std::mem::replace(&mut self.delivery.was_read, true)
         {
             self.record(TimelineEntry::Read(status));
-            self.send_back(to, Task::ReadReport(self.report_of(status, date, None)));
+            self.enqueue_report(to, Task::ReadReport(self.report_of(status, date, None)));
         }
     }
 
     /// The originator knows what they did, so they get no report.
-    fn on_cancelled(&mut self, reach: CancelScope) {
+    fn on_cancelled(&mut self, scope: CancelScope) {
         if matches!(self.delivery.state, State::Sent | State::Relayed) {
             return;
         }
@@ -246,7 +248,7 @@ impl<'a> Step<'a> {
                 self.record(TimelineEntry::Cancelled);
             }
             self.release();
-        } else if reach == CancelScope::Everywhere
+        } else if scope == CancelScope::Everywhere
             && let Some(destination) =
                 self.delivery.destination.clone().filter(Destination::is_handset)
         {
@@ -257,22 +259,24 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// A refusal stands, even if a later PDU leaves the field out.
-    fn take_permission(&mut self, report_allowed: bool) {
-        if self.delivery.is_open() && !report_allowed && self.delivery.feedback.forbid() {
+    /// Records that the recipient forbids delivery reports, if they do. That stays in force even if
+    /// a later PDU leaves the field out.
+    fn apply_report_allowed(&mut self, report_allowed: bool) {
+        if self.delivery.is_open() && !report_allowed && self.delivery.feedback.forbid_reports() {
             self.record(TimelineEntry::ReportForbidden);
         }
     }
 
-    /// The state of a handset that knows of the message and has not fetched it.
-    fn silent(&self) -> State {
+    /// Returns the state for a handset that has been notified and has not fetched the message, with
+    /// the time of the next notification.
+    fn notified_state(&self) -> State {
         let wait = self.rules.retry.get(self.delivery.notifications.saturating_sub(1));
-        // A person would see each text that is repeated.
+        // A pickup text is never repeated, because the user would see every copy.
         let wait = wait.filter(|_| !self.delivery.was_sent_pickup_text);
         State::Notified { again_at: wait.map(|&wait| self.now + wait) }
     }
 
-    /// The job that the old state waited for is no longer needed.
+    /// Changes the state, and withdraws the job that the old state was waiting for.
     pub(super) fn enter(&mut self, state: State) {
         let job = match std::mem::replace(&mut self.delivery.state, state) {
             State::Notifying => JobKind::Notify,
@@ -287,11 +291,12 @@ impl<'a> Step<'a> {
         self.effects.push(Effect::Withdraw(JobId::new(&self.delivery.token, job)));
     }
 
-    /// Queues what takes the message its next step.
+    /// Queues the delivery's next job: a notification, a pickup text, a number look-up or the
+    /// message itself.
     pub(super) fn dispatch(&mut self) {
         let Some(destination) = self.delivery.destination.clone() else { return };
         let queued = || TimelineEntry::Queued(destination.link().to_string());
-        self.delivery.was_sent_pickup_text = self.delivery.goes_by_link(self.now);
+        self.delivery.was_sent_pickup_text = self.delivery.uses_pickup_text(self.now);
         let (state, entry, task) = match destination {
             Destination::Handset(_) if self.delivery.was_sent_pickup_text => {
                 self.on_pickup_offered();
@@ -322,7 +327,8 @@ impl<'a> Step<'a> {
         self.end_with(StatusUpdate::new(status, self.now));
     }
 
-    /// The only way into [`State::Ended`], and there is none out: hence one final report.
+    /// Ends the delivery and reports its status. This is the only way into [`State::Ended`], and no
+    /// event leaves that state, so there is only one final report.
     pub(super) fn end_with(&mut self, update: StatusUpdate) {
         if self.delivery.is_open() {
             self.enter(State::Ended(update.status));
@@ -347,7 +353,7 @@ impl<'a> Step<'a> {
             _ => return,
         };
         self.record(TimelineEntry::ReportQueued(status));
-        self.send_back(to, task);
+        self.enqueue_report(to, task);
     }
 
     fn report_of<S>(&self, status: S, date: Timestamp, reason: Option<String>) -> Report<S> {
@@ -362,7 +368,7 @@ impl<'a> Step<'a> {
         }
     }
 
-    fn send_back(&mut self, to: Destination, task: Task) {
+    fn enqueue_report(&mut self, to: Destination, task: Task) {
         self.enqueue(to, self.now + self.rules.report_lifetime, task);
     }
 
@@ -393,6 +399,7 @@ impl<'a> Step<'a> {
         })));
     }
 
+    /// Releases the delivery's hold on the body, if it still has one.
     pub(super) fn release(&mut self) {
         if let Some(hold) = self.delivery.hold.take() {
             self.record(TimelineEntry::Released);

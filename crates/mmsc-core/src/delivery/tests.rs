@@ -1,11 +1,13 @@
+//! Tests of the delivery state machine, on a simulated clock.
+
 use proptest::prelude::*;
 
 use super::*;
 use crate::tests::{DAY, MINUTE, NOW, accept, policy, seeded, submission};
 use crate::{Job, ReadStatus, RequestedTime, Submission, Task};
 
-/// A delivery with its outbox and a clock that the test moves.
-struct World {
+/// A test harness: a delivery with its outbox and a clock that the test moves.
+struct Harness {
     delivery: Delivery,
     rules: DeliveryRules,
     now: Timestamp,
@@ -15,11 +17,11 @@ struct World {
     releases: usize,
 }
 
-impl World {
+impl Harness {
     fn new(delivery_time: Option<RequestedTime>) -> Self {
         let submission = Submission { delivery_time, ..submission(&["+12025550102"]) };
         let mut plan = accept(&policy(), submission).unwrap();
-        let mut world = Self {
+        let mut harness = Self {
             delivery: plan.deliveries.remove(0),
             rules: policy().delivery,
             now: NOW,
@@ -28,14 +30,14 @@ impl World {
             reports: Vec::new(),
             releases: 0,
         };
-        world.carry_out(plan.effects);
-        world
+        harness.carry_out(plan.effects);
+        harness
     }
 
     fn notified() -> Self {
-        let mut world = Self::new(None);
-        world.wait(Duration::ZERO);
-        world
+        let mut harness = Self::new(None);
+        harness.wait(Duration::ZERO);
+        harness
     }
 
     fn apply(&mut self, event: Event) {
@@ -97,98 +99,101 @@ impl World {
 
 #[test]
 fn a_silent_handset_is_notified_alike_on_schedule_until_expiry() {
-    let mut world = World::notified();
-    world.wait(7 * DAY - MINUTE);
-    assert_eq!(world.notified_after(), [Duration::ZERO, 2 * MINUTE, 12 * MINUTE]);
-    assert!(world.notifications.iter().all(|(_, job)| *job == world.notifications[0].1));
-    assert!(world.is_fetchable());
-    world.wait(MINUTE);
-    assert_eq!((world.is_fetchable(), world.releases), (false, 1));
-    assert_eq!(world.reports, [Status::Expired]);
+    let mut harness = Harness::notified();
+    harness.wait(7 * DAY - MINUTE);
+    assert_eq!(harness.notified_after(), [Duration::ZERO, 2 * MINUTE, 12 * MINUTE]);
+    assert!(harness.notifications.iter().all(|(_, job)| *job == harness.notifications[0].1));
+    assert!(harness.is_fetchable());
+    harness.wait(MINUTE);
+    assert_eq!((harness.is_fetchable(), harness.releases), (false, 1));
+    assert_eq!(harness.reports, [Status::Expired]);
 }
 
 #[test]
 fn an_acknowledged_message_can_be_fetched_a_little_longer() {
-    let mut world = World::notified();
-    world.fetch();
-    world.answer(HandsetResponse::Retrieved);
-    world.answer(HandsetResponse::Retrieved);
-    assert!(world.is_fetchable());
-    world.wait(MINUTE);
-    assert_eq!((world.is_fetchable(), world.releases), (false, 1));
-    assert_eq!(world.reports, [Status::Retrieved]);
+    let mut harness = Harness::notified();
+    harness.fetch();
+    harness.answer(HandsetResponse::Retrieved);
+    harness.answer(HandsetResponse::Retrieved);
+    assert!(harness.is_fetchable());
+    harness.wait(MINUTE);
+    assert_eq!((harness.is_fetchable(), harness.releases), (false, 1));
+    assert_eq!(harness.reports, [Status::Retrieved]);
 }
 
 #[test]
 fn a_fetch_without_acknowledgement_counts_after_the_grace_period() {
-    let mut world = World::notified();
-    world.fetch();
-    world.wait(4 * MINUTE);
-    assert_eq!(world.reports, []);
-    world.wait(DAY);
-    assert_eq!(world.reports, [Status::Retrieved]);
-    assert_eq!(world.notifications.len(), 1);
-    assert!(world.is_fetchable());
+    let mut harness = Harness::notified();
+    harness.fetch();
+    harness.wait(4 * MINUTE);
+    assert_eq!(harness.reports, []);
+    harness.wait(DAY);
+    assert_eq!(harness.reports, [Status::Retrieved]);
+    assert_eq!(harness.notifications.len(), 1);
+    assert!(harness.is_fetchable());
 }
 
 #[test]
 fn a_broken_download_is_no_retrieval() {
-    let mut world = World::notified();
-    world.fetch();
-    world.apply(Event::FetchBroken { entry_was: None });
-    world.wait(6 * MINUTE);
-    assert_eq!((world.notifications.len(), world.reports.len()), (2, 0));
+    let mut harness = Harness::notified();
+    harness.fetch();
+    harness.apply(Event::FetchBroken { entry_was: None });
+    harness.wait(6 * MINUTE);
+    assert_eq!((harness.notifications.len(), harness.reports.len()), (2, 0));
 }
 
 #[test]
 fn deferring_stops_notifications_and_is_reported_once_if_the_operator_asks() {
     for (report_deferred, first) in [(false, &[][..]), (true, &[Status::Deferred])] {
-        let mut world = World::notified();
-        world.rules.report_deferred = report_deferred;
-        world.answer(HandsetResponse::Deferred);
-        world.answer(HandsetResponse::Deferred);
-        world.wait(DAY);
-        world.fetch();
-        world.answer(HandsetResponse::Retrieved);
-        assert_eq!(world.notifications.len(), 1);
-        assert_eq!(world.reports, [first, &[Status::Retrieved]].concat());
+        let mut harness = Harness::notified();
+        harness.rules.report_deferred = report_deferred;
+        harness.answer(HandsetResponse::Deferred);
+        harness.answer(HandsetResponse::Deferred);
+        harness.wait(DAY);
+        harness.fetch();
+        harness.answer(HandsetResponse::Retrieved);
+        assert_eq!(harness.notifications.len(), 1);
+        assert_eq!(harness.reports, [first, &[Status::Retrieved]].concat());
     }
 }
 
 #[test]
 fn a_rejected_message_goes_at_once() {
-    let mut world = World::notified();
-    world.answer(HandsetResponse::Rejected);
-    assert_eq!((world.is_fetchable(), world.releases), (false, 1));
-    assert_eq!(world.reports, [Status::Rejected]);
+    let mut harness = Harness::notified();
+    harness.answer(HandsetResponse::Rejected);
+    assert_eq!((harness.is_fetchable(), harness.releases), (false, 1));
+    assert_eq!(harness.reports, [Status::Rejected]);
 }
 
 #[test]
 fn a_refused_report_stays_refused() {
-    let mut world = World::notified();
-    world.apply(Event::Answered { answer: HandsetResponse::Deferred, report_allowed: false });
-    world.answer(HandsetResponse::Retrieved);
-    assert_eq!((world.delivery.state(), world.reports.len()), (State::Ended(Status::Retrieved), 0));
+    let mut harness = Harness::notified();
+    harness.apply(Event::Answered { answer: HandsetResponse::Deferred, report_allowed: false });
+    harness.answer(HandsetResponse::Retrieved);
+    assert_eq!(
+        (harness.delivery.state(), harness.reports.len()),
+        (State::Ended(Status::Retrieved), 0)
+    );
 }
 
 #[test]
 fn a_scheduled_message_is_out_of_reach_until_its_time() {
-    let mut world = World::new(Some(RequestedTime::After(DAY)));
-    world.wait(DAY - MINUTE);
-    assert!(!world.is_fetchable());
-    world.wait(MINUTE);
-    assert_eq!(world.notified_after(), [DAY]);
-    let Task::Notify(notice) = &world.notifications[0].1.task else { panic!() };
+    let mut harness = Harness::new(Some(RequestedTime::After(DAY)));
+    harness.wait(DAY - MINUTE);
+    assert!(!harness.is_fetchable());
+    harness.wait(MINUTE);
+    assert_eq!(harness.notified_after(), [DAY]);
+    let Task::Notify(notice) = &harness.notifications[0].1.task else { panic!() };
     assert_eq!(notice.lifetime_seconds, (6 * DAY).as_secs());
 }
 
 #[test]
 fn the_timeline_keeps_its_start_and_its_end() {
-    let mut world = World::notified();
-    (0..1000).for_each(|_| world.fetch());
-    let count = world.delivery.timeline().count();
-    world.answer(HandsetResponse::Deferred);
-    let timeline = world.delivery.timeline();
+    let mut harness = Harness::notified();
+    (0..1000).for_each(|_| harness.fetch());
+    let count = harness.delivery.timeline().count();
+    harness.answer(HandsetResponse::Deferred);
+    let timeline = harness.delivery.timeline();
     assert_eq!(
         (timeline.entries().len(), &timeline.entries()[0].1),
         (64, &TimelineEntry::Accepted)
@@ -198,12 +203,12 @@ fn the_timeline_keeps_its_start_and_its_end() {
 
 #[test]
 fn a_link_in_a_download_that_broke_does_not_end_the_notifications() {
-    let mut world = World::notified();
-    world.apply(Event::PickupOffered);
-    world.fetch();
-    world.apply(Event::FetchBroken { entry_was: None });
-    world.wait(3 * MINUTE);
-    assert_eq!(world.notified_after(), [Duration::ZERO, 2 * MINUTE]);
+    let mut harness = Harness::notified();
+    harness.apply(Event::PickupOffered);
+    harness.fetch();
+    harness.apply(Event::FetchBroken { entry_was: None });
+    harness.wait(3 * MINUTE);
+    assert_eq!(harness.notified_after(), [Duration::ZERO, 2 * MINUTE]);
 }
 
 fn event() -> impl Strategy<Value = Event> {
@@ -236,16 +241,16 @@ proptest! {
         delay in 0..3u32,
         steps in prop::collection::vec((prop::option::of(0..3000u32), event()), 0..12),
     ) {
-        let mut world = World::new(Some(RequestedTime::After(delay * MINUTE)));
+        let mut harness = Harness::new(Some(RequestedTime::After(delay * MINUTE)));
         for (minutes, event) in steps {
-            minutes.into_iter().for_each(|minutes| world.wait(minutes * MINUTE));
-            world.apply(event);
-            let stored = serde_json::to_string(&world.delivery).unwrap();
-            prop_assert_eq!(&serde_json::from_str::<Delivery>(&stored).unwrap(), &world.delivery);
+            minutes.into_iter().for_each(|minutes| harness.wait(minutes * MINUTE));
+            harness.apply(event);
+            let stored = serde_json::to_string(&harness.delivery).unwrap();
+            prop_assert_eq!(&serde_json::from_str::<Delivery>(&stored).unwrap(), &harness.delivery);
         }
-        world.wait(7 * DAY);
-        prop_assert_eq!(world.reports.len(), 1);
-        prop_assert_eq!(world.delivery.state(), State::Ended(world.reports[0]));
-        prop_assert_eq!((world.releases, world.delivery.due(&world.rules)), (1, None));
+        harness.wait(7 * DAY);
+        prop_assert_eq!(harness.reports.len(), 1);
+        prop_assert_eq!(harness.delivery.state(), State::Ended(harness.reports[0]));
+        prop_assert_eq!((harness.releases, harness.delivery.due(&harness.rules)), (1, None));
     }
 }

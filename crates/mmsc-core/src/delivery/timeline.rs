@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::HandsetResponse;
 use crate::{NotStored, ReadStatus, Status, Timestamp, Unroutable};
 
-/// A handset can cause entries without end. Past this many, the middle ones give way.
-const MOST_ENTRIES: usize = 64;
+/// The most entries that a timeline keeps, since a handset can cause any number of them. When the
+/// timeline is full, the middle entry is dropped.
+const MAX_ENTRIES: usize = 64;
 
-/// One entry of a timeline.
+/// One event in the history of a delivery, as the operator sees it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TimelineEntry {
@@ -24,14 +25,14 @@ pub enum TimelineEntry {
     NotificationFailed(String),
     /// What the SMSC says of one short message of a push.
     SmsReceipt(String),
-    /// With the handset's User-Agent.
+    /// The handset with this User-Agent fetched the message.
     Fetched(String),
     FetchBroken,
     /// What was changed to make the message fit.
     Adapted(String),
     #[serde(rename = "link_queued")]
     PickupTextQueued,
-    /// With the browser's User-Agent.
+    /// The browser with this User-Agent showed the pickup page.
     Viewed(String),
     #[serde(rename = "nudged")]
     NotifyAgain,
@@ -54,12 +55,12 @@ pub enum TimelineEntry {
     /// Whether the handset could read the recall.
     RecallAnswered(bool),
     LookupFailed(String),
-    /// With the name of the link.
+    /// A job was queued for the link with this name.
     Queued(String),
     Sent,
     NotSent(String),
     Acknowledged,
-    /// By the system that the message went to, with its reason.
+    /// The system that the message went to reported this status, with its reason.
     Reported(Status, Option<String>),
     Ended(Status),
     ReportQueued(Status),
@@ -86,7 +87,7 @@ impl TimelineEntry {
         )
     }
 
-    /// Its variant, as it is stored.
+    /// The name of the entry's variant, as it is spelled in stored JSON.
     pub fn kind(&self) -> String {
         match serde_json::to_value(self) {
             Ok(serde_json::Value::Object(one)) => one.into_iter().map(|(name, _)| name).collect(),
@@ -150,17 +151,18 @@ impl fmt::Display for TimelineEntry {
     }
 }
 
+/// The history of one delivery. A very long history keeps only its first and its latest entries.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timeline {
     entries: Vec<(Timestamp, TimelineEntry)>,
-    /// How many were ever added.
+    /// The number of entries that were ever added, including those that have been dropped.
     count: usize,
 }
 
 impl Timeline {
     pub(super) fn add(&mut self, at: Timestamp, entry: TimelineEntry) {
-        if self.entries.len() == MOST_ENTRIES {
-            self.entries.remove(MOST_ENTRIES / 2);
+        if self.entries.len() == MAX_ENTRIES {
+            self.entries.remove(MAX_ENTRIES / 2);
         }
         self.entries.push((at, entry));
         self.count += 1;

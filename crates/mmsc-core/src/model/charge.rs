@@ -1,4 +1,4 @@
-//! The records that an operator bills by.
+//! The charging records from which an operator bills.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,6 +6,7 @@ use crate::{
     Address, ChargedParty, Entry, EntryKind, Message, MessageId, Timestamp, Via, is_default,
 };
 
+/// The kind of chargeable event that a charging record describes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ChargeEvent {
@@ -17,6 +18,7 @@ pub enum ChargeEvent {
     Storing,
 }
 
+/// The party that pays for a chargeable event.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Payer {
@@ -26,11 +28,12 @@ pub enum Payer {
     Both,
     Neither,
     ThirdParty,
-    /// Of the MMBox.
+    /// The owner of the MMBox.
     Owner,
 }
 
-/// What every record of a message says. A delivery keeps it, for its retrieval.
+/// The fields that all charging records of one message share. A delivery keeps them, so that it can
+/// write the record of its retrieval.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ChargeDetails {
     pub from: Address,
@@ -46,7 +49,7 @@ pub struct ChargeDetails {
     /// The sender pays for a reply.
     #[serde(default, skip_serializing_if = "is_default")]
     pub offers_reply: bool,
-    /// It is the free reply to this message.
+    /// If this message is a free reply, the ID of the message that offered it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reply_to: Option<MessageId>,
 }
@@ -75,6 +78,7 @@ impl ChargeDetails {
     }
 }
 
+/// One charging record: a chargeable event for one recipient or one MMBox.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Charge {
     pub at: Timestamp,
@@ -96,7 +100,7 @@ impl Charge {
             payer_id: None,
             ..ChargeDetails::of(&entry.message)
         };
-        // What an upload says of itself is the uploader's own claim.
+        // The headers of an uploaded message are only the uploader's claim, so they are not used.
         if matches!(entry.kind, EntryKind::Uploaded(_)) {
             (terms.from, terms.offers_reply, terms.reply_to) =
                 (entry.owner.clone().into(), false, None);
@@ -113,6 +117,7 @@ impl Charge {
 }
 
 impl ChargeEvent {
+    /// The event that is charged when `message` is accepted: a forward or a submission.
     pub fn of_accepting(message: &Message) -> Self {
         let is_forward = message.via == Via::Handset && message.head.history.forwards > 0;
         if is_forward { Self::Forward } else { Self::Submission }

@@ -1,4 +1,5 @@
-//! What a handset can be known by, where no gateway names it.
+//! The credentials that identify a handset when no gateway supplies its number: an IP address or a
+//! secret.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -25,8 +26,8 @@ impl Network {
             .then_some(Self(network))
     }
 
-    /// Whether both are of one IP version and size, so that one can take the other's place.
-    pub(crate) fn is_like(self, other: Self) -> bool {
+    /// Whether both networks have the same IP version and size, so that one can replace the other.
+    pub(crate) fn has_same_size(self, other: Self) -> bool {
         self.0.prefix_len() == other.0.prefix_len()
     }
 
@@ -61,7 +62,7 @@ impl fmt::Display for Network {
     }
 }
 
-/// A subscriber's secret as it is kept. It has no salt, since a caller is looked up by it.
+/// The SHA-256 hash of a subscriber's secret. It has no salt, because callers are looked up by it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SecretHash(String);
 
@@ -73,7 +74,7 @@ impl SecretHash {
     }
 }
 
-/// Takes a secret, or a hash as it is shown.
+/// Parses either a plain secret, or a hash in its displayed form (`sha256:` and hex digits).
 impl FromStr for SecretHash {
     type Err = Expected;
 

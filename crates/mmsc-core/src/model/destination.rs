@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Expected, MessageId, Msisdn};
 
-/// A party that we can reach, and by which way.
+/// The party that a job is addressed to. The variant decides which link sends the job.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Destination {
     /// One of our subscribers.
     Handset(Msisdn),
-    /// A mail address, behind the relay.
+    /// A mail address, which is reached through the mail relay.
     Mailbox(String),
     /// A number or a mail address at another operator's MMSC.
     Peer { name: PartnerName, address: String },
@@ -57,7 +57,7 @@ impl Destination {
     }
 }
 
-/// A way out, with its own queue and workers.
+/// Identifies a link: an outbound channel with its own queue and workers.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum LinkId {
     /// The bearer of pushes to handsets.
@@ -67,9 +67,9 @@ pub enum LinkId {
     /// The look-up of ported numbers.
     Lookup,
     Provider(PartnerName),
-    /// What turns batches into deliveries.
+    /// The internal link that turns a campaign's batches into deliveries.
     Campaign,
-    /// What writes the server's own messages, such as the notice that a mail has bounced.
+    /// The internal link that writes the server's own messages, such as a bounce notice.
     ServerMessages,
 }
 
@@ -92,7 +92,8 @@ impl fmt::Display for LinkId {
     }
 }
 
-/// What the operator calls another system. Its queue is kept under this name.
+/// The name that the operator has given to a peer or a provider. Its queue is stored under this
+/// name.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct PartnerName(String);
 

@@ -1,4 +1,5 @@
-//! Identifiers. Those that are keys start with the time, so that new rows land side by side.
+//! Identifiers. Those that are database keys start with the time, so that new rows are adjacent in
+//! the index.
 
 use std::fmt;
 use std::str::FromStr;
@@ -63,7 +64,8 @@ impl MessageId {
         Self(format!("{}@{domain}", uuid_at(now).simple()))
     }
 
-    /// Sorts after the IDs that were made before `time`, and before the others.
+    /// Returns a bound for range queries. It sorts after the IDs that were generated before `time`,
+    /// and before all later ones.
     pub fn boundary(time: Timestamp) -> Self {
         Self(format!("{:012x}", time.millis().max(0)))
     }
@@ -85,7 +87,7 @@ impl fmt::Display for MessageId {
     }
 }
 
-/// Names a stored body.
+/// The ID of a stored message body.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct BodyId(#[serde(with = "uuid::serde::simple")] Uuid);
 
@@ -113,10 +115,11 @@ impl fmt::Display for BodyId {
     }
 }
 
-/// The secret name of one recipient's copy: the end of its content location, and the
-/// Transaction-ID of its notification. It is 42 bits of time and 102 random ones.
+/// The secret ID of one recipient's copy of a message. It is the last part of the content location,
+/// and the Transaction-ID of the notification. It has 42 bits of time and 102 random bits.
 ///
-/// Whoever holds it can fetch the message, so it has no `Display` and hides from `Debug`.
+/// Anyone who has the token can fetch the message, so it has no `Display`, and `Debug` leaves out
+/// the random bits.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Token(String);
 
@@ -143,7 +146,7 @@ impl Token {
         SORTED_BASE64.decode(&self.0).unwrap_or_default()
     }
 
-    /// Takes text that has the shape of a token.
+    /// Returns a token if `text` has the length and the alphabet of one.
     pub fn parse(text: &[u8]) -> Option<Self> {
         let fits = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_".contains(byte);
         let text = str::from_utf8(text).ok().filter(|_| text.len() == 24 && text.iter().all(fits));
@@ -161,7 +164,7 @@ impl fmt::Debug for Token {
     }
 }
 
-/// A hash of a request and of who made it. The same one again is a retry.
+/// A hash of a request and its caller. A second request with the same fingerprint is a retry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Fingerprint(pub [u8; 16]);
 
@@ -197,10 +200,10 @@ mod tests {
     #[test]
     fn tokens_sort_by_time_and_are_random_after_it() {
         let tokens: Vec<_> = (0..64).map(|_| Token::generate(NOW)).collect();
-        for place in 0..24 {
-            let character = |token: &Token| token.reveal().as_bytes()[place];
+        for index in 0..24 {
+            let character = |token: &Token| token.reveal().as_bytes()[index];
             let varies = tokens.iter().any(|token| character(token) != character(&tokens[0]));
-            assert_eq!(varies, place >= 7, "character {place}");
+            assert_eq!(varies, index >= 7, "character {index}");
         }
         assert!(tokens.iter().all(|token| *token < Token::generate(NEXT)));
         assert_eq!(Token::parse(tokens[0].reveal().as_bytes()).as_ref(), Some(&tokens[0]));

@@ -1,4 +1,4 @@
-//! The one form of a multimedia message, which every interface translates to and from.
+//! The internal form of a multimedia message, which every interface translates to and from.
 
 use serde::{Deserialize, Serialize};
 
@@ -21,10 +21,11 @@ pub struct Message {
     pub body: BodyRef,
 }
 
-/// What the originator says about a message.
+/// The header fields of a message, independent of the interface that it came by.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MessageHeaders {
-    /// Show it only through [`MessageHeaders::shown_originator`].
+    /// The sender, who may be hidden. Use [`MessageHeaders::shown_originator`] for anything that a
+    /// recipient sees.
     pub originator: Address,
     #[serde(default, skip_serializing_if = "is_default")]
     pub visibility: Visibility,
@@ -51,7 +52,7 @@ pub struct MessageHeaders {
     pub handling: Handling,
     #[serde(default, skip_serializing_if = "is_default")]
     pub history: History,
-    /// The originator pays for a reply.
+    /// The conditions under which the originator pays for a reply, if they offer that.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub offer: Option<ReplyChargingOffer>,
     /// The message whose originator pays for this one.
@@ -62,12 +63,14 @@ pub struct MessageHeaders {
     pub replaces: Option<MessageId>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub extra_headers: Vec<ExtraHeader>,
-    /// The ID that it had in the system which it came from.
+    /// The ID that the message had in the system which it came from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub foreign_id: Option<String>,
-    /// Its Received headers, if it may go on to a peer. They are what ends a loop.
+    /// The message's Received headers, if it may be relayed to a peer. They are used to detect
+    /// routing loops.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hops: Vec<String>,
+    /// The provider's details, if a provider submitted the message.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sponsor: Option<Box<ProviderDetails>>,
 }
@@ -104,7 +107,7 @@ impl MessageHeaders {
         self.to.iter().chain(&self.cc).chain(&self.bcc)
     }
 
-    /// Roughly how much memory its texts and lists take.
+    /// The approximate memory that the headers' texts and lists take, in bytes.
     pub fn text_size(&self) -> usize {
         let senders = self.history.senders.iter().map(|sender| &sender.address);
         let addresses = self.recipients().chain(senders).map(|address| address.as_str().len());
@@ -127,13 +130,13 @@ impl MessageHeaders {
         self.extra_header(ExtraHeader::CONTENT_STREAM)
     }
 
-    /// The originator, as far as recipients may know.
+    /// The originator's address, or `None` if it is hidden from the recipients.
     pub fn shown_originator(&self) -> Option<&Address> {
         (self.visibility == Visibility::Shown).then_some(&self.originator)
     }
 
-    /// The addresses of `list` that recipients may see. In a group thread, a hidden originator
-    /// is often among them.
+    /// The addresses of `list` that recipients may see. A hidden originator is left out, because in
+    /// a group thread the originator is often among the recipients.
     pub fn shown<'a>(&'a self, list: &'a [Address]) -> impl Iterator<Item = &'a Address> {
         list.iter()
             .filter(|&address| self.shown_originator().is_some() || *address != self.originator)
@@ -141,7 +144,8 @@ impl MessageHeaders {
 }
 
 impl Message {
-    /// The ID that recipients are given. Another system's might give a hidden sender away.
+    /// The Message-ID that recipients are given. Another system's ID is not used if the sender is
+    /// hidden, because it might reveal the sender.
     pub fn shown_id(&self) -> &str {
         let is_safe = |id: &&str| {
             self.head.visibility == Visibility::Shown
@@ -150,12 +154,12 @@ impl Message {
         self.head.foreign_id.as_deref().filter(is_safe).unwrap_or(self.id.as_str())
     }
 
-    /// The size that 3GPP TS 23.140 defines: the content and the subject.
+    /// The size in bytes as 3GPP TS 23.140 defines it: the content plus the subject.
     pub fn size(&self) -> u64 {
         self.body.size + self.head.subject.as_ref().map_or(0, String::len) as u64
     }
 
-    /// Whether its content may be changed to fit a recipient, as far as the record tells.
+    /// Whether the content may be adapted to fit a recipient, judging by the stored record alone.
     pub fn is_adaptable(&self) -> bool {
         let MessageHeaders { application, handling, .. } = &self.head;
         !self.is_protected()
@@ -163,13 +167,14 @@ impl Message {
             && handling.adaptation_allowed != Some(false)
     }
 
-    /// Whether DRM keeps it from being passed on.
+    /// Whether the content is DRM-protected, which forbids passing it on.
     pub fn is_protected(&self) -> bool {
         self.head.handling.drm == Some(true) || self.body.outline.protected
     }
 }
 
-/// Where a message's content is: a WSP content type and body, as the originator sent them.
+/// A reference to a message's stored content, which is a WSP content type and body as the
+/// originator sent them.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BodyRef {
     pub id: BodyId,
@@ -177,10 +182,10 @@ pub struct BodyRef {
     pub outline: ContentSummary,
 }
 
-/// What the rules must know of a content, so that they need not read it.
+/// The facts about a message's content that the rules need, so that they do not have to read it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ContentSummary {
-    /// That of the top level.
+    /// The media type of the content's top level.
     pub media_type: String,
     /// A part is of one of the DRM types.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -190,6 +195,7 @@ pub struct ContentSummary {
     pub only_text: bool,
 }
 
+/// Whether recipients are shown the originator's address.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Visibility {
@@ -198,6 +204,7 @@ pub enum Visibility {
     Hidden,
 }
 
+/// The message class, which says what kind of sender or purpose a message has.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum MessageClass {
@@ -205,13 +212,14 @@ pub enum MessageClass {
     Personal,
     Advertisement,
     Informational,
-    /// Made by a machine. It never causes a report.
+    /// The message was generated automatically. It never causes a report.
     Auto,
     Other(String),
 }
 
 impl MessageClass {
-    /// A class of the sender's own goes into the notification, so it must be one short word.
+    /// Parses a class name. A custom class goes into the notification, so it must be one short
+    /// word; any other text gives `Personal`.
     pub fn named(name: &str) -> Self {
         let known = [Self::Personal, Self::Advertisement, Self::Informational, Self::Auto];
         match known.into_iter().find(|class| class.name().eq_ignore_ascii_case(name)) {
@@ -232,7 +240,7 @@ impl MessageClass {
     }
 }
 
-/// The most urgent sorts first.
+/// The priority that the originator gave a message. The most urgent sorts first.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Priority {
@@ -242,7 +250,7 @@ pub enum Priority {
     Low,
 }
 
-/// The applications that a message goes between, where it is not for a person.
+/// The application addressing of a message that is meant for a program instead of a person.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Application {
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -254,7 +262,7 @@ pub struct Application {
 }
 
 impl Application {
-    /// The fields of a report, which goes back to the application that sent the message.
+    /// Returns the fields for a report, which goes back to the application that sent the message.
     pub fn reversed(&self) -> Self {
         let Self { id, reply_id, aux_info } = self.clone();
         Self { id: reply_id, reply_id: id, aux_info }
@@ -265,7 +273,8 @@ impl Application {
     }
 }
 
-/// What may be done with the content. `None` is for a field that the originator left out.
+/// The header fields that say how the content may be handled. `None` means that the originator left
+/// the field out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Handling {
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -274,11 +283,13 @@ pub struct Handling {
     pub drm: Option<bool>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub adaptation_allowed: Option<bool>,
-    /// Whether the originator wants it passed on. This only informs the recipient.
+    /// Whether the originator allows the content to be redistributed. This only informs the
+    /// recipient, and is not enforced.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub distribution: Option<bool>,
 }
 
+/// The MMS content class that the originator says the content conforms to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ContentClass {
@@ -292,7 +303,7 @@ pub enum ContentClass {
     ContentRich,
 }
 
-/// A header that means nothing to us, and that the recipient is given.
+/// A header that the server passes on to the recipient without interpreting it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ExtraHeader {
@@ -309,7 +320,7 @@ pub enum ExtraHeader {
 }
 
 impl ExtraHeader {
-    /// The standard never gave these two fields a number.
+    /// The standard assigns no binary code to this field and the next, so both are text headers.
     pub const CONTENT_STREAM: &str = "X-Mms-Content-Stream";
     pub const CONTENT_ACTION: &str = "X-Mms-Content-Action";
 

@@ -7,13 +7,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Message, Msisdn, Timestamp, Token};
 
-const MOST_FLAGS: usize = 32;
-const LONGEST_FLAG: usize = 128;
+const MAX_FLAGS: usize = 32;
+/// The longest flag, in bytes.
+const MAX_FLAG_BYTES: usize = 128;
 
-/// One message in an MMBox. It holds its body, and outlives the record of the message.
+/// One message in an MMBox. The entry holds the body in the store, and outlives the message's own
+/// record.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
-    /// The end of its location. A received message keeps the token of its notification.
+    /// The last part of the entry's content location. A received message keeps the token of its
+    /// notification.
     pub token: Token,
     pub owner: Msisdn,
     pub stored_at: Timestamp,
@@ -24,15 +27,18 @@ pub struct Entry {
     pub message: Arc<Message>,
 }
 
+/// How a message came into the MMBox.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum EntryKind {
     Received,
     Sent,
-    /// With its header fields in the encoding of MM1, for they are given back as they came.
+    /// The owner uploaded it. The bytes are its header fields in the MM1 encoding, which are
+    /// returned exactly as they came.
     Uploaded(#[serde(with = "crate::text::base64_bytes")] Vec<u8>),
 }
 
+/// The state of an MMBox entry (X-Mms-MM-State).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum MmState {
@@ -47,10 +53,11 @@ pub enum MmState {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct EntryUpdate {
     pub state: Option<MmState>,
-    /// They are made in order.
+    /// The changes to the flags, which are applied in order.
     pub flags: Vec<FlagChange>,
 }
 
+/// Adds a flag (a keyword) to an MMBox entry, or removes one.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum FlagChange {
     Add(String),
@@ -58,19 +65,20 @@ pub enum FlagChange {
 }
 
 impl EntryUpdate {
+    /// Sets the state to `default` unless the update already names a state.
     pub fn or_state(self, default: MmState) -> Self {
         Self { state: self.state.or(Some(default)), ..self }
     }
 }
 
-/// What an MMBox may hold.
+/// The most messages and bytes that an MMBox may hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Quota {
     pub messages: u64,
     pub bytes: u64,
 }
 
-/// What an MMBox holds.
+/// The number of messages and bytes that an MMBox holds now.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct MmboxUsage {
     pub messages: u64,
@@ -83,15 +91,16 @@ impl Quota {
     }
 }
 
-/// Which entries to list: all, or those that meet any of the criteria.
+/// A query for one page of MMBox entries: all entries, or those that meet any of the criteria.
 #[derive(Debug, Clone, Default)]
 pub struct Selection {
     pub criteria: Option<Criteria>,
-    /// How many to skip. The oldest comes first.
+    /// The number of entries to skip. Entries are listed oldest first.
     pub start: u64,
     pub limit: u64,
 }
 
+/// The filter of a [`Selection`]. An entry matches if it has any of these tokens, states or flags.
 #[derive(Debug, Clone, Default)]
 pub struct Criteria {
     pub tokens: Vec<Token>,
@@ -105,15 +114,15 @@ pub struct Criteria {
 pub enum NotStored {
     #[error("the MMBox is full")]
     Full,
-    /// It is gone, or someone else's.
+    /// The message no longer exists, or belongs to someone else.
     #[error("there is no such message")]
     NotFound,
-    #[error("a message may have {MOST_FLAGS} flags, each a word of 1 to {LONGEST_FLAG} bytes")]
+    #[error("a message may have {MAX_FLAGS} flags, each a word of 1 to {MAX_FLAG_BYTES} bytes")]
     BadFlags,
 }
 
 impl Entry {
-    /// A recipient's copy. It has no Bcc.
+    /// Makes the entry for a recipient's copy, from which the Bcc addresses are removed.
     pub fn received(token: Token, owner: Msisdn, message: &Message, now: Timestamp) -> Self {
         let mut message = message.clone();
         message.head.bcc = Vec::new();
@@ -147,17 +156,17 @@ impl Entry {
             };
         }
         let fits = |flag: &String| {
-            (1..=LONGEST_FLAG).contains(&flag.len())
+            (1..=MAX_FLAG_BYTES).contains(&flag.len())
                 && !flag.contains(|c: char| c.is_control() || c.is_whitespace())
         };
-        if self.flags.len() <= MOST_FLAGS && self.flags.iter().all(fits) {
+        if self.flags.len() <= MAX_FLAGS && self.flags.iter().all(fits) {
             Ok(self)
         } else {
             Err(NotStored::BadFlags)
         }
     }
 
-    /// What it counts for in its owner's quota.
+    /// The number of bytes that the entry counts against its owner's quota.
     pub fn size(&self) -> u64 {
         match &self.kind {
             EntryKind::Uploaded(headers) => self.message.body.size + headers.len() as u64,

@@ -1,9 +1,11 @@
-//! The words for small values in the textual protocols of 3GPP TS 23.140.
+//! The names of enumerated values in the textual protocols of 3GPP TS 23.140.
 
 use crate::{ContentClass, Priority, ReadStatus, Status, Visibility};
 
+/// An enumerated value that is written and parsed by name.
 pub trait Named: Copy + PartialEq + 'static {
-    /// A value's first name is written, and all are read.
+    /// The names of all values. The first name of a value is the one that is written, and all its
+    /// names are accepted when parsing.
     const NAMES: &[(&str, Self)];
 
     fn named(name: &str) -> Option<Self> {

@@ -1,4 +1,5 @@
-//! Service providers, and what they may do with a message that a handset may not.
+//! The data that only a service provider's messages have: charging details, and changes to a
+//! message after its submission.
 
 use std::sync::Arc;
 
@@ -8,7 +9,8 @@ use crate::{
     Address, Application, BodyRef, Handling, Message, Named, PartnerName, Timestamp, is_default,
 };
 
-/// What a provider says about its message, for the record and for charging.
+/// The details that a provider submits with its message. They are kept for the record and for
+/// charging.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ProviderDetails {
     pub provider: PartnerName,
@@ -22,14 +24,16 @@ pub struct ProviderDetails {
     pub charged_party: Option<ChargedParty>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub charged_party_id: Option<String>,
-    /// Each recipient's copy names them alone.
+    /// Whether each recipient's copy shows only that recipient in To.
     #[serde(default, skip_serializing_if = "is_default")]
     pub addressed_singly: bool,
-    /// A hash of the request, which tells a retry from another request under the same key.
+    /// A hash of the request, which distinguishes a retry from a different request with the same
+    /// key.
     #[serde(default, skip_serializing_if = "is_default")]
     pub digest: Option<String>,
 }
 
+/// The party that a provider asks to be charged for its message.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ChargedParty {
@@ -51,7 +55,8 @@ impl Named for ChargedParty {
     ];
 }
 
-/// What has taken the place of a message's own values, for a recipient who had not fetched it.
+/// The values that replace a message's own after an [`Amendment`], for a recipient who had not yet
+/// fetched the message.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Revision {
     pub body: BodyRef,
@@ -61,7 +66,7 @@ pub struct Revision {
     pub application: Application,
 }
 
-/// A provider's request to change a message in place. What it leaves out stays.
+/// A provider's request to change a message in place. The values that it leaves out stay unchanged.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Amendment {
     pub body: Option<BodyRef>,

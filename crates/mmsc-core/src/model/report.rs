@@ -1,4 +1,4 @@
-//! What an originator is told about a message.
+//! The delivery reports and read reports that an originator gets.
 
 use std::fmt;
 
@@ -20,7 +20,7 @@ pub enum Status {
     Forwarded,
     /// The recipient means to fetch it later. A final status follows.
     Deferred,
-    /// It has gone where no report comes from. A bounce may still follow.
+    /// The message has gone to a system that sends no reports. A bounce may still follow.
     Indeterminate,
 }
 
@@ -30,6 +30,7 @@ impl fmt::Display for Status {
     }
 }
 
+/// Whether a recipient read a message, as a read report states it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ReadStatus {
@@ -48,7 +49,8 @@ impl fmt::Display for ReadStatus {
 
 pub type ReadReport = Report<ReadStatus>;
 
-/// A delivery report. It needs nothing else to be sent, for it may outlive its message.
+/// A delivery report or, with [`ReadStatus`], a read report. It contains all that is needed to send
+/// it, because it may outlive its message.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Report<S = Status> {
     /// The recipient that it is about.
@@ -73,7 +75,8 @@ impl<S> Report<S> {
 }
 
 impl Report {
-    /// A recipient who rejects a message was reached. One who was not has a reason.
+    /// Whether the message failed to reach the recipient. A rejection by the recipient is no
+    /// failure. A rejection by anyone else is one, and is recognised by having a reason.
     pub fn is_failure(&self) -> bool {
         match self.status {
             Status::Expired | Status::Unreachable | Status::Unrecognised => true,
@@ -83,7 +86,7 @@ impl Report {
     }
 }
 
-/// What the originator's system called the message and its recipient.
+/// The identifiers that the originator's system used for the message and its recipient.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct OriginatorIds {
@@ -95,13 +98,13 @@ pub struct OriginatorIds {
     pub original_recipient: Option<String>,
 }
 
-/// What became of a delivery, before it is known who wants to hear.
+/// A new status of a delivery. It becomes a [`Report`] if the originator asked for one.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct StatusUpdate {
     pub status: Status,
     pub date: Timestamp,
     pub reason: Option<String>,
-    /// If not, another status may follow.
+    /// Whether the status is final. If it is not, another status may follow.
     pub is_final: bool,
 }
 

@@ -1,38 +1,41 @@
-//! Who holds which IP address, from the accounting of the packet core.
+//! Tracks which subscriber has which IP address, from the accounting records of the packet core.
 //!
-//! Records come late, twice, out of order or not at all. Whatever is in doubt, an address must not
-//! speak for a former holder: so a session that has ended stays known, and does not come back.
+//! Records may arrive late, twice, out of order or not at all. Even so, an address must never
+//! identify its former holder. A session that has ended is therefore remembered, so that a late
+//! record cannot reopen it.
 
 use std::time::Duration;
 
 use crate::{Msisdn, Network, Timestamp};
 
 /// How long an ended session is remembered.
-const AFTERMATH: Duration = Duration::from_secs(24 * 3600);
+const ENDED_RETENTION: Duration = Duration::from_secs(24 * 3600);
 
-/// The times in a record are whole seconds.
+/// The tolerance when times are compared, since the times in a record are whole seconds.
 const TOLERANCE: Duration = Duration::from_secs(2);
 
-/// A session whose age has kept pace with our clock for this long is live, and not a late echo.
-const PROOF_OF_LIFE: Duration = Duration::from_secs(60);
+/// A session counts as live once its reported age has advanced with our clock for this long. Its
+/// records are then not just delayed copies of old ones.
+const MIN_LIVE_TIME: Duration = Duration::from_secs(60);
 
-/// What a gateway says about one session.
+/// One accounting record, in which a gateway reports the start, continuation or end of a session.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AccountingRecord {
     pub status: SessionStatus,
     pub gateway: String,
     pub session_id: String,
-    /// A Stop may leave this and the networks out.
+    /// The subscriber's number. A Stop record may leave out the number and the networks.
     pub number: Option<Msisdn>,
     pub networks: Vec<Network>,
-    /// When it happened, by our clock.
+    /// The time of the event, by our clock.
     pub at: Timestamp,
-    /// The same by the gateway's clock, if it says.
+    /// The time of the event by the gateway's clock, if the record has it.
     pub gateway_time: Option<Timestamp>,
     /// How long the session had lasted by then.
     pub age: Duration,
 }
 
+/// The type of an accounting record (Acct-Status-Type in RADIUS).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SessionStatus {
     Start,
@@ -40,21 +43,25 @@ pub enum SessionStatus {
     Stop,
 }
 
-/// One session's hold on one network.
+/// The assignment of one IP address or prefix to one data session.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Session {
     pub network: Network,
     pub gateway: String,
     pub session_id: String,
     pub number: Option<Msisdn>,
+    /// The start of the session, by our clock.
     pub began: Timestamp,
-    /// The same by the gateway's clock.
+    /// The start of the session, by the gateway's clock.
     pub began_there: Option<Timestamp>,
+    /// The time of the first record of this session, by our clock.
     pub first_heard: Timestamp,
     pub state: SessionState,
+    /// The time at which the session expires, unless another record extends it.
     pub forget_at: Timestamp,
 }
 
+/// Whether a session still has its network, or why it no longer does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SessionState {
     Open = 0,
@@ -66,32 +73,35 @@ pub enum SessionState {
 }
 
 impl AccountingRecord {
-    /// Brings `sessions` up to date. They must include all with the record's networks or its ID.
+    /// Updates `sessions` with this record. They must include every session that has one of the
+    /// record's networks or its session ID.
     pub fn apply(&self, sessions: &mut Vec<Session>, lifetime: Duration) {
         self.networks.iter().for_each(|&network| self.claim(network, sessions, lifetime));
-        for session in sessions.iter_mut().filter(|known| self.is_about(known)) {
+        for session in sessions.iter_mut().filter(|known| self.belongs_to(known)) {
             match (self.status, session.state) {
                 (SessionStatus::Stop, _) => session.end(SessionState::Ended, self.at),
                 (_, SessionState::Open) => {
                     session.forget_at = session.forget_at.max(self.at + lifetime)
                 }
-                // While it is heard of, it is not forgotten, or the next record would revive it.
-                _ => session.forget_at = session.forget_at.max(self.at + AFTERMATH),
+                // A closed session is kept while records for it arrive. If it were forgotten, the
+                // next record would reopen it.
+                _ => session.forget_at = session.forget_at.max(self.at + ENDED_RETENTION),
             }
         }
     }
 
+    /// Gives `network` to this record's session, unless a later session has it.
     fn claim(&self, network: Network, sessions: &mut Vec<Session>, lifetime: Duration) {
         let mut new = self.session(network, lifetime);
-        let rivals =
-            || sessions.iter().filter(|other| other.network == network && !self.is_about(other));
+        let competitors =
+            || sessions.iter().filter(|other| other.network == network && !self.belongs_to(other));
         let known =
-            sessions.iter().position(|known| known.network == network && self.is_about(known));
-        let is_latest = |old: &Session| rivals().all(|rival| rival.began < old.began);
+            sessions.iter().position(|known| known.network == network && self.belongs_to(known));
+        let is_latest = |old: &Session| competitors().all(|other| other.began < old.began);
         let wins = match known.map(|index| &sessions[index]) {
-            Some(old) if self.shows_life_of(old) && is_latest(old) => true,
-            Some(old) if !self.starts_anew(old, is_latest(old)) => return,
-            // Nothing says when it began, so it may be an old one's.
+            Some(old) if self.proves_live(old) && is_latest(old) => true,
+            Some(old) if !self.reuses_id_of(old, is_latest(old)) => return,
+            // The record does not say when its session began, so it may be an old session's Stop.
             None if self.status == SessionStatus::Stop
                 && self.gateway_time.is_none()
                 && self.age.is_zero() =>
@@ -99,13 +109,13 @@ impl AccountingRecord {
                 new.began = Timestamp::default();
                 false
             }
-            _ => !rivals().any(|rival| new.began_before(rival)),
+            _ => !competitors().any(|other| new.began_before(other)),
         };
         known.into_iter().for_each(|index| _ = sessions.swap_remove(index));
         if wins {
             let was_left = |other: &Session| {
-                self.is_about(other)
-                    && other.network.is_like(network)
+                self.belongs_to(other)
+                    && other.network.has_same_size(network)
                     && !self.networks.contains(&other.network)
             };
             for other in sessions.iter_mut() {
@@ -121,10 +131,11 @@ impl AccountingRecord {
         sessions.push(new);
     }
 
-    /// After a gateway's clock was set back, a new session looks older than the one before it.
-    fn shows_life_of(&self, old: &Session) -> bool {
+    /// Whether this record shows that the displaced session `old` is in fact live. That happens
+    /// after a gateway's clock was set back, when a new session looks older than the one before it.
+    fn proves_live(&self, old: &Session) -> bool {
         (self.status, old.state) == (SessionStatus::Interim, SessionState::Displaced)
-            && self.at >= old.first_heard + PROOF_OF_LIFE
+            && self.at >= old.first_heard + MIN_LIVE_TIME
             && (old.began - TOLERANCE..=old.began + TOLERANCE).contains(&(self.at - self.age))
     }
 
@@ -142,14 +153,15 @@ impl AccountingRecord {
         }
     }
 
-    fn is_about(&self, session: &Session) -> bool {
+    fn belongs_to(&self, session: &Session) -> bool {
         (&session.gateway, &session.session_id) == (&self.gateway, &self.session_id)
             && (self.number.is_none() && self.status != SessionStatus::Start
                 || session.number == self.number)
     }
 
-    /// Whether this starts another session under the ID of `old`, and is no repeat of its Start.
-    fn starts_anew(&self, old: &Session, is_latest: bool) -> bool {
+    /// Whether this record starts a new session that reuses the ID of `old`, instead of repeating
+    /// the Start of `old`.
+    fn reuses_id_of(&self, old: &Session, is_latest: bool) -> bool {
         self.status == SessionStatus::Start
             && match self.gateway_time.zip(old.began_there) {
                 Some((now, then)) => now > then + TOLERANCE,
@@ -163,10 +175,11 @@ impl AccountingRecord {
 
 impl Session {
     fn began_before(&self, other: &Self) -> bool {
-        // A restart may have set the gateway's clock back, and so may a correction.
+        // The gateway's times are compared only if its clock was not set back between the two
+        // sessions, as a restart or a correction may do.
         let has_same_clock = self.gateway == other.gateway
             && other.state != SessionState::Reset
-            && (other.keeps_time() || !self.keeps_time());
+            && (other.has_accurate_clock() || !self.has_accurate_clock());
         match self.began_there.zip(other.began_there).filter(|_| has_same_clock) {
             Some((own, theirs)) => own < theirs,
             None => self.began + TOLERANCE < other.began,
@@ -174,7 +187,7 @@ impl Session {
     }
 
     /// Whether the gateway's clock agreed with ours.
-    fn keeps_time(&self) -> bool {
+    fn has_accurate_clock(&self) -> bool {
         self.began_there
             .is_some_and(|time| (time - 5 * TOLERANCE..time + 5 * TOLERANCE).contains(&self.began))
     }
@@ -184,11 +197,12 @@ impl Session {
             (self.state, state),
             (SessionState::Open, _) | (SessionState::Displaced, SessionState::Ended)
         ) {
-            (self.state, self.forget_at) = (state, at + AFTERMATH);
+            (self.state, self.forget_at) = (state, at + ENDED_RETENTION);
         }
     }
 
-    /// Who holds an address now, given the sessions of all networks around it.
+    /// Returns the subscriber who has an address now, given the sessions of all networks that
+    /// contain the address.
     pub fn holder(sessions: &[Self], now: Timestamp) -> Option<&Msisdn> {
         let is_open =
             |session: &&Self| session.state == SessionState::Open && now < session.forget_at;
@@ -339,11 +353,11 @@ mod tests {
 
         #[test]
         fn in_any_order_the_latest_session_that_was_heard_of_decides(
-            heard in prop::collection::vec((0..4u32, prop::sample::select(&[Start, Interim, Stop][..])), 1..12),
+            received in prop::collection::vec((0..4u32, prop::sample::select(&[Start, Interim, Stop][..])), 1..12),
         ) {
-            let latest = heard.iter().map(|&(holder, _)| holder).max().unwrap();
-            let expected = (!heard.contains(&(latest, Stop))).then(|| number(latest));
-            let records = heard.iter().zip(2400..).map(|(&(holder, status), second)| record(holder, status, NOW + Duration::from_secs(second)));
+            let latest = received.iter().map(|&(holder, _)| holder).max().unwrap();
+            let expected = (!received.contains(&(latest, Stop))).then(|| number(latest));
+            let records = received.iter().zip(2400..).map(|(&(holder, status), second)| record(holder, status, NOW + Duration::from_secs(second)));
             prop_assert_eq!(holder_after(records), expected);
         }
     }

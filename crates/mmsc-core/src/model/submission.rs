@@ -1,4 +1,4 @@
-//! What an interface asks for, and the answers that it can get.
+//! A request to accept a new message, and the confirmation or refusal that answers it.
 
 use std::time::Duration;
 
@@ -10,12 +10,12 @@ use crate::{
     Unroutable, is_default,
 };
 
-/// A message as an interface hands it in.
+/// A new message as an interface submits it, with its delivery options and without its content.
 #[derive(Debug, Clone)]
 pub struct Submission {
     pub head: MessageHeaders,
     pub origin: Origin,
-    /// Who gets it, where the addresses in the head are only for display.
+    /// The actual recipients, if the addresses in the headers are only for display.
     pub envelope: Option<Vec<Recipient>>,
     /// The originator asks to be shown, even if their number is secret.
     pub show_originator: bool,
@@ -27,7 +27,7 @@ pub struct Submission {
 }
 
 impl Submission {
-    /// A message with no wishes.
+    /// Creates a submission with no delivery options.
     pub fn new(head: MessageHeaders, origin: Origin) -> Self {
         Self {
             head,
@@ -41,7 +41,7 @@ impl Submission {
         }
     }
 
-    /// Those who get it. One may come twice.
+    /// The addresses that the message is delivered to. An address may occur more than once.
     pub fn recipients(&self) -> impl Iterator<Item = &Address> {
         let named = self.head.recipients().filter(|_| self.envelope.is_none());
         named.chain(self.envelope.iter().flatten().map(|recipient| &recipient.address))
@@ -52,7 +52,7 @@ impl Submission {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Recipient {
     pub address: Address,
-    /// In place of what the message asks for.
+    /// The reports that are wanted for this recipient, instead of those that the message asks for.
     pub notify: Option<ReportRequest>,
     /// The address as the originator wrote it.
     pub original: Option<String>,
@@ -64,7 +64,7 @@ impl From<Address> for Recipient {
     }
 }
 
-/// Which outcomes an originator wants to hear of.
+/// The outcomes for which an originator wants a delivery report.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ReportRequest {
@@ -74,11 +74,11 @@ pub struct ReportRequest {
     pub failure: bool,
 }
 
-/// The way by which a message came, and by which its reports go back.
+/// Where a message came from, which is also where its reports are sent.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Origin {
     Handset,
-    /// We wrote it ourselves, to tell a subscriber something.
+    /// The server wrote the message itself, to inform a subscriber.
     Server,
     /// A test, from the console or the admin API.
     Operator,
@@ -100,7 +100,7 @@ impl Origin {
     }
 }
 
-/// A time that an originator asks for.
+/// A time that an originator asks for, either absolute or relative to the submission.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum RequestedTime {
     At(Timestamp),
@@ -116,7 +116,7 @@ impl RequestedTime {
     }
 }
 
-/// The originator wants to pay for one reply from each recipient.
+/// An originator's request to pay for one reply from each recipient.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ReplyChargingRequest {
     pub text_only: bool,
@@ -124,11 +124,12 @@ pub struct ReplyChargingRequest {
     pub size: Option<u64>,
 }
 
-/// The answer to a request that was carried out. A retry of the request gets it again.
+/// The result of a successful submission. A retry of the request gets the same confirmation again.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Confirmation {
     pub message_id: MessageId,
-    /// Where the message is in the caller's MMBox, if they asked for it to be there.
+    /// The message's token in the caller's MMBox, or why it was not stored, if the caller asked to
+    /// store it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stored: Option<Result<Token, NotStored>>,
     /// How many of its recipients are known to be unroutable.
@@ -136,7 +137,7 @@ pub struct Confirmation {
     pub unroutable: usize,
 }
 
-/// Why a message is not accepted. The texts are for the originator.
+/// A permanent reason why a message is not accepted. The texts are shown to the originator.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
     #[error("the message has no recipient")]

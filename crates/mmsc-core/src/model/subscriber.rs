@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Address, LookupResult, Msisdn, Network, Quota, SecretHash, is_default};
 
-/// The version of MM1 that a handset speaks, as far as we do.
+/// The MM1 version that a handset uses, capped at the latest version that the server supports.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum MmsVersion {
     #[serde(rename = "1.0")]
@@ -37,7 +37,7 @@ impl MmsVersion {
     }
 }
 
-/// One subscriber. A number that we have never heard from has the default.
+/// What is known about one subscriber. A number that has never been seen has the default values.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Subscriber {
     /// The version of the last PDU that their handset sent.
@@ -47,14 +47,15 @@ pub struct Subscriber {
 }
 
 impl Subscriber {
-    /// Their profile, or one that changes nothing.
+    /// The subscriber's profile, or an empty one if they are not provisioned.
     pub fn settings(&self) -> &Profile {
-        static PLAIN: LazyLock<Profile> = LazyLock::new(Profile::default);
-        self.profile.as_deref().unwrap_or(&PLAIN)
+        static EMPTY: LazyLock<Profile> = LazyLock::new(Profile::default);
+        self.profile.as_deref().unwrap_or(&EMPTY)
     }
 }
 
-/// What the operator has set for one subscriber. `None` leaves the server's setting.
+/// The settings that the operator has provisioned for one subscriber. Where one is `None`, the
+/// server's setting applies.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Profile {
@@ -74,10 +75,10 @@ pub struct Profile {
     pub auto_store: Option<bool>,
     #[serde(skip_serializing_if = "is_default")]
     pub manual_retrieval: bool,
-    /// They get a text with a link in place of each message.
+    /// The subscriber has no MMS, and gets a text with a pickup URL instead of each message.
     #[serde(skip_serializing_if = "is_default")]
     pub no_mms: bool,
-    /// Their messages hide the sender, unless they say Show.
+    /// The subscriber's messages hide the sender, unless a message asks to show it.
     #[serde(skip_serializing_if = "is_default")]
     pub secret_number: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -94,7 +95,8 @@ impl Profile {
         }
     }
 
-    /// The texts by which a caller is known to be this subscriber. No two may share one.
+    /// The credentials that identify a caller as this subscriber, as text. No two subscribers may
+    /// share one.
     pub fn credentials(&self) -> impl Iterator<Item = String> {
         self.networks
             .iter()
@@ -103,11 +105,12 @@ impl Profile {
     }
 }
 
-/// What is known of the numbers that one operation concerns.
+/// The subscriber records and look-up results for the numbers of one operation. They are loaded
+/// beforehand, so that the rules need no I/O.
 #[derive(Debug, Clone, Default)]
 pub struct NumberDirectory {
     pub subscribers: HashMap<Msisdn, Subscriber>,
-    /// Empty where numbers are not looked up.
+    /// The result of each number's look-up. It is empty if no look-up is configured.
     pub listings: HashMap<Msisdn, LookupResult>,
 }
 

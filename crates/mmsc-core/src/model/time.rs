@@ -1,17 +1,20 @@
+//! The timestamp type of the model and of all stored records.
+
 use std::fmt;
 use std::ops::{Add, Sub};
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-/// A moment, in milliseconds since 1970. Arithmetic saturates, for handsets choose the operands.
+/// A point in time, in milliseconds since 1970. Arithmetic saturates, because the operands may come
+/// from handsets.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 pub struct Timestamp(i64);
 
 impl Timestamp {
-    /// The last second of 9999, where calendars end.
+    /// The last second of the year 9999, which is the latest date that has a four-digit year.
     pub const LAST_DATE: Self = Self(253_402_300_799_000);
 
     pub const fn from_millis(millis: i64) -> Self {
@@ -30,7 +33,7 @@ impl Timestamp {
         self.since(Self(0)).as_secs()
     }
 
-    /// How long after `earlier` this is; zero if it is not.
+    /// The time since `earlier`, or zero if `earlier` is in fact later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
     }

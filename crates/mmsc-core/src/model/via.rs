@@ -1,4 +1,4 @@
-//! The ways by which messages come, and the record of one that was not let in.
+//! The interfaces by which messages arrive, and the record of a refused submission.
 
 use std::fmt;
 
@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Address, LinkId, Origin, PartnerName, Timestamp, text};
 
+/// The MMS interface that a message arrives or leaves by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Interface {
     Mm1,
@@ -42,7 +43,8 @@ impl LinkId {
     }
 }
 
-/// What is kept of an [`Origin`].
+/// Where a message came from, as it is stored. It is an [`Origin`] without the addresses for
+/// reports.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Via {
@@ -50,7 +52,7 @@ pub enum Via {
     Handset,
     Mail,
     Peer(PartnerName),
-    /// `None` for a caller that was refused before it was known.
+    /// The name is `None` for a caller that was refused before it was identified.
     Provider(Option<PartnerName>),
     Server,
     Operator,
@@ -107,16 +109,16 @@ impl fmt::Display for Via {
     }
 }
 
-/// A submission that was not accepted.
+/// The record of a refused submission, which the operator can search for.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RefusalRecord {
     pub at: Timestamp,
     pub via: Via,
     pub from: Option<Address>,
-    /// The first few, as far as the request was read.
+    /// The first few recipients, as far as the request was read.
     pub to: Vec<Address>,
     pub cause: String,
-    /// The sender was asked to try again.
+    /// Whether the error was transient, so that the sender was asked to try again.
     pub is_transient: bool,
 }
 

@@ -1,5 +1,5 @@
-//! A message to very many. It is accepted with its recipients in batches, and each batch becomes
-//! deliveries later, so that no transaction is long.
+//! Campaigns: a provider's messages to very many recipients. A campaign is stored with its
+//! recipients in batches, and each batch becomes deliveries later, so that no transaction is long.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,19 +9,21 @@ use crate::{
     Origin, Policy, Priority, Recipient, Task, Timestamp, Token,
 };
 
-/// A message with more recipients is a campaign.
+/// The number of recipients in a batch. A provider's message with more recipients is a campaign.
 pub(crate) const BATCH_SIZE: usize = 200;
 
-/// It holds the body until its deliveries do.
+/// Some recipients of a campaign who have no deliveries yet. The batch holds the body in the store
+/// until their deliveries hold it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CampaignBatch {
     pub body: BodyId,
-    /// Each with the form in which reports are to name it, if that is another.
+    /// Each recipient's address, and the form in which reports must name it if that differs.
     pub recipients: Vec<(Address, Option<String>)>,
 }
 
 impl CampaignBatch {
-    /// It never expires: its deliveries do, and are reported.
+    /// Makes the job that expands this batch. The job never expires, so that its deliveries are
+    /// always created, and can then expire and be reported.
     pub fn into_job(self, message_id: &MessageId, now: Timestamp) -> Job {
         Job {
             token: Token::generate(now),
@@ -36,6 +38,7 @@ impl CampaignBatch {
     }
 }
 
+/// Splits the recipients into batches, and returns a body hold and a job for each batch.
 pub(crate) fn batches(message: &Message, recipients: &[Recipient]) -> Vec<Effect> {
     let (body, now) = (message.body.id, message.received_at);
     let batch = |chunk: &[Recipient]| CampaignBatch {
@@ -49,7 +52,7 @@ pub(crate) fn batches(message: &Message, recipients: &[Recipient]) -> Vec<Effect
 }
 
 impl Policy {
-    /// The deliveries of a batch, whose work gives way to that of other messages.
+    /// Creates the deliveries of a batch. Their jobs are bulk jobs, which rank below all others.
     pub fn expand(
         &self,
         message: &Message,
@@ -64,16 +67,16 @@ impl Policy {
             .map_or(Origin::Handset, |sponsor| Origin::Provider(sponsor.provider.clone()));
         let (mut deliveries, mut effects) = (Vec::new(), Vec::new());
         for (address, original) in batch.recipients.iter().cloned() {
-            let course = crate::RecipientPlan {
+            let plan = crate::RecipientPlan {
                 is_bulk: true,
                 ..self.plan_recipient(message, &address, &origin, directory)
             };
             let recipient = Recipient { address, notify: None, original };
-            let feedback = Feedback::new(&message.head, &origin, &recipient, &course);
-            let (delivery, first) =
-                Delivery::start(message, recipient.address, course, feedback, now, &self.delivery);
+            let feedback = Feedback::new(&message.head, &origin, &recipient, &plan);
+            let (delivery, first_effects) =
+                Delivery::start(message, recipient.address, plan, feedback, now, &self.delivery);
             deliveries.push(delivery);
-            effects.extend(first);
+            effects.extend(first_effects);
         }
         (deliveries, effects)
     }

@@ -11,30 +11,32 @@ use crate::{
     Revision, Status, Timestamp, Token, is_default,
 };
 
-/// One thing to send. It is made in the transaction that calls for it, and kept until it is sent.
+/// One item of work in the outbox, usually something to send. It is created in the same transaction
+/// as the change that causes it, and kept until it is done.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Job {
-    /// The delivery that it comes from, and whose timeline records the outcome.
+    /// The token of the delivery that created the job, and whose timeline records the outcome.
     pub token: Token,
     pub message_id: MessageId,
     pub destination: Destination,
     pub priority: Priority,
-    /// It is a campaign's, and goes after all other work.
+    /// Whether the job belongs to a campaign, and so ranks below all other jobs.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_bulk: bool,
-    /// When it is given up.
+    /// The time at which the job is dropped if it has not been sent.
     pub expires_at: Timestamp,
     pub task: Task,
-    /// How often it has gone out and not been acknowledged.
+    /// The number of times that the job has been sent without being acknowledged.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sends: usize,
 }
 
+/// What a job does, with the data that it needs for that.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Task {
     Notify(NotificationFields),
-    /// Sends a text with the link to the message.
+    /// Sends a text with the message's pickup URL.
     #[serde(rename = "invite")]
     SendPickupText(NotificationFields),
     Report(Report),
@@ -45,7 +47,7 @@ pub enum Task {
     Send,
     /// Looks the recipient up again.
     Route,
-    /// Tells a handset of a failure in a message, since it asked for no report.
+    /// Reports a failure to a subscriber as a message, because they asked for no delivery report.
     Bounce(Report),
     /// Answers a peer's request. It belongs to no delivery.
     Answer(LinkData),
@@ -65,13 +67,14 @@ impl LinkData {
         serde_json::to_value(data).map(Self)
     }
 
-    /// Gives `None` for data of another form, as when a peer's protocol has been changed.
+    /// Returns `None` if the data has another form, for example after a peer's protocol was
+    /// changed.
     pub fn read<T: DeserializeOwned>(&self) -> Option<T> {
         T::deserialize(&self.0).ok()
     }
 }
 
-/// Tells the jobs of one delivery apart.
+/// The kind of a job, which distinguishes the jobs of one delivery from each other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum JobKind {
     Notify,
@@ -101,7 +104,7 @@ impl JobKind {
     }
 }
 
-/// A job that a link has handed over to the other side.
+/// The result of a job that a link has successfully handed over to the other side.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Sent {
     pub handover: Handover,
@@ -124,17 +127,18 @@ pub enum Handover {
     Untraceable,
     /// The other side is the recipient.
     Delivered,
-    /// It has gone out, and goes again after this long unless it is acknowledged.
+    /// The job has been sent, and is sent again after this time unless it is acknowledged.
     Unacknowledged(Duration),
 }
 
-/// The values of a notification that time would change. They are fixed once, since a repeated
-/// notification must be the same bytes.
+/// The fields of a notification that could change over time. They are fixed once, because a
+/// repeated notification must have the same bytes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NotificationFields {
     pub version: MmsVersion,
     pub lifetime_seconds: u64,
-    /// In place of the message's own size, for which a handset might turn it down unseen.
+    /// The size in bytes to announce if the message will be shrunk. A handset might reject the
+    /// message without fetching it if the original size were announced.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub size: Option<u64>,
     /// The message has gone into the recipient's MMBox.
@@ -147,7 +151,8 @@ pub struct NotificationFields {
     pub revision: Option<Box<Revision>>,
 }
 
-/// Names a job by what it does, so that the outbox never holds the same work twice.
+/// A job's key, made of its delivery's token and its kind, so that the outbox never holds the same
+/// work twice.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct JobId(String);
 
@@ -156,7 +161,7 @@ impl JobId {
         Self(format!("{}.{}", token.reveal(), kind.name()))
     }
 
-    /// It holds the token.
+    /// Returns the ID as text. The text contains the delivery's token, which is a secret.
     pub fn reveal(&self) -> &str {
         &self.0
     }
@@ -173,7 +178,8 @@ impl Job {
         JobId::new(&self.token, self.kind())
     }
 
-    /// 0 is the most urgent, and 3 the least. The outbox's queries name all four.
+    /// The job's rank in its queue, from 0 (most urgent) to 3 (bulk). The outbox's SQL queries list
+    /// all four values.
     pub fn rank(&self) -> u8 {
         if self.is_bulk { 3 } else { self.priority as u8 }
     }
@@ -193,9 +199,10 @@ impl Job {
     }
 }
 
-/// The wait after so many failures in a row: it starts at `first` and doubles up to `longest`.
-pub fn backoff(failures: u32, first: Duration, longest: Duration) -> Duration {
-    first.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1))).min(longest)
+/// The exponential back-off after `failures` failures in a row. It starts at `first` and doubles up
+/// to `max`.
+pub fn backoff(failures: u32, first: Duration, max: Duration) -> Duration {
+    first.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1))).min(max)
 }
 
 #[cfg(test)]

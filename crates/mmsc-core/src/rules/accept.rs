@@ -1,4 +1,4 @@
-//! Whether a message can be delivered, and what accepting it means.
+//! Decides whether a submission is accepted, and plans what must be stored for it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use crate::{
     Submission, Timestamp, Token, Unroutable, Visibility,
 };
 
-/// All that must be stored, in one transaction, before a message is confirmed.
+/// Everything that must be stored for a new message, in one transaction, before it is confirmed.
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub message: Arc<Message>,
@@ -24,7 +24,8 @@ pub struct Plan {
     pub unroutable: usize,
 }
 
-/// The earlier message that a new one draws on. The transaction checks that it still can.
+/// The earlier message that a forward or a free reply depends on. The transaction checks that it
+/// can still be used.
 #[derive(Debug, Clone)]
 pub enum SourceMessage {
     /// The new message shares the body of the delivery or the MMBox entry with this token.
@@ -34,6 +35,7 @@ pub enum SourceMessage {
 }
 
 impl Policy {
+    /// Applies the policy to a validated submission, and returns what must be stored for it.
     pub fn accept(
         &self,
         Screened(submission): Screened,
@@ -93,9 +95,10 @@ impl Policy {
         let (mut deliveries, mut effects, mut unroutable, mut first_refusal) =
             (Vec::new(), Vec::new(), 0, None);
         for recipient in &recipients {
-            let course = self.plan_recipient(&message, &recipient.address, origin, directory);
+            let recipient_plan =
+                self.plan_recipient(&message, &recipient.address, origin, directory);
             let refusal = |why| Refusal::Unroutable(recipient.address.clone(), why);
-            match course.route {
+            match recipient_plan.route {
                 Ok(_) => {}
                 // A campaign's subscribers have not been looked up yet.
                 Err(Unroutable::UnknownSubscriber) if is_campaign => {}
@@ -106,18 +109,20 @@ impl Policy {
                 }
             }
             if !is_campaign {
-                let (feedback, now) =
-                    (Feedback::new(&message.head, origin, recipient, &course), message.received_at);
-                let (delivery, first) = Delivery::start(
+                let (feedback, now) = (
+                    Feedback::new(&message.head, origin, recipient, &recipient_plan),
+                    message.received_at,
+                );
+                let (delivery, first_effects) = Delivery::start(
                     &message,
                     recipient.address.clone(),
-                    course,
+                    recipient_plan,
                     feedback,
                     now,
                     &self.delivery,
                 );
                 deliveries.push(delivery);
-                effects.extend(first);
+                effects.extend(first_effects);
             }
         }
         if let Some(refusal) = first_refusal.filter(|_| unroutable == recipients.len()) {
@@ -136,13 +141,14 @@ impl Policy {
         })
     }
 
+    /// Returns the message's earliest delivery time and its expiry.
     fn lifetime(
         &self,
         submission: &Submission,
         now: Timestamp,
     ) -> Result<(Timestamp, Timestamp), Refusal> {
         let latest = now + self.expiry;
-        // Handsets write a relative zero for "no wish".
+        // Handsets send a relative expiry of zero when they have no preference.
         let asked =
             submission.expiry.filter(|&expiry| expiry != RequestedTime::After(Duration::ZERO));
         let expires_at = asked.map_or(latest, |expiry| expiry.resolve(now).min(latest));

@@ -4,21 +4,24 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Address, ExtraHeader, Message, MessageHeaders, Refusal, Timestamp};
 
-/// Past so many earlier senders, those after the first give way. The count goes on.
-const MOST_SENDERS: usize = 32;
+/// The most previous senders that are listed. Beyond that, the oldest one after the first is
+/// dropped, while the count of forwards still grows.
+const MAX_PREVIOUS_SENDERS: usize = 32;
 
-/// A forwarder's own headers join the message's, while all of them stay below this.
-const MOST_HEADER_BYTES: usize = 32 << 10;
+/// A forwarder's extra headers are added to the message's only if together they take at most this
+/// many bytes.
+const MAX_EXTRA_HEADER_BYTES: usize = 32 << 10;
 
-/// Who had a message before its present originator.
+/// The forwarding history of a message: who sent it before its present originator.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct History {
     /// How often it has been forwarded. Hidden senders count, though they are not listed.
     pub forwards: u32,
-    /// The oldest comes first.
+    /// The previous senders, oldest first.
     pub senders: Vec<PreviousSender>,
 }
 
+/// Someone who sent a message before it was forwarded, and the date on which they sent it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PreviousSender {
     pub address: Address,
@@ -27,7 +30,7 @@ pub struct PreviousSender {
 
 impl History {
     pub fn add(&mut self, sender: PreviousSender) {
-        if self.senders.len() == MOST_SENDERS {
+        if self.senders.len() == MAX_PREVIOUS_SENDERS {
             self.senders.remove(1);
         }
         self.senders.push(sender);
@@ -35,8 +38,8 @@ impl History {
 }
 
 impl Message {
-    /// The head of a forward: what this message says about the content, and what the forwarder's
-    /// `request` says about the delivery.
+    /// Builds the headers of a forward. Those about the content come from this message, and those
+    /// about the delivery from the forwarder's `request`.
     pub fn forwarded_head(&self, request: MessageHeaders) -> Result<MessageHeaders, Refusal> {
         if self.is_protected() {
             return Err(Refusal::Protected);
@@ -50,7 +53,7 @@ impl Message {
 
         let mut extra_headers = old.extra_headers;
         let size = |headers: &[ExtraHeader]| headers.iter().map(ExtraHeader::size).sum::<usize>();
-        if size(&extra_headers) + size(&request.extra_headers) <= MOST_HEADER_BYTES {
+        if size(&extra_headers) + size(&request.extra_headers) <= MAX_EXTRA_HEADER_BYTES {
             extra_headers.extend_from_slice(&request.extra_headers);
         }
         Ok(MessageHeaders {
@@ -82,8 +85,8 @@ mod tests {
             message.head = message.forwarded_head(request).unwrap();
         }
         let History { forwards, senders } = message.head.history;
-        assert_eq!((forwards, senders.len()), (40, MOST_SENDERS));
+        assert_eq!((forwards, senders.len()), (40, MAX_PREVIOUS_SENDERS));
         assert_eq!(senders[0].address, address("+12025550101"));
-        assert_eq!(senders[MOST_SENDERS - 1].address, address("+12025551039"));
+        assert_eq!(senders[MAX_PREVIOUS_SENDERS - 1].address, address("+12025551039"));
     }
 }

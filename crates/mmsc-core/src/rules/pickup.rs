@@ -1,25 +1,27 @@
-//! Web pickup: a text with a link, in place of a notification.
+//! Web pickup: the recipient gets a text with a pickup URL instead of an MMS notification.
 
 use std::fmt;
 use std::time::Duration;
 
 use crate::{Message, Policy, Profile, Timestamp, Token};
 
+/// The settings that decide when a recipient is sent a pickup URL.
 #[derive(Debug, Clone, Default)]
 pub struct PickupRules {
     /// Whether the bearer can carry a text.
     pub can_text: bool,
-    /// A handset that is silent for so long gets the link.
+    /// A handset that has not fetched the message after this time is sent the pickup URL.
     pub after: Option<Duration>,
 }
 
 impl Policy {
-    /// When a subscriber is sent the link, if they have not fetched the message by then.
+    /// The time at which a subscriber is sent the pickup URL, if they have not fetched the message
+    /// by then. `None` means never.
     pub fn pickup_time(&self, message: &Message, recipient: &Profile) -> Option<Timestamp> {
         let wait = match self.pickup.after {
             _ if !self.pickup.can_text || message.is_protected() => None,
             _ if recipient.no_mms => Some(Duration::ZERO),
-            // No person is waiting for it.
+            // The message is for an application, so no person would open the URL.
             _ if message.head.application.id.is_some() => None,
             after => after,
         };
@@ -27,7 +29,8 @@ impl Policy {
     }
 }
 
-/// A token as the end of a link. It is in hex, since SMS alphabets disagree about the underscore.
+/// A token in the form that ends a pickup URL. It is written in hex, since SMS alphabets disagree
+/// about the underscore.
 pub struct PickupToken(pub Token);
 
 impl PickupToken {

@@ -4,24 +4,27 @@ use std::time::Duration;
 
 use crate::{DeliveryRules, Domain, NumberOwner, NumberPlan, PickupRules, Quota, Routing};
 
+/// The operator's settings for accepting, routing and delivering messages. The rules are its
+/// methods.
 #[derive(Debug, Clone)]
 pub struct Policy {
     pub domain: Domain,
     pub number_plan: NumberPlan,
     pub routing: Routing,
     pub max_recipients: usize,
-    /// The default and the maximum, counted from acceptance.
+    /// The default and maximum lifetime of a message, counted from its acceptance.
     pub expiry: Duration,
     /// How long the record of a message is kept.
     pub history: Duration,
     pub services: Services,
     /// Whether only provisioned subscribers are served.
     pub known_only: bool,
+    /// The MMBox quota of a subscriber whose profile sets none.
     pub quota: Quota,
     /// Whether every message for a subscriber goes into their MMBox.
     pub auto_store: bool,
     pub manual_retrieval: ManualRetrieval,
-    /// What a message is shrunk to for a handset of which nothing is known.
+    /// The size in bytes that a message is shrunk to for a handset whose capabilities are unknown.
     pub adapted_size: u64,
     pub pickup: PickupRules,
     pub delivery: DeliveryRules,
@@ -36,12 +39,13 @@ pub struct Services {
     pub mmbox: bool,
 }
 
-/// When a notification recommends that its user decide about the download.
+/// The settings for recommending manual retrieval, in which the user decides whether to download a
+/// message.
 #[derive(Debug, Clone, Default)]
 pub struct ManualRetrieval {
-    /// For messages larger than this.
+    /// Manual retrieval is recommended for messages of more than this many bytes.
     pub above: Option<u64>,
-    /// What the user is told of the reason.
+    /// The reason that is shown to the user.
     pub text: String,
 }
 

@@ -5,13 +5,15 @@ use crate::{
     Profile, Quota, Timestamp, Unroutable,
 };
 
+/// The routing decision and the recipient's settings with which one delivery starts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct RecipientPlan {
     pub(crate) route: Result<Destination, Unroutable>,
     pub(crate) deliver_at: Timestamp,
     pub(crate) version: MmsVersion,
-    /// The recipient takes nothing from this originator.
+    /// Whether the recipient has blocked this originator.
     pub(crate) blocked: bool,
+    /// The reason to show if manual retrieval is recommended.
     pub(crate) manual: Option<String>,
     pub(crate) auto_store: Option<Quota>,
     pub(crate) is_bulk: bool,
@@ -28,13 +30,18 @@ impl Policy {
         origin: &Origin,
         directory: &NumberDirectory,
     ) -> RecipientPlan {
-        let route = self.route_from(origin, to, directory).and_then(|to| self.admit(message, to));
+        let route = self
+            .route_from(origin, to, directory)
+            .and_then(|to| self.check_destination(message, to));
         let (subscriber, is_ours) =
             (directory.subscriber(to), route.as_ref().is_ok_and(Destination::is_handset));
         let settings = subscriber.settings();
-        let needs_page = is_ours && settings.no_mms && self.pickup.can_text;
-        let route =
-            if needs_page && message.is_protected() { Err(Unroutable::Protected) } else { route };
+        let needs_pickup_url = is_ours && settings.no_mms && self.pickup.can_text;
+        let route = if needs_pickup_url && message.is_protected() {
+            Err(Unroutable::Protected)
+        } else {
+            route
+        };
         let stores =
             is_ours && self.services.mmbox && settings.auto_store.unwrap_or(self.auto_store);
         RecipientPlan {
@@ -51,6 +58,7 @@ impl Policy {
         }
     }
 
+    /// Routes `to`, and checks that a message from `origin` may be relayed there.
     fn route_from(
         &self,
         origin: &Origin,
@@ -74,8 +82,9 @@ impl Policy {
         if may_relay { Ok(destination) } else { Err(Unroutable::NoRelaying) }
     }
 
-    /// Whether another system may be given this message.
-    fn admit(
+    /// Checks that the destination may be given this message, considering DRM, a hidden sender and
+    /// the size limit.
+    fn check_destination(
         &self,
         message: &Message,
         destination: Destination,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Message, Policy, Refusal, ReplyChargingRequest, Timestamp, is_default};
 
-/// What a reply must keep to, to be free.
+/// The conditions that a reply must meet to be paid for by the originator.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ReplyChargingOffer {
     #[serde(default, skip_serializing_if = "is_default")]
@@ -21,14 +21,15 @@ impl Policy {
         message: &Message,
     ) -> Result<ReplyChargingOffer, Refusal> {
         let now = message.received_at;
-        // A reply is checked against the record, so it must come while that is kept.
+        // A reply is checked against the message's record, so it must come while that is kept.
         let latest = message.expires_at.max(now + self.history);
         let deadline =
             asked.deadline.map_or(message.expires_at, |when| when.resolve(now).min(latest));
         if !self.services.reply_charging {
             Err(Refusal::ReplyChargingOff)
         } else if message.head.shown_originator().is_none() {
-            // Trying numbers until a reply is accepted would unmask them.
+            // A recipient could find out the hidden sender by trying numbers until a reply is
+            // accepted.
             Err(Refusal::BadOffer("nobody can reply to a hidden sender"))
         } else if deadline <= message.deliver_at {
             Err(Refusal::BadOffer("the deadline comes before the delivery"))
@@ -39,7 +40,7 @@ impl Policy {
 }
 
 impl Message {
-    /// Whether `reply` keeps to what this message offers.
+    /// Checks that `reply` meets the conditions of this message's offer.
     pub fn check_reply(&self, reply: &Message) -> Result<(), Refusal> {
         let why = match self.head.offer {
             None => "the message offers none".into(),

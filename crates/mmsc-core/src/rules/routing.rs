@@ -1,4 +1,4 @@
-//! Where an address leads.
+//! Routing: finds the destination of a recipient's address.
 
 use std::borrow::Borrow;
 use std::collections::HashMap;
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Address, Destination, Domain, Expected, Msisdn, NumberDirectory, PartnerName, Policy};
 
-/// Why an address leads nowhere.
+/// Why a message cannot be routed to an address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Unroutable {
@@ -64,59 +64,60 @@ impl fmt::Display for Prefix {
     }
 }
 
-/// Whose a number is.
+/// The network that serves a number: this one, or a peer.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum NumberOwner {
     We,
     Peer(PartnerName),
 }
 
-/// What the look-up of a number gave.
+/// The result of a number portability look-up.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum LookupResult {
-    /// The domain of its MMSC, or the name of a peer.
+    /// The number is served by the MMSC with this domain, or by the peer with this name.
     At(String),
     Unlisted,
     Failed,
 }
 
-/// What another system is given of a message whose sender is hidden.
+/// How a message whose sender is hidden is passed to another system.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum HiddenSenderPolicy {
-    /// Nothing: the message is refused.
+    /// The message is refused.
     Refuse,
-    /// The message, with an anonymous address in the sender's place.
+    /// The message is sent with an anonymous address instead of the sender's.
     Anonymous,
-    /// The sender too, with the request to hide them.
+    /// The message is sent with the sender's address and a request to hide it.
     Trust,
 }
 
-/// Another operator's MMSC, as far as the rules go.
+/// The settings of another operator's MMSC that the routing rules need.
 #[derive(Debug, Clone)]
 pub struct Peer {
     pub name: PartnerName,
     pub domain: Domain,
     pub message_size: Option<u64>,
-    /// A larger message is shrunk, and not refused.
+    /// Whether a message over `message_size` bytes is shrunk instead of refused.
     pub adapts: bool,
     pub hiding: HiddenSenderPolicy,
 }
 
+/// The routing table, which maps numbers, short codes and mail addresses to destinations.
 #[derive(Debug, Clone, Default)]
 pub struct Routing {
     pub prefixes: HashMap<Prefix, NumberOwner>,
-    /// The owner of the numbers that nothing else claims.
+    /// The default owner, for the numbers that match no prefix and no look-up result.
     pub rest: Option<NumberOwner>,
     pub peers: Vec<Peer>,
     /// The providers that take messages, by their short codes in lower case.
     pub short_codes: HashMap<String, PartnerName>,
-    /// `None` if we send no mail.
+    /// How mail treats a hidden sender, or `None` if the server sends no mail.
     pub mail: Option<HiddenSenderPolicy>,
     /// Whether one peer's messages go on to another.
     pub transit: bool,
 }
 
-/// Why a number goes where it does.
+/// The rule that decided a number's route: a look-up result, a prefix, or the default.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum RouteReason<'a> {
     Listed(&'a str),
@@ -139,7 +140,7 @@ impl Routing {
 }
 
 impl Policy {
-    /// Where `to` leads, whatever the message.
+    /// Returns the destination of `to`, without the rules that depend on a message.
     pub fn route(
         &self,
         to: &Address,
@@ -157,11 +158,12 @@ impl Policy {
             Address::ShortCode(_) => return Err(Unroutable::UnknownShortCode),
             Address::Other(_) => return Err(Unroutable::UnsupportedType),
         };
-        let (listing, subscriber) = (directory.listings.get(number), directory.subscriber(to));
-        if listing == Some(&LookupResult::Failed) {
+        let (lookup_result, subscriber) =
+            (directory.listings.get(number), directory.subscriber(to));
+        if lookup_result == Some(&LookupResult::Failed) {
             return Ok(Destination::Undecided(number.clone()));
         }
-        match self.owner(number, listing).0.ok_or(Unroutable::ForeignNumber)? {
+        match self.owner(number, lookup_result).0.ok_or(Unroutable::ForeignNumber)? {
             NumberOwner::Peer(name) => Ok(Destination::Peer { name, address: number.to_string() }),
             NumberOwner::We if self.known_only && subscriber.profile.is_none() => {
                 Err(Unroutable::UnknownSubscriber)
@@ -171,14 +173,15 @@ impl Policy {
         }
     }
 
-    /// The look-up decides, else the longest prefix.
+    /// Finds the network that serves `number`. A look-up result takes precedence, then the longest
+    /// matching prefix, and then the default owner.
     pub fn owner<'a>(
         &'a self,
         number: &Msisdn,
-        listing: Option<&'a LookupResult>,
+        lookup_result: Option<&'a LookupResult>,
     ) -> (Option<NumberOwner>, RouteReason<'a>) {
         let Routing { prefixes, rest, peers, .. } = &self.routing;
-        if let Some(LookupResult::At(holder)) = listing {
+        if let Some(LookupResult::At(holder)) = lookup_result {
             let is = |name: &str| name.eq_ignore_ascii_case(holder);
             let owner = match peers
                 .iter()
@@ -186,7 +189,7 @@ impl Policy {
             {
                 _ if is(self.domain.as_str()) => Some(NumberOwner::We),
                 Some(peer) => Some(NumberOwner::Peer(peer.name.clone())),
-                // It is known not to be ours, so only a hub can take it.
+                // The look-up says that the number is not ours, so only a default peer can take it.
                 None => rest.clone().filter(|owner| *owner != NumberOwner::We),
             };
             return (owner, RouteReason::Listed(holder));
@@ -199,7 +202,8 @@ impl Policy {
         }
     }
 
-    /// The number in `+NUMBER@domain` if the domain is ours, and else the address as it is.
+    /// Turns `+NUMBER@domain` into the number if the domain is ours. Any other address is returned
+    /// unchanged.
     pub fn without_own_domain(&self, address: Address) -> Address {
         let number = match address.as_str().rsplit_once('@') {
             Some((local, domain)) if domain == self.domain.as_str() => {
@@ -219,8 +223,8 @@ mod tests {
     #[test]
     fn a_listing_beats_the_longest_prefix_and_that_the_rest() {
         let mut policy = policy_with_peers();
-        let link = |policy: &Policy, number: &str, listing: LookupResult| {
-            let listings = [(number.parse().unwrap(), listing)].into();
+        let link = |policy: &Policy, number: &str, lookup_result: LookupResult| {
+            let listings = [(number.parse().unwrap(), lookup_result)].into();
             let route = policy.route(
                 &address(number),
                 &NumberDirectory { listings, ..NumberDirectory::default() },
@@ -229,7 +233,7 @@ mod tests {
         };
         let (at, foreign) =
             (|holder: &str| LookupResult::At(holder.into()), Unroutable::ForeignNumber.to_string());
-        for (number, listing, expected) in [
+        for (number, lookup_result, expected) in [
             ("+12025550102", LookupResult::Unlisted, "push"),
             ("+12025560102", LookupResult::Unlisted, "peer:near"),
             ("+447700900123", LookupResult::Unlisted, "peer:far"),
@@ -240,7 +244,7 @@ mod tests {
             ("+447700900123", at("localhost"), "push"),
             ("+12025550102", LookupResult::Failed, "lookup"),
         ] {
-            assert_eq!(link(&policy, number, listing), expected, "{number}");
+            assert_eq!(link(&policy, number, lookup_result), expected, "{number}");
         }
         policy.routing.rest = Some(NumberOwner::Peer("far".parse().unwrap()));
         assert_eq!(link(&policy, "+33123456789", LookupResult::Unlisted), "peer:far");

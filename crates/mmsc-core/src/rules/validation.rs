@@ -5,10 +5,11 @@ use std::ops::Deref;
 
 use crate::{Policy, Refusal, Submission, Visibility};
 
-/// The application fields and the content stream go into the notification whole, and that goes by SMS.
-const LONGEST_APPLICATION: usize = 1024;
+/// The most bytes of application fields and content stream together. They go into the notification
+/// in full, and the notification is sent by SMS.
+const MAX_APPLICATION_BYTES: usize = 1024;
 
-/// A submission that has passed [`Policy::screen`]. It names each recipient once.
+/// A submission that has passed the validation in [`Policy::screen`]. It names each recipient once.
 #[derive(Debug, Clone)]
 pub struct Screened(pub(crate) Submission);
 
@@ -21,8 +22,10 @@ impl Deref for Screened {
 }
 
 impl Policy {
+    /// Removes duplicate recipients, and validates the number of recipients, sender hiding and the
+    /// size of the application fields.
     pub fn screen(&self, mut submission: Submission) -> Result<Screened, Refusal> {
-        self.name_each_once(&mut submission);
+        self.deduplicate_recipients(&mut submission);
         let head = &submission.head;
         match submission.recipients().count() {
             0 => Err(Refusal::NoRecipients),
@@ -34,15 +37,15 @@ impl Policy {
                 Err(Refusal::HidingOff)
             }
             _ if head.application.size() + head.content_stream().map_or(0, str::len)
-                > LONGEST_APPLICATION =>
+                > MAX_APPLICATION_BYTES =>
             {
-                Err(Refusal::ApplicationTooLong(LONGEST_APPLICATION))
+                Err(Refusal::ApplicationTooLong(MAX_APPLICATION_BYTES))
             }
             _ => Ok(Screened(submission)),
         }
     }
 
-    fn name_each_once(&self, Submission { head, envelope, .. }: &mut Submission) {
+    fn deduplicate_recipients(&self, Submission { head, envelope, .. }: &mut Submission) {
         let mut seen = HashSet::new();
         for list in [&mut head.to, &mut head.cc, &mut head.bcc] {
             let plain = std::mem::take(list).into_iter().map(|to| self.without_own_domain(to));

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::text;
 
-/// The longest address that SMTP can carry.
-const LONGEST: usize = 254;
+/// The longest address that SMTP can carry, in bytes.
+const MAX_ADDRESS_BYTES: usize = 254;
 
-/// An address in its normal form: two that reach the same party are equal.
+/// The normalised address of an originator or a recipient. Two addresses that reach the same party
+/// are equal.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Address {
@@ -29,12 +30,12 @@ impl Address {
     /// Reads anything that a handset may write into To, Cc or Bcc.
     pub fn parse(written: &str, plan: NumberPlan) -> Self {
         let decoded = text::decode_words(written);
-        // Phones keep the direction marks of a number that was pasted.
+        // Phones keep the invisible Unicode direction marks of a number that was pasted.
         let visible =
             decoded.replace(|c| matches!(c, '\u{200E}'..='\u{200F}' | '\u{202A}'..='\u{202E}'), "");
         let address = without_display_name(visible.trim());
         let parsed = match address.to_ascii_uppercase().rfind("/TYPE=") {
-            _ if address.len() > LONGEST => None,
+            _ if address.len() > MAX_ADDRESS_BYTES => None,
             _ if address.contains('@') => email(address),
             Some(at) if address[at..].eq_ignore_ascii_case("/TYPE=PLMN") => {
                 dialled(&address[..at], plan)
@@ -42,7 +43,7 @@ impl Address {
             Some(_) => None,
             None => dialled(address, plan),
         };
-        parsed.unwrap_or_else(|| Self::Other(text::one_line(address, LONGEST)))
+        parsed.unwrap_or_else(|| Self::Other(text::one_line(address, MAX_ADDRESS_BYTES)))
     }
 
     pub fn number(&self) -> Option<&Msisdn> {
@@ -105,7 +106,7 @@ fn dialled(text: &str, plan: NumberPlan) -> Option<Address> {
         let is_word = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
         return is_word.then(|| Address::ShortCode(text.into()));
     }
-    if digits.len() < number::FEWEST_DIGITS || compact.starts_with(['*', '#']) {
+    if digits.len() < number::MIN_DIGITS || compact.starts_with(['*', '#']) {
         return Some(Address::ShortCode(compact));
     }
     plan.normalise(&compact).map(Address::Number)
@@ -196,7 +197,7 @@ mod tests {
         ) {
             let address = parse("GB", &written);
             prop_assert!(!address.as_str().contains(char::is_control));
-            prop_assert!(address.as_str().len() <= LONGEST);
+            prop_assert!(address.as_str().len() <= MAX_ADDRESS_BYTES);
             if matches!(address, Address::Number(_) | Address::ShortCode(_)) {
                 prop_assert_eq!(parse("GB", address.as_str()), address);
             }

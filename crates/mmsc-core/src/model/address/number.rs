@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Expected;
 
-/// Anything shorter is a short code.
-pub(super) const FEWEST_DIGITS: usize = 7;
-const MOST_DIGITS: usize = 15;
+/// The fewest digits of a phone number. Anything shorter is a short code.
+pub(super) const MIN_DIGITS: usize = 7;
+const MAX_DIGITS: usize = 15;
 
 /// A phone number in E.164, with its plus sign.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ pub struct Msisdn(String);
 
 impl Msisdn {
     fn from_digits(digits: &str) -> Option<Self> {
-        let plausible = (FEWEST_DIGITS..=MOST_DIGITS).contains(&digits.len())
+        let plausible = (MIN_DIGITS..=MAX_DIGITS).contains(&digits.len())
             && digits.bytes().all(|byte| byte.is_ascii_digit())
             && !digits.starts_with('0');
         plausible.then(|| Self(format!("+{digits}")))
@@ -46,7 +46,7 @@ impl fmt::Display for Msisdn {
     }
 }
 
-/// The region whose national numbers we read.
+/// The home region, whose dialling rules are used to read numbers without a country code.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct NumberPlan(Region);
 
@@ -68,18 +68,20 @@ impl FromStr for NumberPlan {
 }
 
 impl NumberPlan {
-    /// Reads digits that may have a plus sign and have no separators. Only lengths are judged,
-    /// never whether a number is assigned: private networks invent their own.
+    /// Converts dialled digits, with an optional plus sign and no separators, to E.164. Only the
+    /// length is checked, never whether the number is assigned, because private networks invent
+    /// their own.
     pub(super) fn normalise(self, dialled: &str) -> Option<Msisdn> {
         if dialled.starts_with('+') {
             return dialled.parse().ok();
         }
-        // Where national numbers vary in length, one with its country code would pass for one.
+        // Where national numbers vary in length, a number that starts with the home country code
+        // could be mistaken for a national one.
         let own_code = PHONE_NUMBER_UTIL.get_country_code_for_region(self.0)?.to_string();
         if dialled.len() > 11 && dialled.starts_with(&own_code) {
             return Msisdn::from_digits(dialled);
         }
-        // So would a foreign one that has lost its plus sign.
+        // A foreign number that has lost its plus sign could be mistaken for a national one too.
         if dialled.len() > 10
             && !self.is_mobile(dialled)
             && let Some((number, Length::Usual)) = self.read(&format!("+{dialled}"))
@@ -88,7 +90,7 @@ impl NumberPlan {
         }
         let national = self.read(dialled);
         if let Some((number, Length::Usual)) = &national {
-            // Where 00 is no prefix, the parser takes its zeros for part of the number.
+            // Where 00 is not the international prefix, the parser reads it as part of the number.
             if !dialled.starts_with("00") || !number.as_str().ends_with(&dialled[1..]) {
                 return Some(number.clone());
             }

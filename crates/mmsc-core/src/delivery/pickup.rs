@@ -4,12 +4,12 @@ use super::{Delivery, State, Step, TimelineEntry};
 use crate::{Status, Timestamp};
 
 impl Delivery {
-    /// When the link is to be sent, if that is still to come.
-    pub(super) fn link_due(&self) -> Option<Timestamp> {
+    /// The time at which the pickup URL is to be sent, unless it has been sent already.
+    pub(super) fn pickup_text_due(&self) -> Option<Timestamp> {
         self.pickup_at.filter(|_| !self.was_sent_pickup_text)
     }
 
-    pub(super) fn goes_by_link(&self, now: Timestamp) -> bool {
+    pub(super) fn uses_pickup_text(&self, now: Timestamp) -> bool {
         self.pickup_at.is_some_and(|at| at <= now)
     }
 }
