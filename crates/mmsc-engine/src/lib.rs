@@ -1,5 +1,6 @@
-//! What mmsc does with messages, whichever interface asks: the operations, and the tasks that work
-//! through the outbox and the timers. Nothing below this crate reads the clock.
+//! The engine carries out the operations on messages for every interface, and runs the background
+//! tasks that work through the outbox and the timers. The crates below this one never read the
+//! clock; the engine passes them the time.
 //!
 //! Internal to mmsc: this API may change in any release.
 
@@ -47,15 +48,18 @@ pub struct Settings {
     pub policy: Arc<Policy>,
     /// The most messages that one subscriber may submit in a minute.
     pub submits_per_minute: Option<NonZeroU32>,
-    /// If there is one, numbers are looked up before their prefixes are tried.
+    /// The service that looks up ported numbers. If it is set, it is asked before the routing
+    /// prefixes are tried.
     pub lookup: Option<Arc<Lookup>>,
+    /// The service that must allow each chargeable message before it is stored, if there is one.
     pub authoriser: Option<Arc<dyn Authoriser>>,
 }
 
-/// The operations on messages, under one configuration snapshot.
+/// The entry point through which every interface submits, retrieves and changes messages.
 ///
-/// Its settings never change. A reload makes a new engine with [`Engine::reconfigured`], which
-/// shares the store and the counters with this one. A request keeps the engine that it began with.
+/// An engine follows one configuration snapshot, so its settings never change. A reload makes a new
+/// engine with [`Engine::reconfigured`], which shares the store and the counters with this one. A
+/// request keeps the engine that it began with.
 #[derive(Clone)]
 pub struct Engine {
     policy: Arc<Policy>,
@@ -69,16 +73,17 @@ pub struct Engine {
     links: Arc<LinkRegistry>,
     metrics: Arc<Metrics>,
     bad_input: Arc<BadInputLog>,
+    /// Limits how many refused submissions are recorded in the store.
     refusal_limiter: Arc<DefaultDirectRateLimiter>,
 }
 
-/// The wall-clock time.
+/// Returns the wall-clock time.
 pub fn now() -> Timestamp {
     SystemTime::now().into()
 }
 
 impl Engine {
-    /// An engine with the default settings.
+    /// Creates an engine with the default settings.
     pub fn new(store: Store) -> Self {
         Self {
             policy: Arc::default(),
@@ -90,12 +95,13 @@ impl Engine {
             links: Arc::default(),
             metrics: Arc::default(),
             bad_input: Arc::default(),
-            refusal_limiter: Arc::new(RateLimiter::direct(intake::refusals::KEPT)),
+            refusal_limiter: Arc::new(RateLimiter::direct(intake::refusals::MAX_RECORD_RATE)),
         }
     }
 
-    /// The same server under other settings. While the rate of submissions stays the same, what
-    /// each subscriber has used of it still counts.
+    /// Returns an engine that shares this one's state and follows the new `settings`. If the rate
+    /// limit on submissions is unchanged, each subscriber's recent submissions still count against
+    /// it.
     #[must_use]
     pub fn reconfigured(&self, settings: Settings) -> Self {
         let Settings { policy, submits_per_minute, lookup, authoriser } = settings;
@@ -123,12 +129,12 @@ impl Engine {
         self.store.ping().await
     }
 
-    /// A random secret that is the same on every node.
+    /// Returns a random secret that is the same on every node.
     pub async fn secret(&self) -> Result<String, StoreError> {
         self.store.secret().await
     }
 
-    /// Tells the other nodes that this one is alive. It must come before any link starts.
+    /// Registers this node as alive, for the other nodes to see. Call it before any link starts.
     pub async fn join_cluster(&self) -> Result<(), StoreError> {
         self.store.join_cluster().await
     }

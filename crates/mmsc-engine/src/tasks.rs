@@ -24,7 +24,7 @@ const TIMER_RETRY_WAIT: Duration = Duration::from_secs(1);
 
 const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 
-/// Runs the store's writer, and logs and counts what its commits add to timelines. At `stop` it
+/// Runs the store's writer, and logs and counts the timeline entries that it commits. At `stop` it
 /// commits what is still queued and closes the store, so it must be stopped last.
 pub async fn run_store(engine: Live<Arc<Engine>>, writer: Writer, stop: CancellationToken) {
     let Engine { store, metrics, .. } = Arc::unwrap_or_clone(engine.get());
@@ -32,7 +32,7 @@ pub async fn run_store(engine: Live<Arc<Engine>>, writer: Writer, stop: Cancella
         engine.map(|engine| engine.policy.clone()),
         Box::new(move |delivery, at, entry| {
             timeline_log::write(delivery, entry);
-            metrics.happened(delivery, at, entry);
+            metrics.observe_timeline_entry(delivery, at, entry);
         }),
     );
     let mut closing = std::pin::pin!(async {
@@ -85,13 +85,13 @@ pub async fn run_cleanup(engine: Live<Arc<Engine>>, stop: CancellationToken) {
 /// Shows the other nodes that this one is alive, and takes over the work of those that are not.
 pub async fn run_heartbeat(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     let store = engine.get().store.clone();
-    // On SQLite there are no other nodes, and `stay` returns at once.
+    // On SQLite there are no other nodes, and the store's heartbeat returns at once.
     stop.run_until_cancelled(store.run_heartbeat()).await;
     stop.cancelled().await;
 }
 
-/// Stands in for the push link while handsets poll for their pushes. It wakes the polls that wait
-/// on this node for pushes that another node has queued.
+/// Runs instead of the push link when handsets poll for their pushes. It wakes the polls that wait
+/// on this node when another node queues a push for them.
 pub async fn run_polling(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     let Engine { store, links, .. } = Arc::unwrap_or_clone(engine.get());
     let health = links.register(LinkId::Push);
@@ -117,12 +117,13 @@ pub async fn run_export(engine: Live<Arc<Engine>>, export: Export, stop: Cancell
 }
 
 impl Engine {
-    /// Cleans up once, and returns the time until the next round.
+    /// Deletes old records, sweeps one shard of the bodies, and returns the time until the next
+    /// round.
     async fn clean_up(&self, shard: u8) -> Duration {
         let history = self.policy.history;
         let retention = Retention {
             history,
-            refusals: history.min(refusals::LONGEST_KEPT),
+            refusals: history.min(refusals::MAX_RETENTION),
             jobs: self.policy.expiry.max(self.policy.delivery.report_lifetime),
         };
         let cleaned = self.store.clean_up(retention, now()).await;

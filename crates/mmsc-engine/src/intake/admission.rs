@@ -9,26 +9,30 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tokio::sync::Semaphore;
 
-/// The most messages that may be admitted and not yet committed. With more, an overloaded server
-/// completes fewer.
+/// The most messages that may be admitted and not yet committed. A higher limit lowers the
+/// throughput of an overloaded server.
 const MAX_ADMITTED: usize = 512;
 
-/// The most new messages that are with the store's writer at once. It keeps each transaction short,
-/// so that the acknowledgements and leases of earlier messages do not wait behind a burst.
+/// The most new messages that the store's writer is given at the same time. This keeps each
+/// transaction short, so that the acknowledgements and leases of earlier messages do not wait
+/// behind a burst.
 const MAX_COMMITTING: usize = 64;
 
-/// The server has no room for a new message now. Its sender is asked to try again.
+/// The transient error for a new message that the server has no capacity for. The sender is asked
+/// to try again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("more is waiting to be written than the store can take")]
 pub struct Overloaded;
 
-/// The count of admitted messages, which all configuration snapshots share.
+/// The admission controller, which counts the admitted messages. All configuration snapshots share
+/// one.
 pub(crate) struct Admission {
     admitted: AtomicUsize,
     committing: Semaphore,
 }
 
-/// The proof that a message has been admitted. It counts as load until it is dropped.
+/// A permit that shows that a new message has passed admission control. The message counts as load
+/// until its ticket is dropped.
 pub struct Ticket(Arc<Admission>);
 
 impl Default for Admission {
@@ -53,25 +57,25 @@ impl Admission {
 
 impl Ticket {
     /// Runs `commit` when the writer has room for another new message.
-    pub(crate) async fn in_turn<T>(&self, commit: impl Future<Output = T>) -> T {
-        let _turn = self.0.committing.acquire().await;
+    pub(crate) async fn with_commit_permit<T>(&self, commit: impl Future<Output = T>) -> T {
+        let _permit = self.0.committing.acquire().await;
         commit.await
     }
 
-    /// Waits for another system, such as the authoriser. Meanwhile the message is no load on this
-    /// server, so it does not count.
+    /// Awaits a call to another system, such as the authoriser. Meanwhile the message puts no load
+    /// on this server, so it does not count against the admission limit.
     pub(crate) async fn uncounted<T>(&self, wait: impl Future<Output = T>) -> T {
-        /// Counts the message again, even if the wait is cancelled.
-        struct Recount<'a>(&'a AtomicUsize);
+        /// A guard that counts the message again when it is dropped, even if the wait is cancelled.
+        struct RecountGuard<'a>(&'a AtomicUsize);
 
-        impl Drop for Recount<'_> {
+        impl Drop for RecountGuard<'_> {
             fn drop(&mut self) {
                 self.0.fetch_add(1, Ordering::Relaxed);
             }
         }
 
         self.0.admitted.fetch_sub(1, Ordering::Relaxed);
-        let _recount = Recount(&self.0.admitted);
+        let _recount = RecountGuard(&self.0.admitted);
         wait.await
     }
 }
@@ -104,7 +108,7 @@ mod tests {
             pending::<()>().await
         };
         let mut commits: Vec<_> =
-            tickets.iter().map(|ticket| Box::pin(ticket.in_turn(commit()))).collect();
+            tickets.iter().map(|ticket| Box::pin(ticket.with_commit_permit(commit()))).collect();
         assert!(commits.iter_mut().all(|commit| commit.as_mut().now_or_never().is_none()));
         assert_eq!((tickets.len(), committing.get()), (512, 64));
         drop(commits);

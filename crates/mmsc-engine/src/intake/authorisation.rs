@@ -1,4 +1,4 @@
-//! Storing something under the authoriser's reservation.
+//! Wraps a write to the store in the authoriser's reserve, commit and release steps.
 
 use std::sync::Arc;
 
@@ -7,16 +7,16 @@ use tracing::Instrument;
 
 use crate::{SubmitError, Ticket};
 
-/// Reserves, runs `store`, and then commits the reservation if `is_owed` says that the result is to
-/// be paid for. Otherwise, and after any error, the reservation is released.
+/// Makes a reservation, runs `store`, and commits the reservation if `is_chargeable` says that the
+/// result must be paid for. Otherwise, and after any error, the reservation is released.
 ///
-/// The work runs as a task of its own, so that a sender who hangs up leaves no reservation open.
-pub(crate) async fn under_reservation<T, F>(
+/// The work runs as a task of its own, so that a sender who disconnects leaves no reservation open.
+pub(crate) async fn with_reservation<T, F>(
     authoriser: Arc<dyn Authoriser>,
     request: AuthorisationRequest,
     ticket: Ticket,
     store: impl FnOnce(Ticket) -> F + Send + 'static,
-    is_owed: impl FnOnce(&T) -> bool + Send + 'static,
+    is_chargeable: impl FnOnce(&T) -> bool + Send + 'static,
 ) -> Result<T, SubmitError>
 where
     T: Send + 'static,
@@ -25,7 +25,7 @@ where
     let work = async move {
         let reservation = ticket.uncounted(authoriser.reserve(&request)).await?;
         let stored = store(ticket).await;
-        if stored.as_ref().is_ok_and(is_owed) {
+        if stored.as_ref().is_ok_and(is_chargeable) {
             authoriser.commit(reservation).await;
         } else {
             authoriser.release(reservation).await;
@@ -56,7 +56,7 @@ mod tests {
     use super::*;
     use crate::{Body, Engine, Settings, now};
 
-    /// Allows everything, and reports each call that it gets.
+    /// An authoriser that allows everything, and reports each call that it gets.
     struct Recorder(mpsc::UnboundedSender<&'static str>);
 
     #[async_trait]
@@ -118,7 +118,7 @@ mod tests {
             AuthorisationRequest { event, message, to: Vec::new(), fingerprint, at: now() };
         let fail = async |_| Err::<(), _>(crate::StoreError::Closed.into());
         let authoriser = engine.authoriser.clone().unwrap();
-        assert!(under_reservation(authoriser, request, ticket, fail, |()| true).await.is_err());
+        assert!(with_reservation(authoriser, request, ticket, fail, |()| true).await.is_err());
         assert_eq!([calls.recv().await, calls.recv().await], [Some("reserve"), Some("release")]);
     }
 }

@@ -8,12 +8,13 @@ use mmsc_core::{
     Address, ChargeEvent, Confirmation, Fingerprint, Plan, RefusalRecord, Submission, Via,
 };
 
-use crate::intake::authorisation::under_reservation;
-use crate::monitoring::metrics::Verdict;
+use crate::intake::authorisation::with_reservation;
+use crate::monitoring::metrics::SubmissionOutcome;
 use crate::{Engine, SubmitError, Ticket, now};
 
-/// What is needed of a submission after its plan has used it up.
-pub(crate) struct Attempt {
+/// The details of a submission that authorisation, logs and metrics need. They are copied first,
+/// because planning consumes the submission.
+pub(crate) struct SubmissionDetails {
     start: Instant,
     via: Via,
     from: Address,
@@ -21,10 +22,10 @@ pub(crate) struct Attempt {
 }
 
 impl Engine {
-    pub(crate) fn attempt(&self, submission: &Submission) -> Attempt {
+    pub(crate) fn details_of(&self, submission: &Submission) -> SubmissionDetails {
         let needed =
             if self.authoriser.is_some() { usize::MAX } else { RefusalRecord::MAX_RECIPIENTS };
-        Attempt {
+        SubmissionDetails {
             start: Instant::now(),
             via: (&submission.origin).into(),
             from: submission.head.originator.clone(),
@@ -32,16 +33,17 @@ impl Engine {
         }
     }
 
-    pub(crate) async fn conclude(
+    /// Commits a planned submission. Then it logs and counts the outcome, or records the refusal.
+    pub(crate) async fn commit_and_record(
         &self,
-        attempt: Attempt,
+        details: SubmissionDetails,
         plan: Result<(Plan, Ticket), SubmitError>,
         body: Option<Bytes>,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
         let planned = plan.as_ref().ok().map(|(plan, _)| (plan.message.clone(), plan.recipients));
-        let outcome = self.commit(plan, &attempt.to, body, fingerprint).await;
-        let Attempt { start, via, from, to } = attempt;
+        let outcome = self.commit(plan, &details.to, body, fingerprint).await;
+        let SubmissionDetails { start, via, from, to } = details;
         let interface = via.interface();
         match (&outcome, planned) {
             (Ok(Confirmation { message_id, .. }), Some((message, recipients)))
@@ -50,12 +52,12 @@ impl Engine {
                 let forwards = Some(message.head.history.forwards).filter(|&count| count > 0);
                 let (from, size) = (from.as_str(), message.body.size);
                 tracing::info!(%message_id, from, recipients, size, forwards, "accepted");
-                self.metrics.count_submission(interface, Verdict::Accepted);
+                self.metrics.count_submission(interface, SubmissionOutcome::Accepted);
                 self.metrics.time_submission(interface, start.elapsed());
             }
             (Ok(Confirmation { message_id, .. }), _) => {
                 tracing::info!(%message_id, from = from.as_str(), "a retry gets its first answer");
-                self.metrics.count_submission(interface, Verdict::Repeated);
+                self.metrics.count_submission(interface, SubmissionOutcome::Repeated);
             }
             (Err(error), _) => self.note_refusal(RefusalRecord {
                 is_transient: !matches!(error, SubmitError::Refused(_)),
@@ -65,6 +67,7 @@ impl Engine {
         outcome
     }
 
+    /// Authorises and stores a plan. A retried request gets its first confirmation instead.
     async fn commit(
         &self,
         plan: Result<(Plan, Ticket), SubmitError>,
@@ -75,20 +78,21 @@ impl Engine {
         let (plan, ticket) = match plan {
             Ok(admitted) => admitted,
             Err(error @ (SubmitError::Store(_) | SubmitError::Overloaded(_))) => return Err(error),
-            // A retry gets its first answer even if it would be refused now, as after its expiry.
+            // A retry gets its first confirmation even if it would be refused now, for example
+            // because the message has expired since.
             Err(refusal) => return self.store.confirmation(&fingerprint).await?.ok_or(refusal),
         };
         let Some(authoriser) = self.authoriser.clone().filter(|_| plan.message.via.is_chargeable())
         else {
             return self.store_plan(plan, body, fingerprint, ticket).await;
         };
-        // A retry has been paid for.
+        // A retried request was paid for the first time, so it is not authorised again.
         if let Some(first) = self.store.confirmation(&fingerprint).await? {
             return Ok(first);
         }
         let (engine, message) = (self.clone(), plan.message.clone());
         let (event, id) = (ChargeEvent::of_accepting(&message), message.id.clone());
-        under_reservation(
+        with_reservation(
             authoriser,
             AuthorisationRequest { event, message, to: to.into(), fingerprint, at: now() },
             ticket,
@@ -110,6 +114,6 @@ impl Engine {
             Some(bytes) => Some(self.store.prepare_body(plan.message.body.id, bytes).await?),
             None => None,
         };
-        Ok(ticket.in_turn(self.store.accept(plan, body, fingerprint)).await??)
+        Ok(ticket.with_commit_permit(self.store.accept(plan, body, fingerprint)).await??)
     }
 }

@@ -1,4 +1,4 @@
-//! Keeping a record of the submissions that are refused.
+//! Counts refused submissions, and records them for the operator.
 
 use std::num::NonZeroU32;
 use std::time::Duration;
@@ -7,18 +7,25 @@ use governor::Quota;
 use mmsc_core::{MessageId, RefusalRecord};
 
 use crate::Engine;
-use crate::monitoring::metrics::Verdict;
+use crate::monitoring::metrics::SubmissionOutcome;
 
-/// Strangers can cause refusals, and must not fill the disk with them.
-pub(crate) const KEPT: Quota =
+/// The rate at which refusals are recorded. Anyone can cause a refusal, so without a limit the
+/// records could fill the disk.
+pub(crate) const MAX_RECORD_RATE: Quota =
     Quota::per_minute(NonZeroU32::new(300).unwrap()).allow_burst(NonZeroU32::new(1000).unwrap());
-pub(crate) const LONGEST_KEPT: Duration = Duration::from_secs(7 * 24 * 3600);
+/// The longest time for which the record of a refusal is kept.
+pub(crate) const MAX_RETENTION: Duration = Duration::from_secs(7 * 24 * 3600);
 
 impl Engine {
-    /// For what an interface refuses by itself. The engine notes its own refusals.
+    /// Counts a refused submission, and records it unless too many have been recorded lately. An
+    /// interface calls this only for what it refuses itself; the engine records its own refusals.
     pub fn note_refusal(&self, refused: RefusalRecord) {
-        let verdict = if refused.is_transient { Verdict::Deferred } else { Verdict::Refused };
-        self.metrics.count_submission(refused.via.interface(), verdict);
+        let outcome = if refused.is_transient {
+            SubmissionOutcome::Deferred
+        } else {
+            SubmissionOutcome::Refused
+        };
+        self.metrics.count_submission(refused.via.interface(), outcome);
         if self.refusal_limiter.check().is_ok() {
             self.store.note_refusal(MessageId::generate(refused.at, &self.policy.domain), refused);
         }

@@ -1,4 +1,5 @@
-//! Gathering what routing must know, now or once the look-up answers again.
+//! Gathers the data that routing needs: subscribers' settings and number look-ups. A failed look-up
+//! is retried later by the look-up link.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -13,11 +14,13 @@ use mmsc_core::{
 use crate::link::give_up;
 use crate::{Engine, Failure, Link, LinkLimits, Loaded, Payload, StoreError, Ticket, now};
 
-/// A submission waits for so many look-ups. Its other recipients are routed from the outbox.
-const LOOKUPS_AT_ONCE: usize = 100;
+/// The most number look-ups that one submission waits for. Its other recipients are routed later,
+/// from the outbox.
+const MAX_LOOKUPS_PER_SUBMISSION: usize = 100;
 
 impl Engine {
-    /// Where `to` leads now, whatever the message.
+    /// Returns the destination that `to` is routed to now, without the rules that depend on a
+    /// message.
     pub async fn route(&self, to: &Address) -> Result<Result<Destination, Unroutable>, StoreError> {
         Ok(self.policy.route(
             to,
@@ -25,7 +28,8 @@ impl Engine {
         ))
     }
 
-    /// A new message passes its `ticket`, so that the wait for look-ups does not count as load.
+    /// Looks up the recipients' numbers, and loads their settings and the originator's. A new
+    /// message passes its `ticket`, so that the wait for look-ups does not count as load.
     pub(crate) async fn directory(
         &self,
         mut recipients: Vec<Msisdn>,
@@ -33,8 +37,8 @@ impl Engine {
         ticket: Option<&Ticket>,
     ) -> Result<NumberDirectory, StoreError> {
         let listings = match ticket.filter(|_| self.lookup.is_some()) {
-            Some(ticket) => ticket.uncounted(self.listings(&recipients)).await,
-            None => self.listings(&recipients).await,
+            Some(ticket) => ticket.uncounted(self.look_up_numbers(&recipients)).await,
+            None => self.look_up_numbers(&recipients).await,
         };
         recipients.extend(originator.cloned());
         Ok(NumberDirectory {
@@ -43,7 +47,8 @@ impl Engine {
         })
     }
 
-    /// Its numbers are looked up batch by batch, later.
+    /// Returns the directory for accepting a campaign. If look-ups are configured, every number is
+    /// left undecided, because the numbers are looked up later, batch by batch.
     pub(crate) fn directory_of_campaign(&self, numbers: Vec<Msisdn>) -> NumberDirectory {
         let undecided = numbers
             .into_iter()
@@ -52,31 +57,33 @@ impl Engine {
         NumberDirectory { listings: undecided.collect(), ..NumberDirectory::default() }
     }
 
-    async fn listings(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, LookupResult> {
+    /// Looks up the numbers that are not a provider's, using the cache first. A number without an
+    /// answer is `Failed`.
+    async fn look_up_numbers(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, LookupResult> {
         let Some(lookup) = &self.lookup else { return HashMap::new() };
-        let is_open =
+        let needs_lookup =
             |number: &&Msisdn| self.policy.routing.provider_of(&(*number).clone().into()).is_none();
         let known = |number: &Msisdn| {
             (number.clone(), lookup.cached(number).unwrap_or(LookupResult::Failed))
         };
-        let mut listings: HashMap<_, _> = numbers.iter().filter(is_open).map(known).collect();
-        let unknown = listings.iter_mut().filter(|(_, listing)| **listing == LookupResult::Failed);
-        let asks = unknown.take(LOOKUPS_AT_ONCE).map(async |(number, listing)| {
+        let mut listings: HashMap<_, _> = numbers.iter().filter(needs_lookup).map(known).collect();
+        let unknown = listings.iter_mut().filter(|(_, result)| **result == LookupResult::Failed);
+        let lookups = unknown.take(MAX_LOOKUPS_PER_SUBMISSION).map(async |(number, result)| {
             match lookup.find(number).await {
-                Ok(found) => *listing = found,
+                Ok(found) => *result = found,
                 Err(cause) => tracing::warn!(%number, cause, "the number cannot be looked up"),
             }
         });
-        join_all(asks.collect::<Vec<_>>()).await;
+        join_all(lookups.collect::<Vec<_>>()).await;
         listings
     }
 }
 
-/// The internal link that routes the deliveries whose look-up has failed. It runs even if no look-up
-/// is configured, for what an earlier configuration left undecided.
+/// The internal link that routes the deliveries whose number look-up has failed. It runs even if no
+/// look-up is configured, since an earlier configuration may have left deliveries undecided.
 pub struct LookupLink;
 
-/// A recipient who has no route yet, and the message for them.
+/// The payload of the look-up link: a recipient who has no route yet, and the message for them.
 pub struct Unrouted {
     number: Msisdn,
     message: Arc<Message>,
@@ -107,12 +114,12 @@ impl Link<Unrouted> for LookupLink {
     ) -> Result<Sent, Failure> {
         let mut directory = NumberDirectory::default();
         if let Some(lookup) = &engine.lookup {
-            let listing = lookup.find(number).await.map_err(Failure::Unavailable)?;
-            directory.listings.insert(number.clone(), listing);
+            let result = lookup.find(number).await.map_err(Failure::Unavailable)?;
+            directory.listings.insert(number.clone(), result);
         }
         directory.subscribers = engine.store.subscribers(vec![number.clone()], now()).await?;
-        // Mail and peers are told to try again instead of waiting here. So the message may go
-        // wherever a handset's may.
+        // Mail servers and peers get a transient error when a look-up fails, so their messages do
+        // not wait here. The relaying rules for a handset's message therefore apply.
         let to = number.clone().into();
         let plan = engine.policy.plan_recipient(message, &to, &Origin::Handset, &directory);
         engine.store.apply(job.token.clone(), None, Event::Routed(Box::new(plan)), now()).await?;

@@ -1,4 +1,4 @@
-//! Taking a message in.
+//! Submitting a new message, and forwarding one that is on the server.
 
 use mmsc_core::{
     Address, BodyRef, Confirmation, EntryKind, EntryUpdate, Fingerprint, LookupResult, MmState,
@@ -7,19 +7,20 @@ use mmsc_core::{
 
 use crate::{Body, Engine, Overloaded, StoreError, Ticket, now};
 
-/// A recipient's request to pass a message on.
+/// A recipient's request to forward a message that is still on the server.
 #[derive(Debug, Clone)]
 pub struct Forward {
-    /// The message's location, from a notification or the MMBox.
+    /// The token of the message to forward, from a notification or the MMBox.
     pub token: Token,
-    /// The forwarder, the new recipients, and the forwarder's wishes.
+    /// The forwarder, the new recipients, and the delivery options that the forwarder asks for.
     pub submission: Submission,
-    /// Whether the earlier originator may be told.
+    /// Whether the earlier originator may get a delivery report.
     pub report_allowed: bool,
-    /// For a message that is in the MMBox already.
+    /// The change to the forwarded message's MMBox entry, if it has one.
     pub entry_update: EntryUpdate,
 }
 
+/// Why a request was not carried out. `Refused` is permanent, and all other errors are transient.
 #[derive(Debug, thiserror::Error)]
 pub enum SubmitError {
     /// The same request will always be refused.
@@ -27,10 +28,12 @@ pub enum SubmitError {
     Refused(#[from] Refusal),
     #[error(transparent)]
     Overloaded(#[from] Overloaded),
+    /// The subscriber has exceeded the rate limit on submissions.
     #[error("too many messages in one minute")]
     TooFast,
     #[error("a recipient's number cannot be looked up now")]
     LookupFailed,
+    /// The authoriser gave no decision.
     #[error("the message cannot be authorised now; try again soon")]
     Undecided,
     #[error(transparent)]
@@ -38,20 +41,22 @@ pub enum SubmitError {
 }
 
 impl Engine {
-    /// Asks whether the server has room for a new message. An interface may do so itself and use
-    /// [`Engine::submit_admitted`], to refuse before it spends time on decoding.
+    /// Admits a new message if the server has capacity for it. An interface may call this itself
+    /// and then use [`Engine::submit_admitted`], to refuse a message before it spends time on
+    /// decoding.
     pub fn admit(&self) -> Result<Ticket, Overloaded> {
         self.admission.admit()
     }
 
-    /// Accepts a message. `Ok` means that it is on disk, and will be delivered or reported.
+    /// Accepts a new message. `Ok` means that it is on disk, and will be delivered or reported. A
+    /// retry with the same `fingerprint` gets the first confirmation again.
     pub async fn submit(
         &self,
         submission: Submission,
         body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        self.submit_if(self.admit(), submission, body, fingerprint).await
+        self.submit_if_admitted(self.admit(), submission, body, fingerprint).await
     }
 
     /// Like [`Engine::submit`], for a message that [`Engine::admit`] has already admitted.
@@ -62,25 +67,25 @@ impl Engine {
         body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        self.submit_if(Ok(ticket), submission, body, fingerprint).await
+        self.submit_if_admitted(Ok(ticket), submission, body, fingerprint).await
     }
 
-    async fn submit_if(
+    async fn submit_if_admitted(
         &self,
         admitted: Result<Ticket, Overloaded>,
         submission: Submission,
         body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        let attempt = self.attempt(&submission);
+        let details = self.details_of(&submission);
         let plan = async {
             let ticket = admitted?;
             self.check_rate_of(&submission)?;
             let mut plan = self.plan(submission, body.reference(now()), &ticket).await?;
-            plan.basis = self.basis_of_reply(&plan).await?;
+            plan.basis = self.source_of_reply(&plan).await?;
             Ok((plan, ticket))
         };
-        self.conclude(attempt, plan.await, Some(body.bytes), fingerprint).await
+        self.commit_and_record(details, plan.await, Some(body.bytes), fingerprint).await
     }
 
     /// Accepts a new message that shares the body of one that the forwarder has on the server.
@@ -89,8 +94,8 @@ impl Engine {
         request: Forward,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        let attempt = self.attempt(&request.submission);
-        self.conclude(attempt, self.plan_forward(request).await, None, fingerprint).await
+        let details = self.details_of(&request.submission);
+        self.commit_and_record(details, self.plan_forward(request).await, None, fingerprint).await
     }
 
     async fn plan_forward(&self, request: Forward) -> Result<(Plan, Ticket), SubmitError> {
@@ -103,7 +108,7 @@ impl Engine {
         let forwarder = submission.head.originator.number().ok_or(Refusal::NotFound)?;
         let source = self.find(&token, Some(forwarder)).await?.ok_or(Refusal::NotFound)?;
         submission.head = source.message.forwarded_head(submission.head)?;
-        // What an upload says of its past is the uploader's own claim.
+        // The forwarding history of an uploaded message is only the uploader's claim, so drop it.
         if source.entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
             submission.head.history = Default::default();
         }
@@ -119,7 +124,8 @@ impl Engine {
         ))
     }
 
-    /// Only handsets have this limit. Providers and mail servers have their own.
+    /// Applies the rate limit if the submission is a handset's. Providers and mail servers have
+    /// limits of their own.
     fn check_rate_of(&self, submission: &Submission) -> Result<(), SubmitError> {
         if submission.origin == Origin::Handset {
             self.check_rate(&submission.head.originator)?;
@@ -136,6 +142,7 @@ impl Engine {
         }
     }
 
+    /// Validates and routes a submission, and returns what must be stored for it.
     async fn plan(
         &self,
         submission: Submission,
@@ -151,14 +158,16 @@ impl Engine {
             }
         };
         if matches!(submission.origin, Origin::Mail { .. } | Origin::Peer { .. })
-            && directory.listings.values().any(|listing| *listing == LookupResult::Failed)
+            && directory.listings.values().any(|result| *result == LookupResult::Failed)
         {
             return Err(SubmitError::LookupFailed);
         }
         Ok(self.policy.accept(submission, body, &directory, now())?)
     }
 
-    async fn basis_of_reply(&self, plan: &Plan) -> Result<Option<SourceMessage>, SubmitError> {
+    /// If the message claims to be a free reply, checks it against the original message's offer,
+    /// and returns the delivery that it replies to.
+    async fn source_of_reply(&self, plan: &Plan) -> Result<Option<SourceMessage>, SubmitError> {
         let reply = &plan.message;
         let Some(id) = &reply.head.reply_to else { return Ok(None) };
         if !self.policy.services.reply_charging {

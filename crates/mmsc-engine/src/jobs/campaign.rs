@@ -1,4 +1,4 @@
-//! Turning the batches of a campaign into deliveries.
+//! Turns the recipient batches of a campaign into deliveries, and lists a message's deliveries.
 
 use async_trait::async_trait;
 use mmsc_core::{Delivery, Event, Handover, Job, MessageId, Sent, Task};
@@ -6,8 +6,9 @@ use mmsc_core::{Delivery, Event, Handover, Job, MessageId, Sent, Task};
 use crate::{Engine, Failure, Link, LinkLimits, ListedDelivery, Loaded, Payload, StoreError, now};
 
 impl Engine {
-    /// Carries out a job of the campaign link, and gives the number of deliveries that it made.
-    async fn expand(&self, job: Job, first: Option<Event>) -> Result<usize, StoreError> {
+    /// Carries out a job of the campaign link, and returns the number of deliveries that it
+    /// created. `first_event` is applied to each of them at once.
+    async fn expand(&self, job: Job, first_event: Option<Event>) -> Result<usize, StoreError> {
         let batch = match &job.task {
             Task::Expand(batch) => batch,
             Task::ReleaseBody(body) => {
@@ -22,24 +23,25 @@ impl Engine {
             self.directory(numbers, None, None).await?,
         );
         let planned = message.map(|message| self.policy.expand(&message, batch, &directory, now()));
-        self.store.expand(job, planned.unwrap_or_default(), first, now()).await
+        self.store.expand(job, planned.unwrap_or_default(), first_event, now()).await
     }
 
-    /// Gives every recipient a delivery now. `first` happens to those who lacked one, and it says
-    /// how many those are.
+    /// Expands all remaining batches of a message now, and returns the number of deliveries that
+    /// this created. `first_event` is applied to each of them at once.
     pub(crate) async fn expand_all(
         &self,
         message: &MessageId,
-        first: Option<Event>,
+        first_event: Option<Event>,
     ) -> Result<usize, StoreError> {
         let mut count = 0;
         while let Some(job) = self.store.next_batch(message, now()).await? {
-            count += self.expand(job, first.clone()).await?;
+            count += self.expand(job, first_event.clone()).await?;
         }
         Ok(count)
     }
 
-    /// The next `limit` deliveries of a message, in the order of their recipients.
+    /// Returns up to `limit` deliveries of a message, ordered by recipient and starting after the
+    /// recipient `after`. A damaged delivery is an error.
     pub async fn deliveries(
         &self,
         message: &MessageId,
@@ -50,7 +52,7 @@ impl Engine {
         listed.into_iter().map(|listed| listed.delivery.ok_or(StoreError::Damaged)).collect()
     }
 
-    /// Like [`Engine::deliveries`], and a damaged delivery is listed instead of being an error.
+    /// Like [`Engine::deliveries`], but a damaged delivery is listed instead of being an error.
     pub async fn list_deliveries(
         &self,
         message: &MessageId,
@@ -60,17 +62,18 @@ impl Engine {
         self.store.deliveries(message, after, limit).await
     }
 
-    /// Whether some of its recipients have no delivery yet.
+    /// Whether the message is a campaign in which some recipients have no delivery yet.
     pub async fn is_expanding(&self, message: &MessageId) -> Result<bool, StoreError> {
         Ok(self.store.next_batch(message, now()).await?.is_some())
     }
 }
 
-/// The internal link that turns batches into deliveries, and releases the holds on bodies that a
-/// crash has left. It takes one job at a time, so that other writes get their turn.
+/// The internal link that turns a campaign's batches into deliveries, and releases the holds on
+/// bodies that a crash has left. It runs one job at a time, so that it does not crowd out other
+/// writes.
 pub struct CampaignLink;
 
-/// A job of the campaign link has all that it needs in itself.
+/// A job of the campaign link contains all the data that it needs, so there is nothing to load.
 impl Payload for () {
     async fn load(_: &Engine, _: &Job) -> Result<Loaded<Self>, StoreError> {
         Ok(Ok(()))

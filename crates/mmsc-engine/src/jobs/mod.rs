@@ -1,5 +1,5 @@
-//! What the jobs of the outbox mean. This holds the payloads that outbound links send, and the
-//! internal links that expand campaigns and write the server's own messages.
+//! The contents of outbox jobs: the payloads that outbound links send, and the internal links that
+//! expand campaigns and write the server's own messages.
 
 pub(crate) mod campaign;
 pub(crate) mod push;

@@ -1,4 +1,4 @@
-//! What is pushed to handsets.
+//! The payloads that are pushed to handsets, and the SMS receipts that come back for them.
 
 use std::sync::Arc;
 
@@ -10,16 +10,17 @@ use mmsc_core::{
 use crate::link::give_up;
 use crate::{Engine, Loaded, Payload, StoreError, now};
 
-/// A job with everything that its push needs.
+/// The data of one push to a handset, loaded from the store and ready for a bearer to encode.
 #[derive(Debug, Clone)]
 pub enum PushPayload {
+    /// An MMS notification, which tells the handset that a message is waiting.
     Notification {
         to: Msisdn,
         token: Token,
         notice: NotificationFields,
         message: Arc<Message>,
     },
-    /// A text with the link. A bearer that has no texts sends the notification.
+    /// A text with the pickup URL. A bearer that cannot carry texts sends the notification instead.
     PickupText {
         to: Msisdn,
         token: Token,
@@ -36,6 +37,7 @@ pub enum PushPayload {
         version: MmsVersion,
         report: ReadReport,
     },
+    /// A request that the handset drop a message which it has already retrieved.
     Recall {
         to: Msisdn,
         token: Token,
@@ -44,6 +46,7 @@ pub enum PushPayload {
 }
 
 impl PushPayload {
+    /// The number of the handset that gets the push.
     pub fn to(&self) -> &Msisdn {
         match self {
             Self::Notification { to, .. }
@@ -56,12 +59,14 @@ impl PushPayload {
 }
 
 impl Engine {
-    /// Notes that the SMSC knows a short message of the delivery `token` as `id`.
+    /// Remembers that the SMSC gave `id` to a short message of the delivery `token`, so that a
+    /// later SMS receipt can be matched to the delivery.
     pub async fn expect_sms_receipt(&self, id: String, token: Token) {
         self.store.note_short_message(id, token, now()).await;
     }
 
-    /// Adds a receipt to the timeline of the delivery that awaits `id`, and says if there is one.
+    /// Adds an SMS receipt to the timeline of the delivery whose short message has `id`. Returns
+    /// `false` if there is no such delivery.
     pub async fn record_sms_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
         let Some(token) = self.store.short_message(id).await? else { return Ok(false) };
         self.record(token, Event::TimelineNote(TimelineEntry::SmsReceipt(state.into()))).await;
@@ -98,11 +103,11 @@ impl Payload for PushPayload {
                 (version, _) => Ok(Self::Report { to, version, report }),
             },
             Task::ReadReport(report) => match engine.version_of(&to).await? {
-                // That version has no PDU for it.
+                // MMS 1.0 has no PDU for a read report, so the server writes a message instead.
                 MmsVersion::V1_0 => Err(Outcome::Redirected(Destination::ServerMessage(to))),
                 version => Ok(Self::ReadReport { to, version, report }),
             },
-            // Format 1 of the store keeps bounces in the queue of pushes.
+            // A store of format 1 may still have bounces in the push queue.
             Task::Bounce(_) => Err(Outcome::Redirected(Destination::ServerMessage(to))),
             Task::Recall => Ok(Self::Recall { to, token, message_id: job.message_id.clone() }),
             Task::Send | Task::Route | Task::Answer(_) | Task::Expand(_) | Task::ReleaseBody(_) => {

@@ -1,4 +1,5 @@
-//! What goes to other systems, and what they say about it.
+//! The payloads that go to other systems (mail servers, peers and providers), and the operations
+//! that handle those systems' requests and reports.
 
 use std::sync::Arc;
 
@@ -11,12 +12,14 @@ use mmsc_pdu::EncodedContent;
 use crate::link::give_up;
 use crate::{Body, Engine, Loaded, Payload, StoreError, now};
 
-/// A job with everything that another system needs. A report has its message while that is kept.
+/// The data of one job for a mail server, a peer or a provider, loaded from the store. A report
+/// comes with the message that it is about, unless that message's record has been deleted.
 #[derive(Debug, Clone)]
 pub enum RelayPayload {
     Message(Arc<Message>, EncodedContent),
     Report(Report, Option<Arc<Message>>),
     ReadReport(ReadReport, Option<Arc<Message>>),
+    /// The answer to a peer's request, in the form of that peer's protocol.
     Answer(LinkData),
 }
 
@@ -25,7 +28,7 @@ impl Payload for RelayPayload {
         let message = || engine.store.message(&job.message_id);
         Ok(match job.task.clone() {
             Task::Send => {
-                // It may have been cancelled since its job was leased.
+                // The delivery may have been cancelled since its job was leased.
                 let is_wanted = |d: &Delivery| matches!(d.state(), State::Sending | State::Sent);
                 let delivery = engine.store.delivery(&job.token).await?.filter(is_wanted);
                 let Some((message, delivery)) = message().await?.zip(delivery) else {
@@ -50,10 +53,12 @@ impl Payload for RelayPayload {
 }
 
 impl Engine {
+    /// Returns the stored record of a message, without its content.
     pub async fn message(&self, id: &MessageId) -> Result<Option<Arc<Message>>, StoreError> {
         self.store.message(id).await
     }
 
+    /// Returns the delivery of the message `id` to `recipient`.
     pub async fn delivery(
         &self,
         id: &MessageId,
@@ -62,8 +67,9 @@ impl Engine {
         self.store.delivery_to(id, recipient).await
     }
 
-    /// Takes those off the envelope who have this message from another system already, which may
-    /// repeat it for some of them in a new request. Gives `false` if it is nothing but a repeat.
+    /// Removes from the envelope the recipients who already have this message, since another system
+    /// may repeat a message for some of them in a new request. Returns `false` if every recipient
+    /// was a duplicate.
     pub async fn remove_duplicate_recipients(
         &self,
         submission: &mut Submission,
@@ -77,7 +83,8 @@ impl Engine {
                 Some(delivery) => self.store.message(&delivery.message_id).await?,
                 None => None,
             };
-            // An ID alone may be another's, or used again.
+            // The ID alone proves nothing: another sender may use the same one, or it may be
+            // reused.
             let is_same = earlier.is_some_and(|earlier| {
                 (&earlier.head.originator, earlier.head.date, earlier.body.size)
                     == (&head.originator, head.date, body.size())
@@ -87,7 +94,8 @@ impl Engine {
         Ok(had_none || !envelope.is_empty())
     }
 
-    /// Takes what another system says about a delivery, and returns once that is on disk.
+    /// Applies another system's acknowledgement or report to a delivery, and returns once the
+    /// change is on disk.
     pub async fn apply_remote_event(
         &self,
         delivery: &Delivery,
@@ -96,7 +104,8 @@ impl Engine {
         self.store.apply(delivery.token.clone(), None, event, now()).await.map(drop)
     }
 
-    /// Queues an answer to a request, which may have left no delivery behind.
+    /// Queues the answer to another system's request. The job belongs to no delivery, since the
+    /// request may not have created one.
     pub async fn respond(&self, to: Destination, task: Task) -> Result<(), StoreError> {
         let now = now();
         let job = Job {

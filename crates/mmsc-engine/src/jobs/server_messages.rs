@@ -12,13 +12,13 @@ use mmsc_core::{
 use crate::link::give_up;
 use crate::{Body, Engine, Failure, Link, LinkLimits, Loaded, Payload, StoreError, SubmitError};
 
-/// The number of these messages that are written at once.
+/// The most server messages that are being stored at the same time.
 const WINDOW: usize = 32;
 
 /// The internal link that stores each [`ServerMessage`] as a new message of class Auto.
 pub struct ServerMessageLink;
 
-/// A report in words.
+/// A bounce or a read report, written as a text message for the subscriber to read.
 pub struct ServerMessage {
     head: MessageHeaders,
     text: String,
@@ -68,7 +68,7 @@ impl Link<ServerMessage> for ServerMessageLink {
         ServerMessage { head, text }: &ServerMessage,
         job: &Job,
     ) -> Result<Sent, Failure> {
-        // The job names the request, so a repeated attempt makes no second message.
+        // The fingerprint comes from the job's ID, so a repeated attempt makes no second message.
         let fingerprint = Fingerprint::of("job", job.id().reveal().as_bytes());
         let submission = Submission::new(head.clone(), Origin::Server);
         let (ticket, body) = (engine.admission.admit_always(), Body::of_text(text.clone()));

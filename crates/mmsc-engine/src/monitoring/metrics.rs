@@ -1,4 +1,4 @@
-//! What is counted. No label has a value that a caller can choose.
+//! The Prometheus metrics. No label has a value that a remote caller can choose.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -13,24 +13,28 @@ use prometheus_client::registry::Registry;
 use crate::scheduler::Attempt;
 use crate::{Engine, Failure, Health, now};
 
-const QUICK: [f64; 12] = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0];
-const SLOW: [f64; 12] =
+/// Histogram buckets, in seconds, for single operations such as a submission or a send.
+const OPERATION_BUCKETS: [f64; 12] =
+    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0];
+/// Histogram buckets, in seconds, for the stages of a delivery, which may take up to days.
+const DELIVERY_BUCKETS: [f64; 12] =
     [0.01, 0.05, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0, 3600.0, 21600.0, 86400.0];
 
 type Labels<const N: usize, V = &'static str> = [(&'static str, V); N];
-type Times<L> = Family<L, Histogram, fn() -> Histogram>;
+type Histograms<L> = Family<L, Histogram, fn() -> Histogram>;
 
+/// The `outcome` label under which a submission is counted.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Verdict {
+pub(crate) enum SubmissionOutcome {
     Accepted,
-    /// A retry got its first answer.
+    /// The request was a retry, and got its first confirmation again.
     Repeated,
     Refused,
-    /// The sender was asked to try again.
+    /// The error was transient, and the sender was asked to try again.
     Deferred,
 }
 
-impl Verdict {
+impl SubmissionOutcome {
     const ALL: [Self; 4] = [Self::Accepted, Self::Repeated, Self::Refused, Self::Deferred];
 
     fn name(self) -> &'static str {
@@ -43,7 +47,8 @@ impl Verdict {
     }
 }
 
-/// Since the start of this node.
+/// The totals of submissions (accepted, refused) and of deliveries (delivered, failed) since this
+/// node started.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct MessageCounts {
     pub accepted: u64,
@@ -52,14 +57,15 @@ pub struct MessageCounts {
     pub failed: u64,
 }
 
+/// The counters and histograms of this node. All configuration snapshots share them.
 pub struct Metrics {
     submissions: Family<Labels<2>, Counter>,
-    submission_time: Times<Labels<1>>,
+    submission_time: Histograms<Labels<1>>,
     deliveries: Family<Labels<2>, Counter>,
-    dispatch_time: Times<Labels<1>>,
-    delivery_time: Times<Labels<1>>,
+    dispatch_time: Histograms<Labels<1>>,
+    delivery_time: Histograms<Labels<1>>,
     sends: Family<Labels<2, String>, Counter>,
-    send_time: Times<Labels<1, String>>,
+    send_time: Histograms<Labels<1, String>>,
     adaptations: Counter,
     delivered: AtomicU64,
     failed: AtomicU64,
@@ -69,18 +75,19 @@ impl Default for Metrics {
     fn default() -> Self {
         let metrics = Self {
             submissions: Family::default(),
-            submission_time: Times::new_with_constructor(|| Histogram::new(QUICK)),
+            submission_time: Histograms::new_with_constructor(|| Histogram::new(OPERATION_BUCKETS)),
             deliveries: Family::default(),
-            dispatch_time: Times::new_with_constructor(|| Histogram::new(SLOW)),
-            delivery_time: Times::new_with_constructor(|| Histogram::new(SLOW)),
+            dispatch_time: Histograms::new_with_constructor(|| Histogram::new(DELIVERY_BUCKETS)),
+            delivery_time: Histograms::new_with_constructor(|| Histogram::new(DELIVERY_BUCKETS)),
             sends: Family::default(),
-            send_time: Times::new_with_constructor(|| Histogram::new(QUICK)),
+            send_time: Histograms::new_with_constructor(|| Histogram::new(OPERATION_BUCKETS)),
             adaptations: Counter::default(),
             delivered: 0.into(),
             failed: 0.into(),
         };
-        // A series that first appears with a count shows no increase.
-        metrics.submitted(&Verdict::ALL);
+        // Create every series at zero now. Prometheus shows no increase for a series that first
+        // appears with a count.
+        metrics.submission_total(&SubmissionOutcome::ALL);
         metrics
     }
 }
@@ -88,27 +95,28 @@ impl Default for Metrics {
 impl Metrics {
     pub fn totals(&self) -> MessageCounts {
         MessageCounts {
-            accepted: self.submitted(&[Verdict::Accepted]),
-            refused: self.submitted(&[Verdict::Refused, Verdict::Deferred]),
+            accepted: self.submission_total(&[SubmissionOutcome::Accepted]),
+            refused: self
+                .submission_total(&[SubmissionOutcome::Refused, SubmissionOutcome::Deferred]),
             delivered: self.delivered.load(Ordering::Relaxed),
             failed: self.failed.load(Ordering::Relaxed),
         }
     }
 
-    fn submissions(&self, interface: Interface, verdict: Verdict) -> Counter {
+    fn submissions(&self, interface: Interface, outcome: SubmissionOutcome) -> Counter {
         self.submissions
-            .get_or_create_owned(&[("interface", interface.name()), ("outcome", verdict.name())])
+            .get_or_create_owned(&[("interface", interface.name()), ("outcome", outcome.name())])
     }
 
-    fn submitted(&self, verdicts: &[Verdict]) -> u64 {
+    fn submission_total(&self, outcomes: &[SubmissionOutcome]) -> u64 {
         let of = |interface| {
-            verdicts.iter().map(move |&verdict| self.submissions(interface, verdict).get())
+            outcomes.iter().map(move |&outcome| self.submissions(interface, outcome).get())
         };
         Interface::ALL.into_iter().flat_map(of).sum()
     }
 
-    pub(crate) fn count_submission(&self, interface: Interface, verdict: Verdict) {
-        self.submissions(interface, verdict).inc();
+    pub(crate) fn count_submission(&self, interface: Interface, outcome: SubmissionOutcome) {
+        self.submissions(interface, outcome).inc();
     }
 
     pub(crate) fn time_submission(&self, interface: Interface, time: Duration) {
@@ -130,7 +138,13 @@ impl Metrics {
         self.send_time.get_or_create(&[link]).observe(time.as_secs_f64());
     }
 
-    pub(crate) fn happened(&self, delivery: &Delivery, at: Timestamp, entry: &TimelineEntry) {
+    /// Updates the delivery metrics for one new entry of a delivery's timeline.
+    pub(crate) fn observe_timeline_entry(
+        &self,
+        delivery: &Delivery,
+        at: Timestamp,
+        entry: &TimelineEntry,
+    ) {
         let entries = delivery.timeline().entries();
         let interface = || {
             (
@@ -138,13 +152,13 @@ impl Metrics {
                 delivery.link().map_or(Interface::Internal, |link| link.interface()).name(),
             )
         };
-        let time = |times: &Times<Labels<1>>| {
-            // The sender may have asked for the wait before the first.
+        let time = |histograms: &Histograms<Labels<1>>| {
+            // Time is measured from acceptance, or from the delivery time if the sender set one.
             let start = entries.iter().take(2).map(|(at, what)| match what {
                 TimelineEntry::Scheduled(start) => *start,
                 _ => *at,
             });
-            times
+            histograms
                 .get_or_create(&[interface()])
                 .observe(at.since(start.max().unwrap_or(at)).as_secs_f64());
         };
@@ -202,7 +216,8 @@ impl Metrics {
 }
 
 impl Engine {
-    /// In the text format of OpenMetrics. What needs the store is left out if that is away.
+    /// Renders all metrics in the OpenMetrics text format. Those that are read from the store are
+    /// left out while the store is unavailable.
     pub async fn expose_metrics(&self) -> String {
         let mut all = Registry::with_prefix("mmsc");
         self.metrics.register(&mut all);

@@ -1,4 +1,4 @@
-//! Taking a message back, or putting another in its place.
+//! Cancelling, amending and replacing a message at its originator's request.
 
 use std::sync::Arc;
 
@@ -8,26 +8,28 @@ use mmsc_core::{
     Message, MessageId, Recipient, Refusal, State, Submission,
 };
 
-use crate::intake::authorisation::under_reservation;
+use crate::intake::authorisation::with_reservation;
 use crate::{Body, Engine, StoreError, SubmitError, Ticket, now};
 
 impl Engine {
-    /// Takes back a message of `originator`, and says from how many recipients that was in time.
+    /// Cancels a message of `originator`, and returns the number of recipients for whom the
+    /// cancellation came in time.
     pub async fn cancel(
         &self,
         id: &MessageId,
         originator: &Address,
-        reach: CancelScope,
+        scope: CancelScope,
     ) -> Result<usize, SubmitError> {
         self.message_of(id, originator).await?;
-        Ok(self.cancel_all(id, reach).await?)
+        Ok(self.cancel_all(id, scope).await?)
     }
 
-    async fn cancel_all(&self, id: &MessageId, reach: CancelScope) -> Result<usize, StoreError> {
-        // Those that are under way come first. The second pass finds what was expanded meanwhile.
+    async fn cancel_all(&self, id: &MessageId, scope: CancelScope) -> Result<usize, StoreError> {
+        // The existing deliveries are cancelled first, then the batches that are not yet expanded.
+        // A last pass finds the deliveries that the campaign link created meanwhile.
         let was_expanding = self.is_expanding(id).await?;
-        let in_time = self.store.apply_to_all(id, Event::Cancelled(reach), now()).await?;
-        let unsent = self.expand_all(id, Some(Event::Cancelled(reach))).await?;
+        let in_time = self.store.apply_to_all(id, Event::Cancelled(scope), now()).await?;
+        let unsent = self.expand_all(id, Some(Event::Cancelled(scope))).await?;
         let late = if was_expanding { self.cancel_waiting(id).await? } else { 0 };
         Ok(in_time + unsent + late)
     }
@@ -36,7 +38,8 @@ impl Engine {
         self.store.apply_to_all(id, Event::Cancelled(CancelScope::Waiting), now()).await
     }
 
-    /// Changes a message in place for those who still wait for it, and says how many those are.
+    /// Changes a message in place for the recipients who have not fetched it, and returns their
+    /// number. The message keeps its ID.
     pub async fn amend(
         &self,
         message: Arc<Message>,
@@ -63,7 +66,7 @@ impl Engine {
         let engine = self.clone();
         let amend =
             async move |ticket| engine.amend_content(message, amendment, body, ticket).await;
-        under_reservation(authoriser, request, ticket, amend, |&in_time| in_time > 0).await
+        with_reservation(authoriser, request, ticket, amend, |&in_time| in_time > 0).await
     }
 
     /// Stores the new body under a hold, and then has the deliveries change over to it.
@@ -77,7 +80,7 @@ impl Engine {
         let reference = body.reference(now());
         let hold = BodyHold::new(reference.id, &message.id, now());
         let written = self.store.prepare_body(hold.body, body.bytes).await?;
-        ticket.in_turn(self.store.hold_body(hold.clone(), written, now())).await?;
+        ticket.with_commit_permit(self.store.hold_body(hold.clone(), written, now())).await?;
         drop(ticket);
         let amendment = Amendment { body: Some(reference), ..amendment };
         let in_time = self.apply_amendment(message, amendment).await?;
@@ -94,8 +97,9 @@ impl Engine {
         self.store.apply_to_all(&message.id, event, now()).await
     }
 
-    /// Sends `replacement` to the recipients of the message `id`. Those who have not fetched that
-    /// get the new one alone, and the handsets of the others are asked to swap the two.
+    /// Sends `replacement` as a new message to the recipients of the message `id`. Those who have
+    /// not fetched the old message get only the new one. The handsets of the others are asked to
+    /// replace the old message with it.
     pub async fn replace(
         &self,
         id: &MessageId,
@@ -108,12 +112,14 @@ impl Engine {
         (head.to, head.cc, head.bcc) = (old.to.clone(), old.cc.clone(), old.bcc.clone());
         head.replaces = Some(id.clone());
         replacement.envelope = Some(self.recipients(id).await?);
-        // In this order, a crash between the two loses nothing, and a retry finishes the job.
-        let receipt = self.submit(replacement, body, fingerprint).await?;
+        // Submit before cancelling: a crash between the two then loses nothing, and a retry does
+        // the rest.
+        let confirmation = self.submit(replacement, body, fingerprint).await?;
         self.cancel_waiting(id).await?;
-        Ok(receipt)
+        Ok(confirmation)
     }
 
+    /// Returns the recipients of a message, except those for whom it was cancelled.
     async fn recipients(&self, id: &MessageId) -> Result<Vec<Recipient>, StoreError> {
         self.expand_all(id, None).await?;
         let (mut recipients, mut after) = (Vec::new(), String::new());
@@ -129,6 +135,7 @@ impl Engine {
         }
     }
 
+    /// Returns the message `id` if `originator` sent it, and refuses with `NotFound` otherwise.
     async fn message_of(
         &self,
         id: &MessageId,

@@ -10,7 +10,7 @@ use mmsc_store::DeleteScope;
 
 use crate::{Body, Engine, StoreError, SubmitError, now};
 
-/// Where an entry is, or why there is none.
+/// The token of a stored MMBox entry, or the reason why it was not stored.
 pub type EntryResult = Result<Token, NotStored>;
 
 /// A message that a handset puts into its MMBox. It is delivered to nobody.
@@ -35,13 +35,15 @@ impl Engine {
         fingerprint: Fingerprint,
     ) -> Result<EntryResult, StoreError> {
         let Some(found) = self.find(&token, Some(&owner)).await? else {
-            return self.first_answer_or(&fingerprint, NotStored::NotFound).await;
+            return self.first_result_or(&fingerprint, NotStored::NotFound).await;
         };
         let quota = self.quota(&owner).await?;
         let entry = Entry::received(token, owner, &found.message, now());
         self.store.store_entry(entry, entry_update, quota, fingerprint, now()).await
     }
 
+    /// Stores a message from a handset in its owner's MMBox. Admission control and the rate limit
+    /// apply as they do to a submission.
     pub async fn upload(
         &self,
         upload: Upload,
@@ -50,7 +52,7 @@ impl Engine {
         let Upload { owner, message_id, head, headers, body, entry_update } = upload;
         let ticket = self.admit()?;
         if let Err(too_fast) = self.check_rate(&head.originator) {
-            return self.first_answer(&fingerprint).await?.ok_or(too_fast);
+            return self.first_result(&fingerprint).await?.ok_or(too_fast);
         }
         let (now, quota) = (now(), self.quota(&owner).await?);
         let spare_id = MessageId::generate(now, &self.policy.domain);
@@ -68,13 +70,14 @@ impl Engine {
             Ok(entry) => {
                 let body = self.store.prepare_body(entry.message.body.id, body.bytes).await?;
                 let upload = self.store.upload(entry, body, spare_id, quota, fingerprint);
-                Ok(ticket.in_turn(upload).await?)
+                Ok(ticket.with_commit_permit(upload).await?)
             }
             Err(why) => Ok(Err(why)),
         }
     }
 
-    /// The tokens of the entries that `selection` picks, for [`Engine::entries`].
+    /// Returns the tokens of the MMBox entries that match `selection`. [`Engine::entries`] loads
+    /// the entries themselves.
     pub async fn select(
         &self,
         owner: &Msisdn,
@@ -83,15 +86,18 @@ impl Engine {
         self.store.select_entries(owner, selection).await
     }
 
+    /// Loads the MMBox entries with these tokens, in the same order.
     pub async fn entries(&self, tokens: &[Token]) -> Result<Vec<Entry>, StoreError> {
         self.store.entries(tokens).await
     }
 
+    /// Returns the number of messages and bytes in the MMBox of `owner`.
     pub async fn totals(&self, owner: &Msisdn) -> Result<MmboxUsage, StoreError> {
         self.store.totals(owner).await
     }
 
-    /// Gives those of the tokens that named a message of `owner`, which is now gone.
+    /// Deletes messages of `owner` from the server, and returns the tokens of those that were found
+    /// and deleted.
     pub async fn delete(
         &self,
         owner: Msisdn,
@@ -101,15 +107,16 @@ impl Engine {
         self.store.delete(owner, tokens, scope, now()).await
     }
 
-    async fn first_answer_or(
+    async fn first_result_or(
         &self,
         fingerprint: &Fingerprint,
         why: NotStored,
     ) -> Result<EntryResult, StoreError> {
-        Ok(self.first_answer(fingerprint).await?.unwrap_or(Err(why)))
+        Ok(self.first_result(fingerprint).await?.unwrap_or(Err(why)))
     }
 
-    async fn first_answer(
+    /// Returns the result that this request got the first time, if it is a retry.
+    async fn first_result(
         &self,
         fingerprint: &Fingerprint,
     ) -> Result<Option<EntryResult>, StoreError> {

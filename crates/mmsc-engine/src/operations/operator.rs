@@ -1,4 +1,4 @@
-//! What the operator asks, and does.
+//! The operator's queries and actions on messages and subscribers.
 
 use mmsc_core::{
     Address, Delivery, Entry, Event, MessageId, Msisdn, Profile, RefusalRecord, Subscriber,
@@ -7,11 +7,15 @@ use mmsc_core::{
 use crate::{Engine, Erased, Search, SearchHit, StoreError, now};
 
 impl Engine {
+    /// Returns the messages that match `search`, newest first. It waits for the queued writes
+    /// first, so that the result includes them.
     pub async fn search(&self, search: &Search) -> Result<Vec<SearchHit>, StoreError> {
         self.store.flush().await;
         self.store.search(search).await
     }
 
+    /// Returns the refused submissions that match `search`, newest first. Each comes with the ID
+    /// that is used for paging.
     pub async fn refusals(
         &self,
         search: &Search,
@@ -20,7 +24,8 @@ impl Engine {
         self.store.refusals(search).await
     }
 
-    /// Notifies one recipient again, or all who have not answered, and says how many that are.
+    /// Sends the notification again to the recipient `only`, or to all who have not retrieved or
+    /// rejected the message. Returns the number of recipients who are notified.
     pub async fn notify_again(
         &self,
         id: &MessageId,
@@ -30,7 +35,8 @@ impl Engine {
         self.apply_to(id, only, Event::NotifyAgain).await
     }
 
-    /// The operator may just have marked a subscriber as having no MMS.
+    /// Recomputes when each recipient is sent the pickup URL, since the operator may just have
+    /// marked a subscriber as having no MMS.
     async fn replan_pickups(
         &self,
         id: &MessageId,
@@ -42,10 +48,11 @@ impl Engine {
             let mut page = self.deliveries(id, &after, 1000).await?;
             let Some(last) = page.last() else { return Ok(()) };
             after = last.recipient.to_string();
-            page.retain(|one| {
-                one.can_be_notified() && only.is_none_or(|only| one.recipient == *only)
+            page.retain(|delivery| {
+                delivery.can_be_notified() && only.is_none_or(|only| delivery.recipient == *only)
             });
-            let numbers = page.iter().filter_map(|one| one.recipient.number().cloned()).collect();
+            let numbers =
+                page.iter().filter_map(|delivery| delivery.recipient.number().cloned()).collect();
             let subscribers = self.store.subscribers(numbers, now()).await?;
             for Delivery { token, recipient, .. } in page {
                 if let Some(known) = recipient.number().and_then(|number| subscribers.get(number)) {
@@ -56,7 +63,8 @@ impl Engine {
         }
     }
 
-    /// Cancels a message for one recipient or all, and says for how many that was in time.
+    /// Cancels a message for the recipient `only`, or for all. Returns the number of recipients for
+    /// whom the cancellation came in time.
     pub async fn cancel_by_operator(
         &self,
         id: &MessageId,
@@ -81,11 +89,12 @@ impl Engine {
         }
     }
 
+    /// Returns what is known about a subscriber. An unknown number gets the defaults.
     pub async fn subscriber(&self, number: &Msisdn) -> Result<Subscriber, StoreError> {
         self.store.subscriber(number, now()).await
     }
 
-    /// The next `limit` provisioned subscribers, in the order of their numbers.
+    /// Returns up to `limit` provisioned subscribers, ordered by number and starting after `after`.
     pub async fn profiles(
         &self,
         after: Option<&Msisdn>,
@@ -94,7 +103,8 @@ impl Engine {
         self.store.profiles(after, limit).await
     }
 
-    /// Provisions a subscriber, or changes their settings. Their credentials must stay as they are.
+    /// Provisions a subscriber, or changes their settings. `change` must not alter their
+    /// credentials.
     pub async fn change_profile(
         &self,
         number: &Msisdn,
@@ -105,6 +115,7 @@ impl Engine {
         self.store.set_profile(number, &profile).await
     }
 
+    /// Returns the entry for the message `id` in the MMBox of `owner`.
     pub async fn entry_of(
         &self,
         owner: &Msisdn,
@@ -113,6 +124,7 @@ impl Engine {
         self.store.entry_of(owner, id).await
     }
 
+    /// Erases the stored data about a subscriber, and returns how much was erased.
     pub async fn erase(&self, number: &Msisdn) -> Result<Erased, StoreError> {
         self.store.erase(number, now()).await
     }

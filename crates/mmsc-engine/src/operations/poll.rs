@@ -1,4 +1,4 @@
-//! Pushes for handsets that ask for them. They wait in the outbox like any others.
+//! Pushes for handsets that poll for them. These pushes wait in the outbox like any others.
 
 use std::time::Duration;
 
@@ -6,27 +6,30 @@ use mmsc_core::{Destination, Handover, Job, Msisdn, Outcome};
 
 use crate::{Engine, PushPayload, StoreError, now};
 
-/// A push that was taken and never confirmed is offered again after this long.
-const LEASE_TERM: Duration = Duration::from_secs(10);
+/// A polled push that is not confirmed within this time is offered again.
+const LEASE_DURATION: Duration = Duration::from_secs(10);
 
-/// A push that has been taken for a handset.
+/// A push that is leased to a polling handset. Pass it to [`Engine::confirm`] once it is sent.
 pub struct Polled {
     pub payload: PushPayload,
     job: Job,
 }
 
 impl Engine {
-    /// Waits for the oldest push for `number`. It stays in the outbox until [`Engine::confirm`].
+    /// Waits for the oldest push for `number`, or returns `None` when `timeout` completes. The push
+    /// stays in the outbox until [`Engine::confirm`] is called.
     pub async fn poll(
         &self,
         number: &Msisdn,
-        give_up: impl Future<Output = ()>,
+        timeout: impl Future<Output = ()>,
     ) -> Result<Option<Polled>, StoreError> {
         let destination = Destination::Handset(number.clone());
-        let mut give_up = std::pin::pin!(give_up);
+        let mut timeout = std::pin::pin!(timeout);
         loop {
             let queued = self.store.wakeups().job_for(&destination);
-            while let Some(lease) = self.store.lease_for(&destination, now(), LEASE_TERM).await? {
+            while let Some(lease) =
+                self.store.lease_for(&destination, now(), LEASE_DURATION).await?
+            {
                 match self.load_unless_expired(&lease.job).await? {
                     Ok(payload) => return Ok(Some(Polled { payload, job: lease.job })),
                     Err(outcome) => self.store.settle(lease.job, outcome, now()).await,
@@ -34,8 +37,8 @@ impl Engine {
             }
             tokio::select! {
                 () = queued => {}
-                () = tokio::time::sleep(LEASE_TERM) => {}
-                () = &mut give_up => return Ok(None),
+                () = tokio::time::sleep(LEASE_DURATION) => {}
+                () = &mut timeout => return Ok(None),
             }
         }
     }

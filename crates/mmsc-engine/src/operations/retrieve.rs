@@ -1,4 +1,4 @@
-//! What a recipient does with a message that waits for them.
+//! Finding a message for its recipient, and recording the download and the handset's responses.
 
 use std::sync::Arc;
 
@@ -7,15 +7,15 @@ use mmsc_core::{Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, To
 
 use crate::{Engine, StoreError, now};
 
-/// A message that a token leads to.
+/// A message that its recipient can download now, as found by its token.
 pub struct RetrievableMessage {
     pub message: Arc<Message>,
     pub recipient: Msisdn,
-    /// If it is in their MMBox.
+    /// The message's entry in the recipient's MMBox, if it has one.
     pub entry: Option<Entry>,
 }
 
-/// What must be remembered of a [`RetrievableMessage`] message to record how its download goes.
+/// A handle for recording the outcome of one download of a [`RetrievableMessage`].
 pub struct Download {
     token: Token,
     /// The state of its MMBox entry before the download, if it has one.
@@ -23,15 +23,16 @@ pub struct Download {
 }
 
 impl RetrievableMessage {
-    /// `token` is the one that the message was found by.
+    /// Returns the handle for a download of this message. `token` must be the token that the
+    /// message was found by.
     pub fn download(&self, token: Token) -> Download {
         Download { token, entry_state: self.entry.as_ref().map(|entry| entry.state) }
     }
 }
 
 impl Engine {
-    /// The message that `token` names, if it can be fetched and `caller` is not someone else.
-    /// Nothing changes until [`Engine::record_fetch`] hears that it went out.
+    /// Returns the message that `token` names, if it can be fetched and `caller` is either its
+    /// recipient or unidentified. Nothing changes until [`Engine::record_fetch`] is called.
     pub async fn find(
         &self,
         token: &Token,
@@ -46,7 +47,8 @@ impl Engine {
         Ok(Some(found))
     }
 
-    /// Like [`Engine::find`], for a message whose recipient has been given a link to it.
+    /// Like [`Engine::find`], for the web pickup page. If the message has a delivery, its recipient
+    /// must have been given the pickup URL. DRM-protected and uploaded messages are never returned.
     pub async fn find_for_pickup(
         &self,
         token: &Token,
@@ -87,17 +89,18 @@ impl Engine {
         }))
     }
 
-    /// The content of a message, if anybody can still fetch it.
+    /// Returns the content of a message, if any delivery or MMBox entry still holds it.
     pub async fn body(&self, message: &Message) -> Result<Option<Bytes>, StoreError> {
         self.store.body(message.body.id).await
     }
 
-    /// The content of a message that has just been found.
+    /// Returns the content of a message that has just been found. Unlike [`Engine::body`], it
+    /// trusts this node's cache, because the body is known to be held.
     pub async fn body_of(&self, found: &RetrievableMessage) -> Result<Option<Bytes>, StoreError> {
         self.store.held_body(found.message.body.id).await
     }
 
-    /// Adds an event to a delivery, without waiting for the disk.
+    /// Applies an event to a delivery, without waiting for the disk.
     pub async fn record(&self, token: Token, event: Event) {
         self.store.apply_nowait(token, event, now()).await;
     }
@@ -122,7 +125,8 @@ impl Engine {
         self.store.apply_to_one(download.token, Event::Viewed { user_agent }, now()).await.map(drop)
     }
 
-    /// Most messages are in no MMBox, and the store need not look for their entry.
+    /// Applies a download's event. The MMBox entry is updated only if the message had one, which
+    /// saves the store a query for most messages.
     async fn record_download(&self, download: &Download, event: Event) {
         let token = download.token.clone();
         match download.entry_state {
@@ -131,7 +135,8 @@ impl Engine {
         }
     }
 
-    /// Takes what a handset says. It gives `false` if the message is not there, or not theirs.
+    /// Applies a handset's response to its delivery, and returns once the change is on disk.
+    /// Returns `false` if there is no such delivery, or if it is not the caller's.
     pub async fn record_response(
         &self,
         token: Token,
@@ -141,7 +146,7 @@ impl Engine {
         self.store.apply(token, caller, event, now()).await
     }
 
-    /// Like [`Engine::record_response`], for what names the message by its ID.
+    /// Like [`Engine::record_response`], for a response that names the message by its Message-ID.
     pub async fn record_response_by_id(
         &self,
         id: &MessageId,
