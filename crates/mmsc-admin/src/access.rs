@@ -1,6 +1,7 @@
-//! Who may come in: the token, and the console's sessions.
+//! Authentication of the operator: the admin token, and the console's sessions.
 //!
-//! A session is a cookie that is signed with the token and the store's secret, so every node knows it.
+//! A session is a cookie that is signed with the token and the store's secret, so every node can
+//! verify it.
 
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
@@ -14,35 +15,44 @@ use crate::problem::Problem;
 
 pub(crate) const SESSION_LIFETIME: Duration = Duration::from_secs(12 * 3600);
 
-/// So many wrong tokens from one address in so long, and it is not heard for the rest of that time.
-const GUESSES: (u32, Duration) = (300, Duration::from_secs(60));
+/// After this many wrong tokens from one address within [`FAILURE_WINDOW`], all its attempts are
+/// refused for the rest of that window.
+const MAX_FAILURES: u32 = 300;
+const FAILURE_WINDOW: Duration = Duration::from_secs(60);
 
+/// Checks the admin token, and issues and verifies the console's session cookies.
 pub struct Access {
     token: Password,
+    /// The key that signs session cookies and CSRF tokens.
     key: [u8; 32],
-    guesses: Cache<String, (Instant, u32)>,
-    ended: Cache<String, ()>,
+    /// For each caller's network, the time of the first wrong token and the count since then.
+    failures: Cache<String, (Instant, u32)>,
+    /// The IDs of the sessions that have logged out on this node.
+    logged_out: Cache<String, ()>,
 }
 
 /// A browser that has logged in.
 #[derive(Clone)]
 pub(crate) struct Session {
+    /// The session's expiry time and a random number.
     id: String,
-    /// Each of its forms must bring this back.
+    /// The CSRF token, which every form of this session must send back.
     pub(crate) csrf: blake3::Hash,
 }
 
 impl Access {
-    /// Takes the token, or its hash. `None` if that is malformed.
-    /// Without `secret`, whoever has read the hash could sign a session.
+    /// Takes the token or its hash, and returns `None` if that is malformed.
+    ///
+    /// `secret` goes into the signing key. Otherwise anyone who has read the hash could sign a
+    /// session.
     pub fn new(token: &str, secret: &str) -> Option<Self> {
         let key =
             blake3::derive_key("mmsc console sessions", format!("{secret} {token}").as_bytes());
         Some(Self {
             token: Password::new(token)?,
             key,
-            guesses: Cache::new(4096),
-            ended: Cache::new(4096),
+            failures: Cache::new(4096),
+            logged_out: Cache::new(4096),
         })
     }
 
@@ -56,8 +66,9 @@ impl Access {
             .next()
             .map(|network| network.to_string())
             .unwrap_or_default();
-        let recent = || self.guesses.get(&network).filter(|(since, _)| since.elapsed() < GUESSES.1);
-        if recent().is_some_and(|(_, count)| count >= GUESSES.0) {
+        let recent =
+            || self.failures.get(&network).filter(|(since, _)| since.elapsed() < FAILURE_WINDOW);
+        if recent().is_some_and(|(_, count)| count >= MAX_FAILURES) {
             return Err(Problem::new(
                 StatusCode::TOO_MANY_REQUESTS,
                 "too many wrong tokens; wait a minute",
@@ -70,7 +81,7 @@ impl Access {
         if count == 0 {
             tracing::warn!(%caller, "a wrong admin token is refused");
         }
-        self.guesses.insert(network, (since, count + 1));
+        self.failures.insert(network, (since, count + 1));
         Err(Problem::new(StatusCode::UNAUTHORIZED, "the token is wrong"))
     }
 
@@ -78,24 +89,25 @@ impl Access {
         blake3::keyed_hash(&self.key, format!("{purpose} {id}").as_bytes())
     }
 
-    /// The value of a new session's cookie.
-    pub(crate) fn begin(&self, now: Timestamp) -> String {
+    /// Starts a session, and returns the value of its cookie.
+    pub(crate) fn start_session(&self, now: Timestamp) -> String {
         let id = format!("{}-{:032x}", (now + SESSION_LIFETIME).seconds(), rand::random::<u128>());
         format!("{id}.{}", self.sign("cookie", &id))
     }
 
+    /// Returns the cookie's session, unless it is forged, has expired or has logged out.
     pub(crate) fn session(&self, cookie: &str, now: Timestamp) -> Option<Session> {
         let (id, signature) = cookie.split_once('.')?;
         let end = Timestamp::from_seconds(id.split_once('-')?.0.parse().ok()?);
         // Hashes are compared in constant time.
-        let is_good =
+        let is_authentic =
             signature.parse().is_ok_and(|given: blake3::Hash| given == self.sign("cookie", id));
-        (is_good && now < end && !self.ended.contains_key(id))
+        (is_authentic && now < end && !self.logged_out.contains_key(id))
             .then(|| Session { id: id.into(), csrf: self.sign("form", id) })
     }
 
-    pub(crate) fn end(&self, session: &Session) {
-        self.ended.insert(session.id.clone(), ());
+    pub(crate) fn end_session(&self, session: &Session) {
+        self.logged_out.insert(session.id.clone(), ());
     }
 }
 
@@ -107,7 +119,7 @@ mod tests {
     fn a_session_ends_with_its_time_its_token_or_a_changed_byte() {
         let (access, now) =
             (Access::new("one", "s").unwrap(), Timestamp::from_seconds(1_800_000_000));
-        let cookie = access.begin(now);
+        let cookie = access.start_session(now);
         assert!(Access::new("one", "s").unwrap().session(&cookie, now).is_some());
         assert!(Access::new("two", "s").unwrap().session(&cookie, now).is_none());
         assert!(Access::new("one", "t").unwrap().session(&cookie, now).is_none());
@@ -118,7 +130,7 @@ mod tests {
     #[tokio::test]
     async fn one_who_keeps_guessing_is_not_heard_and_others_are() {
         let (access, guesser) = (Access::new("right", "s").unwrap(), [10, 0, 0, 1].into());
-        for _ in 0..GUESSES.0 {
+        for _ in 0..MAX_FAILURES {
             assert_eq!(access.check(guesser, "wrong").await.unwrap_err().status, 401);
         }
         assert_eq!(access.check(guesser, "right").await.unwrap_err().status, 429);

@@ -1,6 +1,7 @@
 //! The operator's interface: health checks, metrics, the API and the console.
 //!
-//! `service` has what the operator can do, and `api` and `console` are two ways to ask for it.
+//! `service` implements the operator's queries and actions. `api` offers them as JSON, and
+//! `console` as web pages.
 //!
 //! Internal to mmsc: this API may change in any release.
 
@@ -25,22 +26,25 @@ pub use reload::{ReloadError, ReloadRequest, Reloaded, Reloader};
 use tokio_util::sync::CancellationToken;
 pub use trend::Trend;
 
-/// The target of the log lines that say what an operator has done or seen. No level hides them.
+/// The `tracing` target of the audit log, which records what an operator has done or seen. No log
+/// level hides these lines.
 pub const AUDIT: &str = "mmsc::audit";
 
+/// The admin listener's part of the configuration.
 pub struct Settings {
     pub access: Arc<Access>,
     pub show_content: bool,
     /// Whether the listener speaks TLS.
     pub is_secure: bool,
-    /// What a phone's user enters as the MMSC.
+    /// The URL that a phone's user enters as the MMSC.
     pub mmsc_url: String,
+    /// The maximum size of a message, in bytes.
     pub message_size: usize,
     pub pace: MinTransferRate,
     pub budget: Budget,
 }
 
-/// What the admin listener keeps from one configuration to the next.
+/// The state of the admin listener that survives a reload of the configuration.
 #[derive(Clone)]
 pub struct Node {
     pub trend: Trend,
@@ -49,6 +53,7 @@ pub struct Node {
     pub draining: CancellationToken,
 }
 
+/// The state that all request handlers share. The `service` modules define its operations.
 struct Admin {
     engine: Arc<Engine>,
     settings: Settings,
@@ -57,7 +62,8 @@ struct Admin {
 
 type Shared = State<Arc<Admin>>;
 
-/// Serve this only once every listener is bound, since answering "ready" implies it.
+/// Builds the admin listener's routes. Serve them only once every listener is bound, since
+/// `/readyz` then answers "ready".
 pub fn router(engine: Arc<Engine>, settings: Settings, node: Node) -> Router {
     let admin = Arc::new(Admin { engine, settings, node });
     Router::new()

@@ -1,4 +1,4 @@
-//! Why a request fails, and the reading of requests that can fail so.
+//! The error response of the API and the console, and the request extractors that return it.
 
 use axum::body::Body;
 use axum::extract::{FromRequestParts, Path};
@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 
 use crate::{Admin, ReloadError};
 
-/// RFC 9457.
+/// An error response, in the "problem details" format of RFC 9457.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub(crate) struct Problem {
     pub(crate) title: &'static str,
@@ -47,7 +47,8 @@ impl Problem {
 }
 
 impl IntoResponse for Problem {
-    /// The console finds it among the extensions, and makes a page of it.
+    /// The problem is also put into the response's extensions, where the console finds it to render
+    /// it as a page.
     fn into_response(self) -> Response {
         let challenge = (self.status == 401).then_some([(WWW_AUTHENTICATE, "Bearer")]);
         let body = serde_json::to_string(&self).unwrap_or_default() + "\n";
@@ -83,9 +84,9 @@ impl From<StoreError> for Problem {
 
 impl From<SubmitError> for Problem {
     fn from(error: SubmitError) -> Self {
-        let is_final = matches!(error, SubmitError::Refused(_));
+        let is_permanent = matches!(error, SubmitError::Refused(_));
         Self::new(
-            if is_final {
+            if is_permanent {
                 StatusCode::UNPROCESSABLE_ENTITY
             } else {
                 StatusCode::SERVICE_UNAVAILABLE

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot};
 use utoipa::ToSchema;
 
-/// The keys that a reload has found changed. It names no values, since those may be secret.
+/// The configuration keys that a reload found changed. Their values are left out, since they may be
+/// secret.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 pub struct Reloaded {
     /// The keys whose new values are in force.
@@ -17,14 +18,14 @@ pub struct Reloaded {
 #[derive(Debug, Clone, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "snake_case")]
 pub enum ReloadError {
-    /// The text has a line for each fault, which names the fault's place.
+    /// The configuration is invalid. The text has one line for each error, which says where it is.
     #[error("{0}")]
     BadConfiguration(String),
     #[error("the server is stopping")]
     Stopping,
 }
 
-/// One request for a reload, as the channel for its answer.
+/// A request for a reload. It consists only of the channel for the answer.
 pub type ReloadRequest = oneshot::Sender<Result<Reloaded, ReloadError>>;
 
 /// Passes requests to the server's main task, which carries them out one at a time.

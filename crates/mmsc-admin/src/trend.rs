@@ -1,4 +1,4 @@
-//! The last half hour of this node, for the console's charts.
+//! Samples of this node's traffic and queues over the last half hour, for the console's charts.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -10,8 +10,9 @@ use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 
 pub(crate) const INTERVAL: Duration = Duration::from_secs(5);
-pub(crate) const SAMPLES: usize = 361;
+pub(crate) const MAX_SAMPLES: usize = 361;
 
+/// The node's counters, queue depth and failed links at one moment.
 #[derive(Debug, Clone)]
 pub(crate) struct Sample {
     pub(crate) totals: MessageCounts,
@@ -42,7 +43,7 @@ impl Trend {
         let queued = links.iter().map(|link| link.depth).sum();
         let down = links.into_iter().filter(|link| matches!(link.health, Health::Down { .. }));
         let mut samples = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if samples.len() == SAMPLES {
+        if samples.len() == MAX_SAMPLES {
             samples.pop_front();
         }
         samples.push_back(Sample {
@@ -52,7 +53,7 @@ impl Trend {
         });
     }
 
-    /// The oldest first.
+    /// Returns the samples, the oldest first.
     pub(crate) fn samples(&self) -> Vec<Sample> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
     }

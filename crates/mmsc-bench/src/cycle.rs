@@ -1,4 +1,4 @@
-//! One life cycle.
+//! Running one life cycle: submission, notification, retrieval and delivery report.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -9,9 +9,9 @@ use tokio::time::{Instant, sleep_until, timeout_at};
 
 use crate::Bench;
 use crate::message::{Message, VERSION};
-use crate::parties::{Party, Push, place_of};
+use crate::parties::{Party, Push, number_index};
 
-/// Why a life cycle does not count.
+/// Why a life cycle failed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Failure {
     #[error("not started: all of the concurrency was in use")]
@@ -40,51 +40,52 @@ pub enum Failure {
     WrongReport,
 }
 
-/// From the planned start.
-pub(crate) struct Times {
+/// The latencies of one life cycle, measured from its planned start.
+pub(crate) struct Latencies {
     pub(crate) confirmed: Duration,
-    /// Of the last recipient.
+    /// The time until the last recipient was notified.
     pub(crate) notified: Duration,
     pub(crate) reported: Duration,
 }
 
-/// One of the places that the concurrency allows.
-pub(crate) type Place = OwnedSemaphorePermit;
+/// The permit to run one life cycle. Their number is the concurrency.
+pub(crate) type Permit = OwnedSemaphorePermit;
 
+/// The state of one running life cycle.
 struct Cycle<'a> {
     bench: &'a Bench,
     party: Party,
     message: Message,
     planned: Instant,
-    /// What it fails with if its time runs out now.
-    awaited: Failure,
+    /// The failure to report if the timeout expires at the current step.
+    timeout_failure: Failure,
 }
 
 impl Bench {
-    pub(crate) async fn live(
+    pub(crate) async fn run_cycle(
         &self,
         planned: Instant,
-        place: &mut Option<Place>,
-    ) -> Result<Times, Failure> {
+        permit: &mut Option<Permit>,
+    ) -> Result<Latencies, Failure> {
         let mut cycle = Cycle::new(self, self.load.size, planned);
-        let outcome = timeout_at(cycle.deadline(), cycle.run(place)).await;
-        let outcome = outcome.unwrap_or(Err(cycle.awaited));
+        let outcome = timeout_at(cycle.deadline(), cycle.run(permit)).await;
+        let outcome = outcome.unwrap_or(Err(cycle.timeout_failure));
         match outcome {
-            Ok(_) | Err(Failure::Refused(_)) => self.parties.give_back(cycle.party),
+            Ok(_) | Err(Failure::Refused(_)) => self.parties.release(cycle.party),
             Err(_) => self.parties.retire(cycle.party),
         }
         outcome
     }
 
-    /// Sends a small message, and leaves it at its notification.
-    pub(crate) async fn abandon(&self) -> Result<(), Failure> {
+    /// Sends a small message and waits for its notification, but never fetches it.
+    pub(crate) async fn send_unfetched(&self) -> Result<(), Failure> {
         let mut cycle = Cycle::new(self, self.load.size.min(100), Instant::now());
         let outcome = timeout_at(cycle.deadline(), async {
             cycle.submit().await?;
-            cycle.awaited = Failure::NoNotification;
+            cycle.timeout_failure = Failure::NoNotification;
             cycle.party.pushes.recv().await.map(drop).ok_or(Failure::NoNotification)
         });
-        let outcome = outcome.await.unwrap_or(Err(cycle.awaited));
+        let outcome = outcome.await.unwrap_or(Err(cycle.timeout_failure));
         self.parties.retire(cycle.party);
         outcome
     }
@@ -93,28 +94,28 @@ impl Bench {
 impl<'a> Cycle<'a> {
     fn new(bench: &'a Bench, size: usize, planned: Instant) -> Self {
         let (party, message) = (bench.parties.take(), bench.messages.next(size));
-        Self { bench, party, message, planned, awaited: Failure::NoAnswer }
+        Self { bench, party, message, planned, timeout_failure: Failure::NoAnswer }
     }
 
     fn deadline(&self) -> Instant {
         self.planned + self.bench.load.fetch_delay + self.bench.load.timeout
     }
 
-    async fn run(&mut self, place: &mut Option<Place>) -> Result<Times, Failure> {
+    async fn run(&mut self, permit: &mut Option<Permit>) -> Result<Latencies, Failure> {
         let id = self.submit().await?;
         let (confirmed, mut notified) = (self.planned.elapsed(), Duration::ZERO);
         let mut unfetched: HashSet<_> = (1..self.party.numbers.len()).collect();
         let mut unreported: HashSet<_> =
-            self.party.numbers[1..].iter().map(|number| place_of(number)).collect();
+            self.party.numbers[1..].iter().map(|number| number_index(number)).collect();
         while !unfetched.is_empty() || !unreported.is_empty() {
-            self.awaited =
+            self.timeout_failure =
                 if unfetched.is_empty() { Failure::NoReport } else { Failure::NoNotification };
             let push = self.party.pushes.recv().await.ok_or(Failure::NoNotification)?;
             match push.pdu.message_type {
                 MessageType::NotificationInd if unfetched.remove(&push.member) => {
                     notified = push.arrived - self.planned;
-                    self.awaited = Failure::NoAnswer;
-                    self.delay(push.arrived, place).await;
+                    self.timeout_failure = Failure::NoAnswer;
+                    self.delay(push.arrived, permit).await;
                     self.retrieve(push).await?;
                 }
                 MessageType::DeliveryInd if push.pdu.message_id() == Some(&id) => {
@@ -126,15 +127,18 @@ impl<'a> Cycle<'a> {
                         Sender::Address(address) => Some(address.as_str()),
                         _ => None,
                     });
-                    push.pdu.to().chain(from).for_each(|to| _ = unreported.remove(&place_of(to)));
+                    push.pdu
+                        .to()
+                        .chain(from)
+                        .for_each(|to| _ = unreported.remove(&number_index(to)));
                 }
                 _ => {}
             }
         }
-        Ok(Times { confirmed, notified, reported: self.planned.elapsed() })
+        Ok(Latencies { confirmed, notified, reported: self.planned.elapsed() })
     }
 
-    /// Gives the Message-ID.
+    /// Submits the message, and returns its Message-ID.
     async fn submit(&self) -> Result<String, Failure> {
         let (from, to) = (&self.party.numbers[0], &self.party.numbers[1..]);
         let answer = self.bench.target.post(from, &self.message.request(from, to)).await?;
@@ -146,13 +150,14 @@ impl<'a> Cycle<'a> {
         }
     }
 
-    /// The place is given up meanwhile, or the delay would cap the rate.
-    async fn delay(&self, notified: Instant, place: &mut Option<Place>) {
-        let Bench { load, places, .. } = self.bench;
+    /// Waits for the fetch delay. The permit is released meanwhile, or the delay would limit the
+    /// rate.
+    async fn delay(&self, notified: Instant, permit: &mut Option<Permit>) {
+        let Bench { load, permits, .. } = self.bench;
         if notified.elapsed() < load.fetch_delay {
-            *place = None;
+            *permit = None;
             sleep_until(notified + load.fetch_delay).await;
-            *place = places.clone().acquire_owned().await.ok();
+            *permit = permits.clone().acquire_owned().await.ok();
         }
     }
 

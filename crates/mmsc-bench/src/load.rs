@@ -1,4 +1,4 @@
-//! When life cycles start.
+//! Starting life cycles, either at a fixed rate or at a fixed concurrency.
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -9,62 +9,64 @@ use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::task::TaskTracker;
 
-use crate::cycle::Place;
-use crate::message::Messages;
-use crate::parties::Parties;
-use crate::tally::Tally;
+use crate::cycle::Permit;
+use crate::message::MessageGenerator;
+use crate::parties::PartyPool;
+use crate::recorder::Recorder;
 use crate::{Failure, Measurements, Prefix, PushReceiver, Target};
 
-/// A handset that failed keeps its place so long, or a dead server would have us spin.
-const AFTER_FAILURE: Duration = Duration::from_millis(100);
+/// A failed life cycle keeps its permit this long. Otherwise a dead server would cause a busy loop.
+const FAILURE_PAUSE: Duration = Duration::from_millis(100);
 
+/// The parameters of a benchmark run.
 #[derive(Debug, Clone)]
 pub struct Load {
-    /// The bytes of each message's picture.
+    /// The size of each message's picture, in bytes.
     pub size: usize,
-    /// The recipients of each message.
+    /// The number of recipients of each message.
     pub group: usize,
-    /// The life cycles that are under way at once, apart from those in their fetch delay.
+    /// The maximum number of life cycles in flight, not counting those in their fetch delay.
     pub concurrency: usize,
-    /// Starts in a second. With none, one starts whenever another has ended.
+    /// How many life cycles start per second. With `None`, one starts whenever another has ended.
     pub rate: Option<NonZeroU32>,
     pub fetch_delay: Duration,
     pub warm_up: Duration,
     pub duration: Duration,
-    /// For one life cycle.
+    /// The time after which a life cycle fails, not counting the fetch delay.
     pub timeout: Duration,
     pub prefix: Prefix,
 }
 
+/// The load generator for one run.
 pub struct Bench {
     pub(crate) load: Load,
     pub(crate) target: Target,
-    pub(crate) parties: Arc<Parties>,
-    pub(crate) messages: Messages,
-    pub(crate) places: Arc<Semaphore>,
+    pub(crate) parties: Arc<PartyPool>,
+    pub(crate) messages: MessageGenerator,
+    pub(crate) permits: Arc<Semaphore>,
 }
 
 impl Bench {
-    pub fn start(load: Load, target: Target, catcher: PushReceiver) -> Arc<Self> {
-        let parties = Arc::new(Parties::new(load.prefix.clone(), load.group));
-        tokio::spawn(catcher.serve(parties.clone()));
+    pub fn start(load: Load, target: Target, receiver: PushReceiver) -> Arc<Self> {
+        let parties = Arc::new(PartyPool::new(load.prefix.clone(), load.group));
+        tokio::spawn(receiver.serve(parties.clone()));
         Arc::new(Self {
             target,
             parties,
-            messages: Messages::new(load.size),
-            places: Semaphore::new(load.concurrency).into(),
+            messages: MessageGenerator::new(load.size),
+            permits: Semaphore::new(load.concurrency).into(),
             load,
         })
     }
 
-    /// One life cycle alone, which shows whether the server is set up for us.
+    /// Runs a single life cycle, to check that the server is configured for the benchmark.
     pub async fn probe(&self) -> Result<(), Failure> {
-        self.live(Instant::now(), &mut None).await.map(drop)
+        self.run_cycle(Instant::now(), &mut None).await.map(drop)
     }
 
     /// Leaves `count` small messages on the server, notified and unfetched.
     pub async fn fill(&self, count: u64, one_more: impl Fn()) -> Result<(), Failure> {
-        let sent = stream::iter(0..count).map(|_| self.abandon());
+        let sent = stream::iter(0..count).map(|_| self.send_unfetched());
         let counted = |()| {
             one_more();
             std::future::ready(Ok(()))
@@ -72,59 +74,68 @@ impl Bench {
         sent.buffer_unordered(self.load.concurrency).try_for_each(counted).await
     }
 
-    /// Each second, `progress` is told how many life cycles were completed in it.
+    /// Runs the warm-up and the measurement. `progress` is called each second with the number of
+    /// life cycles that were completed in it.
     pub async fn run(self: Arc<Self>, progress: impl Fn(u64)) -> Measurements {
         let start = Instant::now();
-        let tally = Arc::new(Tally::new(start + self.load.warm_up, self.load.duration));
+        let recorder = Arc::new(Recorder::new(start + self.load.warm_up, self.load.duration));
         let (cycles, end) = (TaskTracker::new(), start + self.load.warm_up + self.load.duration);
-        let arrive = async {
+        let start_cycles = async {
             match self.load.rate {
-                Some(rate) => self.arrive_on_time(rate, start, &tally, &cycles).await,
-                None => self.arrive_in_turn(&tally, &cycles).await,
+                Some(rate) => self.start_at_rate(rate, start, &recorder, &cycles).await,
+                None => self.start_when_free(&recorder, &cycles).await,
             }
         };
         tokio::select! {
             biased;
             () = sleep_until(end) => {}
-            () = arrive => {}
-            () = tally.watch(start, progress) => {}
+            () = start_cycles => {}
+            () = recorder.watch(start, progress) => {}
         }
         cycles.close();
         cycles.wait().await;
-        tally.figures()
+        recorder.measurements()
     }
 
-    async fn arrive_on_time(
+    async fn start_at_rate(
         self: &Arc<Self>,
         rate: NonZeroU32,
         start: Instant,
-        tally: &Arc<Tally>,
+        recorder: &Arc<Recorder>,
         cycles: &TaskTracker,
     ) {
         for count in 0u64.. {
             let planned = start + Duration::from_secs_f64(count as f64 / f64::from(rate.get()));
             sleep_until(planned).await;
-            match self.places.clone().try_acquire_owned() {
-                Ok(place) => _ = cycles.spawn(self.clone().count(planned, place, tally.clone())),
-                Err(_) => tally.add(planned, Err(Failure::NotStarted)),
+            match self.permits.clone().try_acquire_owned() {
+                Ok(permit) => {
+                    _ = cycles.spawn(self.clone().run_and_record(planned, permit, recorder.clone()))
+                }
+                Err(_) => recorder.add(planned, Err(Failure::NotStarted)),
             }
         }
     }
 
-    /// Those that come back from their fetch delay queue for a place ahead of the next start.
-    async fn arrive_in_turn(self: &Arc<Self>, tally: &Arc<Tally>, cycles: &TaskTracker) {
-        while let Ok(place) = self.places.clone().acquire_owned().await {
-            cycles.spawn(self.clone().count(Instant::now(), place, tally.clone()));
+    /// Starts a life cycle whenever a permit is free. Life cycles that return from their fetch
+    /// delay queue for a permit ahead of the next start.
+    async fn start_when_free(self: &Arc<Self>, recorder: &Arc<Recorder>, cycles: &TaskTracker) {
+        while let Ok(permit) = self.permits.clone().acquire_owned().await {
+            cycles.spawn(self.clone().run_and_record(Instant::now(), permit, recorder.clone()));
         }
     }
 
-    async fn count(self: Arc<Self>, planned: Instant, place: Place, tally: Arc<Tally>) {
-        let mut place = Some(place);
-        let outcome = self.live(planned, &mut place).await;
+    async fn run_and_record(
+        self: Arc<Self>,
+        planned: Instant,
+        permit: Permit,
+        recorder: Arc<Recorder>,
+    ) {
+        let mut permit = Some(permit);
+        let outcome = self.run_cycle(planned, &mut permit).await;
         let must_pause = outcome.is_err() && self.load.rate.is_none();
-        tally.add(planned, outcome);
+        recorder.add(planned, outcome);
         if must_pause {
-            sleep(AFTER_FAILURE).await;
+            sleep(FAILURE_PAUSE).await;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The messages that are sent. No two have the same text or picture.
+//! Generating the messages to send. No two have the same text or picture.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -11,37 +11,40 @@ use mmsc_pdu::{
 
 pub(crate) const VERSION: Version = Version::V1_2;
 
-/// A picture starts at one of so many places in the noise.
-const PICTURES: u64 = 1 << 16;
+/// Each picture is a slice of one random buffer, and starts at one of this many offsets.
+const PICTURE_OFFSETS: u64 = 1 << 16;
 
-pub(crate) struct Messages {
+/// The generator of messages.
+pub(crate) struct MessageGenerator {
     noise: Bytes,
     presentation: Part,
     serial: AtomicU64,
 }
 
+/// One generated message, which is kept to check the retrieved copy.
 pub(crate) struct Message {
     serial: u64,
     presentation: Part,
     media: [Part; 2],
 }
 
-impl Messages {
+impl MessageGenerator {
     pub(crate) fn new(largest: usize) -> Self {
-        let mut noise = vec![0; largest + PICTURES as usize];
+        let mut noise = vec![0; largest + PICTURE_OFFSETS as usize];
         rand::fill(&mut noise[..]);
         let slides = smil::slide_show(&media(Bytes::new(), 0));
         Self {
             noise: noise.into(),
             presentation: part(ContentType::new(ContentType::SMIL), "s.smil", slides.into()),
-            // A server takes a request of an earlier run for a retry.
+            // The start is random, or a server would take a request for a retry from an earlier
+            // run.
             serial: (rand::random::<u64>() >> 1).into(),
         }
     }
 
     pub(crate) fn next(&self, picture_size: usize) -> Message {
         let serial = self.serial.fetch_add(1, Ordering::Relaxed);
-        let start = (serial % PICTURES) as usize;
+        let start = (serial % PICTURE_OFFSETS) as usize;
         let media = media(self.noise.slice(start..start + picture_size), serial);
         Message { serial, presentation: self.presentation.clone(), media }
     }
@@ -72,7 +75,8 @@ impl Message {
             .with_content(Content::related(self.presentation.clone(), self.media.clone()))
     }
 
-    /// A server may rewrite the presentation.
+    /// Whether `retrieved` has this message's picture and text. The presentation is not compared,
+    /// since a server may rewrite it.
     pub(crate) fn is_in(&self, retrieved: &Pdu) -> bool {
         let parts = retrieved.content.as_ref().map(Content::leaves).unwrap_or_default();
         self.media.iter().all(|sent| parts.iter().any(|part| part.data() == sent.data()))

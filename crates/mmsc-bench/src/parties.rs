@@ -1,4 +1,5 @@
-//! The numbers of the handsets. Each life cycle has its own, and so a push tells whose it is.
+//! The pool of the handsets' phone numbers. Each life cycle has its own numbers, so the recipient
+//! of a push identifies its life cycle.
 
 use std::collections::{HashMap, VecDeque};
 use std::str::FromStr;
@@ -8,12 +9,13 @@ use mmsc_pdu::Pdu;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-/// The digits after the prefix.
+/// The number of digits after the prefix.
 const DIGITS: usize = 7;
 const NUMBERS: usize = 10usize.pow(DIGITS as u32);
 
-/// So many numbers take turns at least, so that no server gets away with knowing a few.
-const FEWEST_NUMBERS: usize = 10_000;
+/// At least this many numbers are used in rotation, so that a server gains nothing from caching a
+/// few.
+const MIN_NUMBERS: usize = 10_000;
 
 /// The start of every number: a plus and up to eight digits.
 #[derive(Debug, Clone)]
@@ -31,67 +33,70 @@ impl FromStr for Prefix {
     }
 }
 
+/// A push that has arrived for a member of a party.
 pub(crate) struct Push {
-    /// The place of its number in the party. The sender's is 0.
+    /// The index of its recipient in the party's numbers. The sender's index is 0.
     pub(crate) member: usize,
     pub(crate) pdu: Pdu,
     pub(crate) arrived: Instant,
 }
 
-/// A sender and its recipients.
+/// The handsets of one life cycle: a sender and its recipients.
 pub(crate) struct Party {
     index: usize,
     pub(crate) numbers: Vec<String>,
     pub(crate) pushes: mpsc::Receiver<Push>,
 }
 
-pub(crate) struct Parties {
+/// Allocates parties, and routes each push to the party that has its number.
+pub(crate) struct PartyPool {
     prefix: Prefix,
     size: usize,
     state: Mutex<State>,
 }
 
+/// Which parties are in use, and which can be reused.
 #[derive(Default)]
 struct State {
     made: usize,
-    resting: VecDeque<usize>,
+    idle: VecDeque<usize>,
     busy: HashMap<usize, mpsc::Sender<Push>>,
 }
 
-impl Parties {
+impl PartyPool {
     pub(crate) fn new(prefix: Prefix, recipients: usize) -> Self {
         Self { prefix, size: recipients + 1, state: Mutex::default() }
     }
 
     pub(crate) fn take(&self) -> Party {
         let mut state = self.state();
-        let has_rested = state.resting.len() * self.size >= FEWEST_NUMBERS;
-        let index = state.resting.pop_front_if(|_| has_rested).unwrap_or_else(|| {
+        let can_reuse = state.idle.len() * self.size >= MIN_NUMBERS;
+        let index = state.idle.pop_front_if(|_| can_reuse).unwrap_or_else(|| {
             state.made += 1;
             state.made % (NUMBERS / self.size)
         });
-        // A notification and a report for each recipient, and room for repeats.
+        // The channel holds a notification and a report for each recipient, and duplicates of them.
         let (sender, pushes) = mpsc::channel(4 * self.size);
         state.busy.insert(index, sender);
         let number = |member| format!("{}{:0DIGITS$}", self.prefix.0, index * self.size + member);
         Party { index, numbers: (0..self.size).map(number).collect(), pushes }
     }
 
-    /// For a party that the server has nothing more for.
-    pub(crate) fn give_back(&self, party: Party) {
+    /// Frees a party for reuse. The server must have no more pushes for it.
+    pub(crate) fn release(&self, party: Party) {
         let mut state = self.state();
         state.busy.remove(&party.index);
-        state.resting.push_back(party.index);
+        state.idle.push_back(party.index);
     }
 
-    /// For a party that may yet get pushes, which would confuse another life cycle.
+    /// Drops a party without reusing it, since a late push would confuse the next life cycle.
     pub(crate) fn retire(&self, party: Party) {
         self.state().busy.remove(&party.index);
     }
 
-    /// `to` may be in any form that ends with the number's last digits.
+    /// Passes a push to its party. `to` may be in any form that ends with the number's last digits.
     pub(crate) fn deliver(&self, to: &str, pdu: Pdu) {
-        let Some(number) = place_of(to) else { return };
+        let Some(number) = number_index(to) else { return };
         if let Some(party) = self.state().busy.get(&(number / self.size)) {
             let _ =
                 party.try_send(Push { member: number % self.size, pdu, arrived: Instant::now() });
@@ -103,8 +108,8 @@ impl Parties {
     }
 }
 
-/// The digits of an address that follow the prefix.
-pub(crate) fn place_of(address: &str) -> Option<usize> {
+/// Returns the digits of an address that follow the prefix, as a number.
+pub(crate) fn number_index(address: &str) -> Option<usize> {
     let number = address.split('/').next()?.trim();
     number.get(number.len().checked_sub(DIGITS)?..)?.parse().ok()
 }

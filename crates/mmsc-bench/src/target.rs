@@ -1,5 +1,5 @@
-//! A handset's requests. The load generator shares the machine with the server, so this does
-//! without the layers of the client library.
+//! The handsets' HTTP requests. They bypass the client library to save CPU time, since the load
+//! generator shares the machine with the server.
 
 use bytes::Bytes;
 use hyper::Uri;
@@ -11,7 +11,7 @@ use url::{Position, Url};
 
 use crate::Failure;
 
-const LARGEST_ANSWER: usize = 256 << 20;
+const MAX_RESPONSE_SIZE: usize = 256 << 20;
 
 /// The MMSC under load. Every request goes to its URL's host, as if that were the phones' proxy.
 pub struct Target {
@@ -48,7 +48,7 @@ impl Target {
         for name in &self.identity_headers {
             request = request.header(name, number);
         }
-        match self.pool.exchange(request, body, LARGEST_ANSWER).await {
+        match self.pool.exchange(request, body, MAX_RESPONSE_SIZE).await {
             Err(error) => Err(Failure::Network(error.to_string())),
             Ok(PoolResponse { status, .. }) if !status.is_success() => {
                 Err(Failure::Http(status.as_u16()))

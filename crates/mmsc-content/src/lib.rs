@@ -1,4 +1,5 @@
-//! The content of messages: its repairs, its way to and from MIME, and its form for people.
+//! The content of messages: repairing it for handsets, converting it to and from MIME, and
+//! describing it as text.
 //!
 //! Internal to mmsc: this API may change in any release.
 

@@ -1,4 +1,4 @@
-//! What a recipient can take.
+//! The limits of a recipient: message size, picture size and media types.
 
 use std::collections::BTreeSet;
 use std::str::FromStr;
@@ -8,16 +8,18 @@ use mmsc_core::Expected;
 /// The kinds of content that a handset must play or show by itself.
 const MEDIA: [&str; 3] = ["image", "audio", "video"];
 
-const MOST_FORMATS: usize = 100;
+const MAX_FORMATS: usize = 100;
 
+/// What a recipient can accept.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Capabilities {
-    /// Of the whole message.
+    /// The maximum size of the whole message, in bytes.
     pub size: u64,
     pub pixels: Option<Pixels>,
     pub formats: Formats,
 }
 
+/// The width and height of a picture, in pixels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Pixels {
     pub width: u32,
@@ -38,7 +40,7 @@ impl FromStr for Pixels {
 }
 
 impl Pixels {
-    pub(crate) fn holds(self, other: Self) -> bool {
+    pub(crate) fn contains(self, other: Self) -> bool {
         other.width <= self.width && other.height <= self.height
     }
 
@@ -46,12 +48,12 @@ impl Pixels {
         f64::from(self.width) * f64::from(self.height)
     }
 
-    pub(crate) fn turned(self) -> Self {
+    pub(crate) fn transposed(self) -> Self {
         Self { width: self.height, height: self.width }
     }
 }
 
-/// The media types of pictures, sounds and videos that a recipient knows.
+/// The media types of pictures, sounds and videos that a recipient supports.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Formats(BTreeSet<String>);
 
@@ -60,7 +62,7 @@ impl Formats {
         Self::only(["*/*"])
     }
 
-    /// A list that is meant to be complete.
+    /// Makes a set from a complete list: any other picture, sound or video type is unsupported.
     pub fn only(types: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let expand = |written: String| match written.as_str() {
             "*/*" => MEDIA.map(|kind| format!("{kind}/*")).into(),
@@ -72,12 +74,13 @@ impl Formats {
                 .into_iter()
                 .map(|written| canonical(written.as_ref()))
                 .flat_map(expand)
-                .take(MOST_FORMATS)
+                .take(MAX_FORMATS)
                 .collect(),
         )
     }
 
-    /// Many handsets name only the type of the PDU, so a kind that is not mentioned is not lacking.
+    /// Parses an Accept header. Many handsets list only the type of the PDU, so a kind of media
+    /// that the header does not mention counts as supported.
     pub(crate) fn of_accept(accept: &str) -> Self {
         let is_refused = |range: &&str| {
             let mut weights =

@@ -1,4 +1,4 @@
-//! Fitting a video or a sound with the operator's ffmpeg.
+//! Transcoding a video or a sound to fit a recipient, with the operator's ffmpeg.
 
 use std::path::Path;
 use std::process::Stdio;
@@ -8,17 +8,19 @@ use tokio::io::AsyncReadExt;
 use tokio::process::Command;
 
 use crate::Capabilities;
-use crate::fitted::Remade;
+use crate::fitted::Converted;
 
-/// A playlist could name other files, so only these containers are opened.
+/// The input arguments. Only the listed containers are opened, since a playlist could name other
+/// files.
 const INPUT: &str = "-nostdin -hide_banner -max_alloc 134217728 -protocol_whitelist file \
     -format_whitelist mov,matroska,avi,ogg,wav,mp3,amr,aac,flac -max_pixels 9000000 -threads 1 -i in";
 
-/// In bits a second: the fewest that are worth it, and the most that are of use.
+/// The lowest and the highest useful bit rate, in bits per second.
 const VIDEO_RATES: (f64, f64) = (40e3, 2e6);
 const SOUND_RATES: (f64, f64) = (8e3, 96e3);
 
-/// The media type, the container and the codec of the sound, in the order of preference.
+/// An output format: its media type, container and audio codec. The lists below are in order of
+/// preference.
 type Target = (&'static str, &'static str, &'static str);
 const VIDEOS: [Target; 2] = [("video/mp4", "mp4", "aac"), ("video/3gpp", "3gp", "aac")];
 const SOUNDS: [Target; 4] = [
@@ -28,13 +30,13 @@ const SOUNDS: [Target; 4] = [
     ("audio/amr", "amr", "libopencore_amrnb"),
 ];
 
-/// Dropping the future kills the process.
+/// Transcodes `data` to at most `wanted.size` bytes. Dropping the future kills the process.
 pub(crate) async fn fit(
     ffmpeg: &Path,
     data: &[u8],
     is_video: bool,
     wanted: &Capabilities,
-) -> Result<Remade, String> {
+) -> Result<Converted, String> {
     let targets = if is_video { &VIDEOS[..] } else { &SOUNDS };
     let target = targets.iter().find(|(media_type, ..)| wanted.formats.has(media_type));
     let &(media_type, container, codec) =
@@ -50,7 +52,7 @@ pub(crate) async fn fit(
             break;
         }
         let streams = if is_video { video(rate, wanted) } else { sound(codec, rate) };
-        // An output that is cut off at this size is too large, and so is not used.
+        // ffmpeg stops writing at this size. Such an output is too large, so it is never used.
         let limit = wanted.size.min(1 << 30) * 2;
         let line = format!(
             "{INPUT} -v error -map_metadata -1 -sn -dn {streams} -threads 1 -fs {limit} -f {container} -y out"
@@ -64,7 +66,7 @@ pub(crate) async fn fit(
         let data =
             tokio::fs::read(folder.path().join("out")).await.map_err(|error| error.to_string())?;
         if data.len() as u64 <= wanted.size {
-            return Ok(Remade {
+            return Ok(Converted {
                 media_type,
                 data: data.into(),
                 detail: format!("{:.0} kbit/s", rate / 1e3),
@@ -83,7 +85,7 @@ fn video(rate: f64, wanted: &Capabilities) -> String {
         _ => 1280,
     };
     let (width, height) =
-        wanted.pixels.map_or((side, side), |most| (most.width.min(side), most.height.min(side)));
+        wanted.pixels.map_or((side, side), |max| (max.width.min(side), max.height.min(side)));
     let of_sound = (rate / 6.0).clamp(12e3, 64e3);
     let of_picture = rate - of_sound;
     format!(
@@ -105,10 +107,11 @@ fn sound(codec: &str, rate: f64) -> String {
     format!("-map 0:a:0 -c:a {codec} -ac 1 -ar {samples} -b:a {rate:.0}")
 }
 
-/// Whether it succeeded, and the start of what it said. `arguments` has nothing of a sender's.
+/// Runs ffmpeg, and returns whether it succeeded and the start of its standard error. `arguments`
+/// must contain no text from a sender.
 async fn run(ffmpeg: &Path, folder: &Path, arguments: &str) -> Result<(bool, String), String> {
     let run = async {
-        // A relative path would start at the folder.
+        // A relative path would otherwise be resolved against `folder`.
         let program = if ffmpeg.components().count() > 1 {
             std::path::absolute(ffmpeg)?
         } else {
@@ -121,12 +124,12 @@ async fn run(ffmpeg: &Path, folder: &Path, arguments: &str) -> Result<(bool, Str
         command.args(arguments.split_whitespace()).current_dir(folder).kill_on_drop(true);
         let mut child =
             command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn()?;
-        let mut said = Vec::new();
+        let mut stderr = Vec::new();
         if let Some(mut errors) = child.stderr.take() {
-            (&mut errors).take(64 << 10).read_to_end(&mut said).await?;
+            (&mut errors).take(64 << 10).read_to_end(&mut stderr).await?;
             tokio::io::copy(&mut errors, &mut tokio::io::sink()).await?;
         }
-        Ok((child.wait().await?.success(), String::from_utf8_lossy(&said).into()))
+        Ok((child.wait().await?.success(), String::from_utf8_lossy(&stderr).into()))
     };
     run.await.map_err(|error: std::io::Error| format!("cannot run adaptation.ffmpeg: {error}"))
 }

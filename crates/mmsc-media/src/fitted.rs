@@ -1,28 +1,29 @@
-//! The outcome of an adaptation, and putting it into a message.
+//! The result of an adaptation, and applying it to a message's content.
 
 use std::collections::HashSet;
 
 use bytes::Bytes;
 use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
 
-/// A part's new data.
+/// The new type and data of a part that was converted.
 #[derive(Debug, Clone)]
-pub(crate) struct Remade {
+pub(crate) struct Converted {
     pub(crate) media_type: &'static str,
     pub(crate) data: Bytes,
-    /// Such as its pixels, for the timeline.
+    /// A detail for the timeline, such as the new size in pixels.
     pub(crate) detail: String,
 }
 
+/// What adaptation does to one part.
 #[derive(Debug, Clone)]
 pub(crate) enum Change {
     None,
-    Remade(Remade),
-    /// With the reason.
+    Converted(Converted),
+    /// The part is left out, for this reason.
     LeftOut(String),
 }
 
-/// What becomes of each part of a flat multipart. It is the same for every recipient of one kind.
+/// The change to each part of a flat multipart. Recipients with the same capabilities share it.
 #[derive(Debug)]
 pub struct Fitted(pub(crate) Vec<Change>);
 
@@ -35,11 +36,11 @@ impl Fitted {
         })
     }
 
-    /// For the timeline. `None` if nothing changes.
+    /// Describes the changes for the timeline, or returns `None` if nothing changes.
     pub fn describe(&self) -> Option<String> {
         let changes = self.0.iter().zip(1..).filter_map(|(change, number)| match change {
             Change::None => None,
-            Change::Remade(Remade { media_type, data, detail }) => {
+            Change::Converted(Converted { media_type, data, detail }) => {
                 Some(format!("part {number} is now {media_type}, {detail}, {} bytes", data.len()))
             }
             Change::LeftOut(why) => Some(format!("part {number} is left out, as {why}")),
@@ -49,13 +50,13 @@ impl Fitted {
 
     pub(crate) fn weight(&self) -> u64 {
         let of = |change: &Change| match change {
-            Change::Remade(remade) => remade.data.len(),
+            Change::Converted(converted) => converted.data.len(),
             _ => 0,
         };
         self.0.iter().map(|change| 128 + of(change) as u64).sum()
     }
 
-    /// `note` is the text that stands for whatever is left out.
+    /// Applies the changes to `content`. If a part is left out, the text `note` is added instead.
     pub fn apply(&self, mut content: Content, note: &str) -> Content {
         let (mut parts, mut renamed) = (Vec::new(), Vec::new());
         let leaves = content.leaves();
@@ -69,7 +70,7 @@ impl Fitted {
             match change {
                 Change::LeftOut(_) => continue,
                 Change::None => {}
-                Change::Remade(Remade { media_type, data, .. }) => {
+                Change::Converted(Converted { media_type, data, .. }) => {
                     part.body = Body::Data(data.clone());
                     if !part.content_type.is(media_type) {
                         part.content_type.media_type = (*media_type).into();
@@ -106,8 +107,8 @@ fn is_presentation(part: &Part) -> bool {
     part.content_type.is(ContentType::SMIL)
 }
 
-/// Gives a part the extension of its new type, and returns the old and the new name. A name that
-/// a presentation may have to escape stays, as does the Content-ID.
+/// Gives a part the extension of its new type, and returns the old and the new name. A name is not
+/// changed if a presentation may have escaped it. The Content-ID never changes.
 fn rename(part: &mut Part, taken: &mut HashSet<String>) -> Option<(String, String)> {
     let old = part.content_location().filter(|&location| Some(location) == part.name())?.to_owned();
     let new = format!("{}.{}", old.rsplit_once('.')?.0, part.content_type.file_extension());
@@ -128,7 +129,7 @@ fn rename(part: &mut Part, taken: &mut HashSet<String>) -> Option<(String, Strin
     Some((old, new))
 }
 
-/// The sender's presentation would refer to what is gone, so a new one takes its place.
+/// Adds the note, and replaces the sender's presentation, which would refer to omitted parts.
 fn with_note(mut parts: Vec<Part>, note: &str, taken: &HashSet<String>) -> Content {
     parts.retain(|part| !is_presentation(part));
     let named = |stem: &str, extension: &str, media_type: &str, text: String| {

@@ -1,10 +1,10 @@
-//! Content adaptation: what a recipient can take, and making a message fit that.
+//! Content adaptation: finding a recipient's capabilities, and making a message fit them.
 //!
 //! Internal to mmsc: this API may change in any release.
 
 mod adapter;
-mod appetite;
 mod capabilities;
+mod decoder_memory;
 mod ffmpeg;
 mod fit;
 mod fitted;

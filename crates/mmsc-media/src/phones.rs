@@ -1,4 +1,4 @@
-//! Finding out what a handset can take.
+//! Finding a handset's capabilities from the headers of its request.
 
 use mmsc_http::TrustedCas;
 use reqwest::header::{ACCEPT, HeaderMap, USER_AGENT};
@@ -6,19 +6,20 @@ use reqwest::header::{ACCEPT, HeaderMap, USER_AGENT};
 use crate::uaprof::Uaprof;
 use crate::{Capabilities, Formats, Pixels, UaprofSettings};
 
-/// The start of the User-Agent of `mmsc receive`, which takes any size.
+/// The start of the User-Agent of `mmsc receive`, which accepts any size.
 const OUR_CLIENT: &str = "mmsc-client/";
 
+/// The configured sources of handsets' capabilities.
 #[derive(Debug, Clone)]
 pub struct PhoneSettings {
-    /// For a handset of which nothing is known.
+    /// The maximum message size, in bytes, for a handset that no profile gives one for.
     pub size: u64,
-    /// The first that matches counts.
+    /// The operator's profiles, each with a substring of the User-Agent. The first match is used.
     pub profiles: Vec<(String, PhoneProfile)>,
     pub uaprof: UaprofSettings,
 }
 
-/// What one source says of a handset.
+/// A handset's capabilities according to one source, which may leave any of them unknown.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct PhoneProfile {
     pub size: Option<u64>,
@@ -26,6 +27,7 @@ pub struct PhoneProfile {
     pub formats: Option<Formats>,
 }
 
+/// Looks up the capabilities of handsets.
 pub struct PhoneCatalog {
     size: u64,
     profiles: Vec<(String, PhoneProfile)>,
@@ -47,7 +49,7 @@ impl PhoneCatalog {
         let agent = all(USER_AGENT).next().unwrap_or_default().to_ascii_lowercase();
         let own = self.profiles.iter().find(|(wanted, _)| agent.contains(wanted));
         let own = own.map(|(_, profile)| profile.clone()).unwrap_or_default();
-        let claimed = self.uaprof.named_in(request).await;
+        let claimed = self.uaprof.profile_for(request).await;
         let default_size = if agent.starts_with(OUR_CLIENT) { u64::MAX } else { self.size };
         let accepted = || Formats::of_accept(&all(ACCEPT).collect::<Vec<_>>().join(","));
         Capabilities {

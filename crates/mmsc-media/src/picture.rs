@@ -10,23 +10,25 @@ use image::metadata::Orientation;
 use image::{DynamicImage, ImageDecoder, ImageFormat, ImageReader, Limits, RgbImage, RgbaImage};
 use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
 
-use crate::fitted::Remade;
-use crate::{Capabilities, Pixels, appetite};
+use crate::fitted::Converted;
+use crate::{Capabilities, Pixels, decoder_memory};
 
-/// Below the first, fewer pixels look better than a lower quality. Above the second, nobody sees it.
+/// The lowest and the highest JPEG quality that is used. Below that range, fewer pixels look better
+/// than a lower quality. Above it, nobody sees a difference.
 const QUALITIES: (u8, u8) = (75, 92);
 
-/// A photo has no more pixels for each byte at the lowest quality.
+/// A photo at the lowest quality has at most this many pixels per byte.
 const PIXELS_PER_BYTE: f64 = 16.0;
 
-const SMALLEST_SIDE: u32 = 32;
-const LARGEST_SIDE: u32 = 16_384;
-/// Scaling takes some 50 bytes for each row and column.
-const LARGEST_SOURCE_SIDE: u32 = 65_535;
-const LARGEST_PROFILE: usize = 4096;
+const MIN_SIDE: u32 = 32;
+const MAX_SIDE: u32 = 16_384;
+/// The maximum width or height of a source, since scaling needs about 50 bytes per row and column.
+const MAX_SOURCE_SIDE: u32 = 65_535;
+const MAX_COLOUR_PROFILE_SIZE: usize = 4096;
 
+/// A decoded source picture.
 struct Source {
-    /// In 8-bit RGB or RGBA, and not yet turned.
+    /// The pixels in 8-bit RGB or RGBA, before `orientation` is applied.
     image: DynamicImage,
     orientation: Orientation,
     colour_profile: Option<Vec<u8>>,
@@ -42,7 +44,7 @@ fn is_sideways(orientation: Orientation) -> bool {
     matches!(orientation, Rotate90 | Rotate270 | Rotate90FlipH | Rotate270FlipH)
 }
 
-/// Its size as it is stored, from the header alone.
+/// Reads a picture's size from its header, without applying its orientation.
 pub(crate) fn measure(data: &[u8]) -> Option<Pixels> {
     let mut reader = reader(data)?;
     let mut limits = Limits::no_limits();
@@ -51,11 +53,12 @@ pub(crate) fn measure(data: &[u8]) -> Option<Pixels> {
     reader.into_dimensions().ok().map(|(width, height)| Pixels { width, height })
 }
 
-/// The best picture of at most `wanted.size` bytes. Decoded, the source may take `memory` bytes.
-pub(crate) fn fit(data: &[u8], wanted: &Capabilities, memory: u64) -> Result<Remade, String> {
+/// Encodes the best picture of at most `wanted.size` bytes. Decoding the source may use up to
+/// `memory` bytes.
+pub(crate) fn fit(data: &[u8], wanted: &Capabilities, memory: u64) -> Result<Converted, String> {
     let source = Source::decode(data, memory)?;
     let whole = source.size();
-    let bounds = wanted.pixels.unwrap_or(Pixels { width: LARGEST_SIDE, height: LARGEST_SIDE });
+    let bounds = wanted.pixels.unwrap_or(Pixels { width: MAX_SIDE, height: MAX_SIDE });
     let side = |bound: u32, side: u32| f64::from(bound) / f64::from(side);
     let worthwhile = (wanted.size as f64 * PIXELS_PER_BYTE / whole.count()).sqrt();
     let mut scale = side(bounds.width, whole.width)
@@ -68,7 +71,7 @@ pub(crate) fn fit(data: &[u8], wanted: &Capabilities, memory: u64) -> Result<Rem
     loop {
         let image = source.scaled(scale)?;
         let done = |media_type, data: Vec<u8>| {
-            Ok(Remade {
+            Ok(Converted {
                 media_type,
                 data: data.into(),
                 detail: format!("{}x{}", image.width(), image.height()),
@@ -103,7 +106,7 @@ pub(crate) fn fit(data: &[u8], wanted: &Capabilities, memory: u64) -> Result<Rem
                 return done("image/jpeg", smallest);
             }
         }
-        if image.width().max(image.height()) <= SMALLEST_SIDE {
+        if image.width().max(image.height()) <= MIN_SIDE {
             return Err("there is no room for it".into());
         }
         scale *= (wanted.size as f64 / smallest.len() as f64).sqrt().max(0.25) * 0.96;
@@ -121,21 +124,21 @@ impl Source {
         let ((width, height), colour) = (decoder.dimensions(), decoder.color_type());
         let has_alpha = colour.has_alpha();
         let is_converted = !matches!(colour, image::ColorType::Rgb8 | image::ColorType::Rgba8);
-        let of_decoder =
-            appetite::of(format, data, Pixels { width, height }).ok_or("it cannot be decoded")?;
+        let of_decoder = decoder_memory::bytes_per_pixel(format, data, Pixels { width, height })
+            .ok_or("it cannot be decoded")?;
         // Scaling makes a copy of a picture with alpha.
         let bytes_per_pixel = u64::from(colour.bytes_per_pixel())
             + of_decoder
             + 4 * (u64::from(is_converted) + u64::from(has_alpha));
         if (u64::from(width) * u64::from(height)).saturating_mul(bytes_per_pixel) > memory
             || width.min(height) == 0
-            || width.max(height) > LARGEST_SOURCE_SIDE
+            || width.max(height) > MAX_SOURCE_SIDE
         {
             return Err(format!("{width}x{height} pixels are too many for adaptation.memory"));
         }
         let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
         let is_for_rgb = |profile: &Vec<u8>| {
-            profile.len() <= LARGEST_PROFILE && profile.get(16..19) == Some(b"RGB")
+            profile.len() <= MAX_COLOUR_PROFILE_SIZE && profile.get(16..19) == Some(b"RGB")
         };
         let colour_profile = decoder.icc_profile().ok().flatten().filter(is_for_rgb);
         let image = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
@@ -144,13 +147,14 @@ impl Source {
         Ok(Self { image, orientation, colour_profile, is_photo })
     }
 
-    /// As it is seen.
+    /// Returns the size as displayed, with the orientation applied.
     fn size(&self) -> Pixels {
         let stored = Pixels { width: self.image.width(), height: self.image.height() };
-        if is_sideways(self.orientation) { stored.turned() } else { stored }
+        if is_sideways(self.orientation) { stored.transposed() } else { stored }
     }
 
-    /// It is upright too, since old handsets ignore the tag.
+    /// Scales the picture and applies its orientation, since old handsets ignore the orientation
+    /// tag.
     fn scaled(&self, scale: f64) -> Result<DynamicImage, String> {
         let side = |side: u32| ((f64::from(side) * scale).round() as u32).max(1);
         let (width, height) = (side(self.image.width()), side(self.image.height()));
@@ -183,7 +187,7 @@ fn on_white(image: &DynamicImage) -> RgbImage {
     })
 }
 
-/// Baseline, which every handset reads.
+/// Encodes a baseline JPEG, which every handset can read.
 fn jpeg(image: &RgbImage, quality: u8, colour_profile: Option<&[u8]>) -> Result<Vec<u8>, String> {
     let mut encoded = Vec::new();
     let mut encoder = Encoder::new(&mut encoded, quality);
@@ -217,6 +221,6 @@ mod tests {
     #[test]
     fn a_line_of_very_many_pixels_is_not_scaled() {
         let decode = |width| Source::decode(&png(&RgbImage::new(width, 1).into())?, 1 << 20);
-        assert!(decode(LARGEST_SOURCE_SIDE).is_ok() && decode(LARGEST_SOURCE_SIDE + 1).is_err());
+        assert!(decode(MAX_SOURCE_SIDE).is_ok() && decode(MAX_SOURCE_SIDE + 1).is_err());
     }
 }

@@ -1,4 +1,5 @@
-//! UAProf (WAP-248): the document that a handset names in a header, and its maker publishes.
+//! Loading UAProf documents (WAP-248). A handset's maker publishes its capabilities in one, and the
+//! handset sends the URL in a header.
 
 use std::io::Read;
 use std::path::PathBuf;
@@ -13,56 +14,66 @@ use url::Url;
 
 use crate::{Formats, PhoneProfile};
 
-const LARGEST: usize = 256 << 10;
-const LONGEST_URL: usize = 512;
-const PATIENCE: Duration = Duration::from_secs(3);
-const FETCHES_AT_ONCE: usize = 4;
+const MAX_DOCUMENT_SIZE: usize = 256 << 10;
+const MAX_URL_LENGTH: usize = 512;
+const LOAD_TIMEOUT: Duration = Duration::from_secs(3);
+const MAX_CONCURRENT_FETCHES: usize = 4;
 
-/// How long a document is remembered, and how long that there was none.
-const KEPT: (Duration, Duration) = (Duration::from_secs(24 * 3600), Duration::from_secs(600));
+/// How long a loaded profile is cached.
+const CACHE_TTL: Duration = Duration::from_secs(24 * 3600);
 
-/// No handset takes less, so a smaller figure is a mistake, or is in kilobytes.
-const SMALLEST_SIZE: u64 = 10_000;
+/// How long a failure to load a document is cached.
+const FAILURE_TTL: Duration = Duration::from_secs(600);
 
+/// No handset has a lower size limit in bytes, so a smaller value is a mistake or is in kilobytes.
+const MIN_MESSAGE_SIZE: u64 = 10_000;
+
+/// Where UAProf documents may be loaded from.
 #[derive(Debug, Clone, Default)]
 pub struct UaprofSettings {
-    /// Documents, each under the last part of its URL.
+    /// A folder of documents, each named after the last segment of its URL.
     pub folder: Option<PathBuf>,
-    /// Each with its port, unless that is the scheme's own.
+    /// The hosts that documents may be fetched from, each with its port unless that is the default.
     pub hosts: Vec<String>,
 }
 
+/// Loads UAProf documents, and caches their profiles.
 pub(crate) struct Uaprof {
     settings: UaprofSettings,
     trust: TrustedCas,
-    /// With the time until which each is good.
-    known: Cache<Url, (Instant, PhoneProfile)>,
+    /// The profile for each URL, with the time at which the entry expires.
+    cache: Cache<Url, (Instant, PhoneProfile)>,
     fetches: Semaphore,
 }
 
 impl Uaprof {
     pub(crate) fn new(settings: UaprofSettings, trust: TrustedCas) -> Self {
-        Self { settings, trust, known: Cache::new(2048), fetches: Semaphore::new(FETCHES_AT_ONCE) }
+        Self {
+            settings,
+            trust,
+            cache: Cache::new(2048),
+            fetches: Semaphore::new(MAX_CONCURRENT_FETCHES),
+        }
     }
 
-    /// A profile that says nothing, if there is none to be had.
-    pub(crate) async fn named_in(&self, request: &HeaderMap) -> PhoneProfile {
+    /// Returns the profile that a request names, or an empty one if it cannot be loaded.
+    pub(crate) async fn profile_for(&self, request: &HeaderMap) -> PhoneProfile {
         let is_on = self.settings.folder.is_some() || !self.settings.hosts.is_empty();
         let Some(url) = is_on.then(|| url_in(request)).flatten() else {
             return PhoneProfile::default();
         };
-        self.known.remove_if(&url, |(until, _)| *until <= Instant::now());
+        self.cache.remove_if(&url, |(until, _)| *until <= Instant::now());
         let load = async {
-            let loaded = tokio::time::timeout(PATIENCE, self.load(&url)).await;
+            let loaded = tokio::time::timeout(LOAD_TIMEOUT, self.load(&url)).await;
             Ok::<_, ()>(match loaded.unwrap_or_else(|_| Err("no answer in time".into())) {
-                Ok(profile) => (Instant::now() + KEPT.0, profile),
+                Ok(profile) => (Instant::now() + CACHE_TTL, profile),
                 Err(cause) => {
                     tracing::info!(%url, cause, "a handset's UAProf document is not used");
-                    (Instant::now() + KEPT.1, PhoneProfile::default())
+                    (Instant::now() + FAILURE_TTL, PhoneProfile::default())
                 }
             })
         };
-        self.known
+        self.cache
             .get_or_insert_async(&url, load)
             .await
             .map(|(_, profile)| profile)
@@ -70,13 +81,13 @@ impl Uaprof {
     }
 
     async fn load(&self, url: &Url) -> Result<PhoneProfile, String> {
-        let _turn = self.fetches.acquire().await;
+        let _permit = self.fetches.acquire().await;
         let document = match tokio::task::block_in_place(|| self.read_file(url)) {
             Some(document) => document,
             None => self.fetch(url).await?,
         };
-        if document.len() > LARGEST {
-            return Err(format!("it is larger than {LARGEST} bytes"));
+        if document.len() > MAX_DOCUMENT_SIZE {
+            return Err(format!("it is larger than {MAX_DOCUMENT_SIZE} bytes"));
         }
         parse(&encoding_rs::UTF_8.decode(&document).0)
     }
@@ -92,11 +103,12 @@ impl Uaprof {
             .filter(|name| !name.starts_with('.'))?;
         let (file, mut document) =
             (std::fs::File::open(self.settings.folder.as_ref()?.join(name)).ok()?, Vec::new());
-        file.take(LARGEST as u64 + 1).read_to_end(&mut document).ok().map(|_| document)
+        file.take(MAX_DOCUMENT_SIZE as u64 + 1).read_to_end(&mut document).ok().map(|_| document)
     }
 
     async fn fetch(&self, url: &Url) -> Result<Vec<u8>, String> {
-        // A user or a password makes it differ from every listed host.
+        // A URL with a user or a password matches no listed host, since its authority includes
+        // them.
         if !self.settings.hosts.iter().any(|host| host.eq_ignore_ascii_case(url.authority())) {
             return Err(
                 "it is not in adaptation.uaprof_folder, nor its host in adaptation.uaprof_hosts"
@@ -112,22 +124,22 @@ impl Uaprof {
             .map_err(client::cause)?;
         match response.status() {
             status if status.is_success() => {
-                Ok(client::read_body_prefix(response, LARGEST + 1).await)
+                Ok(client::read_body_prefix(response, MAX_DOCUMENT_SIZE + 1).await)
             }
             status => Err(format!("the host answers {status}")),
         }
     }
 }
 
-/// The header is a list, which starts with the URL in quotation marks.
+/// Returns the document's URL. The header is a list, which starts with the URL in quotation marks.
 fn url_in(request: &HeaderMap) -> Option<Url> {
     let value = request.get("x-wap-profile").or(request.get("profile"))?.to_str().ok()?;
     let first = value.split(',').next()?.trim().trim_matches('"');
     let url = Url::parse(first).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.filter(|_| first.len() <= LONGEST_URL)
+    url.filter(|_| first.len() <= MAX_URL_LENGTH)
 }
 
-/// Makers' documents differ in namespaces and nesting, so only the local names count.
+/// Parses a document. Only local names are compared, since makers differ in namespaces and nesting.
 fn parse(document: &str) -> Result<PhoneProfile, String> {
     let mut reader = quick_xml::Reader::from_str(document);
     reader.config_mut().check_end_names = false;
@@ -143,7 +155,7 @@ fn parse(document: &str) -> Result<PhoneProfile, String> {
                 let text = String::from_utf8_lossy(text.trim_ascii());
                 match &property[..] {
                     b"MmsMaxMessageSize" => {
-                        profile.size = text.parse().ok().filter(|&size| size >= SMALLEST_SIZE)
+                        profile.size = text.parse().ok().filter(|&size| size >= MIN_MESSAGE_SIZE)
                     }
                     b"MmsMaxImageResolution" => profile.pixels = text.parse().ok(),
                     b"MmsCcppAccept" => formats.push(text.into_owned()),

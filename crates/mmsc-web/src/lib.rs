@@ -1,9 +1,10 @@
-//! A stranger's message on a web page, with nothing in it able to act. And the pickup page.
+//! Showing an untrusted message safely on a web page, and the pickup page that does so for
+//! subscribers.
 //!
 //! Internal to mmsc: this API may change in any release.
 
+mod display_parts;
 mod pickup;
-mod pieces;
 
 use axum::http::HeaderValue;
 use axum::http::header::{
@@ -11,10 +12,11 @@ use axum::http::header::{
     X_FRAME_OPTIONS,
 };
 use axum::response::Response;
+pub use display_parts::{DisplayParts, Unreadable, size};
 pub use pickup::Pickup;
-pub use pieces::{DisplayParts, Unreadable, size};
 
-/// Adds the headers that every answer to a browser has, unless it has its own.
+/// Adds the security headers for browsers, except those that the response already has. `policy` is
+/// the Content-Security-Policy.
 pub fn secured(mut response: Response, policy: &'static str) -> Response {
     for (name, value) in [
         (CONTENT_SECURITY_POLICY, policy),

@@ -1,7 +1,7 @@
-//! `GET /m/SECRET`: the page that shows a message to a subscriber whose phone cannot.
+//! `GET /m/SECRET`: the pickup page, which shows a message to a subscriber whose phone cannot.
 //!
-//! A program that makes a preview of a link reads the HTML, and maybe a picture. Only a browser
-//! that draws the page asks for its style sheet, so that request is what counts as viewing.
+//! A program that makes a preview of a URL reads the HTML, and maybe a picture. Only a browser that
+//! renders the page requests its style sheet, so that request counts as the view.
 
 use std::sync::Arc;
 
@@ -22,8 +22,9 @@ const POLICY: &str = "default-src 'none'; img-src 'self'; media-src 'self'; styl
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 const STYLE: &str = include_str!("pickup.css");
 
-/// Some of these do draw the page. They get none of the message.
-const PREVIEWERS: [&str; 12] = [
+/// Substrings of the User-Agent of crawlers and preview programs. Some of these do render the page,
+/// so they get a page without the message.
+const PREVIEW_AGENTS: [&str; 12] = [
     "bot/",
     "bot-",
     "bot)",
@@ -38,16 +39,18 @@ const PREVIEWERS: [&str; 12] = [
     "pagerenderer",
 ];
 
+/// The HTTP service of the pickup pages.
 #[derive(Clone)]
 pub struct Pickup {
     pub engine: Arc<Engine>,
     pub budget: Budget,
 }
 
-enum Wanted {
+/// What a request asks for under a pickup URL.
+enum Resource {
     Page,
     Style,
-    Piece(usize),
+    Part(usize),
 }
 
 impl Pickup {
@@ -59,7 +62,7 @@ impl Pickup {
     async fn serve(
         &self,
         secret: &str,
-        wanted: Wanted,
+        resource: Resource,
         method: &Method,
         request: &HeaderMap,
     ) -> Result<Response, Unreadable> {
@@ -75,7 +78,7 @@ impl Pickup {
                 .map(|found| (token, found)),
             None => None,
         };
-        if let Wanted::Style = wanted {
+        if let Resource::Style = resource {
             if let Some((token, found)) = found.filter(|_| !is_preview) {
                 self.count_view(token, &found, agent).await?;
             }
@@ -88,10 +91,10 @@ impl Pickup {
                 html! { h1 { "You have a message" } p { "Open this link in a browser to see it." } },
             ));
         }
-        let pieces = DisplayParts::load(&self.engine, &found.message, &self.budget).await?;
-        match wanted {
-            Wanted::Piece(index) => pieces.serve(index, request).ok_or(Unreadable::Gone),
-            _ => Ok(page(secret, message(&found, pieces.html(secret)))),
+        let parts = DisplayParts::load(&self.engine, &found.message, &self.budget).await?;
+        match resource {
+            Resource::Part(index) => parts.serve(index, request).ok_or(Unreadable::Gone),
+            _ => Ok(page(secret, message(&found, parts.html(secret)))),
         }
     }
 
@@ -112,11 +115,11 @@ async fn intercept(State(pickup): State<Pickup>, request: Request, next: Next) -
         return next.run(request).await;
     }
     let (request, _) = request.into_parts();
-    let Some((secret, wanted)) = route(request.uri.path()) else {
+    let Some((secret, resource)) = route(request.uri.path()) else {
         return StatusCode::NOT_FOUND.into_response();
     };
     let response = pickup
-        .serve(secret, wanted, &request.method, &request.headers)
+        .serve(secret, resource, &request.method, &request.headers)
         .await
         .unwrap_or_else(|why| {
             if let Unreadable::Store(error) = &why {
@@ -134,31 +137,33 @@ async fn intercept(State(pickup): State<Pickup>, request: Request, next: Next) -
                     "Try again in a minute.",
                 ),
             };
-            // Under another secret, its style sheet counts as no viewing.
+            // A dummy secret is used, so that loading this page's style sheet does not count as a
+            // view.
             (status, page("none", html! { h1 { (title) } p { (advice) } })).into_response()
         });
     ([("x-robots-tag", "noindex, nofollow")], secured(response, POLICY)).into_response()
 }
 
-/// A proxy may leave a prefix on the path, and the handsets' own may end in `/m`.
-fn route(path: &str) -> Option<(&str, Wanted)> {
+/// Parses a pickup path into its secret and resource. A proxy may leave a prefix on the path, and
+/// the handsets' base URL may itself end in `/m`, so their paths are excluded.
+fn route(path: &str) -> Option<(&str, Resource)> {
     let (_, end) = path.rsplit_once("/m/")?;
-    let (secret, wanted) = match end.split_once('/') {
-        None => (end, Wanted::Page),
-        Some((secret, "style.css")) => (secret, Wanted::Style),
+    let (secret, resource) = match end.split_once('/') {
+        None => (end, Resource::Page),
+        Some((secret, "style.css")) => (secret, Resource::Style),
         Some((secret, index)) => {
-            (secret, Wanted::Piece(index.parse().ok().filter(|_| index.len() < 5)?))
+            (secret, Resource::Part(index.parse().ok().filter(|_| index.len() < 5)?))
         }
     };
     let is_for_handsets =
         secret == "push" || secret == "s" || Token::parse(secret.as_bytes()).is_some();
-    (!is_for_handsets).then_some((secret, wanted))
+    (!is_for_handsets).then_some((secret, resource))
 }
 
 fn is_preview(agent: &str, request: &HeaderMap) -> bool {
-    // Cubot makes phones.
+    // Cubot is a maker of phones, and must not be taken for a bot.
     let agent = format!("{} ", agent.to_ascii_lowercase().replace("cubot", ""));
-    PREVIEWERS.iter().any(|mark| agent.contains(mark))
+    PREVIEW_AGENTS.iter().any(|pattern| agent.contains(pattern))
         || ["sec-purpose", "purpose", "x-purpose", "x-moz"]
             .iter()
             .any(|name| request.contains_key(*name))
@@ -166,7 +171,7 @@ fn is_preview(agent: &str, request: &HeaderMap) -> bool {
 
 fn message(
     RetrievableMessage { message, entry, .. }: &RetrievableMessage,
-    pieces: Markup,
+    parts: Markup,
 ) -> Markup {
     let head = &message.head;
     let day = |time: Timestamp| text::shorten(&time.to_string(), 16).replace('T', " ") + " UTC";
@@ -179,7 +184,7 @@ fn message(
             p.time { (day(message.received_at)) }
             @if let Some(subject) = &head.subject { h1 dir="auto" { (subject) } }
         }
-        (pieces)
+        (parts)
         @if entry.is_none() { footer { "This page stays until " (day(message.expires_at)) "." } }
     }
 }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use mmsc_core::text;
 use mmsc_pdu::{Content, Part};
 
-/// Saves each part in `folder`, on disk and never over another file.
+/// Saves each part as a file in `folder`, and syncs it to disk. No existing file is overwritten.
 pub(crate) fn save(content: &Content, folder: &Path) -> Result<Vec<(PathBuf, Part)>> {
     let save_all = || -> std::io::Result<_> {
         fs::create_dir_all(folder)?;
@@ -26,7 +26,8 @@ pub(crate) fn save(content: &Content, folder: &Path) -> Result<Vec<(PathBuf, Par
     save_all().with_context(|| format!("cannot save the parts in {}", folder.display()))
 }
 
-/// The sender chose the name, so it must not lead out of the folder, hide, or pose as an option.
+/// Makes a safe file name. The sender chose the part's name, so the result must not leave the
+/// folder, be a hidden file, or look like a command-line option.
 fn file_name(part: &Part, number: usize) -> String {
     let name = part.name().or(part.content_id()).unwrap_or_default();
     let last = name.rsplit(['/', '\\']).next().unwrap_or_default().trim_matches(['<', '>']);

@@ -1,4 +1,4 @@
-//! Opening the store, as its server or beside it.
+//! Opening the store, either for the server or for a command that may run beside a server.
 
 use std::fs::{File, TryLockError};
 
@@ -21,12 +21,13 @@ pub(crate) async fn open_and_migrate(config: &Config) -> Result<Store> {
     opened.with_context(|| cannot_open(config))
 }
 
-/// The server runs the store's writer itself, under its supervisor.
+/// Opens the store without starting its writer, which the server runs under its supervisor.
 pub(crate) async fn open_for_server(config: &Config) -> Result<(Store, Writer)> {
     Store::open(config.store.clone()).await.with_context(|| cannot_open(config))
 }
 
-/// For a command that may run beside a server, which may be an older one.
+/// Opens the store for a command. An older schema is refused instead of migrated, since a server of
+/// the older version may be using it.
 pub(crate) async fn open(config: &Config) -> Result<Store> {
     ensure!(
         schema(config).await? != Schema::Older,
@@ -36,8 +37,8 @@ pub(crate) async fn open(config: &Config) -> Result<Store> {
     open_and_migrate(config).await
 }
 
-/// A command that only looks must leave no database behind, which another user's server could
-/// then not open.
+/// Like [`open`], but never creates an SQLite file. A read-only command must not leave one behind,
+/// since a server that runs as another user could not open it.
 pub(crate) async fn open_if_there(config: &Config) -> Result<Option<Store>> {
     match &config.store.location {
         Location::Sqlite(path) if !path.exists() => Ok(None),
@@ -45,8 +46,8 @@ pub(crate) async fn open_if_there(config: &Config) -> Result<Option<Store>> {
     }
 }
 
-/// Two servers on one SQLite file would not hear of each other's work. The lock ends with the
-/// process, however that ends.
+/// Locks an SQLite store for this process, since two servers on one file would not notice each
+/// other's work. The lock is released when the process ends, even by a crash.
 pub(crate) fn claim(location: &Location) -> Result<Option<File>> {
     let Some(path) = location.beside("lock") else { return Ok(None) };
     let folder = path.parent().map(create_private_folder).transpose();

@@ -6,6 +6,7 @@ use utoipa::OpenApi;
 use super::routes::*;
 use crate::problem::Problem;
 
+/// The routes and schemas from which utoipa generates the document.
 #[derive(OpenApi)]
 #[openapi(
     info(
@@ -34,7 +35,7 @@ use crate::problem::Problem;
 )]
 struct Api;
 
-/// Any route may answer with these.
+/// The error statuses that any route may answer with, and their descriptions.
 const PROBLEMS: [(&str, &str); 10] = [
     ("400", "A parameter or the body is malformed"),
     ("401", "The token is missing or wrong"),

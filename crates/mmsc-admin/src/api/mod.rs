@@ -1,4 +1,4 @@
-//! The admin API and the metrics, for those who have the token.
+//! The router of the admin API and the metrics. Every request needs the admin token.
 
 mod description;
 mod routes;
@@ -21,7 +21,7 @@ use serde::de::DeserializeOwned;
 use crate::problem::{Problem, Result};
 use crate::{Admin, Shared};
 
-const LARGEST_REQUEST: usize = 64 << 10;
+const MAX_REQUEST_SIZE: usize = 64 << 10;
 
 pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
     let unknown = async || Problem::missing("the routes are in /api/openapi.json");
@@ -76,6 +76,7 @@ async fn metrics(State(admin): Shared) -> impl IntoResponse {
     ([(CONTENT_TYPE, kind)], admin.engine.expose_metrics().await)
 }
 
+/// A response with a JSON body that ends in a newline.
 struct Json<T>(T);
 
 impl<T: Serialize> IntoResponse for Json<T> {
@@ -89,8 +90,9 @@ impl<T: Serialize> IntoResponse for Json<T> {
 }
 
 async fn read_json<T: DeserializeOwned>(admin: &Admin, body: Body) -> Result<T> {
-    let bytes = admin.read_body(body, LARGEST_REQUEST).await?;
-    // serde would read a list as the fields in their order.
+    let bytes = admin.read_body(body, MAX_REQUEST_SIZE).await?;
+    // The body is parsed as an object first, since serde would also accept an array of the fields
+    // in their order.
     let object: serde_json::Map<_, _> = serde_json::from_slice(&bytes).map_err(Problem::bad)?;
     serde_json::from_value(object.into()).map_err(Problem::bad)
 }

@@ -1,4 +1,4 @@
-//! Each route, with what the OpenAPI document says of it.
+//! The API's request handlers, each with its entry in the OpenAPI document.
 
 use axum::Extension;
 use axum::body::Body;
@@ -14,14 +14,16 @@ use crate::problem::{InPath, InQuery, Result};
 use crate::service::*;
 use crate::{Reloaded, Shared};
 
+/// The query parameter that limits a request to one recipient of a message.
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub(super) struct Only {
-    /// This recipient alone.
+    /// Limits the request to this recipient.
     #[param(nullable = false)]
     recipient: Option<String>,
 }
 
+/// All outbound links.
 #[derive(Serialize, ToSchema)]
 pub(super) struct Links {
     links: Vec<Link>,
@@ -56,7 +58,7 @@ pub(super) async fn send(
     Ok((StatusCode::ACCEPTED, Json(admin.send(by.peer(), &test, None).await?)))
 }
 
-/// One message, with each recipient's state and timeline
+/// Get one message, with each recipient's state and timeline
 #[utoipa::path(
     get, path = "/api/v1/messages/{id}",
     params(("id" = String, Path), Only, Paging),
@@ -71,7 +73,7 @@ pub(super) async fn message(
     admin.message(&id, only.recipient.as_deref(), &paging).await.map(Json)
 }
 
-/// Notify the handsets that have not acknowledged it again
+/// Send the notification again to the handsets that have not acknowledged it
 #[utoipa::path(
     post, path = "/api/v1/messages/{id}/notify",
     params(("id" = String, Path), Only),
@@ -86,7 +88,7 @@ pub(super) async fn notify(
     admin.notify(by.peer(), &id, only.recipient.as_deref()).await.map(Json)
 }
 
-/// Cancel it for those who still wait for it; the sender gets the report Rejected
+/// Cancel a message for the recipients who still wait for it; the sender gets the report Rejected
 #[utoipa::path(
     post, path = "/api/v1/messages/{id}/cancel",
     params(("id" = String, Path), Only),
@@ -101,7 +103,7 @@ pub(super) async fn cancel(
     admin.cancel(by.peer(), &id, only.recipient.as_deref()).await.map(Json)
 }
 
-/// The subject and the list of parts; it needs admin.show_content, and is logged
+/// Get the subject and the list of parts; this needs admin.show_content, and is logged
 #[utoipa::path(
     get, path = "/api/v1/messages/{id}/content",
     params(("id" = String, Path)),
@@ -115,7 +117,7 @@ pub(super) async fn content(
     admin.content(by.peer(), &id).await.map(Json)
 }
 
-/// The bytes of one part; it needs admin.show_content, and is logged
+/// Download one part; this needs admin.show_content, and is logged
 #[utoipa::path(
     get, path = "/api/v1/messages/{id}/content/{part}",
     params(("id" = String, Path), ("part" = usize, Path)),
@@ -157,7 +159,7 @@ pub(super) async fn subscribers(
     admin.subscribers(&paging).await.map(Json)
 }
 
-/// The settings of any number
+/// Get the settings of a number, whether or not it is provisioned
 #[utoipa::path(
     get, path = "/api/v1/subscribers/{number}",
     params(("number" = String, Path, example = "+12025550102")),
@@ -228,7 +230,7 @@ pub(super) async fn remove_entry(
     admin.remove_entry(by.peer(), &number, &id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
-/// The health and the queue of each link
+/// List the links, with the health and the queue of each
 #[utoipa::path(
     get, path = "/api/v1/links",
     responses((status = 200, description = "All links", body = Links))

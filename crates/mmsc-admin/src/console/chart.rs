@@ -1,27 +1,30 @@
-//! Charts as SVG. The policy allows no inline style, so the style sheet has every colour.
+//! Charts as SVG. The Content-Security-Policy forbids inline styles, so all colours are in the
+//! style sheet.
 
 use maud::{Markup, html};
 
-use super::widgets::{Tone, grouped, span};
+use super::widgets::{Tone, duration, group_digits};
 use crate::trend::INTERVAL;
 
 const WIDTH: f64 = 600.0;
 const HEIGHT: f64 = 100.0;
 
-/// A young server's chart is not stretched further than this many values.
-const FEWEST: usize = 25;
+/// The time axis has room for at least this many values, so that the few values of a server that
+/// has just started are not stretched across the chart.
+const MIN_POINTS: usize = 25;
 
+/// One line of a chart.
 pub(super) struct Series<'a> {
     pub(super) name: &'a str,
     pub(super) tone: Tone,
-    /// One for each interval, up to now.
+    /// One value for each sampling interval, the oldest first.
     pub(super) values: Vec<u64>,
 }
 
 pub(super) fn chart(title: &str, unit: &str, all: &[Series]) -> Markup {
     let peak = all.iter().flat_map(|series| &series.values).copied().max().unwrap_or(0);
     let (top, slots) =
-        (round_up(peak), all.iter().map(|series| series.values.len()).fold(FEWEST, usize::max));
+        (round_up(peak), all.iter().map(|series| series.values.len()).fold(MIN_POINTS, usize::max));
     let point = |age: usize, value: u64| {
         let x = WIDTH * (1.0 - age as f64 / (slots - 1) as f64);
         format!("{x:.1},{:.1}", HEIGHT * (1.0 - value as f64 / top as f64))
@@ -33,7 +36,7 @@ pub(super) fn chart(title: &str, unit: &str, all: &[Series]) -> Markup {
                 ul.legend { @for series in all { li class=(series.tone.class()) { (series.name) } } }
             }
             div.plot {
-                div.scale aria-hidden="true" { span { (grouped(top)) } span { (grouped(top / 2)) } span { "0" } }
+                div.scale aria-hidden="true" { span { (group_digits(top)) } span { (group_digits(top / 2)) } span { "0" } }
                 svg viewBox={ "0 0 " (WIDTH) " " (HEIGHT) } preserveAspectRatio="none" role="img"
                     aria-label={ (title) ": at most " (peak) " " (unit) } {
                     path.grid d={ "M0 0H" (WIDTH) "M0 " (HEIGHT / 2.0) "H" (WIDTH) "M0 " (HEIGHT) "H" (WIDTH) } {}
@@ -46,31 +49,32 @@ pub(super) fn chart(title: &str, unit: &str, all: &[Series]) -> Markup {
                         }
                     }
                 }
-                div.axis aria-hidden="true" { span { (span((slots as u64 - 1) * INTERVAL.as_secs())) " ago" } span { "now" } }
+                div.axis aria-hidden="true" { span { (duration((slots as u64 - 1) * INTERVAL.as_secs())) " ago" } span { "now" } }
             }
         }
     }
 }
 
-/// A bar for each stretch of time, red if the link was down at any time in it.
-pub(super) fn strip(was_down: &[bool]) -> Markup {
+/// Draws a link's recent health as a row of bars. A bar is red if the link was down in any sample
+/// of its period.
+pub(super) fn health_bars(was_down: &[bool]) -> Markup {
     const BARS: usize = 30;
-    let stretches: Vec<_> = was_down
+    let periods: Vec<_> = was_down
         .rchunks(was_down.len().div_ceil(BARS).max(1))
-        .map(|stretch| stretch.contains(&true))
+        .map(|period| period.contains(&true))
         .collect();
-    let label = if stretches.contains(&true) { "It has been down" } else { "It has not been down" };
+    let label = if periods.contains(&true) { "It has been down" } else { "It has not been down" };
     html! {
         svg.strip viewBox={ "0 0 " (BARS * 5) " 16" } role="img" aria-label=(label) {
             @for age in 0..BARS {
-                @let tone = stretches.get(age).map_or(Tone::Plain, |&down| if down { Tone::Bad } else { Tone::Good });
+                @let tone = periods.get(age).map_or(Tone::Plain, |&down| if down { Tone::Bad } else { Tone::Good });
                 rect class=(tone.class()) x=((BARS - 1 - age) * 5) width="3.5" height="16" rx="1" {}
             }
         }
     }
 }
 
-/// The top of a scale, whose half is a round number too.
+/// Returns the top of a scale for `peak`: a round number whose half is round too.
 fn round_up(peak: u64) -> u64 {
     let unit = 10u64.pow(peak.max(1).ilog10());
     [2, 4, 6, 8, 10]

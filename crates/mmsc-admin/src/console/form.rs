@@ -1,4 +1,4 @@
-//! What a browser posts.
+//! Reading the forms that a browser posts, with the checks against cross-site request forgery.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -16,11 +16,12 @@ use crate::Admin;
 use crate::access::Session;
 use crate::problem::{Problem, Result};
 
-/// Besides the file.
-const LARGEST_FIELDS: usize = 64 << 10;
+/// The maximum size of a form in bytes, not counting an uploaded file.
+const MAX_FIELDS_SIZE: usize = 64 << 10;
 
-/// A form that one of our own pages has sent, in this session.
+/// A posted form that is verified to come from a console page of the current session.
 pub(super) struct Form {
+    /// The operator's IP address, for the audit log.
     pub(super) by: IpAddr,
     pub(super) session: Session,
     fields: HashMap<String, String>,
@@ -45,17 +46,18 @@ impl FromRequest<Arc<Admin>> for Form {
         let caller =
             request.extensions.get::<Connection>().zip(request.extensions.get::<Session>());
         let (connection, session) = caller.ok_or_else(forged)?;
-        expect_own_origin(&request.headers)?;
+        check_same_origin(&request.headers)?;
         let kind = request
             .headers
             .get(CONTENT_TYPE)
             .and_then(|kind| kind.to_str().ok())
             .unwrap_or_default();
         let (fields, file) = if kind.starts_with("multipart/") {
-            let bytes = admin.read_body(body, admin.settings.message_size + LARGEST_FIELDS).await?;
+            let bytes =
+                admin.read_body(body, admin.settings.message_size + MAX_FIELDS_SIZE).await?;
             tokio::task::block_in_place(|| read_multipart(kind, bytes))?
         } else {
-            let bytes = admin.read_body(body, LARGEST_FIELDS).await?;
+            let bytes = admin.read_body(body, MAX_FIELDS_SIZE).await?;
             (serde_urlencoded::from_bytes(&bytes).map_err(Problem::bad)?, None)
         };
         let form = Self { by: connection.peer(), session: session.clone(), fields, file };
@@ -65,8 +67,9 @@ impl FromRequest<Arc<Admin>> for Form {
     }
 }
 
-/// The login has no session to tie its form to, so it has this check alone.
-pub(super) fn expect_own_origin(request: &HeaderMap) -> Result<()> {
+/// Refuses a request that another site has caused. The login form has no session and thus no CSRF
+/// token, so this is its only check.
+pub(super) fn check_same_origin(request: &HeaderMap) -> Result<()> {
     let header = |name: &str| request.get(name).map(|value| value.to_str().unwrap_or_default());
     let is_own = match (header("sec-fetch-site"), header("origin")) {
         (Some(site), _) => site == "same-origin" || site == "none",

@@ -1,4 +1,4 @@
-//! What is around every page.
+//! The layout that all console pages share: the HTML head, the menu and the header.
 
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
@@ -6,6 +6,7 @@ use maud::{DOCTYPE, Markup, html};
 use super::widgets::csrf;
 use crate::access::Session;
 
+/// The menu item that a page belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Section {
     Overview,
@@ -18,7 +19,7 @@ pub(super) enum Section {
     None,
 }
 
-/// Each with its path, its name, and the strokes of its icon.
+/// The menu items: the section, its URL path, its label, and the SVG path of its icon.
 const MENU: [(Section, &str, &str, &str); 7] = [
     (Section::Overview, "/", "Overview", "M2 11h4l2.5-6 3 11 2.5-5h4"),
     (Section::Messages, "/messages", "Messages", "M3 4h14v10H9l-4 3v-3H3z"),
@@ -34,6 +35,7 @@ const MENU: [(Section, &str, &str, &str); 7] = [
     (Section::Phone, "/phone", "Phone settings", "M6 2h8v16H6zM9 15h2"),
 ];
 
+/// A page's title and content, before the layout is put around them.
 pub(super) struct Page<'a> {
     section: Section,
     title: &'a str,
@@ -46,7 +48,7 @@ impl<'a> Page<'a> {
         Self { section, title, content, is_live: false }
     }
 
-    /// The script loads it again every few seconds.
+    /// Makes the console's script reload the page every few seconds.
     pub(super) fn live(self) -> Self {
         Self { is_live: true, ..self }
     }

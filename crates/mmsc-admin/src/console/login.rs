@@ -12,24 +12,26 @@ use mmsc_engine::now;
 use mmsc_http::Connection;
 use serde::Deserialize;
 
-use super::form::{Form, expect_own_origin};
+use super::form::{Form, check_same_origin};
 use super::layout::{self, Page, Section};
-use super::widgets::{alert, encoded};
+use super::widgets::{alert, url_encode};
 use crate::access::SESSION_LIFETIME;
 use crate::problem::{InQuery, Problem, Result};
 use crate::{AUDIT, Admin, Shared};
 
 const COOKIE_NAME: &str = "mmsc_session=";
 
+/// The fields of the login form.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Login {
     token: String,
-    /// The page that was asked for.
+    /// The page that the browser asked for, to which it is redirected after the login.
     next: String,
 }
 
-/// It also makes a page of each problem.
+/// Middleware that sends a browser without a session to the login page. It also renders a handler's
+/// [`Problem`] as a page.
 pub(super) async fn require_session(
     State(admin): Shared,
     mut request: Request,
@@ -46,7 +48,7 @@ pub(super) async fn require_session(
             }
             None | Some("/") => Redirect::to("/login").into_response(),
             Some(wanted) => {
-                Redirect::to(&format!("/login?next={}", encoded(wanted))).into_response()
+                Redirect::to(&format!("/login?next={}", url_encode(wanted))).into_response()
             }
         };
     };
@@ -87,14 +89,14 @@ fn page(problem: Option<Problem>, next: &str) -> Response {
         .into_response()
 }
 
-pub(super) async fn enter(
+pub(super) async fn log_in(
     State(admin): Shared,
     Extension(connection): Extension<Connection>,
     request: HeaderMap,
     body: Body,
 ) -> Response {
     let read = async {
-        expect_own_origin(&request)?;
+        check_same_origin(&request)?;
         serde_urlencoded::from_bytes::<Login>(&admin.read_body(body, 8 << 10).await?)
             .map_err(Problem::bad)
     };
@@ -111,14 +113,14 @@ pub(super) async fn enter(
         && next.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
     with_cookie(
         &admin,
-        &admin.settings.access.begin(now()),
+        &admin.settings.access.start_session(now()),
         SESSION_LIFETIME.as_secs(),
         if is_local { &next } else { "/" },
     )
 }
 
-pub(super) async fn leave(State(admin): Shared, form: Form) -> Result<Response> {
-    admin.settings.access.end(&form.session);
+pub(super) async fn log_out(State(admin): Shared, form: Form) -> Result<Response> {
+    admin.settings.access.end_session(&form.session);
     Ok(with_cookie(&admin, "", 0, "/login"))
 }
 

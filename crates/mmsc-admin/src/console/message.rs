@@ -1,4 +1,4 @@
-//! One message, with the timeline of each recipient.
+//! The page of one message, with the timeline of each recipient, and the actions on it.
 
 use axum::Extension;
 use axum::extract::State;
@@ -9,19 +9,22 @@ use serde::Deserialize;
 
 use super::form::Form;
 use super::layout::{Page, Section};
-use super::widgets::{Tone, address, badge, csrf, encoded, more, sentence, span, states, time};
+use super::widgets::{
+    Tone, address, badge, csrf, duration, next_page, sentence, states, time, url_encode,
+};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::{InPath, InQuery, Result};
 use crate::service::{Detail, Paging, Recipient};
 
+/// The query parameter that limits the page to one recipient.
 #[derive(Deserialize)]
 pub(super) struct Only {
     recipient: Option<String>,
 }
 
 fn url(id: &str) -> String {
-    format!("/messages/{}", encoded(id))
+    format!("/messages/{}", url_encode(id))
 }
 
 pub(super) async fn page(
@@ -56,10 +59,11 @@ pub(super) async fn page(
         }
         @for recipient in &message.recipients { (card(recipient, &url, &session)) }
         @if message.recipients.is_empty() { p.card.empty { "It has no such recipient." } }
-        (more(&format!("{url}?"), message.next.as_deref(), "More recipients"))
+        (next_page(&format!("{url}?"), message.next.as_deref(), "More recipients"))
     };
     let page = Page::new(Section::Messages, "Message", content);
-    // Counting a campaign's states is too much work to repeat unasked.
+    // A partial page may be a campaign's. Counting its states is too costly to repeat
+    // automatically.
     Ok(if is_partial { page } else { page.live() }.show(&session))
 }
 
@@ -107,7 +111,7 @@ fn card(recipient: &Recipient, url: &str, session: &Session) -> Markup {
                     li class=(if event.trouble { Tone::Bad } else if event.event == "ended" { tone } else { Tone::Plain }.class()) {
                         (time(event.at))
                         span.what { (sentence(&event.text)) }
-                        span.muted { "+" @if after.as_secs() < 10 { (after.as_millis()) " ms" } @else { (span(after.as_secs())) } }
+                        span.muted { "+" @if after.as_secs() < 10 { (after.as_millis()) " ms" } @else { (duration(after.as_secs())) } }
                     }
                 }
             }
@@ -137,11 +141,11 @@ pub(super) async fn content(
     Extension(by): Extension<Connection>,
     InPath(id): InPath<String>,
 ) -> Result<Response> {
-    let (subject, pieces) = admin.view(by.peer(), &id, None).await?;
+    let (subject, parts) = admin.view(by.peer(), &id, None).await?;
     let content = html! {
         section.card {
             div.head { h2 dir="auto" { (subject.as_deref().unwrap_or("No subject")) } a href=(url(&id)) { "Back to the timeline" } }
-            @if let Some(pieces) = pieces { div.pieces { (pieces.html(&(url(&id) + "/content"))) } }
+            @if let Some(parts) = parts { div.pieces { (parts.html(&(url(&id) + "/content"))) } }
             @else { p.empty { "The rest is gone, since nobody can fetch it any more." } }
         }
     };

@@ -1,4 +1,4 @@
-//! The console: pages that are made on the server, and work without their script.
+//! The web console. Its pages are rendered on the server, and work without JavaScript.
 
 mod chart;
 mod form;
@@ -42,10 +42,10 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
         .route("/send", get(tools::send_form).post(tools::send))
         .route("/decode", get(tools::decode_form).post(tools::decode))
         .route("/phone", get(tools::phone))
-        .route("/logout", post(login::leave))
+        .route("/logout", post(login::log_out))
         .fallback(async || Problem::missing("there is no such page"))
         .layer(from_fn_with_state(admin.clone(), login::require_session))
-        .route("/login", get(login::form).post(login::enter))
+        .route("/login", get(login::form).post(login::log_in))
         .route(
             "/assets/console.css",
             asset("text/css; charset=utf-8", include_str!("assets/console.css")),

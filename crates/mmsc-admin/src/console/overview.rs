@@ -1,4 +1,4 @@
-//! The first page: how this node is doing.
+//! The overview page, which shows this node's traffic, queues and links.
 
 use axum::Extension;
 use axum::extract::State;
@@ -6,9 +6,9 @@ use axum::response::Response;
 use maud::{Markup, html};
 use mmsc_engine::{DamagedRecords, MessageCounts};
 
-use super::chart::{Series, chart, strip};
+use super::chart::{Series, chart, health_bars};
 use super::layout::{Page, Section};
-use super::widgets::{Tone, badge, grouped, message_table, span, table, time};
+use super::widgets::{Tone, badge, duration, group_digits, message_table, table, time};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::Result;
@@ -59,13 +59,13 @@ pub(super) async fn page(
         @if damaged != DamagedRecords::default() {
             p.alert role="alert" {
                 "Some stored records cannot be read, and are set aside. Deliveries: "
-                a href="/messages?state=damaged" { (grouped(damaged.deliveries)) }
-                ". Jobs: " (grouped(damaged.jobs)) "."
+                a href="/messages?state=damaged" { (group_digits(damaged.deliveries)) }
+                ". Jobs: " (group_digits(damaged.jobs)) "."
             }
         }
         div.figures {
             @for (name, count, unit, url) in figures {
-                a.card href=(url) { span { (name) } strong { (grouped(count)) } span.muted { (unit) } }
+                a.card href=(url) { span { (name) } strong { (group_digits(count)) } span.muted { (unit) } }
             }
         }
         div.charts {
@@ -95,9 +95,9 @@ fn link_table(links: &[Link], samples: &[Sample]) -> Markup {
             tr {
                 td { strong { (link.name) } }
                 td { (badge(tone, state)) }
-                td { (strip(&samples.iter().map(|sample| sample.links_down.contains(&link.name)).collect::<Vec<_>>())) }
-                td { (grouped(link.queued)) }
-                td { @if link.queued > 0 { (span(link.oldest_seconds)) } @else { "–" } }
+                td { (health_bars(&samples.iter().map(|sample| sample.links_down.contains(&link.name)).collect::<Vec<_>>())) }
+                td { (group_digits(link.queued)) }
+                td { @if link.queued > 0 { (duration(link.oldest_seconds)) } @else { "–" } }
                 td { @if let Some(tried) = link.last_tried { (time(tried)) } @else { "–" } }
                 td.muted.wide { (remark) }
             }

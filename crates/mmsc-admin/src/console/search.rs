@@ -1,4 +1,4 @@
-//! "Where is my picture?"
+//! The pages that search for messages and for refused submissions.
 
 use axum::Extension;
 use axum::extract::State;
@@ -8,16 +8,17 @@ use mmsc_core::{Named, Stage};
 use serde::{Deserialize, Serialize};
 
 use super::layout::{Page, Section};
-use super::widgets::{Tone, address, badge, encoded, message_table, more, table, time};
+use super::widgets::{Tone, address, badge, message_table, next_page, table, time, url_encode};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::{InQuery, Result};
 use crate::service::{Filter, Paging, Refusals};
 
+/// The fields of the search form.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Query {
-    /// An address or a Message-ID, which may look alike.
+    /// An address or a Message-ID. The two may look alike, so both are tried.
     q: String,
     state: String,
     since: String,
@@ -31,6 +32,7 @@ impl Query {
         Filter { address: self.q.clone(), id: String::new(), state, since, until }
     }
 
+    /// Returns `path` with this query, ready for one more parameter to be appended.
     fn at(&self, path: &str) -> String {
         format!("{path}?{}&", serde_urlencoded::to_string(self).unwrap_or_default())
     }
@@ -75,7 +77,7 @@ pub(super) async fn messages(
             )
             .await?;
         if let [only] = &found.messages[..] {
-            return Ok(Redirect::to(&format!("/messages/{}", encoded(&only.id))).into_response());
+            return Ok(Redirect::to(&format!("/messages/{}", url_encode(&only.id))).into_response());
         }
     }
     let refused = match has_term && paging.cursor.is_none() {
@@ -94,11 +96,11 @@ pub(super) async fn messages(
             div.head {
                 h2 { "Accepted" }
                 @if let Ok(subscriber) = admin.subscriber(&query.q).await {
-                    a href={ "/subscribers/" (encoded(&subscriber.number)) } { "Settings and MMBox of " (subscriber.number) }
+                    a href={ "/subscribers/" (url_encode(&subscriber.number)) } { "Settings and MMBox of " (subscriber.number) }
                 }
             }
             (message_table(&found.messages, "No message matches."))
-            (more(&query.at("/messages"), found.next.as_deref(), "Older"))
+            (next_page(&query.at("/messages"), found.next.as_deref(), "Older"))
         }
     };
     Ok(Page::new(Section::Messages, "Messages", content).show(&session))
@@ -113,7 +115,7 @@ pub(super) async fn refusals(
     let found = admin.refusals(&query.filter(), &paging).await?;
     let content = html! {
         (query.form(Section::Refusals))
-        section.card { (refusal_table(&found)) (more(&query.at("/refusals"), found.next.as_deref(), "Older")) }
+        section.card { (refusal_table(&found)) (next_page(&query.at("/refusals"), found.next.as_deref(), "Older")) }
     };
     Ok(Page::new(Section::Refusals, "Refusals", content).show(&session))
 }

@@ -1,4 +1,4 @@
-//! The subscribers, and one subscriber's settings and MMBox.
+//! The pages that list the subscribers, and that show one subscriber's settings and MMBox.
 
 use axum::Extension;
 use axum::extract::State;
@@ -8,23 +8,28 @@ use serde::Deserialize;
 
 use super::form::Form;
 use super::layout::{Page, Section};
-use super::widgets::{Tone, address, badge, csrf, encoded, grouped, more, table, time};
+use super::widgets::{
+    Tone, address, badge, csrf, group_digits, next_page, table, time, url_encode,
+};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::{InPath, InQuery, Problem, Result};
 use crate::service::{Change, Erasure, Mmbox, Paging, Subscriber};
 
+/// The query parameters of the subscriber pages.
 #[derive(Deserialize)]
 pub(super) struct Query {
+    /// The number whose page is to be opened.
     number: Option<String>,
+    /// Present after the settings were saved, so that the page says so.
     saved: Option<String>,
 }
 
 fn url(number: &str) -> String {
-    format!("/subscribers/{}", encoded(number))
+    format!("/subscribers/{}", url_encode(number))
 }
 
-/// Each with its field, its label and its value.
+/// Returns a subscriber's on/off settings, each as its form field, its label and its value.
 fn switches(subscriber: &Subscriber) -> [(&'static str, &'static str, bool); 5] {
     [
         ("bar_sending", "Barred from sending", subscriber.bar_sending),
@@ -60,7 +65,7 @@ pub(super) async fn list(
         section.card {
             div.head { h2 { "Provisioned" } }
             (table(&["Number", "Name", "Settings"], page.subscribers.len(), if_empty, rows))
-            (more("/subscribers?", page.next.as_deref(), "More"))
+            (next_page("/subscribers?", page.next.as_deref(), "More"))
         }
     };
     Ok(Page::new(Section::Subscribers, "Subscribers", content).show(&session))
@@ -82,7 +87,7 @@ pub(super) async fn page(
         section.card {
             div.head {
                 h2 { "Settings " @if !subscriber.provisioned { (badge(Tone::Plain, "not provisioned")) } }
-                a href={ "/messages?q=" (encoded(&subscriber.number)) } { "Their messages" }
+                a href={ "/messages?q=" (url_encode(&subscriber.number)) } { "Their messages" }
             }
             form.stack method="post" action=(url) {
                 (csrf(&session))
@@ -117,7 +122,7 @@ fn mmbox_card(owner: &Subscriber, mmbox: &Mmbox, url: &str, session: &Session) -
     let rows = html! {
         @for entry in &mmbox.entries {
             tr {
-                td { a.open href={ "/messages/" (encoded(&entry.message_id)) } { (time(entry.stored_at)) } }
+                td { a.open href={ "/messages/" (url_encode(&entry.message_id)) } { (time(entry.stored_at)) } }
                 td { (address(&entry.from)) }
                 td { (entry.state) }
                 td.muted { (mmsc_web::size(entry.size)) }
@@ -134,12 +139,12 @@ fn mmbox_card(owner: &Subscriber, mmbox: &Mmbox, url: &str, session: &Session) -
             div.head {
                 h2 { "MMBox" }
                 span.muted {
-                    (grouped(mmbox.messages)) " of " (grouped(owner.quota_messages)) " messages, "
+                    (group_digits(mmbox.messages)) " of " (group_digits(owner.quota_messages)) " messages, "
                     (mmsc_web::size(mmbox.bytes)) " of " (mmsc_web::size(owner.quota_bytes))
                 }
             }
             (table(&["Stored (UTC)", "From", "State", "Size", "Action"], mmbox.entries.len(), "It is empty.", rows))
-            (more(&format!("{url}?"), mmbox.next.as_deref(), "Newer"))
+            (next_page(&format!("{url}?"), mmbox.next.as_deref(), "Newer"))
         }
     }
 }

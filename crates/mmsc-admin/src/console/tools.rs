@@ -1,4 +1,4 @@
-//! The test message, the decoder, and the settings for a phone.
+//! The tool pages: sending a test message, decoding a PDU, and the settings for a phone.
 
 use axum::Extension;
 use axum::extract::State;
@@ -10,14 +10,15 @@ use mmsc_pdu::{ContentType, Parameter, Part, Pdu};
 
 use super::form::Form;
 use super::layout::{Page, Section};
-use super::widgets::{alert, csrf, encoded};
+use super::widgets::{alert, csrf, url_encode};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::Problem;
 use crate::service::TestMessage;
 
 const SAMPLE: &[u8] = include_bytes!("../../../../assets/sunset.jpg");
-const MOST_LINES: usize = 5000;
+/// The decoder page shows at most this many lines of a PDU.
+const MAX_LINES: usize = 5000;
 
 pub(super) async fn send_form(Extension(session): Extension<Session>) -> Response {
     let test = TestMessage {
@@ -61,7 +62,7 @@ pub(super) async fn send(State(admin): Shared, mut form: Form) -> Response {
         form.file.take().or_else(|| form.get("sample").map(|_| sample())),
     );
     match admin.send(form.by, &test, file).await {
-        Ok(sent) => Redirect::to(&format!("/messages/{}", encoded(&sent.id))).into_response(),
+        Ok(sent) => Redirect::to(&format!("/messages/{}", url_encode(&sent.id))).into_response(),
         Err(problem) => send_page(&test, Some(&problem), &form.session),
     }
 }
@@ -102,7 +103,7 @@ pub(super) async fn decode(form: Form) -> Response {
 fn fields(pdu: &Pdu) -> Markup {
     let mut lines = Vec::new();
     inspect::lines(pdu, |depth, line| {
-        lines.extend((lines.len() < MOST_LINES).then_some((depth, line)))
+        lines.extend((lines.len() < MAX_LINES).then_some((depth, line)))
     });
     html! {
         section.card {
@@ -113,7 +114,7 @@ fn fields(pdu: &Pdu) -> Markup {
                     @let (name, value) = line.split_at(line.find(": ").unwrap_or(0));
                     ("  ".repeat(*depth)) span.muted { (name) } bdi { (value) } "\n"
                 }
-                @if lines.len() == MOST_LINES { "… “mmsc decode” shows the rest." }
+                @if lines.len() == MAX_LINES { "… “mmsc decode” shows the rest." }
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The small things that pages are made of.
+//! Small HTML components and formatting functions that several pages use.
 
 use std::collections::BTreeMap;
 
@@ -12,6 +12,7 @@ use crate::service::{Summary, Time};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'@');
 
+/// The colour of a badge, a chart line or a timeline entry, as a CSS class.
 #[derive(Clone, Copy)]
 pub(super) enum Tone {
     Good,
@@ -40,8 +41,8 @@ impl Tone {
     }
 }
 
-/// For a piece of a path, or a value in a query.
-pub(super) fn encoded(text: &str) -> String {
+/// Percent-encodes a path segment or a query value.
+pub(super) fn url_encode(text: &str) -> String {
     utf8_percent_encode(text, ESCAPED).to_string()
 }
 
@@ -66,18 +67,18 @@ pub(super) fn states(states: &BTreeMap<String, u64>) -> Markup {
     let is_single = states.values().sum::<u64>() == 1;
     html! {
         @for (state, count) in states {
-            (badge(Tone::of_state(state), &if is_single { state.clone() } else { format!("{} {state}", grouped(*count)) })) " "
+            (badge(Tone::of_state(state), &if is_single { state.clone() } else { format!("{} {state}", group_digits(*count)) })) " "
         }
     }
 }
 
-/// In UTC, as the log is.
+/// Shows a time in UTC, which the log uses too.
 pub(super) fn time(Time(time): Time) -> Markup {
     let whole = time.to_string();
     html! { time datetime=(whole) title=(whole) { (text::shorten(&whole, 19).replace('T', " ")) } }
 }
 
-pub(super) fn span(seconds: u64) -> String {
+pub(super) fn duration(seconds: u64) -> String {
     match seconds {
         ..120 => format!("{seconds} s"),
         120..7200 => format!("{} min", seconds / 60),
@@ -86,16 +87,16 @@ pub(super) fn span(seconds: u64) -> String {
     }
 }
 
-pub(super) fn grouped(number: u64) -> String {
+pub(super) fn group_digits(number: u64) -> String {
     if number < 1000 {
         number.to_string()
     } else {
-        format!("{},{:03}", grouped(number / 1000), number % 1000)
+        format!("{},{:03}", group_digits(number / 1000), number % 1000)
     }
 }
 
 pub(super) fn address(address: &str) -> Markup {
-    html! { a.address href={ "/messages?q=" (encoded(address)) } { bdi { (address) } } }
+    html! { a.address href={ "/messages?q=" (url_encode(address)) } { bdi { (address) } } }
 }
 
 /// `rows` has a `tr` for each of the `count` items.
@@ -109,9 +110,10 @@ pub(super) fn table(headings: &[&str], count: usize, if_empty: &str, rows: Marku
     }
 }
 
-/// `start` is a path and its query so far, which ends in `?` or `&`.
-pub(super) fn more(start: &str, next: Option<&str>, label: &str) -> Markup {
-    html! { @if let Some(next) = next { p.more { a href={ (start) "cursor=" (encoded(next)) } { (label) " →" } } } }
+/// Renders the hyperlink to the next page of a list, if there is one. `start` is the path and the
+/// query up to the cursor, and must end in `?` or `&`.
+pub(super) fn next_page(start: &str, next: Option<&str>, label: &str) -> Markup {
+    html! { @if let Some(next) = next { p.more { a href={ (start) "cursor=" (url_encode(next)) } { (label) " →" } } } }
 }
 
 pub(super) fn message_table(messages: &[Summary], if_empty: &str) -> Markup {
@@ -119,11 +121,11 @@ pub(super) fn message_table(messages: &[Summary], if_empty: &str) -> Markup {
         @for message in messages {
             @let others = message.states.values().sum::<u64>().saturating_sub(1);
             tr {
-                td { a.open href={ "/messages/" (encoded(&message.id)) } { (time(message.received_at)) } }
+                td { a.open href={ "/messages/" (url_encode(&message.id)) } { (time(message.received_at)) } }
                 td { (address(&message.from)) }
                 td {
                     @if let Some(first) = message.to.first() { (address(first)) }
-                    @if others > 0 { span.muted { " and " (grouped(others)) " more" } }
+                    @if others > 0 { span.muted { " and " (group_digits(others)) " more" } }
                 }
                 td { (states(&message.states)) }
                 td.muted { (message.via) }

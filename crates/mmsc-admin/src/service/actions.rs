@@ -1,4 +1,4 @@
-//! What the operator does with a message. Each is logged.
+//! The operator's actions on messages. Each one is written to the audit log.
 
 use std::net::IpAddr;
 
@@ -17,16 +17,18 @@ use crate::{AUDIT, Admin};
 
 const DEFAULT_SENDER: &str = "100";
 
+/// The result of an action on a message.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Affected {
-    /// For how many recipients it was in time.
+    /// The number of recipients that the action applied to. It was too late for any others.
     pub(crate) recipients: usize,
 }
 
+/// A test message to send.
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TestMessage {
-    /// The default is the short code 100.
+    /// The sender's address. The default is the short code 100.
     #[serde(default)]
     pub(crate) from: String,
     #[schema(example = "+12025550102")]
@@ -37,18 +39,21 @@ pub(crate) struct TestMessage {
     pub(crate) text: String,
 }
 
+/// The confirmation of a test message.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Sent {
     pub(crate) id: String,
 }
 
+/// The subject and the parts of a message.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Content {
     pub(crate) subject: Option<String>,
-    /// Without the presentation. Each is served under its index.
+    /// The parts, without the SMIL presentation. A part is downloaded by its index in this list.
     pub(crate) parts: Vec<Piece>,
 }
 
+/// The name, media type and size in bytes of one part of a message.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Piece {
     name: String,
@@ -63,7 +68,8 @@ impl Admin {
         id: &str,
         only: Option<&str>,
     ) -> Result<Affected> {
-        let (message, only) = (self.hit(id).await?.message, only.map(|only| self.address(only)));
+        let (message, only) =
+            (self.find_message(id).await?.message, only.map(|only| self.address(only)));
         let recipients = self.engine.notify_again(&message.id, only.as_ref()).await?;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, recipients, "the operator notifies again");
         Ok(Affected { recipients })
@@ -75,7 +81,8 @@ impl Admin {
         id: &str,
         only: Option<&str>,
     ) -> Result<Affected> {
-        let (message, only) = (self.hit(id).await?.message, only.map(|only| self.address(only)));
+        let (message, only) =
+            (self.find_message(id).await?.message, only.map(|only| self.address(only)));
         let recipients = self.engine.cancel_by_operator(&message.id, only.as_ref()).await?;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, recipients, "the operator cancels");
         Ok(Affected { recipients })
@@ -111,7 +118,8 @@ impl Admin {
         Ok(Sent { id: message_id.to_string() })
     }
 
-    /// The subject, and the rest unless that is gone. `part` is what is about to be downloaded.
+    /// Returns the subject, and the parts unless the body has been deleted. `part` is the index of
+    /// the part that is about to be downloaded, if any; a deleted body is then an error.
     pub(crate) async fn view(
         &self,
         by: IpAddr,
@@ -124,17 +132,17 @@ impl Admin {
                 "content is shown only if admin.show_content is true",
             ));
         }
-        let message = self.hit(id).await?.message;
+        let message = self.find_message(id).await?.message;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, part, "the operator views content");
-        let pieces = match DisplayParts::load(&self.engine, &message, &self.settings.budget).await {
+        let parts = match DisplayParts::load(&self.engine, &message, &self.settings.budget).await {
             Err(mmsc_web::Unreadable::Gone) if part.is_none() => None,
             loaded => Some(loaded?),
         };
-        Ok((message.head.subject.clone(), pieces))
+        Ok((message.head.subject.clone(), parts))
     }
 
     pub(crate) async fn content(&self, by: IpAddr, id: &str) -> Result<Content> {
-        let (subject, pieces) = self.view(by, id, None).await?;
+        let (subject, parts) = self.view(by, id, None).await?;
         let piece = |(name, content_type, size): (_, &str, _)| Piece {
             name,
             content_type: content_type.into(),
@@ -142,7 +150,7 @@ impl Admin {
         };
         Ok(Content {
             subject,
-            parts: pieces.iter().flat_map(DisplayParts::list).map(piece).collect(),
+            parts: parts.iter().flat_map(DisplayParts::list).map(piece).collect(),
         })
     }
 
@@ -153,9 +161,9 @@ impl Admin {
         part: usize,
         request: &HeaderMap,
     ) -> Result<Response> {
-        let (_, pieces) = self.view(by, id, Some(part)).await?;
-        pieces
-            .and_then(|pieces| pieces.serve(part, request))
+        let (_, parts) = self.view(by, id, Some(part)).await?;
+        parts
+            .and_then(|parts| parts.serve(part, request))
             .ok_or_else(|| Problem::missing("there is no such part"))
     }
 }

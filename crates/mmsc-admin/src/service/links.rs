@@ -1,4 +1,4 @@
-//! The links, and their queues.
+//! Reporting the health and the queue of each outbound link.
 
 use mmsc_engine::{Health, LinkReport};
 use serde::Serialize;
@@ -8,6 +8,7 @@ use super::Time;
 use crate::Admin;
 use crate::problem::Result;
 
+/// The health of a link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum LinkState {
@@ -18,19 +19,21 @@ pub(crate) enum LinkState {
     Unconfigured,
 }
 
+/// An outbound link, with its health and its queue.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Link {
     /// `push`, `mail`, `peer:NAME`, `vasp:NAME`, `lookup`, `campaign` or `server`.
     pub(crate) name: String,
-    /// As this node last found it.
+    /// The link's health, as this node last observed it.
     pub(crate) state: LinkState,
     pub(crate) down_since: Option<Time>,
-    /// The reason for the latest failure, while it is down.
+    /// The reason for the latest failure, while the link is down.
     pub(crate) reason: Option<String>,
-    /// When this node last tried to send over it.
+    /// When this node last tried to send over the link.
     pub(crate) last_tried: Option<Time>,
-    /// The jobs that wait, on all nodes.
+    /// The number of jobs that wait for the link, on all nodes.
     pub(crate) queued: u64,
+    /// The age of the oldest waiting job, in seconds.
     pub(crate) oldest_seconds: u64,
 }
 

@@ -1,4 +1,4 @@
-//! One message: where it is for each recipient, and why.
+//! The details of one message: its state for each recipient, and the reason for that state.
 
 use std::collections::BTreeMap;
 
@@ -12,10 +12,11 @@ use super::{Paging, Summary, Time};
 use crate::Admin;
 use crate::problem::Result;
 
+/// One message, with a page of its recipients.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Detail {
     pub(crate) id: String,
-    /// The ID that it had in the system which it came from.
+    /// The ID that the message had in the system that it came from.
     pub(crate) foreign_id: Option<String>,
     pub(crate) received_at: Time,
     pub(crate) expires_at: Time,
@@ -30,18 +31,19 @@ pub(crate) struct Detail {
     pub(crate) read_report: bool,
     /// How many recipients are in each state.
     pub(crate) states: BTreeMap<String, u64>,
-    /// In the order of their addresses.
+    /// The recipients, sorted by address.
     pub(crate) recipients: Vec<Recipient>,
     /// The cursor of the next page of recipients, if there is one.
     pub(crate) next: Option<String>,
 }
 
+/// The delivery of a message to one recipient.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Recipient {
     pub(crate) address: String,
     #[schema(schema_with = states)]
     pub(crate) state: String,
-    /// What it waits for, or why it has failed.
+    /// What the delivery waits for, or why it has failed.
     pub(crate) reason: Option<String>,
     pub(crate) link: Option<String>,
     /// The ID that the next system gave the message, such as a mail server's queue ID.
@@ -52,12 +54,14 @@ pub(crate) struct Recipient {
     pub(crate) timeline: Vec<Event>,
 }
 
+/// One entry in the timeline of a delivery.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Event {
     pub(crate) at: Time,
-    /// A word for programs, such as `accepted`, `notified`, `fetched` or `report_sent`.
+    /// The kind of event, for programs, such as `accepted`, `notified`, `fetched` or `report_sent`.
     pub(crate) event: String,
     pub(crate) text: String,
+    /// Whether the event is a problem, such as a failed attempt.
     pub(crate) trouble: bool,
 }
 
@@ -77,14 +81,14 @@ impl Recipient {
 }
 
 impl Admin {
-    /// With `only`, it has that recipient alone.
+    /// Returns a message with a page of its recipients, or with just the recipient `only`.
     pub(crate) async fn message(
         &self,
         id: &str,
         only: Option<&str>,
         paging: &Paging,
     ) -> Result<Detail> {
-        let (limit, hit) = (paging.to_read()?, self.hit(id).await?);
+        let (limit, hit) = (paging.read_limit()?, self.find_message(id).await?);
         let (message, Summary { id, received_at, from, via, size, states, .. }) =
             (&hit.message, (&hit).into());
         let mut deliveries = match only {
@@ -161,7 +165,7 @@ impl Admin {
                     .timeline()
                     .entries()
                     .iter()
-                    .any(|(_, what)| *what == TimelineEntry::FetchBroken);
+                    .any(|(_, entry)| *entry == TimelineEntry::FetchBroken);
                 let so_far = if broke {
                     "the download broke off"
                 } else {
@@ -188,7 +192,7 @@ impl Admin {
     fn reason_for_queuing(&self, delivery: &Delivery) -> Option<String> {
         let link = delivery.link()?;
         let last_attempt =
-            delivery.timeline().entries().last().filter(|(_, what)| what.is_problem());
+            delivery.timeline().entries().last().filter(|(_, entry)| entry.is_problem());
         Some(match (self.engine.health_of(&link), last_attempt) {
             (Health::Down { reason, .. }, _) => format!("the link {link} is down: {reason}"),
             (Health::Unconfigured, _) => format!("the link {link} is not in the configuration"),
@@ -203,10 +207,10 @@ impl Admin {
 
 fn cause_of_failure(delivery: &Delivery) -> Option<String> {
     use TimelineEntry::*;
-    let events = delivery.timeline().entries().iter().map(|(_, what)| what);
-    let before_the_end: Vec<_> = events.take_while(|what| !matches!(what, Ended(_))).collect();
+    let events = delivery.timeline().entries().iter().map(|(_, entry)| entry);
+    let before_the_end: Vec<_> = events.take_while(|entry| !matches!(entry, Ended(_))).collect();
     let last =
-        before_the_end.iter().rfind(|what| !matches!(what, SmsReceipt(_) | ReportForbidden))?;
+        before_the_end.iter().rfind(|entry| !matches!(entry, SmsReceipt(_) | ReportForbidden))?;
     Some(match delivery.state() {
         State::Ended(mmsc_core::Status::Expired) if !matches!(last, Reported(..)) => {
             format!("its time ran out; the last event before was: {last}")

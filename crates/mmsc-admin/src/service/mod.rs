@@ -1,4 +1,4 @@
-//! What the operator can ask and do. The answers are the API's types, and the console shows the same.
+//! The operator's queries and actions. They return the API's types, which the console renders too.
 
 mod actions;
 mod links;
@@ -18,9 +18,10 @@ use utoipa::{IntoParams, ToSchema};
 use crate::Admin;
 use crate::problem::{Problem, Result};
 
-const PAGE: usize = 50;
-const LARGEST_PAGE: usize = 500;
+const DEFAULT_PAGE_SIZE: usize = 50;
+const MAX_PAGE_SIZE: usize = 500;
 
+/// A point in time, in UTC.
 #[derive(Debug, Clone, Copy, ToSchema)]
 #[schema(value_type = String, format = DateTime)]
 pub(crate) struct Time(pub(crate) Timestamp);
@@ -31,10 +32,11 @@ impl Serialize for Time {
     }
 }
 
+/// The query parameters that select one page of a list.
 #[derive(Debug, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct Paging {
-    /// The `next` of the page before.
+    /// The value of `next` in the previous page.
     #[param(nullable = false)]
     pub(crate) cursor: Option<String>,
     #[param(minimum = 1, maximum = 500, default = 50, nullable = false)]
@@ -43,32 +45,34 @@ pub(crate) struct Paging {
 
 impl Paging {
     fn cursor(&self) -> Option<String> {
-        self.cursor.as_deref().map(key).filter(|cursor| !cursor.is_empty())
+        self.cursor.as_deref().map(search_key).filter(|cursor| !cursor.is_empty())
     }
 
-    /// One more than the page holds, which shows whether another follows.
-    fn to_read(&self) -> Result<usize> {
-        let limit =
-            Some(self.limit.unwrap_or(PAGE)).filter(|limit| (1..=LARGEST_PAGE).contains(limit));
-        Ok(1 + limit.ok_or_else(|| Problem::bad(format!("limit: expected 1 to {LARGEST_PAGE}")))?)
+    /// Returns how many items to read: one more than the page holds, to learn whether another page
+    /// follows.
+    fn read_limit(&self) -> Result<usize> {
+        let limit = Some(self.limit.unwrap_or(DEFAULT_PAGE_SIZE))
+            .filter(|limit| (1..=MAX_PAGE_SIZE).contains(limit));
+        Ok(1 + limit
+            .ok_or_else(|| Problem::bad(format!("limit: expected 1 to {MAX_PAGE_SIZE}")))?)
     }
 
-    /// Drops the extra item, and gives the cursor if there was one.
+    /// Cuts `items` down to the page size, and returns the next page's cursor if there were more.
     fn next<T>(&self, items: &mut Vec<T>, cursor_of: impl Fn(&T) -> String) -> Option<String> {
-        let limit = self.limit.unwrap_or(PAGE);
+        let limit = self.limit.unwrap_or(DEFAULT_PAGE_SIZE);
         let has_more = items.len() > limit;
         items.truncate(limit);
         items.last().filter(|_| has_more).map(cursor_of)
     }
 }
 
-/// A caller's text as something that both databases can look up.
-fn key(written: &str) -> String {
+/// Cleans up a caller's text so that both SQLite and PostgreSQL accept it as a search key.
+fn search_key(written: &str) -> String {
     text::one_line(written.trim(), 600)
 }
 
 fn message_id(written: &str) -> MessageId {
-    key(written).trim_matches(['<', '>', '"']).into()
+    search_key(written).trim_matches(['<', '>', '"']).into()
 }
 
 impl Admin {
@@ -76,8 +80,10 @@ impl Admin {
         // In a query, a plus that was not encoded arrives as a space.
         let restored =
             written.strip_prefix(' ').filter(|rest| rest.len() > 10 && rest.parse::<u64>().is_ok());
-        let (policy, written) =
-            (self.engine.policy(), restored.map_or(key(written), |digits| format!("+{digits}")));
+        let (policy, written) = (
+            self.engine.policy(),
+            restored.map_or(search_key(written), |digits| format!("+{digits}")),
+        );
         policy.without_own_domain(Address::parse(&written, policy.number_plan))
     }
 }

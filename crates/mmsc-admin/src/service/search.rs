@@ -11,22 +11,24 @@ use super::{Paging, Time, message_id};
 use crate::Admin;
 use crate::problem::{Problem, Result};
 
-/// An empty value counts as none.
+/// The query parameters of a search. An empty value is the same as an absent one.
 #[derive(Debug, Default, Deserialize, IntoParams)]
 #[serde(default)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct Filter {
     /// The sender or a recipient, in any form that a handset could write.
     pub(crate) address: String,
-    /// Our Message-ID, or the one that it had in another system. It is not for refusals.
+    /// Our Message-ID, or the ID that the message had in another system. It does not apply to
+    /// refusals.
     pub(crate) id: String,
-    /// The state of any recipient, or of the one that `address` names. It is not for refusals.
+    /// The state of any recipient, or of the one that `address` names. It does not apply to
+    /// refusals.
     #[param(schema_with = states)]
     pub(crate) state: Option<String>,
-    /// From this time on. Without an offset it is in UTC.
+    /// The start of the time range, inclusive. A time without an offset is in UTC.
     #[param(format = DateTime)]
     pub(crate) since: Option<String>,
-    /// Before this time.
+    /// The end of the time range, exclusive.
     #[param(format = DateTime)]
     pub(crate) until: Option<String>,
 }
@@ -39,6 +41,7 @@ pub(super) fn states() -> utoipa::openapi::Object {
         .build()
 }
 
+/// One message in a search result.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Summary {
     pub(crate) id: String,
@@ -47,33 +50,36 @@ pub(crate) struct Summary {
     pub(crate) from: String,
     /// The first few recipients.
     pub(crate) to: Vec<String>,
-    /// Such as `handset`, `mail`, `peer NAME` or `provider NAME`.
+    /// Where the message came from, such as `handset`, `mail`, `peer NAME` or `provider NAME`.
     pub(crate) via: String,
     pub(crate) size: u64,
     /// How many recipients are in each state.
     pub(crate) states: BTreeMap<String, u64>,
 }
 
+/// One page of the messages that match a search.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Messages {
-    /// The newest first.
+    /// The messages, the newest first.
     pub(crate) messages: Vec<Summary>,
     /// The cursor of the next page, if there is one.
     pub(crate) next: Option<String>,
 }
 
+/// A submission that the server refused.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Refusal {
     pub(crate) at: Time,
     pub(crate) via: String,
     pub(crate) from: Option<String>,
-    /// The first ten, as far as the request was read.
+    /// The first ten recipients, as far as the request was read.
     pub(crate) to: Vec<String>,
     pub(crate) cause: String,
-    /// The sender was asked to try again.
+    /// Whether the error was transient, so that the sender was asked to try again.
     pub(crate) transient: bool,
 }
 
+/// One page of the refusals that match a search.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Refusals {
     pub(crate) refusals: Vec<Refusal>,
@@ -82,7 +88,7 @@ pub(crate) struct Refusals {
 
 impl From<&SearchHit> for Summary {
     fn from(SearchHit { message, stages, first_recipient }: &SearchHit) -> Self {
-        // The header's addresses may be for display alone.
+        // The addresses in the header may be for display only, and differ from the real recipients.
         let is_named =
             |first: &String| message.head.recipients().any(|named| named.as_str() == first);
         let to = match first_recipient.clone().filter(|first| !is_named(first)) {
@@ -125,7 +131,7 @@ impl Admin {
             since: time("since", &filter.since)?,
             until: time("until", &filter.until)?,
             before: paging.cursor().map(|cursor| cursor.as_str().into()),
-            limit: paging.to_read()?,
+            limit: paging.read_limit()?,
         })
     }
 
@@ -149,8 +155,9 @@ impl Admin {
         Ok(Refusals { refusals: found.into_iter().map(refusal).collect(), next })
     }
 
-    /// It asks the database, for another node may have erased what this one remembers.
-    pub(super) async fn hit(&self, id: &str) -> Result<SearchHit> {
+    /// Finds a message by its ID. This queries the database and not the cache, since another node
+    /// may have erased the message.
+    pub(super) async fn find_message(&self, id: &str) -> Result<SearchHit> {
         let id = message_id(id);
         let mut hits = self
             .engine

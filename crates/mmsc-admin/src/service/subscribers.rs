@@ -1,4 +1,4 @@
-//! Subscribers, and their MMBoxes.
+//! The operator's queries and actions on subscribers and their MMBoxes.
 
 use std::net::IpAddr;
 
@@ -11,10 +11,11 @@ use super::{Paging, Time, message_id};
 use crate::problem::{Problem, Result};
 use crate::{AUDIT, Admin};
 
+/// The settings of one subscriber.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Subscriber {
     pub(crate) number: String,
-    /// If not, they have the defaults.
+    /// Whether the subscriber has stored settings. If not, the defaults are shown.
     pub(crate) provisioned: bool,
     pub(crate) name: String,
     pub(crate) bar_sending: bool,
@@ -30,18 +31,19 @@ pub(crate) struct Subscriber {
     pub(crate) quota_bytes: u64,
 }
 
+/// One page of the provisioned subscribers.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Subscribers {
-    /// Those who are provisioned, in the order of their numbers.
+    /// The subscribers, sorted by number.
     pub(crate) subscribers: Vec<Subscriber>,
     pub(crate) next: Option<String>,
 }
 
-/// What is left out stays as it is.
+/// A change to a subscriber's settings. A setting that is left out keeps its value.
 #[derive(Debug, Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Change {
-    /// It is cut at 200 bytes.
+    /// The subscriber's name. It is truncated to 200 bytes.
     pub(crate) name: Option<String>,
     pub(crate) bar_sending: Option<bool>,
     pub(crate) bar_receiving: Option<bool>,
@@ -50,15 +52,17 @@ pub(crate) struct Change {
     pub(crate) secret_number: Option<bool>,
 }
 
+/// The totals of a subscriber's MMBox, and one page of its entries.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Mmbox {
     pub(crate) messages: u64,
     pub(crate) bytes: u64,
-    /// The oldest first.
+    /// The entries, the oldest first.
     pub(crate) entries: Vec<Stored>,
     pub(crate) next: Option<String>,
 }
 
+/// One message in an MMBox.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Stored {
     pub(crate) message_id: String,
@@ -69,9 +73,10 @@ pub(crate) struct Stored {
     pub(crate) size: u64,
 }
 
+/// How many records were erased with a subscriber.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Erasure {
-    /// Their own copies of messages, and the copies of what they sent.
+    /// The number of deliveries to the subscriber, plus those of the messages that they sent.
     pub(crate) deliveries: usize,
     pub(crate) mmbox_entries: usize,
 }
@@ -105,12 +110,12 @@ impl Admin {
     }
 
     pub(crate) async fn subscribers(&self, paging: &Paging) -> Result<Subscribers> {
-        // Without its plus, it needs no encoding in a query.
+        // The cursor is a number without its plus sign, so that it needs no encoding in a query.
         let after = paging
             .cursor()
             .map(|digits| format!("+{digits}").parse().map_err(|_| bad_cursor()))
             .transpose()?;
-        let mut profiles = self.engine.profiles(after.as_ref(), paging.to_read()?).await?;
+        let mut profiles = self.engine.profiles(after.as_ref(), paging.read_limit()?).await?;
         let next = paging
             .next(&mut profiles, |(number, _)| number.as_str().trim_start_matches('+').into());
         let subscribers =
@@ -154,7 +159,7 @@ impl Admin {
     pub(crate) async fn erase(&self, by: IpAddr, number: &str) -> Result<Erasure> {
         let number = self.number(number)?;
         tracing::info!(target: AUDIT, %by, %number, "the operator erases a subscriber");
-        // It must not stop half way because the caller has.
+        // The erasure runs in its own task, so that it finishes even if the caller disconnects.
         let engine = self.engine.clone();
         let erased = tokio::spawn(async move { engine.erase(&number).await }).await;
         let Erased { deliveries, mmbox_entries } =
@@ -163,7 +168,7 @@ impl Admin {
     }
 
     pub(crate) async fn mmbox(&self, owner: &str, paging: &Paging) -> Result<Mmbox> {
-        let (owner, limit) = (self.number(owner)?, paging.to_read()? as u64);
+        let (owner, limit) = (self.number(owner)?, paging.read_limit()? as u64);
         let start: u32 =
             paging.cursor().map_or(Ok(0), |start| start.parse().map_err(|_| bad_cursor()))?;
         let selection = Selection { criteria: None, start: start.into(), limit };

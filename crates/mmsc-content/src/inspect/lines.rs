@@ -3,20 +3,21 @@
 use mmsc_core::text;
 use mmsc_pdu::{Body, Charset, ContentType, Field, MEDIA_TYPE, Pdu};
 
-const LONGEST_EXCERPT: usize = 72;
+/// The maximum length, in bytes, of the excerpt that is shown of a text part.
+const MAX_EXCERPT_LENGTH: usize = 72;
 
-/// A PDU may hold PDUs without end.
-const DEEPEST: usize = 7;
+/// A nested PDU is decoded only down to this depth, since PDUs can nest without limit.
+const MAX_DEPTH: usize = 7;
 
-/// Is given the depth of each line, and its text, which may be a stranger's.
+/// Receives the depth and the text of each line. The text may come from an untrusted sender.
 type Sink<'a> = &'a mut dyn FnMut(usize, String);
 
-/// Every field but the type, and the parts.
+/// Passes `sink` the lines that describe the parts and every field except the message type.
 pub fn lines(pdu: &Pdu, mut sink: impl FnMut(usize, String)) {
     of_pdu(pdu, 0, &mut sink);
 }
 
-/// The text of a part that people can read.
+/// Decodes a text or SMIL part. Returns `None` for other types and unsupported character sets.
 pub fn text_of(content_type: &ContentType, data: &[u8]) -> Option<String> {
     let readable = content_type.starts_with("text/") || content_type.is(ContentType::SMIL);
     let charset = readable.then(|| content_type.charset().unwrap_or(Charset::ANY))?;
@@ -50,7 +51,7 @@ fn of_body(content_type: &ContentType, body: &Body, depth: usize, sink: Sink) {
         }
     };
     if content_type.is(MEDIA_TYPE)
-        && depth < DEEPEST
+        && depth < MAX_DEPTH
         && let Ok(inner) = Pdu::decode(data.clone())
     {
         sink(depth, inner.message_type.to_string());
@@ -58,8 +59,8 @@ fn of_body(content_type: &ContentType, body: &Body, depth: usize, sink: Sink) {
     }
     let excerpt = text_of(content_type, data).map(|text| {
         let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
-        let more = if line.len() > LONGEST_EXCERPT { "…" } else { "" };
-        format!(": {}{more}", text::shorten(&line, LONGEST_EXCERPT))
+        let more = if line.len() > MAX_EXCERPT_LENGTH { "…" } else { "" };
+        format!(": {}{more}", text::shorten(&line, MAX_EXCERPT_LENGTH))
     });
     sink(depth, format!("{} bytes{}", data.len(), excerpt.unwrap_or_default()));
 }

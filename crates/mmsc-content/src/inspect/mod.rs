@@ -1,4 +1,4 @@
-//! Reading a PDU for a person, and showing it to them.
+//! Decoding a PDU from a file that a person supplies, and describing it as text.
 
 mod lines;
 mod read;

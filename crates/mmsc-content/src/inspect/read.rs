@@ -1,4 +1,4 @@
-//! A PDU as people have it: binary or hex, bare, in a push, or in short messages.
+//! Decoding a PDU from binary or hex. It may be bare, in a WSP push, or split into short messages.
 
 use anyhow::{Context, Result, bail, ensure};
 use mmsc_pdu::push::{self, Push};
@@ -53,8 +53,8 @@ fn from_hex(text: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The value of each digit. Octets may have a `0x`, `\x` or `%` before them, and any of the usual
-/// separators between them.
+/// Returns the value of each hex digit in a line. Octets may have a `0x`, `\x` or `%` before them,
+/// and any of the usual separators between them.
 fn hex_digits(line: &str) -> Result<Vec<u8>> {
     let bare = line.replace("0x", " ").replace("0X", " ").replace("\\x", " ");
     let digits = bare.chars().filter(|&c| !c.is_whitespace() && !",;:-%\"".contains(c));

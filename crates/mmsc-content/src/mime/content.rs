@@ -1,4 +1,4 @@
-//! MIME to and from the content of an MM, part for part.
+//! Conversion between a MIME entity and the content of an MM, keeping the structure of parts.
 
 use bytes::Bytes;
 use mail_parser::decoders::charsets::map::charset_decoder;
@@ -10,7 +10,7 @@ use crate::repair;
 
 const WSP_MULTIPART: &str = "application/vnd.wap.multipart.";
 
-/// The headers of a part that mean the same on both sides.
+/// The part headers that mean the same in MIME and in MMS, and so are copied.
 const DESCRIPTIVE: [&str; 3] = ["Content-Description", "Content-Language", "Content-Duration"];
 
 impl Entity {
@@ -61,8 +61,10 @@ impl Entity {
 
     pub(super) fn from_part(part: Part) -> Self {
         let mut headers = Headers::default();
-        headers
-            .add_all("Content-ID", part.content_id().map(|id| format!("<{}>", repair::bare(id))));
+        headers.add_all(
+            "Content-ID",
+            part.content_id().map(|id| format!("<{}>", repair::bare_id(id))),
+        );
         headers.add_all("Content-Location", part.content_location());
         let Part { mut content_type, headers: mut own, body, .. } = part;
         for name in DESCRIPTIVE {
@@ -78,7 +80,7 @@ impl Entity {
                 repair::undo_transfer_encoding(&mut own, &mut data);
                 Payload::Data(data)
             }
-            // MIME has no multipart without a part.
+            // A MIME multipart must have at least one part.
             Body::Parts(parts) if parts.is_empty() => return Self::of_text(""),
             Body::Parts(parts) => {
                 let kind = ["related", "alternative"]
@@ -97,7 +99,7 @@ impl Entity {
     }
 }
 
-/// Mail has character sets that MMS has no number for, such as UTF-7.
+/// Converts a text to UTF-8 if MMS has no number for its character set, as with UTF-7.
 fn in_known_charset(content_type: &mut ContentType, data: &Bytes) -> Bytes {
     let unknown = content_type.parameter("charset").filter(|_| content_type.starts_with("text/"));
     let Some(decode) = unknown

@@ -1,10 +1,10 @@
-//! Transfer encodings.
+//! Decoding and encoding of MIME's Content-Transfer-Encoding.
 
 use base64::prelude::*;
 use bytes::Bytes;
 use quoted_printable::ParseMode;
 
-/// What cannot be decoded is left as it is.
+/// Removes a transfer encoding. Data that cannot be decoded is returned unchanged.
 pub(super) fn decode(encoding: &str, data: Bytes) -> Bytes {
     let name =
         encoding.split([' ', ';', '(']).next().unwrap_or_default().trim_matches('"').to_lowercase();
@@ -17,7 +17,8 @@ pub(super) fn decode(encoding: &str, data: Bytes) -> Bytes {
     decoded.map_or(data, Into::into)
 }
 
-/// Other characters are ignored (RFC 2045, 6.8). Some writers pad every line.
+/// Decodes base64, ignoring characters outside its alphabet (RFC 2045, 6.8). Padding may occur
+/// anywhere, since some mail programs pad every line.
 fn base64(data: &[u8]) -> Option<Vec<u8>> {
     let mut decoded = Vec::with_capacity(data.len() / 4 * 3);
     let mut symbols = Vec::new();
@@ -34,7 +35,8 @@ fn base64(data: &[u8]) -> Option<Vec<u8>> {
     Some(decoded)
 }
 
-/// The decoder would drop the raw 8-bit bytes that some writers leave, and the last line end.
+/// Decodes quoted-printable. The library would drop the last line end, and the raw 8-bit bytes that
+/// some mail programs leave in, so these are escaped first.
 fn quoted(data: &[u8]) -> Option<Vec<u8>> {
     let mut escaped = Vec::with_capacity(data.len() + 1);
     for &byte in data {
@@ -68,8 +70,11 @@ fn uuencode(data: &[u8]) -> Option<Vec<u8>> {
     Some(decoded)
 }
 
-/// The name of an encoding in which `data` crosses SMTP unchanged, and the result. That never
-/// holds `=_`, with which our boundaries start. Mbuni cannot read quoted-printable.
+/// Encodes `data` so that it crosses SMTP unchanged, and returns the encoding's name and the
+/// result.
+///
+/// The result never contains `=_`, with which our boundaries start. Quoted-printable is not used,
+/// since Mbuni cannot read it.
 pub(super) fn encode(data: &Bytes, is_text: bool) -> (&'static str, Bytes) {
     let is_plain = |line: &[u8]| {
         let content = line.strip_suffix(b"\r\n").unwrap_or(line);

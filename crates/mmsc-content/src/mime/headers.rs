@@ -5,21 +5,24 @@ use mmsc_pdu::Charset;
 
 use super::LimitExceeded;
 
-const MOST_BYTES: usize = 256 << 10;
-const MOST_FIELDS: usize = 2000;
+const MAX_BYTES: usize = 256 << 10;
+const MAX_FIELDS: usize = 2000;
 
-/// Lines are folded to about this length.
-const LINE: usize = 78;
+/// Lines are folded at about this many characters.
+const FOLD_LENGTH: usize = 78;
 
-/// A word cannot be folded, and SMTP carries 998 characters on a line.
-const LONGEST_WORD: usize = 800;
+/// A longer word is encoded, since a word cannot be folded and an SMTP line has at most 998
+/// characters.
+const MAX_WORD_LENGTH: usize = 800;
 
-/// Names and unfolded values. No value holds a control character.
+/// The header fields of a message or a part, as names and unfolded values. No value holds a control
+/// character.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Headers(Vec<(String, String)>);
 
 impl Headers {
-    /// Gives the fields and where the body starts: after the empty line, or at a line that is no field.
+    /// Parses the fields, and returns them with the offset of the body. The body starts after the
+    /// empty line, or at the first line that is not a field.
     pub fn read(bytes: &[u8]) -> Result<(Self, usize), LimitExceeded> {
         let (mut fields, mut offset) = (Vec::<(String, Vec<u8>)>::new(), 0);
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
@@ -31,15 +34,15 @@ impl Headers {
                 }
                 ([b' ' | b'\t', ..], Some((_, value)), _) => value.extend_from_slice(content),
                 (.., Some((name, value))) => fields.push((name.into(), value.into())),
-                // A file from a mailbox starts so.
+                // A message from an mbox file starts with such a line.
                 _ if offset == 0 && line.starts_with(b"From ") && line.contains(&b':') => {}
                 _ => break,
             }
             offset += line.len();
-            if offset > MOST_BYTES {
-                return Err(LimitExceeded(MOST_BYTES, "bytes of headers"));
-            } else if fields.len() > MOST_FIELDS {
-                return Err(LimitExceeded(MOST_FIELDS, "headers"));
+            if offset > MAX_BYTES {
+                return Err(LimitExceeded(MAX_BYTES, "bytes of headers"));
+            } else if fields.len() > MAX_FIELDS {
+                return Err(LimitExceeded(MAX_FIELDS, "headers"));
             }
         }
         let decode = |value: &[u8]| {
@@ -55,23 +58,24 @@ impl Headers {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// The values of a name, in any letter case.
+    /// Returns the values of all fields with this name, in any letter case.
     pub fn all<'a>(&'a self, wanted: &str) -> impl Iterator<Item = &'a str> {
         self.iter()
             .filter(move |(name, _)| name.eq_ignore_ascii_case(wanted))
             .map(|(_, value)| value)
     }
 
-    /// The first value of a name that is not empty.
+    /// Returns the first non-empty value of the fields with this name.
     pub fn get(&self, wanted: &str) -> Option<&str> {
         self.all(wanted).find(|value| !value.is_empty())
     }
 
-    /// Adds a value in the syntax of its field. What that cannot hold becomes RFC 2047 words.
+    /// Adds a value that is already in its field's syntax. Text that a header cannot carry is
+    /// encoded as RFC 2047 words.
     pub fn add(&mut self, name: &str, value: impl AsRef<str>) -> &mut Self {
         let value = value.as_ref();
-        let value = match value.split(' ').any(|word| word.len() > LONGEST_WORD)
-            || value.contains(&" ".repeat(LINE))
+        let value = match value.split(' ').any(|word| word.len() > MAX_WORD_LENGTH)
+            || value.contains(&" ".repeat(FOLD_LENGTH))
         {
             true => text::as_words(value),
             false => text::encode_words(value),
@@ -80,7 +84,8 @@ impl Headers {
         self
     }
 
-    /// Adds a field that was read, and is not going to be written.
+    /// Adds a received field without encoding it. Use this only for headers that will not be
+    /// written.
     pub fn keep(&mut self, name: &str, value: &str) {
         self.0.push((name.into(), value.replace(char::is_control, " ")));
     }
@@ -93,7 +98,7 @@ impl Headers {
         values.into_iter().fold(self, |headers, value| headers.add(name, value))
     }
 
-    /// Adds a user's text, so that it is read back as it is.
+    /// Adds free text, such as a subject, encoded so that a reader decodes the same text.
     pub fn add_text(&mut self, name: &str, value: &str) -> &mut Self {
         let line = value.replace(char::is_control, " ");
         self.add(name, if line.contains("=?") { text::as_words(&line) } else { line })
@@ -103,14 +108,16 @@ impl Headers {
         self.0.extend(other.0);
     }
 
-    /// The fields, without the empty line after them.
+    /// Formats and folds the fields, without the empty line after them.
     pub fn write(&self) -> String {
         let mut written = String::new();
         for (name, value) in self.iter() {
             let mut line_start = written.len();
             written.extend([name, ":"]);
             for (index, word) in value.split(' ').enumerate() {
-                if index > 0 && !word.is_empty() && written.len() - line_start + word.len() >= LINE
+                if index > 0
+                    && !word.is_empty()
+                    && written.len() - line_start + word.len() >= FOLD_LENGTH
                 {
                     written.push_str("\r\n");
                     line_start = written.len();

@@ -1,16 +1,17 @@
-//! What a phone is to show of a mail, and a mail program of an MM.
+//! Rearranging content for its reader: a mail for a phone, and an MM for a mail program.
 
 use mmsc_core::text;
 use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
 
-use super::page::Page;
+use super::html::HtmlContent;
 use super::read::Reader;
 use super::write::field_value;
 use super::{Entity, LimitExceeded, Payload};
 use crate::repair;
 
 impl Entity {
-    /// One text for each set of alternatives, and everything else, under a presentation.
+    /// Converts a mail to content for a phone: one text from each set of alternatives and all other
+    /// parts, with a SMIL presentation if there are media.
     pub fn for_phone(&self) -> Result<Content, LimitExceeded> {
         let mut parts = Vec::new();
         self.collect(&mut Reader::default(), 0, &mut parts)?;
@@ -40,7 +41,7 @@ impl Entity {
                         branch.collect(reader, level + 1, parts)?;
                         continue;
                     }
-                    // The pictures are often inside the page that is not taken.
+                    // The pictures are often inside the HTML alternative, even if it is not chosen.
                     for (leaf, _) in branch.leaves().into_iter().filter(|(leaf, _)| {
                         !leaf.is_body("text/plain") && !leaf.is_body("text/html")
                     }) {
@@ -51,7 +52,7 @@ impl Entity {
             Payload::Parts(inner) => {
                 inner.iter().try_for_each(|part| part.collect(reader, level + 1, parts))?
             }
-            // No phone opens an attached mail, so its content joins ours.
+            // No phone can open an attached mail, so its parts are added to this message.
             Payload::Data(data) if kind.is("message/rfc822") => {
                 let attached = reader.entity(data, "text/plain", level + 1)?;
                 let line = |name| {
@@ -61,7 +62,7 @@ impl Entity {
                 parts.extend((!heading.is_empty()).then(|| text_part(&heading.join("\n"))));
                 attached.collect(reader, level + 1, parts)?;
             }
-            // The resource fork of a Macintosh file.
+            // The resource fork of a Macintosh file is dropped.
             Payload::Data(_) if kind.is("application/applefile") && level > 0 => {}
             Payload::Data(_) if kind.starts_with("message/") || self.is_body("text/") => {
                 parts.extend(self.as_text())
@@ -71,7 +72,7 @@ impl Entity {
         Ok(())
     }
 
-    /// Whether it is of this kind, and meant to be read in place.
+    /// Whether this is an inline text, not an attachment, whose media type starts with `kind`.
     fn is_body(&self, kind: &str) -> bool {
         let is_file = self.disposition().is_some_and(|disposition| disposition.is("attachment"));
         let is_text = ["text/plain", "text/html", "text/rfc822-headers"]
@@ -80,30 +81,32 @@ impl Entity {
         is_text && !is_file && self.content_type.starts_with(kind)
     }
 
-    /// Some phones would show a page as its source, so it becomes a text. An empty one is left out.
+    /// Converts this part to plain text in UTF-8, since some phones would show HTML as its source.
+    /// Pictures embedded in the HTML follow as parts, and an empty text is left out.
     fn as_text(&self) -> Vec<Part> {
         let mut part = self.to_part();
         let (kind, Body::Data(data)) = (&mut part.content_type, &mut part.body) else {
             return Vec::new();
         };
-        let is_page = std::mem::replace(&mut kind.media_type, "text/plain".into()) == "text/html";
+        let is_html = std::mem::replace(&mut kind.media_type, "text/plain".into()) == "text/html";
         kind.parameters.retain(|parameter| !matches!(parameter, Parameter::Other { .. }));
-        if is_page && kind.charset().is_none() {
-            kind.parameters.extend(Page::charset(data).map(Parameter::Charset));
+        if is_html && kind.charset().is_none() {
+            kind.parameters.extend(HtmlContent::charset(data).map(Parameter::Charset));
         }
         repair::convert_to_utf8(kind, data);
         let source = String::from_utf8_lossy(data);
-        if is_page {
-            let page = Page::read(&source);
+        if is_html {
+            let page = HtmlContent::read(&source);
             let text = Some(page.text()).filter(|text| !text.is_empty());
             return text.as_deref().map(text_part).into_iter().chain(page.pictures).collect();
         }
-        // A presentation of the sender's may refer to it, so it keeps its names.
+        // The part keeps its names, since the sender's presentation may refer to them.
         *data = source.replace("\r\n", "\n").trim_end().to_owned().into();
         if data.is_empty() { Vec::new() } else { vec![part] }
     }
 
-    /// The texts as one body, and then the other parts as files. The presentation is left out.
+    /// Converts an MM to a mail: the texts are joined into one body, and the other parts follow as
+    /// files. The presentation is left out.
     pub fn for_mail_program(content: &Content) -> Self {
         let parts = repair::repaired(content)
             .leaves()
@@ -131,7 +134,7 @@ impl Entity {
     }
 }
 
-/// The parts under a presentation, if there are media among them and they have none.
+/// Builds content from `parts`, and adds a SMIL presentation if they include media and have none.
 pub fn presented(mut parts: Vec<Part>) -> Content {
     let is_media = |part: &Part| {
         ["image/", "video/", "audio/"].iter().any(|kind| part.content_type.starts_with(kind))
@@ -153,7 +156,8 @@ pub fn presented(mut parts: Vec<Part>) -> Content {
     Content::related(presentation, parts)
 }
 
-/// Some mail programs hide a part that has a Content-ID, so it gets none.
+/// Converts a part to an attached file. It gets no Content-ID, since some mail programs hide a part
+/// that has one.
 fn as_file(mut part: Part) -> Entity {
     let kind = if part.content_type.starts_with("image/") { "inline" } else { "attachment" };
     let mut name = part.name().unwrap_or_default().to_owned();

@@ -1,10 +1,10 @@
-//! MIME, as mail and the other textual interfaces carry content.
+//! Reading and writing MIME, in which mail and the other text-based interfaces carry content.
 
 mod content;
 mod encoding;
 mod headers;
+mod html;
 mod mail;
-mod page;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -15,23 +15,25 @@ pub use headers::Headers;
 pub use mail::{presented, text_part};
 use mmsc_pdu::ContentType;
 
-/// A message or one of its parts.
+/// A MIME entity: a whole message, or one of its parts.
 #[derive(Debug, Clone)]
 pub struct Entity {
-    /// When it is written, Content-Type and Content-Transfer-Encoding are added to these.
+    /// The header fields. Writing the entity adds Content-Type and Content-Transfer-Encoding.
     pub headers: Headers,
     pub content_type: ContentType,
     pub payload: Payload,
 }
 
+/// The body of an entity: data, or the parts of a multipart.
 #[derive(Debug, Clone)]
 pub enum Payload {
-    /// Without its transfer encoding.
+    /// The bytes, with the transfer encoding removed.
     Data(Bytes),
     Parts(Vec<Entity>),
 }
 
-/// Broken MIME is read as far as it can be, so only a limit stops the reading.
+/// A message exceeds a limit of the parser. This is its only error, since malformed MIME is read as
+/// far as possible.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("the message has more than {0} {1}")]
 pub struct LimitExceeded(usize, &'static str);
@@ -49,7 +51,7 @@ impl Entity {
         Self::new(content_type, Payload::Data(data.into()))
     }
 
-    /// A plain text, with the line ends of mail.
+    /// Makes a plain text entity, with CRLF line ends.
     pub fn of_text(text: &str) -> Self {
         Self::of_data("text/plain; charset=utf-8", text.replace("\r\n", "\n").replace('\n', "\r\n"))
     }

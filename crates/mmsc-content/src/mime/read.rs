@@ -1,5 +1,6 @@
-//! Taking MIME apart. mail-parser reads the values of the fields; the structure is walked here,
-//! since it has no bound on parts or depth, and converts texts that must stay as they are.
+//! Parsing MIME. The `mail-parser` crate parses only the values of fields. The structure is parsed
+//! here, since that crate does not limit the number or depth of parts, and converts texts that must
+//! stay unchanged.
 
 use bytes::Bytes;
 use mail_parser::parsers::MessageStream;
@@ -9,31 +10,32 @@ use mmsc_pdu::{ContentType, Parameter};
 
 use super::{Entity, Headers, LimitExceeded, Payload, encoding};
 
-/// With a presentation added, they still fit a PDU.
-const MOST_PARTS: usize = 1000;
-const MOST_LEVELS: usize = 16;
+/// This many parts still fit into a PDU after a presentation is added.
+const MAX_PARTS: usize = 1000;
+const MAX_LEVELS: usize = 16;
 
-const MOST_PARAMETERS: usize = 16;
-const LONGEST_PARAMETER: usize = 255;
-const LONGEST_CONTENT_TYPE: usize = 4096;
+const MAX_PARAMETERS: usize = 16;
+const MAX_PARAMETER_LENGTH: usize = 255;
+const MAX_CONTENT_TYPE_LENGTH: usize = 4096;
 
 impl Entity {
     pub fn read(message: &Bytes) -> Result<Self, LimitExceeded> {
         Reader::default().entity(message, "text/plain", 0)
     }
 
-    /// For a body whose headers came apart from it, as in HTTP.
+    /// Parses a body whose headers arrived separately, as in HTTP.
     pub fn read_body(headers: Headers, body: Bytes) -> Result<Self, LimitExceeded> {
         Reader::default().with_headers(headers, body, "text/plain", 0)
     }
 
-    /// Such as `attachment; filename=a.jpg`, in the shape of a content type.
+    /// Returns Content-Disposition, such as `attachment; filename=a.jpg`, parsed like a content
+    /// type.
     pub fn disposition(&self) -> Option<ContentType> {
         self.headers.get("Content-Disposition").and_then(with_parameters)
     }
 }
 
-/// Counts the parts of one message.
+/// The parser of one message. It counts the parts, to enforce [`MAX_PARTS`].
 #[derive(Default)]
 pub(super) struct Reader {
     parts: usize,
@@ -58,16 +60,16 @@ impl Reader {
         level: usize,
     ) -> Result<Entity, LimitExceeded> {
         self.parts += 1;
-        if self.parts > MOST_PARTS {
-            return Err(LimitExceeded(MOST_PARTS, "parts"));
-        } else if level > MOST_LEVELS {
-            return Err(LimitExceeded(MOST_LEVELS, "levels of parts"));
+        if self.parts > MAX_PARTS {
+            return Err(LimitExceeded(MAX_PARTS, "parts"));
+        } else if level > MAX_LEVELS {
+            return Err(LimitExceeded(MAX_LEVELS, "levels of parts"));
         }
         let named = headers.get("Content-Type").and_then(with_parameters);
         let mut content_type = named
             .filter(|named| named.media_type.contains('/'))
             .unwrap_or(ContentType::new(default_type));
-        // The words of TS 23.140 and of WSP, which some peers put on a MIME body.
+        // Some peers label a MIME multipart with a media type from TS 23.140 or WSP.
         if content_type.parameter("boundary").is_some()
             && let Some((_, subtype)) = content_type.media_type.split_once("multipart")
             && content_type.starts_with("application/")
@@ -109,8 +111,8 @@ impl Reader {
     }
 }
 
-/// The parts between the delimiters. The first and the last delimiter may be missing, and an inner
-/// multipart with the same boundary may have closed it too early.
+/// Splits a multipart body at its delimiters. This tolerates a missing first or last delimiter, and
+/// an inner multipart that has the same boundary and so closes the outer one too early.
 fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
     let delimiter = format!("--{boundary}");
     let is_part = body.get(..8).is_some_and(|start| start.eq_ignore_ascii_case(b"Content-"));
@@ -131,7 +133,7 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
                 piece.strip_suffix(b"\r\n").or(piece.strip_suffix(b"\n")).unwrap_or(piece),
             ));
         }
-        if pieces.len() > MOST_PARTS {
+        if pieces.len() > MAX_PARTS {
             return pieces;
         }
     }
@@ -143,7 +145,7 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
 
 /// Reads `type/subtype; name=value`, with the continuations and character sets of RFC 2231.
 fn with_parameters(value: &str) -> Option<ContentType> {
-    let line = format!("{}\n", text::shorten(value, LONGEST_CONTENT_TYPE));
+    let line = format!("{}\n", text::shorten(value, MAX_CONTENT_TYPE_LENGTH));
     let parsed = MessageStream::new(line.as_bytes()).parse_content_type().into_content_type()?;
     let names: Vec<_> = [parsed.ctype()].into_iter().chain(parsed.subtype()).collect();
     let is_name = |name: &str| text::is_token(name) && name.len() <= 100;
@@ -152,15 +154,15 @@ fn with_parameters(value: &str) -> Option<ContentType> {
     let attributes =
         parsed.attributes().unwrap_or_default().iter().filter(|attribute| is_name(&attribute.name));
     let parameters = attributes.map(|attribute| {
-        // JSR-205 spells these two so, and mail-parser has made every name lower case.
+        // mail-parser has made every name lower case, so the spelling of JSR-205 is restored.
         let name = ["Application-ID", "Reply-To-Application-ID"]
             .into_iter()
             .find(|name| name.eq_ignore_ascii_case(&attribute.name));
         Parameter::named(
             name.unwrap_or(&attribute.name),
-            text::one_line(&attribute.value, LONGEST_PARAMETER),
+            text::one_line(&attribute.value, MAX_PARAMETER_LENGTH),
         )
     });
-    content_type.parameters.extend(parameters.take(MOST_PARAMETERS));
+    content_type.parameters.extend(parameters.take(MAX_PARAMETERS));
     Some(content_type)
 }

@@ -1,3 +1,5 @@
+//! Tests of reading, converting and writing MIME.
+
 use mmsc_core::text;
 use mmsc_pdu::{Content, Parameter, Part, PartHeader};
 use proptest::prelude::*;
@@ -5,7 +7,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
-/// The type and the data of each part that a phone gets.
+/// Returns the type and the data of each part that a phone gets for `mail`.
 fn shown(mail: &[u8]) -> Vec<String> {
     let content = Entity::read(&Bytes::copy_from_slice(mail)).unwrap().for_phone().unwrap();
     let show = |part: &Part| match part.content_type.is(ContentType::SMIL) {

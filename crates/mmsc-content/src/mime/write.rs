@@ -1,4 +1,4 @@
-//! Writing MIME in 7 bits. The same entity always gives the same bytes.
+//! Writing MIME as 7-bit text. The same entity always gives the same bytes.
 
 use mmsc_core::text;
 use mmsc_pdu::{ContentType, Parameter};
@@ -9,7 +9,7 @@ use super::{Entity, Headers, Payload, encoding};
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
 impl Entity {
-    /// The headers, an empty line and the body.
+    /// Returns the headers, an empty line and the body.
     pub fn write(&self) -> Vec<u8> {
         let mut written = Vec::new();
         self.write_at(0, &mut written);
@@ -27,11 +27,12 @@ impl Entity {
                 let is_text = ["text/", "message/", ContentType::SMIL]
                     .iter()
                     .any(|kind| content_type.starts_with(kind));
-                // SMTP would add a line end to it.
+                // SMTP would append a line end to such a body, unless it is encoded.
                 let would_grow = level == 0 && !data.is_empty() && !data.ends_with(b"\r\n");
                 let (encoding, data) = encoding::encode(data, is_text && !would_grow);
                 let is_type = text::is_media_type(&content_type.media_type);
-                // A reader would look inside these, which it cannot when they are encoded.
+                // A reader would try to parse these container types, and cannot if they are
+                // encoded.
                 if !is_type
                     || content_type.starts_with("multipart/")
                     || content_type.starts_with("message/") && encoding != "7bit"

@@ -7,13 +7,14 @@ mod tests;
 
 use mmsc_core::MessageHeaders;
 use mmsc_pdu::{Body, Content, ContentType, DecodeError, EncodedContent, Parameter, Part};
-pub(crate) use names::{bare, make_unique};
+pub(crate) use names::{bare_id, make_unique};
 pub(crate) use part::{convert_to_utf8, undo_transfer_encoding};
 
 /// JSR-205 addresses an application by these parameters of the Content-Type.
 const APPLICATION_PARAMETERS: [&str; 2] = ["Application-ID", "Reply-To-Application-ID"];
 
-/// The content as one flat multipart, related if it has a root and else mixed.
+/// Returns the content for a handset. Repaired content is one flat multipart, which is `related` if
+/// it has a root part and otherwise `mixed`.
 pub fn for_handset(head: &MessageHeaders, stored: &EncodedContent) -> Result<Content, DecodeError> {
     let content = stored.decode()?;
     if !is_exempt(head, &content) {
@@ -25,7 +26,7 @@ pub fn for_handset(head: &MessageHeaders, stored: &EncodedContent) -> Result<Con
     }
 }
 
-/// The same for another system. Content that is exempt keeps its structure.
+/// Like [`for_handset`], but for another system. Content that is exempt keeps its structure.
 pub fn for_partner(head: &MessageHeaders, stored: &EncodedContent) -> Result<Content, DecodeError> {
     let content = stored.decode()?;
     Ok(if is_exempt(head, &content) { content } else { repaired(&content) })
@@ -43,7 +44,8 @@ pub(crate) fn repaired(content: &Content) -> Content {
     with_outer_parameters(Content::new(content_type, Body::Parts(parts)), content)
 }
 
-/// Applications and DRM agents depend on the very bytes, and the sender may forbid changes.
+/// Whether the content must not be changed. Applications and DRM agents depend on the exact bytes,
+/// and the sender may forbid adaptation.
 pub fn is_exempt(head: &MessageHeaders, content: &Content) -> bool {
     head.application.id.is_some()
         || content.content_type.parameter(APPLICATION_PARAMETERS[0]).is_some()
@@ -55,12 +57,11 @@ pub fn is_exempt(head: &MessageHeaders, content: &Content) -> bool {
             .any(|part| part.content_type.starts_with("application/vnd.oma.drm."))
 }
 
-/// The part that `start` names, or else the first presentation.
+/// Returns the index of the part that `start` names, or else of the first presentation.
 fn root_of(content: &Content, parts: &[Part]) -> Option<usize> {
-    let named =
-        content.content_type.parameter("start").map(bare).and_then(|start| {
-            parts.iter().position(|part| part.content_id().map(bare) == Some(start))
-        });
+    let named = content.content_type.parameter("start").map(bare_id).and_then(|start| {
+        parts.iter().position(|part| part.content_id().map(bare_id) == Some(start))
+    });
     named.or_else(|| parts.iter().position(|part| part.content_type.is(ContentType::SMIL)))
 }
 

@@ -8,19 +8,20 @@ use std::collections::HashSet;
 use mmsc_core::text;
 use mmsc_pdu::{Parameter, Part, PartHeader};
 
-/// The longest file name that a handset can store.
-const LONGEST: usize = 200;
+/// The longest file name that a handset can store, in bytes.
+const MAX_NAME_LENGTH: usize = 200;
 
 /// A Content-ID without its angle brackets, which senders often leave out.
-pub(crate) fn bare(id: &str) -> &str {
+pub(crate) fn bare_id(id: &str) -> &str {
     id.trim().trim_start_matches('<').trim_end_matches('>')
 }
 
-/// Also puts these headers first, since Android skips the rest after one that it does not know.
+/// Gives each part unique names. Content-ID and Content-Location become its first headers, since
+/// Android skips all headers after one that it does not know.
 pub(crate) fn make_unique(parts: &mut [Part]) {
-    let ids = unique(parts, |part| part.content_id().map(bare), |_, _| None);
+    let ids = unique(parts, |part| part.content_id().map(bare_id), |_, _| None);
     let locations = unique(parts, Part::content_location, |part, _| {
-        part.name().or(part.content_id().map(bare))
+        part.name().or(part.content_id().map(bare_id))
     });
     let names = unique(parts, Part::name, |_, index| Some(&locations[index]));
     for (((part, id), location), name) in parts.iter_mut().zip(ids).zip(&locations).zip(names) {
@@ -39,7 +40,8 @@ pub(crate) fn make_unique(parts: &mut [Part]) {
     }
 }
 
-/// One name for each part: its `own` where that is free, else its `fallback`, else a new one.
+/// Chooses a unique name for each part: its `own` or, lacking that, its `fallback`. A name that is
+/// taken gets a number in front, and a part with neither gets a new name.
 fn unique<'a>(
     parts: &'a [Part],
     own: impl Fn(&'a Part) -> Option<&'a str>,
@@ -48,7 +50,7 @@ fn unique<'a>(
     let usable = |name: &&str| !name.is_empty();
     let mut taken = HashSet::new();
     let mut claim = |name: &str| {
-        let name = text::shorten(name, LONGEST);
+        let name = text::shorten(name, MAX_NAME_LENGTH);
         taken.insert(name.to_lowercase()).then(|| name.to_owned())
     };
     let kept: Vec<_> =

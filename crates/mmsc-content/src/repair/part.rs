@@ -1,4 +1,4 @@
-//! The repairs of one part.
+//! Repairing one part: its media type, transfer encoding, character set and headers.
 
 use std::borrow::Cow;
 
@@ -9,10 +9,10 @@ use bytes::Bytes;
 use mmsc_core::text;
 use mmsc_pdu::{Body, Charset, ContentType, Parameter, Part, PartHeader};
 
-/// The last header of WSP's encoding version 1.3.
+/// The highest header code in WSP's encoding version 1.3.
 const LAST_KNOWN_HEADER: u8 = 0x43;
 
-/// Headers that the repairs could make untrue.
+/// The headers that are removed, since the repairs could make their values wrong.
 const DERIVED_HEADERS: [&str; 3] = ["Content-Type", "Content-Length", "Content-MD5"];
 
 const BASE64: GeneralPurpose = GeneralPurpose::new(
@@ -27,7 +27,7 @@ pub(super) fn repair(part: &mut Part) {
     if content_type.is("text/vcard") {
         content_type.media_type = "text/x-vCard".into();
     }
-    // Text that is still encoded must not be taken for text.
+    // A text whose transfer encoding could not be removed must not be converted.
     if undo_transfer_encoding(headers, data) && content_type.starts_with("text/") {
         convert_to_utf8(content_type, data);
     }
@@ -50,7 +50,8 @@ pub(super) fn repair(part: &mut Part) {
     }
 }
 
-/// Gives `false` if the data stays encoded, since it does not decode.
+/// Decodes `data` and removes its Content-Transfer-Encoding header. Returns `false`, and changes
+/// nothing, if the data cannot be decoded.
 pub(crate) fn undo_transfer_encoding(headers: &mut Vec<PartHeader>, data: &mut Bytes) -> bool {
     let names_encoding =
         |header: &PartHeader| header.name().eq_ignore_ascii_case("Content-Transfer-Encoding");

@@ -1,3 +1,5 @@
+//! Tests of the repairs of content.
+
 use std::collections::HashSet;
 
 use mmsc_core::{Address, Timestamp};

@@ -1,3 +1,5 @@
+//! `mmsc decode`: prints the fields and parts of a PDU.
+
 use std::io::Write;
 use std::path::PathBuf;
 

@@ -1,3 +1,5 @@
+//! `mmsc demo`: sends one picture through a temporary server, and prints each PDU.
+
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -13,7 +15,7 @@ use crate::show::{self, say};
 const PICTURE: &[u8] = include_bytes!("../../../../assets/sunset.jpg");
 const SENDER: &str = "+12025550101";
 const RECIPIENT: &str = "+12025550102";
-const PATIENCE: Duration = Duration::from_secs(10);
+const POLL_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Send a picture between two handsets through a throw-away server, and show each PDU
 #[derive(clap::Args)]
@@ -74,7 +76,7 @@ async fn exchange(url: &str, transcript: &Transcript) -> Result<()> {
         .send(draft.text("The new mast is up.").attach(Attachment::new("sunset.jpg", PICTURE)))
         .await?;
 
-    let notification = recipient.poll(PATIENCE).await?.context("no notification came")?;
+    let notification = recipient.poll(POLL_TIMEOUT).await?.context("no notification came")?;
     let location = notification.content_location().context("the notification has no location")?;
     let parts =
         recipient.fetch(location).await?.content.context("the message has no body")?.leaves();
@@ -84,7 +86,7 @@ async fn exchange(url: &str, transcript: &Transcript) -> Result<()> {
     );
     recipient.respond(&notification, Status::Retrieved, Reporting::Allowed).await?;
 
-    let report = sender.poll(PATIENCE).await?.context("no report came")?;
+    let report = sender.poll(POLL_TIMEOUT).await?.context("no report came")?;
     let expected = (Some(sent.message_id.as_str()), Some(Status::Retrieved));
     ensure!((report.message_id(), report.status()) == expected, "the report is wrong");
     Ok(())

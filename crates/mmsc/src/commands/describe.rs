@@ -1,4 +1,4 @@
-//! The command line, described for `man` and for shells.
+//! The commands that generate shell completions and manual pages.
 
 use std::io::{Write, stdout};
 

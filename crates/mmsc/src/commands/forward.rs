@@ -1,3 +1,5 @@
+//! `mmsc forward`: forwards a message as a handset would, without fetching it.
+
 use anyhow::Result;
 use mmsc_pdu::Header;
 

@@ -7,6 +7,7 @@ use super::message_flags::parse_header;
 
 pub(super) const DEFAULT_URL: &str = "http://127.0.0.1:8080";
 
+/// The flags that say how to connect to the MMSC.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 pub(super) struct HandsetFlags {
@@ -53,7 +54,7 @@ impl HandsetFlags {
             .build()
     }
 
-    /// Has the handset answer at the server that `location` is on, unless `--url` names another.
+    /// Uses the server of `location` as the MMSC, unless `--url` names another.
     pub(super) fn default_to_origin_of(&mut self, location: &str) {
         if let (DEFAULT_URL, Ok(location)) = (self.url.as_str(), url::Url::parse(location)) {
             self.url = location.origin().ascii_serialization();
@@ -67,7 +68,7 @@ fn parse_version(text: &str) -> Result<Version, &'static str> {
     text.split_once('.').and_then(parse).ok_or("expected a version such as 1.0 or 1.3")
 }
 
-/// Explains the failure that a newcomer meets first.
+/// Adds a hint to a new user's most likely error: no server runs at the default URL.
 pub(super) fn explain(error: Error) -> anyhow::Error {
     match &error {
         Error::Network { address, .. } if DEFAULT_URL.ends_with(address) => {

@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mmsc_client::{Attachment, Draft, wire_address};
 use mmsc_pdu::{ContentClass, Date, Header, MessageClass, Priority, SenderVisibility, Time};
 
-/// To whom a message goes, when, and with which reports.
+/// The flags for a message's recipients, delivery times and reports.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Delivery")]
 #[command(group = clap::ArgGroup::new("recipients").required(true).multiple(true))]
@@ -43,7 +43,8 @@ pub(super) struct DeliveryFlags {
 }
 
 impl DeliveryFlags {
-    /// `--to A B photo.jpg` gives the file to `--to`. This takes such files back.
+    /// Removes the file names from the recipient lists, and returns them. In `--to A B photo.jpg`,
+    /// clap parses the file as a third recipient.
     pub(super) fn take_files(&mut self) -> Vec<PathBuf> {
         let is_file = |word: &mut String| {
             let has_extension =
@@ -79,7 +80,7 @@ impl DeliveryFlags {
     }
 }
 
-/// What a message says, and what it says about itself.
+/// The flags for a message's content, and for the header fields that describe it.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Message")]
 pub(super) struct ContentFlags {
@@ -148,6 +149,7 @@ pub(super) struct ContentFlags {
     header: Vec<(String, String)>,
 }
 
+/// The value of a flag that takes `yes` or `no`.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum YesNo {
     Yes,
@@ -194,7 +196,7 @@ impl ContentFlags {
     }
 }
 
-/// Takes the standard's name of any of `values`.
+/// Makes a parser that accepts the standard's name of any of `values`, with hyphens for spaces.
 pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
     values: &'static [T],
     name: fn(T) -> Option<&'static str>,
@@ -210,7 +212,7 @@ pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
 }
 
 pub(super) fn parse_time(text: &str) -> Result<Time, &'static str> {
-    // The field counts whole seconds, and zero means "no wish".
+    // The field counts whole seconds and zero means "not set", so a delay is rounded up.
     let round_up = |delay: Duration| {
         Duration::from_secs(delay.as_secs().saturating_add((delay.subsec_nanos() > 0).into()))
     };

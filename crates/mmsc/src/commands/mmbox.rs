@@ -1,3 +1,5 @@
+//! `mmsc mmbox`: lists, stores, uploads and deletes MMBox messages as a handset would.
+
 use std::collections::HashSet;
 use std::path::PathBuf;
 
@@ -7,7 +9,7 @@ use mmsc_pdu::{Amount, Field, FlagAction, Header, MmState, Pdu};
 
 use super::handset::{HandsetFlags, explain};
 use super::message_flags::{ContentFlags, one_of};
-use super::mmbox_flags::{FilingFlags, flags};
+use super::mmbox_flags::{EntryFlags, flags};
 use crate::inbox;
 use crate::show::{self, address, complain, say};
 
@@ -18,8 +20,8 @@ Examples:
   mmsc mmbox store --as +12025550101 LOCATION --state sent --unflag beach
   mmsc mmbox delete --as +12025550101 LOCATION";
 
-/// How many messages are asked for at once.
-const PAGE: u64 = 200;
+/// The number of messages that one request asks for.
+const PAGE_SIZE: u64 = 200;
 
 /// Work with the messages that a subscriber keeps on the server
 #[derive(clap::Args)]
@@ -29,21 +31,22 @@ pub(crate) struct Mmbox {
     action: Action,
 }
 
+/// The subcommands of `mmsc mmbox`.
 #[derive(clap::Subcommand)]
 enum Action {
     /// List the messages, the oldest first, with the totals and quotas
-    List(For<List>),
+    List(WithHandset<List>),
     /// Put a notified message into the MMBox, or change the state and flags of one that is there
-    Store(For<Store>),
+    Store(WithHandset<Store>),
     /// Put a new message into the MMBox without sending it, and print its location
-    Upload(For<Upload>),
+    Upload(WithHandset<Upload>),
     /// Delete messages
-    Delete(For<Delete>),
+    Delete(WithHandset<Delete>),
 }
 
-/// An action, and the handset that takes it.
+/// The arguments of a subcommand, together with those of the handset that runs it.
 #[derive(clap::Args)]
-struct For<T: clap::Args> {
+struct WithHandset<T: clap::Args> {
     /// The handset's phone number
     #[arg(long = "as", value_name = "NUMBER")]
     number: String,
@@ -55,6 +58,7 @@ struct For<T: clap::Args> {
     handset: HandsetFlags,
 }
 
+/// The arguments of `mmsc mmbox list`.
 #[derive(clap::Args)]
 struct List {
     /// List this message. One that meets any of LOCATION, --state and --flag is listed
@@ -86,15 +90,17 @@ struct List {
     json: bool,
 }
 
+/// The arguments of `mmsc mmbox store`.
 #[derive(clap::Args)]
 struct Store {
     /// The message's location, from its notification or the MMBox
     location: String,
 
     #[command(flatten)]
-    entry_update: FilingFlags,
+    entry_update: EntryFlags,
 }
 
+/// The arguments of `mmsc mmbox upload`.
 #[derive(clap::Args)]
 struct Upload {
     /// Recipients to note in the draft, with commas between them
@@ -105,9 +111,10 @@ struct Upload {
     content: ContentFlags,
 
     #[command(flatten)]
-    entry_update: FilingFlags,
+    entry_update: EntryFlags,
 }
 
+/// The arguments of `mmsc mmbox delete`.
 #[derive(clap::Args)]
 struct Delete {
     /// The messages' locations
@@ -149,7 +156,7 @@ impl Mmbox {
     }
 }
 
-impl<T: clap::Args> For<T> {
+impl<T: clap::Args> WithHandset<T> {
     fn connect(&self) -> Result<Handset> {
         Ok(self.handset.connect(&self.number)?)
     }
@@ -160,7 +167,7 @@ impl List {
         let end = self.start.saturating_add(self.limit.unwrap_or(u64::MAX));
         let (mut next, mut seen) = (self.start, HashSet::new());
         let last_answer = loop {
-            let page = [Header::Start(next), Header::Limit(PAGE.min(end - next))];
+            let page = [Header::Start(next), Header::Limit(PAGE_SIZE.min(end - next))];
             let listing = handset.view(self.headers().chain(page)).await.map_err(explain)?;
             // A server that counts from 1 repeats a message where two pages meet.
             let before = seen.len();

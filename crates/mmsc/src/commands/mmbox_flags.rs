@@ -6,9 +6,10 @@ use mmsc_pdu::{FlagAction, Header, MmFlag, MmState};
 use super::message_flags::one_of;
 use crate::show::{complain, say};
 
+/// The flags that set the state and keywords of an MMBox entry.
 #[derive(clap::Args)]
 #[command(next_help_heading = "MMBox")]
-pub(super) struct FilingFlags {
+pub(super) struct EntryFlags {
     /// The state to give it in the MMBox
     #[arg(long, ignore_case = true, value_parser = one_of(MmState::ALL, MmState::name))]
     state: Option<MmState>,
@@ -22,7 +23,7 @@ pub(super) struct FilingFlags {
     unflag: Vec<String>,
 }
 
-impl FilingFlags {
+impl EntryFlags {
     pub(super) fn headers(&self) -> Vec<Header> {
         let state = self.state.map(Header::MmState).into_iter();
         state
@@ -36,7 +37,7 @@ pub(super) fn flags(action: FlagAction, keywords: &[String]) -> impl Iterator<It
     keywords.iter().map(move |keyword| Header::MmFlags(MmFlag { action, keyword: keyword.clone() }))
 }
 
-/// For a message that is sent or forwarded.
+/// The flags that keep a copy of a sent or forwarded message in the MMBox.
 #[derive(clap::Args)]
 #[command(next_help_heading = "MMBox")]
 pub(super) struct StoreFlags {
@@ -45,7 +46,7 @@ pub(super) struct StoreFlags {
     store: bool,
 
     #[command(flatten)]
-    entry_update: FilingFlags,
+    entry_update: EntryFlags,
 }
 
 impl StoreFlags {
@@ -55,7 +56,8 @@ impl StoreFlags {
         store.into_iter().chain(entry_update).collect()
     }
 
-    /// Standard output gets the Message-ID alone, for scripts.
+    /// Prints the confirmation. Standard output gets only the Message-ID, so that scripts can read
+    /// it.
     pub(super) fn report(&self, sent: &Sent) -> std::io::Result<()> {
         match sent.stored() {
             Some(Ok(location)) => complain(format_args!("Stored at {location}")),

@@ -21,7 +21,8 @@ pub(crate) mod subscribers;
 
 use std::path::Path;
 
-/// The parent of a bare file name is empty, which is no folder to open.
+/// Returns the folder of `file`. That is `.` for a bare file name, whose empty parent cannot be
+/// opened.
 fn folder_of(file: &Path) -> &Path {
     file.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref())
 }

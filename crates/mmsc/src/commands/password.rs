@@ -1,3 +1,5 @@
+//! `mmsc password`: hashes a password for the configuration.
+
 use std::io::{IsTerminal, Read, stdin};
 
 use anyhow::{Context, Result, ensure};

@@ -1,3 +1,5 @@
+//! `mmsc receive`: receives messages and reports as a handset would.
+
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -10,10 +12,11 @@ use super::handset::{HandsetFlags, explain};
 use crate::inbox;
 use crate::show::{self, address, complain, say};
 
-const POLL: Duration = Duration::from_secs(30);
+/// The longest time for which one poll waits for a push.
+const MAX_POLL_WAIT: Duration = Duration::from_secs(30);
 
 /// The fields of a message that a phone would show its user.
-const SHOWN: &[Field] = &[
+const SHOWN_FIELDS: &[Field] = &[
     Field::Subject,
     Field::PreviouslySentBy,
     Field::ReplyCharging,
@@ -78,6 +81,7 @@ pub(crate) struct Receive {
     handset: HandsetFlags,
 }
 
+/// The values of `--read-report`.
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum ReadReport {
     Read,
@@ -89,7 +93,7 @@ enum ReadReport {
 
 impl Receive {
     pub(crate) async fn run(mut self) -> Result<()> {
-        // A folder that cannot be made must be found out before a push is taken.
+        // Check the folder first, since a push is consumed once it has been polled.
         let existing = self.out.ancestors().find(|folder| folder.exists());
         if existing.is_some_and(|found| !found.is_dir()) {
             bail!("cannot save in {}: a file is in the way", self.out.display());
@@ -98,7 +102,7 @@ impl Receive {
         let handset = self.handset.connect(&self.number)?;
         let Some(location) = &self.location else { return self.listen(&handset).await };
         let message = handset.fetch(location).await?;
-        self.keep(&message)?;
+        self.save_and_print(&message)?;
         let acknowledged = handset.acknowledge(&message, self.reporting()).await;
         acknowledged.context("the message is saved, but not acknowledged; is --url the MMSC's?")?;
         self.report_read(&handset, &message).await
@@ -108,10 +112,11 @@ impl Receive {
         let mut last_push = Instant::now();
         let mut has_connected = false;
         loop {
-            let left =
-                self.timeout.map_or(POLL, |timeout| timeout.saturating_sub(last_push.elapsed()));
-            // The first poll does not wait, so that a wrong URL is told from a restart.
-            let wait = if has_connected { left.min(POLL) } else { Duration::ZERO };
+            let left = self
+                .timeout
+                .map_or(MAX_POLL_WAIT, |timeout| timeout.saturating_sub(last_push.elapsed()));
+            // The first poll does not wait, so that a wrong URL is not mistaken for a restart.
+            let wait = if has_connected { left.min(MAX_POLL_WAIT) } else { Duration::ZERO };
             match handset.poll(wait).await {
                 Ok(Some(push)) => {
                     match self.on_push(handset, &push).await {
@@ -148,7 +153,7 @@ impl Receive {
             }
             (MessageType::NotificationInd, Some(location), _) => {
                 let message = handset.fetch(location).await?;
-                self.keep(&message)?;
+                self.save_and_print(&message)?;
                 handset.respond(push, Status::Retrieved, self.reporting()).await?;
                 self.report_read(handset, &message).await?;
             }
@@ -180,8 +185,8 @@ impl Receive {
         Ok(())
     }
 
-    /// Saves a message, and says so.
-    fn keep(&self, message: &Pdu) -> Result<()> {
+    /// Saves a message's parts, and prints a summary of it.
+    fn save_and_print(&self, message: &Pdu) -> Result<()> {
         let saved =
             message.content.as_ref().map(|content| inbox::save(content, &self.out)).transpose()?;
         say!(
@@ -217,8 +222,10 @@ impl Receive {
 }
 
 fn print_fields(message: &Pdu) -> Result<()> {
-    for header in
-        message.headers.iter().filter(|h| h.field().is_some_and(|field| SHOWN.contains(&field)))
+    for header in message
+        .headers
+        .iter()
+        .filter(|h| h.field().is_some_and(|field| SHOWN_FIELDS.contains(&field)))
     {
         say!("  {}: {}", header.name().trim_start_matches("X-Mms-"), address(&header.value()))?;
     }

@@ -1,3 +1,5 @@
+//! `mmsc route`: explains how an address would be routed.
+
 use anyhow::{Result, anyhow, bail};
 use mmsc_core::{Address, Destination, LookupResult, NumberDirectory, RouteReason};
 
@@ -35,7 +37,7 @@ impl Route {
             None if config.mail.relay.is_some() => "it is a mail address".into(),
             None => "smtp.relay is not set".into(),
         };
-        let place = match policy.route(&address, &directory) {
+        let destination = match policy.route(&address, &directory) {
             Ok(Destination::Mailbox(_)) => config
                 .mail
                 .relay
@@ -50,7 +52,7 @@ impl Route {
             Ok(_) => String::from("to a local subscriber"),
             Err(unroutable) => bail!("{address} is unroutable: {unroutable} ({why})"),
         };
-        Ok(say!("{address} goes {place}: {why}")?)
+        Ok(say!("{address} goes {destination}: {why}")?)
     }
 }
 

@@ -1,3 +1,5 @@
+//! `mmsc send`: submits a message as a handset would.
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -41,6 +43,7 @@ pub(crate) struct Send {
     handset: HandsetFlags,
 }
 
+/// The flags that offer or use a reply that the original sender pays for.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reply charging")]
 struct ReplyFlags {

@@ -1,3 +1,5 @@
+//! `mmsc store`: backs up the store, or copies it to another database.
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -15,6 +17,7 @@ pub(crate) struct StoreCommand {
     action: Action,
 }
 
+/// The subcommands of `mmsc store`.
 #[derive(clap::Subcommand)]
 enum Action {
     /// Write the whole store, as of one moment, into a new SQLite file. Servers may run meanwhile
@@ -47,7 +50,8 @@ impl StoreCommand {
                     matches!(source, Location::Sqlite(_)),
                     "only SQLite is copied; make a backup of {source}, and copy that"
                 );
-                // What a server confirmed during the copy would be left behind.
+                // No server may run, since messages that it confirmed during the copy would be left
+                // behind.
                 let _no_server =
                     storage::claim(source).context("stop the server before the copy")?;
                 let on_damage = if *despite_damage { OnDamage::Count } else { OnDamage::Refuse };
@@ -68,14 +72,15 @@ impl StoreCommand {
     }
 }
 
-/// The file appears whole or not at all, and only our user can read it.
+/// Writes a backup. The file appears complete or not at all, and only our user can read it.
 async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
     ensure!(!file.exists(), "{} exists already", file.display());
     let folder = super::folder_of(file);
     let written = async {
         let partial = tempfile::Builder::new().prefix("partial-backup-").tempfile_in(folder)?;
         let copied = copy(store, &Location::Sqlite(partial.path().into()), OnDamage::Count).await?;
-        // SQLite moves its log into the file as it closes, and says nothing if the disk is full.
+        // SQLite merges its write-ahead log into the file on closing. If the disk is full, it
+        // leaves the log behind and reports no error.
         let log = Location::Sqlite(partial.path().into()).beside("wal");
         ensure!(log.is_none_or(|log| !log.exists()), "the disk may be full");
         partial.persist_noclobber(file)?.sync_all()?;

@@ -1,3 +1,5 @@
+//! `mmsc subscribers`: imports, exports, lists and removes subscribers' settings.
+
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
@@ -12,10 +14,12 @@ use crate::roster::{self, Column};
 use crate::show::{complain, progress, say};
 use crate::storage;
 
-const AT_ONCE: usize = 1024;
+/// The number of subscribers that are written or read in one call to the store.
+const BATCH_SIZE: usize = 1024;
 
-/// Bad rows are all named as they are read. Of the clashes, so many of each kind are.
-const MOST_CLASHES: usize = 10_000;
+/// At most this many conflicts of each kind are reported. Invalid rows are all reported, as they
+/// are read.
+const MAX_CONFLICTS: usize = 10_000;
 
 const COLUMNS: &str = "\
 The CSV file has the column number, and any of these:
@@ -30,6 +34,7 @@ pub(crate) struct Subscribers {
     action: Action,
 }
 
+/// The subcommands of `mmsc subscribers`.
 #[derive(clap::Subcommand)]
 enum Action {
     /// Add and change subscribers. Nothing changes unless every row is good
@@ -108,7 +113,8 @@ async fn import(store: &Store, path: &Path, plan: NumberPlan, dry_run: bool) -> 
     Ok(say!("Imported {subscribers}.")?)
 }
 
-/// Gives the number of rows if all are good, and else names the others.
+/// Validates and stages all rows, and returns their number. If any row is invalid or in conflict,
+/// this reports those rows and fails.
 async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressBar) -> Result<u64> {
     let (mut good, mut faults, mut batch) = (0, 0, Vec::new());
     let mut fault = |text: String| {
@@ -118,12 +124,12 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
     while let Some(row) = reader.next()? {
         good += u64::from(row.is_ok());
         batch.extend(row.map_err(&mut fault));
-        if batch.len() == AT_ONCE {
+        if batch.len() == BATCH_SIZE {
             import.stage(&std::mem::take(&mut batch)).await?;
         }
     }
     import.stage(&batch).await?;
-    for ImportConflict { line, value, holder } in import.clashes(MOST_CLASHES).await? {
+    for ImportConflict { line, value, holder } in import.clashes(MAX_CONFLICTS).await? {
         let value =
             if value.parse::<mmsc_core::SecretHash>().is_ok() { "the secret" } else { &value };
         fault(match holder {
@@ -139,10 +145,10 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
     Ok(good)
 }
 
-/// The file appears whole or not at all.
+/// Exports to a file, which appears complete or not at all.
 async fn export_to(store: &Store, path: &Path) -> Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(super::folder_of(path))?;
-    // Without the mark, Excel reads the names in the system's code page.
+    // Without the byte order mark, Excel reads the names in the system's code page.
     file.write_all("\u{FEFF}".as_bytes())?;
     let file = export(store, file).await?;
     file.as_file().sync_all()?;
@@ -170,7 +176,7 @@ async fn each_profile(
 ) -> Result<()> {
     let mut after = None;
     loop {
-        let mut page = store.profiles(after.as_ref(), AT_ONCE).await?;
+        let mut page = store.profiles(after.as_ref(), BATCH_SIZE).await?;
         page.iter().try_for_each(|(number, profile)| take(number, profile))?;
         let Some((last, _)) = page.pop() else { return Ok(()) };
         after = Some(last);

@@ -14,15 +14,18 @@ use url::Url;
 use super::values::PublicUrl;
 use super::{Listen, listen};
 
-const SMALLEST_MESSAGE: ByteSize = ByteSize::kb(10);
+const MIN_MESSAGE_SIZE: ByteSize = ByteSize::kb(10);
 
+/// The settings of content adaptation.
 pub(crate) struct Adaptation {
     pub(crate) phones: PhoneSettings,
+    /// The workers, memory and time that adaptation may use.
     pub(crate) work: mmsc_media::Settings,
 }
 
+/// The settings of the pickup pages, and of the texts that carry a pickup URL.
 pub(crate) struct Pickup {
-    /// Besides the handsets' listener.
+    /// A listener for the pickup pages, in addition to the handsets' listener.
     pub(crate) listen: Option<Listen>,
     pub(crate) public_url: Option<Url>,
     pub(crate) pickup_text: PickupTemplate,
@@ -59,7 +62,7 @@ pub(super) fn adaptation(source: &mut Source, policy: &mut Policy) -> Adaptation
 
 fn size(source: &mut Source, key: &str) -> Option<u64> {
     match source.optional::<ByteSize>(key)? {
-        size if size < SMALLEST_MESSAGE => {
+        size if size < MIN_MESSAGE_SIZE => {
             source.refuse(key, "expected at least 10kB; is the unit missing?")
         }
         size => Some(size.as_u64()),
@@ -117,6 +120,7 @@ pub(super) fn pickup(
     })
 }
 
+/// A validated entry of `adaptation.uaprof_hosts`.
 struct Host(String);
 
 impl Setting for Host {
@@ -129,6 +133,7 @@ impl Setting for Host {
     }
 }
 
+/// A validated entry of a phone profile's `formats`.
 struct MediaType(String);
 
 impl Setting for MediaType {

@@ -6,9 +6,11 @@ use mmsc_http::Password;
 
 use super::{Listen, listen};
 
+/// The settings of the admin listener.
 pub(crate) struct Admin {
     pub(crate) listen: Listen,
-    /// With none, the server makes a token and keeps it in its data folder.
+    /// The admin token or its hash. With `None`, the server generates a token and keeps it in its
+    /// data folder.
     pub(crate) token: Option<String>,
     pub(crate) show_content: bool,
 }

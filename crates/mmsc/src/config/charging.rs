@@ -5,6 +5,7 @@ use std::time::Duration;
 use mmsc_charging::{Authoriser, Export, Format, read_authoriser};
 use mmsc_config::{Opener, Source};
 
+/// The settings for exporting charging records and for authorising messages.
 pub(crate) struct Charging {
     pub(crate) export: Option<Export>,
     pub(crate) authoriser: Option<Opener<dyn Authoriser>>,

@@ -10,6 +10,7 @@ use super::Config;
 
 const MAX_FILE_SIZE: ByteSize = ByteSize::mib(4);
 
+/// The global `--config` flag.
 #[derive(clap::Args)]
 pub(crate) struct Flag {
     /// The server's configuration, in TOML. MMSC_SECTION__KEY overrides any key
@@ -17,11 +18,12 @@ pub(crate) struct Flag {
     config: Option<PathBuf>,
 }
 
-/// Reads the configuration, as often as it is asked to.
+/// Reads the configuration, at the start and again for each reload.
 #[derive(Clone, Default)]
 pub(crate) struct Loader {
     path: Option<PathBuf>,
-    /// The text of a pipe. Reading that again would give an empty configuration.
+    /// The text of a configuration that came from a pipe. It is kept because reading the pipe again
+    /// would give an empty configuration.
     piped: Option<String>,
 }
 
@@ -48,7 +50,7 @@ impl Loader {
         Config::read(self.source()?)
     }
 
-    /// The keys as they are written, before any of them is checked.
+    /// Returns the keys as they are written, before any of them is validated.
     pub(crate) fn source(&self) -> Result<Source> {
         let mut source = Source::default();
         if let Some((path, text)) = self.path.as_ref().zip(self.text()?) {

@@ -12,16 +12,17 @@ use mmsc_mail::{MailStyle, NextHop};
 
 use super::{LOOPBACK, Listen, PeerConfig, listen};
 
+/// The settings of the SMTP listener, of outbound mail and of MM4.
 pub(crate) struct Mail {
-    /// `None` without an `[smtp]` section.
+    /// The SMTP listener, or `None` without an `[smtp]` section.
     pub(crate) listen: Option<Listen>,
     pub(crate) server: mmsc_mail::Settings,
     pub(crate) relay: Option<NextHop>,
     pub(crate) hiding: HiddenSenderPolicy,
     pub(crate) style: MailStyle,
-    /// To the relay, and to each peer.
+    /// The number of connections to the relay, and to each peer.
     pub(crate) connections: usize,
-    /// How long each sending of an MM4 request waits for its acknowledgement.
+    /// How long each attempt of an MM4 request waits for its acknowledgement.
     pub(crate) mm4_retry: Vec<Duration>,
 }
 

@@ -72,17 +72,19 @@ pub(crate) struct Config {
     trust: Option<PathBuf>,
 }
 
-/// Where a listener is, and its certificate if it speaks TLS.
+/// A listener's address, and its certificate if it uses TLS.
 pub(crate) struct Listen {
     pub(crate) address: SocketAddr,
     pub(crate) tls: Option<CertificateFiles>,
 }
 
+/// The settings of the RADIUS listener, which learns subscribers' IP addresses.
 pub(crate) struct Radius {
     pub(crate) listen: Listen,
     pub(crate) settings: mmsc_radius::Settings,
 }
 
+/// The settings of the handsets' listener, and the limits on transfers.
 pub(crate) struct Mm1 {
     pub(crate) listen: Listen,
     pub(crate) public_url: Option<Url>,
@@ -143,7 +145,7 @@ impl Config {
     /// Whether a key that starts with one of `prefixes` has another value in `other`.
     pub(crate) fn differs_from(&self, other: &Self, prefixes: &[impl AsRef<str>]) -> bool {
         let changed = self.values.changed_under(&other.values, prefixes);
-        // This key is named like the bearer's, but only deliveries follow it.
+        // `push.retry` has the same prefix as the bearer's keys, but only deliveries use it.
         changed.iter().any(|key| key != "push.retry")
     }
 

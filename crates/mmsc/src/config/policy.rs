@@ -1,4 +1,4 @@
-//! The keys that say what becomes of messages.
+//! The keys that make up the `Policy`: the rules for accepting, delivering and keeping messages.
 
 use bytesize::ByteSize;
 use mmsc_config::{Count, Source};

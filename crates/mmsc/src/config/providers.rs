@@ -15,14 +15,15 @@ use url::Url;
 use super::{Listen, Mm1, bytes, listen};
 use crate::roster;
 
+/// The settings of the providers (VASPs) and of their listener.
 pub(crate) struct Providers {
-    /// `None` without an `[mm7]` section.
+    /// The providers' listener, or `None` without an `[mm7]` section.
     pub(crate) listen: Option<Listen>,
     pub(crate) server: mmsc_mm7::Settings,
     pub(crate) callbacks: Vec<Callback>,
 }
 
-/// Where a provider's messages and reports go.
+/// The endpoint to which a provider's messages and reports are sent.
 pub(crate) struct Callback {
     pub(crate) name: PartnerName,
     pub(crate) url: Url,
@@ -39,7 +40,7 @@ enum ProtocolName {
 
 setting_by_name!(ProtocolName { "mm7" Mm7, "json" Json });
 
-/// It adds the short codes of those who take messages to `routing`.
+/// Reads the providers, and adds the short codes of those that have a callback URL to `routing`.
 pub(super) fn providers(
     source: &mut Source,
     plan: NumberPlan,

@@ -1,3 +1,5 @@
+//! Tests of reading and validating the configuration.
+
 use std::path::Path;
 use std::time::Duration;
 

@@ -1,12 +1,13 @@
-//! The columns, and how the text of a cell becomes a setting.
+//! The columns of the subscribers' file, and the conversion between cells and settings.
 
 use bytesize::ByteSize;
 use mmsc_core::{Address, Expected, Msisdn, NumberPlan, Profile};
 
-const LONGEST_NAME: usize = 200;
-const MOST_BLOCKED: usize = 1000;
-const MOST_ADDRESSES: usize = 8;
+const MAX_NAME_LENGTH: usize = 200;
+const MAX_BLOCKED: usize = 1000;
+const MAX_ADDRESSES: usize = 8;
 
+/// A column of the subscribers' file: the number, or one setting.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Column {
     Number,
@@ -61,7 +62,7 @@ impl Column {
         }
     }
 
-    /// In any letter case, and with spaces or hyphens for the underscores.
+    /// Finds the column for a heading, ignoring letter case, spaces and punctuation.
     pub(super) fn named(heading: &str) -> Option<Self> {
         match letters(heading).as_str() {
             "msisdn" | "phonenumber" => Some(Number),
@@ -69,7 +70,7 @@ impl Column {
         }
     }
 
-    /// The column that an unknown heading seems to be meant for.
+    /// Finds the column of which an unknown heading is probably a misspelling.
     pub(super) fn resembling(heading: &str) -> Option<Self> {
         let heading = letters(heading);
         let is_near = |column: &Self| {
@@ -80,7 +81,8 @@ impl Column {
         Self::ALL.into_iter().find(is_near).filter(|_| heading != "nosms")
     }
 
-    /// An empty cell gives the default. The number is no part of a profile.
+    /// Parses a cell into this column's setting in `profile`. An empty cell gives the default. The
+    /// number column is skipped, since a profile does not hold the number.
     pub(super) fn read(
         self,
         cell: &str,
@@ -91,7 +93,7 @@ impl Column {
         let flag = || given.map(yes_or_no).transpose();
         match self {
             Number => {}
-            Name if cell.len() > LONGEST_NAME => return Err(Expected("up to 200 bytes")),
+            Name if cell.len() > MAX_NAME_LENGTH => return Err(Expected("up to 200 bytes")),
             Name => {
                 profile.name = cell
                     .split_whitespace()
@@ -103,7 +105,7 @@ impl Column {
             BarReceiving => profile.bar_receiving = flag()?.unwrap_or_default(),
             BlockedSenders => {
                 profile.blocked_senders =
-                    list(cell, MOST_BLOCKED, |item| blocked_sender(item, plan))?
+                    list(cell, MAX_BLOCKED, |item| blocked_sender(item, plan))?
             }
             QuotaMessages => profile.quota_messages = given.map(count).transpose()?,
             QuotaBytes => profile.quota_bytes = given.map(size).transpose()?,
@@ -112,7 +114,7 @@ impl Column {
             SecretNumber => profile.secret_number = flag()?.unwrap_or_default(),
             NoMms => profile.no_mms = flag()?.unwrap_or_default(),
             IpAddress => {
-                profile.networks = list(&cell.replace(' ', ";"), MOST_ADDRESSES, str::parse)?
+                profile.networks = list(&cell.replace(' ', ";"), MAX_ADDRESSES, str::parse)?
             }
             Secret if is_scientific(cell) => return Err(ROUNDED),
             Secret => profile.secret = given.map(str::parse).transpose()?,
@@ -138,7 +140,7 @@ impl Column {
         }
     }
 
-    /// Empty for a default.
+    /// Formats this column's cell. It is empty if the setting has its default.
     pub(crate) fn show(self, number: &Msisdn, profile: &Profile) -> String {
         fn joined(items: impl IntoIterator<Item = impl ToString>) -> String {
             items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" | ")
@@ -178,7 +180,7 @@ const ROUNDED: Expected = Expected(
     "all the digits, which a spreadsheet has rounded away; format the column as text, and enter them again",
 );
 
-/// `40404 50505` may be two short codes or one number.
+/// Parses a blocked sender. `40404 50505` is refused, as it may be two short codes or one number.
 fn blocked_sender(item: &str, plan: NumberPlan) -> Result<Address, Expected> {
     let is_short_code = |word: &str| {
         (4..=6).contains(&word.len())
@@ -205,7 +207,7 @@ fn address(cell: &str, plan: NumberPlan) -> Result<Address, Expected> {
         return Err(ROUNDED);
     }
     match Address::parse(without_decimals(cell), plan) {
-        // A spreadsheet has worked out +1-202-555-0101.
+        // A spreadsheet has evaluated a number such as +1-202-555-0101 as a subtraction.
         _ if cell.starts_with('-') => Err(NO_NUMBER),
         Address::Other(_) => Err(Expected("a phone number, a short code or a mail address")),
         address => Ok(address),
@@ -218,7 +220,7 @@ fn is_scientific(cell: &str) -> bool {
         && cell.replace(',', ".").parse::<f64>().is_ok()
 }
 
-/// A column of numbers may be saved as `12025550101.0` or `5,00`.
+/// Strips zero decimals, since a spreadsheet may save whole numbers as `12025550101.0` or `5,00`.
 fn without_decimals(cell: &str) -> &str {
     match cell.split_once(['.', ',']) {
         Some((whole, "0" | "00")) if whole.bytes().all(|byte| byte.is_ascii_digit()) => whole,
@@ -234,7 +236,8 @@ fn yes_or_no(cell: &str) -> Result<bool, Expected> {
     }
 }
 
-/// `1,000` and `1.000` mean different things in different places, so neither is guessed at.
+/// Parses a whole number. `1,000` and `1.000` are refused, since their meaning depends on the
+/// locale.
 fn count(cell: &str) -> Result<u64, Expected> {
     let count = without_decimals(cell).parse().ok().filter(|&count| count < 1 << 50);
     count.ok_or(Expected("a whole number without separators"))
@@ -255,10 +258,10 @@ fn size(cell: &str) -> Result<u64, Expected> {
 
 fn list<T: PartialEq>(
     cell: &str,
-    most: usize,
+    max: usize,
     read: impl Fn(&str) -> Result<T, Expected>,
 ) -> Result<Vec<T>, Expected> {
-    // The comma in 1,2E+10 separates nothing.
+    // A comma inside a number, as in 1,2E+10, is not a separator.
     let separates = |c| {
         matches!(c, ';' | '|' | '\n')
             || c == ','
@@ -272,7 +275,7 @@ fn list<T: PartialEq>(
         if !items.contains(&item) {
             items.push(item);
         }
-        if items.len() > most {
+        if items.len() > max {
             return Err(Expected("at most 1000 blocked senders, and 8 IP addresses"));
         }
     }

@@ -1,4 +1,4 @@
-//! The subscribers' CSV file.
+//! Reading and writing the subscribers' CSV file.
 
 mod columns;
 mod reader;
@@ -15,11 +15,11 @@ pub(crate) use columns::{Column, number};
 use mmsc_core::{Msisdn, NumberPlan, Profile};
 pub(crate) use reader::Reader;
 
-/// A spreadsheet would take a cell that starts with one of these for a formula or a number. It
-/// gets an apostrophe before it, which the reader takes away.
+/// A spreadsheet would take a cell that starts with one of these for a formula or a number. The
+/// writer puts an apostrophe before such a cell, and the reader removes it.
 const UNSAFE_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
 
-/// The numbers in a file: its column `number`, or one on each line.
+/// Reads the phone numbers in a file, which has either a `number` column or one number per line.
 pub(crate) fn numbers(path: &Path, plan: NumberPlan) -> Result<Vec<Msisdn>> {
     let bytes = mmsc_config::file::read(path, ByteSize::mib(64))?;
     let open = |bytes: Vec<u8>| Reader::open(Box::new(Cursor::new(bytes)), plan);
@@ -37,6 +37,7 @@ pub(crate) fn numbers(path: &Path, plan: NumberPlan) -> Result<Vec<Msisdn>> {
     read().with_context(|| path.display().to_string())
 }
 
+/// Writes subscribers as CSV.
 pub(crate) struct Writer<W: Write>(csv::Writer<W>);
 
 impl<W: Write> Writer<W> {
@@ -50,8 +51,8 @@ impl<W: Write> Writer<W> {
     pub(crate) fn write(&mut self, number: &Msisdn, profile: &Profile) -> Result<()> {
         let written = self
             .0
-            .write_record(Column::ALL.map(|column| as_text(column, &column.show(number, profile))));
-        // As itself, a closed output is told from a failure.
+            .write_record(Column::ALL.map(|column| escape(column, &column.show(number, profile))));
+        // The I/O error is unwrapped, so that the caller can recognise a closed output.
         written.map_err(|error| match error.into_kind() {
             csv::ErrorKind::Io(error) => error.into(),
             other => anyhow::anyhow!("{other:?}"),
@@ -63,8 +64,9 @@ impl<W: Write> Writer<W> {
     }
 }
 
-/// In many countries a spreadsheet starts a new cell after a semicolon, whatever the file means.
-fn as_text(column: Column, cell: &str) -> String {
+/// Escapes a cell so that a spreadsheet treats it as text. The text after each semicolon is escaped
+/// too, since in many locales a spreadsheet starts a new cell there.
+fn escape(column: Column, cell: &str) -> String {
     let is_quantity =
         matches!(column, Column::QuotaMessages | Column::QuotaBytes | Column::IpAddress);
     let guard = |piece: &str| {

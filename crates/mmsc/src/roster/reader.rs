@@ -1,4 +1,4 @@
-//! The rows of a file as provisions, or as what is wrong with them.
+//! Parsing the rows of a subscribers' file into settings to import.
 
 use std::io::Read;
 
@@ -10,9 +10,10 @@ use mmsc_store::ImportRow;
 use super::sheet::Sheet;
 use super::{Column, UNSAFE_STARTS, number};
 
+/// Reads and validates a subscribers' file, one row at a time.
 pub(crate) struct Reader {
     sheet: Sheet,
-    /// For each heading.
+    /// The column for each heading, or `None` if the heading is ignored.
     columns: Vec<Option<Column>>,
     plan: NumberPlan,
     row: ByteRecord,
@@ -29,7 +30,8 @@ impl Reader {
                 (Some(known), _) if columns[..index].contains(column) => {
                     bail!("there are two columns for {}", known.name())
                 }
-                // Ignoring a misspelt bar_sending would bar nobody.
+                // This is an error, since a misspelt bar_sending would otherwise silently bar
+                // nobody.
                 (None, Some(near)) => bail!("unknown column {heading:?}; is it {}?", near.name()),
                 _ => {}
             }
@@ -37,7 +39,7 @@ impl Reader {
         Ok(Self { sheet, columns, plan, row: ByteRecord::new() })
     }
 
-    /// For each heading.
+    /// Returns the column for each heading, or `None` if the heading is ignored.
     pub(crate) fn columns(&self) -> &[Option<Column>] {
         &self.columns
     }
@@ -49,22 +51,24 @@ impl Reader {
             .map(|(heading, _)| heading)
     }
 
-    /// The next row that is not empty. The outer error ends the reading; the inner one is a row's.
+    /// Returns the next row that is not empty. The outer error ends the reading, and the inner one
+    /// concerns only that row.
     pub(crate) fn next(&mut self) -> Result<Option<Result<ImportRow, String>>> {
         self.next_after(0)
     }
 
-    /// The same, where so many lines were put before those of the file.
+    /// Like [`Self::next`], for input that has `added` extra lines in front of the file's own. They
+    /// are not counted in line numbers.
     pub(super) fn next_after(&mut self, added: u64) -> Result<Option<Result<ImportRow, String>>> {
         while let Some(line) = self.sheet.next_row(&mut self.row)?.map(|line| line - added) {
             if !self.row.iter().all(is_blank) {
-                return Ok(Some(self.provision(line).map_err(|why| format!("line {line}: {why}"))));
+                return Ok(Some(self.parse_row(line).map_err(|why| format!("line {line}: {why}"))));
             }
         }
         Ok(None)
     }
 
-    fn provision(&self, line: u64) -> Result<ImportRow, String> {
+    fn parse_row(&self, line: u64) -> Result<ImportRow, String> {
         if self.row.iter().any(|cell| self.holds_a_row(cell)) {
             return Err("a quotation mark is not closed, so the next rows are inside a cell".into());
         }
@@ -72,7 +76,7 @@ impl Reader {
         for (column, bytes) in self.columns.iter().zip(&self.row) {
             let Some(column) = *column else { continue };
             let name = column.name();
-            let cell = plain(
+            let cell = unescape(
                 str::from_utf8(bytes)
                     .map_err(|_| format!("{name} is not UTF-8; save the file as CSV UTF-8"))?,
             );
@@ -100,16 +104,18 @@ impl Reader {
         })
     }
 
+    /// Whether a cell contains what looks like another row, which points to an unclosed quotation
+    /// mark.
     fn holds_a_row(&self, cell: &[u8]) -> bool {
-        let (separator, place) = (
+        let (separator, number_column) = (
             self.sheet.separator,
             self.columns.iter().position(|&column| column == Some(Column::Number)),
         );
         let has_number = |line: &[u8]| {
-            let cell = line.split(|&byte| byte == separator).nth(place.unwrap_or(0));
+            let cell = line.split(|&byte| byte == separator).nth(number_column.unwrap_or(0));
             line.contains(&separator)
                 && cell.is_some_and(|cell| {
-                    number(&plain(&String::from_utf8_lossy(cell)), self.plan).is_ok()
+                    number(&unescape(&String::from_utf8_lossy(cell)), self.plan).is_ok()
                 })
         };
         cell.split(|&byte| byte == b'\n').skip(1).any(has_number)
@@ -120,8 +126,8 @@ fn is_blank(cell: &[u8]) -> bool {
     String::from_utf8_lossy(cell).chars().all(|c| c.is_whitespace() || c == '\u{1A}')
 }
 
-/// Without the two ways of telling a spreadsheet that a cell is text: `'+1202` and `="+1202"`.
-fn plain(cell: &str) -> String {
+/// Removes the two escapes that tell a spreadsheet that a cell is text: `'+1202` and `="+1202"`.
+fn unescape(cell: &str) -> String {
     let cell = cell.trim();
     let is_guarded = |rest: &&str| {
         rest.starts_with(UNSAFE_STARTS) || rest.starts_with(|c: char| c.is_ascii_digit())

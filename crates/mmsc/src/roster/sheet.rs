@@ -1,5 +1,5 @@
-//! A CSV file as spreadsheets save it: in any Unicode encoding, with any separator and line ends,
-//! and with a title above the headings. It is read in bounded memory.
+//! Reading CSV as spreadsheets save it: in UTF-8 or UTF-16, with any usual separator and line ends,
+//! and perhaps with a title above the headings. Memory use is bounded.
 
 use std::io::{self, Cursor, Read};
 
@@ -8,24 +8,26 @@ use csv::ByteRecord;
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-/// The headings must be within this much of the start, and no row may be much longer.
-const LONGEST_ROW: usize = 64 << 10;
+/// The headings must be within this many bytes of the start, and no row may be much longer.
+const MAX_ROW_SIZE: usize = 64 << 10;
 
 const SEPARATORS: &[u8] = b",;\t|";
 
+/// A CSV file whose separator and headings have been detected.
 pub(super) struct Sheet {
-    csv: csv::Reader<Lines>,
+    csv: csv::Reader<LineNormaliser>,
     pub(super) headings: Vec<String>,
     pub(super) separator: u8,
 }
 
 impl Sheet {
-    /// The widest row with a cell that `is_key` is that of the headings. `None` if there is none.
+    /// Detects the separator and the headings. The heading row is the widest row that has a cell
+    /// for which `is_key` is true. Returns `None` if there is no such row.
     pub(super) fn open(
         input: Box<dyn Read>,
         is_key: impl Fn(&str) -> bool,
     ) -> Result<Option<Self>> {
-        let (start, text) = peek(decode(input)?, LONGEST_ROW)?;
+        let (start, text) = peek(decode(input)?, MAX_ROW_SIZE)?;
         let has_key =
             |row: &ByteRecord| row.iter().any(|cell| is_key(&String::from_utf8_lossy(cell)));
         let try_separator = |&separator: &u8| {
@@ -59,9 +61,10 @@ impl Sheet {
         let before = self.csv.position().line();
         self.csv.get_mut().since_row = 0;
         let found = self.csv.read_byte_record(row)?;
-        let Lines { since_row, ended, .. } = *self.csv.get_ref();
-        // We add a line end after the text, so only a row with an open cell runs into the end.
-        if since_row > 2 * LONGEST_ROW || found && ended {
+        let LineNormaliser { since_row, ended, .. } = *self.csv.get_ref();
+        // We append a line end to the text, so only a row with an unclosed quotation mark reaches
+        // the end of the input.
+        if since_row > 2 * MAX_ROW_SIZE || found && ended {
             bail!(
                 "line {before}: a quotation mark is never closed, or the row is longer than 64 KiB"
             );
@@ -77,7 +80,8 @@ fn peek(mut input: Box<dyn Read>, bytes: usize) -> io::Result<(Vec<u8>, Box<dyn 
     Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
 }
 
-/// What is not UTF-16 passes as it is, so that a bad byte can be told with its line.
+/// Converts UTF-16 to UTF-8. Other input is passed on unchanged, so that an invalid byte can be
+/// reported with its line number.
 fn decode(input: Box<dyn Read>) -> Result<Box<dyn Read>> {
     let (start, input) = peek(input, 4)?;
     let encoding = match start[..] {
@@ -100,8 +104,8 @@ fn decode(input: Box<dyn Read>) -> Result<Box<dyn Read>> {
     ))
 }
 
-fn parse(text: Box<dyn Read>, separator: u8) -> csv::Reader<Lines> {
-    let lines = Lines {
+fn parse(text: Box<dyn Read>, separator: u8) -> csv::Reader<LineNormaliser> {
+    let lines = LineNormaliser {
         text: Box::new(text.chain(&b"\n\n"[..])),
         after_cr: false,
         since_row: 0,
@@ -114,18 +118,19 @@ fn parse(text: Box<dyn Read>, separator: u8) -> csv::Reader<Lines> {
         .from_reader(lines)
 }
 
-/// Gives LF for every kind of line end, and stops in a row that has no end.
-struct Lines {
+/// A reader that converts every kind of line end to LF, and stops when a row grows too long.
+struct LineNormaliser {
     text: Box<dyn Read>,
     after_cr: bool,
+    /// The number of bytes read since the current row was requested.
     since_row: usize,
     ended: bool,
 }
 
-impl Read for Lines {
+impl Read for LineNormaliser {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut kept = 0;
-        while kept == 0 && !self.ended && self.since_row <= 2 * LONGEST_ROW {
+        while kept == 0 && !self.ended && self.since_row <= 2 * MAX_ROW_SIZE {
             let count = self.text.read(buffer)?;
             self.ended = count == 0;
             for index in 0..count {

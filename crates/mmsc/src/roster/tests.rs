@@ -1,10 +1,12 @@
+//! Tests of reading and writing the subscribers' file.
+
 use std::io::Cursor;
 
 use mmsc_core::NumberPlan;
 
 use super::*;
 
-/// Each row as its line, number and name, or as its fault.
+/// Returns each row as its line, number and name, or as its error.
 fn read(file: impl AsRef<[u8]>) -> Result<Vec<String>, String> {
     let rows = || {
         let mut reader =

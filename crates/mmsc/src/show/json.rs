@@ -1,4 +1,4 @@
-//! A PDU as JSON.
+//! Printing a PDU as JSON.
 
 use std::io::{self, Write};
 

@@ -1,4 +1,5 @@
-//! What the commands print. Much of it is strangers' text, which must not steer the terminal.
+//! The commands' output. Much of it is untrusted text, so control characters are escaped before
+//! they reach the terminal.
 
 pub(crate) mod json;
 pub(crate) mod pdu;
@@ -10,7 +11,8 @@ use std::io::{self, Write};
 
 pub(crate) use mmsc_content::inspect::text_of;
 
-/// Prints a line. Unlike `println!`, it gives an error for an output that is closed.
+/// Prints a line. Unlike `println!`, it returns an error instead of panicking if the output is
+/// closed.
 macro_rules! say {
     () => { $crate::show::say_line("") };
     ($($arguments:tt)+) => { $crate::show::say_line(format_args!($($arguments)+)) };
@@ -18,24 +20,24 @@ macro_rules! say {
 pub(crate) use say;
 
 pub(crate) fn say_line(line: impl Display) -> io::Result<()> {
-    writeln!(io::stdout(), "{}", inert(&line.to_string()))
+    writeln!(io::stdout(), "{}", escape_controls(&line.to_string()))
 }
 
-/// Prints lines to standard error. If that fails, there is nobody left to tell.
+/// Prints lines to standard error. A failure is ignored, since there is nowhere to report it.
 pub(crate) fn complain(text: impl Display) {
     for line in text.to_string().lines() {
-        let _ = writeln!(io::stderr(), "{}", inert(line));
+        let _ = writeln!(io::stderr(), "{}", escape_controls(line));
     }
 }
 
-fn inert(line: &str) -> String {
-    let steers = |c: char| c.is_control() || mmsc_core::text::is_direction_mark(c);
+fn escape_controls(line: &str) -> String {
+    let is_control = |c: char| c.is_control() || mmsc_core::text::is_direction_mark(c);
     line.chars()
-        .map(|c| if steers(c) { c.escape_default().to_string() } else { c.into() })
+        .map(|c| if is_control(c) { c.escape_default().to_string() } else { c.into() })
         .collect()
 }
 
-/// An address without the type that MMS gives phone numbers.
+/// Strips the `/TYPE=PLMN` suffix that MMS gives to phone numbers.
 pub(crate) fn address(written: &str) -> &str {
     written.strip_suffix("/TYPE=PLMN").unwrap_or(written)
 }
@@ -44,6 +46,6 @@ pub(crate) fn address(written: &str) -> &str {
 mod tests {
     #[test]
     fn control_characters_are_shown_and_not_obeyed() {
-        assert_eq!(super::inert("é\x1B[2J\r\n\u{202E}"), "é\\u{1b}[2J\\r\\n\\u{202e}");
+        assert_eq!(super::escape_controls("é\x1B[2J\r\n\u{202E}"), "é\\u{1b}[2J\\r\\n\\u{202e}");
     }
 }

@@ -1,3 +1,5 @@
+//! Printing a PDU as indented text.
+
 use std::io;
 
 use mmsc_pdu::Pdu;

@@ -1,7 +1,9 @@
+//! The progress bar of the commands that take long.
+
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
-/// It is drawn only on a terminal.
+/// Makes a progress bar, which is drawn only on a terminal. `counter` is an `indicatif` template.
 pub(crate) fn progress(
     label: &'static str,
     length: Option<u64>,

@@ -1,3 +1,5 @@
+//! `mmsc bench`: the flags of the load generator, and the steps of a run.
+
 mod own_server;
 mod report;
 
@@ -19,7 +21,7 @@ use crate::server::Signals;
 use crate::show::progress;
 use mmsc_config::Setting;
 
-const LONGEST_RUN: Duration = Duration::from_secs(86_400);
+const MAX_DURATION: Duration = Duration::from_secs(86_400);
 
 /// Load an MMSC, and count complete life cycles
 ///
@@ -98,6 +100,7 @@ pub(crate) struct Bench {
     prefix: Prefix,
 }
 
+/// The values of `--bearer`.
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Bearer {
     /// Kannel's sendsms URL
@@ -109,13 +112,13 @@ enum Bearer {
 impl Bench {
     pub(crate) async fn run(self) -> Result<()> {
         let mut signals = Signals::listen().context("cannot listen for signals")?;
-        // So that our own server and its data go with us.
+        // A signal is caught so that our own server is stopped and its data is deleted.
         let report = tokio::select! {
             report = self.measure() => report?,
             _ = signals.next() => bail!("interrupted"),
         };
         if self.json { report.print_json() } else { report.print() }?;
-        ensure!(report.figures.life_cycles > 0, "no life cycle ended in the measured time");
+        ensure!(report.measurements.life_cycles > 0, "no life cycle ended in the measured time");
         Ok(())
     }
 
@@ -124,15 +127,15 @@ impl Bench {
         crate::open_files::allow(load.concurrency);
         let disk = Disk::measure(&self.folder, load.size)
             .with_context(|| format!("cannot write in {}", self.folder.display()))?;
-        let catcher = self.catcher()?;
-        let pushes = catcher.url();
+        let push_receiver = self.push_receiver()?;
+        let push_url = push_receiver.url();
         let (server, url) = match &self.url {
             Some(url) => (None, url.clone()),
-            None => OwnServer::start(self, &pushes).await.map(|(own, url)| (Some(own), url))?,
+            None => OwnServer::start(self, &push_url).await.map(|(own, url)| (Some(own), url))?,
         };
         let target = Target::new(&url, self.identity_header.clone())?;
-        let bench = mmsc_bench::Bench::start(load.clone(), target, catcher);
-        bench.probe().await.map_err(|failure| explain(&failure, &pushes))?;
+        let bench = mmsc_bench::Bench::start(load.clone(), target, push_receiver);
+        bench.probe().await.map_err(|failure| explain(&failure, &push_url))?;
 
         let bar = progress("backlog", Some(self.backlog), "{human_pos}")?;
         let filled = bench.fill(self.backlog, || bar.inc(1)).await;
@@ -145,9 +148,14 @@ impl Bench {
             bar.set_prefix(completed.to_string());
             bar.inc(1);
         };
-        let figures = bench.run(show).await;
+        let measurements = bench.run(show).await;
         bar.finish_and_clear();
-        Ok(Report { load, figures, disk, peak_memory: server.and_then(|own| own.peak_memory()) })
+        Ok(Report {
+            load,
+            measurements,
+            disk,
+            peak_memory: server.and_then(|own| own.peak_memory()),
+        })
     }
 
     fn load(&self) -> Load {
@@ -164,7 +172,7 @@ impl Bench {
         }
     }
 
-    fn catcher(&self) -> Result<PushReceiver> {
+    fn push_receiver(&self) -> Result<PushReceiver> {
         let (gateway, usual_port) = match self.bearer {
             Bearer::Kannel => (Gateway::Kannel, 13013),
             Bearer::Smpp => (Gateway::Smsc, 2775),
@@ -177,9 +185,9 @@ impl Bench {
     }
 }
 
-fn explain(failure: &Failure, pushes: &str) -> anyhow::Error {
+fn explain(failure: &Failure, push_url: &str) -> anyhow::Error {
     let advice = match failure {
-        Failure::NoNotification => format!("\nThe MMSC must send its pushes to {pushes}"),
+        Failure::NoNotification => format!("\nThe MMSC must send its pushes to {push_url}"),
         Failure::Refused(_) => "\nSee --identity-header, --prefix, --size and --group.".into(),
         Failure::Altered => "\nThe MMSC must not adapt a message of this size.".into(),
         Failure::Http(404) | Failure::NotRetrieved(_) => "\nIt may need a --fetch-delay.".into(),
@@ -188,8 +196,8 @@ fn explain(failure: &Failure, pushes: &str) -> anyhow::Error {
     anyhow!("the first life cycle failed: {failure}{advice}")
 }
 
-fn up_to(most: u64) -> RangedU64ValueParser<usize> {
-    RangedU64ValueParser::new().range(1..=most)
+fn up_to(max: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=max)
 }
 
 fn parse_size(text: &str) -> Result<usize, &'static str> {
@@ -198,7 +206,7 @@ fn parse_size(text: &str) -> Result<usize, &'static str> {
 }
 
 fn parse_time(text: &str) -> Result<Duration, &'static str> {
-    let time = Duration::parse(text).ok().filter(|&time| time <= LONGEST_RUN);
+    let time = Duration::parse(text).ok().filter(|&time| time <= MAX_DURATION);
     time.ok_or("expected a time with its unit, such as 500ms or 10m, up to a day")
 }
 
@@ -209,7 +217,7 @@ fn parse_time_or_zero(text: &str) -> Result<Duration, &'static str> {
         .map_or_else(|| parse_time(text), Ok)
 }
 
-/// Takes `host:port` too, as phones do.
+/// Parses the MMSC's URL. A bare `host:port` is accepted too, as on phones.
 fn parse_url(text: &str) -> Result<Url, &'static str> {
     let url = if text.contains("://") { text.parse() } else { format!("http://{text}").parse() };
     let url = url.ok().filter(|url: &Url| matches!(url.scheme(), "http" | "https"));

@@ -11,15 +11,17 @@ use url::Url;
 
 use super::{Bearer, Bench};
 
+/// The server's child process and its temporary data folder. Dropping this removes both.
 pub(super) struct OwnServer {
     process: Child,
     folder: TempDir,
 }
 
 impl OwnServer {
-    pub(super) async fn start(flags: &Bench, pushes: &str) -> Result<(Self, Url)> {
+    pub(super) async fn start(flags: &Bench, push_url: &str) -> Result<(Self, Url)> {
         if let Some(store) = &flags.store {
-            // Its pushes would come to us, and never reach a phone.
+            // A store that is in use is refused, since its pushes would come to us and never reach
+            // a phone.
             let location: Location = store.parse().context("--store")?;
             let schema = Schema::at(&location).await.context("--store")?;
             ensure!(schema == Schema::Absent, "--store: {location} has been used; give a new one");
@@ -43,7 +45,7 @@ impl OwnServer {
                 ("MMSC_ADMIN__LISTEN", "127.0.0.1:0"),
                 ("MMSC_LIMITS__SUBMITS_PER_MINUTE", "0"),
                 ("MMSC_PUSH__BEARER", bearer),
-                ("MMSC_PUSH__URL", pushes),
+                ("MMSC_PUSH__URL", push_url),
             ])
             .envs(flags.store.iter().map(|url| ("MMSC_STORE__URL", url)))
             .stdout(Stdio::piped())
@@ -65,7 +67,7 @@ impl OwnServer {
         bail!("the server did not start:\n{}", fs::read_to_string(self.folder.path().join("log"))?)
     }
 
-    /// In bytes. Only Linux tells it.
+    /// Returns the peak resident memory in bytes. It is available only on Linux.
     pub(super) fn peak_memory(&self) -> Option<u64> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).ok()?;
         let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
@@ -75,7 +77,7 @@ impl OwnServer {
 
 impl Drop for OwnServer {
     fn drop(&mut self) {
-        // It fails only for a process that has ended.
+        // An error is ignored, since it means that the process has already ended.
         let _ = self.process.kill().and_then(|()| self.process.wait());
     }
 }

@@ -14,6 +14,7 @@ use crate::links::LinkParts;
 
 pub(super) const KIND: ProtocolKind = ProtocolKind { name: "mm4", read_keys };
 
+/// The MM4 settings of one peer.
 struct Mm4 {
     hop: NextHop,
     allow: Vec<IpNet>,

@@ -18,17 +18,17 @@ use crate::links::LinkParts;
 /// its line here.
 const PROTOCOLS: &[ProtocolKind] = &[mm4::KIND];
 
-/// What a protocol's module tells the configuration about itself.
+/// The registration of a peer protocol: its name, and the reader of its keys.
 #[derive(Clone, Copy)]
 struct ProtocolKind {
-    /// Its value of `peer.protocol`.
+    /// The value of `peer.protocol` that selects this protocol.
     name: &'static str,
-    /// Reads its own keys in a peer's section, such as `peer.0`. It gives `None` only after it has
-    /// reported a fault to the source.
+    /// Reads the protocol's keys in a peer's section, such as `peer.0`. It returns `None` only
+    /// after it has reported an error to the source.
     read_keys: fn(&mut Source, &str) -> Option<Box<dyn PeerProtocol>>,
 }
 
-/// The way to one peer: a protocol, with its settings for that peer.
+/// A protocol, with its settings for one peer.
 pub(crate) trait PeerProtocol: Send + Sync {
     /// Makes the peer's link. It must not connect yet.
     fn open(
@@ -37,7 +37,7 @@ pub(crate) trait PeerProtocol: Send + Sync {
         parts: &LinkParts,
     ) -> Result<Arc<dyn Link<RelayPayload>>, TlsError>;
 
-    /// How a message reaches the peer, for `mmsc route`. It must hold no secret.
+    /// Describes how a message reaches the peer, for `mmsc route`. The text must contain no secret.
     fn describe_route(&self, peer: &Peer) -> String;
 
     /// The addresses from which the peer calls our SMTP listener, if its protocol does that.
@@ -52,7 +52,7 @@ pub(crate) struct PeerConfig {
     pub(super) section: String,
     pub(crate) rules: Peer,
     pub(super) prefixes: Vec<Prefix>,
-    /// What its messages are adapted to, if they are.
+    /// The limits that messages to this peer are adapted to, or `None` if they are not adapted.
     capabilities: Option<Capabilities>,
     pub(crate) protocol: Box<dyn PeerProtocol>,
 }

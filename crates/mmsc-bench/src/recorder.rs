@@ -1,4 +1,4 @@
-//! Counting the life cycles.
+//! Counting the life cycles, and recording their latencies.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -9,25 +9,27 @@ use serde::Serialize;
 use tokio::time::{Instant, interval_at};
 
 use crate::Failure;
-use crate::cycle::Times;
+use crate::cycle::Latencies;
 
-/// A server may choose the text of a failure. Past so many, the rest are counted together.
-const MOST_CAUSES: usize = 32;
+/// The maximum number of failure causes that are listed, since the server can influence their text.
+/// Any others are counted together.
+const MAX_CAUSES: usize = 32;
 
+/// The results of a run.
 #[derive(Debug, Serialize)]
 pub struct Measurements {
-    /// Those that ended in the measured time.
+    /// The number of life cycles that ended in the measured time.
     pub life_cycles: u64,
     pub life_cycles_per_second: f64,
     pub in_each_second: Vec<u64>,
-    /// By cause, from the first to the last life cycle.
+    /// The number of failures by cause, over the whole run including the warm-up.
     pub failures: BTreeMap<String, u64>,
     pub to_confirmation: Option<Percentiles>,
     pub to_push: Option<Percentiles>,
     pub to_report: Option<Percentiles>,
 }
 
-/// From the planned start, of the life cycles that started in the measured time.
+/// The latencies of the life cycles that started in the measured time, from their planned start.
 #[derive(Debug, Serialize)]
 pub struct Percentiles {
     pub p50_ms: f64,
@@ -36,12 +38,14 @@ pub struct Percentiles {
     pub max_ms: f64,
 }
 
-pub(crate) struct Tally {
+/// Collects the outcomes of the life cycles during a run.
+pub(crate) struct Recorder {
     from: Instant,
     duration: Duration,
     counts: Mutex<Counts>,
 }
 
+/// The counters and latency histograms of a [`Recorder`].
 #[derive(Default)]
 struct Counts {
     completed: u64,
@@ -50,21 +54,21 @@ struct Counts {
     microseconds: [Option<Histogram<u64>>; 3],
 }
 
-impl Tally {
+impl Recorder {
     pub(crate) fn new(from: Instant, duration: Duration) -> Self {
         let in_each_second = vec![0; duration.as_secs_f64().ceil() as usize];
         Self { from, duration, counts: Counts { in_each_second, ..Counts::default() }.into() }
     }
 
-    pub(crate) fn add(&self, planned: Instant, outcome: Result<Times, Failure>) {
+    pub(crate) fn add(&self, planned: Instant, outcome: Result<Latencies, Failure>) {
         let mut counts = self.counts();
-        let Times { confirmed, notified, reported } = match outcome {
+        let Latencies { confirmed, notified, reported } = match outcome {
             Ok(times) => times,
             Err(failure) => {
-                let is_told = |cause: &String| {
-                    counts.failures.len() < MOST_CAUSES || counts.failures.contains_key(cause)
+                let is_listed = |cause: &String| {
+                    counts.failures.len() < MAX_CAUSES || counts.failures.contains_key(cause)
                 };
-                let cause = Some(failure.to_string()).filter(is_told).unwrap_or("others".into());
+                let cause = Some(failure.to_string()).filter(is_listed).unwrap_or("others".into());
                 return *counts.failures.entry(cause).or_default() += 1;
             }
         };
@@ -74,16 +78,18 @@ impl Tally {
             counts.in_each_second[ended.as_secs() as usize] += 1;
         }
         if planned >= self.from {
-            for (kept, time) in counts.microseconds.iter_mut().zip([confirmed, notified, reported])
+            for (histogram, time) in
+                counts.microseconds.iter_mut().zip([confirmed, notified, reported])
             {
-                *kept = kept.take().or_else(|| Histogram::new(3).ok());
-                // It grows to hold any time.
-                let _ = kept.as_mut().map(|kept| kept.record(time.as_micros() as u64));
+                *histogram = histogram.take().or_else(|| Histogram::new(3).ok());
+                // The error is ignored, since the histogram grows to hold any value.
+                let _ =
+                    histogram.as_mut().map(|histogram| histogram.record(time.as_micros() as u64));
             }
         }
     }
 
-    /// It never returns.
+    /// Calls `progress` each second with the life cycles completed in it. This never returns.
     pub(crate) async fn watch(&self, start: Instant, progress: impl Fn(u64)) {
         let second = Duration::from_secs(1);
         let (mut seconds, mut before) = (interval_at(start + second, second), 0);
@@ -94,10 +100,11 @@ impl Tally {
         }
     }
 
-    pub(crate) fn figures(&self) -> Measurements {
+    pub(crate) fn measurements(&self) -> Measurements {
         let Counts { in_each_second, failures, microseconds, .. } =
             std::mem::take(&mut *self.counts());
-        let [to_confirmation, to_push, to_report] = microseconds.map(|kept| kept.map(percentiles));
+        let [to_confirmation, to_push, to_report] =
+            microseconds.map(|histogram| histogram.map(percentiles));
         let life_cycles = in_each_second.iter().sum();
         Measurements {
             life_cycles,
@@ -127,15 +134,21 @@ mod tests {
     #[test]
     fn only_what_ends_in_the_measured_time_counts() {
         let (start, millis) = (Instant::now(), Duration::from_millis);
-        let tally = Tally::new(start + millis(1000), millis(2000));
+        let recorder = Recorder::new(start + millis(1000), millis(2000));
         for (planned, took) in [(0, 500), (900, 200), (1000, 1), (1500, 2), (2999, 2)] {
             let [confirmed, notified, reported] = [millis(took); 3];
-            tally.add(start + millis(planned), Ok(Times { confirmed, notified, reported }));
+            recorder.add(start + millis(planned), Ok(Latencies { confirmed, notified, reported }));
         }
-        tally.add(start, Err(Failure::Altered));
-        let figures = tally.figures();
-        assert_eq!((figures.in_each_second, figures.life_cycles_per_second), (vec![3, 0], 1.5));
-        assert_eq!(figures.to_push.map(|times| (times.p50_ms, times.max_ms)), Some((2.0, 2.0)));
-        assert_eq!(figures.failures.into_values().collect::<Vec<_>>(), [1]);
+        recorder.add(start, Err(Failure::Altered));
+        let measurements = recorder.measurements();
+        assert_eq!(
+            (measurements.in_each_second, measurements.life_cycles_per_second),
+            (vec![3, 0], 1.5)
+        );
+        assert_eq!(
+            measurements.to_push.map(|times| (times.p50_ms, times.max_ms)),
+            Some((2.0, 2.0))
+        );
+        assert_eq!(measurements.failures.into_values().collect::<Vec<_>>(), [1]);
     }
 }

@@ -1,4 +1,4 @@
-//! An SMSC that takes everything, and sends no receipts.
+//! A simulated SMSC, which accepts every request and sends no SMS receipts.
 
 use bytes::{Buf, BufMut, BytesMut};
 use futures_util::{SinkExt, StreamExt};
@@ -10,16 +10,16 @@ use rusmpp::{Command, CommandId, Pdu};
 use tokio::net::TcpStream;
 use tokio_util::codec::LengthDelimitedCodec;
 
-use super::Air;
+use super::Reassembler;
 
-const LONGEST_PDU: usize = 70_000;
+const MAX_PDU_SIZE: usize = 70_000;
 
 /// The bit of a command's ID that makes it a response.
 const RESPONSE: u32 = 1 << 31;
 
-pub(super) async fn serve(stream: TcpStream, air: &Air) {
+pub(super) async fn serve(stream: TcpStream, reassembler: &Reassembler) {
     let mut codec = LengthDelimitedCodec::builder();
-    let mut frames = codec.length_adjustment(-4).max_frame_length(LONGEST_PDU).new_framed(stream);
+    let mut frames = codec.length_adjustment(-4).max_frame_length(MAX_PDU_SIZE).new_framed(stream);
     while let Some(Ok(mut frame)) = frames.next().await
         && let (mut header, length @ 12..) = (&frame[..], frame.len())
     {
@@ -29,14 +29,14 @@ pub(super) async fn serve(stream: TcpStream, air: &Air) {
         match CommandId::from(id) {
             _ if id & RESPONSE != 0 => continue,
             CommandId::EnquireLink | CommandId::Unbind => {}
-            // A bind's system ID, or a submit's message ID.
+            // The body is the system ID in a bind's response, or the message ID in a submit's.
             _ => response.put(format!("{:016x}\0", rand::random::<u64>()).as_bytes()),
         }
         if let Ok((command, _)) = Command::decode(&mut frame, length)
             && let Some(Pdu::SubmitSm(message)) = command.pdu()
             && let Ok(segment) = Segment::from_user_data(user_data(message))
         {
-            air.carry(message.destination_addr.as_str(), segment);
+            reassembler.receive(message.destination_addr.as_str(), segment);
         }
         if frames.send(response.freeze()).await.is_err() {
             return;

@@ -1,4 +1,4 @@
-//! The stand-ins for the gateway that an MMSC gives its pushes to.
+//! The simulated SMS gateways that receive the pushes of the MMSC under test.
 
 mod kannel;
 mod smsc;
@@ -15,24 +15,29 @@ use mmsc_pdu::sms::{self, Segment};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
 
-use crate::parties::Parties;
+use crate::parties::PartyPool;
 
 const LIMITS: Limits = Limits {
     connections: 4096,
     pace: MinTransferRate { silence: Duration::from_secs(60), bytes_per_second: 1 },
 };
 
-/// So many numbers may have a push half sent, and each so many short messages of it.
-const MOST_UNJOINED: (usize, usize) = (1 << 16, 256);
+/// The maximum number of pushes that are only partly received.
+const MAX_PARTIAL_PUSHES: usize = 1 << 16;
 
+/// A push that is still incomplete with this many segments is dropped.
+const MAX_SEGMENTS: usize = 256;
+
+/// The kind of gateway to simulate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Gateway {
-    /// Its `sendsms`, at any path and for any user.
+    /// Kannel's `sendsms` interface, at any path and for any user.
     Kannel,
-    /// An SMSC that speaks SMPP, and takes any bind.
+    /// An SMSC that speaks SMPP, and accepts any bind.
     Smsc,
 }
 
+/// The listener of the simulated gateway.
 pub struct PushReceiver {
     gateway: Gateway,
     listener: Listener,
@@ -43,7 +48,7 @@ impl PushReceiver {
         Ok(Self { gateway, listener: Listener::bind(address)? })
     }
 
-    /// What the MMSC is to send its pushes to.
+    /// Returns the URL to which the MMSC must send its pushes.
     pub fn url(&self) -> String {
         let address = self.listener.address();
         match self.gateway {
@@ -52,14 +57,15 @@ impl PushReceiver {
         }
     }
 
-    pub(crate) async fn serve(self, parties: Arc<Parties>) {
-        let (gateway, air) = (self.gateway, Arc::new(Air { parties, unjoined: Mutex::default() }));
+    pub(crate) async fn serve(self, parties: Arc<PartyPool>) {
+        let (gateway, reassembler) =
+            (self.gateway, Arc::new(Reassembler { parties, partial: Mutex::default() }));
         let serve = |stream: TcpStream, _, _: &_| {
-            let (air, _) = (air.clone(), stream.set_nodelay(true));
+            let (reassembler, _) = (reassembler.clone(), stream.set_nodelay(true));
             async move {
                 match gateway {
-                    Gateway::Kannel => kannel::serve(stream, &air).await,
-                    Gateway::Smsc => smsc::serve(stream, &air).await,
+                    Gateway::Kannel => kannel::serve(stream, &reassembler).await,
+                    Gateway::Smsc => smsc::serve(stream, &reassembler).await,
                 }
             }
         };
@@ -67,18 +73,19 @@ impl PushReceiver {
     }
 }
 
-/// The recipient, and the header that the segments share.
+/// Identifies a push: its recipient, and the header that its segments share.
 type PushKey = (String, Vec<u8>);
 
-/// Joins short messages, and takes the push to its handset.
-struct Air {
-    parties: Arc<Parties>,
-    unjoined: Mutex<HashMap<PushKey, Vec<Segment>>>,
+/// Reassembles short messages into pushes, and passes each push to its simulated handset.
+struct Reassembler {
+    parties: Arc<PartyPool>,
+    partial: Mutex<HashMap<PushKey, Vec<Segment>>>,
 }
 
-impl Air {
-    /// What is no push is dropped, and the life cycle that waits for it fails.
-    fn carry(&self, to: &str, segment: Segment) {
+impl Reassembler {
+    /// Takes one short message. Data that is not a push is dropped, so the life cycle that waits
+    /// for it fails.
+    fn receive(&self, to: &str, segment: Segment) {
         let whole =
             sms::join(std::slice::from_ref(&segment)).ok().or_else(|| self.join(to, segment));
         if let Some(Ok(pdu)) = whole.map(|bytes| Push::decode(bytes)?.pdu()) {
@@ -88,18 +95,18 @@ impl Air {
 
     fn join(&self, to: &str, segment: Segment) -> Option<Vec<u8>> {
         let key = (to.to_owned(), shared_header(&segment.header));
-        let mut unjoined = self.unjoined.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut segments = unjoined.remove(&key).unwrap_or_default();
+        let mut partial = self.partial.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut segments = partial.remove(&key).unwrap_or_default();
         segments.push(segment);
         let whole = sms::join(&segments).ok();
-        if whole.is_none() && unjoined.len() < MOST_UNJOINED.0 && segments.len() < MOST_UNJOINED.1 {
-            unjoined.insert(key, segments);
+        if whole.is_none() && partial.len() < MAX_PARTIAL_PUSHES && segments.len() < MAX_SEGMENTS {
+            partial.insert(key, segments);
         }
         whole
     }
 }
 
-/// The reference and the total, which the segments of one push have in common.
+/// Returns the concatenation reference and the segment count, which all segments of a push share.
 fn shared_header(header: &[u8]) -> Vec<u8> {
     let mut elements = header.get(1..).unwrap_or_default();
     while let [kind, length, rest @ ..] = elements

@@ -1,4 +1,4 @@
-//! What a phone can show of an HTML page.
+//! Extracting from HTML what a phone can show: the text, the URLs and the embedded pictures.
 
 use bytes::Bytes;
 use html5gum::{DefaultEmitter, StartTag, Token, Tokenizer};
@@ -7,29 +7,32 @@ use mmsc_pdu::{Charset, ContentType, Part};
 
 use super::encoding;
 
-/// So many links, and so many pictures, are taken from a page.
-const MOST_REFERENCES: usize = 20;
+/// At most this many URLs, and this many pictures, are taken from a page.
+const MAX_REFERENCES: usize = 20;
 
-/// HTML wants the character set to be named within these bytes.
-const PROLOGUE: usize = 1024;
+/// HTML requires the character set to be declared within this many bytes of the start.
+const CHARSET_SCAN_LENGTH: usize = 1024;
 
-const UNSEEN: [&str; 3] = ["script", "style", "title"];
+/// The elements whose content is not displayed.
+const HIDDEN: [&str; 3] = ["script", "style", "title"];
+/// The elements that do not start a new line.
 const INLINE: [&str; 18] = [
     "a", "abbr", "b", "big", "code", "em", "font", "i", "img", "mark", "s", "small", "span",
     "strong", "sub", "sup", "u", "wbr",
 ];
 
+/// The text, URLs and pictures that were extracted from an HTML document.
 #[derive(Default)]
-pub(super) struct Page {
+pub(super) struct HtmlContent {
     text: String,
-    links: Vec<String>,
-    /// Those that are written into the page itself.
+    urls: Vec<String>,
+    /// The pictures that are embedded as `data:` URLs.
     pub(super) pictures: Vec<Part>,
 }
 
-impl Page {
+impl HtmlContent {
     pub(super) fn read(source: &str) -> Self {
-        let (mut page, mut is_seen, mut is_preformatted) = (Self::default(), true, false);
+        let (mut page, mut is_visible, mut is_preformatted) = (Self::default(), true, false);
         for token in tokens(source.as_bytes()) {
             let (name, opens) = match &token {
                 Token::StartTag(tag) => {
@@ -37,7 +40,7 @@ impl Page {
                     (String::from_utf8_lossy(&tag.name), true)
                 }
                 Token::EndTag(tag) => (String::from_utf8_lossy(&tag.name), false),
-                Token::String(words) if is_seen => {
+                Token::String(words) if is_visible => {
                     let words = String::from_utf8_lossy(words);
                     page.text +=
                         &if is_preformatted { words } else { words.replace('\n', " ").into() };
@@ -46,7 +49,7 @@ impl Page {
                 _ => continue,
             };
             match &*name {
-                name if UNSEEN.contains(&name) => is_seen = !opens,
+                name if HIDDEN.contains(&name) => is_visible = !opens,
                 name if INLINE.contains(&name) => {}
                 "td" | "th" => page.text.push(' '),
                 name => {
@@ -60,7 +63,7 @@ impl Page {
 
     /// The character set that a `meta` element names.
     pub(super) fn charset(source: &[u8]) -> Option<Charset> {
-        tokens(&source[..source.len().min(PROLOGUE)]).find_map(|token| {
+        tokens(&source[..source.len().min(CHARSET_SCAN_LENGTH)]).find_map(|token| {
             let Token::StartTag(tag) = token else { return None };
             let in_type = || ContentType::from_text(attribute(&tag, "content")?).charset();
             let named = attribute(&tag, "charset").and_then(Charset::from_name).or_else(in_type);
@@ -68,25 +71,25 @@ impl Page {
         })
     }
 
-    /// Its lines, and then the links that they do not spell out.
+    /// Returns the page's text, followed by the URLs that do not already appear in it.
     pub(super) fn text(&self) -> String {
         let tidy = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
         let lines = self.text.lines().map(tidy).filter(|line| !line.is_empty());
-        let links = self.links.iter().filter(|link| !self.text.contains(*link)).cloned();
-        lines.chain(links).collect::<Vec<_>>().join("\n")
+        let urls = self.urls.iter().filter(|url| !self.text.contains(*url)).cloned();
+        lines.chain(urls).collect::<Vec<_>>().join("\n")
     }
 
     fn take_references(&mut self, tag: &StartTag<()>) {
-        let link = attribute(tag, "href").filter(|to| *tag.name == b"a" && to.starts_with("http"));
-        if let Some(link) = link.map(|link| text::one_line(link, 2000))
-            && self.links.len() < MOST_REFERENCES
-            && !self.links.contains(&link)
+        let url = attribute(tag, "href").filter(|to| *tag.name == b"a" && to.starts_with("http"));
+        if let Some(url) = url.map(|url| text::one_line(url, 2000))
+            && self.urls.len() < MAX_REFERENCES
+            && !self.urls.contains(&url)
         {
-            self.links.push(link);
+            self.urls.push(url);
         }
         let source = attribute(tag, "src").and_then(|source| source.strip_prefix("data:image/"));
         if let Some((kind, data)) = source.and_then(|source| source.split_once(";base64,"))
-            && self.pictures.len() < MOST_REFERENCES
+            && self.pictures.len() < MAX_REFERENCES
             && text::is_token(kind)
             && kind.len() <= 100
         {

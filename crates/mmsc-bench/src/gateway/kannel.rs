@@ -1,4 +1,4 @@
-//! Kannel's `sendsms`, by GET.
+//! A simulated Kannel, which accepts `sendsms` requests by GET.
 
 use std::convert::Infallible;
 
@@ -11,18 +11,18 @@ use mmsc_pdu::sms::Segment;
 use percent_encoding::percent_decode_str;
 use tokio::net::TcpStream;
 
-use super::Air;
+use super::Reassembler;
 
-pub(super) async fn serve(stream: TcpStream, air: &Air) {
+pub(super) async fn serve(stream: TcpStream, reassembler: &Reassembler) {
     let answer = async |request: Request<_>| {
         let query = request.uri().query().unwrap_or_default();
         let [to, header, payload] = ["to", "udh", "text"].map(|name| parameter(query, name));
-        air.carry(&String::from_utf8_lossy(&to), Segment { header, payload });
+        reassembler.receive(&String::from_utf8_lossy(&to), Segment { header, payload });
         let mut response = Response::new(Full::new(&b"0: Accepted for delivery"[..]));
         *response.status_mut() = StatusCode::ACCEPTED;
         Ok::<_, Infallible>(response)
     };
-    // The MMSC connects again.
+    // An error is ignored, since the MMSC reconnects.
     let _ = http1::Builder::new().serve_connection(TokioIo::new(stream), service_fn(answer)).await;
 }
 

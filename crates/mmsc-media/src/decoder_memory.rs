@@ -1,13 +1,19 @@
-//! The memory that a decoder takes besides the picture, and which the `image` crate's limits miss.
+//! Estimating the memory that a decoder needs besides the decoded picture. The limits of the
+//! `image` crate do not cover it.
 
 use image::ImageFormat;
 
 use crate::Pixels;
 
-/// Bytes for each pixel. `None` if the file would have its decoder take more than its header says.
-pub(crate) fn of(format: Option<ImageFormat>, data: &[u8], size: Pixels) -> Option<u64> {
+/// Returns the decoder's extra memory in bytes per pixel, or `None` if the file would make the
+/// decoder allocate more than its header implies.
+pub(crate) fn bytes_per_pixel(
+    format: Option<ImageFormat>,
+    data: &[u8],
+    size: Pixels,
+) -> Option<u64> {
     match format {
-        // Two for each coefficient.
+        // With several scans, the decoder keeps two bytes for each of three coefficients.
         Some(ImageFormat::Jpeg) => Some(if is_one_scan(data).unwrap_or(false) { 0 } else { 6 }),
         Some(ImageFormat::WebP) => {
             let chunks = chunks(data.get(12..)?)?;
@@ -26,7 +32,7 @@ pub(crate) fn of(format: Option<ImageFormat>, data: &[u8], size: Pixels) -> Opti
     }
 }
 
-/// Whether it is sequential, with all of its components in the first scan.
+/// Whether a JPEG is sequential, with all of its components in the first scan.
 fn is_one_scan(jpeg: &[u8]) -> Option<bool> {
     let (mut rest, mut components) = (jpeg.get(2..)?, None);
     loop {
@@ -43,15 +49,15 @@ fn is_one_scan(jpeg: &[u8]) -> Option<bool> {
     }
 }
 
-/// The chunks of RIFF, unless one claims more than there is.
+/// Splits RIFF data into chunks. Returns `None` if one overruns the data, or there are too many.
 fn chunks(mut rest: &[u8]) -> Option<Vec<([u8; 4], &[u8])>> {
-    const MOST: usize = 10_000;
+    const MAX_CHUNKS: usize = 10_000;
     let mut found = Vec::new();
     while let Some((&name, after)) = rest.split_first_chunk()
         && let Some((&length, after)) = after.split_first_chunk()
     {
         let length = u32::from_le_bytes(length) as usize;
-        found.push((name, after.get(..length).filter(|_| found.len() < MOST)?));
+        found.push((name, after.get(..length).filter(|_| found.len() < MAX_CHUNKS)?));
         rest = after.get(length.next_multiple_of(2)..).unwrap_or_default();
     }
     Some(found)
@@ -76,14 +82,14 @@ mod tests {
             let mut encoder = jpeg_encoder::Encoder::new(&mut jpeg, 80);
             encoder.set_progressive(is_progressive);
             encoder.encode(&[0; 768], 16, 16, jpeg_encoder::ColorType::Rgb).unwrap();
-            assert_eq!(of(Some(ImageFormat::Jpeg), &jpeg, CANVAS), Some(bytes));
+            assert_eq!(bytes_per_pixel(Some(ImageFormat::Jpeg), &jpeg, CANVAS), Some(bytes));
         }
     }
 
     #[test]
     fn a_webp_may_not_claim_more_than_its_file_or_its_canvas() {
         let of_chunk = |chunk: &[u8]| {
-            of(Some(ImageFormat::WebP), &[b"RIFF\0\0\0\0WEBP", chunk].concat(), CANVAS)
+            bytes_per_pixel(Some(ImageFormat::WebP), &[b"RIFF\0\0\0\0WEBP", chunk].concat(), CANVAS)
         };
         assert_eq!(of_chunk(b"VP8 \x0A\0\0\0\0\0\0\x9D\x01\x2A\x10\0\x10\0"), Some(4));
         assert_eq!(of_chunk(b"VP8 \x0A\0\0\0\0\0\0\x9D\x01\x2A\xFF\x3F\xFF\x3F"), None);

@@ -14,8 +14,9 @@ use mmsc_http::Budget;
 use mmsc_pdu::{ContentType, EncodedContent, Part};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-/// The types that a browser is told of. It can run nothing in any of them.
-const INERT: [&str; 17] = [
+/// The media types that are served under their own Content-Type, since a browser runs no code in
+/// them. Any other part is served as a download.
+const SAFE_TYPES: [&str; 17] = [
     "image/jpeg",
     "image/jpg",
     "image/png",
@@ -35,16 +36,20 @@ const INERT: [&str; 17] = [
     "audio/aac",
 ];
 
-/// A longer text is a download.
-const LONGEST_TEXT: usize = 64 << 10;
+/// The maximum size, in bytes, of a text that is shown inline. A longer one is a download.
+const MAX_INLINE_TEXT: usize = 64 << 10;
 
-/// All but the presentation.
+/// The parts of a message that a web page shows: all except the SMIL presentation.
 pub struct DisplayParts(Vec<Part>);
 
+/// Why the content of a message cannot be shown.
 #[derive(Debug)]
 pub enum Unreadable {
+    /// The content no longer exists, or cannot be decoded.
     Gone,
+    /// The content is DRM-protected.
     Protected,
+    /// The memory budget for transfers is used up.
     Busy,
     Store(StoreError),
 }
@@ -68,16 +73,16 @@ impl DisplayParts {
         Ok(Self(parts))
     }
 
-    /// The name, the media type and the size of each.
+    /// Returns the name, the media type and the size in bytes of each part.
     pub fn list(&self) -> impl Iterator<Item = (String, &str, usize)> {
         self.0.iter().map(|part| (name(part), &*part.content_type.media_type, data(part).len()))
     }
 
-    /// A piece is downloaded from `base`, a slash and its index.
+    /// Renders the parts. The URL of each is `base`, a slash and the part's index.
     pub fn html(&self, base: &str) -> Markup {
         html! {
             @for (index, part) in self.0.iter().enumerate() {
-                @let (url, kind) = (format!("{base}/{index}"), inert_type(part).unwrap_or_default());
+                @let (url, kind) = (format!("{base}/{index}"), safe_type(part).unwrap_or_default());
                 @if let Some(text) = short_text(part) {
                     p.text dir="auto" { (text) }
                 } @else {
@@ -92,10 +97,10 @@ impl DisplayParts {
         }
     }
 
-    /// Safari plays no video that it cannot get in ranges.
+    /// Serves one part. It supports Range requests, since Safari plays no video without them.
     pub fn serve(&self, index: usize, request: &HeaderMap) -> Option<Response> {
         let part = self.0.get(index)?;
-        let (data, kind) = (data(part), inert_type(part));
+        let (data, kind) = (data(part), safe_type(part));
         let name = utf8_percent_encode(&name(part), NON_ALPHANUMERIC).to_string();
         let disposition = format!(
             "{}; filename*=UTF-8''{name}",
@@ -118,7 +123,7 @@ impl DisplayParts {
     }
 }
 
-/// A number of bytes, for people.
+/// Formats a number of bytes for people, such as `30 kB`.
 pub fn size(bytes: u64) -> String {
     match bytes {
         ..1000 => format!("{bytes} B"),
@@ -141,18 +146,19 @@ fn name(part: &Part) -> String {
     own.unwrap_or_else(|| format!("part.{}", part.content_type.file_extension()))
 }
 
-fn inert_type(part: &Part) -> Option<&'static str> {
-    INERT.into_iter().find(|known| part.content_type.is(known))
+fn safe_type(part: &Part) -> Option<&'static str> {
+    SAFE_TYPES.into_iter().find(|known| part.content_type.is(known))
 }
 
 fn short_text(part: &Part) -> Option<String> {
     let data = part
         .data()
-        .filter(|data| part.content_type.is("text/plain") && data.len() <= LONGEST_TEXT)?;
+        .filter(|data| part.content_type.is("text/plain") && data.len() <= MAX_INLINE_TEXT)?;
     inspect::text_of(&part.content_type, data)
 }
 
-/// One that is not simple, or is out of bounds, is ignored.
+/// Returns the first and last byte of the Range header. Anything but a single range that starts
+/// within the data is ignored.
 fn range(request: &HeaderMap, length: usize) -> Option<(usize, usize)> {
     let (first, last) =
         request.get(RANGE)?.to_str().ok()?.strip_prefix("bytes=")?.split_once('-')?;
