@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use mmsc_core::{Refusal, Unroutable, text};
 use mmsc_engine::{StoreError, SubmitError};
 
-use crate::form::Field;
+use crate::field::Field;
 
 /// The MM7 status codes for errors. The JSON API reports them too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,63 +1,44 @@
 //! The interface to service providers. MM7 (SOAP) and the JSON API offer the same operations.
 //!
+//! The modules form layers. Each module imports only from the layers listed after its own:
+//!
+//! 1. [`router`] for the requests from providers, and `link` for the requests to them.
+//! 2. `soap` and `json`, the two protocols. Neither imports the other.
+//! 3. `state`, which authenticates a request and reads its body.
+//! 4. `service`, the operations that a provider can request.
+//! 5. `submission`, which converts a form to the engine's types.
+//! 6. `form`, a request that is independent of the protocol.
+//! 7. `fault`, `settings`, and `outgoing`, the context of a request to a provider.
+//! 8. `field`, `coding`, `rate_limits` and `time`.
+//!
 //! Internal to mmsc: this API may change in any release.
 
 mod coding;
 mod fault;
+mod field;
 mod form;
 mod json;
 mod link;
+mod outgoing;
 mod rate_limits;
 mod service;
+mod settings;
 mod soap;
 mod state;
 mod submission;
 mod time;
 
-use std::collections::HashMap;
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::routing::{get, post};
 pub use coding::Coding;
-use ipnet::IpNet;
 pub use link::{Protocol, ProviderLink};
-use mmsc_core::{Address, PartnerName};
 use mmsc_engine::Engine;
-use mmsc_http::{Budget, MinTransferRate, Password};
+use mmsc_http::Budget;
 pub use rate_limits::RateLimits;
+pub use settings::{Provider, Settings};
 pub use soap::Schema;
-
-/// One service provider's account: its credentials, permissions and limits.
-#[derive(Clone)]
-pub struct Provider {
-    pub name: PartnerName,
-    pub password: Password,
-    /// The networks that the provider may call from. An empty list allows every address.
-    pub allow: Vec<IpNet>,
-    /// The addresses that the provider may send from. The first is the default.
-    pub short_codes: Vec<Address>,
-    pub requests_per_minute: Option<NonZeroU32>,
-    pub max_recipients: usize,
-    pub may_charge_third_party: bool,
-    /// The provider's distribution lists, keyed by their names in lower case.
-    pub lists: HashMap<String, Arc<[Address]>>,
-    /// If this is set, the provider sees coded addresses in place of subscribers' numbers.
-    pub coding: Option<Coding>,
-}
-
-/// The configuration of the providers' listener.
-#[derive(Clone)]
-pub struct Settings {
-    pub providers: Vec<Provider>,
-    /// The maximum size of a request body, in bytes.
-    pub request_size: usize,
-    /// The maximum size of a message's encoded content, in bytes.
-    pub message_size: usize,
-    /// An upload that is slower than this is aborted.
-    pub pace: MinTransferRate,
-}
 
 /// The HTTP routes of MM7 and of the JSON API.
 pub fn router(

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use mmsc_content::repair;
-use mmsc_core::{Domain, Handover, Job, Message, PartnerName, Report, Sent};
+use mmsc_core::{Domain, Handover, Job, PartnerName, Sent};
 use mmsc_engine::{Engine, Failure, Link, LinkLimits, RelayPayload, now};
 use mmsc_http::{Signer, client};
 use mmsc_pdu::Content;
@@ -10,7 +10,10 @@ use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, RequestBuilder};
 use url::Url;
 
-use crate::{Coding, Schema, coding, json, soap};
+use crate::coding::Coding;
+use crate::json;
+use crate::outgoing::Outgoing;
+use crate::soap::{self, Schema};
 
 /// Only this much of a provider's response is read.
 const MAX_RESPONSE_BYTES: usize = 64 << 10;
@@ -36,38 +39,6 @@ pub struct ProviderLink {
     pub domain: Domain,
 }
 
-/// The context of one request to a provider, which the SOAP and JSON writers both need.
-pub(crate) struct Outgoing<'a> {
-    pub(crate) link: &'a ProviderLink,
-    /// The ID of the request. A retry has the same ID.
-    pub(crate) id: String,
-    /// The provider's address that the message or report is for.
-    pub(crate) short_code: &'a str,
-}
-
-impl Outgoing<'_> {
-    /// An address as it is shown to the provider. The provider's own long number is never coded.
-    pub(crate) fn shown(&self, address: &mmsc_core::Address) -> String {
-        coding::shown(
-            address,
-            None,
-            self.link.coding.as_ref().filter(|_| address.as_str() != self.short_code),
-        )
-    }
-
-    pub(crate) fn sender(&self, message: &Message) -> Option<String> {
-        message.head.shown_originator().map(|sender| self.shown(sender))
-    }
-
-    pub(crate) fn recipient<S>(&self, report: &Report<S>) -> String {
-        coding::shown(
-            &report.recipient,
-            report.reference.original_recipient.as_deref(),
-            self.link.coding.as_ref(),
-        )
-    }
-}
-
 #[async_trait]
 impl Link<RelayPayload> for ProviderLink {
     fn limits(&self) -> LinkLimits {
@@ -78,7 +49,12 @@ impl Link<RelayPayload> for ProviderLink {
         let id =
             hex::encode(mmsc_core::Fingerprint::of("provider", job.id().reveal().as_bytes()).0);
         let (outgoing, request) = (
-            Outgoing { link: self, id, short_code: job.destination.address() },
+            Outgoing {
+                domain: &self.domain,
+                coding: self.coding.as_ref(),
+                id,
+                short_code: job.destination.address(),
+            },
             self.client.post(self.url.clone()),
         );
         let content = match payload {

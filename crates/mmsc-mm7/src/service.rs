@@ -10,9 +10,11 @@ use mmsc_core::{
 };
 use mmsc_engine::{Engine, SubmitError, now};
 
-use crate::Provider;
 use crate::fault::{Code, Fault};
-use crate::form::{Field, Form};
+use crate::field::Field;
+use crate::form::Form;
+use crate::settings::Provider;
+use crate::submission::SubmissionBuilder;
 
 /// Performs operations on behalf of one authenticated provider.
 pub(crate) struct Service<'a> {
@@ -49,17 +51,17 @@ impl Service<'_> {
     ) -> Result<Confirmation, Fault> {
         let head = MessageHeaders {
             class: MessageClass::Informational,
-            ..MessageHeaders::new(self.sender(&form)?, now())
+            ..MessageHeaders::new(self.builder().sender(&form)?, now())
         };
-        let mut submission = self.submission(&form, head, now())?;
+        let mut submission = self.builder().submission(&form, head, now())?;
         tokio::task::block_in_place(|| {
-            self.add_recipients(std::mem::take(&mut form.addressees), &mut submission)
+            self.builder().add_recipients(std::mem::take(&mut form.addressees), &mut submission)
         })?;
         submission.head.sponsor.iter_mut().for_each(|sponsor| sponsor.digest.clone_from(&digest));
         if let Some(id) = form.text(Field::LINKED_ID) {
             self.check_linked_id(&id.as_str().into()).await?;
         }
-        Ok(self.engine.submit(submission, self.body(form.content)?, fingerprint).await?)
+        Ok(self.engine.submit(submission, self.builder().body(form.content)?, fingerprint).await?)
     }
 
     /// Cancels a message, and returns the number of recipients for whom that was in time.
@@ -74,7 +76,7 @@ impl Service<'_> {
     /// Changes a message for the recipients who have not fetched it.
     pub(crate) async fn amend(&self, id: &str, form: Form) -> Result<(), Fault> {
         let (message, amendment) = (self.own_message(id).await?, form.amendment(now())?);
-        let body = form.content.map(|content| self.body(Some(content))).transpose()?;
+        let body = form.content.map(|content| self.builder().body(Some(content))).transpose()?;
         if self.engine.amend(message, amendment, body).await? == 0 {
             Err(too_late())
         } else {
@@ -90,7 +92,7 @@ impl Service<'_> {
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, Fault> {
         let old = self.own_message(id).await?;
-        let mut submission = self.submission(
+        let mut submission = self.builder().submission(
             &form,
             MessageHeaders { date: now(), offer: None, ..old.head.clone() },
             now(),
@@ -101,7 +103,10 @@ impl Service<'_> {
             |time: Timestamp| Some(time).filter(|&time| time > now()).map(RequestedTime::At);
         submission.delivery_time = submission.delivery_time.or(if_future(old.deliver_at));
         submission.expiry = submission.expiry.or(if_future(old.expires_at));
-        match self.engine.replace(&old.id, submission, self.body(Some(content))?, fingerprint).await
+        match self
+            .engine
+            .replace(&old.id, submission, self.builder().body(Some(content))?, fingerprint)
+            .await
         {
             Err(SubmitError::Refused(Refusal::NoRecipients)) => Err(too_late()),
             other => Ok(other?),
@@ -122,6 +127,11 @@ impl Service<'_> {
         message
             .filter(is_own)
             .ok_or_else(|| Code::MessageNotFound.because("there is no such message"))
+    }
+
+    fn builder(&self) -> SubmissionBuilder<'_> {
+        let Self { engine, provider, message_size, .. } = *self;
+        SubmissionBuilder { engine, provider, message_size }
     }
 
     /// Checks that the message named by a linked ID was routed to this provider.

@@ -13,8 +13,9 @@ use mmsc_engine::{Engine, now};
 use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
 
 use crate::fault::{Code, Fault};
+use crate::rate_limits::RateLimits;
 use crate::service::Service;
-use crate::{RateLimits, Settings};
+use crate::settings::Settings;
 
 /// The state that all request handlers share.
 pub(crate) struct ApiState {

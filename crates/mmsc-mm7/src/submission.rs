@@ -6,19 +6,28 @@ use mmsc_core::{
     Address, ChargedParty, ExtraHeader, MessageClass, MessageHeaders, Origin, ProviderDetails,
     Recipient, ReplyChargingRequest, Submission, Timestamp,
 };
-use mmsc_engine::Body;
+use mmsc_engine::{Body, Engine};
 use mmsc_pdu::Content;
 
+use crate::coding;
 use crate::fault::{Code, Fault};
-use crate::form::{Addressee, Field, Form, Listed};
-use crate::service::Service;
-use crate::{Provider, coding};
+use crate::field::Field;
+use crate::form::{Addressee, Form, Listed};
+use crate::settings::Provider;
 
 /// The most addresses that a handset accepts in To and Cc together. If there are more, each copy of
 /// the message names only its own recipient.
 const MAX_SHOWN_RECIPIENTS: usize = 500;
 
-impl Service<'_> {
+/// Builds the parts of a submission from a form, within one provider's permissions and limits.
+pub(crate) struct SubmissionBuilder<'a> {
+    pub(crate) engine: &'a Engine,
+    pub(crate) provider: &'a Provider,
+    /// The maximum size of the encoded content, in bytes.
+    pub(crate) message_size: usize,
+}
+
+impl SubmissionBuilder<'_> {
     /// The sender's address, which must be one of the provider's short codes.
     pub(crate) fn sender(&self, form: &Form) -> Result<Address, Fault> {
         let codes = &self.provider.short_codes;

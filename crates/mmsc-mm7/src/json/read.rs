@@ -9,7 +9,8 @@ use mmsc_pdu::{ContentType, Parameter, Part};
 use serde_json::{Map, Value};
 
 use crate::fault::{Code, Fault};
-use crate::form::{Addressee, Field, Form, Listed};
+use crate::field::Field;
+use crate::form::{Addressee, Form, Listed};
 
 const TEXT: Field = Field { json: "text", xml: "" };
 const GROUP: Field = Field { json: "group", xml: "" };
@@ -186,7 +187,7 @@ impl Reader {
     }
 }
 
-fn field(name: &str) -> Result<Field, Fault> {
+pub(super) fn field(name: &str) -> Result<Field, Fault> {
     let known = Field::SINGLE
         .iter()
         .copied()
@@ -195,18 +196,4 @@ fn field(name: &str) -> Result<Field, Fault> {
     known.ok_or_else(|| {
         Code::Invalid.because(format_args!("there is no field {:?}", text::shorten(name, 60)))
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_description_has_the_fields_that_are_read() {
-        let description: Value = serde_json::from_str(super::super::DESCRIPTION).unwrap();
-        let described =
-            description["components"]["schemas"]["Submission"]["properties"].as_object().unwrap();
-        assert!(described.keys().all(|name| field(name).is_ok()));
-        assert_eq!(described.len(), Field::SINGLE.len() + 3);
-    }
 }

@@ -6,7 +6,7 @@ use mmsc_engine::RelayPayload;
 use mmsc_pdu::{Content, ContentType, Part};
 use serde_json::{Value, json};
 
-use crate::link::Outgoing;
+use crate::outgoing::Outgoing;
 use crate::time;
 
 /// Builds the body of a webhook. A top-level member without a value is left out.

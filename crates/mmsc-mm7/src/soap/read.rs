@@ -6,10 +6,11 @@ use mmsc_content::mime::{Entity, Payload};
 use mmsc_core::{Named, text};
 use roxmltree::Node;
 
-use super::Schema;
+use super::schema::Schema;
 use super::xml::{self, Dialect, attribute, child};
 use crate::fault::{Code, Fault};
-use crate::form::{Addressee, Field, Form, Listed};
+use crate::field::Field;
+use crate::form::{Addressee, Form, Listed};
 
 /// The MM7 operations that a provider can request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -205,4 +206,10 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
         (_, all) => Some(mmsc_pdu::Content::mixed(all.iter().map(|part| part.to_part()).collect())),
     };
     Ok(form)
+}
+
+/// Finds the StatusCode in a provider's response, whatever elements or MIME parts surround it.
+pub(crate) fn status_code(answer: &[u8]) -> Option<u16> {
+    let answer = String::from_utf8_lossy(answer);
+    answer.split_once("StatusCode")?.1.split_once('>')?.1.split('<').next()?.trim().parse().ok()
 }

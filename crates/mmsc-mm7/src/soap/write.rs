@@ -5,9 +5,9 @@ use mmsc_core::{Address, Application, ExtraHeader, Message, Named, ReadStatus, R
 use mmsc_engine::RelayPayload;
 use mmsc_pdu::Content;
 
-use super::xml::{Dialect, Xml};
-use super::{Schema, XML_CONTENT_TYPE};
-use crate::link::Outgoing;
+use super::schema::Schema;
+use super::xml::{Dialect, XML_CONTENT_TYPE, Xml};
+use crate::outgoing::Outgoing;
 use crate::{coding, time};
 
 /// Returns the content type and the body of the request for `payload`.
@@ -61,7 +61,7 @@ impl Writer<'_> {
     }
 
     fn deliver(&self, message: &Message) -> String {
-        let (head, domain) = (&message.head, &self.outgoing.link.domain);
+        let (head, domain) = (&message.head, self.outgoing.domain);
         // No schema defines these two elements, so they go in the SOAP header, where they do not
         // make the request invalid.
         let stream = [
@@ -172,7 +172,7 @@ impl Writer<'_> {
         headers: &[(&str, Option<&str>)],
         inner: impl FnOnce(&mut Xml),
     ) -> String {
-        let server = self.outgoing.link.domain.as_str();
+        let server = self.outgoing.domain.as_str();
         self.dialect.envelope(headers, |xml| {
             self.dialect.operation(xml, name, |xml| inner(xml.text("MMSRelayServerID", server)))
         })

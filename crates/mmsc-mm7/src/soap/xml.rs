@@ -5,7 +5,9 @@ use std::fmt::Write;
 use mmsc_pdu::Charset;
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::Schema;
+use super::schema::Schema;
+
+pub(super) const XML_CONTENT_TYPE: &str = "text/xml; charset=utf-8";
 
 /// The maximum number of XML nodes in a request, which is enough for about 250,000 recipients.
 const MAX_NODES: u32 = 1_000_000;
