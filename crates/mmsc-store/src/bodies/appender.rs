@@ -9,7 +9,7 @@ use std::sync::{Arc, Weak};
 use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::packs::{Extent, PackId, path};
+use super::extent::{Extent, PackId, path};
 use crate::Result;
 use crate::location::create_private_folder;
 

@@ -14,29 +14,11 @@ use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::appender::{Appender, BATCH, Latest, Lock, Request};
+use super::extent::{BLOCK, Extent, PackId, path};
 use crate::{Error, Result};
-
-/// Bodies share no block, so that each can be given back whole.
-const BLOCK: u64 = 4096;
 
 /// A larger body is not copied on a thread that serves requests.
 const LARGEST_READ_AT_ONCE: u64 = 1 << 20;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct PackId(pub(crate) i64);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Extent {
-    pub(crate) pack: PackId,
-    pub(crate) start: u64,
-    pub(crate) length: u64,
-}
-
-impl Extent {
-    pub(super) fn blocks(&self) -> Range<u64> {
-        self.start..self.start.saturating_add(self.length.div_ceil(BLOCK) * BLOCK)
-    }
-}
 
 #[derive(Clone)]
 pub(crate) struct Packs {
@@ -144,10 +126,6 @@ impl Packs {
             result => Ok(result?),
         }
     }
-}
-
-pub(super) fn path(folder: &Path, pack: PackId) -> PathBuf {
-    folder.join(format!("{:016x}", pack.0))
 }
 
 #[cfg(target_os = "linux")]

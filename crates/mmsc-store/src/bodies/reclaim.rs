@@ -1,19 +1,16 @@
 //! Giving back the space of bodies: after the commit that drops them, or in a sweep.
 
-use std::collections::HashSet;
 use std::ops::Range;
-use std::time::Duration;
 
-use futures_util::TryStreamExt;
-use mmsc_core::{BodyId, Timestamp};
+use mmsc_core::BodyId;
 use tokio::sync::mpsc;
 
-use super::{BodyStore, Extent, Objects, PackId, Packs, Place};
+use super::body_store::BodyStore;
+use super::extent::{Extent, PackId};
+use super::location::Place;
+use super::packs::Packs;
+use crate::Result;
 use crate::sql::Sql;
-use crate::{Result, Store};
-
-/// An object is written before its row. One this old that still has none is swept.
-const ORPHAN_AGE: Duration = Duration::from_secs(3600);
 
 /// The bodies outside the database that no row points to any more.
 #[derive(Default)]
@@ -64,7 +61,7 @@ impl BodyStore {
         self.database.read(&backups).await.is_ok_and(|running| running.is_empty())
     }
 
-    async fn remove_objects(&self, ids: Vec<BodyId>) {
+    pub(crate) async fn remove_objects(&self, ids: Vec<BodyId>) {
         if let Some(objects) = self.objects.as_ref().filter(|_| !ids.is_empty())
             && self.no_backup_runs().await
         {
@@ -80,6 +77,18 @@ impl BodyStore {
             true => packs.punch(pack, unused).await,
             false => Ok(()),
         }
+    }
+
+    /// Frees the unused space in the packs whose ID has `shard` as its lowest byte.
+    pub(crate) async fn sweep_packs(&self, shard: u8) -> Result<()> {
+        if let Some(packs) = &self.packs {
+            for pack in packs.list().await?.into_iter().filter(|pack| pack.0 as u8 == shard) {
+                if let Err(error) = self.sweep_pack(packs, pack).await {
+                    tracing::warn!(%error, "cannot sweep a pack");
+                }
+            }
+        }
+        Ok(())
     }
 
     async fn sweep_pack(&self, packs: &Packs, pack: PackId) -> Result<()> {
@@ -103,60 +112,4 @@ impl BodyStore {
 fn joined(extents: &[Extent]) -> Vec<Range<u64>> {
     let runs = extents.chunk_by(|one, next| one.blocks().end == next.start);
     runs.filter_map(|run| Some(run.first()?.start..run.last()?.blocks().end)).collect()
-}
-
-impl Store {
-    /// Removes the bytes that a crash or a backup left without a row, from one 256th of the store.
-    pub async fn sweep_bodies(&self, shard: u8, now: Timestamp) -> Result<()> {
-        if let Some(packs) = &self.bodies.packs {
-            for pack in packs.list().await?.into_iter().filter(|pack| pack.0 as u8 == shard) {
-                if let Err(error) = self.bodies.sweep_pack(packs, pack).await {
-                    tracing::warn!(%error, "cannot sweep a pack");
-                }
-            }
-        }
-        match &self.bodies.objects {
-            Some(objects) => self.sweep_objects(objects, shard, now - ORPHAN_AGE).await,
-            None => Ok(()),
-        }
-    }
-
-    async fn sweep_objects(&self, objects: &Objects, shard: u8, before: Timestamp) -> Result<()> {
-        let shard = format!("{shard:02x}");
-        let mut listing = objects.list(&shard).try_chunks(256);
-        while let Some(chunk) = listing.try_next().await.map_err(|error| error.1)? {
-            let ids = chunk.iter().filter_map(|object| object.location.filename()?.parse().ok());
-            let mut old: HashSet<BodyId> =
-                ids.filter(|id: &BodyId| id.created_at() < before).collect();
-            let known = Sql::new("SELECT id FROM bodies WHERE checksum IS NOT NULL AND id IN (..)")
-                .with_keys(&old);
-            for row in self.database.read_all(known).await? {
-                old.remove(&row.parse(0)?);
-            }
-            self.bodies.remove_objects(self.condemn(old).await?).await;
-        }
-        match objects.remove_unfinished(&shard, before).await {
-            Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
-                tracing::warn!(%error, "cannot remove an unfinished body");
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    /// A frozen node, or one with a slow clock, may yet commit a body that looks like an orphan.
-    /// Only one of us gets the key, and this gives the IDs for which we did.
-    async fn condemn(&self, orphans: HashSet<BodyId>) -> Result<Vec<BodyId>> {
-        let mark = Sql::new(
-            "INSERT INTO bodies (id, holders, external) VALUES (..) ON CONFLICT (id) \
-             DO UPDATE SET holders = 0 WHERE bodies.checksum IS NULL RETURNING id",
-        );
-        let mut condemned = Vec::new();
-        for mark in mark.with_rows(orphans.iter().map(|id| [id.into(), 0i64.into(), 1i64.into()])) {
-            for row in self.writer.run(mark).await? {
-                condemned.push(row.parse(0)?);
-            }
-        }
-        Ok(condemned)
-    }
 }

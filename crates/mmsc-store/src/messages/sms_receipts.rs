@@ -6,15 +6,6 @@ use crate::sql::Sql;
 use crate::writer::{Change, WriteBatch};
 use crate::{Result, Store};
 
-/// A receipt may come before the row is committed.
-pub(crate) struct Cache(quick_cache::sync::Cache<String, Token>);
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self(quick_cache::sync::Cache::new(8192))
-    }
-}
-
 impl Store {
     /// Notes a short message without waiting for the disk. An ID that comes again replaces it.
     pub async fn note_short_message(&self, id: String, token: Token, now: Timestamp) {

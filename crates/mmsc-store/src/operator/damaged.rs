@@ -5,27 +5,12 @@
 
 use mmsc_core::{Delivery, Job, Named, Stage, Timestamp};
 
-use crate::sql::{Row, Sql};
+use crate::sql::Sql;
 use crate::writer::Statements;
 use crate::{Result, Store};
 
 /// The number of rows that one query of [`Store::restore_repaired`] reads.
 const PAGE_SIZE: usize = 256;
-
-/// The statement that takes away a delivery's timer. `row` is `record, token, message_id`.
-pub(crate) fn set_delivery_aside(row: &Row) -> Result<Sql> {
-    let message_id: &str = row.get(2)?;
-    tracing::error!(message_id, "the record of a delivery is damaged, and is set aside");
-    let set_aside = Sql::new("UPDATE deliveries SET due = NULL, stage = ? WHERE token = ?");
-    Ok(set_aside.bind(Stage::Damaged.name()).bind(row.get::<&str>(1)?))
-}
-
-/// The statements that take jobs out of their link's lanes.
-pub(crate) fn set_jobs_aside(ids: Vec<&str>) -> Vec<Sql> {
-    tracing::error!(count = ids.len(), "the record of a job is damaged, and is set aside");
-    Sql::new("UPDATE outbox SET priority = priority % 4 + 8, leased_until = 0 WHERE id IN (..)")
-        .with_keys(ids)
-}
 
 impl Store {
     /// The number of deliveries that are set aside. [`Store::queues`] counts the jobs.

@@ -8,3 +8,4 @@ pub(crate) mod damaged;
 pub(crate) mod erasure;
 pub(crate) mod refusals;
 pub(crate) mod search;
+pub(crate) mod sweep;

@@ -8,13 +8,6 @@ use crate::sql::{Sql, Value};
 use crate::writer::{Change, WriteBatch};
 use crate::{Result, Search, Store};
 
-impl Search {
-    pub(crate) fn of_refusals(&self) -> Sql {
-        let sql = Sql::new("SELECT id, record FROM refusals WHERE address = ?");
-        self.page(sql.bind(self.address.as_ref().map_or("", Address::as_str)), "id")
-    }
-}
-
 impl Store {
     /// It does not wait for the disk, and gives way if the store is busy.
     pub fn note_refusal(&self, id: MessageId, refused: RefusalRecord) {

@@ -32,7 +32,7 @@ pub struct SearchHit {
 
 impl Search {
     /// Ends a query, whose `column` is an ID that starts with its time.
-    pub(crate) fn page(&self, sql: Sql, column: &'static str) -> Sql {
+    fn page(&self, sql: Sql, column: &'static str) -> Sql {
         let start = MessageId::boundary(self.since.unwrap_or_default());
         let until = self
             .until
@@ -49,6 +49,11 @@ impl Search {
         .then(column)
         .then(" DESC LIMIT ?")
         .bind(self.limit)
+    }
+
+    pub(crate) fn of_refusals(&self) -> Sql {
+        let sql = Sql::new("SELECT id, record FROM refusals WHERE address = ?");
+        self.page(sql.bind(self.address.as_ref().map_or("", Address::as_str)), "id")
     }
 
     /// Queries for IDs, of which the answer is the newest.

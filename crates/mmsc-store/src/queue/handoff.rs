@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
-use crate::Lease;
+use super::lease::Lease;
 
 /// The state that the store's writer shares with one link's task.
 pub(crate) struct Handoff {

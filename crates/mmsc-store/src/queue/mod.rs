@@ -1,8 +1,5 @@
-//! The outbox of jobs, and the ways in which a commit wakes the tasks that wait for work, on this
-//! node and on others.
+//! The leases on queued jobs, and the ways in which a commit wakes the tasks that wait for work.
 
-pub(crate) mod campaign_batches;
 pub(crate) mod handoff;
-pub(crate) mod nodes;
-pub(crate) mod outbox;
+pub(crate) mod lease;
 pub(crate) mod wakeups;

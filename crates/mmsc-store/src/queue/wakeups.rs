@@ -10,8 +10,7 @@ use mmsc_core::{Destination, LinkId, Timestamp};
 use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, mpsc};
 
-use crate::JobReceiver;
-use crate::queue::handoff::Handoff;
+use super::handoff::{Handoff, JobReceiver};
 
 /// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
 const ADDRESS_SIGNALS: usize = 4096;

@@ -1,18 +1,21 @@
 //! A connection and its rows, whichever the database.
 
 use std::str::FromStr;
+use std::time::Duration;
 
 use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use mmsc_core::{Timestamp, Token};
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::PgRow;
+use sqlx::postgres::{PgConnectOptions, PgRow};
 use sqlx::sqlite::SqliteRow;
-use sqlx::{AssertSqlSafe, Decode, Postgres, Row as _, Sqlite, Type};
+use sqlx::{AssertSqlSafe, ConnectOptions, Decode, PgConnection, Postgres, Row as _, Sqlite, Type};
 
-use super::{Sql, Value};
+use super::statement::{Sql, Value};
 use crate::{Error, Result};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(crate) enum Connection {
     Sqlite(PoolConnection<Sqlite>),
@@ -33,6 +36,12 @@ macro_rules! query {
             Value::Blob(bytes) => query.bind(&bytes[..]),
         })
     };
+}
+
+/// A pool would retry, and then tell of a time-out instead of the cause.
+pub(super) async fn connect_postgres(options: &PgConnectOptions) -> Result<PgConnection> {
+    let connected = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
+    Ok(connected.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??)
 }
 
 impl Connection {

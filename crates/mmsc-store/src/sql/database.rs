@@ -9,7 +9,9 @@ use sqlx::postgres::{PgConnectOptions, PgListener};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection as _, PgConnection, PgPool, SqlitePool};
 
-use super::{Connection, Row, Sql, schema};
+use super::connection::{Connection, Row, connect_postgres};
+use super::schema;
+use super::statement::Sql;
 use crate::location::create_private_file;
 use crate::{Error, Location, Result};
 
@@ -153,12 +155,6 @@ impl Database {
             }
         }
     }
-}
-
-/// A pool would retry, and then tell of a time-out instead of the cause.
-pub(super) async fn connect_postgres(options: &PgConnectOptions) -> Result<PgConnection> {
-    let connected = tokio::time::timeout(2 * PATIENCE, options.connect()).await;
-    Ok(connected.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??)
 }
 
 impl Pool {

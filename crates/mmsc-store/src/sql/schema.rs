@@ -4,7 +4,7 @@ use sqlx::migrate::Migrator;
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{ConnectOptions, Connection};
 
-use super::database::connect_postgres;
+use super::connection::connect_postgres;
 use crate::{Location, Result};
 
 pub(super) static SQLITE: Migrator = sqlx::migrate!("./migrations/sqlite");

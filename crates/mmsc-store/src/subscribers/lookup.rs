@@ -1,11 +1,12 @@
 //! What is known about subscribers.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use mmsc_core::{MmsVersion, Msisdn, Subscriber, Timestamp};
 
+use crate::caches::subscribers::{Cache, Known};
 use crate::sql::Sql;
 use crate::writer::{Change, WriteBatch};
 use crate::{Result, Store};
@@ -15,35 +16,6 @@ const FRESH: Duration = Duration::from_secs(60);
 
 /// How long a server may take to notice that profiles have changed.
 pub(crate) const NOTICE: Duration = Duration::from_millis(250);
-
-pub(crate) struct Cache {
-    known: quick_cache::sync::Cache<Msisdn, Known>,
-    revision: AtomicI64,
-    revision_read_at: AtomicI64,
-}
-
-#[derive(Clone)]
-struct Known {
-    subscriber: Subscriber,
-    read_at: Timestamp,
-    revision: i64,
-}
-
-impl Cache {
-    pub(crate) fn forget(&self, number: &Msisdn) {
-        self.known.remove(number);
-    }
-}
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self {
-            known: quick_cache::sync::Cache::new(20_000),
-            revision: 0.into(),
-            revision_read_at: 0.into(),
-        }
-    }
-}
 
 impl Store {
     /// Looks up `numbers`. Each of them is in the answer, whether we know it or not.

@@ -2,9 +2,10 @@
 
 use mmsc_core::{Delivery, JobId, TimelineEntry, Timestamp};
 
-use super::batch::{Context, Queued, Tracked, WriteBatch};
+use super::batch::{Queued, Tracked, WriteBatch};
+use super::context::Context;
 use crate::bodies::Dropped;
-use crate::{Lane, Lease};
+use crate::queue::lease::{Lane, Lease};
 
 /// Is told of each new entry of a timeline once that is committed. It must not block.
 pub type Observer = dyn Fn(&Delivery, Timestamp, &TimelineEntry) + Send + Sync;

@@ -4,46 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    BodyId, Charge, Confirmation, Delivery, DeliveryRules, Effect, Event, Fingerprint, Job, JobId,
-    Message, MessageId, MmsVersion, Msisdn, Network, Timestamp, Token,
+    BodyId, Charge, Confirmation, Delivery, DeliveryRules, Effect, Fingerprint, Job, JobId,
+    Message, MmsVersion, Msisdn, Timestamp, Token,
 };
 
+use super::context::Context;
 use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
-use crate::Wakeups;
 use crate::bodies::{NewBody, Place};
-use crate::messages::cache::Recent;
 use crate::queue::handoff::Handoff;
 use crate::sql::Sql;
-
-/// The rows to read before the changes are applied.
-#[derive(Default)]
-pub(crate) struct Needs {
-    pub(crate) deliveries: BTreeSet<Token>,
-    pub(crate) receipts: BTreeSet<Fingerprint>,
-    pub(crate) entries: BTreeSet<Token>,
-    /// The jobs to take out of the outbox, so that their work is done exactly once.
-    pub(crate) claimed_jobs: BTreeSet<JobId>,
-    /// The rows of charging records that a file has.
-    pub(crate) charges: BTreeSet<String>,
-    /// The owners of the MMBoxes that may get an entry.
-    pub(crate) mmboxes: BTreeSet<Msisdn>,
-    /// The entry of an MMBox that has a Message-ID, if there is one.
-    pub(crate) entries_by_id: BTreeSet<(Msisdn, MessageId)>,
-    /// The sessions that hold these networks, and those with these gateways and IDs.
-    pub(crate) networks: BTreeSet<Network>,
-    pub(crate) sessions: BTreeSet<(String, String)>,
-    /// The deliveries whose timers are due at this time, and how many of them.
-    pub(crate) timers: Option<(Timestamp, usize)>,
-}
-
-/// What is the same for every transaction.
-pub(crate) struct Context {
-    /// Marks this process's leases. Those of another that is no live node are left from a crash.
-    pub(crate) run: i64,
-    pub(crate) wakeups: Arc<Wakeups>,
-    pub(crate) recent: Recent,
-}
 
 pub(crate) struct WriteBatch<'a> {
     pub(super) context: &'a Context,
@@ -63,7 +33,7 @@ pub(crate) struct WriteBatch<'a> {
     pub(super) leased: BTreeMap<JobId, Arc<Handoff>>,
     /// With the time for a receipt that is new.
     pub(super) receipts: BTreeMap<Fingerprint, (Confirmation, Option<Timestamp>)>,
-    /// The IDs of those [`Needs::claimed_jobs`] that were still in the outbox.
+    /// The IDs of those `Needs::claimed_jobs` that were still in the outbox.
     pub(crate) claimed_jobs: BTreeSet<String>,
     pub(super) new_charges: Vec<Charge>,
     /// The IDs of the rows of charging records that no other file has taken.
@@ -150,18 +120,6 @@ impl<'a> WriteBatch<'a> {
         }
         self.deliveries
             .insert(delivery.token.clone(), Tracked { delivery, seen: 0, changed: true });
-    }
-
-    /// Applies `event` with its effects. A delivery that is no longer there is left alone.
-    pub(crate) fn apply(&mut self, token: &Token, event: Event, now: Timestamp) {
-        if event == Event::Timer {
-            self.store_if_due(token, now);
-        }
-        if let Some(tracked) = self.deliveries.get_mut(token) {
-            tracked.changed = true;
-            let effects = tracked.delivery.apply(event, now, self.rules);
-            self.carry_out(effects, now);
-        }
     }
 
     pub(crate) fn queue_for_later(&mut self, job: Job, due: Timestamp) {

@@ -1,167 +1,46 @@
-//! The MMBoxes of one transaction: reading them, changing them in memory, and writing them.
+//! The MMBoxes of one transaction: reading them, and writing the entries that changed.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use mmsc_core::{
-    Charge, Entry, EntryChange, EntryKind, EntryUpdate, Event, Message, MessageId, MmboxUsage,
-    Msisdn, NotStored, Quota, TimelineEntry, Timestamp, Token,
-};
+use mmsc_core::{Delivery, Entry, Message, MessageId, MmboxUsage, Msisdn, Token};
 
-use super::{Needs, WriteBatch};
+use super::needs::Needs;
 use crate::Result;
 use crate::sql::{Connection, Sql, Value};
 
 #[derive(Default)]
 pub(super) struct Mmboxes {
-    entries: BTreeMap<Token, Tracked>,
-    tallies: BTreeMap<Msisdn, Tally>,
+    pub(super) entries: BTreeMap<Token, Tracked>,
+    pub(super) tallies: BTreeMap<Msisdn, Tally>,
     /// The earlier messages that a timer may have to store.
-    messages: BTreeMap<MessageId, Arc<Message>>,
+    pub(super) messages: BTreeMap<MessageId, Arc<Message>>,
 }
 
-struct Tracked {
+pub(super) struct Tracked {
     /// `None` once it is deleted.
-    entry: Option<Entry>,
-    changed: bool,
+    pub(super) entry: Option<Entry>,
+    pub(super) changed: bool,
 }
 
 /// An MMBox's totals as they were read, if they were, and by how much they change.
 #[derive(Default)]
-struct Tally {
-    before: MmboxUsage,
-    messages: i64,
-    bytes: i64,
+pub(super) struct Tally {
+    pub(super) before: MmboxUsage,
+    pub(super) messages: i64,
+    pub(super) bytes: i64,
 }
 
-impl WriteBatch<'_> {
-    pub(crate) fn entry(&self, token: &Token) -> Option<&Entry> {
-        self.mmboxes.entries.get(token)?.entry.as_ref()
-    }
-
-    pub(crate) fn has_entry_for(&self, owner: &Msisdn, id: &MessageId) -> bool {
-        let mut entries =
-            self.mmboxes.entries.values().filter_map(|tracked| tracked.entry.as_ref());
-        entries.any(|entry| entry.owner == *owner && entry.message.id == *id)
-    }
-
-    /// Frees a Message-ID that an upload has taken, for the message that it really belongs to.
-    pub(crate) fn rename_upload(&mut self, owner: &Msisdn, id: &MessageId) {
-        for Tracked { entry, changed } in self.mmboxes.entries.values_mut() {
-            if let Some(entry @ Entry { kind: EntryKind::Uploaded(_), .. }) = entry
-                && (&entry.owner, &entry.message.id) == (owner, id)
-            {
-                Arc::make_mut(&mut entry.message).id =
-                    format!("{}.{id}", entry.stored_at.millis()).as_str().into();
-                *changed = true;
-            }
-        }
-    }
-
-    /// The owner must be in [`Needs::mmboxes`], and something must hold the body already.
-    pub(crate) fn add_entry(
-        &mut self,
-        entry: Entry,
-        quota: Quota,
-    ) -> std::result::Result<Token, NotStored> {
-        let Tally { before, messages, bytes } =
-            self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
-        let totals = MmboxUsage {
-            messages: before.messages.saturating_add_signed(*messages),
-            bytes: before.bytes.saturating_add_signed(*bytes),
-        };
-        if !quota.has_room(totals, &entry) {
-            return Err(NotStored::Full);
-        }
-        self.count(&entry, 1);
-        let is_charged = self.rules.charging && entry.message.via.is_chargeable();
-        self.new_charges.extend(is_charged.then(|| Charge::for_storing(&entry)));
-        Ok(self.put(entry))
-    }
-
-    pub(crate) fn refile(
-        &mut self,
-        token: &Token,
-        entry_update: &EntryUpdate,
-    ) -> std::result::Result<Token, NotStored> {
-        let entry = self.entry(token).ok_or(NotStored::NotFound)?.clone().updated(entry_update)?;
-        Ok(self.put(entry))
-    }
-
-    pub(crate) fn remove_entry(&mut self, token: &Token) {
-        let Some(tracked) = self.mmboxes.entries.get_mut(token) else { return };
-        if let Some(entry) = tracked.entry.take() {
-            tracked.changed = true;
-            self.count(&entry, -1);
-        }
-    }
-
-    /// Makes a change that follows from a delivery's event. A missing entry is left missing.
-    pub(crate) fn change_entry(&mut self, token: &Token, change: EntryChange) {
-        match change {
-            EntryChange::SetState(state) => {
-                let changed = self.entry(token).filter(|entry| entry.state != state).cloned();
-                changed.into_iter().for_each(|entry| _ = self.put(Entry { state, ..entry }));
-            }
-            EntryChange::Revise(message) => self.revise_entry(token, &message),
-            EntryChange::Remove => self.remove_entry(token),
-        }
-    }
-
-    /// Gives an entry the content that has replaced its own, even if that overfills its MMBox.
-    fn revise_entry(&mut self, token: &Token, message: &Message) {
-        let Some(old) = self.entry(token).cloned() else { return };
-        let revised =
-            Entry::received(token.clone(), old.owner.clone(), message, message.received_at);
-        let new = Entry { message: revised.message, ..old.clone() };
-        self.count(&old, -1);
-        self.count(&new, 1);
-        self.put(new);
-    }
-
-    /// Automatic storing. A full MMBox does not keep the message from its recipient.
-    pub(super) fn store_if_due(&mut self, token: &Token, now: Timestamp) {
-        let Some(delivery) = self.delivery(token) else { return };
-        let Some((quota, owner)) = delivery.due_for_storing(now).zip(delivery.recipient.number())
-        else {
-            return;
-        };
-        let id = &delivery.message_id;
-        let new = || self.messages.iter().rfind(|message| message.id == *id);
-        let Some(message) = self.mmboxes.messages.get(id).or_else(new) else { return };
-        let event = match self.add_entry(
-            Entry::received(token.clone(), owner.clone(), &delivery.view(message), now),
-            quota,
-        ) {
-            Ok(_) => Event::Stored,
-            Err(why) => Event::TimelineNote(TimelineEntry::NotStored(why)),
-        };
-        self.apply(token, event, now);
-    }
-
-    fn put(&mut self, entry: Entry) -> Token {
-        let token = entry.token.clone();
-        self.mmboxes.entries.insert(token.clone(), Tracked { entry: Some(entry), changed: true });
-        token
-    }
-
-    fn count(&mut self, entry: &Entry, sign: i64) {
-        let tally = self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
-        tally.messages += sign;
-        tally.bytes += sign * entry.size() as i64;
-        *self.holders.entry(entry.message.body.id).or_default() += sign;
-    }
-}
-
-/// Call it when the deliveries have been read.
+/// Reads the MMBoxes in `needs`, and those into which the timers of `due` will store a message.
 pub(super) async fn read(
     connection: &mut Connection,
     mut needs: Needs,
-    batch: &mut WriteBatch<'_>,
-) -> Result<()> {
+    due: Vec<&Delivery>,
+) -> Result<Mmboxes> {
+    let mut mmboxes = Mmboxes::default();
     let now = needs.timers.unwrap_or_default().0;
-    let due = batch.due.iter().filter_map(|token| batch.delivery(token));
-    let to_store: Vec<_> = due.filter(|delivery| delivery.due_for_storing(now).is_some()).collect();
+    let to_store: Vec<_> =
+        due.into_iter().filter(|delivery| delivery.due_for_storing(now).is_some()).collect();
     needs
         .mmboxes
         .extend(to_store.iter().filter_map(|delivery| delivery.recipient.number().cloned()));
@@ -170,7 +49,7 @@ pub(super) async fn read(
     for row in connection.run_all(messages).await? {
         // A damaged one must not block the timers. It is then notified without being stored.
         if let Ok(message) = row.record::<Arc<Message>>(0) {
-            batch.mmboxes.messages.insert(message.id.clone(), message);
+            mmboxes.messages.insert(message.id.clone(), message);
         }
     }
 
@@ -182,7 +61,7 @@ pub(super) async fn read(
     let empty = needs.mmboxes.iter().map(|owner| [owner.into(), 0i64.into(), 0i64.into()]);
     for row in connection.run_all(lock.with_rows(empty)).await? {
         let before = MmboxUsage { messages: row.count(1)?, bytes: row.count(2)? };
-        batch.mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
+        mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
     }
 
     let mut entries =
@@ -195,12 +74,9 @@ pub(super) async fn read(
     }));
     for row in connection.run_all(entries).await? {
         let entry: Entry = row.record(0)?;
-        batch
-            .mmboxes
-            .entries
-            .insert(entry.token.clone(), Tracked { entry: Some(entry), changed: false });
+        mmboxes.entries.insert(entry.token.clone(), Tracked { entry: Some(entry), changed: false });
     }
-    Ok(())
+    Ok(mmboxes)
 }
 
 pub(super) fn statements(Mmboxes { entries, tallies, .. }: &Mmboxes) -> Result<Vec<Sql>> {

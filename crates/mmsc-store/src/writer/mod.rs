@@ -6,7 +6,11 @@
 
 mod announce;
 mod batch;
+mod context;
+mod entries;
+mod events;
 mod mmboxes;
+mod needs;
 mod request;
 pub(crate) mod sessions;
 mod tables;
@@ -15,8 +19,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use announce::Observer;
-pub(crate) use batch::{Context, Needs, WriteBatch};
+pub(crate) use batch::WriteBatch;
+pub(crate) use context::Context;
 use mmsc_core::{JobId, Live, Policy};
+pub(crate) use needs::Needs;
 pub(crate) use request::{Change, Statements};
 use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
@@ -24,7 +30,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 
 use crate::bodies::{BodyStore, Dropped};
-use crate::queue::outbox::end_leases;
+use crate::queue::lease::end_leases;
 use crate::sql::{Connection, Database, Row, Sql};
 use crate::{Error, Result};
 
@@ -269,53 +275,4 @@ async fn next_batch(queue: &mut mpsc::Receiver<Request>) -> Option<Vec<Request>>
 fn fail(requests: impl IntoIterator<Item = Request>, error: &Error) {
     tracing::error!(%error, "cannot write to the store");
     requests.into_iter().for_each(|request| request.answer(Err(error.clone())));
-}
-
-#[cfg(test)]
-mod tests {
-    use mmsc_core::{Destination, Effect, Job, LinkId, Policy, Priority, Timestamp, Token};
-
-    use super::*;
-    use crate::{Lane, LeaseQuery, Location, Settings, Store};
-
-    /// Commits its job early, so that the writer sees a failure where there was none.
-    struct InDoubt(Job);
-
-    impl Change for InDoubt {
-        type Outcome = ();
-
-        fn apply(&self, batch: &mut WriteBatch) {
-            batch.carry_out([Effect::Enqueue(Box::new(self.0.clone()))], Timestamp::default());
-            batch.statements.push(Sql::new("COMMIT"));
-        }
-    }
-
-    #[tokio::test]
-    async fn a_job_leased_by_a_commit_in_doubt_does_not_wait_for_its_term() {
-        let folder = tempfile::tempdir().unwrap();
-        let location = Location::Sqlite(folder.path().join("db"));
-        let settings = Settings { location, bodies: None };
-        let store = Store::open_and_run(settings, Policy::default()).await.unwrap();
-        let (now, term) = (Timestamp::default(), Duration::from_secs(60));
-        let job = Job {
-            token: Token::generate(now),
-            message_id: "m".into(),
-            destination: Destination::Handset("+12025550102".parse().unwrap()),
-            priority: Priority::Normal,
-            is_bulk: false,
-            expires_at: now + term,
-            task: mmsc_core::Task::Recall,
-            sends: 0,
-        };
-        let receiver = store.receive_jobs(LinkId::Push, term);
-        receiver.set_credits(1);
-        assert!(store.writer.commit(InDoubt(job)).await.is_err());
-        let leased = Sql::new("SELECT id FROM outbox WHERE leased_until > 0");
-        assert_eq!(store.database.read(&leased).await.unwrap().len(), 1);
-
-        let query = LeaseQuery { lane: Lane::Untried, first_rank: 0, limit: 9 };
-        for expected in [1, 0] {
-            assert_eq!(store.lease(&LinkId::Push, query, now, term).await.unwrap().len(), expected);
-        }
-    }
 }

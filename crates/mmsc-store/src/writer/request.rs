@@ -2,7 +2,8 @@
 
 use tokio::sync::oneshot;
 
-use super::{Needs, WriteBatch};
+use super::batch::WriteBatch;
+use super::needs::Needs;
 use crate::Result;
 use crate::sql::{Row, Sql};
 

@@ -2,7 +2,7 @@
 
 use mmsc_core::{Session, SessionState};
 
-use super::Needs;
+use super::needs::Needs;
 use crate::Result;
 use crate::sql::{Connection, Row, Sql};
 

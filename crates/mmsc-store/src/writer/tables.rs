@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
 
-use super::batch::Queued;
-use super::{Needs, WriteBatch, mmboxes, sessions};
+use super::batch::{Queued, WriteBatch};
+use super::needs::Needs;
+use super::{mmboxes, sessions};
 use crate::bodies::{KeptBody, Place};
-use crate::operator::damaged;
 use crate::sql::{Connection, Row, Sql, Value};
-use crate::{Error, Result};
+use crate::{Error, Result, set_aside};
 
 pub(super) async fn read(
     connection: &mut Connection,
@@ -59,14 +59,16 @@ pub(super) async fn read(
         batch.charges.insert(row.get(0)?);
     }
     batch.sessions = sessions::read(connection, &needs).await?;
-    mmboxes::read(connection, needs, batch).await
+    let due = batch.due.iter().filter_map(|token| batch.delivery(token)).collect();
+    batch.mmboxes = mmboxes::read(connection, needs, due).await?;
+    Ok(())
 }
 
 /// Parses a row of `record, token, message_id`, or has the batch set it aside.
 fn readable(row: &Row, batch: &mut WriteBatch) -> Result<Option<Delivery>> {
     let delivery = row.record(0).ok();
     if delivery.is_none() {
-        batch.statements.push(damaged::set_delivery_aside(row)?);
+        batch.statements.push(set_aside::delivery(row)?);
     }
     Ok(delivery)
 }

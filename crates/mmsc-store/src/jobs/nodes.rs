@@ -50,16 +50,6 @@ impl Store {
         }
     }
 
-    pub(crate) async fn leave(&self) {
-        if self.database.is_shared() {
-            // If this fails, the others notice by themselves.
-            let _ = self
-                .writer
-                .run(Sql::new("DELETE FROM nodes WHERE id = ?").bind(self.context.run))
-                .await;
-        }
-    }
-
     async fn beat(&self, others: &mut Sightings) -> Result<()> {
         let beat = Sql::new(
             "INSERT INTO nodes VALUES (?, 0) ON CONFLICT (id) DO UPDATE SET beat = nodes.beat + 1",

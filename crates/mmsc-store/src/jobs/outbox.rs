@@ -1,57 +1,13 @@
 //! Leasing jobs from the outbox, and recording what became of them.
-//!
-//! The column `priority` keeps the jobs of a link in order. It holds the job's rank, from 0 (most
-//! urgent) to 3, plus 4 if the job has failed before, or plus 8 if it is set aside as damaged. So
-//! the index finds the jobs of one [`Lane`] without reading those of the other.
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Effect, Handover, Job, JobId, LinkId, Outcome, Sent, Timestamp};
+use mmsc_core::{Destination, Effect, Handover, Job, LinkId, Outcome, Sent, Timestamp};
 
-use crate::operator::damaged;
+use crate::queue::lease::{Lane, Lease, end_leases};
 use crate::sql::{Row, Sql, Value};
 use crate::writer::{Change, Needs, Statements, WriteBatch};
-use crate::{JobReceiver, Result, Store};
-
-/// The number of ranks that [`Job::rank`] gives.
-pub const RANKS: u8 = 4;
-
-/// One of the two queues of a link. Keeping them apart stops failing jobs from delaying new ones.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Lane {
-    /// The jobs that have never failed.
-    Untried,
-    /// The jobs that have failed, and wait for another attempt.
-    Retry,
-}
-
-impl Lane {
-    pub const ALL: [Self; 2] = [Self::Untried, Self::Retry];
-
-    /// The lane in which a job waits after so many failures.
-    pub fn after(failures: u32) -> Self {
-        if failures == 0 { Self::Untried } else { Self::Retry }
-    }
-
-    /// The value of the column `priority` for this lane's most urgent jobs.
-    fn first_priority(self) -> i64 {
-        i64::from(RANKS) * self as i64
-    }
-
-    fn priorities(self, first_rank: u8) -> std::ops::Range<i64> {
-        let first = self.first_priority();
-        first + i64::from(first_rank)..first + i64::from(RANKS)
-    }
-}
-
-/// A job that this process holds for a while. If it is not settled in time, it is leased again.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Lease {
-    pub job: Job,
-    pub lane: Lane,
-    /// The count of failures that its last [`Outcome::Postponed`] recorded.
-    pub failures: u32,
-}
+use crate::{JobReceiver, Result, Store, set_aside};
 
 /// Which of a link's due jobs to lease.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -183,7 +139,7 @@ impl Store {
             }
         }
         if !unreadable.is_empty() {
-            self.writer.commit(Statements(damaged::set_jobs_aside(unreadable))).await?;
+            self.writer.commit(Statements(set_aside::jobs(unreadable))).await?;
         }
         Ok(leases)
     }
@@ -226,12 +182,6 @@ impl Store {
     pub async fn settle(&self, job: Job, outcome: Outcome, now: Timestamp) {
         self.writer.commit_nowait(Settle { job, outcome, now }).await;
     }
-}
-
-/// The statements that end the leases which the process `run` has on these jobs.
-pub(crate) fn end_leases(run: i64, ids: &[JobId]) -> Vec<Sql> {
-    let sql = Sql::new("UPDATE outbox SET leased_until = 0 WHERE leased_by = ? AND id IN (..)");
-    sql.bind(run).with_keys(ids)
 }
 
 struct Enqueue {
@@ -290,6 +240,55 @@ impl Change for Settle {
         }
         if let Some(event) = outcome.event(job, *now) {
             batch.apply(&job.token, event, *now);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use mmsc_core::{Policy, Priority, Token};
+
+    use super::*;
+    use crate::{Location, Settings};
+
+    /// Commits its job early, so that the writer sees a failure where there was none.
+    struct InDoubt(Job);
+
+    impl Change for InDoubt {
+        type Outcome = ();
+
+        fn apply(&self, batch: &mut WriteBatch) {
+            batch.carry_out([Effect::Enqueue(Box::new(self.0.clone()))], Timestamp::default());
+            batch.statements.push(Sql::new("COMMIT"));
+        }
+    }
+
+    #[tokio::test]
+    async fn a_job_leased_by_a_commit_in_doubt_does_not_wait_for_its_term() {
+        let folder = tempfile::tempdir().unwrap();
+        let location = Location::Sqlite(folder.path().join("db"));
+        let settings = Settings { location, bodies: None };
+        let store = Store::open_and_run(settings, Policy::default()).await.unwrap();
+        let (now, term) = (Timestamp::default(), Duration::from_secs(60));
+        let job = Job {
+            token: Token::generate(now),
+            message_id: "m".into(),
+            destination: Destination::Handset("+12025550102".parse().unwrap()),
+            priority: Priority::Normal,
+            is_bulk: false,
+            expires_at: now + term,
+            task: mmsc_core::Task::Recall,
+            sends: 0,
+        };
+        let receiver = store.receive_jobs(LinkId::Push, term);
+        receiver.set_credits(1);
+        assert!(store.writer.commit(InDoubt(job)).await.is_err());
+        let leased = Sql::new("SELECT id FROM outbox WHERE leased_until > 0");
+        assert_eq!(store.database.read(&leased).await.unwrap().len(), 1);
+
+        let query = LeaseQuery { lane: Lane::Untried, first_rank: 0, limit: 9 };
+        for expected in [1, 0] {
+            assert_eq!(store.lease(&LinkId::Push, query, now, term).await.unwrap().len(), expected);
         }
     }
 }

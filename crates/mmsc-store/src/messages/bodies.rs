@@ -1,0 +1,64 @@
+//! Writing the body of a message, and reading it back with a check of its checksum.
+
+use bytes::Bytes;
+use mmsc_core::{BodyId, Timestamp};
+
+use crate::bodies::{KeptBody, NewBody, Place, checksum};
+use crate::sql::Sql;
+use crate::{Error, Result, Store};
+
+impl Store {
+    /// The bytes of a body, unless its last holder has let go of it.
+    pub async fn body(&self, id: BodyId) -> Result<Option<Bytes>> {
+        match self.find_body(id).await? {
+            Some(body) => self.read_body(id, &body).await,
+            None => Ok(None),
+        }
+    }
+
+    /// Like [`Store::body`], for a caller who has just seen a holder. It trusts our memory, which
+    /// does not hear of what other nodes drop.
+    pub async fn held_body(&self, id: BodyId) -> Result<Option<Bytes>> {
+        match self.context.recent.bodies.get(&id) {
+            Some(body) => self.read_body(id, &body).await,
+            None => self.body(id).await,
+        }
+    }
+
+    async fn read_body(&self, id: BodyId, body: &KeptBody) -> Result<Option<Bytes>> {
+        let bytes = self.bodies.read(id, &body.place).await?;
+        let intact = bytes.filter(|bytes| checksum(bytes) == body.checksum);
+        // It may have been dropped while we read.
+        let row = || Sql::new("SELECT 1 FROM bodies WHERE id = ?").bind(&id);
+        if intact.is_none() && !self.database.read(&row()).await?.is_empty() {
+            return Err(Error::DamagedBody(id));
+        }
+        Ok(intact)
+    }
+
+    async fn find_body(&self, id: BodyId) -> Result<Option<KeptBody>> {
+        let sql = Sql::new(
+            "SELECT bytes, checksum, external, pack, start, length \
+             FROM bodies LEFT JOIN body_bytes USING (id) WHERE id = ?",
+        );
+        let rows = self.database.read(&sql.bind(&id)).await?;
+        let Some(row) = rows.first() else { return Ok(None) };
+        let in_row = row.get::<Option<Vec<u8>>>(0)?.unwrap_or_default().into();
+        Ok(Some(KeptBody { place: Place::read(row, 2, in_row)?, checksum: row.get(1)? }))
+    }
+
+    /// What does not go into a row is on disk when this returns.
+    pub async fn prepare_body(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
+        self.bodies.write(id, bytes).await
+    }
+
+    /// Writes, reads and removes an object, if there is an object store.
+    pub async fn check_object_store(&self, now: Timestamp) -> Result<()> {
+        let Some(objects) = &self.bodies.objects else { return Ok(()) };
+        let id = BodyId::generate(now);
+        objects.put(id, Bytes::from_static(b"check")).await?;
+        let found = objects.get(id).await;
+        objects.remove(vec![id]).await;
+        found?.map(drop).ok_or(Error::DamagedBody(id))
+    }
+}
