@@ -1,3 +1,5 @@
+//! The store's error type.
+
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -6,7 +8,8 @@ use sqlx::migrate::MigrateError;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why the store could not do something. One failure may answer a whole batch, hence `Clone`.
+/// Why an operation of the store failed. It is `Clone` because one failure may be the answer to
+/// every change in a batch.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Error {
     #[error("the store is closed")]
@@ -19,7 +22,8 @@ pub enum Error {
     Pack(Arc<std::io::Error>),
     #[error("cannot create the folder {}: {}", .0.display(), .1)]
     Folder(PathBuf, Arc<std::io::Error>),
-    /// It does not quote the record, which may hold a subject.
+    /// A stored record cannot be parsed. The error does not quote the record, which may contain a
+    /// message's subject.
     #[error("a stored record cannot be read")]
     Damaged,
     #[error("the body {0} is damaged or missing")]
@@ -39,7 +43,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether another node's transaction was in the way, so that a second try may succeed.
+    /// Whether the transaction conflicted with another node's, so that a retry may succeed.
     pub(crate) fn is_conflict(&self) -> bool {
         const UNIQUE_VIOLATION: &str = "23505";
         const DEADLOCK: &str = "40P01";

@@ -1,3 +1,5 @@
+//! The address of the database, and creating its files and folders with private permissions.
+
 use std::fmt;
 use std::fs::{DirBuilder, File};
 use std::path::{Path, PathBuf};
@@ -8,7 +10,8 @@ use sqlx::postgres::PgConnectOptions;
 
 use crate::{Error, Result};
 
-/// Where the database is. It is shown without its password.
+/// The address of the database: an SQLite file or a PostgreSQL server. It is displayed without its
+/// password.
 #[derive(Clone)]
 pub enum Location {
     Sqlite(PathBuf),
@@ -19,7 +22,7 @@ impl Location {
     /// The path of something that belongs to an SQLite database, such as `mmsc.db-packs`.
     pub fn beside(&self, suffix: &str) -> Option<PathBuf> {
         let Self::Sqlite(path) = self else { return None };
-        // Like SQLite's own files, it is beside the file itself, and not beside a link to it.
+        // Like SQLite's own files, it goes beside the real file and not beside a symlink to it.
         let real = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
         let mut name = real.unwrap_or(path.clone()).into_os_string();
         name.push(format!("-{suffix}"));
@@ -67,7 +70,7 @@ impl fmt::Debug for Location {
     }
 }
 
-/// Creates a folder that only our user can read, for it will hold people's messages.
+/// Creates a folder that only this process's user can read, since it will hold people's messages.
 pub fn create_private_folder(path: &Path) -> Result<()> {
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
@@ -75,13 +78,14 @@ pub fn create_private_folder(path: &Path) -> Result<()> {
     builder.recursive(true).create(path).map_err(|error| Error::Folder(path.into(), error.into()))
 }
 
-/// SQLite would let everyone read a new database. Its other files take this one's mode.
+/// Creates an empty database file that only this process's user can read. SQLite would make it
+/// readable for everyone, and gives its other files the same mode as this one.
 pub(crate) fn create_private_file(path: &Path) -> Result<()> {
     path.parent().map(create_private_folder).transpose()?;
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    // It is there already, or SQLite will say what is wrong.
+    // If this fails, either the file exists already or SQLite will report the problem.
     let _ = options.write(true).create_new(true).open(path);
     Ok(())
 }

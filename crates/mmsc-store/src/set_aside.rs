@@ -6,7 +6,8 @@ use mmsc_core::{Named, Stage};
 use crate::Result;
 use crate::sql::{Row, Sql};
 
-/// The statement that takes away a delivery's timer. `row` is `record, token, message_id`.
+/// The statement that marks a delivery as damaged and removes its timer. `row` has the columns
+/// `record, token, message_id`.
 pub(crate) fn delivery(row: &Row) -> Result<Sql> {
     let message_id: &str = row.get(2)?;
     tracing::error!(message_id, "the record of a delivery is damaged, and is set aside");

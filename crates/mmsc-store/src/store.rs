@@ -5,27 +5,31 @@ use std::sync::Arc;
 use mmsc_core::{Live, Policy};
 
 use crate::bodies::{BodyStore, ObjectStoreLocation};
-use crate::caches::recent::Recent;
-use crate::caches::{sms_receipts, subscribers};
+use crate::caches::recent::RecentCache;
+use crate::caches::sms_receipts::SmsReceiptCache;
+use crate::caches::subscribers::SubscriberCache;
 use crate::queue::wakeups::Wakeups;
 use crate::sql::{Database, Sql};
 use crate::writer::{Context, WriteQueue, Writer};
 use crate::{Error, Location, Result};
 
+/// Where a [`Store`] keeps its database and its large bodies.
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub location: Location,
-    /// Where large bodies go. With none, they stay in the database, or in packs beside SQLite.
+    /// The object store for large bodies. Without one, they stay in the database, or in pack files
+    /// beside SQLite.
     pub bodies: Option<ObjectStoreLocation>,
 }
 
+/// The handle through which the rest of mmsc reads and writes everything that is persistent.
 pub struct Store {
     pub(crate) database: Database,
     pub(crate) writer: WriteQueue,
     pub(crate) bodies: BodyStore,
     pub(crate) context: Arc<Context>,
-    pub(crate) subscribers: subscribers::Cache,
-    pub(crate) short_messages: sms_receipts::Cache,
+    pub(crate) subscribers: SubscriberCache,
+    pub(crate) short_messages: SmsReceiptCache,
 }
 
 impl Store {
@@ -34,9 +38,9 @@ impl Store {
         let database = Database::open(&settings.location).await?;
         let bodies = BodyStore::open(database.clone(), &settings.location, settings.bodies).await?;
         let context = Arc::new(Context {
-            run: rand::random_range(1..i64::MAX),
+            run_id: rand::random_range(1..i64::MAX),
             wakeups: Arc::default(),
-            recent: Recent::new(database.is_shared()),
+            recent: RecentCache::new(database.is_shared()),
         });
         let (queue, writer) = WriteQueue::new(database.clone(), bodies.clone(), context.clone());
         let store = Self {
@@ -44,8 +48,8 @@ impl Store {
             database,
             bodies,
             context,
-            subscribers: subscribers::Cache::default(),
-            short_messages: sms_receipts::Cache::default(),
+            subscribers: SubscriberCache::default(),
+            short_messages: SmsReceiptCache::default(),
         };
         Ok((store, writer))
     }
@@ -62,13 +66,14 @@ impl Store {
         &self.context.wakeups
     }
 
-    /// Lets the next read see the marks that are queued, unless that takes long.
+    /// Waits up to a second for the queued changes to be committed, so that the next read sees
+    /// those that nobody waited for.
     pub async fn flush(&self) {
         // A store that cannot be written may still be read.
         let _ = tokio::time::timeout(std::time::Duration::from_secs(1), self.writer.flush()).await;
     }
 
-    /// It is the same on every node.
+    /// The random secret that was generated with the database. It is the same on every node.
     pub async fn secret(&self) -> Result<String> {
         let rows = self.database.read(&Sql::new("SELECT value FROM secret")).await?;
         rows.first().ok_or(Error::Damaged)?.get(0)
@@ -81,17 +86,18 @@ impl Store {
 
     /// Commits what is still queued, and closes the database.
     pub async fn close(&self) {
-        self.leave().await;
+        self.leave_cluster().await;
         self.writer.stop().await;
         self.database.close().await;
     }
 
-    async fn leave(&self) {
+    /// Removes this node's row, so that the other nodes take over its leases at once.
+    async fn leave_cluster(&self) {
         if self.database.is_shared() {
-            // If this fails, the others notice by themselves.
+            // If this fails, the other nodes notice the missing heartbeats.
             let _ = self
                 .writer
-                .run(Sql::new("DELETE FROM nodes WHERE id = ?").bind(self.context.run))
+                .run(Sql::new("DELETE FROM nodes WHERE id = ?").bind(self.context.run_id))
                 .await;
         }
     }

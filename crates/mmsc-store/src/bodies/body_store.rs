@@ -3,27 +3,29 @@
 use bytes::Bytes;
 use mmsc_core::BodyId;
 
-use super::appender::Lock;
-use super::location::{KeptBody, Place, checksum};
+use super::appender::PackLock;
+use super::location::{BodyLocation, StoredBody, checksum};
 use super::objects::{ObjectStoreLocation, Objects};
 use super::packs::Packs;
 use crate::sql::{Database, Sql};
 use crate::{Error, Location, Result};
 
-/// A write-ahead log writes a body twice. Above this size, a sync of its pack is cheaper.
-const LARGEST_UNPACKED: usize = 4 << 10;
+/// A body of more bytes than this goes into a pack, if there are packs. In a row, the write-ahead
+/// log would write it twice, which costs more than the sync of a pack.
+const PACK_THRESHOLD: usize = 4 << 10;
 
-/// Above this size, a body is worth a request to the object store.
-const LARGEST_LOCAL: usize = 100 << 10;
+/// A body of more bytes than this goes to the object store, if there is one. A smaller one is not
+/// worth the request.
+const OBJECT_THRESHOLD: usize = 100 << 10;
 
 /// A body that [`crate::Store::prepare_body`] has written, and that no row refers to yet.
 #[derive(Debug, Clone)]
 pub struct NewBody {
-    pub(crate) kept: KeptBody,
-    _lock: Option<Lock>,
+    pub(crate) stored: StoredBody,
+    _lock: Option<PackLock>,
 }
 
-/// The places outside the database.
+/// Reads and writes the bodies that are kept outside the database, in packs or in the object store.
 #[derive(Clone)]
 pub(crate) struct BodyStore {
     pub(super) database: Database,
@@ -42,7 +44,7 @@ impl BodyStore {
         let packs = location.beside("packs").map(std::path::absolute).transpose()?;
         Ok(Self {
             packs: packs.map(|folder| Packs::open(folder.join(own))).transpose()?,
-            objects: objects.map(|place| Objects::open(place, own)).transpose()?,
+            objects: objects.map(|location| Objects::open(location, own)).transpose()?,
             database,
         })
     }
@@ -55,31 +57,38 @@ impl BodyStore {
         }
     }
 
-    /// What does not go into a row is on disk when this returns.
+    /// Chooses a body's location by its size. A body for a pack or the object store is on disk when
+    /// this returns. A body for a row is written by the commit.
     pub(crate) async fn write(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
         let checksum = checksum(&bytes);
-        let (place, _lock) = match (&self.objects, &self.packs) {
-            (Some(objects), _) if bytes.len() > LARGEST_LOCAL => {
-                objects.put(id, bytes).await.map(|()| (Place::Object, None))?
+        let (location, _lock) = match (&self.objects, &self.packs) {
+            (Some(objects), _) if bytes.len() > OBJECT_THRESHOLD => {
+                objects.put(id, bytes).await.map(|()| (BodyLocation::Object, None))?
             }
-            (_, Some(packs)) if bytes.len() > LARGEST_UNPACKED => {
-                packs.append(bytes).await.map(|(extent, lock)| (Place::Pack(extent), Some(lock)))?
-            }
-            _ => (Place::Row(bytes), None),
+            (_, Some(packs)) if bytes.len() > PACK_THRESHOLD => packs
+                .append(bytes)
+                .await
+                .map(|(extent, lock)| (BodyLocation::Pack(extent), Some(lock)))?,
+            _ => (BodyLocation::Row(bytes), None),
         };
-        Ok(NewBody { kept: KeptBody { place, checksum }, _lock })
+        Ok(NewBody { stored: StoredBody { location, checksum }, _lock })
     }
 
-    /// The bytes are not checked. `None` if they are missing.
-    pub(crate) async fn read(&self, id: BodyId, place: &Place) -> Result<Option<Bytes>> {
-        match place {
-            Place::Row(bytes) => Ok(Some(bytes.clone())),
-            Place::Pack(extent) => self.packs.as_ref().ok_or(Error::Damaged)?.read(*extent).await,
-            Place::Object => self.objects.as_ref().ok_or(Error::NoObjectStore)?.get(id).await,
+    /// Reads a body without verifying its checksum. It gives `None` if the bytes are missing.
+    pub(crate) async fn read(&self, id: BodyId, location: &BodyLocation) -> Result<Option<Bytes>> {
+        match location {
+            BodyLocation::Row(bytes) => Ok(Some(bytes.clone())),
+            BodyLocation::Pack(extent) => {
+                self.packs.as_ref().ok_or(Error::Damaged)?.read(*extent).await
+            }
+            BodyLocation::Object => {
+                self.objects.as_ref().ok_or(Error::NoObjectStore)?.get(id).await
+            }
         }
     }
 
-    pub(crate) fn is_local(&self, place: &Place) -> bool {
-        !matches!(place, Place::Object) || self.objects.as_ref().is_some_and(Objects::is_local)
+    pub(crate) fn is_local(&self, location: &BodyLocation) -> bool {
+        !matches!(location, BodyLocation::Object)
+            || self.objects.as_ref().is_some_and(Objects::is_local)
     }
 }

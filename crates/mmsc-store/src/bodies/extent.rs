@@ -3,12 +3,15 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-/// Bodies share no block, so that each can be given back whole.
-pub(super) const BLOCK: u64 = 4096;
+/// The size of a block in bytes. Bodies never share a block, so that all of a body's space can be
+/// freed.
+pub(super) const BLOCK_SIZE: u64 = 4096;
 
+/// The random ID of a pack, which is also its file name in hexadecimal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PackId(pub(crate) i64);
 
+/// The position of one body in a pack, with its start and length in bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Extent {
     pub(crate) pack: PackId,
@@ -17,8 +20,9 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
+    /// The range of bytes that the body occupies, rounded up to whole blocks.
     pub(super) fn blocks(&self) -> Range<u64> {
-        self.start..self.start.saturating_add(self.length.div_ceil(BLOCK) * BLOCK)
+        self.start..self.start.saturating_add(self.length.div_ceil(BLOCK_SIZE) * BLOCK_SIZE)
     }
 }
 

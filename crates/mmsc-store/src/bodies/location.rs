@@ -6,22 +6,25 @@ use super::extent::{Extent, PackId};
 use crate::Result;
 use crate::sql::{Row, Value};
 
+/// Where the bytes of a body are stored.
 #[derive(Debug, Clone)]
-pub(crate) enum Place {
+pub(crate) enum BodyLocation {
+    /// In the table `body_bytes`. The variant carries the bytes themselves.
     Row(Bytes),
     Pack(Extent),
     Object,
 }
 
+/// What is needed to read a body and verify it: its location and its CRC-32.
 #[derive(Debug, Clone)]
-pub(crate) struct KeptBody {
-    pub(crate) place: Place,
+pub(crate) struct StoredBody {
+    pub(crate) location: BodyLocation,
     pub(crate) checksum: i64,
 }
 
-impl Place {
-    /// Reads `external, pack, start, length` from column `first` on. `in_row` are the bytes of
-    /// one that is not external.
+impl BodyLocation {
+    /// Reads the columns `external, pack, start, length`, starting at column `first`. `in_row` has
+    /// the bytes of a body that is not external.
     pub(crate) fn read(row: &Row, first: usize, in_row: Bytes) -> Result<Self> {
         Ok(match (row.count(first)?, row.get(first + 1)?) {
             (0, _) => Self::Row(in_row),
@@ -33,7 +36,7 @@ impl Place {
         })
     }
 
-    /// The same four columns.
+    /// The values for the columns `external, pack, start, length`.
     pub(crate) fn columns(&self) -> [Value; 4] {
         const NULL: Value = Value::Integer(None);
         match *self {

@@ -1,4 +1,5 @@
-//! The content of messages: in a row, in a pack beside SQLite, or in the object store.
+//! The body store, which keeps the content of messages in a database row, in a pack file beside
+//! SQLite, or in the object store.
 
 mod appender;
 mod body_store;
@@ -10,7 +11,7 @@ mod reclaim;
 
 pub(crate) use body_store::BodyStore;
 pub use body_store::NewBody;
-pub(crate) use location::{KeptBody, Place, checksum};
+pub(crate) use location::{BodyLocation, StoredBody, checksum};
 pub use objects::ObjectStoreLocation;
 pub(crate) use objects::Objects;
-pub(crate) use reclaim::Dropped;
+pub(crate) use reclaim::DroppedBodies;

@@ -1,4 +1,4 @@
-//! The object store: a folder, or a bucket of S3.
+//! The object store for large bodies: a local folder or an S3 bucket.
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -17,14 +17,15 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig};
 use crate::Result;
 use crate::location::create_private_folder;
 
-/// A handset waits for the outcome, and tries again by itself.
-const RETRIES: (usize, Duration) = (2, Duration::from_secs(10));
+/// The maximum number of retries of an S3 request, and the time limit for them. Both are low
+/// because a handset is waiting for the result, and retries by itself.
+const S3_RETRY_LIMITS: (usize, Duration) = (2, Duration::from_secs(10));
 
-/// Where large bodies go.
+/// The address of the object store that keeps large bodies.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum ObjectStoreLocation {
     Folder(PathBuf),
-    /// Its endpoint and credentials come from the `AWS_` variables.
+    /// An S3 bucket. Its endpoint and credentials come from the `AWS_` environment variables.
     S3 {
         bucket: String,
         prefix: String,
@@ -49,37 +50,39 @@ impl FromStr for ObjectStoreLocation {
     }
 }
 
+/// A client of the object store, limited to this database's own folder in it.
 #[derive(Clone)]
 pub(crate) struct Objects {
     store: Arc<dyn ObjectStore>,
-    place: ObjectStoreLocation,
+    location: ObjectStoreLocation,
 }
 
 impl Objects {
-    /// Opens this database's own `folder` in `place`.
-    pub(crate) fn open(place: ObjectStoreLocation, folder: &str) -> Result<Self> {
-        let place = match place {
+    /// Opens this database's own `folder` within `location`.
+    pub(crate) fn open(location: ObjectStoreLocation, folder: &str) -> Result<Self> {
+        let location = match location {
             ObjectStoreLocation::Folder(path) => ObjectStoreLocation::Folder(path.join(folder)),
             ObjectStoreLocation::S3 { bucket, prefix } => {
                 ObjectStoreLocation::S3 { bucket, prefix: format!("{prefix}/{folder}") }
             }
         };
-        let store: Arc<dyn ObjectStore> = match &place {
+        let store: Arc<dyn ObjectStore> = match &location {
             ObjectStoreLocation::Folder(folder) => {
                 create_private_folder(folder)?;
                 Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true))
             }
             ObjectStoreLocation::S3 { bucket, prefix } => {
-                let (max_retries, retry_timeout) = RETRIES;
+                let (max_retries, retry_timeout) = S3_RETRY_LIMITS;
                 let retry = RetryConfig { max_retries, retry_timeout, ..RetryConfig::default() };
                 let bucket = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
                 Arc::new(PrefixStore::new(bucket.build()?, prefix.as_str()))
             }
         };
-        Ok(Self { store, place })
+        Ok(Self { store, location })
     }
 
-    /// The end of an ID is random, and spreads the objects over 256 folders.
+    /// The path of a body's object. The last two digits of an ID are random, and spread the objects
+    /// over 256 folders.
     fn path(id: BodyId) -> object_store::path::Path {
         let name = id.to_string();
         format!("{}/{name}", &name[name.len() - 2..]).into()
@@ -97,7 +100,7 @@ impl Objects {
     }
 
     pub(crate) fn is_local(&self) -> bool {
-        matches!(self.place, ObjectStoreLocation::Folder(_))
+        matches!(self.location, ObjectStoreLocation::Folder(_))
     }
 
     pub(crate) fn list(&self, shard: &str) -> BoxStream<'static, object_store::Result<ObjectMeta>> {
@@ -115,13 +118,14 @@ impl Objects {
         }
     }
 
-    /// A crash while a file is written leaves `ID#1`, which the object store does not list.
+    /// Removes the temporary files of bodies created before `before`. A crash during a write leaves
+    /// such a file, named `ID#1`, and the object store does not list it.
     pub(crate) async fn remove_unfinished(
         &self,
         shard: &str,
         before: Timestamp,
     ) -> std::io::Result<()> {
-        let ObjectStoreLocation::Folder(folder) = &self.place else { return Ok(()) };
+        let ObjectStoreLocation::Folder(folder) = &self.location else { return Ok(()) };
         let mut entries = tokio::fs::read_dir(folder.join(shard)).await?;
         while let Some(entry) = entries.next_entry().await? {
             let name = entry.file_name();

@@ -1,7 +1,8 @@
-//! Files that each hold many bodies, so that one sync serves all that came together.
+//! Packs: files that each hold many bodies, so that bodies which arrive together share one sync.
 //!
-//! A body is appended and never moves. Its space goes back as a hole in the file, and the file
-//! goes with its last body. A pack is locked for as long as a row may yet come to point into it.
+//! A body is appended and never moves. Its space is freed by punching a hole in the file, and the
+//! file is removed with its last body. A pack stays locked for as long as a new row may still be
+//! committed that points into it.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -13,31 +14,34 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::appender::{Appender, BATCH, Latest, Lock, Request};
-use super::extent::{BLOCK, Extent, PackId, path};
+use super::appender::{Appender, LatestPack, MAX_BATCH_SIZE, PackLock, Request};
+use super::extent::{BLOCK_SIZE, Extent, PackId, path};
 use crate::{Error, Result};
 
-/// A larger body is not copied on a thread that serves requests.
-const LARGEST_READ_AT_ONCE: u64 = 1 << 20;
+/// A body of more bytes than this is always read on a blocking thread, because copying it would
+/// hold up a thread that serves requests.
+const MAX_NONBLOCKING_READ: u64 = 1 << 20;
 
+/// The handle on a folder of packs, through which bodies are appended, read and freed.
 #[derive(Clone)]
 pub(crate) struct Packs {
     folder: Arc<Path>,
     requests: mpsc::Sender<Request>,
-    latest: watch::Receiver<Latest>,
+    latest: watch::Receiver<LatestPack>,
 }
 
 impl Packs {
     pub(crate) fn open(folder: PathBuf) -> Result<Self> {
-        let ((requests, queue), (begun, latest)) = (mpsc::channel(BATCH), watch::channel(None));
+        let ((requests, queue), (latest_sender, latest)) =
+            (mpsc::channel(MAX_BATCH_SIZE), watch::channel(None));
         let packs = Self { folder: folder.into(), requests, latest };
-        let appender = Appender::new(packs.folder.clone(), begun);
+        let appender = Appender::new(packs.folder.clone(), latest_sender);
         std::thread::Builder::new().name("packs".into()).spawn(|| appender.run(queue))?;
         Ok(packs)
     }
 
     /// Returns once the bytes are on disk.
-    pub(super) async fn append(&self, bytes: Bytes) -> Result<(Extent, Lock)> {
+    pub(super) async fn append(&self, bytes: Bytes) -> Result<(Extent, PackLock)> {
         let (reply, answer) = oneshot::channel();
         self.requests.send(Request::Append(bytes, reply)).await.map_err(|_| Error::Closed)?;
         answer.await.map_err(|_| Error::Closed)?
@@ -47,19 +51,19 @@ impl Packs {
         self.requests.closed().await;
     }
 
-    /// Has the next body begin a new pack.
+    /// Closes the current pack, so that the next body starts a new one.
     pub(super) async fn close_current(&self) -> Result<()> {
         self.requests.send(Request::Close).await.map_err(|_| Error::Closed)
     }
 
-    /// `None` if the pack is gone, or cut short.
+    /// Reads a body. It gives `None` if the pack is missing or truncated.
     pub(super) async fn read(&self, extent: Extent) -> Result<Option<Bytes>> {
-        if let Some(bytes) = self.read_at_once(extent) {
+        if let Some(bytes) = self.read_without_blocking(extent) {
             return Ok(Some(bytes));
         }
-        let read = self.off_thread(move |folder| {
+        let read = self.run_blocking(move |folder| {
             let file = File::open(path(folder, extent.pack))?;
-            // A damaged row must not take the memory.
+            // A wrong length in a damaged row must not cause a huge allocation.
             if extent.start.saturating_add(extent.length) > file.metadata()?.len() {
                 return Ok(None);
             }
@@ -69,16 +73,17 @@ impl Packs {
         read.await
     }
 
-    /// Most bodies are fetched while their pack is open and the kernel has them in memory.
-    fn read_at_once(&self, Extent { pack, start, length }: Extent) -> Option<Bytes> {
+    /// Reads a body from the page cache, if that is possible without blocking. Most bodies are
+    /// fetched while their pack is still open and cached by the kernel.
+    fn read_without_blocking(&self, Extent { pack, start, length }: Extent) -> Option<Bytes> {
         let (latest, file) = self.latest.borrow().clone()?;
-        let file = file.upgrade().filter(|_| latest == pack && length <= LARGEST_READ_AT_ONCE)?;
+        let file = file.upgrade().filter(|_| latest == pack && length <= MAX_NONBLOCKING_READ)?;
         let mut bytes = vec![0; length as usize];
-        (read_from_memory(&file, &mut bytes, start)? == bytes.len()).then(|| bytes.into())
+        (read_from_page_cache(&file, &mut bytes, start)? == bytes.len()).then(|| bytes.into())
     }
 
     pub(super) async fn list(&self) -> Result<Vec<PackId>> {
-        self.off_thread(|folder| {
+        self.run_blocking(|folder| {
             let id =
                 |entry: fs::DirEntry| i64::from_str_radix(entry.file_name().to_str()?, 16).ok();
             Ok(fs::read_dir(folder)?.flatten().filter_map(id).map(PackId).collect())
@@ -86,12 +91,12 @@ impl Packs {
         .await
     }
 
-    /// Whether no more rows can come to point into the pack. That never changes back.
+    /// Whether no new row can point into the pack any more. A closed pack is never reopened.
     pub(super) async fn is_closed(&self, pack: PackId) -> Result<bool> {
-        self.off_thread(move |folder| {
+        self.run_blocking(move |folder| {
             let file = File::open(path(folder, pack))?;
             match file.try_lock_shared() {
-                // One that is empty may have been made just now, and be about to be locked.
+                // An empty pack may have just been created, and be about to be locked.
                 Ok(()) => Ok(file.metadata()?.len() > 0),
                 Err(TryLockError::WouldBlock) => Ok(false),
                 Err(TryLockError::Error(error)) => Err(error),
@@ -101,22 +106,22 @@ impl Packs {
     }
 
     pub(super) async fn remove(&self, pack: PackId) -> Result<()> {
-        self.off_thread(move |folder| fs::remove_file(path(folder, pack))).await
+        self.run_blocking(move |folder| fs::remove_file(path(folder, pack))).await
     }
 
-    /// Gives the space of `ranges` back, where the file system can.
+    /// Frees the space of `ranges` by punching holes, if the file system supports that.
     pub(super) async fn punch(&self, pack: PackId, ranges: Vec<Range<u64>>) -> Result<()> {
-        self.off_thread(move |folder| {
+        self.run_blocking(move |folder| {
             let file = File::options().write(true).open(path(folder, pack))?;
-            let end = file.metadata()?.len().next_multiple_of(BLOCK);
+            let end = file.metadata()?.len().next_multiple_of(BLOCK_SIZE);
             let ranges = ranges.into_iter().map(|range| range.start..range.end.min(end));
             ranges.filter(|range| !range.is_empty()).try_for_each(|range| punch(&file, range))
         })
         .await
     }
 
-    /// A file that is not there gives the default.
-    async fn off_thread<T: Default + Send + 'static>(
+    /// Runs file operations on a blocking thread. A missing file gives `T`'s default value.
+    async fn run_blocking<T: Default + Send + 'static>(
         &self,
         work: impl FnOnce(&Path) -> io::Result<T> + Send + 'static,
     ) -> Result<T> {
@@ -144,12 +149,12 @@ fn punch(_: &File, _: Range<u64>) -> io::Result<()> {
 }
 
 #[cfg(target_os = "linux")]
-fn read_from_memory(file: &File, bytes: &mut [u8], start: u64) -> Option<usize> {
+fn read_from_page_cache(file: &File, bytes: &mut [u8], start: u64) -> Option<usize> {
     use rustix::io::{ReadWriteFlags, preadv2};
     preadv2(file, &mut [io::IoSliceMut::new(bytes)], start, ReadWriteFlags::NOWAIT).ok()
 }
 
 #[cfg(not(target_os = "linux"))]
-fn read_from_memory(_: &File, _: &mut [u8], _: u64) -> Option<usize> {
+fn read_from_page_cache(_: &File, _: &mut [u8], _: u64) -> Option<usize> {
     None
 }

@@ -1,4 +1,4 @@
-//! Giving back the space of bodies: after the commit that drops them, or in a sweep.
+//! Freeing the space of bodies, either after the commit that drops them or in a sweep.
 
 use std::ops::Range;
 
@@ -7,24 +7,25 @@ use tokio::sync::mpsc;
 
 use super::body_store::BodyStore;
 use super::extent::{Extent, PackId};
-use super::location::Place;
+use super::location::BodyLocation;
 use super::packs::Packs;
 use crate::Result;
 use crate::sql::Sql;
 
-/// The bodies outside the database that no row points to any more.
+/// The bodies outside the database whose rows a commit has deleted, so that their space can be
+/// freed.
 #[derive(Default)]
-pub(crate) struct Dropped {
+pub(crate) struct DroppedBodies {
     objects: Vec<BodyId>,
     extents: Vec<Extent>,
 }
 
-impl Dropped {
-    pub(crate) fn add(&mut self, id: BodyId, place: &Place) {
-        match place {
-            Place::Row(_) => {}
-            Place::Pack(extent) => self.extents.push(*extent),
-            Place::Object => self.objects.push(id),
+impl DroppedBodies {
+    pub(crate) fn add(&mut self, id: BodyId, location: &BodyLocation) {
+        match location {
+            BodyLocation::Row(_) => {}
+            BodyLocation::Pack(extent) => self.extents.push(*extent),
+            BodyLocation::Object => self.objects.push(id),
         }
     }
 
@@ -34,8 +35,8 @@ impl Dropped {
 }
 
 impl BodyStore {
-    /// Frees the space of the bodies that commits drop. What it misses, the sweep finds.
-    pub(crate) async fn reclaim(&self, mut queue: mpsc::Receiver<Dropped>) {
+    /// Frees the space of the bodies that commits drop. The sweep frees any that this misses.
+    pub(crate) async fn reclaim(&self, mut queue: mpsc::Receiver<DroppedBodies>) {
         let (mut commits, capacity) = (Vec::new(), queue.max_capacity());
         while queue.recv_many(&mut commits, capacity).await > 0 {
             let (objects, extents): (Vec<_>, Vec<_>) =
@@ -49,13 +50,14 @@ impl BodyStore {
         let Some(packs) = &self.packs else { return };
         extents.sort();
         for of_pack in extents.chunk_by(|one, next| one.pack == next.pack) {
-            if let Err(error) = self.free(packs, of_pack[0].pack, joined(of_pack)).await {
+            if let Err(error) = self.free(packs, of_pack[0].pack, merge_adjacent(of_pack)).await {
                 tracing::warn!(%error, "cannot remove a body");
             }
         }
     }
 
-    /// A backup that began before the rows went still needs their bytes. So ask last.
+    /// Whether no backup is running. A backup that began before the rows were deleted still needs
+    /// their bytes, so this must be the last check before bytes are removed.
     async fn no_backup_runs(&self) -> bool {
         let backups = Sql::new("SELECT 1 FROM backups LIMIT 1");
         self.database.read(&backups).await.is_ok_and(|running| running.is_empty())
@@ -93,7 +95,7 @@ impl BodyStore {
 
     async fn sweep_pack(&self, packs: &Packs, pack: PackId) -> Result<()> {
         if !packs.is_closed(pack).await? {
-            // On a quiet server it would stay open for months. The next round sweeps it.
+            // On a quiet server the pack would stay open for months. Close it for the next sweep.
             return packs.close_current().await;
         }
         let in_use = Sql::new("SELECT start, length FROM bodies WHERE pack = ? ORDER BY start");
@@ -108,8 +110,8 @@ impl BodyStore {
     }
 }
 
-/// The blocks of sorted extents, with neighbours as one range.
-fn joined(extents: &[Extent]) -> Vec<Range<u64>> {
+/// The byte ranges of sorted extents, with adjacent ones merged into one range.
+fn merge_adjacent(extents: &[Extent]) -> Vec<Range<u64>> {
     let runs = extents.chunk_by(|one, next| one.blocks().end == next.start);
     runs.filter_map(|run| Some(run.first()?.start..run.last()?.blocks().end)).collect()
 }

@@ -2,10 +2,11 @@
 
 use mmsc_core::Token;
 
-/// A receipt may come before the row is committed.
-pub(crate) struct Cache(pub(crate) quick_cache::sync::Cache<String, Token>);
+/// The delivery tokens of recent short messages, by the SMSC's ID. It is needed because an SMS
+/// receipt may arrive before the short message's row is committed.
+pub(crate) struct SmsReceiptCache(pub(crate) quick_cache::sync::Cache<String, Token>);
 
-impl Default for Cache {
+impl Default for SmsReceiptCache {
     fn default() -> Self {
         Self(quick_cache::sync::Cache::new(8192))
     }

@@ -1,11 +1,11 @@
-//! The batches in which a campaign's recipients wait.
+//! The batches in which a campaign's recipients wait in the outbox until they become deliveries.
 
 use mmsc_core::{
     BodyHold, CampaignBatch, Delivery, Effect, Event, Job, LinkId, MessageId, Task, Timestamp,
 };
 
 use crate::sql::Sql;
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
 impl Store {
@@ -21,8 +21,8 @@ impl Store {
             .await
     }
 
-    /// Puts deliveries in the place of a batch, unless that has been done, and says how many.
-    /// `first` happens to each at once.
+    /// Replaces a campaign batch with its deliveries, and gives their number, or 0 if the batch was
+    /// already replaced. The event `first` is applied to each new delivery in the same transaction.
     pub async fn expand(
         &self,
         batch: Job,
@@ -30,11 +30,12 @@ impl Store {
         first: Option<Event>,
         now: Timestamp,
     ) -> Result<usize> {
-        self.writer.commit(Expand { batch, deliveries, effects, first, now }).await
+        self.writer.commit(ExpandCampaignBatch { batch, deliveries, effects, first, now }).await
     }
 }
 
-struct Expand {
+/// The change that replaces a campaign batch with its deliveries, exactly once.
+struct ExpandCampaignBatch {
     batch: Job,
     deliveries: Vec<Delivery>,
     effects: Vec<Effect>,
@@ -42,11 +43,11 @@ struct Expand {
     now: Timestamp,
 }
 
-impl Change for Expand {
+impl Change for ExpandCampaignBatch {
     type Outcome = usize;
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.claimed_jobs.insert(self.batch.id());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.claimed_jobs.insert(self.batch.id());
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> usize {

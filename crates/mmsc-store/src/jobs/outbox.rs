@@ -6,7 +6,7 @@ use mmsc_core::{Destination, Effect, Handover, Job, LinkId, Outcome, Sent, Times
 
 use crate::queue::lease::{Lane, Lease, end_leases};
 use crate::sql::{Row, Sql, Value};
-use crate::writer::{Change, Needs, Statements, WriteBatch};
+use crate::writer::{Change, ReadSet, Statements, WriteBatch};
 use crate::{JobReceiver, Result, Store, set_aside};
 
 /// Which of a link's due jobs to lease.
@@ -18,7 +18,7 @@ pub struct LeaseQuery {
     pub limit: usize,
 }
 
-/// How much waits for one link.
+/// The size and age of one link's queue in the outbox.
 #[derive(Debug, Clone)]
 pub struct QueueSize {
     pub link: String,
@@ -45,7 +45,7 @@ impl Store {
         self.database.read(&sql).await?.iter().map(queue).collect()
     }
 
-    /// Makes the caller the one who hears of this link's new jobs, in place of any earlier one.
+    /// Makes the caller the receiver of this link's new jobs, replacing any earlier receiver.
     pub fn receive_jobs(&self, link: LinkId, lease_term: Duration) -> JobReceiver {
         self.context.wakeups.open_handoff(link, lease_term)
     }
@@ -70,7 +70,7 @@ impl Store {
              UPDATE outbox SET leased_by = ?, leased_until = ? \
              WHERE id IN (SELECT id FROM taken) RETURNING record, failures, id, due",
         );
-        let take = take.bind(limit).bind(self.context.run).bind(now + term);
+        let take = take.bind(limit).bind(self.context.run_id).bind(now + term);
         loop {
             let mut rows = self.writer.run(take.clone()).await?;
             rows.sort_by_key(|row| row.time(3).ok());
@@ -89,7 +89,7 @@ impl Store {
     pub async fn release(&self, link: &LinkId, leases: Vec<Lease>) {
         let ids: Vec<_> = leases.into_iter().map(|lease| lease.job.id()).collect();
         if !ids.is_empty() {
-            self.writer.commit_nowait(Statements(end_leases(self.context.run, &ids))).await;
+            self.writer.commit_nowait(Statements(end_leases(self.context.run_id, &ids))).await;
             self.context.wakeups.wake_link(link);
         }
     }
@@ -100,7 +100,7 @@ impl Store {
         let release = Sql::new(
             "UPDATE outbox SET leased_until = 0 WHERE link = ? AND leased_by = ? AND leased_until > 0",
         );
-        let release = release.bind(link.to_string()).bind(self.context.run);
+        let release = release.bind(link.to_string()).bind(self.context.run_id);
         self.writer.commit_nowait(Statements(vec![release])).await;
     }
 
@@ -112,7 +112,7 @@ impl Store {
         term: Duration,
     ) -> Result<Option<Lease>> {
         loop {
-            // Most polls find nothing, and those need not trouble the writer.
+            // Most polls find nothing, so check with a read before using the writer.
             let due = Sql::new(
                 "SELECT id FROM outbox WHERE address = ? AND link = ? AND due <= ? AND priority + 0 < 8",
             );
@@ -120,7 +120,7 @@ impl Store {
             let oldest = self.and_unleased(due.bind(now), now).then(" ORDER BY due LIMIT 1");
             let Some(found) = self.database.read(&oldest).await?.pop() else { return Ok(None) };
             let take = Sql::new("UPDATE outbox SET leased_by = ?, leased_until = ? WHERE id = ?");
-            let take = take.bind(self.context.run).bind(now + term).bind(found.get::<&str>(0)?);
+            let take = take.bind(self.context.run_id).bind(now + term).bind(found.get::<&str>(0)?);
             let take = self.and_unleased(take, now).then(" RETURNING record, failures, id");
             let taken = self.writer.run(take).await?;
             if let Some(lease) = self.read_leases(&taken, Lane::Untried).await?.pop() {
@@ -144,13 +144,14 @@ impl Store {
         Ok(leases)
     }
 
-    /// Adds the condition that a job is free. A lease ends with its term, or with its process.
+    /// Adds the condition that a job is not leased. A lease ends when its term is over or its
+    /// process has died.
     fn and_unleased(&self, sql: Sql, now: Timestamp) -> Sql {
         sql.then(
             " AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?))",
         )
         .bind(now)
-        .bind(self.context.run)
+        .bind(self.context.run_id)
     }
 
     /// The first time after `now` at which a job in this lane becomes due.
@@ -160,7 +161,7 @@ impl Store {
         lane: Lane,
         now: Timestamp,
     ) -> Result<Option<Timestamp>> {
-        // With one priority in each part, each reads one entry of the index.
+        // One subquery for each priority, so that each reads only one entry of the index.
         let mut sql = Sql::new("SELECT min(due) FROM (");
         for (index, priority) in lane.priorities(0).enumerate() {
             sql = (sql.then(if index == 0 { "" } else { " UNION ALL " }))
@@ -173,7 +174,7 @@ impl Store {
         rows.first().map_or(Ok(None), |row| row.time(0))
     }
 
-    /// Queues a job that no delivery has called for, and returns once it is on disk.
+    /// Queues a job that is not the effect of a delivery's event, and returns once it is on disk.
     pub async fn enqueue(&self, job: Job, now: Timestamp) -> Result<()> {
         self.writer.commit(Enqueue { job, now }).await
     }
@@ -184,6 +185,7 @@ impl Store {
     }
 }
 
+/// The change that adds one job to the outbox.
 struct Enqueue {
     job: Job,
     now: Timestamp,
@@ -197,6 +199,7 @@ impl Change for Enqueue {
     }
 }
 
+/// The change that records the outcome of a leased job, in the outbox and in its delivery.
 struct Settle {
     job: Job,
     outcome: Outcome,
@@ -206,8 +209,8 @@ struct Settle {
 impl Change for Settle {
     type Outcome = ();
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.deliveries.insert(self.job.token.clone());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.deliveries.insert(self.job.token.clone());
     }
 
     fn apply(&self, batch: &mut WriteBatch) {
@@ -251,7 +254,8 @@ mod tests {
     use super::*;
     use crate::{Location, Settings};
 
-    /// Commits its job early, so that the writer sees a failure where there was none.
+    /// A change that commits its job early, so that the writer's own commit fails although the job
+    /// is stored.
     struct InDoubt(Job);
 
     impl Change for InDoubt {

@@ -9,26 +9,28 @@ use mmsc_core::{
 
 use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
 impl Store {
-    /// Stores a message with all that follows from it, and returns once that is on disk. If the
-    /// request has been carried out before, it stores nothing and gives the first receipt.
+    /// Stores a message with its deliveries and their effects, and returns once they are on disk.
+    /// If the request is a retry, it stores nothing and gives the first confirmation.
     ///
-    /// A forward brings no `body`. The refusal is for a basis that is gone, or used up.
+    /// A forwarded message has no `body`. The result is a refusal if the message to forward is
+    /// gone, or if the free reply has already been used.
     pub async fn accept(
         &self,
         plan: Plan,
         body: Option<NewBody>,
         fingerprint: Fingerprint,
     ) -> Result<std::result::Result<Confirmation, Refusal>> {
-        // The notification asks for it the moment it commits. Until then nobody knows its ID.
+        // Cache the message first, since the notification reads it right after the commit. Nobody
+        // else knows its ID before that.
         self.context.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
         self.writer.commit(Accept { plan, body, fingerprint }).await
     }
 
-    /// The answer that this request got before, if it is a retry.
+    /// The confirmation that this request got before, if it is a retry.
     pub async fn confirmation(&self, fingerprint: &Fingerprint) -> Result<Option<Confirmation>> {
         let sql = Sql::new("SELECT record FROM receipts WHERE fingerprint = ?").bind(fingerprint);
         self.database.read_record(&sql).await
@@ -45,6 +47,7 @@ impl Store {
     }
 }
 
+/// The change that stores a submitted message, unless the request is a retry.
 struct Accept {
     plan: Plan,
     body: Option<NewBody>,
@@ -54,16 +57,16 @@ struct Accept {
 impl Change for Accept {
     type Outcome = std::result::Result<Confirmation, Refusal>;
 
-    fn needs(&self, needs: &mut Needs) {
+    fn declare_reads(&self, reads: &mut ReadSet) {
         let Plan { message, deliveries, copy, basis, .. } = &self.plan;
-        needs.receipts.insert(self.fingerprint);
+        reads.confirmations.insert(self.fingerprint);
         let to_store =
             deliveries.iter().filter(|d| d.due_for_storing(message.received_at).is_some());
-        needs.mmboxes.extend(to_store.filter_map(|delivery| delivery.recipient.number().cloned()));
-        needs.mmboxes.extend(copy.iter().flatten().map(|(entry, _)| entry.owner.clone()));
+        reads.mmboxes.extend(to_store.filter_map(|delivery| delivery.recipient.number().cloned()));
+        reads.mmboxes.extend(copy.iter().flatten().map(|(entry, _)| entry.owner.clone()));
         if let Some(SourceMessage::Forward { token, .. } | SourceMessage::Reply(token)) = basis {
-            needs.deliveries.insert(token.clone());
-            needs.entries.insert(token.clone());
+            reads.deliveries.insert(token.clone());
+            reads.entries.insert(token.clone());
         }
     }
 
@@ -71,7 +74,8 @@ impl Change for Accept {
         let Plan { message, deliveries, effects, copy, .. } = &self.plan;
         let now = message.received_at;
         let first = batch.confirmation(&self.fingerprint).cloned();
-        // A commit that seemed to fail may have gone through. Then the body is in use.
+        // A commit that reported a failure may have succeeded. Then the body is already in use and
+        // must not be added again.
         if let Some(body) = &self.body
             && first.as_ref().is_none_or(|first| first.message_id != message.id)
         {
@@ -80,7 +84,7 @@ impl Change for Accept {
         if let Some(first) = first {
             return Ok(first);
         }
-        let refiled = self.use_basis(batch)?;
+        let source_entry = self.use_source_message(batch)?;
         batch.add_message(message.clone());
         batch.carry_out(effects.iter().cloned(), now);
         for delivery in deliveries {
@@ -89,25 +93,30 @@ impl Change for Accept {
                 batch.apply(&delivery.token, Event::Timer, now);
             }
         }
-        // What is forwarded from the MMBox is there already.
+        // A message that is forwarded from the MMBox has an entry already, and gets no new one.
         let stored = copy.clone().map(|copy| {
-            refiled.unwrap_or_else(|| copy.and_then(|(entry, quota)| batch.add_entry(entry, quota)))
+            source_entry
+                .unwrap_or_else(|| copy.and_then(|(entry, quota)| batch.add_entry(entry, quota)))
         });
-        let receipt = Confirmation {
+        let confirmation = Confirmation {
             message_id: message.id.clone(),
             stored,
             unroutable: self.plan.unroutable,
         };
-        batch.add_receipt(self.fingerprint, receipt.clone(), now);
-        Ok(receipt)
+        batch.add_confirmation(self.fingerprint, confirmation.clone(), now);
+        Ok(confirmation)
     }
 }
 
-/// What became of the MMBox entry that a message is forwarded from.
-type Refiled = Option<std::result::Result<Token, NotStored>>;
+/// The result of updating the MMBox entry that a message is forwarded from, if there is one.
+type SourceEntryResult = Option<std::result::Result<Token, NotStored>>;
 
 impl Accept {
-    fn use_basis(&self, batch: &mut WriteBatch) -> std::result::Result<Refiled, Refusal> {
+    /// Checks that the message which is forwarded or replied to still allows that, and records it.
+    fn use_source_message(
+        &self,
+        batch: &mut WriteBatch,
+    ) -> std::result::Result<SourceEntryResult, Refusal> {
         let now = self.plan.message.received_at;
         match &self.plan.basis {
             None => Ok(None),
@@ -124,7 +133,7 @@ impl Accept {
                     return Err(Refusal::NotFound);
                 }
                 batch.apply(token, Event::Forwarded { report_allowed: *report_allowed }, now);
-                Ok(in_mmbox.then(|| batch.refile(token, entry_update)))
+                Ok(in_mmbox.then(|| batch.update_entry(token, entry_update)))
             }
         }
     }

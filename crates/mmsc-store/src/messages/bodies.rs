@@ -3,12 +3,12 @@
 use bytes::Bytes;
 use mmsc_core::{BodyId, Timestamp};
 
-use crate::bodies::{KeptBody, NewBody, Place, checksum};
+use crate::bodies::{BodyLocation, NewBody, StoredBody, checksum};
 use crate::sql::Sql;
 use crate::{Error, Result, Store};
 
 impl Store {
-    /// The bytes of a body, unless its last holder has let go of it.
+    /// The bytes of a body, or `None` if its last holder has released it.
     pub async fn body(&self, id: BodyId) -> Result<Option<Bytes>> {
         match self.find_body(id).await? {
             Some(body) => self.read_body(id, &body).await,
@@ -16,8 +16,8 @@ impl Store {
         }
     }
 
-    /// Like [`Store::body`], for a caller who has just seen a holder. It trusts our memory, which
-    /// does not hear of what other nodes drop.
+    /// Like [`Store::body`], for a caller who has just seen that something holds the body. It uses
+    /// the cache, which may still have bodies that other nodes have dropped.
     pub async fn held_body(&self, id: BodyId) -> Result<Option<Bytes>> {
         match self.context.recent.bodies.get(&id) {
             Some(body) => self.read_body(id, &body).await,
@@ -25,10 +25,10 @@ impl Store {
         }
     }
 
-    async fn read_body(&self, id: BodyId, body: &KeptBody) -> Result<Option<Bytes>> {
-        let bytes = self.bodies.read(id, &body.place).await?;
+    async fn read_body(&self, id: BodyId, body: &StoredBody) -> Result<Option<Bytes>> {
+        let bytes = self.bodies.read(id, &body.location).await?;
         let intact = bytes.filter(|bytes| checksum(bytes) == body.checksum);
-        // It may have been dropped while we read.
+        // The body may have been dropped during the read. It is damaged only if its row remains.
         let row = || Sql::new("SELECT 1 FROM bodies WHERE id = ?").bind(&id);
         if intact.is_none() && !self.database.read(&row()).await?.is_empty() {
             return Err(Error::DamagedBody(id));
@@ -36,7 +36,7 @@ impl Store {
         Ok(intact)
     }
 
-    async fn find_body(&self, id: BodyId) -> Result<Option<KeptBody>> {
+    async fn find_body(&self, id: BodyId) -> Result<Option<StoredBody>> {
         let sql = Sql::new(
             "SELECT bytes, checksum, external, pack, start, length \
              FROM bodies LEFT JOIN body_bytes USING (id) WHERE id = ?",
@@ -44,10 +44,14 @@ impl Store {
         let rows = self.database.read(&sql.bind(&id)).await?;
         let Some(row) = rows.first() else { return Ok(None) };
         let in_row = row.get::<Option<Vec<u8>>>(0)?.unwrap_or_default().into();
-        Ok(Some(KeptBody { place: Place::read(row, 2, in_row)?, checksum: row.get(1)? }))
+        Ok(Some(StoredBody {
+            location: BodyLocation::read(row, 2, in_row)?,
+            checksum: row.get(1)?,
+        }))
     }
 
-    /// What does not go into a row is on disk when this returns.
+    /// Prepares a body for the commit that will refer to it. A body that goes into a pack or the
+    /// object store is on disk when this returns.
     pub async fn prepare_body(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
         self.bodies.write(id, bytes).await
     }

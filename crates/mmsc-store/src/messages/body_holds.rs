@@ -2,7 +2,7 @@
 
 use mmsc_core::{BodyHold, BodyId, Effect, JobId, Timestamp};
 
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{NewBody, Result, Store};
 
 impl Store {
@@ -17,6 +17,7 @@ impl Store {
     }
 }
 
+/// The change that stores a body with a hold on it, and queues the job that releases the hold.
 struct Hold {
     hold: BodyHold,
     body: NewBody,
@@ -33,6 +34,7 @@ impl Change for Hold {
     }
 }
 
+/// The change that ends a hold on a body, if its release job is still in the outbox.
 struct Release {
     body: BodyId,
     release: JobId,
@@ -42,8 +44,8 @@ struct Release {
 impl Change for Release {
     type Outcome = ();
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.claimed_jobs.insert(self.release.clone());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.claimed_jobs.insert(self.release.clone());
     }
 
     fn apply(&self, batch: &mut WriteBatch) {

@@ -3,10 +3,10 @@
 use mmsc_core::{Event, MessageId, Timestamp, Token};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
-/// The number of deliveries that one transaction changes, so that other writes get their turn.
+/// The number of deliveries that one transaction changes, so that other writes are not delayed.
 const DELIVERIES_PER_COMMIT: usize = 256;
 
 impl Store {
@@ -45,6 +45,7 @@ impl Store {
     }
 }
 
+/// The change that applies one event to several deliveries and their MMBox entries.
 struct ApplyToEach {
     tokens: Vec<Token>,
     event: Event,
@@ -55,9 +56,9 @@ impl Change for ApplyToEach {
     /// The number of deliveries for which the event came in time.
     type Outcome = usize;
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.deliveries.extend(self.tokens.iter().cloned());
-        needs.entries.extend(self.tokens.iter().cloned());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.deliveries.extend(self.tokens.iter().cloned());
+        reads.entries.extend(self.tokens.iter().cloned());
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> usize {

@@ -1,12 +1,13 @@
-//! The events and timers of deliveries.
+//! Reading deliveries, applying events to them, and firing their timers.
 
 use mmsc_core::{Address, Delivery, Event, MessageId, Msisdn, Timestamp, Token};
 
 use crate::sql::{Row, Sql};
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
-const TIMERS_AT_ONCE: usize = 512;
+/// The maximum number of timers that one transaction fires.
+const MAX_TIMERS_PER_COMMIT: usize = 512;
 
 /// One recipient in the list of a message's deliveries.
 #[derive(Debug, Clone)]
@@ -76,12 +77,12 @@ impl Store {
         event: Event,
         now: Timestamp,
     ) -> Result<bool> {
-        self.writer.commit(Happened { token, caller, event, now }).await
+        self.writer.commit(ApplyEvent { token, caller, event, now }).await
     }
 
     /// Applies an event without waiting for the disk. A crash may lose it.
     pub async fn apply_nowait(&self, token: Token, event: Event, now: Timestamp) {
-        self.writer.commit_nowait(Happened { token, caller: None, event, now }).await;
+        self.writer.commit_nowait(ApplyEvent { token, caller: None, event, now }).await;
     }
 
     /// Fires some of the timers that are due, and says when the next one is. `first` is applied to
@@ -95,7 +96,7 @@ impl Store {
         if next.is_none_or(|due| due > now) {
             return Ok(next);
         }
-        self.writer.commit(Timers { first, now }).await?;
+        self.writer.commit(FireTimers { first, now }).await?;
         self.next_timer().await
     }
 
@@ -105,18 +106,19 @@ impl Store {
     }
 }
 
-struct Happened {
+/// The change that applies an event to one delivery, if `caller` has access to the delivery.
+struct ApplyEvent {
     token: Token,
     caller: Option<Msisdn>,
     event: Event,
     now: Timestamp,
 }
 
-impl Change for Happened {
+impl Change for ApplyEvent {
     type Outcome = bool;
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.deliveries.insert(self.token.clone());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.deliveries.insert(self.token.clone());
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> bool {
@@ -129,16 +131,17 @@ impl Change for Happened {
     }
 }
 
-struct Timers {
+/// The change that fires the timers which are due, after applying `first` to their deliveries.
+struct FireTimers {
     first: Option<Event>,
     now: Timestamp,
 }
 
-impl Change for Timers {
+impl Change for FireTimers {
     type Outcome = ();
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.timers = Some((self.now, TIMERS_AT_ONCE));
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.timers = Some((self.now, MAX_TIMERS_PER_COMMIT));
     }
 
     fn apply(&self, batch: &mut WriteBatch) {

@@ -1,4 +1,4 @@
-//! Which delivery a short message belongs to, for the SMSC's receipt.
+//! Recording which delivery a short message belongs to, so that its SMS receipt can be matched.
 
 use mmsc_core::{Timestamp, Token};
 
@@ -7,10 +7,11 @@ use crate::writer::{Change, WriteBatch};
 use crate::{Result, Store};
 
 impl Store {
-    /// Notes a short message without waiting for the disk. An ID that comes again replaces it.
+    /// Records the SMSC's ID of a short message, without waiting for the disk. If the SMSC reuses
+    /// an ID, the new record replaces the old one.
     pub async fn note_short_message(&self, id: String, token: Token, now: Timestamp) {
         self.short_messages.0.insert(id.clone(), token.clone());
-        self.writer.commit_nowait(Submitted { id, token, now }).await;
+        self.writer.commit_nowait(RecordShortMessage { id, token, now }).await;
     }
 
     pub async fn short_message(&self, id: &str) -> Result<Option<Token>> {
@@ -22,13 +23,14 @@ impl Store {
     }
 }
 
-struct Submitted {
+/// The change that records which delivery a short message belongs to.
+struct RecordShortMessage {
     id: String,
     token: Token,
     now: Timestamp,
 }
 
-impl Change for Submitted {
+impl Change for RecordShortMessage {
     type Outcome = ();
 
     fn apply(&self, batch: &mut WriteBatch) {

@@ -1,15 +1,16 @@
-//! Handing charging records over to files, exactly once.
+//! Moving charging records from the database into files, exactly once.
 //!
-//! A file is written under a provisional name, and then made to count in the transaction that
-//! removes its records. After a crash, the row of its name says what is to become of it.
+//! A file is written under a provisional name, and then marked as valid in the transaction that
+//! removes its records. After a crash, its row in `charge_files` says whether to keep it.
 
 use mmsc_core::Charge;
 
 use crate::sql::Sql;
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
-/// The records of one transaction, or some of them.
+/// One row of charging records that are not yet in a file. It has some or all of the records of one
+/// transaction.
 #[derive(Debug, Clone)]
 pub struct ChargeRow {
     pub id: String,
@@ -29,22 +30,23 @@ impl Store {
             .collect()
     }
 
-    /// Makes a synced file count in the place of these rows, unless another has taken any of them.
+    /// Marks a synced file as valid and deletes the rows that it contains. It gives `false`, and
+    /// changes nothing, if another file has taken any of the rows.
     pub async fn commit_charge_file(&self, name: String, rows: Vec<String>) -> Result<bool> {
-        self.writer.commit(Exported { name, rows }).await
+        self.writer.commit(CommitChargeFile { name, rows }).await
     }
 
-    /// Whether a file counts. If it does not, it never will.
+    /// Whether a file was marked as valid. If it was not, this call prevents that for good.
     pub async fn resolve_charge_file(&self, name: &str) -> Result<bool> {
-        let judge = Sql::new(
+        let resolve = Sql::new(
             "INSERT INTO charge_files VALUES (?, 0) \
              ON CONFLICT (name) DO UPDATE SET name = excluded.name RETURNING counts",
         );
-        let rows = self.writer.run(judge.bind(name)).await?;
+        let rows = self.writer.run(resolve.bind(name)).await?;
         rows.first().map_or(Ok(false), |row| Ok(row.count(0)? == 1))
     }
 
-    /// Call it once the file's final name is synced.
+    /// Deletes a file's row in `charge_files`. Call it once the file's final name is synced.
     pub async fn forget_charge_file(&self, name: &str) -> Result<()> {
         self.writer
             .run(Sql::new("DELETE FROM charge_files WHERE name = ?").bind(name))
@@ -53,16 +55,17 @@ impl Store {
     }
 }
 
-struct Exported {
+/// The change that marks a charging file as valid and deletes its rows, if they all still exist.
+struct CommitChargeFile {
     name: String,
     rows: Vec<String>,
 }
 
-impl Change for Exported {
+impl Change for CommitChargeFile {
     type Outcome = bool;
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.charges.extend(self.rows.iter().cloned());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.charges.extend(self.rows.iter().cloned());
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> bool {

@@ -1,4 +1,4 @@
-//! Removing what is too old, in steps small enough not to hold up the writer.
+//! Deleting expired records, in transactions small enough not to hold up the writer.
 
 use std::time::Duration;
 
@@ -8,14 +8,16 @@ use crate::sql::Sql;
 use crate::writer::Statements;
 use crate::{Result, Store};
 
-const STEP: usize = 256;
+/// The maximum number of rows or messages that one step of the clean-up deletes.
+const DELETE_BATCH_SIZE: usize = 256;
 
 /// How long a repeated request counts as a retry.
 const RETRY_WINDOW: Duration = Duration::from_secs(24 * 3600);
 
-/// How long the mark of a swept object is kept.
-const LATEST_COMMIT: Duration = Duration::from_secs(30 * 24 * 3600);
+/// How long the tombstone of a swept object is kept. It makes a late commit of that body fail.
+const TOMBSTONE_RETENTION: Duration = Duration::from_secs(30 * 24 * 3600);
 
+/// How long each kind of record is kept before the clean-up deletes it.
 #[derive(Debug, Clone, Copy)]
 pub struct Retention {
     /// How long the record of a message is kept after it was accepted.
@@ -27,11 +29,11 @@ pub struct Retention {
 
 impl Store {
     pub async fn clean_up(&self, retention: Retention, now: Timestamp) -> Result<()> {
-        let receipts = Sql::new(
+        let confirmations = Sql::new(
             "DELETE FROM receipts WHERE fingerprint IN \
              (SELECT fingerprint FROM receipts WHERE at < ? LIMIT ?) RETURNING 1",
         );
-        self.delete_in_steps(receipts.bind(now - RETRY_WINDOW)).await?;
+        self.delete_in_steps(confirmations.bind(now - RETRY_WINDOW)).await?;
         self.restore_repaired_deliveries(now).await?;
         self.clean_queues(now - retention.jobs).await?;
         let short_messages = Sql::new(
@@ -54,13 +56,13 @@ impl Store {
             "DELETE FROM bodies WHERE id IN \
              (SELECT id FROM bodies WHERE checksum IS NULL AND id < ? LIMIT ?) RETURNING 1",
         );
-        self.delete_in_steps(swept.bind(&BodyId::generate(now - LATEST_COMMIT))).await?;
+        self.delete_in_steps(swept.bind(&BodyId::generate(now - TOMBSTONE_RETENTION))).await?;
         self.writer.run(Sql::new("DELETE FROM backups WHERE forget_at < ?").bind(now)).await?;
-        self.forget_messages(now - retention.history).await
+        self.delete_finished_messages(now - retention.history).await
     }
 
-    /// Restores each link's repaired jobs, and deletes those that were due before `before`. A link
-    /// that is no longer configured has no task that would give its jobs up.
+    /// Restores each link's repaired jobs, and deletes the jobs that were due before `before`. This
+    /// is needed because a link that is no longer configured has no task to expire its jobs.
     async fn clean_queues(&self, before: Timestamp) -> Result<()> {
         let mut link = String::new();
         loop {
@@ -70,7 +72,7 @@ impl Store {
             };
             link = row.get(0)?;
             self.restore_repaired_jobs(&link).await?;
-            // A batch holds a body, and its link always runs.
+            // Keep campaign batches: each holds a body, and their link always runs.
             if link == LinkId::Campaign.to_string() {
                 continue;
             }
@@ -84,13 +86,14 @@ impl Store {
     }
 
     async fn delete_in_steps(&self, sql: Sql) -> Result<()> {
-        let sql = sql.bind(STEP);
-        while self.writer.run(sql.clone()).await?.len() == STEP {}
+        let sql = sql.bind(DELETE_BATCH_SIZE);
+        while self.writer.run(sql.clone()).await?.len() == DELETE_BATCH_SIZE {}
         Ok(())
     }
 
-    /// A message whose deliveries have no timer left can never get one again.
-    async fn forget_messages(&self, before: Timestamp) -> Result<()> {
+    /// Deletes the messages accepted before `before` that are finished. A message whose deliveries
+    /// have no timer left can never get one again.
+    async fn delete_finished_messages(&self, before: Timestamp) -> Result<()> {
         let (mut after, boundary) = (MessageId::from(""), MessageId::boundary(before));
         loop {
             let finished = Sql::new(
@@ -99,8 +102,10 @@ impl Store {
                  AND NOT EXISTS (SELECT 1 FROM outbox WHERE address = messages.id) \
                  ORDER BY id LIMIT ?",
             );
-            let rows =
-                self.database.read(&finished.bind(&after).bind(&boundary).bind(STEP)).await?;
+            let rows = self
+                .database
+                .read(&finished.bind(&after).bind(&boundary).bind(DELETE_BATCH_SIZE))
+                .await?;
             let ids = rows.iter().map(|row| Ok(row.get::<&str>(0)?.into()));
             let ids = ids.collect::<Result<Vec<MessageId>>>()?;
             let Some(last) = ids.last() else { return Ok(()) };

@@ -1,4 +1,4 @@
-//! Copying one moment of the store into an empty database, bodies and all.
+//! Copying a snapshot of the store, including its bodies, into an empty database.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -8,12 +8,12 @@ use bytes::Bytes;
 use futures_util::TryStreamExt;
 use mmsc_core::{BodyId, Timestamp};
 
-use crate::bodies::{Place, checksum};
+use crate::bodies::{BodyLocation, checksum};
 use crate::sql::{Connection, Database, Sql, Value};
 use crate::{Error, Location, Result, Store};
 
-/// A table comes after those that it refers to. Those left out are about running processes,
-/// their logins, and the folder of bodies, which a copy does not use.
+/// The tables to copy, each after those that it refers to. The tables that are left out describe
+/// running processes, their logins, and the folder of bodies, which a copy does not use.
 const TABLES: [&str; 18] = [
     "messages",
     "deliveries",
@@ -38,15 +38,16 @@ const BODIES: &str = "bodies";
 const BODY_BYTES: &str = "body_bytes";
 const REVISION: &str = "profile_revision";
 
-/// The first of the columns of `bodies` that tell the place.
-const PLACE: usize = 3;
+/// The index of the first column of `bodies` that gives the body's location.
+const FIRST_LOCATION_COLUMN: usize = 3;
 
-/// Rows are written when there are so many, or so many bytes of them.
-const STEP: (usize, usize) = (64, 4 << 20);
+/// The number of rows, and their size in bytes, at either of which buffered rows are written.
+const WRITE_THRESHOLD: (usize, usize) = (64, 4 << 20);
 
-/// How long a copy that was cut off keeps the server from removing bodies.
-const HOLD: Duration = Duration::from_secs(6 * 3600);
-const RENEWAL: Duration = Duration::from_secs(600);
+/// How long an interrupted copy keeps the server from removing bodies.
+const HOLD_TIMEOUT: Duration = Duration::from_secs(6 * 3600);
+/// How often a running copy renews its hold on the bodies.
+const HOLD_RENEWAL_INTERVAL: Duration = Duration::from_secs(600);
 
 /// What a copy does about bodies that are damaged or missing in its source.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,16 +56,18 @@ pub enum OnDamage {
     Count,
 }
 
+/// The counts of what [`Store::copy_to`] has copied.
 #[derive(Debug, Default)]
 pub struct Copied {
     pub messages: u64,
     pub bodies: u64,
     pub rows: u64,
-    /// Those that were missing or damaged in the source. They are damaged in the copy too.
+    /// The bodies that were missing or damaged in the source. They are damaged in the copy too.
     pub damaged_bodies: u64,
 }
 
-/// The count of some rows and the sum of their hashes, which is the same in any order.
+/// A checksum of a table that does not depend on the order of its rows: their number, and the sum
+/// of their hashes.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 struct Digest(u64, u64);
 
@@ -77,8 +80,9 @@ impl Digest {
 }
 
 impl Store {
-    /// The copy is read back and compared, and is committed whole or not at all. `progress` is
-    /// told how many steps are done, and of how many.
+    /// Copies the store into the empty database `target`. The copy is read back and compared, and
+    /// is committed whole or not at all. `progress` is called with the number of steps done and
+    /// their total.
     pub async fn copy_to(
         &self,
         target: &Location,
@@ -90,14 +94,14 @@ impl Store {
         self.hold_bodies(now).await?;
         let renew = async {
             for renewals in 1.. {
-                tokio::time::sleep(RENEWAL).await;
+                tokio::time::sleep(HOLD_RENEWAL_INTERVAL).await;
                 // If the hold lapses, the copy finds bodies missing and says so.
-                let _ = self.hold_bodies(now + renewals * RENEWAL).await;
+                let _ = self.hold_bodies(now + renewals * HOLD_RENEWAL_INTERVAL).await;
             }
         };
         let copied = async {
             let (mut from, mut to) = (self.database.snapshot().await?, target.snapshot().await?);
-            let copy = Copy {
+            let copy = Copier {
                 store: self,
                 to: &mut to,
                 progress,
@@ -115,7 +119,7 @@ impl Store {
         };
         target.close().await;
         self.writer
-            .run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.context.run))
+            .run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.context.run_id))
             .await?;
         copied
     }
@@ -125,13 +129,14 @@ impl Store {
             "INSERT INTO backups VALUES (?, ?) \
              ON CONFLICT (id) DO UPDATE SET forget_at = excluded.forget_at",
         );
-        self.writer.run(hold.bind(self.context.run).bind(now + HOLD)).await.map(drop)
+        self.writer.run(hold.bind(self.context.run_id).bind(now + HOLD_TIMEOUT)).await.map(drop)
     }
 
-    /// One file that cannot be read must not cost the whole copy. S3 that is away must.
-    async fn body_or_nothing(&self, id: BodyId, place: &Place) -> Result<Bytes> {
-        match self.bodies.read(id, place).await {
-            Err(error) if self.bodies.is_local(place) => {
+    /// Reads a body for the copy. A missing body or an unreadable local file gives empty bytes, so
+    /// that it does not fail the whole copy. An error from S3 does fail it.
+    async fn body_or_empty(&self, id: BodyId, location: &BodyLocation) -> Result<Bytes> {
+        match self.bodies.read(id, location).await {
+            Err(error) if self.bodies.is_local(location) => {
                 tracing::warn!(%error, "cannot read a body");
                 Ok(Bytes::new())
             }
@@ -140,15 +145,17 @@ impl Store {
     }
 }
 
-struct Copy<'a, P> {
+/// The state of a running copy: its target, its progress, and the digests of the rows written.
+struct Copier<'a, P> {
     store: &'a Store,
     to: &'a mut Connection,
     progress: P,
+    /// The number of steps done, and their total.
     steps: (u64, u64),
     written: HashMap<&'static str, Digest>,
 }
 
-impl<P: Fn(u64, u64)> Copy<'_, P> {
+impl<P: Fn(u64, u64)> Copier<'_, P> {
     async fn run(mut self, from: &mut Connection, on_damage: OnDamage) -> Result<Copied> {
         self.to.run(&Sql::new("DELETE FROM ").then(REVISION)).await?;
         for table in TABLES {
@@ -175,15 +182,15 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
     }
 
     async fn copy(&mut self, from: &mut Connection, table: &'static str) -> Result<()> {
-        let (mut rows, mut batch, mut size) = (from.stream(&all(table)), Vec::new(), 0);
+        let (mut rows, mut batch, mut size) = (from.stream(&select_all(table)), Vec::new(), 0);
         while let Some(row) = rows.try_next().await? {
             let mut values = row.values()?;
             if table == BODIES
-                && let place @ (Place::Pack(_) | Place::Object) =
-                    Place::read(&row, PLACE, Bytes::new())?
+                && let location @ (BodyLocation::Pack(_) | BodyLocation::Object) =
+                    BodyLocation::read(&row, FIRST_LOCATION_COLUMN, Bytes::new())?
             {
-                let body = self.store.body_or_nothing(row.parse(0)?, &place).await?;
-                values.splice(PLACE.., Place::Row(body.clone()).columns());
+                let body = self.store.body_or_empty(row.parse(0)?, &location).await?;
+                values.splice(FIRST_LOCATION_COLUMN.., BodyLocation::Row(body.clone()).columns());
                 let bytes = vec![values[0].clone(), body.into()];
                 self.write(BODIES, vec![values]).await?;
                 self.write(BODY_BYTES, vec![bytes]).await?;
@@ -191,7 +198,7 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
                 size += values.iter().map(Value::size).sum::<usize>();
                 batch.push(values);
             }
-            if batch.len() >= STEP.0 || size >= STEP.1 {
+            if batch.len() >= WRITE_THRESHOLD.0 || size >= WRITE_THRESHOLD.1 {
                 self.write(table, std::mem::take(&mut batch)).await?;
                 size = 0;
             }
@@ -212,7 +219,7 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
     }
 
     async fn check(&mut self, table: &'static str) -> Result<()> {
-        let (mut rows, mut digest) = (self.to.stream(&all(table)), Digest::default());
+        let (mut rows, mut digest) = (self.to.stream(&select_all(table)), Digest::default());
         while let Some(row) = rows.try_next().await? {
             digest.add(&row.values()?);
             self.steps.0 += 1;
@@ -231,9 +238,9 @@ impl<P: Fn(u64, u64)> Copy<'_, P> {
     }
 }
 
-fn all(table: &'static str) -> Sql {
-    let but_the_swept = if table == BODIES { " WHERE checksum IS NOT NULL" } else { "" };
-    Sql::new("SELECT * FROM ").then(table).then(but_the_swept)
+fn select_all(table: &'static str) -> Sql {
+    let without_tombstones = if table == BODIES { " WHERE checksum IS NOT NULL" } else { "" };
+    Sql::new("SELECT * FROM ").then(table).then(without_tombstones)
 }
 
 async fn count(connection: &mut Connection, table: &'static str) -> Result<u64> {

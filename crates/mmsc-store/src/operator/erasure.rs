@@ -1,16 +1,18 @@
-//! Removing what is known of one subscriber. It goes in steps, and may be repeated.
+//! Erasing all data about one subscriber. It takes several transactions, and is safe to repeat.
 
 use mmsc_core::{Event, MessageId, Msisdn, Timestamp, Token};
 
 use crate::sql::Sql;
-use crate::writer::{Change, Needs, Statements, WriteBatch};
+use crate::writer::{Change, ReadSet, Statements, WriteBatch};
 use crate::{Result, Store};
 
-const STEP: usize = 256;
+/// The maximum number of deliveries or MMBox entries that one transaction erases.
+const RECORDS_PER_COMMIT: usize = 256;
 
+/// The counts of what [`Store::erase`] has removed.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Erased {
-    /// Their own copies, and those of what they sent.
+    /// The deliveries to the subscriber, and those of the messages that the subscriber sent.
     pub deliveries: usize,
     pub mmbox_entries: usize,
 }
@@ -20,7 +22,10 @@ impl Store {
         let erase_all = async |select, of: fn(Vec<Token>) -> Erasable| {
             let mut count = 0;
             loop {
-                let rows = self.database.read(&Sql::new(select).bind(number).bind(STEP)).await?;
+                let rows = self
+                    .database
+                    .read(&Sql::new(select).bind(number).bind(RECORDS_PER_COMMIT))
+                    .await?;
                 let tokens = rows.iter().map(|row| row.token(0)).collect::<Result<Vec<_>>>()?;
                 if tokens.is_empty() {
                     return Ok::<_, crate::Error>(count);
@@ -38,30 +43,32 @@ impl Store {
                 + erase_all(sent, Erasable::Deliveries).await?,
             mmbox_entries: erase_all(stored, Erasable::Entries).await?,
         };
-        self.writer.commit(forget(number)).await?;
-        self.subscribers.forget(number);
+        self.writer.commit(delete_subscriber_rows(number)).await?;
+        self.subscribers.invalidate(number);
         Ok(erased)
     }
 }
 
+/// The tokens of the records that one transaction erases.
 enum Erasable {
     Deliveries(Vec<Token>),
     Entries(Vec<Token>),
 }
 
+/// The change that erases some of a subscriber's deliveries or MMBox entries.
 struct Erase {
     what: Erasable,
     now: Timestamp,
 }
 
 impl Change for Erase {
-    /// The messages that may have gone with their last delivery.
+    /// The messages that may have been deleted along with their last delivery.
     type Outcome = Vec<MessageId>;
 
-    fn needs(&self, needs: &mut Needs) {
+    fn declare_reads(&self, reads: &mut ReadSet) {
         match &self.what {
-            Erasable::Deliveries(tokens) => needs.deliveries.extend(tokens.iter().cloned()),
-            Erasable::Entries(tokens) => needs.entries.extend(tokens.iter().cloned()),
+            Erasable::Deliveries(tokens) => reads.deliveries.extend(tokens.iter().cloned()),
+            Erasable::Entries(tokens) => reads.entries.extend(tokens.iter().cloned()),
         }
     }
 
@@ -73,7 +80,7 @@ impl Change for Erase {
                 return Vec::new();
             }
         };
-        // That lets go of the body, and tells a sender who is still waiting to hear.
+        // The event releases the body, and informs a sender who still waits for a report.
         tokens.iter().for_each(|token| batch.apply(token, Event::Deleted, self.now));
         let messages: Vec<_> = tokens
             .iter()
@@ -91,7 +98,7 @@ impl Change for Erase {
     }
 }
 
-fn forget(number: &Msisdn) -> Statements {
+fn delete_subscriber_rows(number: &Msisdn) -> Statements {
     let statements = [
         "DELETE FROM outbox WHERE address = ?",
         "DELETE FROM mmboxes WHERE owner = ? AND messages = 0",
@@ -102,5 +109,5 @@ fn forget(number: &Msisdn) -> Statements {
         "DELETE FROM profiles WHERE number = ?",
     ];
     let statements = statements.into_iter().map(|text| Sql::new(text).bind(number));
-    Statements(statements.chain([crate::subscribers::profiles::announce_change()]).collect())
+    Statements(statements.chain([crate::subscribers::profiles::increment_revision()]).collect())
 }

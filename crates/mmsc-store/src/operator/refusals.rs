@@ -1,4 +1,4 @@
-//! The submissions that were refused.
+//! Recording and listing the submissions that were refused.
 
 use std::collections::BTreeSet;
 
@@ -9,24 +9,25 @@ use crate::writer::{Change, WriteBatch};
 use crate::{Result, Search, Store};
 
 impl Store {
-    /// It does not wait for the disk, and gives way if the store is busy.
+    /// Records a refusal without waiting for the disk. The record is dropped if the writer is busy.
     pub fn note_refusal(&self, id: MessageId, refused: RefusalRecord) {
-        self.writer.commit_nowait_if_room(Note { id, refused });
+        self.writer.commit_nowait_if_room(RecordRefusal { id, refused });
     }
 
-    /// The newest first, each with the ID that pages go by.
+    /// The refusals that match `search`, newest first, each with the ID that is used for paging.
     pub async fn refusals(&self, search: &Search) -> Result<Vec<(MessageId, RefusalRecord)>> {
-        let rows = self.database.read(&search.of_refusals()).await?;
+        let rows = self.database.read(&search.refusals_query()).await?;
         rows.iter().map(|row| Ok((row.get::<&str>(0)?.into(), row.record(1)?))).collect()
     }
 }
 
-struct Note {
+/// The change that records a refusal: one row for each party, and one with an empty address.
+struct RecordRefusal {
     id: MessageId,
     refused: RefusalRecord,
 }
 
-impl Change for Note {
+impl Change for RecordRefusal {
     type Outcome = ();
 
     fn apply(&self, batch: &mut WriteBatch) {

@@ -8,20 +8,22 @@ use mmsc_core::{Address, Message, MessageId, Named, Stage, Timestamp};
 use crate::sql::Sql;
 use crate::{Error, Result, Store};
 
+/// The filters and the page of an operator's search for messages or refusals.
 #[derive(Debug, Clone, Default)]
 pub struct Search {
-    /// Ours, or the one that another system gave it.
+    /// The message's ID: either this server's, or the one that another system gave it.
     pub id: Option<MessageId>,
     /// The originator or a recipient.
     pub address: Option<Address>,
     pub stage: Option<Stage>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
-    /// The last ID of the page before.
+    /// The last ID of the previous page.
     pub before: Option<MessageId>,
     pub limit: usize,
 }
 
+/// A message that a search has found, with a summary of its deliveries.
 #[derive(Debug, Clone)]
 pub struct SearchHit {
     pub message: Arc<Message>,
@@ -31,7 +33,8 @@ pub struct SearchHit {
 }
 
 impl Search {
-    /// Ends a query, whose `column` is an ID that starts with its time.
+    /// Appends the time range, the order and the limit to a query. `column` is an ID that starts
+    /// with its creation time.
     fn page(&self, sql: Sql, column: &'static str) -> Sql {
         let start = MessageId::boundary(self.since.unwrap_or_default());
         let until = self
@@ -51,19 +54,20 @@ impl Search {
         .bind(self.limit)
     }
 
-    pub(crate) fn of_refusals(&self) -> Sql {
+    pub(crate) fn refusals_query(&self) -> Sql {
         let sql = Sql::new("SELECT id, record FROM refusals WHERE address = ?");
         self.page(sql.bind(self.address.as_ref().map_or("", Address::as_str)), "id")
     }
 
-    /// Queries for IDs, of which the answer is the newest.
+    /// The queries for matching message IDs. The page consists of the newest IDs from all of them.
     fn queries(&self) -> Vec<Sql> {
         let of_messages = |condition| {
             let sql = Sql::new("SELECT id FROM messages WHERE ").then(condition);
             move |value: Option<&str>| {
                 let mut sql = value.into_iter().fold(sql, Sql::bind);
                 if let Some(stage) = self.stage {
-                    // The `||` keeps the planner from the index of a stage that many are at.
+                    // The `||` stops the planner from using the index by stage, where one stage may
+                    // have many rows.
                     let has = " AND EXISTS (SELECT 1 FROM deliveries WHERE message_id = messages.id AND stage || '' = ?)";
                     sql = sql.then(has).bind(stage.name());
                 }
@@ -99,7 +103,7 @@ impl Search {
 }
 
 impl Store {
-    /// The newest first.
+    /// The messages that match `search`, newest first.
     pub async fn search(&self, search: &Search) -> Result<Vec<SearchHit>> {
         let rows = self.database.read_all(search.queries()).await?;
         let ids = rows.iter().map(|row| row.get(0)).collect::<Result<BTreeSet<&str>>>()?;
@@ -145,7 +149,7 @@ mod tests {
                 stage: (criteria & 4 != 0).then_some(Stage::Expired),
                 ..Search::default()
             };
-            for sql in search.queries().into_iter().chain([search.of_refusals()]) {
+            for sql in search.queries().into_iter().chain([search.refusals_query()]) {
                 for row in database.read(&sql.clone().explained()).await.unwrap() {
                     let step: &str = row.get(3).unwrap();
                     let is_by_key = step.contains("=?") || criteria == 0;

@@ -10,11 +10,13 @@ use crate::bodies::Objects;
 use crate::sql::Sql;
 use crate::{Result, Store};
 
-/// An object is written before its row. One this old that still has none is swept.
+/// The age at which an object without a row is swept. A younger one may still get its row, since an
+/// object is written first.
 const ORPHAN_AGE: Duration = Duration::from_secs(3600);
 
 impl Store {
-    /// Removes the bytes that a crash or a backup left without a row, from one 256th of the store.
+    /// Removes the bytes that a crash or a backup left without a row, from one of the 256 shards of
+    /// the body store.
     pub async fn sweep_bodies(&self, shard: u8, now: Timestamp) -> Result<()> {
         self.bodies.sweep_packs(shard).await?;
         match &self.bodies.objects {
@@ -35,7 +37,7 @@ impl Store {
             for row in self.database.read_all(known).await? {
                 old.remove(&row.parse(0)?);
             }
-            self.bodies.remove_objects(self.condemn(old).await?).await;
+            self.bodies.remove_objects(self.claim_orphans(old).await?).await;
         }
         match objects.remove_unfinished(&shard, before).await {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
@@ -46,19 +48,22 @@ impl Store {
         Ok(())
     }
 
-    /// A frozen node, or one with a slow clock, may yet commit a body that looks like an orphan.
-    /// Only one of us gets the key, and this gives the IDs for which we did.
-    async fn condemn(&self, orphans: HashSet<BodyId>) -> Result<Vec<BodyId>> {
-        let mark = Sql::new(
+    /// Inserts a tombstone row for each orphan, and gives the IDs that now have one. A frozen node,
+    /// or one with a slow clock, may still commit a body that looks like an orphan. The primary key
+    /// lets either that commit or the tombstone succeed, but not both.
+    async fn claim_orphans(&self, orphans: HashSet<BodyId>) -> Result<Vec<BodyId>> {
+        let tombstones = Sql::new(
             "INSERT INTO bodies (id, holders, external) VALUES (..) ON CONFLICT (id) \
              DO UPDATE SET holders = 0 WHERE bodies.checksum IS NULL RETURNING id",
         );
-        let mut condemned = Vec::new();
-        for mark in mark.with_rows(orphans.iter().map(|id| [id.into(), 0i64.into(), 1i64.into()])) {
-            for row in self.writer.run(mark).await? {
-                condemned.push(row.parse(0)?);
+        let mut claimed = Vec::new();
+        for statement in
+            tombstones.with_rows(orphans.iter().map(|id| [id.into(), 0i64.into(), 1i64.into()]))
+        {
+            for row in self.writer.run(statement).await? {
+                claimed.push(row.parse(0)?);
             }
         }
-        Ok(condemned)
+        Ok(claimed)
     }
 }

@@ -19,6 +19,7 @@ pub(crate) struct Handoff {
     changed: Notify,
 }
 
+/// The part of a [`Handoff`] that its mutex protects.
 #[derive(Default)]
 struct State {
     credits: usize,

@@ -23,7 +23,7 @@ pub enum Lane {
 impl Lane {
     pub const ALL: [Self; 2] = [Self::Untried, Self::Retry];
 
-    /// The lane in which a job waits after so many failures.
+    /// The lane in which a job waits after this number of failures.
     pub fn after(failures: u32) -> Self {
         if failures == 0 { Self::Untried } else { Self::Retry }
     }
@@ -39,7 +39,8 @@ impl Lane {
     }
 }
 
-/// A job that this process holds for a while. If it is not settled in time, it is leased again.
+/// A job that is reserved for this process for a limited time. If it is not settled in that time,
+/// it can be leased again.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Lease {
     pub job: Job,
@@ -48,8 +49,8 @@ pub struct Lease {
     pub failures: u32,
 }
 
-/// The statements that end the leases which the process `run` has on these jobs.
-pub(crate) fn end_leases(run: i64, ids: &[JobId]) -> Vec<Sql> {
+/// The statements that end the leases which the process `run_id` has on these jobs.
+pub(crate) fn end_leases(run_id: i64, ids: &[JobId]) -> Vec<Sql> {
     let sql = Sql::new("UPDATE outbox SET leased_until = 0 WHERE leased_by = ? AND id IN (..)");
-    sql.bind(run).with_keys(ids)
+    sql.bind(run_id).with_keys(ids)
 }

@@ -1,4 +1,4 @@
-//! How a commit wakes those who wait for work.
+//! How a commit wakes the tasks that wait for work.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
@@ -12,18 +12,22 @@ use tokio::sync::{Notify, mpsc};
 
 use super::handoff::{Handoff, JobReceiver};
 
-/// Addresses share these, so memory does not grow with them. A waiter may wake for nothing.
+/// The number of signals that all addresses share by their hash, so that memory does not grow with
+/// the number of addresses. A waiter may therefore be woken for another address's job.
 const ADDRESS_SIGNALS: usize = 4096;
 
-/// A sleep is cut into pieces this long, in case the wall clock is set meanwhile.
-const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+/// The longest sleep before the timer reads the wall clock again, in case the clock has been set.
+const MAX_SLEEP: Duration = Duration::from_secs(1);
 
+/// The signals by which commits wake this process's waiting tasks: the timer task, the links' tasks
+/// and the polls of handsets.
 pub struct Wakeups {
     earliest_timer: AtomicI64,
     timer_moved: Notify,
     links: Mutex<HashMap<LinkId, Weak<Handoff>>>,
     addresses: Box<[Notify]>,
     hasher: RandomState,
+    /// Receives the numbers of handsets with new jobs, so that other nodes can be notified.
     watcher: RwLock<Option<mpsc::Sender<String>>>,
 }
 
@@ -48,7 +52,7 @@ impl Wakeups {
         }
     }
 
-    /// Waits for the earliest time that was set, and then forgets all of them.
+    /// Waits until the earliest time given to [`Wakeups::set_timer`], and then clears the timer.
     pub async fn timer(&self, clock: impl Fn() -> Timestamp) {
         loop {
             let earliest = Timestamp::from_millis(self.earliest_timer.load(Ordering::SeqCst));
@@ -56,8 +60,7 @@ impl Wakeups {
             if wait.is_zero() {
                 return self.earliest_timer.store(i64::MAX, Ordering::SeqCst);
             }
-            let _ =
-                tokio::time::timeout(wait.min(LONGEST_SLEEP), self.timer_moved.notified()).await;
+            let _ = tokio::time::timeout(wait.min(MAX_SLEEP), self.timer_moved.notified()).await;
         }
     }
 
@@ -85,7 +88,7 @@ impl Wakeups {
 
     /// Completes when a job is queued for `destination` after this call.
     pub fn job_for(&self, destination: &Destination) -> Notified<'_> {
-        self.of_address(destination.address()).notified()
+        self.signal_for(destination.address()).notified()
     }
 
     pub(crate) fn job_queued(&self, destination: &Destination) {
@@ -93,12 +96,13 @@ impl Wakeups {
         self.wake_handset(destination.address());
         let watcher = self.watcher.read().unwrap_or_else(PoisonError::into_inner);
         if let Some(watcher) = watcher.as_ref().filter(|_| destination.is_handset()) {
-            // What does not fit is found by the next look.
+            // If the channel is full, a poll on another node finds the job at its next check.
             let _ = watcher.try_send(destination.address().into());
         }
     }
 
-    /// The numbers for which pushes are queued from now on. A later call ends the stream.
+    /// Subscribes to the numbers for which pushes are queued from now on. A later call ends the
+    /// earlier subscription.
     pub(crate) fn watch_handsets(&self) -> mpsc::Receiver<String> {
         let (watcher, numbers) = mpsc::channel(ADDRESS_SIGNALS);
         *self.watcher.write().unwrap_or_else(PoisonError::into_inner) = Some(watcher);
@@ -110,14 +114,14 @@ impl Wakeups {
     }
 
     pub(crate) fn wake_handset(&self, number: &str) {
-        self.of_address(number).notify_waiters();
+        self.signal_for(number).notify_waiters();
     }
 
     pub(crate) fn wake_handsets(&self) {
         self.addresses.iter().for_each(Notify::notify_waiters);
     }
 
-    fn of_address(&self, address: &str) -> &Notify {
+    fn signal_for(&self, address: &str) -> &Notify {
         &self.addresses[self.hasher.hash_one(address) as usize % ADDRESS_SIGNALS]
     }
 }

@@ -1,4 +1,4 @@
-//! A connection and its rows, whichever the database.
+//! A connection and its result rows, with the same interface for SQLite and PostgreSQL.
 
 use std::str::FromStr;
 use std::time::Duration;
@@ -17,11 +17,13 @@ use crate::{Error, Result};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// A connection to either kind of database, borrowed from a pool.
 pub(crate) enum Connection {
     Sqlite(PoolConnection<Sqlite>),
     Postgres(PoolConnection<Postgres>),
 }
 
+/// A row of a query's result, from either kind of database.
 pub(crate) enum Row {
     Sqlite(SqliteRow),
     Postgres(PgRow),
@@ -38,7 +40,7 @@ macro_rules! query {
     };
 }
 
-/// A pool would retry, and then tell of a time-out instead of the cause.
+/// Connects without a pool. A pool would retry, and then report a timeout instead of the cause.
 pub(super) async fn connect_postgres(options: &PgConnectOptions) -> Result<PgConnection> {
     let connected = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
     Ok(connected.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??)
@@ -51,18 +53,18 @@ impl Connection {
 
     pub(crate) fn stream<'a>(&'a mut self, sql: &Sql) -> BoxStream<'a, Result<Row>> {
         match self {
-            Self::Sqlite(open) => {
-                let rows = query!(sql.for_sqlite(), sql.values).fetch(&mut **open);
+            Self::Sqlite(connection) => {
+                let rows = query!(sql.for_sqlite(), sql.values).fetch(&mut **connection);
                 rows.map_ok(Row::Sqlite).err_into().boxed()
             }
-            Self::Postgres(open) => {
-                let rows = query!(sql.for_postgres(), sql.values).fetch(&mut **open);
+            Self::Postgres(connection) => {
+                let rows = query!(sql.for_postgres(), sql.values).fetch(&mut **connection);
                 rows.map_ok(Row::Postgres).err_into().boxed()
             }
         }
     }
 
-    /// Runs a statement that only several nodes need.
+    /// Runs a statement only on PostgreSQL, where several nodes may share the database.
     pub(crate) async fn run_if_shared(&mut self, text: &'static str) -> Result<()> {
         if matches!(self, Self::Sqlite(_)) {
             Ok(())
@@ -72,14 +74,15 @@ impl Connection {
     }
 
     /// Sets up the connection that the writer keeps.
-    pub(crate) async fn dedicate(&mut self) -> Result<()> {
+    pub(crate) async fn configure_for_writer(&mut self) -> Result<()> {
         let settings: &[_] = match self {
-            // Else each statement of several rows opens a file for its journal.
+            // Otherwise each statement that changes several rows opens a file for its journal.
             Self::Sqlite(_) => &["PRAGMA temp_store = MEMORY"],
             Self::Postgres(_) => &[
                 // A node that freezes must not keep its locks.
                 "SET idle_in_transaction_session_timeout = '5s'",
-                // A plan that was made while a table was small is kept while it grows.
+                // A plan made for a small table stays cached while the table grows, so it must not
+                // scan the whole table.
                 "SET enable_seqscan = off",
                 "SET jit = off",
             ],
@@ -87,7 +90,7 @@ impl Connection {
         self.run_all(settings.iter().copied().map(Sql::new).collect()).await.map(drop)
     }
 
-    /// Gives the connection back to its pool, unless `result` shows that it hangs.
+    /// Returns the connection to its pool, or discards it if `result` is a timeout.
     pub(crate) async fn release<T>(self, result: Result<T>) -> Result<T> {
         if matches!(result, Err(Error::Timeout)) {
             self.discard().await;
@@ -113,13 +116,13 @@ impl Connection {
         self.run(&Sql::new("COMMIT")).await.map(drop)
     }
 
-    /// Closes a connection whose state is in doubt. That rolls back what it had begun.
+    /// Closes a connection whose state is unknown. This rolls back its open transaction.
     pub(crate) async fn discard(self) {
         match self {
             // A connection that cannot even be closed is gone all the same.
-            Self::Sqlite(open) => _ = open.close().await,
-            // A goodbye might hang too.
-            Self::Postgres(open) => drop(open.detach()),
+            Self::Sqlite(connection) => _ = connection.close().await,
+            // A graceful close might hang too, so the socket is just dropped.
+            Self::Postgres(connection) => drop(connection.detach()),
         }
     }
 }
@@ -135,7 +138,7 @@ impl Row {
         })
     }
 
-    /// Every column, whatever its type. Only numbers are ever NULL.
+    /// The values of all columns, whatever their types. Only integer columns are ever NULL.
     pub(crate) fn values(&self) -> Result<Vec<Value>> {
         let length = match self {
             Self::Sqlite(row) => row.len(),

@@ -15,27 +15,34 @@ use super::statement::Sql;
 use crate::location::create_private_file;
 use crate::{Error, Location, Result};
 
-const READERS: u32 = 4;
-const PATIENCE: Duration = Duration::from_secs(5);
+/// The number of connections for reads on SQLite. PostgreSQL gets twice as many.
+const READ_CONNECTIONS: u32 = 4;
+/// How long to wait for a connection from a pool, or for SQLite's lock.
+const WAIT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// A page that changes often is copied from the log once for so many pages.
+/// The number of pages in SQLite's write-ahead log that triggers a checkpoint. A page that changes
+/// often is copied to the database only once for each checkpoint.
 const CHECKPOINT_PAGES: u32 = 4000;
 
-/// A connection that worked so lately is used without a test.
-const TRUSTED: Duration = Duration::from_millis(20);
+/// A connection that has been idle for less than this is used without a ping.
+const MAX_IDLE_WITHOUT_PING: Duration = Duration::from_millis(20);
 
-const LONGEST_SILENCE: Duration = Duration::from_secs(30);
+/// How long a read or a transaction may take on PostgreSQL.
+const QUERY_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Each size of a batch has its own statements.
-const PREPARED_STATEMENTS: usize = 512;
+/// The number of prepared statements that a connection keeps. It is large because each number of
+/// rows in a batch needs a statement of its own.
+const STATEMENT_CACHE_SIZE: usize = 512;
 
-/// The writer has a connection of its own, so that readers cannot starve it.
+/// The connection pools of an open database. The writer has a connection of its own, so that
+/// readers cannot starve it.
 #[derive(Clone)]
 pub(crate) struct Database {
     readers: Pool,
     writer: Pool,
 }
 
+/// A connection pool for either kind of database.
 #[derive(Clone)]
 enum Pool {
     Sqlite(SqlitePool),
@@ -59,71 +66,78 @@ impl Database {
             .synchronous(SqliteSynchronous::Full)
             .pragma("journal_size_limit", (64 << 20).to_string())
             .pragma("wal_autocheckpoint", CHECKPOINT_PAGES.to_string())
-            .busy_timeout(PATIENCE)
-            .statement_cache_capacity(PREPARED_STATEMENTS)
+            .busy_timeout(WAIT_TIMEOUT)
+            .statement_cache_capacity(STATEMENT_CACHE_SIZE)
             .disable_statement_logging();
         let pool = |size| {
-            let pool = PoolOptions::new().max_connections(size).acquire_timeout(PATIENCE);
+            let pool = PoolOptions::new().max_connections(size).acquire_timeout(WAIT_TIMEOUT);
             pool.test_before_acquire(false).connect_lazy_with(options.clone())
         };
         let writer: SqlitePool = pool(1);
         schema::SQLITE.run(&writer).await?;
-        Ok(Self { readers: Pool::Sqlite(pool(READERS)), writer: Pool::Sqlite(writer) })
+        Ok(Self { readers: Pool::Sqlite(pool(READ_CONNECTIONS)), writer: Pool::Sqlite(writer) })
     }
 
     async fn open_postgres(options: &PgConnectOptions) -> Result<Self> {
-        /// A confirmation must mean "on disk", whatever the server's default.
+        /// Turns synchronous commits on, whatever the server's default, because a confirmation must
+        /// mean that the message is on disk.
         const SYNC: &str = "SELECT set_config('synchronous_commit', 'on', false)
                             WHERE current_setting('synchronous_commit') = 'off'";
         let options = options
             .clone()
-            .statement_cache_capacity(PREPARED_STATEMENTS)
+            .statement_cache_capacity(STATEMENT_CACHE_SIZE)
             .disable_statement_logging();
         let mut first = connect_postgres(&options).await?;
         schema::POSTGRES.run(&mut first).await?;
         first.close().await?;
 
         let pool = |size| {
-            let pool = PoolOptions::new().max_connections(size).acquire_timeout(PATIENCE);
-            pool.after_connect(|open, _| {
-                Box::pin(async move { sqlx::query(SYNC).execute(open).await.map(drop) })
+            let pool = PoolOptions::new().max_connections(size).acquire_timeout(WAIT_TIMEOUT);
+            pool.after_connect(|connection, _| {
+                Box::pin(async move { sqlx::query(SYNC).execute(connection).await.map(drop) })
             })
             // A test before each use would double the round trips.
             .test_before_acquire(false)
-            .before_acquire(|open: &mut PgConnection, rested| {
-                Box::pin(async move { Ok(rested.idle_for < TRUSTED || open.ping().await.is_ok()) })
+            .before_acquire(|connection: &mut PgConnection, metadata| {
+                Box::pin(async move {
+                    Ok(metadata.idle_for < MAX_IDLE_WITHOUT_PING || connection.ping().await.is_ok())
+                })
             })
             .connect_lazy_with(options.clone())
         };
-        Ok(Self { readers: Pool::Postgres(pool(2 * READERS)), writer: Pool::Postgres(pool(1)) })
+        Ok(Self {
+            readers: Pool::Postgres(pool(2 * READ_CONNECTIONS)),
+            writer: Pool::Postgres(pool(1)),
+        })
     }
 
     pub(crate) async fn read(&self, sql: &Sql) -> Result<Vec<Row>> {
         let mut connection = self.readers.acquire().await?;
-        let rows = self.in_time(connection.run(sql)).await;
+        let rows = self.with_timeout(connection.run(sql)).await;
         connection.release(rows).await
     }
 
     pub(crate) async fn read_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>> {
         let mut connection = self.readers.acquire().await?;
-        let rows = self.in_time(connection.run_all(statements)).await;
+        let rows = self.with_timeout(connection.run_all(statements)).await;
         connection.release(rows).await
     }
 
-    /// Whether other servers may use it too.
+    /// Whether other nodes may use this database too, which is the case on PostgreSQL.
     pub(crate) fn is_shared(&self) -> bool {
         matches!(self.writer, Pool::Postgres(_))
     }
 
-    /// A host that has vanished closes no connection.
-    pub(crate) async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    /// Runs `work` with a timeout on PostgreSQL, because a host that vanishes does not close its
+    /// connections.
+    pub(crate) async fn with_timeout<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         if !self.is_shared() {
             return work.await;
         }
-        tokio::time::timeout(LONGEST_SILENCE, work).await.unwrap_or(Err(Error::Timeout))
+        tokio::time::timeout(QUERY_TIMEOUT, work).await.unwrap_or(Err(Error::Timeout))
     }
 
-    /// A transaction that sees nothing of what others commit meanwhile.
+    /// Begins a transaction that does not see what others commit while it lasts.
     pub(crate) async fn snapshot(&self) -> Result<Connection> {
         let mut connection = self.readers.acquire().await?;
         let level = if self.is_shared() { " ISOLATION LEVEL REPEATABLE READ" } else { "" };
@@ -158,7 +172,8 @@ impl Database {
 }
 
 impl Pool {
-    /// These futures have kilobytes, which every caller would carry and copy.
+    /// Takes a connection from the pool. sqlx's futures are boxed because they are kilobytes large,
+    /// and would otherwise be part of every caller's future.
     async fn acquire(&self) -> Result<Connection> {
         Ok(match self {
             Self::Sqlite(pool) => Connection::Sqlite(Box::pin(pool.acquire()).await?),

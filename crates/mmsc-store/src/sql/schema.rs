@@ -1,4 +1,4 @@
-//! The migrations, and how far a database has come in them.
+//! The migrations, and checking which of them a database has had.
 
 use sqlx::migrate::Migrator;
 use sqlx::sqlite::SqliteConnectOptions;
@@ -10,44 +10,45 @@ use crate::{Location, Result};
 pub(super) static SQLITE: Migrator = sqlx::migrate!("./migrations/sqlite");
 pub(super) static POSTGRES: Migrator = sqlx::migrate!("./migrations/postgres");
 
+/// The state of a database's schema, compared with the one that this version of mmsc uses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Schema {
     /// No server has used this database.
     Absent,
-    /// Opening it migrates it, which a server that is using it would not survive.
+    /// The schema is older. Opening the store migrates it, which would break a running server.
     Older,
-    /// It is this version's, or a newer one's that will be refused.
+    /// The schema is this version's, or a newer one that opening the store will refuse.
     Complete,
 }
 
 impl Schema {
-    /// It changes nothing.
+    /// Finds the state of the schema at `location`, without changing the database.
     pub async fn at(location: &Location) -> Result<Self> {
         const VERSION: &str = "SELECT max(version) FROM _sqlx_migrations";
-        let (ours, version): (_, Option<i64>) = match location {
+        let (migrator, version): (_, Option<i64>) = match location {
             Location::Sqlite(path) if !path.exists() => return Ok(Self::Absent),
             Location::Sqlite(path) => {
-                let mut open = SqliteConnectOptions::new().filename(path).connect().await?;
+                let mut connection = SqliteConnectOptions::new().filename(path).connect().await?;
                 let table = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = 'outbox'");
-                let version = match table.fetch_optional(&mut open).await? {
-                    Some(_) => sqlx::query_scalar(VERSION).fetch_one(&mut open).await?,
+                let version = match table.fetch_optional(&mut connection).await? {
+                    Some(_) => sqlx::query_scalar(VERSION).fetch_one(&mut connection).await?,
                     None => None,
                 };
-                open.close().await?;
+                connection.close().await?;
                 (&SQLITE, version)
             }
             Location::Postgres(options) => {
-                let mut open = connect_postgres(options).await?;
+                let mut connection = connect_postgres(options).await?;
                 let table = sqlx::query("SELECT 1 WHERE to_regclass('outbox') IS NOT NULL");
-                if table.fetch_optional(&mut open).await?.is_none() {
+                if table.fetch_optional(&mut connection).await?.is_none() {
                     return Ok(Self::Absent);
                 }
-                (&POSTGRES, sqlx::query_scalar(VERSION).fetch_one(&mut open).await?)
+                (&POSTGRES, sqlx::query_scalar(VERSION).fetch_one(&mut connection).await?)
             }
         };
         Ok(match version {
             None => Self::Absent,
-            Some(version) if ours.iter().any(|step| step.version > version) => Self::Older,
+            Some(version) if migrator.iter().any(|step| step.version > version) => Self::Older,
             Some(_) => Self::Complete,
         })
     }

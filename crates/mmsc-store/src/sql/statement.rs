@@ -6,21 +6,23 @@ use serde::Serialize;
 
 use crate::Result;
 
-/// The most rows in one statement. Each count is a prepared statement of its own.
-const CHUNK: usize = 32;
+/// The maximum number of rows in one statement. Each number needs its own prepared statement.
+const MAX_ROWS_PER_STATEMENT: usize = 32;
 
-/// In a statement's text, the place of a list of values.
-const LIST: &str = "(..)";
+/// The placeholder for a list of values in a statement's text.
+const LIST_PLACEHOLDER: &str = "(..)";
 
-/// A statement with `?` for each value. Its text is ours alone: values are always bound.
+/// An SQL statement and its values, with `?` in the text for each value. The text never comes from
+/// outside the program: values are always bound.
 ///
-/// `FOR UPDATE` and `SKIP LOCKED` are left out on SQLite, where the writer is alone anyway.
+/// `FOR UPDATE` and `SKIP LOCKED` are left out on SQLite, which has only one writer at a time.
 #[derive(Debug, Clone)]
 pub(crate) struct Sql {
     text: String,
     pub(super) values: Vec<Value>,
 }
 
+/// A value that is bound to a parameter of a statement.
 #[derive(Debug, Clone, Hash)]
 pub(crate) enum Value {
     Integer(Option<i64>),
@@ -38,13 +40,13 @@ impl Sql {
         self
     }
 
-    /// Adds to the text. Bind the values of each piece before the next.
+    /// Appends to the text. Values must be bound in the order of their `?`.
     pub(crate) fn then(mut self, text: &'static str) -> Self {
         self.text.push_str(text);
         self
     }
 
-    /// Adds a list of values, as it follows `IN`.
+    /// Appends a list of bound values in parentheses, as needed after `IN`.
     pub(crate) fn then_list(mut self, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
         let before = self.values.len();
         self.values.extend(values.into_iter().map(Into::into));
@@ -54,18 +56,20 @@ impl Sql {
         }
     }
 
-    /// Adds a list of constants, as it follows `IN`. The planner can see these, unlike parameters.
+    /// Appends a list of integer literals in parentheses, as needed after `IN`. Unlike parameters,
+    /// literals are visible to the query planner.
     pub(crate) fn then_numbers(self, numbers: impl Iterator<Item = i64>) -> Self {
         let numbers: Vec<_> = numbers.map(|number| number.to_string()).collect();
         Self { text: format!("{}({})", self.text, numbers.join(", ")), ..self }
     }
 
-    /// Statements with `keys` in the place of `IN (..)`, which must follow every `?`.
+    /// Fills `IN (..)` with `keys`, giving one statement for each chunk of them. The list must come
+    /// after every `?`.
     pub(crate) fn with_keys(self, keys: impl IntoIterator<Item = impl Into<Value>>) -> Vec<Self> {
         self.expand(keys.into_iter().map(|key| [key.into()]), |count| group("?", count))
     }
 
-    /// Statements with `rows` in the place of `VALUES (..)`.
+    /// Fills `VALUES (..)` with `rows`, giving one statement for each chunk of them.
     pub(crate) fn with_rows<const N: usize>(
         self,
         rows: impl IntoIterator<Item = [Value; N]>,
@@ -82,9 +86,12 @@ impl Sql {
         let mut statements = Vec::new();
         while rows.peek().is_some() {
             let mut values = self.values.clone();
-            values.extend(rows.by_ref().take(CHUNK).flatten());
+            values.extend(rows.by_ref().take(MAX_ROWS_PER_STATEMENT).flatten());
             let count = (values.len() - self.values.len()) / N;
-            statements.push(Self { text: self.text.replace(LIST, &placeholders(count)), values });
+            statements.push(Self {
+                text: self.text.replace(LIST_PLACEHOLDER, &placeholders(count)),
+                values,
+            });
         }
         statements
     }
@@ -95,7 +102,7 @@ impl Sql {
     }
 
     pub(super) fn for_sqlite(&self) -> String {
-        // A statement is compiled again for each use if its limit is a bare parameter.
+        // SQLite compiles a statement again for each use if its limit is a bare parameter.
         let text = self.text.replace("LIMIT ?", "LIMIT ? + 0");
         text.replace(" FOR UPDATE", "").replace(" SKIP LOCKED", "")
     }
@@ -160,8 +167,8 @@ mod tests {
     #[test]
     fn lists_are_expanded_in_chunks_for_each_dialect() {
         let sql = Sql::new("SELECT a FROM t WHERE b = ? AND c IN (..) FOR UPDATE").bind(1i64);
-        let statements = sql.clone().with_keys(0..CHUNK + 2);
-        assert_eq!(statements[0].values.len(), 1 + CHUNK);
+        let statements = sql.clone().with_keys(0..MAX_ROWS_PER_STATEMENT + 2);
+        assert_eq!(statements[0].values.len(), 1 + MAX_ROWS_PER_STATEMENT);
         assert_eq!(statements[1].for_sqlite(), "SELECT a FROM t WHERE b = ? AND c IN (?,?)");
         let postgres = "SELECT a FROM t WHERE b = $1 AND c IN ($2,$3) FOR UPDATE";
         assert_eq!(statements[1].for_postgres(), postgres);

@@ -1,4 +1,4 @@
-//! What is known about subscribers.
+//! Looking up subscribers' profiles and MMS versions, through a cache.
 
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
@@ -6,32 +6,34 @@ use std::time::Duration;
 
 use mmsc_core::{MmsVersion, Msisdn, Subscriber, Timestamp};
 
-use crate::caches::subscribers::{Cache, Known};
+use crate::caches::subscribers::{CachedSubscriber, SubscriberCache};
 use crate::sql::Sql;
 use crate::writer::{Change, WriteBatch};
 use crate::{Result, Store};
 
-/// How long a subscriber is remembered before the database is asked again.
-const FRESH: Duration = Duration::from_secs(60);
+/// How long a cached subscriber is used before the database is read again.
+const CACHE_TTL: Duration = Duration::from_secs(60);
 
-/// How long a server may take to notice that profiles have changed.
-pub(crate) const NOTICE: Duration = Duration::from_millis(250);
+/// How often a server reads the profile revision, and so how long it may take to notice that
+/// profiles have changed.
+pub(crate) const REVISION_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 impl Store {
-    /// Looks up `numbers`. Each of them is in the answer, whether we know it or not.
+    /// Looks up `numbers`. Each of them is in the result, with default values if it is unknown.
     pub async fn subscribers(
         &self,
         numbers: Vec<Msisdn>,
         now: Timestamp,
     ) -> Result<HashMap<Msisdn, Subscriber>> {
         let revision = self.profile_revision(now).await?;
-        let is_fresh = |known: &Known| {
-            known.revision == revision && (known.read_at..known.read_at + FRESH).contains(&now)
+        let is_fresh = |cached: &CachedSubscriber| {
+            cached.revision == revision
+                && (cached.read_at..cached.read_at + CACHE_TTL).contains(&now)
         };
         let (mut found, mut missing) = (HashMap::new(), Vec::new());
         for number in numbers {
-            match self.subscribers.known.get(&number).filter(is_fresh) {
-                Some(known) => _ = found.insert(number, known.subscriber),
+            match self.subscribers.cached.get(&number).filter(is_fresh) {
+                Some(cached) => _ = found.insert(number, cached.subscriber),
                 None => missing.push(number),
             }
         }
@@ -52,7 +54,9 @@ impl Store {
             let (number, subscriber): (Msisdn, _) =
                 (row.parse(0)?, Subscriber { version: version.unwrap_or_default(), profile });
             found.insert(number.clone(), subscriber.clone());
-            self.subscribers.known.insert(number, Known { subscriber, read_at: now, revision });
+            self.subscribers
+                .cached
+                .insert(number, CachedSubscriber { subscriber, read_at: now, revision });
         }
         Ok(found)
     }
@@ -61,7 +65,7 @@ impl Store {
         Ok(self.subscribers(vec![number.clone()], now).await?.remove(number).unwrap_or_default())
     }
 
-    /// The subscriber who has the first of `credentials` that anyone has.
+    /// The owner of the first of `credentials` that belongs to any subscriber.
     pub async fn owner_of(&self, credentials: Vec<String>) -> Result<Option<Msisdn>> {
         let sql = Sql::new("SELECT credential, number FROM credentials WHERE credential IN ");
         let rows =
@@ -72,8 +76,8 @@ impl Store {
         credentials.iter().find_map(has).map(|row| row.parse(1)).transpose()
     }
 
-    /// Remembers the version that a subscriber's handset speaks. It is on disk with what they
-    /// asked for.
+    /// Records the MMS version of a subscriber's handset, without waiting for the disk. It is
+    /// committed no later than the change that the handset's request makes next.
     pub async fn note_version(
         &self,
         number: &Msisdn,
@@ -81,19 +85,19 @@ impl Store {
         now: Timestamp,
     ) -> Result<()> {
         if self.subscriber(number, now).await?.version != version {
-            self.writer.commit_nowait(NewVersion { number: number.clone(), version }).await;
-            if let Some(mut known) = self.subscribers.known.get(number) {
-                known.subscriber.version = version;
-                self.subscribers.known.insert(number.clone(), known);
+            self.writer.commit_nowait(RecordVersion { number: number.clone(), version }).await;
+            if let Some(mut cached) = self.subscribers.cached.get(number) {
+                cached.subscriber.version = version;
+                self.subscribers.cached.insert(number.clone(), cached);
             }
         }
         Ok(())
     }
 
     async fn profile_revision(&self, now: Timestamp) -> Result<i64> {
-        let Cache { revision, revision_read_at, .. } = &self.subscribers;
+        let SubscriberCache { revision, revision_read_at, .. } = &self.subscribers;
         let read_at = Timestamp::from_millis(revision_read_at.load(Ordering::SeqCst));
-        if !(read_at - NOTICE..read_at + NOTICE).contains(&now) {
+        if !(read_at - REVISION_CHECK_INTERVAL..read_at + REVISION_CHECK_INTERVAL).contains(&now) {
             for row in
                 self.database.read(&Sql::new("SELECT revision FROM profile_revision")).await?
             {
@@ -105,12 +109,13 @@ impl Store {
     }
 }
 
-struct NewVersion {
+/// The change that records the MMS version of a subscriber's handset.
+struct RecordVersion {
     number: Msisdn,
     version: MmsVersion,
 }
 
-impl Change for NewVersion {
+impl Change for RecordVersion {
     type Outcome = ();
 
     fn apply(&self, batch: &mut WriteBatch) {

@@ -1,4 +1,4 @@
-//! What subscribers do with their MMBoxes.
+//! The operations on a subscriber's MMBox: listing, storing, uploading and deleting entries.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -10,15 +10,16 @@ use mmsc_core::{
 
 use crate::bodies::NewBody;
 use crate::sql::Sql;
-use crate::writer::{Change, Needs, WriteBatch};
+use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
-/// Where an entry is, or why there is none.
-type Stored = std::result::Result<Token, NotStored>;
+/// The token of the stored entry, or the reason why it was not stored.
+type StoreResult = std::result::Result<Token, NotStored>;
 
-/// What a request to delete may name.
+/// Which of a subscriber's messages a delete request may remove.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DeleteScope {
+    /// Only the entries of the MMBox.
     Mmbox,
     /// The MMBox, and the messages that wait to be fetched.
     Server,
@@ -41,13 +42,14 @@ impl Store {
         Ok(tokens.iter().filter_map(|token| found.remove(token)).collect())
     }
 
-    /// The tokens of one page. No entry is read for this.
+    /// The tokens of the entries on the page that `selection` describes. No record is read.
     pub async fn select_entries(
         &self,
         owner: &Msisdn,
         selection: &Selection,
     ) -> Result<Vec<Token>> {
-        // A download that has just ended is a mark, and changes a state.
+        // A download that has just ended changes its entry's state, and that change may still be
+        // queued.
         self.writer.flush().await?;
         let mut sql =
             Sql::new("SELECT token FROM mmbox_entries AS entry WHERE owner = ?").bind(owner);
@@ -79,7 +81,8 @@ impl Store {
         }
     }
 
-    /// Files a message that is in the MMBox, or adds `entry` for one that can still be fetched.
+    /// Updates the message's entry if it is in the MMBox already. Otherwise it adds `entry`, if the
+    /// message can still be fetched.
     pub async fn store_entry(
         &self,
         entry: Entry,
@@ -87,11 +90,12 @@ impl Store {
         quota: Quota,
         fingerprint: Fingerprint,
         now: Timestamp,
-    ) -> Result<Stored> {
-        self.writer.commit(File { entry, entry_update, quota, fingerprint, now }).await
+    ) -> Result<StoreResult> {
+        self.writer.commit(StoreEntry { entry, entry_update, quota, fingerprint, now }).await
     }
 
-    /// Adds an entry with a body of its own. If the MMBox has its Message-ID, it gets `spare_id`.
+    /// Adds an entry with a body of its own. If its Message-ID is already used in the MMBox, the
+    /// entry gets `spare_id` instead.
     pub async fn upload(
         &self,
         entry: Entry,
@@ -99,11 +103,11 @@ impl Store {
         spare_id: MessageId,
         quota: Quota,
         fingerprint: Fingerprint,
-    ) -> Result<Stored> {
+    ) -> Result<StoreResult> {
         self.writer.commit(Upload { entry, body, spare_id, quota, fingerprint }).await
     }
 
-    /// Gives those of the tokens that named a message of `owner`, which is now gone.
+    /// Deletes the messages of `owner` that have these tokens, and gives the tokens that matched.
     pub async fn delete(
         &self,
         owner: Msisdn,
@@ -115,28 +119,31 @@ impl Store {
     }
 }
 
-fn first_answer(batch: &WriteBatch, fingerprint: &Fingerprint) -> Option<Stored> {
+/// The result that this request got before, if it is a retry.
+fn earlier_result(batch: &WriteBatch, fingerprint: &Fingerprint) -> Option<StoreResult> {
     batch.confirmation(fingerprint)?.stored.clone()
 }
 
-/// A refusal gets no receipt: the same request may succeed once there is room.
+/// Records the confirmation of a stored entry, for retries. A failure is not recorded, because the
+/// same request may succeed once there is room.
 fn confirm(
     batch: &mut WriteBatch,
     fingerprint: Fingerprint,
     entry: &Entry,
     now: Timestamp,
-) -> Stored {
+) -> StoreResult {
     let stored = Ok(entry.token.clone());
-    let receipt = Confirmation {
+    let confirmation = Confirmation {
         message_id: entry.message.id.clone(),
         stored: Some(stored.clone()),
         unroutable: 0,
     };
-    batch.add_receipt(fingerprint, receipt, now);
+    batch.add_confirmation(fingerprint, confirmation, now);
     stored
 }
 
-struct File {
+/// The change behind [`Store::store_entry`], which stores a received message in an MMBox.
+struct StoreEntry {
     entry: Entry,
     entry_update: EntryUpdate,
     quota: Quota,
@@ -144,24 +151,24 @@ struct File {
     now: Timestamp,
 }
 
-impl Change for File {
-    type Outcome = Stored;
+impl Change for StoreEntry {
+    type Outcome = StoreResult;
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.receipts.insert(self.fingerprint);
-        needs.deliveries.insert(self.entry.token.clone());
-        needs.entries.insert(self.entry.token.clone());
-        needs.mmboxes.insert(self.entry.owner.clone());
-        needs.entries_by_id.insert((self.entry.owner.clone(), self.entry.message.id.clone()));
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.confirmations.insert(self.fingerprint);
+        reads.deliveries.insert(self.entry.token.clone());
+        reads.entries.insert(self.entry.token.clone());
+        reads.mmboxes.insert(self.entry.owner.clone());
+        reads.entries_by_id.insert((self.entry.owner.clone(), self.entry.message.id.clone()));
     }
 
-    fn apply(&self, batch: &mut WriteBatch) -> Stored {
+    fn apply(&self, batch: &mut WriteBatch) -> StoreResult {
         let Self { entry, entry_update, quota, fingerprint, now } = self;
-        if let Some(first) = first_answer(batch, fingerprint) {
+        if let Some(first) = earlier_result(batch, fingerprint) {
             return first;
         }
         if batch.entry(&entry.token).is_some() {
-            batch.refile(&entry.token, entry_update)?;
+            batch.update_entry(&entry.token, entry_update)?;
         } else if batch.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
             batch.add_entry(entry.clone().updated(entry_update)?, *quota)?;
             batch.rename_upload(&entry.owner, &entry.message.id);
@@ -173,6 +180,7 @@ impl Change for File {
     }
 }
 
+/// The change that adds an uploaded message and its body to an MMBox.
 struct Upload {
     entry: Entry,
     body: NewBody,
@@ -182,19 +190,20 @@ struct Upload {
 }
 
 impl Change for Upload {
-    type Outcome = Stored;
+    type Outcome = StoreResult;
 
-    fn needs(&self, needs: &mut Needs) {
+    fn declare_reads(&self, reads: &mut ReadSet) {
         let Entry { owner, message, .. } = &self.entry;
-        needs.receipts.insert(self.fingerprint);
-        needs.mmboxes.insert(owner.clone());
-        needs.entries_by_id.insert((owner.clone(), message.id.clone()));
+        reads.confirmations.insert(self.fingerprint);
+        reads.mmboxes.insert(owner.clone());
+        reads.entries_by_id.insert((owner.clone(), message.id.clone()));
     }
 
-    fn apply(&self, batch: &mut WriteBatch) -> Stored {
+    fn apply(&self, batch: &mut WriteBatch) -> StoreResult {
         let mut entry = self.entry.clone();
-        let first = first_answer(batch, &self.fingerprint);
-        // A commit that seemed to fail may have gone through. Then the body is in use.
+        let first = earlier_result(batch, &self.fingerprint);
+        // A commit that reported a failure may have succeeded. Then the body is already in use and
+        // must not be added again.
         if first != Some(Ok(entry.token.clone())) {
             batch.add_body(entry.message.body.id, self.body.clone());
         }
@@ -209,6 +218,7 @@ impl Change for Upload {
     }
 }
 
+/// The change that deletes a subscriber's messages within a [`DeleteScope`].
 struct Delete {
     owner: Msisdn,
     tokens: Vec<Token>,
@@ -219,9 +229,9 @@ struct Delete {
 impl Change for Delete {
     type Outcome = BTreeSet<Token>;
 
-    fn needs(&self, needs: &mut Needs) {
-        needs.deliveries.extend(self.tokens.iter().cloned());
-        needs.entries.extend(self.tokens.iter().cloned());
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.deliveries.extend(self.tokens.iter().cloned());
+        reads.entries.extend(self.tokens.iter().cloned());
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> BTreeSet<Token> {

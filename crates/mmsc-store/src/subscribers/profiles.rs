@@ -1,7 +1,7 @@
-//! Provisioning, by a command that may run beside the server.
+//! Provisioning subscribers' profiles, also from a command that runs beside the server.
 //!
 //! An import is staged in temporary tables, where it locks nothing and takes no memory. Once it is
-//! known to be good, it is applied in steps that are too short to hold the server up.
+//! validated, it is applied in transactions that are too short to hold the server up.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -9,16 +9,18 @@ use std::time::{Duration, Instant};
 use mmsc_core::{Msisdn, Profile};
 
 use crate::sql::{Connection, Row, Sql, Value};
-use crate::subscribers::lookup::NOTICE;
+use crate::subscribers::lookup::REVISION_CHECK_INTERVAL;
 use crate::{Result, Store};
 
-const STEP: usize = 2000;
+/// The number of profiles that an import writes in one transaction.
+const PROFILES_PER_COMMIT: usize = 2000;
 
-/// SQLite has no queue for its lock: a waiter tries again after this long, or after half as long
-/// as it has waited. The server gets its turn only if we leave such a gap.
-const GAP: Duration = Duration::from_millis(25);
+/// The minimum pause between an import's transactions. SQLite has no queue for its lock: a waiter
+/// retries after this long, or after half the time that it has waited. The server gets the lock
+/// only if the import pauses for that long.
+const MIN_PAUSE: Duration = Duration::from_millis(25);
 
-/// One line of an import.
+/// One line of an import file: a subscriber's number and profile.
 #[derive(Debug, Clone)]
 pub struct ImportRow {
     pub line: u64,
@@ -28,7 +30,7 @@ pub struct ImportRow {
     pub profile: Profile,
 }
 
-/// A number or a credential on a line, which another has too.
+/// A number or credential on a line of an import that another line or subscriber has too.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ImportConflict {
     pub line: u64,
@@ -36,14 +38,16 @@ pub struct ImportConflict {
     pub holder: ConflictsWith,
 }
 
+/// Who else has the value of an [`ImportConflict`].
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum ConflictsWith {
+    /// An earlier line of the same import.
     Line(u64),
-    /// One who is not in the import.
+    /// An existing subscriber who is not in the import.
     Subscriber(Msisdn),
 }
 
-/// An import under way. Dropping it changes nothing.
+/// An import of profiles that is being staged. Dropping it before it is applied changes nothing.
 pub struct Import {
     connection: Connection,
 }
@@ -62,17 +66,18 @@ impl Store {
         self.database.read(&sql).await?.iter().map(profile).collect()
     }
 
-    /// For a server, whose writer has the connection. The credentials must be the ones it has.
+    /// Stores one profile from within a server, whose writer owns the write connection. It does not
+    /// update the credentials, so they must be the same as in the stored profile.
     pub async fn set_profile(&self, number: &Msisdn, profile: &Profile) -> Result<()> {
         let upsert = Sql::new(
             "INSERT INTO profiles VALUES (?, ?) ON CONFLICT (number) DO UPDATE SET record = excluded.record",
         );
         self.writer.run(upsert.bind(number).bind(Value::record(profile)?)).await?;
-        self.subscribers.forget(number);
-        self.writer.run(announce_change()).await.map(drop)
+        self.subscribers.invalidate(number);
+        self.writer.run(increment_revision()).await.map(drop)
     }
 
-    /// Gives the numbers that had a profile.
+    /// Removes the profiles and credentials of `numbers`, and gives those that had a profile.
     pub async fn remove_profiles(&self, numbers: &[Msisdn]) -> Result<Vec<Msisdn>> {
         let mut connection = self.database.connect_writer().await?;
         connection.begin().await?;
@@ -82,7 +87,7 @@ impl Store {
         let remove = Sql::new("DELETE FROM profiles WHERE number IN (..) RETURNING number");
         let removed = connection.run_all(remove.with_keys(numbers)).await?;
         commit_change(&mut connection).await?;
-        tokio::time::sleep(NOTICE).await;
+        tokio::time::sleep(REVISION_CHECK_INTERVAL).await;
         removed.iter().map(|row| row.parse(0)).collect()
     }
 
@@ -98,9 +103,9 @@ impl Store {
 }
 
 impl Import {
-    pub async fn stage(&mut self, provisions: &[ImportRow]) -> Result<()> {
+    pub async fn stage(&mut self, import_rows: &[ImportRow]) -> Result<()> {
         let (mut rows, mut keys) = (Vec::new(), Vec::new());
-        for ImportRow { line, cells, number, profile } in provisions {
+        for ImportRow { line, cells, number, profile } in import_rows {
             rows.push([(*line).into(), number.into(), Value::record(profile)?, (*cells).into()]);
             keys.extend(
                 profile
@@ -114,7 +119,7 @@ impl Import {
         self.connection.run_all(statements).await.map(drop)
     }
 
-    /// The first `limit` of each kind of clash. Call it once, when all is staged.
+    /// Finds up to `limit` conflicts of each kind. Call it once, after all rows are staged.
     pub async fn clashes(&mut self, limit: usize) -> Result<Vec<ImportConflict>> {
         let index = Sql::new("CREATE INDEX staged_keys_by_value ON staged_keys (value, line)");
         let repeated = Sql::new(
@@ -127,47 +132,48 @@ impl Import {
              WHERE NOT EXISTS (SELECT 1 FROM staged_keys AS own WHERE own.value = credentials.number) \
              ORDER BY line LIMIT ?",
         );
-        let clash = |row: &Row, holder| {
+        let conflict = |row: &Row, holder| {
             Ok::<_, crate::Error>(ImportConflict {
                 line: row.count(0)?,
                 value: row.get(1)?,
                 holder,
             })
         };
-        let mut clashes = Vec::new();
+        let mut conflicts = Vec::new();
         for row in self.connection.run_all(vec![index, repeated.bind(limit)]).await? {
-            clashes.push(clash(&row, ConflictsWith::Line(row.count(2)?))?);
+            conflicts.push(conflict(&row, ConflictsWith::Line(row.count(2)?))?);
         }
         for row in self.connection.run(&taken.bind(limit)).await? {
-            clashes.push(clash(&row, ConflictsWith::Subscriber(row.parse(2)?))?);
+            conflicts.push(conflict(&row, ConflictsWith::Subscriber(row.parse(2)?))?);
         }
-        Ok(clashes)
+        Ok(conflicts)
     }
 
-    /// Applies what is staged, and returns once every server follows it. `merge` makes a profile
-    /// of the old one, the staged one and its number of cells. `progress` is told of each step's rows.
+    /// Applies the staged rows, and returns once every server uses them. `merge` combines the old
+    /// profile, the staged one and its number of cells into the new profile. `progress` is called
+    /// with the number of rows in each transaction.
     pub async fn apply(
         mut self,
         merge: impl Fn(Profile, Profile, usize) -> Profile,
         progress: impl Fn(usize),
     ) -> Result<()> {
-        // In the order of the tables, a step writes few pages.
+        // Going by number, the order of the target tables, each transaction writes few pages.
         self.connection.run(&Sql::new("CREATE INDEX staged_by_number ON staged (number)")).await?;
         let mut after = String::new();
         loop {
             let next = Sql::new(
                 "SELECT number, record, cells FROM staged WHERE number > ? ORDER BY number LIMIT ?",
             );
-            let rows = self.connection.run(&next.bind(after).bind(STEP)).await?;
+            let rows = self.connection.run(&next.bind(after).bind(PROFILES_PER_COMMIT)).await?;
             let Some(last) = rows.last() else { break };
             after = last.get(0)?;
             let start = Instant::now();
             let staged = rows.iter().map(|row| Ok((profile(row)?, row.count(2)? as usize)));
             self.write(staged.collect::<Result<_>>()?, &merge).await?;
             progress(rows.len());
-            tokio::time::sleep(GAP.max(start.elapsed() / 2)).await;
+            tokio::time::sleep(MIN_PAUSE.max(start.elapsed() / 2)).await;
         }
-        tokio::time::sleep(NOTICE).await;
+        tokio::time::sleep(REVISION_CHECK_INTERVAL).await;
         Ok(())
     }
 
@@ -187,7 +193,8 @@ impl Import {
             .iter()
             .map(profile)
             .collect::<Result<HashMap<_, _>>>()?;
-        let forget = Sql::new("DELETE FROM credentials WHERE number IN (..)").with_keys(old.keys());
+        let delete_credentials =
+            Sql::new("DELETE FROM credentials WHERE number IN (..)").with_keys(old.keys());
         let (mut profiles, mut credentials) = (Vec::new(), Vec::new());
         for ((number, new), cells) in &staged {
             let merged = merge(old.remove(number).unwrap_or_default(), new.clone(), *cells);
@@ -196,7 +203,7 @@ impl Import {
             profiles.push([number.into(), Value::record(&merged)?]);
         }
         let statements = [
-            forget,
+            delete_credentials,
             Sql::new("INSERT INTO profiles VALUES (..) ON CONFLICT (number) DO UPDATE SET record = excluded.record")
                 .with_rows(profiles),
             Sql::new("INSERT INTO credentials VALUES (..) ON CONFLICT (credential) DO UPDATE SET number = excluded.number")
@@ -212,10 +219,11 @@ fn profile(row: &Row) -> Result<(Msisdn, Profile)> {
 }
 
 async fn commit_change(connection: &mut Connection) -> Result<()> {
-    connection.run(&announce_change()).await?;
+    connection.run(&increment_revision()).await?;
     connection.commit().await
 }
 
-pub(crate) fn announce_change() -> Sql {
+/// The statement that increments the profile revision, which invalidates every server's cache.
+pub(crate) fn increment_revision() -> Sql {
     Sql::new("UPDATE profile_revision SET revision = revision + 1")
 }

@@ -11,29 +11,32 @@ use mmsc_core::{
 use super::context::Context;
 use super::mmboxes::Mmboxes;
 use super::sessions::Sessions;
-use crate::bodies::{NewBody, Place};
+use crate::bodies::{BodyLocation, NewBody};
 use crate::queue::handoff::Handoff;
 use crate::sql::Sql;
 
+/// The in-memory working copy of one transaction: the rows that were read for it, and everything
+/// that its changes want written.
 pub(crate) struct WriteBatch<'a> {
     pub(super) context: &'a Context,
     pub(super) rules: &'a DeliveryRules,
     pub(super) messages: Vec<Arc<Message>>,
-    pub(super) deliveries: BTreeMap<Token, Tracked>,
+    pub(super) deliveries: BTreeMap<Token, TrackedDelivery>,
     /// The deliveries that were read for their timers.
     pub(crate) due: Vec<Token>,
     pub(super) bodies: BTreeMap<BodyId, NewBody>,
-    /// By how much the number of holders changes.
+    /// The change in each body's reference count, which is its number of holders.
     pub(super) holders: BTreeMap<BodyId, i64>,
     /// The bodies that lost their last holder.
-    pub(super) dropped: Vec<(BodyId, Place)>,
-    /// `None` removes the job.
-    pub(super) jobs: BTreeMap<JobId, Option<Queued>>,
+    pub(super) dropped: Vec<(BodyId, BodyLocation)>,
+    /// The jobs to write to the outbox. `None` removes the job.
+    pub(super) jobs: BTreeMap<JobId, Option<QueuedJob>>,
     /// The new jobs that are written as leased, and go straight to their link.
     pub(super) leased: BTreeMap<JobId, Arc<Handoff>>,
-    /// With the time for a receipt that is new.
-    pub(super) receipts: BTreeMap<Fingerprint, (Confirmation, Option<Timestamp>)>,
-    /// The IDs of those `Needs::claimed_jobs` that were still in the outbox.
+    /// The confirmations by their request's fingerprint. Only new ones have a time, and only those
+    /// are written.
+    pub(super) confirmations: BTreeMap<Fingerprint, (Confirmation, Option<Timestamp>)>,
+    /// The IDs of the jobs in `ReadSet::claimed_jobs` that were still in the outbox.
     pub(crate) claimed_jobs: BTreeSet<String>,
     pub(super) new_charges: Vec<Charge>,
     /// The IDs of the rows of charging records that no other file has taken.
@@ -42,20 +45,23 @@ pub(crate) struct WriteBatch<'a> {
     pub(crate) sessions: Sessions,
     pub(crate) short_messages: BTreeMap<String, (Token, Timestamp)>,
     pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
-    /// Statements that are too rare to be worth merging. They run last.
+    /// Statements that are too rare to be worth merging. They run after the merged ones.
     pub(crate) statements: Vec<Sql>,
 }
 
-pub(super) struct Queued {
+/// A job that the transaction adds to the outbox.
+pub(super) struct QueuedJob {
     pub(super) job: Job,
     pub(super) due: Timestamp,
+    /// Whether the job is due only later, and so must not be handed straight to its link.
     pub(super) is_for_later: bool,
 }
 
-pub(super) struct Tracked {
+/// A delivery in a batch, with a record of whether it must be written back.
+pub(super) struct TrackedDelivery {
     pub(super) delivery: Delivery,
     /// The length of its timeline when it was read.
-    pub(super) seen: usize,
+    pub(super) timeline_length: usize,
     pub(super) changed: bool,
 }
 
@@ -72,7 +78,7 @@ impl<'a> WriteBatch<'a> {
             dropped: Vec::new(),
             leased: BTreeMap::new(),
             jobs: BTreeMap::new(),
-            receipts: BTreeMap::new(),
+            confirmations: BTreeMap::new(),
             claimed_jobs: BTreeSet::new(),
             new_charges: Vec::new(),
             charges: BTreeSet::new(),
@@ -85,8 +91,11 @@ impl<'a> WriteBatch<'a> {
     }
 
     pub(super) fn track(&mut self, delivery: Delivery) {
-        let seen = delivery.timeline().count();
-        self.deliveries.insert(delivery.token.clone(), Tracked { delivery, seen, changed: false });
+        let timeline_length = delivery.timeline().count();
+        self.deliveries.insert(
+            delivery.token.clone(),
+            TrackedDelivery { delivery, timeline_length, changed: false },
+        );
     }
 
     pub(crate) fn delivery(&self, token: &Token) -> Option<&Delivery> {
@@ -94,16 +103,16 @@ impl<'a> WriteBatch<'a> {
     }
 
     pub(crate) fn confirmation(&self, fingerprint: &Fingerprint) -> Option<&Confirmation> {
-        self.receipts.get(fingerprint).map(|(receipt, _)| receipt)
+        self.confirmations.get(fingerprint).map(|(confirmation, _)| confirmation)
     }
 
-    pub(crate) fn add_receipt(
+    pub(crate) fn add_confirmation(
         &mut self,
         fingerprint: Fingerprint,
-        receipt: Confirmation,
+        confirmation: Confirmation,
         now: Timestamp,
     ) {
-        self.receipts.insert(fingerprint, (receipt, Some(now)));
+        self.confirmations.insert(fingerprint, (confirmation, Some(now)));
     }
 
     pub(crate) fn add_message(&mut self, message: Arc<Message>) {
@@ -118,15 +127,17 @@ impl<'a> WriteBatch<'a> {
         if let Some(body) = delivery.held_body() {
             *self.holders.entry(body).or_default() += 1;
         }
-        self.deliveries
-            .insert(delivery.token.clone(), Tracked { delivery, seen: 0, changed: true });
+        self.deliveries.insert(
+            delivery.token.clone(),
+            TrackedDelivery { delivery, timeline_length: 0, changed: true },
+        );
     }
 
     pub(crate) fn queue_for_later(&mut self, job: Job, due: Timestamp) {
-        self.queue(Queued { job, due, is_for_later: true });
+        self.queue(QueuedJob { job, due, is_for_later: true });
     }
 
-    fn queue(&mut self, queued: Queued) {
+    fn queue(&mut self, queued: QueuedJob) {
         self.jobs.insert(queued.job.id(), Some(queued));
     }
 
@@ -135,7 +146,7 @@ impl<'a> WriteBatch<'a> {
         let mut new: Vec<_> =
             self.jobs.values().flatten().filter(|new| !new.is_for_later).collect();
         new.sort_by_key(|queued| queued.job.rank());
-        for Queued { job, .. } in new {
+        for QueuedJob { job, .. } in new {
             let handoff = self.context.wakeups.handoff(&job.destination.link());
             self.leased
                 .extend(handoff.filter(|link| link.take_credit()).map(|link| (job.id(), link)));
@@ -146,7 +157,7 @@ impl<'a> WriteBatch<'a> {
         for effect in effects {
             match effect {
                 Effect::Enqueue(job) => {
-                    self.queue(Queued { job: *job, due: now, is_for_later: false })
+                    self.queue(QueuedJob { job: *job, due: now, is_for_later: false })
                 }
                 Effect::Withdraw(id) => _ = self.jobs.insert(id, None),
                 Effect::Hold(body) => *self.holders.entry(body).or_default() += 1,

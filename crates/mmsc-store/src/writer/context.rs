@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::caches::recent::Recent;
+use crate::caches::recent::RecentCache;
 use crate::queue::wakeups::Wakeups;
 
-/// What is the same for every transaction.
+/// The state that all transactions share with each other and with the store's readers.
 pub(crate) struct Context {
-    /// Marks this process's leases. Those of another that is no live node are left from a crash.
-    pub(crate) run: i64,
+    /// The random ID of this process, which is stored with its leases. A lease with another ID that
+    /// belongs to no live node is left over from a crash.
+    pub(crate) run_id: i64,
     pub(crate) wakeups: Arc<Wakeups>,
-    pub(crate) recent: Recent,
+    pub(crate) recent: RecentCache,
 }

@@ -8,7 +8,7 @@ use mmsc_core::{
 };
 
 use super::batch::WriteBatch;
-use super::mmboxes::{Tally, Tracked};
+use super::mmboxes::{TrackedEntry, UsageChange};
 
 impl WriteBatch<'_> {
     pub(crate) fn entry(&self, token: &Token) -> Option<&Entry> {
@@ -21,9 +21,10 @@ impl WriteBatch<'_> {
         entries.any(|entry| entry.owner == *owner && entry.message.id == *id)
     }
 
-    /// Frees a Message-ID that an upload has taken, for the message that it really belongs to.
+    /// Gives an uploaded entry another Message-ID, so that `id` is free for the message that it
+    /// really belongs to.
     pub(crate) fn rename_upload(&mut self, owner: &Msisdn, id: &MessageId) {
-        for Tracked { entry, changed } in self.mmboxes.entries.values_mut() {
+        for TrackedEntry { entry, changed } in self.mmboxes.entries.values_mut() {
             if let Some(entry @ Entry { kind: EntryKind::Uploaded(_), .. }) = entry
                 && (&entry.owner, &entry.message.id) == (owner, id)
             {
@@ -34,14 +35,15 @@ impl WriteBatch<'_> {
         }
     }
 
-    /// The owner must be in `Needs::mmboxes`, and something must hold the body already.
+    /// Adds an entry if the quota allows. The owner must be in `ReadSet::mmboxes`, and the body
+    /// must be in the store or in this batch.
     pub(crate) fn add_entry(
         &mut self,
         entry: Entry,
         quota: Quota,
     ) -> std::result::Result<Token, NotStored> {
-        let Tally { before, messages, bytes } =
-            self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
+        let UsageChange { before, messages, bytes } =
+            self.mmboxes.usages.entry(entry.owner.clone()).or_default();
         let totals = MmboxUsage {
             messages: before.messages.saturating_add_signed(*messages),
             bytes: before.bytes.saturating_add_signed(*bytes),
@@ -49,13 +51,13 @@ impl WriteBatch<'_> {
         if !quota.has_room(totals, &entry) {
             return Err(NotStored::Full);
         }
-        self.count(&entry, 1);
+        self.adjust_usage(&entry, 1);
         let is_charged = self.rules.charging && entry.message.via.is_chargeable();
         self.new_charges.extend(is_charged.then(|| Charge::for_storing(&entry)));
         Ok(self.put(entry))
     }
 
-    pub(crate) fn refile(
+    pub(crate) fn update_entry(
         &mut self,
         token: &Token,
         entry_update: &EntryUpdate,
@@ -68,7 +70,7 @@ impl WriteBatch<'_> {
         let Some(tracked) = self.mmboxes.entries.get_mut(token) else { return };
         if let Some(entry) = tracked.entry.take() {
             tracked.changed = true;
-            self.count(&entry, -1);
+            self.adjust_usage(&entry, -1);
         }
     }
 
@@ -84,27 +86,31 @@ impl WriteBatch<'_> {
         }
     }
 
-    /// Gives an entry the content that has replaced its own, even if that overfills its MMBox.
+    /// Updates an entry whose message was replaced, even if its MMBox then exceeds the quota.
     fn revise_entry(&mut self, token: &Token, message: &Message) {
         let Some(old) = self.entry(token).cloned() else { return };
         let revised =
             Entry::received(token.clone(), old.owner.clone(), message, message.received_at);
         let new = Entry { message: revised.message, ..old.clone() };
-        self.count(&old, -1);
-        self.count(&new, 1);
+        self.adjust_usage(&old, -1);
+        self.adjust_usage(&new, 1);
         self.put(new);
     }
 
     fn put(&mut self, entry: Entry) -> Token {
         let token = entry.token.clone();
-        self.mmboxes.entries.insert(token.clone(), Tracked { entry: Some(entry), changed: true });
+        self.mmboxes
+            .entries
+            .insert(token.clone(), TrackedEntry { entry: Some(entry), changed: true });
         token
     }
 
-    fn count(&mut self, entry: &Entry, sign: i64) {
-        let tally = self.mmboxes.tallies.entry(entry.owner.clone()).or_default();
-        tally.messages += sign;
-        tally.bytes += sign * entry.size() as i64;
+    /// Adds an entry to its MMBox's usage and its body's holders (`sign` is 1), or subtracts it
+    /// (-1).
+    fn adjust_usage(&mut self, entry: &Entry, sign: i64) {
+        let usage = self.mmboxes.usages.entry(entry.owner.clone()).or_default();
+        usage.messages += sign;
+        usage.bytes += sign * entry.size() as i64;
         *self.holders.entry(entry.message.body.id).or_default() += sign;
     }
 }

@@ -17,7 +17,8 @@ impl WriteBatch<'_> {
         }
     }
 
-    /// Automatic storing. A full MMBox does not keep the message from its recipient.
+    /// Stores a delivery's message in the recipient's MMBox if automatic storing is due. A full
+    /// MMBox does not prevent the delivery.
     fn store_if_due(&mut self, token: &Token, now: Timestamp) {
         let Some(delivery) = self.delivery(token) else { return };
         let Some((quota, owner)) = delivery.due_for_storing(now).zip(delivery.recipient.number())

@@ -5,49 +5,52 @@ use std::sync::Arc;
 
 use mmsc_core::{Delivery, Entry, Message, MessageId, MmboxUsage, Msisdn, Token};
 
-use super::needs::Needs;
+use super::read_set::ReadSet;
 use crate::Result;
 use crate::sql::{Connection, Sql, Value};
 
+/// The MMBox entries and usage totals that one transaction has read or changed.
 #[derive(Default)]
 pub(super) struct Mmboxes {
-    pub(super) entries: BTreeMap<Token, Tracked>,
-    pub(super) tallies: BTreeMap<Msisdn, Tally>,
-    /// The earlier messages that a timer may have to store.
+    pub(super) entries: BTreeMap<Token, TrackedEntry>,
+    pub(super) usages: BTreeMap<Msisdn, UsageChange>,
+    /// The messages from earlier transactions that a timer may have to store in an MMBox.
     pub(super) messages: BTreeMap<MessageId, Arc<Message>>,
 }
 
-pub(super) struct Tracked {
+/// An MMBox entry in a batch, with a record of whether it must be written back.
+pub(super) struct TrackedEntry {
     /// `None` once it is deleted.
     pub(super) entry: Option<Entry>,
     pub(super) changed: bool,
 }
 
-/// An MMBox's totals as they were read, if they were, and by how much they change.
+/// An MMBox's usage as it was read (zero if it was not read), and the transaction's change to it.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct UsageChange {
     pub(super) before: MmboxUsage,
     pub(super) messages: i64,
     pub(super) bytes: i64,
 }
 
-/// Reads the MMBoxes in `needs`, and those into which the timers of `due` will store a message.
+/// Reads the MMBoxes in `reads`, and those into which the timers of `due` will store a message.
 pub(super) async fn read(
     connection: &mut Connection,
-    mut needs: Needs,
+    mut reads: ReadSet,
     due: Vec<&Delivery>,
 ) -> Result<Mmboxes> {
     let mut mmboxes = Mmboxes::default();
-    let now = needs.timers.unwrap_or_default().0;
+    let now = reads.timers.unwrap_or_default().0;
     let to_store: Vec<_> =
         due.into_iter().filter(|delivery| delivery.due_for_storing(now).is_some()).collect();
-    needs
+    reads
         .mmboxes
         .extend(to_store.iter().filter_map(|delivery| delivery.recipient.number().cloned()));
     let ids: BTreeSet<_> = to_store.iter().map(|delivery| &delivery.message_id).collect();
     let messages = Sql::new("SELECT record FROM messages WHERE id IN (..)").with_keys(ids);
     for row in connection.run_all(messages).await? {
-        // A damaged one must not block the timers. It is then notified without being stored.
+        // A damaged message must not block the timers. Its recipient is then notified without the
+        // message being stored.
         if let Ok(message) = row.record::<Arc<Message>>(0) {
             mmboxes.messages.insert(message.id.clone(), message);
         }
@@ -58,28 +61,30 @@ pub(super) async fn read(
         "INSERT INTO mmboxes (owner, messages, bytes) VALUES (..) \
          ON CONFLICT (owner) DO UPDATE SET messages = mmboxes.messages RETURNING owner, messages, bytes",
     );
-    let empty = needs.mmboxes.iter().map(|owner| [owner.into(), 0i64.into(), 0i64.into()]);
+    let empty = reads.mmboxes.iter().map(|owner| [owner.into(), 0i64.into(), 0i64.into()]);
     for row in connection.run_all(lock.with_rows(empty)).await? {
         let before = MmboxUsage { messages: row.count(1)?, bytes: row.count(2)? };
-        mmboxes.tallies.insert(row.parse(0)?, Tally { before, ..Tally::default() });
+        mmboxes.usages.insert(row.parse(0)?, UsageChange { before, ..UsageChange::default() });
     }
 
     let mut entries =
         Sql::new("SELECT record FROM mmbox_entries WHERE token IN (..) ORDER BY token FOR UPDATE")
-            .with_keys(&needs.entries);
-    entries.extend(needs.entries_by_id.iter().map(|(owner, id)| {
+            .with_keys(&reads.entries);
+    entries.extend(reads.entries_by_id.iter().map(|(owner, id)| {
         Sql::new("SELECT record FROM mmbox_entries WHERE owner = ? AND message_id = ? FOR UPDATE")
             .bind(owner)
             .bind(id)
     }));
     for row in connection.run_all(entries).await? {
         let entry: Entry = row.record(0)?;
-        mmboxes.entries.insert(entry.token.clone(), Tracked { entry: Some(entry), changed: false });
+        mmboxes
+            .entries
+            .insert(entry.token.clone(), TrackedEntry { entry: Some(entry), changed: false });
     }
     Ok(mmboxes)
 }
 
-pub(super) fn statements(Mmboxes { entries, tallies, .. }: &Mmboxes) -> Result<Vec<Sql>> {
+pub(super) fn statements(Mmboxes { entries, usages, .. }: &Mmboxes) -> Result<Vec<Sql>> {
     let changed = || entries.iter().filter(|(_, tracked)| tracked.changed);
     let (mut rows, mut flags) = (Vec::new(), Vec::new());
     for entry in changed().filter_map(|(_, tracked)| tracked.entry.as_ref()) {
@@ -94,9 +99,9 @@ pub(super) fn statements(Mmboxes { entries, tallies, .. }: &Mmboxes) -> Result<V
             Value::record(entry)?,
         ]);
     }
-    let totals = tallies.iter().filter(|(_, tally)| (tally.messages, tally.bytes) != (0, 0));
+    let totals = usages.iter().filter(|(_, usage)| (usage.messages, usage.bytes) != (0, 0));
     let totals =
-        totals.map(|(owner, tally)| [owner.into(), tally.messages.into(), tally.bytes.into()]);
+        totals.map(|(owner, usage)| [owner.into(), usage.messages.into(), usage.bytes.into()]);
     let deleted = changed().filter(|(_, tracked)| tracked.entry.is_none());
     Ok([
         Sql::new("DELETE FROM mmbox_entries WHERE token IN (..)").with_keys(deleted.map(|(token, _)| token)),

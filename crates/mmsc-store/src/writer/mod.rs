@@ -1,16 +1,16 @@
-//! The one task that writes: group commit.
+//! The one task that writes to the database, using group commit.
 //!
-//! For each batch it begins a transaction, reads the rows that the changes need, lets each
-//! change work on them in memory, writes the result with one statement per table, and commits.
-//! A change thus sees those before it, and nothing can come between its reading and its writing.
+//! For each batch it begins a transaction, reads the rows that the changes need, lets each change
+//! work on them in memory, writes the result with one statement per table, and commits. A change
+//! thus sees those before it, and nothing can come between its reading and its writing.
 
-mod announce;
+mod after_commit;
 mod batch;
 mod context;
 mod entries;
 mod events;
 mod mmboxes;
-mod needs;
+mod read_set;
 mod request;
 pub(crate) mod sessions;
 mod tables;
@@ -18,39 +18,42 @@ mod tables;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use announce::Observer;
+pub use after_commit::Observer;
 pub(crate) use batch::WriteBatch;
 pub(crate) use context::Context;
 use mmsc_core::{JobId, Live, Policy};
-pub(crate) use needs::Needs;
+pub(crate) use read_set::ReadSet;
 pub(crate) use request::{Change, Statements};
 use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 
-use crate::bodies::{BodyStore, Dropped};
+use crate::bodies::{BodyStore, DroppedBodies};
 use crate::queue::lease::end_leases;
 use crate::sql::{Connection, Database, Row, Sql};
 use crate::{Error, Result};
 
-const QUEUE: usize = 4096;
+/// The number of requests that may wait for the writer.
+const QUEUE_CAPACITY: usize = 4096;
 
-/// With so many queued, a mark that can be done without is dropped.
-const MOST_DROPPABLE: usize = 1024;
+/// Once this many requests are queued, optional changes are dropped instead of queued.
+const MAX_QUEUED_FOR_OPTIONAL: usize = 1024;
 
-const BATCH: usize = 256;
+/// The maximum number of requests in one transaction.
+const MAX_BATCH_SIZE: usize = 256;
 
-/// How long a change that nobody waits for may wait for a commit to share.
+/// How long a batch that no caller is waiting for is held back, so that more changes can share its
+/// commit.
 const LINGER: Duration = Duration::from_millis(10);
 
-/// How often one batch's changes go again after they met another node's.
-const CONFLICTS: usize = 16;
+/// The maximum number of retries of a batch after conflicts with other nodes' transactions.
+const MAX_CONFLICT_RETRIES: usize = 16;
 
 /// The number of commits whose dropped bodies may wait for their space to be freed.
-const RECLAIM_QUEUE: usize = 1024;
+const RECLAIM_QUEUE_CAPACITY: usize = 1024;
 
-/// The end of the writer's queue at which changes are put in.
+/// The sending end of the writer's queue, through which operations submit their changes.
 pub(crate) struct WriteQueue {
     queue: mpsc::Sender<Request>,
 }
@@ -61,43 +64,49 @@ impl WriteQueue {
         bodies: BodyStore,
         context: Arc<Context>,
     ) -> (Self, Writer) {
-        let (queue, requests) = mpsc::channel(QUEUE);
+        let (queue, requests) = mpsc::channel(QUEUE_CAPACITY);
         (Self { queue }, Writer { requests, database, bodies, context })
     }
 
     /// Returns once the change is on disk.
     pub(crate) async fn commit<C: Change>(&self, change: C) -> Result<C::Outcome> {
-        self.ask(|reply| Request::Change(Box::new(Pending::new(change, Some(reply))))).await?
+        self.send_and_wait(|reply| Request::Change(Box::new(Pending::new(change, Some(reply)))))
+            .await?
     }
 
-    /// Queues a change that may be lost in a crash. It keeps its place before later ones.
+    /// Queues a change without waiting for its commit, so a crash may lose it. It is still applied
+    /// before the changes that are queued later.
     pub(crate) async fn commit_nowait(&self, change: impl Change) {
-        // Only a closed store refuses, and that is the crash which a mark allows for.
+        // This fails only if the store is closed. Callers accept that loss as they do a crash.
         let _ = self.queue.send(Request::Change(Box::new(Pending::new(change, None)))).await;
     }
 
+    /// Like [`WriteQueue::commit_nowait`], but drops the change if the writer is busy.
     pub(crate) fn commit_nowait_if_room(&self, change: impl Change) {
-        if self.queue.capacity() > QUEUE - MOST_DROPPABLE {
+        if self.queue.capacity() > QUEUE_CAPACITY - MAX_QUEUED_FOR_OPTIONAL {
             let _ = self.queue.try_send(Request::Change(Box::new(Pending::new(change, None))));
         }
     }
 
-    /// Returns once the marks that are queued can be read.
+    /// Returns once all changes that were queued earlier are committed.
     pub(crate) async fn flush(&self) -> Result<()> {
         self.commit(Statements(Vec::new())).await
     }
 
     /// Runs a statement after the changes of its batch, and returns once it is on disk.
     pub(crate) async fn run(&self, sql: Sql) -> Result<Vec<Row>> {
-        self.ask(|reply| Request::Statement { sql, rows: Vec::new(), reply }).await?
+        self.send_and_wait(|reply| Request::Statement { sql, rows: Vec::new(), reply }).await?
     }
 
     pub(crate) async fn stop(&self) {
         // The reply is never sent: it is dropped when the task is done.
-        let _ = self.ask(Request::Stop).await;
+        let _ = self.send_and_wait(Request::Stop).await;
     }
 
-    async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Result<T> {
+    async fn send_and_wait<T>(
+        &self,
+        request: impl FnOnce(oneshot::Sender<T>) -> Request,
+    ) -> Result<T> {
         let (reply, answer) = oneshot::channel();
         self.queue.send(request(reply)).await.map_err(|_| Error::Closed)?;
         answer.await.map_err(|_| Error::Closed)
@@ -114,11 +123,11 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Commits changes until the store is closed. Each transaction follows the `policy` of its
-    /// moment. If it returns or panics before that, the store can write nothing more.
+    /// Commits changes until the store is closed. Each transaction uses the `policy` that is
+    /// current when it starts. If this returns or panics earlier, the store can write nothing more.
     pub async fn run(self, policy: Live<Arc<Policy>>, observer: Box<Observer>) {
         let Self { requests, database, bodies, context } = self;
-        let (reclaimer, dropped) = mpsc::channel(RECLAIM_QUEUE);
+        let (reclaimer, dropped) = mpsc::channel(RECLAIM_QUEUE_CAPACITY);
         let committer = Committer {
             database,
             connection: None,
@@ -145,7 +154,7 @@ impl Writer {
 struct Committer {
     database: Database,
     connection: Option<Connection>,
-    reclaimer: mpsc::Sender<Dropped>,
+    reclaimer: mpsc::Sender<DroppedBodies>,
     context: Arc<Context>,
     policy: Live<Arc<Policy>>,
     observer: Box<Observer>,
@@ -156,18 +165,20 @@ struct Committer {
 
 impl Committer {
     async fn run(mut self, mut queue: mpsc::Receiver<Request>) {
-        let mut stoppers = Vec::new();
+        let mut stop_requests = Vec::new();
         while let Some(mut requests) = next_batch(&mut queue).await {
-            stoppers.extend(requests.extract_if(.., |request| matches!(request, Request::Stop(_))));
-            if !stoppers.is_empty() {
+            stop_requests
+                .extend(requests.extract_if(.., |request| matches!(request, Request::Stop(_))));
+            if !stop_requests.is_empty() {
                 queue.close();
             }
-            self.commit_or_divide(requests).await;
+            self.commit_or_split(requests).await;
         }
     }
 
-    /// One bad change must not fail those that happened to share its batch.
-    async fn commit_or_divide(&mut self, requests: Vec<Request>) {
+    /// Commits a batch. If that fails, it splits the batch and tries each half, so that one bad
+    /// change does not fail the others.
+    async fn commit_or_split(&mut self, requests: Vec<Request>) {
         let (mut waiting, mut conflicts) = (vec![requests], 0);
         while let Some(mut requests) = waiting.pop() {
             let connection = match self.begin().await {
@@ -176,7 +187,7 @@ impl Committer {
             };
             match self.commit(connection, &mut requests).await {
                 Ok(()) => requests.into_iter().for_each(|request| request.answer(Ok(()))),
-                Err(error) if error.is_conflict() && conflicts < CONFLICTS => {
+                Err(error) if error.is_conflict() && conflicts < MAX_CONFLICT_RETRIES => {
                     conflicts += 1;
                     waiting.push(requests);
                 }
@@ -192,19 +203,19 @@ impl Committer {
     }
 
     async fn begin(&mut self) -> Result<Connection> {
-        // The server may have closed a connection that we kept, and that is worth a second try.
-        if let Some(mut kept) = self.connection.take() {
-            match self.database.in_time(kept.begin()).await {
-                Ok(()) => return Ok(kept),
-                Err(_) => kept.discard().await,
+        // The server may have closed the connection since the last commit. Then try a new one.
+        if let Some(mut existing) = self.connection.take() {
+            match self.database.with_timeout(existing.begin()).await {
+                Ok(()) => return Ok(existing),
+                Err(_) => existing.discard().await,
             }
         }
         let mut fresh = self.database.connect_writer().await?;
         let begin = async {
-            fresh.dedicate().await?;
+            fresh.configure_for_writer().await?;
             fresh.begin().await
         };
-        match self.database.in_time(begin).await {
+        match self.database.with_timeout(begin).await {
             Ok(()) => Ok(fresh),
             Err(error) => fresh.release(Err(error)).await,
         }
@@ -214,24 +225,27 @@ impl Committer {
         let policy = self.policy.get();
         let mut batch = WriteBatch::new(&self.context, &policy.delivery);
         let transaction = async {
-            connection.run_all(end_leases(self.context.run, &self.unclaimed)).await?;
+            connection.run_all(end_leases(self.context.run_id, &self.unclaimed)).await?;
             transact(&mut connection, &mut batch, requests).await
         };
-        match self.database.in_time(transaction).await {
+        match self.database.with_timeout(transaction).await {
             Ok(()) => {
                 self.connection = Some(connection);
                 self.unclaimed.clear();
-                let dropped = batch.announce(&self.observer, &mut self.unclaimed);
+                let dropped = batch.after_commit(&self.observer, &mut self.unclaimed);
                 if !dropped.is_empty() {
-                    // What does not fit is left to the sweep.
+                    // If the queue is full, the sweep frees these bodies later.
                     let _ = self.reclaimer.try_send(dropped);
                 }
                 Ok(())
             }
             Err(error) => {
-                self.context.recent.forget_deliveries();
+                self.context.recent.clear_deliveries();
                 self.unclaimed.extend(
-                    batch.leased.into_keys().take(QUEUE.saturating_sub(self.unclaimed.len())),
+                    batch
+                        .leased
+                        .into_keys()
+                        .take(QUEUE_CAPACITY.saturating_sub(self.unclaimed.len())),
                 );
                 connection.discard().await;
                 Err(error)
@@ -245,9 +259,12 @@ async fn transact(
     batch: &mut WriteBatch<'_>,
     requests: &mut [Request],
 ) -> Result<()> {
-    let mut needs = Needs::default();
-    requests.iter_mut().filter_map(Request::change).for_each(|change| change.needs(&mut needs));
-    tables::read(connection, needs, batch).await?;
+    let mut reads = ReadSet::default();
+    requests
+        .iter_mut()
+        .filter_map(Request::change)
+        .for_each(|change| change.declare_reads(&mut reads));
+    tables::read(connection, reads, batch).await?;
     requests.iter_mut().filter_map(Request::change).for_each(|change| change.apply(batch));
     batch.lease_new_jobs();
     tables::write(connection, batch).await?;
@@ -261,10 +278,11 @@ async fn transact(
 
 async fn next_batch(queue: &mut mpsc::Receiver<Request>) -> Option<Vec<Request>> {
     let mut requests = Vec::new();
-    queue.recv_many(&mut requests, BATCH).await;
+    queue.recv_many(&mut requests, MAX_BATCH_SIZE).await;
     let deadline = Instant::now() + LINGER;
-    while (1..BATCH).contains(&requests.len()) && !requests.iter().any(Request::is_awaited) {
-        let room = BATCH - requests.len();
+    while (1..MAX_BATCH_SIZE).contains(&requests.len()) && !requests.iter().any(Request::is_awaited)
+    {
+        let room = MAX_BATCH_SIZE - requests.len();
         if !matches!(timeout_at(deadline, queue.recv_many(&mut requests, room)).await, Ok(1..)) {
             break;
         }

@@ -1,18 +1,18 @@
-//! What the writer is asked to do.
+//! The requests in the writer's queue, and the trait that every change implements.
 
 use tokio::sync::oneshot;
 
 use super::batch::WriteBatch;
-use super::needs::Needs;
+use super::read_set::ReadSet;
 use crate::Result;
 use crate::sql::{Row, Sql};
 
-/// A change to the store, as data.
+/// A write operation that the writer applies to a batch, inside a transaction.
 pub(crate) trait Change: Send + 'static {
     type Outcome: Send;
 
-    /// Names the rows that [`Change::apply`] looks at.
-    fn needs(&self, _: &mut Needs) {}
+    /// Adds the keys of the rows that [`Change::apply`] looks at.
+    fn declare_reads(&self, _: &mut ReadSet) {}
 
     /// Makes the change in memory. If the transaction fails, it may be called again.
     fn apply(&self, batch: &mut WriteBatch) -> Self::Outcome;
@@ -20,6 +20,7 @@ pub(crate) trait Change: Send + 'static {
 
 type Reply<T> = oneshot::Sender<Result<T>>;
 
+/// One item in the writer's queue.
 pub(super) enum Request {
     Change(Box<dyn AnyChange>),
     Statement { sql: Sql, rows: Vec<Row>, reply: Reply<Vec<Row>> },
@@ -38,7 +39,7 @@ impl Request {
         !matches!(self, Self::Change(change) if !change.is_awaited())
     }
 
-    /// Whoever asked may have stopped waiting, so a reply that finds nobody is no fault.
+    /// Sends the result to the caller. It is not an error if the caller has stopped waiting.
     pub(super) fn answer(self, committed: Result<()>) {
         match self {
             Self::Change(change) => change.answer(committed),
@@ -48,15 +49,15 @@ impl Request {
     }
 }
 
-/// A [`Pending`] change of any type.
+/// A [`Pending`] change with its type erased, so that different changes can share the queue.
 pub(super) trait AnyChange: Send {
-    fn needs(&self, needs: &mut Needs);
+    fn declare_reads(&self, reads: &mut ReadSet);
     fn apply(&mut self, batch: &mut WriteBatch);
     fn is_awaited(&self) -> bool;
     fn answer(self: Box<Self>, committed: Result<()>);
 }
 
-/// A change, and its outcome while that waits for the commit.
+/// A queued change. Once applied, it keeps its outcome until the commit allows the reply.
 pub(super) struct Pending<C: Change> {
     change: C,
     outcome: Option<C::Outcome>,
@@ -70,8 +71,8 @@ impl<C: Change> Pending<C> {
 }
 
 impl<C: Change> AnyChange for Pending<C> {
-    fn needs(&self, needs: &mut Needs) {
-        self.change.needs(needs);
+    fn declare_reads(&self, reads: &mut ReadSet) {
+        self.change.declare_reads(reads);
     }
 
     fn apply(&mut self, batch: &mut WriteBatch) {
@@ -90,7 +91,7 @@ impl<C: Change> AnyChange for Pending<C> {
     }
 }
 
-/// A change that reads nothing. Its statements are in one transaction.
+/// A change that consists of plain statements and reads nothing. They run in one transaction.
 pub(crate) struct Statements(pub(crate) Vec<Sql>);
 
 impl Change for Statements {

@@ -2,17 +2,18 @@
 
 use mmsc_core::{Session, SessionState};
 
-use super::needs::Needs;
+use super::read_set::ReadSet;
 use crate::Result;
 use crate::sql::{Connection, Row, Sql};
 
+/// The packet-core sessions of one transaction, as they were read and as they are now.
 #[derive(Default)]
 pub(crate) struct Sessions {
     before: Vec<Session>,
     pub(crate) now: Vec<Session>,
 }
 
-/// To be followed by a condition.
+/// The start of a query for sessions. The caller appends the condition.
 pub(crate) fn select() -> Sql {
     Sql::new(
         "SELECT network, gateway, session_id, number, began, began_there, state, forget_at, first_heard \
@@ -20,7 +21,7 @@ pub(crate) fn select() -> Sql {
     )
 }
 
-pub(crate) fn of_row(row: &Row) -> Result<Session> {
+pub(crate) fn from_row(row: &Row) -> Result<Session> {
     Ok(Session {
         network: row.parse(0)?,
         gateway: row.get(1)?,
@@ -39,14 +40,14 @@ pub(crate) fn of_row(row: &Row) -> Result<Session> {
     })
 }
 
-pub(super) async fn read(connection: &mut Connection, needs: &Needs) -> Result<Sessions> {
-    if !needs.sessions.is_empty() {
-        // An address that has no session yet has no row to lock.
+pub(super) async fn read(connection: &mut Connection, reads: &ReadSet) -> Result<Sessions> {
+    if !reads.sessions.is_empty() {
+        // Take a global lock, because an address that has no session yet has no row to lock.
         connection.run_if_shared("SELECT pg_advisory_xact_lock(1813)").await?;
     }
-    let networks = needs.networks.iter().map(ToString::to_string);
+    let networks = reads.networks.iter().map(ToString::to_string);
     let mut statements = select().then("network IN (..) FOR UPDATE").with_keys(networks);
-    statements.extend(needs.sessions.iter().map(|(gateway, id)| {
+    statements.extend(reads.sessions.iter().map(|(gateway, id)| {
         select()
             .then("gateway = ? AND session_id = ? FOR UPDATE")
             .bind(gateway.as_str())
@@ -54,7 +55,7 @@ pub(super) async fn read(connection: &mut Connection, needs: &Needs) -> Result<S
     }));
     let mut before = Vec::new();
     for row in connection.run_all(statements).await? {
-        let session = of_row(&row)?;
+        let session = from_row(&row)?;
         if !before.contains(&session) {
             before.push(session);
         }

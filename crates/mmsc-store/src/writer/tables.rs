@@ -1,24 +1,24 @@
-//! Between a [`WriteBatch`] and the tables, with one statement for each table.
+//! Reading rows into a [`WriteBatch`] and writing it back, with one statement for each table.
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
 
-use super::batch::{Queued, WriteBatch};
-use super::needs::Needs;
+use super::batch::{QueuedJob, WriteBatch};
+use super::read_set::ReadSet;
 use super::{mmboxes, sessions};
-use crate::bodies::{KeptBody, Place};
+use crate::bodies::{BodyLocation, StoredBody};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result, set_aside};
 
 pub(super) async fn read(
     connection: &mut Connection,
-    needs: Needs,
+    reads: ReadSet,
     batch: &mut WriteBatch<'_>,
 ) -> Result<()> {
     let mut unknown = Vec::new();
-    for token in &needs.deliveries {
+    for token in &reads.deliveries {
         match batch.context.recent.delivery(token) {
             Some(delivery) => batch.track(delivery),
             None => unknown.push(token),
@@ -28,44 +28,46 @@ pub(super) async fn read(
         "SELECT record, token, message_id FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
     );
     for row in connection.run_all(named.with_keys(unknown)).await? {
-        readable(&row, batch)?.into_iter().for_each(|delivery| batch.track(delivery));
+        parse_or_set_aside(&row, batch)?.into_iter().for_each(|delivery| batch.track(delivery));
     }
-    if let Some((now, limit)) = needs.timers {
+    if let Some((now, limit)) = reads.timers {
         let due = Sql::new(
             "SELECT record, token, message_id FROM deliveries WHERE due <= ? \
              ORDER BY due LIMIT ? FOR UPDATE SKIP LOCKED",
         );
         for row in connection.run(&due.bind(now).bind(limit)).await? {
-            if let Some(delivery) = readable(&row, batch)? {
+            if let Some(delivery) = parse_or_set_aside(&row, batch)? {
                 batch.due.push(delivery.token.clone());
                 batch.track(delivery);
             }
         }
     }
-    let receipts = Sql::new("SELECT record, fingerprint FROM receipts WHERE fingerprint IN (..)");
-    for row in connection.run_all(receipts.with_keys(&needs.receipts)).await? {
+    let confirmations =
+        Sql::new("SELECT record, fingerprint FROM receipts WHERE fingerprint IN (..)");
+    for row in connection.run_all(confirmations.with_keys(&reads.confirmations)).await? {
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
-        batch.receipts.insert(Fingerprint(fingerprint), (row.record(0)?, None));
+        batch.confirmations.insert(Fingerprint(fingerprint), (row.record(0)?, None));
     }
     let claimed =
-        Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&needs.claimed_jobs);
+        Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&reads.claimed_jobs);
     for row in connection.run_all(claimed).await? {
         batch.claimed_jobs.insert(row.get(0)?);
     }
     let charges = Sql::new("SELECT id FROM charges WHERE id IN (..) ORDER BY id FOR UPDATE");
     for row in
-        connection.run_all(charges.with_keys(needs.charges.iter().map(String::as_str))).await?
+        connection.run_all(charges.with_keys(reads.charges.iter().map(String::as_str))).await?
     {
         batch.charges.insert(row.get(0)?);
     }
-    batch.sessions = sessions::read(connection, &needs).await?;
+    batch.sessions = sessions::read(connection, &reads).await?;
     let due = batch.due.iter().filter_map(|token| batch.delivery(token)).collect();
-    batch.mmboxes = mmboxes::read(connection, needs, due).await?;
+    batch.mmboxes = mmboxes::read(connection, reads, due).await?;
     Ok(())
 }
 
-/// Parses a row of `record, token, message_id`, or has the batch set it aside.
-fn readable(row: &Row, batch: &mut WriteBatch) -> Result<Option<Delivery>> {
+/// Parses a row of `record, token, message_id`. If the record is damaged, it adds the statement
+/// that sets the delivery aside, and gives `None`.
+fn parse_or_set_aside(row: &Row, batch: &mut WriteBatch) -> Result<Option<Delivery>> {
     let delivery = row.record(0).ok();
     if delivery.is_none() {
         batch.statements.push(set_aside::delivery(row)?);
@@ -78,7 +80,7 @@ pub(super) async fn write(connection: &mut Connection, batch: &mut WriteBatch<'_
     statements.extend(deliveries(batch)?);
     statements.extend(new_bodies(batch));
     statements.extend(jobs(batch)?);
-    statements.extend(receipts(batch)?);
+    statements.extend(confirmations(batch)?);
     statements.extend(charges(batch)?);
     statements.extend(mmboxes::statements(&batch.mmboxes)?);
     statements.extend(sessions::statements(&batch.sessions));
@@ -86,7 +88,7 @@ pub(super) async fn write(connection: &mut Connection, batch: &mut WriteBatch<'_
     statements.extend(versions(batch));
     statements.append(&mut batch.statements);
     connection.run_all(statements).await?;
-    count_holders(connection, batch).await
+    update_holder_counts(connection, batch).await
 }
 
 fn rows<T, const N: usize>(
@@ -133,15 +135,17 @@ fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
 
 fn new_bodies(batch: &mut WriteBatch) -> Vec<Sql> {
     let (mut bodies, mut bytes) = (Vec::new(), Vec::new());
-    for (id, KeptBody { place, checksum }) in batch.bodies.iter().map(|(id, new)| (id, &new.kept)) {
+    for (id, StoredBody { location, checksum }) in
+        batch.bodies.iter().map(|(id, new)| (id, &new.stored))
+    {
         let holders = batch.holders.remove(id).unwrap_or(0);
         if holders == 0 {
-            batch.dropped.push((*id, place.clone()));
+            batch.dropped.push((*id, location.clone()));
             continue;
         }
-        let [external, pack, start, length] = place.columns();
+        let [external, pack, start, length] = location.columns();
         bodies.push([id.into(), holders.into(), (*checksum).into(), external, pack, start, length]);
-        if let Place::Row(inline) = place {
+        if let BodyLocation::Row(inline) = location {
             bytes.push([id.into(), inline.clone().into()]);
         }
     }
@@ -152,8 +156,11 @@ fn new_bodies(batch: &mut WriteBatch) -> Vec<Sql> {
     statements
 }
 
-/// Changes the counts of the bodies that were there before, and removes those that reach zero.
-async fn count_holders(connection: &mut Connection, batch: &mut WriteBatch<'_>) -> Result<()> {
+/// Updates the reference counts of existing bodies, and deletes the rows that reach zero.
+async fn update_holder_counts(
+    connection: &mut Connection,
+    batch: &mut WriteBatch<'_>,
+) -> Result<()> {
     let mut by_change = BTreeMap::<i64, Vec<&BodyId>>::new();
     for (id, &change) in batch.holders.iter().filter(|&(_, &change)| change != 0) {
         by_change.entry(change).or_default().push(id);
@@ -169,7 +176,7 @@ async fn count_holders(connection: &mut Connection, batch: &mut WriteBatch<'_>) 
     for row in connection.run_all(updates).await? {
         if row.get::<i64>(1)? <= 0 {
             let id: BodyId = row.parse(0)?;
-            batch.dropped.push((id, Place::read(&row, 2, Bytes::new())?));
+            batch.dropped.push((id, BodyLocation::read(&row, 2, Bytes::new())?));
             unheld.push(id);
         }
     }
@@ -181,7 +188,7 @@ fn jobs(batch: &WriteBatch) -> Result<Vec<Sql>> {
     let removed = batch.jobs.iter().filter(|(_, job)| job.is_none()).map(|(id, _)| id);
     let mut statements = Sql::new("DELETE FROM outbox WHERE id IN (..)").with_keys(removed);
     let queued = batch.jobs.iter().filter_map(|(id, queued)| Some((id, queued.as_ref()?)));
-    let rows = rows(queued, |(id, &Queued { ref job, due, .. })| {
+    let rows = rows(queued, |(id, &QueuedJob { ref job, due, .. })| {
         let leased_until = batch.leased.get(id).map(|handoff| due + handoff.lease_term);
         Ok([
             id.into(),
@@ -190,7 +197,7 @@ fn jobs(batch: &WriteBatch) -> Result<Vec<Sql>> {
             i64::from(job.rank()).into(),
             due.into(),
             due.into(),
-            batch.context.run.into(),
+            batch.context.run_id.into(),
             leased_until.unwrap_or_default().into(),
             Value::record(job)?,
         ])
@@ -206,10 +213,11 @@ fn jobs(batch: &WriteBatch) -> Result<Vec<Sql>> {
     Ok(statements)
 }
 
-fn receipts(batch: &WriteBatch) -> Result<Vec<Sql>> {
-    let new = batch.receipts.iter().filter(|(_, (_, at))| at.is_some());
-    let rows =
-        rows(new, |(key, (receipt, at))| Ok([key.into(), (*at).into(), Value::record(receipt)?]))?;
+fn confirmations(batch: &WriteBatch) -> Result<Vec<Sql>> {
+    let new = batch.confirmations.iter().filter(|(_, (_, at))| at.is_some());
+    let rows = rows(new, |(key, (confirmation, at))| {
+        Ok([key.into(), (*at).into(), Value::record(confirmation)?])
+    })?;
     Ok(Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)").with_rows(rows))
 }
 

@@ -4,23 +4,24 @@ use std::collections::BTreeSet;
 
 use mmsc_core::{Fingerprint, JobId, MessageId, Msisdn, Network, Timestamp, Token};
 
-/// The rows to read before the changes are applied.
+/// The keys of the rows that the writer must read before it applies a batch's changes.
 #[derive(Default)]
-pub(crate) struct Needs {
+pub(crate) struct ReadSet {
     pub(crate) deliveries: BTreeSet<Token>,
-    pub(crate) receipts: BTreeSet<Fingerprint>,
+    pub(crate) confirmations: BTreeSet<Fingerprint>,
     pub(crate) entries: BTreeSet<Token>,
     /// The jobs to take out of the outbox, so that their work is done exactly once.
     pub(crate) claimed_jobs: BTreeSet<JobId>,
-    /// The rows of charging records that a file has.
+    /// The IDs of the rows of charging records that have been written to a file.
     pub(crate) charges: BTreeSet<String>,
     /// The owners of the MMBoxes that may get an entry.
     pub(crate) mmboxes: BTreeSet<Msisdn>,
-    /// The entry of an MMBox that has a Message-ID, if there is one.
+    /// The MMBox entries to look up by owner and Message-ID. They need not exist.
     pub(crate) entries_by_id: BTreeSet<(Msisdn, MessageId)>,
-    /// The sessions that hold these networks, and those with these gateways and IDs.
+    /// The networks whose sessions are read.
     pub(crate) networks: BTreeSet<Network>,
+    /// The sessions to read, by gateway and session ID.
     pub(crate) sessions: BTreeSet<(String, String)>,
-    /// The deliveries whose timers are due at this time, and how many of them.
+    /// Asks for the deliveries whose timers are due at this time, up to this number of them.
     pub(crate) timers: Option<(Timestamp, usize)>,
 }
