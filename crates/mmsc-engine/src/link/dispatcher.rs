@@ -35,7 +35,12 @@ pub async fn run_link<P: Payload>(
     let context =
         LinkContext { engine: engine.clone(), stop: CancellationToken::new(), connection };
     let end_maintenance = context.stop.clone().drop_guard();
-    let health = engine.get().links.register(id.clone());
+    let Engine { store, links, .. } = Arc::unwrap_or_clone(engine.get());
+    if links.has_died(&id) {
+        // The dead task's jobs would otherwise wait until their leases run out.
+        store.release_all(&id).await;
+    }
+    let health = links.register(id.clone());
     let dispatch = async {
         Dispatcher::new(engine, id, link.clone(), &health).run(connection_changes, stop).await;
         drop(end_maintenance);
@@ -44,6 +49,7 @@ pub async fn run_link<P: Payload>(
     health.unregister();
 }
 
+/// The state of a link's task.
 struct Dispatcher<'a, P> {
     engine: Live<Arc<Engine>>,
     store: Arc<Store>,

@@ -61,12 +61,16 @@ pub(crate) struct LinkRegistry {
     counts: tokio::sync::Mutex<Option<(Instant, Arc<Counts>)>>,
 }
 
+/// What this node knows of one running link.
 #[derive(Clone)]
 struct Status {
     health: Health,
     last_tried: Option<Timestamp>,
+    /// The link's task has ended without being stopped.
+    has_died: bool,
 }
 
+/// What the store has counted, for all nodes together.
 struct Counts {
     queues: Vec<QueueSize>,
     damaged_deliveries: u64,
@@ -84,10 +88,21 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+impl Status {
+    fn new(health: Health) -> Self {
+        Self { health, last_tried: None, has_died: false }
+    }
+}
+
 impl LinkRegistry {
+    /// Whether the last task of this link has died, and none has taken its place yet.
+    pub(crate) fn has_died(&self, link: &LinkId) -> bool {
+        lock(&self.running).get(link).is_some_and(|status| lock(status).has_died)
+    }
+
     /// Adds a link as untried, in place of any earlier link with the same ID.
     pub(crate) fn register(self: &Arc<Self>, link: LinkId) -> HealthReporter {
-        let status = Arc::new(Mutex::new(Status { health: Health::Untried, last_tried: None }));
+        let status = Arc::new(Mutex::new(Status::new(Health::Untried)));
         lock(&self.running).insert(link.clone(), status.clone());
         HealthReporter { registry: self.clone(), link, status }
     }
@@ -142,6 +157,7 @@ impl HealthReporter {
 impl Drop for HealthReporter {
     fn drop(&mut self) {
         self.set(Health::Down { since: now(), reason: "its task has died".into() });
+        lock(&self.status).has_died = true;
     }
 }
 
@@ -156,7 +172,7 @@ impl Engine {
     pub async fn links(&self) -> Result<Vec<LinkReport>, StoreError> {
         let counts = self.counts().await?;
         let queue_of = |name: &str| counts.queues.iter().find(|queue| queue.link == name);
-        let unconfigured = Status { health: Health::Unconfigured, last_tried: None };
+        let unconfigured = Status::new(Health::Unconfigured);
         let mut all: BTreeMap<_, _> =
             counts.queues.iter().map(|queue| (queue.link.clone(), unconfigured.clone())).collect();
         for (id, status) in self.links.statuses() {
@@ -165,7 +181,7 @@ impl Engine {
                 all.insert(id.to_string(), status);
             }
         }
-        let report = |(name, Status { health, last_tried }): (String, Status)| {
+        let report = |(name, Status { health, last_tried, .. }): (String, Status)| {
             let (depth, oldest) = queue_of(&name).map_or((0, None), |one| (one.depth, one.oldest));
             let oldest_age = oldest.map(|oldest| now().since(oldest)).unwrap_or_default();
             LinkReport { name, health, last_tried, depth, oldest_age }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use mmsc_core::backoff;
 use mmsc_store::{Lane, Lease};
 
+use super::suspects::Suspects;
 use super::{Attempt, LinkState};
 use crate::Failure;
 
@@ -20,6 +21,10 @@ const UNTRIED_GAP: (Duration, Duration) = (Duration::from_millis(10), Duration::
 
 /// The gap between retries on a link that answers with errors.
 const RETRY_GAP: Duration = Duration::from_millis(250);
+
+/// A job that breaks the connection is backed off as if its attempt had taken this long, because
+/// the whole link stands still until it has connected again.
+const RECONNECTION_COST: Duration = Duration::from_secs(5);
 
 /// Whom the result of an attempt says something about.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,22 +43,29 @@ pub(super) struct Circuit {
     /// `None` until the first attempt or connection.
     state: Option<LinkState>,
     has_changed: bool,
-    /// A link that keeps a connection has said that it has none.
+    /// The link keeps one connection for all of its sends, and reports on it.
+    has_shared_connection: bool,
+    /// Such a link has said that it has no connection.
     is_disconnected: bool,
     outage: Option<Outage>,
+    suspects: Suspects,
 }
 
+/// A time during which the link is down.
 struct Outage {
     cause: Cause,
-    /// The number of failures in a row with this cause.
-    failures: u32,
+    /// The number of probes that have been started.
+    probes: u32,
     /// When the next probe may start, for each [`Lane`].
     next_probe: [Instant; 2],
 }
 
+/// Why a link is down.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Cause {
+    /// No connection can be made.
     Unreachable,
+    /// Jobs get errors, or no answer.
     Errors,
 }
 
@@ -73,6 +85,7 @@ impl Circuit {
                 Blame::Job
             }
             Attempt::Sent(_) | Attempt::Failed(Failure::Transient(_) | Failure::Permanent(_)) => {
+                self.suspects.note_answer(lease);
                 // An answer may be handled after the report that its connection has ended.
                 if !self.is_disconnected {
                     self.close();
@@ -83,13 +96,12 @@ impl Circuit {
                 self.open(Cause::Unreachable, reason, now);
                 Blame::Link
             }
-            // The job fails again although the link has worked since its last failure.
-            Attempt::Failed(Failure::Unavailable(_))
-                if lease.failures > 0 && self.state == Some(LinkState::Up) =>
-            {
-                Blame::Job
-            }
             Attempt::Failed(Failure::Unavailable(reason)) => {
+                let others_fail =
+                    self.outage.as_ref().is_some_and(|one| one.cause == Cause::Errors);
+                if self.suspects.note_error(lease, others_fail) {
+                    return Blame::Job;
+                }
                 if !self.is_disconnected {
                     self.open(Cause::Errors, reason, now);
                 }
@@ -98,30 +110,40 @@ impl Circuit {
         }
     }
 
+    /// Whether this job has failed in a way that may have broken the link's one connection.
+    pub(super) fn may_break_connection(&self, lease: &Lease) -> bool {
+        self.has_shared_connection && self.suspects.contains(lease)
+    }
+
+    /// What an attempt that has just failed has cost the link besides its own time.
+    pub(super) fn reconnection_cost(&self) -> Duration {
+        if self.is_disconnected { RECONNECTION_COST } else { Duration::ZERO }
+    }
+
     pub(super) fn connected(&mut self) {
         self.is_disconnected = false;
         self.close();
     }
 
-    pub(super) fn disconnected(&mut self, reason: String, now: Instant) {
-        self.is_disconnected = true;
-        if self.outage.as_ref().is_none_or(|outage| outage.cause != Cause::Unreachable) {
-            self.open(Cause::Unreachable, &reason, now);
-        }
-        self.set_state(LinkState::Down(reason));
+    pub(super) fn disconnected(&mut self, reason: &str, now: Instant) {
+        (self.has_shared_connection, self.is_disconnected) = (true, true);
+        self.open(Cause::Unreachable, reason, now);
     }
 
-    /// How many jobs of a lane may start now, while `in_flight` sends are under way on the link.
-    pub(super) fn allowance(&self, lane: Lane, in_flight: usize, now: Instant) -> usize {
-        let Some(Outage { cause, next_probe, .. }) = &self.outage else { return usize::MAX };
-        // Among errors, a probe that hangs may be a bad job, and must not hold up the next.
-        let may_overlap = *cause == Cause::Errors;
-        usize::from(now >= next_probe[lane as usize] && (in_flight == 0 || may_overlap))
+    /// How many jobs of a lane may start now. A probe does not wait for the one before it, which
+    /// may be a bad job that hangs.
+    pub(super) fn allowance(&self, lane: Lane, now: Instant) -> usize {
+        let is_probe_due = |outage: &Outage| usize::from(now >= outage.next_probe[lane as usize]);
+        self.outage.as_ref().map_or(usize::MAX, is_probe_due)
     }
 
     pub(super) fn count_start(&mut self, lane: Lane, now: Instant) {
-        if let Some(outage @ Outage { cause: Cause::Errors, .. }) = &mut self.outage {
-            outage.next_probe[lane as usize] = now + probe_gap(lane, outage.failures);
+        let Some(outage) = &mut self.outage else { return };
+        outage.probes = outage.probes.saturating_add(1);
+        let next = now + outage.cause.probe_gap(lane, outage.probes);
+        match outage.cause {
+            Cause::Unreachable => outage.next_probe = [next; 2],
+            Cause::Errors => outage.next_probe[lane as usize] = next,
         }
     }
 
@@ -136,25 +158,10 @@ impl Circuit {
 
     fn open(&mut self, cause: Cause, reason: &str, now: Instant) {
         self.set_state(LinkState::Down(reason.into()));
-        let earlier = self.outage.take().filter(|outage| outage.cause == cause);
-        let failures = earlier.as_ref().map_or(1, |outage| outage.failures.saturating_add(1));
-        self.outage = Some(match (cause, earlier) {
-            // The other sends of the window fail together with the first, and tell nothing new.
-            (Cause::Unreachable, Some(earlier))
-                if earlier.next_probe.iter().all(|&at| at > now) =>
-            {
-                earlier
-            }
-            (Cause::Unreachable, _) => {
-                let wait = backoff(failures, UNREACHABLE_WAIT.0, UNREACHABLE_WAIT.1);
-                Outage { cause, failures, next_probe: [now + wait; 2] }
-            }
-            (Cause::Errors, Some(earlier)) => Outage { failures, ..earlier },
-            (Cause::Errors, None) => {
-                let next_probe = Lane::ALL.map(|lane| now + probe_gap(lane, failures));
-                Outage { cause, failures, next_probe }
-            }
-        });
+        if self.outage.as_ref().is_none_or(|outage| outage.cause != cause) {
+            let next_probe = Lane::ALL.map(|lane| now + cause.probe_gap(lane, 0));
+            self.outage = Some(Outage { cause, probes: 0, next_probe });
+        }
     }
 
     fn close(&mut self) {
@@ -168,10 +175,14 @@ impl Circuit {
     }
 }
 
-/// The gap between the probes of a lane after so many errors in a row.
-fn probe_gap(lane: Lane, failures: u32) -> Duration {
-    match lane {
-        Lane::Untried => backoff(failures, UNTRIED_GAP.0, UNTRIED_GAP.1),
-        Lane::Retry => RETRY_GAP,
+impl Cause {
+    /// The wait before a lane's next probe, after so many probes.
+    fn probe_gap(self, lane: Lane, probes: u32) -> Duration {
+        let (first, longest) = match (self, lane) {
+            (Self::Unreachable, _) => UNREACHABLE_WAIT,
+            (Self::Errors, Lane::Untried) => UNTRIED_GAP,
+            (Self::Errors, Lane::Retry) => return RETRY_GAP,
+        };
+        backoff(probes.saturating_add(1), first, longest)
     }
 }

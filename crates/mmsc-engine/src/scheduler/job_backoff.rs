@@ -16,13 +16,14 @@ const MAX_WAIT: Duration = Duration::from_secs(600);
 
 /// While the link may be at fault, a job's failures count only up to this number. That keeps its
 /// wait to about four seconds, so that it goes soon after the link is back.
-const MAX_FAILURES_IN_OUTAGE: u32 = 3;
+pub(super) const MAX_FAILURES_IN_OUTAGE: u32 = 3;
 
 /// A job that fails on a working link waits at least this many times as long as its attempt took,
 /// up to [`MAX_WAIT`]. So one that hangs until its timeout takes little of the link's time.
 const WAIT_PER_ATTEMPT_TIME: u32 = 20;
 
-/// Gives the job's new count of failures, and the wait after an attempt that took `duration`.
+/// Gives the job's new count of failures, and the wait after an attempt that has cost the link
+/// `duration`.
 pub(super) fn after_failure(lease: &Lease, blame: Blame, duration: Duration) -> (u32, Duration) {
     let next = lease.failures.saturating_add(1);
     let (failures, wait) = match blame {

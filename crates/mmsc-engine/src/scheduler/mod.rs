@@ -17,11 +17,13 @@
 
 mod circuit;
 mod event;
+mod isolation;
 mod job_backoff;
 mod pacer;
 mod ready_queue;
 #[cfg(test)]
 mod simulation;
+mod suspects;
 #[cfg(test)]
 mod tests;
 
@@ -30,6 +32,7 @@ use std::time::{Duration, Instant};
 
 use circuit::{Blame, Circuit};
 pub use event::{Action, Attempt, Event, LeaseRequest, LeaseResult, LinkState, Settlement};
+use isolation::Isolation;
 use mmsc_core::Outcome;
 use mmsc_store::{Lane, Lease};
 use pacer::Pacer;
@@ -46,6 +49,7 @@ pub struct Scheduler {
     window: usize,
     pacer: Option<Pacer>,
     circuit: Circuit,
+    isolation: Isolation,
     /// One for each [`Lane`].
     queues: [ReadyQueue; 2],
     /// The number of sends that are under way, for each [`Lane`].
@@ -63,6 +67,7 @@ impl Scheduler {
             window: window.get(),
             pacer: rate.map(|rate| Pacer::new(rate, now)),
             circuit: Circuit::default(),
+            isolation: Isolation::default(),
             queues: Lane::ALL.map(|lane| ReadyQueue::new(lane, now)),
             in_flight: [0; 2],
             untried_in_a_row: 0,
@@ -88,7 +93,7 @@ impl Scheduler {
                 actions.push(self.settle(*lease, attempt, duration, now));
             }
             Event::Connected => self.circuit.connected(),
-            Event::Disconnected(reason) => self.circuit.disconnected(reason, now),
+            Event::Disconnected(reason) => self.circuit.disconnected(&reason, now),
             Event::Pause => self.is_paused = true,
             Event::Resume => self.is_paused = false,
         }
@@ -114,8 +119,12 @@ impl Scheduler {
     /// The time by which the scheduler needs an [`Event::Tick`], if no other event comes first.
     pub fn wake_at(&self, now: Instant) -> Instant {
         let [untried, retry] = self.queues.each_ref().map(ReadyQueue::wake_at);
-        let next_starts =
-            self.pacer.iter().map(Pacer::next_start).chain(self.circuit.probe_times());
+        let next_starts = self
+            .pacer
+            .iter()
+            .map(Pacer::next_start)
+            .chain(self.circuit.probe_times())
+            .chain(self.isolation.deadline());
         next_starts.filter(|&time| time > now).fold(untried.min(retry), Instant::min)
     }
 
@@ -145,7 +154,8 @@ impl Scheduler {
                 Settlement::Done(Outcome::Refused { reason })
             }
             Attempt::Failed(failure) => {
-                let (failures, wait) = job_backoff::after_failure(&lease, blame, duration);
+                let cost = duration + self.circuit.reconnection_cost();
+                let (failures, wait) = job_backoff::after_failure(&lease, blame, cost);
                 self.queues[Lane::after(failures) as usize].expect_due(now + wait);
                 Settlement::Retry { wait, failures, reason: failure.to_string() }
             }
@@ -168,6 +178,10 @@ impl Scheduler {
         let lane = lanes
             .into_iter()
             .find(|&lane| self.queues[lane as usize].len() > 0 && self.startable(lane, now) > 0)?;
+        let is_suspect = self.circuit.may_break_connection(self.queues[lane as usize].front()?);
+        if !self.isolation.lets_start(is_suspect, self.in_flight.iter().sum(), now) {
+            return None;
+        }
         self.in_flight[lane as usize] += 1;
         self.untried_in_a_row = match lane {
             Lane::Untried => self.untried_in_a_row.saturating_add(1),
@@ -190,7 +204,7 @@ impl Scheduler {
         }
         let in_flight: usize = self.in_flight.iter().sum();
         let free = (self.window - in_flight).min(self.lane_room(lane));
-        free.min(self.circuit.allowance(lane, in_flight, now))
+        free.min(self.circuit.allowance(lane, now))
     }
 
     /// How many more sends a lane may have under way. Retries leave a quarter of the window free,
@@ -231,7 +245,9 @@ impl Scheduler {
         let requests: Vec<_> = (Lane::ALL.into_iter())
             .filter_map(|lane| {
                 let room = self.room(lane, now);
-                self.queues[lane as usize].request(room, now)
+                // Retries have all failed, so a bad urgent one must not take every probe.
+                let is_probe = lane == Lane::Retry && self.circuit.is_open();
+                self.queues[lane as usize].request(room, is_probe, now)
             })
             .collect();
         self.is_leasing = !requests.is_empty();

@@ -28,8 +28,8 @@ const SCAN_INTERVAL: Duration = Duration::from_secs(5);
 /// Once a backlog has lasted this long, less urgent jobs get a share of the link too.
 const STRICT_PRIORITY_TIME: Duration = Duration::from_secs(30);
 
-/// That share is one lease in this many.
-const LEASES_PER_FAIR_TURN: usize = 16;
+/// One lease in this many is then a *fair turn*, which starts at each rank in rotation.
+const LEASES_PER_FAIR_TURN: usize = 12;
 
 /// The leased jobs of one lane, in the order in which they are to start.
 pub(super) struct ReadyQueue {
@@ -42,6 +42,8 @@ pub(super) struct ReadyQueue {
     /// When the outbox is next searched, and whether that search must find the time after it.
     next_scan: Instant,
     wants_next_due: bool,
+    /// The rank that the last rotating request or fair turn started at.
+    last_first_rank: u8,
     throughput: Throughput,
 }
 
@@ -62,6 +64,7 @@ impl ReadyQueue {
             backlog: Some(Backlog { since: now, late_leases: 0 }),
             next_scan: now,
             wants_next_due: true,
+            last_first_rank: 0,
             throughput: Throughput { interval_start: now, previous: 0, current: 0 },
         }
     }
@@ -72,6 +75,10 @@ impl ReadyQueue {
 
     pub(super) fn has_backlog(&self) -> bool {
         self.backlog.is_some()
+    }
+
+    pub(super) fn front(&self) -> Option<&Lease> {
+        self.jobs.front().map(|(lease, _)| lease)
     }
 
     pub(super) fn pop(&mut self) -> Option<Lease> {
@@ -115,15 +122,27 @@ impl ReadyQueue {
         })
     }
 
-    /// The request that fills `room`, if the outbox is worth asking now.
-    pub(super) fn request(&mut self, room: usize, now: Instant) -> Option<LeaseRequest> {
+    /// The request that fills `room`, if the outbox is worth asking now. Requests that
+    /// `rotate` start at each rank in turn, instead of at the most urgent one.
+    pub(super) fn request(
+        &mut self,
+        room: usize,
+        rotate: bool,
+        now: Instant,
+    ) -> Option<LeaseRequest> {
         // Each lease costs a commit, so a backlog is not fetched until the queue is half empty.
         let smallest = if self.has_backlog() { self.len().max(1) } else { 1 };
         if !self.may_have_due || room < smallest {
             return None;
         }
         self.may_have_due = false;
-        let first_rank = self.backlog.as_mut().map_or(0, |backlog| backlog.next_first_rank(now));
+        let is_fair_turn = self.backlog.as_mut().is_some_and(|backlog| backlog.is_fair_turn(now));
+        let first_rank = if rotate || is_fair_turn {
+            self.last_first_rank = (self.last_first_rank + 1) % RANKS;
+            self.last_first_rank
+        } else {
+            0
+        };
         Some(LeaseRequest {
             query: LeaseQuery { lane: self.lane, first_rank, limit: room },
             wants_next_due: std::mem::take(&mut self.wants_next_due),
@@ -161,17 +180,11 @@ impl ReadyQueue {
 }
 
 impl Backlog {
-    /// The most urgent rank that the next lease takes. It is 0, except on a fair turn. Those start
-    /// at each of the less urgent ranks in rotation, so that no job starves.
-    fn next_first_rank(&mut self, now: Instant) -> u8 {
-        if now < self.since + STRICT_PRIORITY_TIME {
-            return 0;
-        }
-        self.late_leases += 1;
-        if !self.late_leases.is_multiple_of(LEASES_PER_FAIR_TURN) {
-            return 0;
-        }
-        1 + (self.late_leases / LEASES_PER_FAIR_TURN % usize::from(RANKS - 1)) as u8
+    /// Counts a lease, and says whether it is to pass over the more urgent jobs so that none starves.
+    fn is_fair_turn(&mut self, now: Instant) -> bool {
+        let is_late = now >= self.since + STRICT_PRIORITY_TIME;
+        self.late_leases += usize::from(is_late);
+        is_late && self.late_leases.is_multiple_of(LEASES_PER_FAIR_TURN)
     }
 }
 

@@ -28,6 +28,8 @@ pub(super) enum Kind {
     Poison,
     /// It never gets an answer.
     Hangs,
+    /// It breaks the link's one connection, as in SMPP, and so fails every send under way.
+    BreaksConnection,
 }
 
 /// How the other side treats every job.
@@ -55,6 +57,8 @@ pub(super) struct Row {
     pub(super) queued_at: Duration,
     pub(super) sent_at: Option<Duration>,
     pub(super) attempts: usize,
+    /// How often the other side may have taken it without being able to say so.
+    pub(super) cut_off: usize,
     job: Job,
     failures: u32,
     due: Duration,
@@ -95,6 +99,7 @@ pub(super) struct Simulation {
     condition: Condition,
     is_paused: bool,
     store_fails: bool,
+    is_disconnected: bool,
     in_flight: usize,
     /// The times of the sends within the last period of the rate.
     recent_starts: VecDeque<Duration>,
@@ -119,6 +124,7 @@ impl Simulation {
             condition: Condition::Working,
             is_paused: false,
             store_fails: false,
+            is_disconnected: false,
             in_flight: 0,
             recent_starts: VecDeque::new(),
         }
@@ -185,10 +191,31 @@ impl Simulation {
                 let results = requests.into_iter().map(|request| self.lease(request)).collect();
                 self.tell(Event::Leased(results));
             }
-            Pending::Event(event) => {
+            Pending::Event(mut event) => {
+                if let Event::Finished(lease, attempt, _) = &mut event {
+                    self.break_connection_if_due(lease, attempt);
+                }
+                self.is_disconnected &= !matches!(event, Event::Connected);
                 self.in_flight -= usize::from(matches!(event, Event::Finished(..)));
                 self.tell(event);
             }
+        }
+    }
+
+    /// The link reports the loss before it fails the sends, and binds again a little later.
+    fn break_connection_if_due(&mut self, lease: &Lease, attempt: &mut Attempt) {
+        let was_sent = matches!(attempt, Attempt::Sent(_));
+        if was_sent
+            && self.rows[index_of(&lease.job)].kind == Kind::BreaksConnection
+            && !self.is_disconnected
+        {
+            self.is_disconnected = true;
+            self.tell(Event::Disconnected("simulated".into()));
+            self.plan(self.now + Duration::from_millis(300), Pending::Event(Event::Connected));
+        }
+        if was_sent && self.is_disconnected {
+            self.rows[index_of(&lease.job)].cut_off += 1;
+            *attempt = Attempt::Failed(Failure::Unavailable("simulated".into()));
         }
     }
 
@@ -229,6 +256,7 @@ impl Simulation {
             queued_at: now,
             sent_at,
             attempts: 0,
+            cut_off: 0,
             job,
             failures: 0,
             due: now,
@@ -284,6 +312,7 @@ impl Simulation {
         row.attempts += 1;
         let failed = |failure: fn(String) -> Failure| Attempt::Failed(failure("simulated".into()));
         let (time, attempt) = match (self.condition, row.kind) {
+            _ if self.is_disconnected => (Duration::ZERO, failed(Failure::Unreachable)),
             (Condition::Unreachable, _) => (latency, failed(Failure::Unreachable)),
             (Condition::Silent, _) | (_, Kind::Hangs) => {
                 (SEND_TIMEOUT, failed(Failure::Unavailable))

@@ -54,7 +54,7 @@ fn through_outages_bad_jobs_pauses_and_rates_every_job_is_sent_or_kept() {
                 2 => Step::Paused(random.random_bool(0.4)),
                 3 => Step::StoreFails(random.random_bool(0.3)),
                 4 => Step::Queue {
-                    kind: *[Poison, Poison, Hangs].choose(&mut random).unwrap(),
+                    kind: *[Poison, BreaksConnection, Hangs].choose(&mut random).unwrap(),
                     rank: HIGH,
                 },
                 5 => Step::Queue { kind: DeclinedAtFirst(3), rank: NORMAL },
@@ -73,7 +73,7 @@ fn through_outages_bad_jobs_pauses_and_rates_every_job_is_sent_or_kept() {
         simulation.run_until(20 * MINUTE + SEND_TIMEOUT + SECOND);
         simulation.assert_nothing_is_held();
         for row in &simulation.rows {
-            let is_bad = matches!(row.kind, Kind::Poison | Kind::Hangs);
+            let is_bad = matches!(row.kind, Kind::Poison | Kind::Hangs | Kind::BreaksConnection);
             assert_eq!(row.sent_at.is_none(), is_bad, "{row:?}");
             assert!(!is_bad || row.attempts > 1, "it is no longer tried: {row:?}");
         }
@@ -133,6 +133,56 @@ fn jobs_that_hang_at_their_first_attempt_delay_no_other_while_the_window_has_roo
     (1..100).for_each(|n| queue(&mut simulation, 1, n * SECOND, Kind::Good, NORMAL));
     simulation.run_until(3 * MINUTE);
     assert!(longest_wait(&simulation, Duration::ZERO) < SECOND);
+}
+
+#[test]
+fn a_hanging_job_does_not_keep_a_link_from_being_probed() {
+    let mut simulation = Simulation::new(1, 4, None, LATENCY);
+    queue(&mut simulation, 1, SECOND, Kind::Hangs, HIGH);
+    simulation.at(2 * SECOND, Step::Link(Condition::Unreachable));
+    queue(&mut simulation, 1, 2 * SECOND, Kind::Good, NORMAL);
+    simulation.at(3 * SECOND, Step::Link(Condition::Working));
+    simulation.run_until(MINUTE);
+    assert!(longest_wait(&simulation, 3 * SECOND) < 2 * SECOND);
+}
+
+#[test]
+fn many_urgent_bad_jobs_do_not_take_every_probe_from_a_good_one_that_has_failed_too() {
+    let mut simulation = Simulation::new(1, 4, None, LATENCY);
+    simulation.at(Duration::ZERO, Step::Link(Condition::Erroring));
+    queue(&mut simulation, 100, SECOND, Kind::Poison, HIGH);
+    queue(&mut simulation, 1, SECOND, Kind::Good, NORMAL);
+    simulation.at(MINUTE, Step::Link(Condition::Working));
+    simulation.run_until(2 * MINUTE);
+    assert!(longest_wait(&simulation, MINUTE) < 6 * SECOND);
+}
+
+#[test]
+fn a_dozen_jobs_that_break_the_connection_are_retried_alone_and_back_off() {
+    for seed in 0..20 {
+        let mut simulation = Simulation::new(seed, 10, None, 3 * LATENCY);
+        queue(&mut simulation, 12, SECOND, Kind::BreaksConnection, HIGH);
+        (1..3000).for_each(|n| queue(&mut simulation, 1, n * SECOND / 5, Kind::Good, NORMAL));
+        simulation.run_until(11 * MINUTE);
+        let (good, bad): (Vec<_>, Vec<_>) =
+            simulation.rows.iter().partition(|row| row.kind == Kind::Good);
+        let breaks: Vec<_> = bad.iter().map(|row| row.cut_off).collect();
+        assert!(breaks.iter().all(|count| (3..=9).contains(count)), "seed {seed}: {breaks:?}");
+        // A good job that fails with them waits behind their second attempts, and each of those
+        // costs a new connection. Only those that share the window with a bad job's first attempt are repeated.
+        let repeats: usize = good.iter().map(|row| row.cut_off).sum();
+        let wait = longest_wait(&simulation, Duration::ZERO);
+        assert!(repeats <= 10 && wait < 7 * SECOND, "seed {seed}: {repeats}, {wait:?}");
+    }
+}
+
+#[test]
+fn a_link_that_dies_is_shown_down_even_if_its_only_job_had_been_declined() {
+    let mut simulation = Simulation::new(1, 4, None, LATENCY);
+    queue(&mut simulation, 1, SECOND, Kind::DeclinedAtFirst(1), NORMAL);
+    simulation.at(SECOND + 10 * LATENCY, Step::Link(Condition::Erroring));
+    simulation.run_until(MINUTE);
+    assert!(matches!(simulation.state, Some(LinkState::Down(_))));
 }
 
 #[test]

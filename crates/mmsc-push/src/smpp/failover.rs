@@ -18,10 +18,6 @@ use super::settings::{Settings, Smsc};
 /// The first and the longest wait before the list of SMSCs is tried again.
 const REBIND_WAIT: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
 
-/// The longest such wait if an SMSC has accepted the bind. One bad push may be what breaks the
-/// connection, and the other pushes must not wait long because of it.
-const MAX_WAIT_AFTER_BIND: Duration = Duration::from_secs(1);
-
 /// After a session that has lasted this long, the list is tried from its start. After a shorter
 /// one, the next SMSC gets its turn.
 const STABLE_SESSION: Duration = Duration::from_secs(10);
@@ -40,7 +36,9 @@ pub(super) struct Failover<'a> {
 struct Round {
     /// Why each SMSC that was tried cannot be used.
     causes: Vec<String>,
-    was_bound: bool,
+    /// The last session has ended while a submit was unanswered. One bad push may be the cause, and
+    /// the other pushes must not wait long because of it.
+    was_cut_off: bool,
     was_stable: bool,
 }
 
@@ -49,9 +47,9 @@ impl Failover<'_> {
     pub(super) async fn run(mut self) {
         let mut failed_rounds = 0;
         while let Some(round) = self.try_each(failed_rounds == 0).await {
-            failed_rounds = if round.was_stable { 1 } else { failed_rounds + 1 };
-            let longest = if round.was_bound { MAX_WAIT_AFTER_BIND } else { REBIND_WAIT.1 };
-            let rebind_at = Instant::now() + backoff(failed_rounds, REBIND_WAIT.0, longest);
+            failed_rounds =
+                if round.was_stable || round.was_cut_off { 1 } else { failed_rounds + 1 };
+            let rebind_at = Instant::now() + backoff(failed_rounds, REBIND_WAIT.0, REBIND_WAIT.1);
             let cause = round.causes.join("; ");
             self.link.report(LinkState::Down(cause.clone()));
             let fail_submits = async {
@@ -92,9 +90,9 @@ impl Failover<'_> {
             let cause = format!("lost the SMSC at {}: {error}", smsc.endpoint);
             tracing::warn!("{cause}");
             self.link.report(LinkState::Down(cause.clone()));
+            round.was_cut_off = session.has_unanswered_submits();
             session.fail_unanswered(&cause);
             round.causes.push(cause);
-            round.was_bound = true;
             round.was_stable = !matches!(error, SessionError::SystemErrors)
                 && bound_at.elapsed() >= STABLE_SESSION.max(2 * self.settings.timeout);
             if round.was_stable {

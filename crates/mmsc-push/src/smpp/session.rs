@@ -78,7 +78,9 @@ impl<'a> Session<'a> {
             link,
             outstanding,
             system_errors: 0,
-            next_submit: now,
+            // The session before this one may have sent a short message a moment ago.
+            next_submit: now
+                + settings.rate.map_or(Duration::ZERO, |rate| Duration::from_secs(1) / rate.get()),
             next_enquiry: now + settings.enquire_link,
         }
     }
@@ -121,6 +123,10 @@ impl<'a> Session<'a> {
 
     pub(super) async fn unbind(self) {
         self.connection.unbind().await;
+    }
+
+    pub(super) fn has_unanswered_submits(&self) -> bool {
+        self.outstanding.values().any(|(_, waiter)| waiter.is_some())
     }
 
     /// Fails the unanswered pushes, so that they are retried. One of them may have caused the loss.
