@@ -7,6 +7,9 @@ use serde_json::json;
 use crate::console::log_in;
 use crate::support::*;
 
+/// A configuration that changes nothing. An empty one is refused.
+const DEFAULTS: &str = "log.level = 'info'";
+
 fn provider(id: &str, more: &str) -> String {
     format!("[[vasp]]\nid = '{id}'\nshort_codes = ['4040{}']\n{more}\n", id.len())
 }
@@ -48,7 +51,7 @@ async fn the_answer_and_the_log_name_what_was_applied_and_what_needs_a_restart()
 
 #[tokio::test]
 async fn a_bad_file_changes_nothing_and_the_error_names_its_line() {
-    let server = Server::start("").await;
+    let server = Server::start(DEFAULTS).await;
     let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let port_in_use = format!("mm7.listen = '{}'", taken.local_addr().unwrap());
     let faults = [
@@ -70,11 +73,13 @@ async fn a_bad_file_changes_nothing_and_the_error_names_its_line() {
         says(&output, "mmsc.toml:3: ");
         assert!(server.log().matches("is not reloaded").count() >= count);
     }
+    server.configure("\u{FEFF}# It is being written.\n");
+    says(&server.operate("reload").await.1, "has no keys");
     std::fs::remove_file(server.database.folder().join("mmsc.toml")).unwrap();
     server.signal("HUP");
     server.logs("cannot read mmsc.toml").await;
     server.phone(ALICE).send(Draft::new().to(BOB).to(CAROL).text("Hi")).await.unwrap();
-    assert_eq!(server.reload("").await, json!({"applied": [], "needs_restart": []}));
+    assert_eq!(server.reload(DEFAULTS).await, json!({"applied": [], "needs_restart": []}));
 }
 
 #[tokio::test]
@@ -100,6 +105,19 @@ async fn the_command_changes_the_admin_token_even_in_a_folder_with_a_long_name()
             server.ask_admin("GET /metrics", &[("Authorization", token)], "").await.status,
             status
         );
+    }
+}
+
+#[tokio::test]
+async fn the_servers_own_token_file_is_read_again_unless_it_is_unusable() {
+    let server = Server::start("").await;
+    let (file, old) = (server.database.folder().join("mmsc-data/admin-token"), server.token());
+    for (content, said, token) in [("", "No key has changed", &*old), ("new", "admin.token", "new")]
+    {
+        std::fs::write(&file, content).unwrap();
+        says(&server.operate("reload").await.1, said);
+        let header = [("Authorization", &*format!("Bearer {token}"))];
+        assert_eq!(server.ask_admin("GET /metrics", &header, "").await.status, 200);
     }
 }
 
@@ -152,7 +170,7 @@ async fn waiting_pushes_follow_a_change_of_bearer() {
     bind.answer(&unbind, 0, b"").await;
     assert!(contains(&smsc.answer_bind(0).await.1.body, "changed"));
 
-    server.reload("").await;
+    server.reload(DEFAULTS).await;
     eventually("handsets poll", async || server.link("push").await["state"] == "polled").await;
     alice.text(DAVE, []).await;
     dave.notification().await;
@@ -169,7 +187,7 @@ async fn the_queue_of_a_removed_peer_waits_for_its_return() {
     let server = Server::start(&peer("127.0.0.1:1")).await;
     let id = server.phone(ALICE).text("+447700900123", []).await;
     server.logs("the link is down").await;
-    server.reload("").await;
+    server.reload(DEFAULTS).await;
     let is_left = async || server.link("peer:far").await["state"] == "unconfigured";
     eventually("its queue is shown", is_left).await;
     server.reload(&peer(&far.address)).await;
@@ -184,7 +202,7 @@ async fn a_listener_can_be_added_and_removed() {
     let log = server.log();
     let address = log.split_once("address=").unwrap().1.lines().next().unwrap();
     tokio::net::TcpStream::connect(address).await.unwrap();
-    server.reload("").await;
+    server.reload(DEFAULTS).await;
     eventually("it is closed", async || tokio::net::TcpStream::connect(address).await.is_err())
         .await;
 }

@@ -26,6 +26,7 @@ const MAX_HASHED_FILE: ByteSize = ByteSize::mib(64);
 #[derive(Default)]
 pub struct Source {
     entries: BTreeMap<String, Entry>,
+    has_keys_in_file: bool,
     /// The keys that the program has asked for. Any other key is reported as unknown.
     known: BTreeSet<String>,
     /// For each key that names a file, a hash of that file's content.
@@ -60,6 +61,7 @@ impl Source {
             let line = text.lines().nth(line_of(offset)).unwrap_or_default();
             anyhow!("{}: {}{}", location(offset), error.message().trim_end(), hint(line))
         })?;
+        self.has_keys_in_file = !table.get_ref().is_empty();
         self.add_table("", table.get_ref(), &location);
         Ok(())
     }
@@ -292,7 +294,10 @@ impl Source {
         };
         // What `KEY_file` holds has been entered under `KEY`.
         let entries = self.entries.iter().filter(|(key, _)| !key.ends_with(FILE_SUFFIX));
-        Values(entries.filter_map(value).collect())
+        Values {
+            keys: entries.filter_map(value).collect(),
+            has_keys_in_file: self.has_keys_in_file,
+        }
     }
 
     /// Replaces the position of each section in a key by its `name` or `id`, if it has one.

@@ -7,7 +7,10 @@ use std::collections::{BTreeMap, BTreeSet};
 /// A section of a list goes by its name, as in `peer.north.url`, and not by its position. So
 /// removing one peer does not make the keys of those after it look changed.
 #[derive(Clone, Default)]
-pub struct Values(pub(crate) BTreeMap<String, Value>);
+pub struct Values {
+    pub(crate) keys: BTreeMap<String, Value>,
+    pub(crate) has_keys_in_file: bool,
+}
 
 /// The value of one key, in a form that can be compared between two configurations.
 #[derive(Clone)]
@@ -18,6 +21,11 @@ pub(crate) struct Value {
 }
 
 impl Values {
+    /// Whether the configuration file sets anything, whatever the environment does.
+    pub fn has_keys_in_file(&self) -> bool {
+        self.has_keys_in_file
+    }
+
     /// The keys that are added, removed or different in `newer`, in alphabetical order.
     pub fn changed_in(&self, newer: &Self) -> Vec<String> {
         self.changed_under(newer, &[""])
@@ -32,21 +40,21 @@ impl Values {
 
     /// Gives `key` the value that it has in `running`, because a change to it is not applied.
     pub fn keep(&mut self, key: &str, running: &Self) {
-        self.0.remove(key);
-        self.0.extend(running.0.get(key).map(|value| (key.to_owned(), value.clone())));
+        self.keys.remove(key);
+        self.keys.extend(running.keys.get(key).map(|value| (key.to_owned(), value.clone())));
     }
 
     /// The key with its line or its variable, as the start of an error message.
     pub fn locate(&self, key: &str) -> String {
-        self.0.get(key).map_or(key.into(), |value| format!("{}: {key}", value.location))
+        self.keys.get(key).map_or(key.into(), |value| format!("{}: {key}", value.location))
     }
 
     fn keys_under<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = &'a String> {
-        let from_prefix = self.0.range(prefix.to_owned()..).map(|(key, _)| key);
+        let from_prefix = self.keys.range(prefix.to_owned()..).map(|(key, _)| key);
         from_prefix.take_while(move |key| key.starts_with(prefix))
     }
 
     fn items(&self, key: &str) -> Option<&[String]> {
-        self.0.get(key).map(|value| value.items.as_slice())
+        self.keys.get(key).map(|value| value.items.as_slice())
     }
 }

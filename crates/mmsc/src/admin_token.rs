@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
@@ -15,22 +16,37 @@ pub(crate) fn path(config: &Config) -> PathBuf {
     config.data_dir.join("admin-token")
 }
 
-/// A server that cannot keep a token serves handsets all the same.
-pub(crate) fn access(config: &Config, secret: &str) -> Result<Access> {
-    let new = || hex::encode(rand::random::<[u8; 20]>());
-    let kept = || {
-        keep(&path(config), &new()).unwrap_or_else(|error| {
+/// Who may use the admin listener. With an unchanged token this is `running`, which knows who has
+/// logged out. If the token's file cannot be used, the running token stays. At the start there is
+/// none, and the server then serves handsets while nobody can log in.
+pub(crate) fn access(
+    config: &Config,
+    secret: &str,
+    running: Option<&Arc<Access>>,
+) -> Result<Arc<Access>> {
+    let random = hex::encode(rand::random::<[u8; 20]>());
+    let token = match (
+        config.admin.token.clone().map_or_else(|| read_or_create(&path(config), &random), Ok),
+        running,
+    ) {
+        (Ok(token), _) => token,
+        (Err(error), Some(running)) => {
+            tracing::warn!(error = format!("{error:#}"), "the old admin token stays");
+            return Ok(running.clone());
+        }
+        (Err(error), None) => {
             let error = format!("{error:#}");
             tracing::warn!(error, "nobody can use the console; set admin.token");
-            new()
-        })
+            random
+        }
     };
-    let token = config.admin.token.clone().unwrap_or_else(kept);
-    Access::new(&token, secret).context("the admin token is a malformed hash")
+    let access = Access::new(&token, secret).context("the admin token is a malformed hash")?;
+    let same = running.filter(|running| running.has_token_of(&access));
+    Ok(same.cloned().unwrap_or_else(|| Arc::new(access)))
 }
 
-/// What the file says, which is `new` if there was none.
-fn keep(path: &Path, new: &str) -> Result<String> {
+/// Reads the token from its file. If there is no file, it first writes one with the token `new`.
+fn read_or_create(path: &Path, new: &str) -> Result<String> {
     if !path.exists() {
         let folder = path.parent().unwrap_or(path);
         mmsc_store::create_private_folder(folder)?;

@@ -8,10 +8,11 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::reload;
 
+/// The values of `log.format`.
 #[derive(Clone, Copy)]
 pub(crate) enum LogFormat {
     Text,
-    /// An object on each line.
+    /// Each line is one JSON object.
     Json,
 }
 

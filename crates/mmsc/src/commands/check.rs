@@ -1,3 +1,5 @@
+//! `mmsc check`: trying a configuration without serving.
+
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
@@ -27,6 +29,7 @@ const LINK_TIMEOUT: Duration = Duration::from_secs(45);
 #[derive(clap::Args)]
 pub(crate) struct Check {}
 
+/// Prints the result of each check, and counts those that fail.
 #[derive(Default)]
 struct Findings {
     failures: usize,
@@ -35,33 +38,33 @@ struct Findings {
 impl Check {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let mut findings = Findings::default();
-        findings.tell("config", Ok("every key is known, and every value can be read".into()))?;
+        findings.report("config", Ok("every key is known, and every value can be read".into()))?;
         let store = try_store(config).await;
         let has_profiles = match &store {
             Ok(Some(store)) => store.profiles(None, 1).await.is_ok_and(|found| !found.is_empty()),
             _ => false,
         };
         let location = &config.store.location;
-        let told = |store: Option<_>| {
+        let describe = |store: Option<_>| {
             store.map_or(format!("{location} will be created"), |_| format!("{location} answers"))
         };
-        findings.tell("store", store.map(told))?;
+        findings.report("store", store.map(describe))?;
         let addresses: Addresses = ListenerId::ALL
             .into_iter()
             .filter_map(|id| Some((id, id.settings(config)?.address)))
             .collect();
         for (&id, &address) in &addresses {
-            findings.tell(id.name(), try_listener(config, id, address, &addresses))?;
+            findings.report(id.name(), try_listener(config, id, address, &addresses))?;
         }
         if let Some(program) = &config.adaptation.work.ffmpeg {
-            findings.tell("ffmpeg", try_ffmpeg(program))?;
+            findings.report("ffmpeg", try_ffmpeg(program))?;
         }
         match config.trust() {
             Ok(trust) => {
                 findings.try_links(config, &trust, &addresses).await?;
                 findings.try_lookup(config, &trust).await?;
             }
-            Err(error) => findings.tell("tls", Err(error))?,
+            Err(error) => findings.report("tls", Err(error))?,
         }
         advice(config, has_profiles).try_for_each(|advice| say!("note  {advice}"))?;
         ensure!(findings.failures == 0, "{} of the checks failed", findings.failures);
@@ -70,7 +73,7 @@ impl Check {
 }
 
 impl Findings {
-    fn tell(&mut self, what: &str, finding: Result<String>) -> io::Result<()> {
+    fn report(&mut self, what: &str, finding: Result<String>) -> io::Result<()> {
         self.failures += usize::from(finding.is_err());
         match finding {
             Ok(text) => say!("ok    {what:7}{text}"),
@@ -85,7 +88,7 @@ impl Findings {
         addresses: &Addresses,
     ) -> Result<()> {
         if config.bearer.is_none() {
-            self.tell("push", Ok(links::POLL_DESCRIPTION.into()))?;
+            self.report("push", Ok(links::POLL_DESCRIPTION.into()))?;
         }
         let adapter = Arc::new(Adapter::new(config.adaptation.work.clone()));
         let urls = Live::fixed(Arc::new(public_urls(config, addresses)?));
@@ -101,9 +104,9 @@ impl Findings {
             let kind = links::kind(&configured.id);
             match tried.await {
                 Ok(mut servers) => servers.try_for_each(|(result, server)| {
-                    self.tell(&kind, result.map(|()| server).map_err(Into::into))
+                    self.report(&kind, result.map(|()| server).map_err(Into::into))
                 })?,
-                Err(error) => self.tell(&kind, Err(error))?,
+                Err(error) => self.report(&kind, Err(error))?,
             }
         }
         Ok(())
@@ -111,14 +114,14 @@ impl Findings {
 
     async fn try_lookup(&mut self, config: &Config, trust: &TrustedCas) -> io::Result<()> {
         let Some(lookup) = config.open_lookup(trust).transpose() else { return Ok(()) };
-        // A number that is set aside for fiction.
+        // This number is reserved for fiction, so the question concerns nobody.
         let asked = async {
             lookup?
                 .find(&"+12025550100".parse()?)
                 .await
                 .map_err(|cause| anyhow!("it fails: {cause}"))
         };
-        self.tell("lookup", asked.await.map(|_| "it answers".into()))
+        self.report("lookup", asked.await.map(|_| "it answers".into()))
     }
 }
 
@@ -146,7 +149,7 @@ fn try_listener(
     all: &Addresses,
 ) -> Result<String> {
     if id == ListenerId::Radius {
-        return judge_bind(own, UdpSocket::bind(own).map(drop));
+        return describe_bind(own, UdpSocket::bind(own).map(drop));
     }
     let overlaps = |&(&other, theirs): &(&ListenerId, &SocketAddr)| {
         let shares_host =
@@ -162,7 +165,7 @@ fn try_listener(
         "its certificate has expired"
     );
     let certificate = certificate.map(|_| ", and its certificate and key match");
-    Ok(judge_bind(own, TcpListener::bind(own).map(drop))? + certificate.unwrap_or_default())
+    Ok(describe_bind(own, TcpListener::bind(own).map(drop))? + certificate.unwrap_or_default())
 }
 
 fn try_ffmpeg(program: &Path) -> Result<String> {
@@ -175,7 +178,7 @@ fn try_ffmpeg(program: &Path) -> Result<String> {
     Ok(format!("{} runs", program.display()))
 }
 
-fn judge_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {
+fn describe_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {
     match bound.map_err(|error| (error.kind(), error)) {
         Ok(()) => Ok(format!("{address} is free")),
         Err((ErrorKind::AddrInUse, _)) => {
@@ -191,7 +194,7 @@ fn judge_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {
     }
 }
 
-/// Settings that are valid, and with which no phone could work.
+/// Notes on settings that are valid, but with which phones or partners probably cannot work.
 fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static str> {
     let (mm1, for_phones) = (&config.mm1, config.bearer.is_some());
     let address = mm1.listen.address.ip();
@@ -203,7 +206,7 @@ fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static 
         address.is_loopback() || trusts_others || config.radius.is_some() || has_profiles;
     let smtp_peers = || config.peers.iter().filter_map(|peer| peer.protocol.smtp_clients());
     [
-        (for_phones && has_no_url, "set mm1.public_url: phones are now told to fetch from their own loopback address"),
+        (for_phones && has_no_url, "set mm1.public_url: phones are now describe to fetch from their own loopback address"),
         (!can_identify, "no phone can be identified: set identity.trusted_proxies or [identity.radius], or import subscribers"),
         (
             mm1.identity.trusted_proxies.iter().any(|network| network.prefix_len() == 0),

@@ -1,3 +1,5 @@
+//! `mmsc reload`: asking the running server to read its configuration again.
+
 use anyhow::{Context, Result};
 use mmsc_admin::Reloaded;
 

@@ -1,3 +1,5 @@
+//! `mmsc serve`: running the server, and announcing where it listens.
+
 use anyhow::{Context, Result};
 
 use crate::config::Loader;

@@ -33,8 +33,7 @@ type Open<'a> = Box<dyn Fn(&LinkParts) -> Result<Arc<dyn AnyLink>, TlsError> + '
 /// A link that the configuration has, before it is opened.
 pub(crate) struct Configured<'a> {
     pub(crate) id: LinkId,
-    /// A reload replaces the link if a key changes that starts with one of these. The first is the
-    /// key of its URL.
+    /// The link is made from the keys that start with one of these. The first is that of its URL.
     pub(crate) keys: Vec<String>,
     open: Open<'a>,
 }
@@ -48,14 +47,15 @@ pub(crate) fn configured(config: &Config) -> Vec<Configured<'_>> {
         })
     });
     let mail = config.mail.relay.iter().map(|relay| {
-        Configured::new(LinkId::Mail, &["smtp.relay", "smtp."], move |parts| {
+        let keys = ["smtp.relay", "smtp.connections", "smtp.x_priority", "smtp.resent_count"];
+        Configured::new(LinkId::Mail, &keys, move |parts| {
             let (client, style) = (parts.smtp_client(relay)?, parts.config.mail.style);
             Ok(any_link::erase(Arc::new(MailLink { client, style })))
         })
     });
     let peers = config.peers.iter().map(|peer| {
         let own = format!("peer.{}.", peer.rules.name);
-        let keys = [&format!("{own}url"), &own, "smtp", "mm4.", "adaptation."];
+        let keys = [&format!("{own}url"), &own, "smtp.connections", "mm4.", "adaptation."];
         Configured::new(LinkId::Peer(peer.rules.name.clone()), &keys, move |parts| {
             peer.protocol.open(peer, parts).map(any_link::erase)
         })
@@ -92,6 +92,14 @@ impl<'a> Configured<'a> {
     ) -> Self {
         let keys = own_keys.iter().chain(&["server.domain", "tls."]).map(|&key| key.into());
         Self { id, keys: keys.collect(), open: Box::new(open) }
+    }
+
+    /// Whether a reload from `old` to `new` must replace the link.
+    pub(crate) fn differs(&self, new: &Config, old: &Config) -> bool {
+        // A peer is asked for acknowledgements only if we have a listener for them.
+        let has_other_listener = new.mail.listen.is_some() != old.mail.listen.is_some();
+        new.differs_from(old, &self.keys)
+            || matches!(self.id, LinkId::Peer(_)) && has_other_listener
     }
 
     /// Opening makes no connection. It fails if TLS is wanted and cannot be set up.

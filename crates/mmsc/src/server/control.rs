@@ -54,8 +54,8 @@ pub(crate) async fn request_reload(folder: &Path) -> Result<Result<Reloaded, Rel
     let mut stream = connect(folder).await.with_context(|| {
         let socket = std::path::absolute(folder.join(SOCKET_NAME)).unwrap_or_default();
         format!(
-            "no server answers at {}; run this as the server's user, with its configuration and in \
-             its working folder",
+            "no server answers at {}; run this as the server's user, in its working folder, and \
+             with the server.data_dir that it was started with",
             socket.display()
         )
     })?;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 
 use anyhow::{Context, Result};
-use mmsc_http::{Acceptor, Certificate, Listener};
+use mmsc_http::{Certificate, Listener};
 use tokio::net::UdpSocket;
 use url::Url;
 
@@ -91,10 +91,6 @@ impl ListenerId {
             let certificate = config.values.locate(&format!("{}.tls_certificate", self.name()));
             format!("{certificate} and {}.tls_key", self.name())
         })
-    }
-
-    pub(super) fn tls(self, config: &Config) -> Result<Option<Acceptor>> {
-        Ok(self.certificate(config)?.map(Certificate::acceptor).transpose()?)
     }
 
     async fn bind(self, address: SocketAddr) -> std::io::Result<(SocketAddr, Socket)> {

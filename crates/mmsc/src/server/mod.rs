@@ -9,6 +9,7 @@ mod snapshot;
 mod supervisor;
 #[cfg(test)]
 mod tests;
+mod tls_files;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -26,6 +27,7 @@ pub(crate) use signals::{Signal, Signals};
 use snapshot::Base;
 pub(crate) use snapshot::{Snapshot, public_urls};
 use supervisor::{Supervisor, TaskId};
+use tls_files::TlsFiles;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
@@ -56,6 +58,7 @@ pub(crate) struct Server {
 impl Server {
     pub(crate) async fn start(config: Config) -> Result<Self> {
         let (addresses, sockets) = listeners::bind_missing(&config, &Addresses::new()).await?;
+        let tls = TlsFiles::read(&config)?;
         let store_lock = storage::claim(&config.store.location)?;
         let (store, writer) = storage::open_for_server(&config).await?;
         let engine = Engine::new(store);
@@ -63,7 +66,9 @@ impl Server {
         let node = Node { trend: Trend::default(), reloader, draining: CancellationToken::new() };
         let base = Base { engine: &engine, node: &node, secret: &secret, previous: None };
         let mut server = Self {
-            current: Arc::new(ArcSwap::from_pointee(Snapshot::build(config, addresses, &base)?)),
+            current: Arc::new(ArcSwap::from_pointee(Snapshot::build(
+                config, tls, addresses, &base,
+            )?)),
             links: BTreeMap::new(),
             tasks: Supervisor::new(),
             last_tasks: Supervisor::new(),
@@ -184,7 +189,7 @@ impl Server {
         };
         let is_running = |link: &links::Configured| {
             self.links.contains_key(&link.id)
-                && old.is_some_and(|old| !new.config.differs_from(&old.config, &link.keys))
+                && old.is_some_and(|old| !link.differs(&new.config, &old.config))
         };
         let changed = links::configured(&new.config).into_iter().filter(|link| !is_running(link));
         changed.map(|link| Ok((link.id.clone(), link.open(&parts)?))).collect()

@@ -5,12 +5,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use mmsc_admin::{ReloadError, Reloaded};
 
 use super::listeners::{self, ListenerId};
 use super::snapshot::{Base, Snapshot};
 use super::supervisor::TaskId;
+use super::tls_files::TlsFiles;
 use super::{Server, create_export_folder};
 use crate::config::{Config, Loader};
 use crate::{logging, open_files};
@@ -40,13 +41,18 @@ impl Server {
         Ok(reloaded)
     }
 
-    async fn apply(&mut self, mut config: Config) -> Result<Reloaded> {
+    async fn apply(&mut self, (mut config, tls): (Config, TlsFiles)) -> Result<Reloaded> {
         let old = self.snapshot();
+        // A file that is empty for a moment while it is written must not reset every key.
+        ensure!(
+            config.values.has_keys_in_file() || !old.config.values.has_keys_in_file(),
+            "the configuration file has no keys; to return to the defaults, restart the server"
+        );
         let mut reloaded = keep_what_needs_a_restart(&mut config, &old.config);
         let (addresses, sockets) = listeners::bind_missing(&config, &old.addresses).await?;
         let (node, secret) = (&self.node, &self.secret);
         let base = Base { engine: &old.engine, node, secret, previous: Some(&old) };
-        let new = Arc::new(Snapshot::build(config, addresses, &base)?);
+        let new = Arc::new(Snapshot::build(config, tls, addresses, &base)?);
         let links = self.open_links(&new, Some(&old))?;
         create_export_folder(&new.config)?;
 
@@ -74,8 +80,11 @@ impl Server {
     }
 }
 
-async fn read(loader: Loader) -> Result<Config> {
-    let reading = tokio::task::spawn_blocking(move || loader.load());
+async fn read(loader: Loader) -> Result<(Config, TlsFiles)> {
+    let reading = tokio::task::spawn_blocking(move || {
+        let config = loader.load()?;
+        TlsFiles::read(&config).map(|tls| (config, tls))
+    });
     let read = tokio::time::timeout(READ_TIMEOUT, reading).await;
     read.context("the configuration, or a file that it names, cannot be read in time")??
 }

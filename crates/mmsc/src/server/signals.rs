@@ -1,11 +1,13 @@
-//! What the system asks of a running server.
+//! The signals that stop or reload a running server.
 
+/// What a signal asks for.
 #[derive(PartialEq)]
 pub(crate) enum Signal {
     Stop,
     Reload,
 }
 
+/// The handlers of SIGTERM, SIGINT and SIGHUP.
 #[cfg(unix)]
 pub(crate) struct Signals([tokio::signal::unix::Signal; 3]);
 
@@ -30,6 +32,7 @@ impl Signals {
     }
 }
 
+/// On other systems only Ctrl-C is handled.
 #[cfg(not(unix))]
 pub(crate) struct Signals;
 

@@ -18,6 +18,7 @@ use mmsc_web::Pickup;
 use tokio_util::sync::CancellationToken;
 
 use super::listeners::{Addresses, ListenerId};
+use super::tls_files::TlsFiles;
 use crate::admin_token;
 use crate::config::{Config, bytes};
 
@@ -68,16 +69,21 @@ pub(super) struct Base<'a> {
 
 impl Snapshot {
     /// Building changes nothing in the running server, so a failure here leaves it as it was.
-    pub(super) fn build(config: Config, addresses: Addresses, base: &Base) -> Result<Self> {
-        let trust = config.trust()?;
+    pub(super) fn build(
+        config: Config,
+        tls: TlsFiles,
+        addresses: Addresses,
+        base: &Base,
+    ) -> Result<Self> {
+        let TlsFiles { trust, acceptors } = tls;
         let shared = Shared::build(&config, &trust, base)?;
         let engine = Arc::new(base.engine.reconfigured(shared.engine_settings.clone()));
         let urls = Arc::new(public_urls(&config, &addresses)?);
         let (message_size, limits) = (bytes(config.mm1.message_size), config.mm1.limits);
         let budget = || shared.transfer_budget.clone();
         let site = |id: ListenerId, router, connections| {
-            let (tls, limits) = (id.tls(&config)?, Limits { connections, ..limits });
-            anyhow::Ok(Arc::new(Site { router, tls, limits }))
+            let (tls, limits) = (acceptors.get(&id).cloned(), Limits { connections, ..limits });
+            Arc::new(Site { router, tls, limits })
         };
 
         let pickup = Pickup { engine: engine.clone(), budget: shared.pickup_budget.clone() };
@@ -107,19 +113,19 @@ impl Snapshot {
         let smtp = mmsc_mail::Server::new(
             engine.clone(),
             config.mail.server.clone(),
-            ListenerId::Smtp.tls(&config)?,
+            acceptors.get(&ListenerId::Smtp).cloned(),
             budget(),
             base.previous.map(|previous| &*previous.smtp),
         );
         Ok(Self {
-            mm1: site(ListenerId::Mm1, mm1, limits.connections)?,
-            admin: site(ListenerId::Admin, admin, MAX_ADMIN_CONNECTIONS)?,
-            mm7: site(ListenerId::Mm7, mm7, MAX_PROVIDER_CONNECTIONS)?,
+            mm1: site(ListenerId::Mm1, mm1, limits.connections),
+            admin: site(ListenerId::Admin, admin, MAX_ADMIN_CONNECTIONS),
+            mm7: site(ListenerId::Mm7, mm7, MAX_PROVIDER_CONNECTIONS),
             pickup: site(
                 ListenerId::Pickup,
                 pickup.in_front_of(Router::new()),
                 MAX_PICKUP_CONNECTIONS,
-            )?,
+            ),
             smtp: Arc::new(smtp),
             config,
             addresses,
@@ -158,8 +164,7 @@ impl Shared {
                 Arc::new(PhoneCatalog::new(config.adaptation.phones.clone(), trust)),
             ),
         };
-        let access = admin_token::access(config, base.secret)?;
-        let same_access = previous.map(|old| &old.access).filter(|old| old.has_token_of(&access));
+        let access = admin_token::access(config, base.secret, previous.map(|old| &old.access))?;
         let polling = config.bearer.is_none().then(|| {
             let running = previous.and_then(|previous| previous.polling.clone());
             running.unwrap_or_else(|| base.node.draining.child_token())
@@ -181,7 +186,7 @@ impl Shared {
                 lookup,
                 authoriser,
             },
-            access: same_access.cloned().unwrap_or_else(|| Arc::new(access)),
+            access,
             transfer_budget: budget(previous.map(|old| &old.transfer_budget), memory),
             pickup_budget: budget(previous.map(|old| &old.pickup_budget), for_pickup),
             provider_limits: previous
