@@ -175,3 +175,56 @@ async fn a_handsets_message_is_a_webhook() {
         json!([{"name": "sunset.jpg", "content_type": "image/jpeg", "data": BASE64_STANDARD.encode(PICTURE)}])
     );
 }
+
+#[tokio::test]
+async fn the_description_matches_what_is_read_and_written() {
+    let (server, mut web) = Server::with_providers("", "protocol = 'json'").await;
+    let document = server.call(("", ""), "GET /v1/openapi.json", &[], "").await.json();
+    let schemas = &document["components"]["schemas"];
+
+    // The server accepts each described keyword, and validates each field that is not free text.
+    for (name, schema) in schemas["Submission"]["properties"].as_object().unwrap() {
+        let post =
+            async |value| server.post_json(json!({"to": CAROL, "text": "Hi", name: value})).await;
+        for keyword in schema["enum"].as_array().into_iter().flatten() {
+            let answer = post(keyword.clone()).await;
+            assert_ne!(answer.status, 400, "{}", answer.text);
+        }
+        let is_scalar = schema["type"] == "boolean" || schema["type"] == "integer";
+        if is_scalar || schema["enum"].is_array() || schema["format"].is_string() {
+            assert_eq!(post(json!("?")).await.json()["field"], **name);
+        }
+    }
+
+    // Each body has these members in this order, and its schema agrees.
+    let check = |body: &serde_json::Value, schema: &serde_json::Value, expected: &str| {
+        let members: Vec<_> = body.as_object().unwrap().keys().map(String::as_str).collect();
+        assert_eq!(members.join(" "), expected);
+        assert!(members.iter().all(|name| schema["properties"][name].is_object()), "{schema}");
+        let required = schema["required"].as_array().unwrap();
+        assert!(required.iter().all(|name| members.contains(&name.as_str().unwrap())), "{schema}");
+    };
+    let response = |path: &str, method: &str, status: &str| {
+        &document["paths"][path][method]["responses"][status]["content"]["application/json"]["schema"]
+    };
+    let problem = server.post_json(json!({"to": BOB})).await.json();
+    check(&problem, &schemas["Problem"], "title status detail code field");
+    let request = json!({"to": [BOB, CAROL], "text": "Hi", "delivery_report": true});
+    let accepted = server.post_json(request).await.json();
+    check(&accepted, response("/v1/messages", "post", "202"), "id");
+    let id = accepted["id"].as_str().unwrap();
+    let state = server.state_of(id).await;
+    check(&state, &schemas["State"], "id from accepted_at expires_at complete recipients next");
+    let recipient = &schemas["State"]["properties"]["recipients"]["items"];
+    check(&state["recipients"][0], recipient, "address state read");
+
+    let bob = server.phone(BOB);
+    bob.receive().await;
+    check(&web.next_request().await.json(), &schemas["Report"], "type id recipient status date");
+    let cancelled = server.call(NEWS, &format!("DELETE /v1/messages/{id}"), &[], "").await.json();
+    check(&cancelled, response("/v1/messages/{id}", "delete", "200"), "id cancelled");
+    bob.send(Draft::new().to("40404").attach(Attachment::new("a.jpg", PICTURE))).await.unwrap();
+    let message = web.next_request().await.json();
+    check(&message, &schemas["Message"], "type id from short_code to cc date priority text media");
+    check(&message["media"][0], &schemas["Medium"], "name content_type data");
+}

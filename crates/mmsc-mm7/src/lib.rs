@@ -49,8 +49,8 @@ pub fn router(
 ) -> Router {
     Router::new()
         .route("/mm7", post(soap::serve))
-        .route("/v1/messages", post(json::submit))
-        .route("/v1/messages/{id}", get(json::show).delete(json::cancel))
+        .route(json::MESSAGES_PATH, post(json::submit))
+        .route(json::MESSAGE_PATH, get(json::show).delete(json::cancel))
         .route("/v1/openapi.json", get(json::description))
         .method_not_allowed_fallback(json::wrong_method)
         .fallback(json::unknown_route)

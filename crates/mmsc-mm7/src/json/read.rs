@@ -8,8 +8,9 @@ use mmsc_core::{Named, text};
 use mmsc_pdu::{ContentType, Parameter, Part};
 use serde_json::{Map, Value};
 
+use super::medium::Medium;
 use crate::fault::{Code, Fault};
-use crate::field::Field;
+use crate::field::{Field, FieldSpec, ValueType};
 use crate::form::{Addressee, Form, Listed};
 
 const TEXT: Field = Field { json: "text", xml: "" };
@@ -17,6 +18,27 @@ const GROUP: Field = Field { json: "group", xml: "" };
 
 /// The maximum number of media files. This many still fit in a PDU after a presentation is added.
 const MAX_MEDIA: usize = 1000;
+
+/// The fields that `Field::SINGLE_SPECS` lacks: the recipients, and those that only JSON has.
+const OTHER_SPECS: &[FieldSpec] = &[
+    FieldSpec {
+        field: Field::TO,
+        value_type: ValueType::TextList,
+        description: "Numbers, mail addresses, coded addresses and names of your lists",
+    },
+    FieldSpec { field: TEXT, value_type: ValueType::Text, description: "A text, after the media" },
+    FieldSpec {
+        field: GROUP,
+        value_type: ValueType::Boolean,
+        description: "Whether the recipients see each other",
+    },
+];
+
+/// Every field that a submission may have besides its media. The reader accepts exactly these, and
+/// the OpenAPI schema of a submission is generated from them.
+pub(super) fn specs() -> impl Iterator<Item = &'static FieldSpec> {
+    OTHER_SPECS.iter().chain(Field::SINGLE_SPECS)
+}
 
 /// Collects the fields and files of one submission.
 #[derive(Default)]
@@ -96,14 +118,14 @@ impl Reader {
     }
 
     fn medium(&mut self, item: &Value) -> Result<(), &'static str> {
-        let member = |name| item.get(name).and_then(Value::as_str);
-        let data: Vec<_> = member("data")
+        let Medium { name, content_type, data } = Medium::from_json(item);
+        let data: Vec<_> = data
             .ok_or("data is missing")?
             .bytes()
             .filter(|byte| !byte.is_ascii_whitespace())
             .collect();
         let data = BASE64_STANDARD.decode(data).map_err(|_| "data is not Base64")?;
-        self.add_file(member("name"), member("content_type"), data.into())
+        self.add_file(name.as_deref(), content_type.as_deref(), data.into())
     }
 
     fn upload(&mut self, part: &Entity) -> Result<(), Fault> {
@@ -188,11 +210,7 @@ impl Reader {
 }
 
 pub(super) fn field(name: &str) -> Result<Field, Fault> {
-    let known = Field::SINGLE
-        .iter()
-        .copied()
-        .chain([Field::TO, TEXT, GROUP])
-        .find(|field| field.json == name);
+    let known = specs().map(|spec| spec.field).find(|field| field.json == name);
     known.ok_or_else(|| {
         Code::Invalid.because(format_args!("there is no field {:?}", text::shorten(name, 60)))
     })

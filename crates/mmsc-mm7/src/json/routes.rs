@@ -1,4 +1,7 @@
 //! The HTTP handlers of the JSON API.
+//!
+//! The doc comments of the described handlers and of their parameters are published in the OpenAPI
+//! document.
 
 use std::sync::Arc;
 
@@ -11,33 +14,43 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use mmsc_core::{CancelScope, Delivery, Named};
 use mmsc_http::Connection;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::{IntoParams, OpenApi};
 
+use super::medium::Medium;
 use super::read;
+use super::request_schema::{JsonBody, Submission, UploadBody};
+use super::responses::{Accepted, Cancelled, MessageState, Problem, RecipientState};
 use crate::coding::{self, Coding};
 use crate::fault::{Code, Fault};
 use crate::field::Field;
 use crate::state::{self, ApiState};
 use crate::time;
 
+pub(crate) const MESSAGES_PATH: &str = "/v1/messages";
+pub(crate) const MESSAGE_PATH: &str = "/v1/messages/{id}";
+
 /// The default and maximum number of recipients in one response.
 const MAX_PAGE_SIZE: usize = 1000;
 const AFTER: Field = Field { json: "after", xml: "" };
 
-fn answer(status: StatusCode, body: &Value) -> Response {
-    (status, [(CONTENT_TYPE, "application/json")], format!("{body}\n")).into_response()
+/// Describes the routes.
+#[derive(OpenApi)]
+#[openapi(paths(submit, show, cancel), components(schemas(Submission, Medium)))]
+pub(super) struct Routes;
+
+fn answer(status: StatusCode, body: &impl Serialize) -> Response {
+    (status, [(CONTENT_TYPE, "application/json")], format!("{}\n", json!(body))).into_response()
 }
 
 /// Converts a fault to a problem response (RFC 9457).
 fn or_problem(connection: &Connection, result: Result<Response, Fault>) -> Response {
     result.unwrap_or_else(|fault| {
-        let Fault { status, field, text, code, .. } = &fault;
-        let detail = field.map_or(text.clone(), |field| format!("{}: {text}", field.json));
-        let mut problem = json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "code": *code as u16});
-        field.iter().for_each(|field| problem["field"] = field.json.into());
-        state::finish_refusal(connection, &fault, (*status, [(CONTENT_TYPE, "application/problem+json")], format!("{problem}\n")).into_response())
+        let body = format!("{}\n", json!(Problem::from(&fault)));
+        let response = (fault.status, [(CONTENT_TYPE, "application/problem+json")], body);
+        state::finish_refusal(connection, &fault, response.into_response())
     })
 }
 
@@ -63,6 +76,21 @@ pub(crate) async fn unknown_route(Extension(connection): Extension<Connection>) 
     or_problem(&connection, Err(fault.with_status(StatusCode::NOT_FOUND)))
 }
 
+/// Send a message
+#[utoipa::path(
+    post, path = MESSAGES_PATH,
+    params(("Idempotency-Key" = Option<String>, Header, nullable = false,
+        description = "The same key within 24 hours gets the first answer")),
+    request_body(content(
+        (inline(JsonBody) = "application/json"),
+        (inline(UploadBody) = "multipart/form-data")
+    )),
+    responses(
+        (status = 202, description = "It is on disk", body = inline(Accepted)),
+        (status = "default", description = "A refusal", body = Problem,
+            content_type = "application/problem+json")
+    )
+)]
 pub(crate) async fn submit(
     State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
@@ -85,10 +113,10 @@ pub(crate) async fn submit(
                 .because("this Idempotency-Key came with another request")
                 .with_status(StatusCode::UNPROCESSABLE_ENTITY));
         }
-        let mut accepted = json!({"id": confirmation.message_id});
-        if confirmation.unroutable > 0 {
-            accepted["unroutable"] = confirmation.unroutable.into();
-        }
+        let accepted = Accepted {
+            id: confirmation.message_id.as_str(),
+            unroutable: Some(confirmation.unroutable).filter(|&count| count > 0),
+        };
         Ok((
             [(LOCATION, format!("/v1/messages/{}", confirmation.message_id))],
             answer(StatusCode::ACCEPTED, &accepted),
@@ -102,13 +130,26 @@ pub(crate) async fn submit(
 }
 
 /// The query parameters that select a page of recipients.
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 struct Page {
+    /// The next of the page before
     #[serde(default)]
     after: String,
+    /// Up to 1000, the default
     limit: Option<usize>,
 }
 
+/// Each recipient's state
+#[utoipa::path(
+    get, path = MESSAGE_PATH,
+    params(("id" = String, Path), Page),
+    responses(
+        (status = 200, description = "One page", body = MessageState),
+        (status = "default", description = "A refusal", body = Problem,
+            content_type = "application/problem+json")
+    )
+)]
 pub(crate) async fn show(
     State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
@@ -138,32 +179,48 @@ pub(crate) async fn show(
         let deliveries = service.engine.deliveries(&message.id, &after, limit).await?;
         let recipient = |delivery: &Delivery| {
             let address = coding::shown(&delivery.recipient, delivery.original_recipient(), coding);
-            json!({"address": address, "state": delivery.state().stage().name(), "read": delivery.was_read()})
+            RecipientState {
+                address,
+                state: delivery.state().stage().name(),
+                read: delivery.was_read(),
+            }
         };
         let mut recipients: Vec<_> = deliveries.iter().map(recipient).collect();
-        recipients.sort_by(|a, b| a["address"].as_str().cmp(&b["address"].as_str()));
+        recipients.sort_by(|a, b| a.address.cmp(&b.address));
         let last = deliveries.last().filter(|_| deliveries.len() == limit);
-        let body = json!({
-            "id": message.id,
-            "from": message.head.originator.as_str(),
-            "accepted_at": time::format_date(message.received_at),
-            "expires_at": time::format_date(message.expires_at),
-            "complete": !is_expanding,
-            "recipients": recipients,
-            "next": last.map(|last| cursors.seal(last.recipient.as_str())),
-        });
+        let body = MessageState {
+            id: message.id.as_str(),
+            from: message.head.originator.as_str(),
+            accepted_at: time::format_date(message.received_at),
+            expires_at: time::format_date(message.expires_at),
+            complete: !is_expanding,
+            recipients,
+            next: last.map(|last| cursors.seal(last.recipient.as_str())),
+        };
         Ok(answer(StatusCode::OK, &body))
     };
     or_problem(&connection, shown.await)
 }
 
 /// The query parameters of a cancellation.
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 struct Cancellation {
+    /// Also ask the handsets that have it to drop it
     #[serde(default)]
     everywhere: bool,
 }
 
+/// Cancel it for those who have not fetched it
+#[utoipa::path(
+    delete, path = MESSAGE_PATH,
+    params(("id" = String, Path), Cancellation),
+    responses(
+        (status = 200, description = "Done", body = inline(Cancelled)),
+        (status = "default", description = "A refusal", body = Problem,
+            content_type = "application/problem+json")
+    )
+)]
 pub(crate) async fn cancel(
     State(state): State<Arc<ApiState>>,
     Extension(connection): Extension<Connection>,
@@ -181,7 +238,7 @@ pub(crate) async fn cancel(
         };
         Ok(answer(
             StatusCode::OK,
-            &json!({"id": id, "cancelled": service.cancel(&id, scope).await?}),
+            &Cancelled { id: &id, cancelled: service.cancel(&id, scope).await? },
         ))
     };
     or_problem(&connection, cancelled.await)
