@@ -15,3 +15,15 @@ fn every_test_that_the_conformance_page_names_exists() {
         assert!(source.contains(&format!("fn {test}()")), "{module}::{test}");
     }
 }
+
+#[test]
+fn the_files_that_the_architecture_page_names_exist() {
+    let crates = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let quoted = include_str!("../../docs/architecture.md").split('`');
+    let files: Vec<_> =
+        quoted.filter(|text| text.starts_with("mmsc") && text.contains("/src/")).collect();
+    assert!(files.len() > 40, "{files:?}");
+    for file in files {
+        assert!(crates.join(file).exists(), "{file}");
+    }
+}

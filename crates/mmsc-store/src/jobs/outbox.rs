@@ -124,7 +124,7 @@ impl Store {
             let take = self.and_unleased(take, now).then(" RETURNING record, failures, id");
             let taken = self.writer.run(take).await?;
             if let Some(lease) = self.read_leases(&taken, Lane::Untried).await?.pop() {
-                return Ok(Some(lease));
+                return Ok(Some(Lease { lane: Lane::after(lease.failures), ..lease }));
             }
         }
     }
