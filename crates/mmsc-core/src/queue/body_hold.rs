@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{BodyId, Destination, Job, MessageId, Priority, Task, Timestamp, Token};
+use crate::{BodyId, Job, MessageId, Task, Timestamp};
 
 /// Keeps the new body of a replaced message in the store while its deliveries change over to it,
 /// which takes several transactions.
@@ -20,16 +20,6 @@ impl BodyHold {
     pub const TIMEOUT: Duration = Duration::from_secs(3600);
 
     pub fn new(body: BodyId, message_id: &MessageId, now: Timestamp) -> Self {
-        let release = Job {
-            token: Token::generate(now),
-            message_id: message_id.clone(),
-            destination: Destination::Campaign(message_id.clone()),
-            priority: Priority::Normal,
-            is_bulk: false,
-            expires_at: Timestamp::from_millis(i64::MAX),
-            task: Task::ReleaseBody(body),
-            sends: 0,
-        };
-        Self { body, release }
+        Self { body, release: Job::for_campaign_link(Task::ReleaseBody(body), message_id, now) }
     }
 }

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::delivery::Feedback;
 use crate::{
-    Address, BodyId, Delivery, Destination, Effect, Job, Message, MessageId, NumberDirectory,
-    Origin, Policy, Priority, Recipient, Task, Timestamp, Token,
+    Address, BodyId, Delivery, Effect, Job, Message, MessageId, NumberDirectory, Origin, Policy,
+    Recipient, Task, Timestamp,
 };
 
 /// The number of recipients in a batch. A provider's message with more recipients is a campaign.
@@ -25,16 +25,7 @@ impl CampaignBatch {
     /// Makes the job that expands this batch. The job never expires, so that its deliveries are
     /// always created, and can then expire and be reported.
     pub fn into_job(self, message_id: &MessageId, now: Timestamp) -> Job {
-        Job {
-            token: Token::generate(now),
-            message_id: message_id.clone(),
-            destination: Destination::Campaign(message_id.clone()),
-            priority: Priority::Normal,
-            is_bulk: false,
-            expires_at: Timestamp::from_millis(i64::MAX),
-            task: Task::Expand(self),
-            sends: 0,
-        }
+        Job::for_campaign_link(Task::Expand(self), message_id, now)
     }
 }
 

@@ -174,6 +174,20 @@ impl fmt::Debug for JobId {
 }
 
 impl Job {
+    /// A job for the internal link `campaign`. It belongs to no delivery, and never expires.
+    pub(crate) fn for_campaign_link(task: Task, message_id: &MessageId, now: Timestamp) -> Self {
+        Self {
+            token: Token::generate(now),
+            message_id: message_id.clone(),
+            destination: Destination::Campaign(message_id.clone()),
+            priority: Priority::Normal,
+            is_bulk: false,
+            expires_at: Timestamp::from_millis(i64::MAX),
+            task,
+            sends: 0,
+        }
+    }
+
     pub fn id(&self) -> JobId {
         JobId::new(&self.token, self.kind())
     }

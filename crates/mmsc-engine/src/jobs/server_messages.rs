@@ -15,7 +15,7 @@ use crate::{Body, Engine, Failure, Link, LinkLimits, Loaded, Payload, StoreError
 /// The most server messages that are being stored at the same time.
 const WINDOW: usize = 32;
 
-/// The internal link that stores each [`ServerMessage`] as a new message of class Auto.
+/// The internal link that stores each report in words as a new message of class Auto.
 pub struct ServerMessageLink;
 
 /// A bounce or a read report, written as a text message for the subscriber to read.

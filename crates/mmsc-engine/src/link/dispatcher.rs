@@ -140,7 +140,6 @@ impl<'a, P: Payload> Dispatcher<'a, P> {
                 let (engine, link, timeout) =
                     (self.engine.get(), self.link.clone(), self.send_timeout);
                 let span = tracing::debug_span!("job", link = %self.id, message_id = %lease.job.message_id);
-                let lease = Box::new(lease);
                 let send = async move {
                     let (attempt, duration) = engine.attempt_job(&*link, &lease.job, timeout).await;
                     Event::Finished(lease, attempt, duration)

@@ -47,7 +47,7 @@ impl Attempt {
 #[derive(Debug)]
 pub enum Action {
     /// Send this job, and report with [`Event::Finished`].
-    Send(Lease),
+    Send(Box<Lease>),
     /// Lease jobs from the outbox, and report with one [`Event::Leased`].
     Lease(Vec<LeaseRequest>),
     /// Return these jobs to the outbox untried.

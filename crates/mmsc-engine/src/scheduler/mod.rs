@@ -103,7 +103,7 @@ impl Scheduler {
             actions.extend(queue.release_if(self.is_paused, now).map(Action::Release));
         }
         while let Some(lease) = self.start_next(now) {
-            actions.push(Action::Send(lease));
+            actions.push(Action::Send(Box::new(lease)));
         }
         actions.extend(self.next_lease(now).map(Action::Lease));
         actions

@@ -222,7 +222,7 @@ impl Simulation {
     fn tell(&mut self, event: Event) {
         for action in self.scheduler.apply(event, self.epoch + self.now) {
             match action {
-                Action::Send(lease) => self.send(lease),
+                Action::Send(lease) => self.send(*lease),
                 Action::Lease(requests) => self.after_commit(Pending::Lease(requests)),
                 Action::Release(leases) => {
                     for index in leases.iter().map(|lease| index_of(&lease.job)) {
