@@ -57,7 +57,7 @@ impl Destination {
     }
 }
 
-/// Identifies a link: an outbound channel with its own queue and workers.
+/// Identifies a link: an outbound channel with its own queue and scheduler.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum LinkId {
     /// The bearer of pushes to handsets.
