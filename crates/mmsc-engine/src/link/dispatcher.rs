@@ -56,6 +56,8 @@ struct Dispatcher<'a, P> {
     id: LinkId,
     link: Arc<dyn Link<P>>,
     send_timeout: Duration,
+    /// How long a job is leased for, whether it is handed over new or read from the outbox.
+    lease_term: Duration,
     scheduler: Scheduler,
     new_jobs: JobReceiver,
     health: &'a HealthReporter,
@@ -71,12 +73,14 @@ impl<'a, P: Payload> Dispatcher<'a, P> {
         health: &'a HealthReporter,
     ) -> Self {
         let (current, limits) = (engine.get(), link.limits());
+        let lease_term = limits.send_timeout + LEASE_MARGIN;
         Self {
             scheduler: Scheduler::new(limits.window, limits.rate, Instant::now().into_std()),
-            new_jobs: current.store.receive_jobs(id.clone(), limits.send_timeout + LEASE_MARGIN),
+            new_jobs: current.store.receive_jobs(id.clone(), lease_term),
             health,
             store: current.store.clone(),
             send_timeout: limits.send_timeout,
+            lease_term,
             running: JoinSet::new(),
             engine,
             id,
@@ -147,8 +151,7 @@ impl<'a, P: Payload> Dispatcher<'a, P> {
                 self.running.spawn(send.instrument(span));
             }
             Action::Lease(requests) => {
-                let (store, id) = (self.store.clone(), self.id.clone());
-                let term = self.send_timeout + LEASE_MARGIN;
+                let (store, id, term) = (self.store.clone(), self.id.clone(), self.lease_term);
                 self.running.spawn(async move {
                     let leases =
                         requests.into_iter().map(|request| lease(&store, &id, request, term));
