@@ -23,7 +23,7 @@ use crate::{Engine, StoreError};
 /// Sends payloads of type `P` to one other system. It may be given the same job more than once.
 #[async_trait]
 pub trait Link<P>: Send + Sync + 'static {
-    /// It is read once, when the link starts.
+    /// The link's limits. They are read once, when the link starts.
     fn limits(&self) -> LinkLimits;
 
     /// `engine` is the configuration snapshot that this attempt runs under.
@@ -48,7 +48,7 @@ pub trait Link<P>: Send + Sync + 'static {
     }
 }
 
-/// How hard a link may be driven.
+/// The limits on a link's sends: how many at once, at what rate, and for how long each.
 #[derive(Debug, Clone, Copy)]
 pub struct LinkLimits {
     /// The most sends that may be under way at once.

@@ -26,7 +26,7 @@ const RETRY_GAP: Duration = Duration::from_millis(250);
 /// the whole link stands still until it has connected again.
 const RECONNECTION_COST: Duration = Duration::from_secs(5);
 
-/// Whom the result of an attempt says something about.
+/// Whether the result of an attempt is due to the job or to the link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Blame {
     /// It is the job's own result, good or bad.

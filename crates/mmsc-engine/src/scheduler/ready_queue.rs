@@ -39,8 +39,9 @@ pub(super) struct ReadyQueue {
     /// The outbox may have due jobs that no lease has looked for yet.
     may_have_due: bool,
     backlog: Option<Backlog>,
-    /// When the outbox is next searched, and whether that search must find the time after it.
+    /// When the outbox is next searched.
     next_scan: Instant,
+    /// Whether the next lease must also ask the outbox when its next job becomes due.
     wants_next_due: bool,
     /// The rank that the last rotating request or fair turn started at.
     last_first_rank: u8,

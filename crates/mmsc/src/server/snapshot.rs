@@ -46,7 +46,7 @@ pub(crate) struct Snapshot {
 /// from the previous one, unless its settings have changed.
 pub(super) struct Shared {
     pub(super) adapter: Arc<Adapter>,
-    /// It is there while handsets poll, and cancelling it ends the polls that wait.
+    /// The token that ends the waiting polls. It is `None` unless the bearer is `poll`.
     pub(super) polling: Option<CancellationToken>,
     phones: Arc<PhoneCatalog>,
     engine_settings: mmsc_engine::Settings,

@@ -98,7 +98,7 @@ impl Supervisor {
             let mut deaths = 0;
             loop {
                 let start = Instant::now();
-                // A task of its own confines a panic.
+                // Each run is spawned, so that its panic does not end this loop.
                 let _ = tokio::spawn(run(stop.clone())).await;
                 deaths = if start.elapsed() < STABLE_RUN { deaths + 1 } else { 1 };
                 if stop.is_cancelled() || deaths == MAX_DEATHS {
