@@ -253,6 +253,7 @@ async fn a_campaign_is_adapted_once() {
         let sizes = futures_util::future::join_all(some.iter().map(size)).await;
         assert!(sizes.iter().all(|size| (200_000..=300_000).contains(size)), "{sizes:?}");
     }
+    server.logs("content is fitted").await;
     assert_eq!(server.log().matches("content is fitted").count(), 1);
 }
 

@@ -279,6 +279,7 @@ async fn content_is_shown_only_if_that_is_turned_on_and_each_viewing_is_logged()
             assert_eq!((answer.status, answer.text.contains(content)), (status, status == 200));
         }
     }
+    eventually("both are logged", async || open.log().matches("views content").count() >= 2).await;
     let lines: Vec<Value> =
         open.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let views = lines.iter().filter(|line| {

@@ -53,6 +53,6 @@ async fn a_secret_may_come_by_http_basic_and_is_never_logged() {
         assert_eq!(server.sender_of("/", &[("Authorization", &value)]).await.as_deref(), sender);
     }
     assert_eq!(server.sender_of(&format!("/s/{SECRET}x"), &[]).await, None);
-    says(&server.log(), "the secret is not that of a subscriber");
+    server.logs("the secret is not that of a subscriber").await;
     assert!(!server.log().contains(SECRET));
 }

@@ -8,6 +8,7 @@ mod admin;
 mod backup;
 mod bearer;
 mod bench;
+mod blocked_log;
 mod campaign;
 mod cancel;
 mod charging;

@@ -79,6 +79,6 @@ async fn bad_packets_are_counted_and_neither_believed_nor_answered() {
     }
     exchange(&socket, &packet(&[(40, &[0, 0, 0, 7])], "shared")).await;
     server.logs("count=3").await;
-    says(&server.log(), "does not have identity.radius.secret");
+    server.logs("does not have identity.radius.secret").await;
     assert_eq!(server.holder_of("10.45.0.2").await, None);
 }

@@ -71,7 +71,8 @@ async fn a_bad_file_changes_nothing_and_the_error_names_its_line() {
         let (status, output) = server.operate("reload").await;
         assert_eq!(status, 1, "{output}");
         says(&output, "mmsc.toml:3: ");
-        assert!(server.log().matches("is not reloaded").count() >= count);
+        let is_logged = async || server.log().matches("is not reloaded").count() >= count;
+        eventually("each failure is logged", is_logged).await;
     }
     server.configure("\u{FEFF}# It is being written.\n");
     says(&server.operate("reload").await.1, "has no keys");
@@ -199,6 +200,7 @@ async fn a_listener_can_be_added_and_removed() {
     let server = Server::start("").await;
     let answer = server.reload("smtp.listen = '127.0.0.1:0'").await;
     assert_eq!(answer, json!({"applied": ["smtp.listen"], "needs_restart": []}));
+    server.logs("address=").await;
     let log = server.log();
     let address = log.split_once("address=").unwrap().1.lines().next().unwrap();
     tokio::net::TcpStream::connect(address).await.unwrap();

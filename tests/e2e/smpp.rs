@@ -132,7 +132,7 @@ async fn a_submit_is_repeated_after_throttling_a_full_queue_or_any_other_refusal
     }
     bind.answer(&submit, 0, b"\0").await;
     server.logs("notified").await;
-    says(&server.log(), "0x0B: it does not know the number");
+    server.logs("0x0B: it does not know the number").await;
 }
 
 #[tokio::test]

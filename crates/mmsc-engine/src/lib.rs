@@ -37,6 +37,7 @@ use mmsc_lookup::Lookup;
 use mmsc_store::Store;
 pub use mmsc_store::{DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit};
 pub use monitoring::bad_input::{BadInput, BadInputLog};
+pub use monitoring::dropped_log_lines::count_dropped_log_lines;
 pub use monitoring::metrics::{MessageCounts, Metrics};
 pub use operations::mmbox::{EntryResult, Upload};
 pub use operations::poll::Polled;

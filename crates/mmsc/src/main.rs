@@ -82,6 +82,13 @@ impl Command {
 }
 
 fn main() -> ExitCode {
+    // A panic has been logged when it gets here, but its line may still be in the queue.
+    let status = std::panic::catch_unwind(run_command_line);
+    logging::flush();
+    status.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+fn run_command_line() -> ExitCode {
     let cli = Cli::parse();
     if cli.config.is_given() && !cli.command.reads_config() {
         let text = "this command reads no configuration; a handset's --url names its server";

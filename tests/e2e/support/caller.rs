@@ -12,6 +12,7 @@ impl Server {
         match handset.build().unwrap().send(Draft::new().to(DAVE).text("Who am I?")).await {
             Ok(sent) => {
                 let line = format!("accepted message_id={} from=\"", sent.message_id);
+                self.logs(&line).await;
                 Some(self.log().split(&line).nth(1).unwrap().split('"').next().unwrap().into())
             }
             refusal => {

@@ -10,6 +10,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
+use super::dropped_log_lines::DROPPED_LOG_LINES;
 use crate::scheduler::Attempt;
 use crate::{Engine, Failure, Health, now};
 
@@ -226,6 +227,8 @@ impl Engine {
             bad_input.get_or_create(&[("kind", kind)]).inc_by(count);
         }
         all.register("faults", "Bad input from other equipment", bad_input);
+        let dropped = DROPPED_LOG_LINES.clone();
+        all.register("log_lines_dropped", "Lines that standard error did not take", dropped);
 
         let (links, charges) = tokio::join!(self.links(), self.store.charges("", 1));
         let mut gauge = |name, help, value: u64| {

@@ -1,5 +1,6 @@
 //! The metrics and logs by which an operator watches the engine.
 
 pub(crate) mod bad_input;
+pub(crate) mod dropped_log_lines;
 pub(crate) mod metrics;
 pub(crate) mod timeline_log;

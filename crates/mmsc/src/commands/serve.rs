@@ -5,7 +5,7 @@ use anyhow::{Context, Result};
 use crate::config::Loader;
 use crate::server::listeners::ListenerId;
 use crate::server::{Server, Signals, Snapshot};
-use crate::show::say;
+use crate::show::say_line;
 use crate::{admin_token, links, logging, open_files};
 
 /// Run the server
@@ -19,7 +19,7 @@ pub(crate) struct Serve {}
 impl Serve {
     pub(crate) async fn run(self, loader: Loader) -> Result<()> {
         let config = loader.load()?;
-        logging::start(config.log_level, config.log_format);
+        logging::start(config.log_level, config.log_format).context("cannot start the log")?;
         open_files::allow(config.mm1.limits.connections);
         let signals = Signals::listen().context("cannot listen for signals")?;
         let is_local =
@@ -29,39 +29,42 @@ impl Serve {
         if is_local {
             tracing::warn!("mm1.public_url is not set, so only this machine can fetch messages");
         }
-        // A server whose output nobody reads serves all the same.
-        let _ = announce(&server);
+        // The banner has its own thread, so that a server whose output nobody reads still serves.
+        if let Ok(lines) = banner(&server) {
+            let _ = std::thread::Builder::new().spawn(move || lines.iter().try_for_each(say_line));
+        }
         server.run(loader, signals).await
     }
 }
 
-fn announce(server: &Server) -> Result<()> {
+/// The lines that tell the operator where the server listens, and how to try it.
+fn banner(server: &Server) -> Result<Vec<String>> {
     let Snapshot { config, addresses, urls, .. } = &*server.snapshot();
     let url_of = |id: ListenerId| format!("{}://{}", id.scheme(config), addresses[&id]);
-    say!("mmsc {}", env!("CARGO_PKG_VERSION"))?;
+    let mut lines = vec![format!("mmsc {}", env!("CARGO_PKG_VERSION"))];
     for &id in addresses.keys() {
-        say!("  {:6} {}", id.name(), url_of(id))?;
+        lines.push(format!("  {:6} {}", id.name(), url_of(id)));
     }
-    say!("  store  {}", config.store.location)?;
+    lines.push(format!("  store  {}", config.store.location));
     if config.bearer.is_none() {
-        say!("  push   {}", links::POLL_DESCRIPTION)?;
+        lines.push(format!("  push   {}", links::POLL_DESCRIPTION));
     }
     for (id, link) in &server.links {
-        link.describe().iter().try_for_each(|line| say!("  {:6} {line}", links::kind(id)))?;
+        lines.extend(link.describe().iter().map(|line| format!("  {:6} {line}", links::kind(id))));
     }
-    say!()?;
+    lines.push(String::new());
     let console = url_of(ListenerId::Admin);
     if config.admin.token.is_some() {
-        say!("The console is at {console}; log in with admin.token.")?;
+        lines.push(format!("The console is at {console}; log in with admin.token."));
     } else {
         let file = admin_token::path(config);
-        say!("The console is at {console}; its token is in {}.", file.display())?;
+        lines.push(format!("The console is at {console}; its token is in {}.", file.display()));
     }
-    say!()?;
-    say!("Settings for a handset")?;
-    say!("  MMSC       {}", urls.locations.base())?;
-    say!("  MMS proxy  none, or the gateway that adds the subscriber's number")?;
-    say!("  APN type   mms")?;
+    lines.push(String::new());
+    lines.push("Settings for a handset".into());
+    lines.push(format!("  MMSC       {}", urls.locations.base()));
+    lines.push("  MMS proxy  none, or the gateway that adds the subscriber's number".into());
+    lines.push("  APN type   mms".into());
     if let Some(url) =
         ListenerId::Mm1.own_url(config, addresses)?.filter(|_| config.bearer.is_none())
     {
@@ -71,11 +74,12 @@ fn announce(server: &Server) -> Result<()> {
         } else {
             format!(" --url {url}")
         };
-        say!()?;
-        say!("Try it")?;
-        say!("  mmsc send{flag} --from +12025550101 --to +12025550102 --text Hello")?;
-        say!("  mmsc receive{flag} --as +12025550102 --once")?;
+        lines.push(String::new());
+        lines.push("Try it".into());
+        lines.push(format!("  mmsc send{flag} --from +12025550101 --to +12025550102 --text Hello"));
+        lines.push(format!("  mmsc receive{flag} --as +12025550102 --once"));
     }
-    say!()?;
-    Ok(say!("Ready.")?)
+    lines.push(String::new());
+    lines.push("Ready.".into());
+    Ok(lines)
 }

@@ -23,10 +23,10 @@ pub(crate) fn say_line(line: impl Display) -> io::Result<()> {
     writeln!(io::stdout(), "{}", escape_controls(&line.to_string()))
 }
 
-/// Prints lines to standard error. A failure is ignored, since there is nowhere to report it.
+/// Prints lines to standard error.
 pub(crate) fn complain(text: impl Display) {
     for line in text.to_string().lines() {
-        let _ = writeln!(io::stderr(), "{}", escape_controls(line));
+        crate::logging::write_to_stderr(&(escape_controls(line) + "\n"));
     }
 }
 
