@@ -7,7 +7,7 @@ use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::text;
+use mmsc_core::{Caller, Exhausted, text};
 use mmsc_engine::{StoreError, SubmitError};
 use mmsc_http::{UploadProblem, read_upload};
 use mmsc_web::Unreadable;
@@ -105,14 +105,17 @@ impl From<Unreadable> for Problem {
             Unreadable::Protected => {
                 Self::new(StatusCode::FORBIDDEN, "DRM-protected content is not shown")
             }
-            Unreadable::Busy => busy(),
+            Unreadable::Busy(exhausted) => exhausted.into(),
             Unreadable::Store(error) => error.into(),
         }
     }
 }
 
-fn busy() -> Problem {
-    Problem::new(StatusCode::SERVICE_UNAVAILABLE, "the server is busy; try again soon")
+impl From<Exhausted> for Problem {
+    fn from(reason: Exhausted) -> Self {
+        tracing::warn!(%reason, "a request to the admin listener is refused");
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, reason)
+    }
 }
 
 /// The parameters in a request's path.
@@ -143,13 +146,14 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for InQuery<T> {
 
 impl Admin {
     pub(crate) async fn read_body(&self, body: Body, limit: usize) -> Result<Bytes> {
-        let read = read_upload(body, limit, self.settings.pace, &self.settings.budget).await;
+        let reservation = self.settings.budget.reserve_nothing(&Caller::Operator);
+        let read = read_upload(body, limit, self.settings.pace, reservation).await;
         read.map_err(|error| match error.problem {
             UploadProblem::TooLarge => Problem::new(
                 StatusCode::PAYLOAD_TOO_LARGE,
                 format!("the request is larger than {limit} bytes"),
             ),
-            UploadProblem::Busy => busy(),
+            UploadProblem::Busy(exhausted) => exhausted.into(),
             _ => Problem::new(StatusCode::REQUEST_TIMEOUT, "the upload is too slow, or broke off"),
         })
     }

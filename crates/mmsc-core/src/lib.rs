@@ -8,6 +8,7 @@ mod live;
 mod model;
 mod queue;
 mod rules;
+mod sharing;
 pub mod text;
 
 pub use delivery::{
@@ -55,6 +56,10 @@ pub use rules::routing::{
     HiddenSenderPolicy, LookupResult, NumberOwner, Peer, Prefix, RouteReason, Routing, Unroutable,
 };
 pub use rules::validation::Screened;
+pub use sharing::caller::Caller;
+pub use sharing::pool::{FairPool, Permit};
+pub use sharing::queue::{FairQueue, Place, Turn};
+pub use sharing::resource::{Exhausted, Resource, Shortage};
 
 /// The error for a text that cannot be parsed. It holds a description of the expected form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

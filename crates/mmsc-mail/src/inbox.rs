@@ -36,6 +36,14 @@ impl Caller {
         self.may_mail || !self.peers.is_empty()
     }
 
+    /// The party whose share of the server's resources this client uses.
+    pub(crate) fn party(&self) -> mmsc_core::Caller {
+        match &self.peers[..] {
+            [name] => mmsc_core::Caller::Peer(name.clone()),
+            _ => mmsc_core::Caller::at(self.address),
+        }
+    }
+
     pub(crate) fn grant_account(&mut self) {
         (self.may_mail, self.is_trusted, self.is_authenticated) = (true, true, true);
     }

@@ -1,6 +1,6 @@
 //! Why a request is refused, as a status and a text for the handset.
 
-use mmsc_core::{Refusal, Unroutable};
+use mmsc_core::{Exhausted, Refusal, Unroutable};
 use mmsc_engine::{Overloaded, StoreError, SubmitError};
 use mmsc_http::UploadProblem;
 use mmsc_pdu::{DecodeError, Field, Problem, ResponseStatus};
@@ -42,7 +42,7 @@ impl Rejection {
                 PermanentContentNotAccepted,
                 format!("the message is larger than the limit of {limit} bytes"),
             ),
-            UploadProblem::Busy => Self::busy(),
+            UploadProblem::Busy(exhausted) => exhausted.into(),
             UploadProblem::TooSlow => Self::new(TransientNetworkProblem, "the upload is too slow"),
             UploadProblem::Broken => Self::new(TransientNetworkProblem, "the upload broke off"),
         }
@@ -79,6 +79,12 @@ impl From<StoreError> for Rejection {
     fn from(error: StoreError) -> Self {
         let text = "the server cannot use its storage now; try again soon";
         Self::new(ResponseStatus::TransientFailure, text).because(error)
+    }
+}
+
+impl From<Exhausted> for Rejection {
+    fn from(exhausted: Exhausted) -> Self {
+        Self::new(ResponseStatus::TransientNetworkProblem, exhausted)
     }
 }
 

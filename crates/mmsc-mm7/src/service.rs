@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::http::StatusCode;
 use governor::DefaultDirectRateLimiter;
 use mmsc_core::{
-    CancelScope, Confirmation, Fingerprint, LinkId, Message, MessageClass, MessageHeaders,
+    Caller, CancelScope, Confirmation, Fingerprint, LinkId, Message, MessageClass, MessageHeaders,
     MessageId, Refusal, RequestedTime, Timestamp,
 };
 use mmsc_engine::{Engine, SubmitError, now};
@@ -25,6 +25,10 @@ pub(crate) struct Service<'a> {
 }
 
 impl Service<'_> {
+    pub(crate) fn caller(&self) -> Caller {
+        Caller::Provider(self.provider.name.clone())
+    }
+
     pub(crate) fn check_rate(&self) -> Result<(), Fault> {
         let too_fast = || {
             Code::Unavailable

@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_core::{RefusalRecord, Via};
+use mmsc_core::{Caller, RefusalRecord, Via};
 use mmsc_engine::{Engine, now};
 use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
 
@@ -97,19 +97,19 @@ impl ApiState {
     /// budget until they are dropped.
     pub(crate) async fn read_body(
         &self,
+        caller: &Caller,
         headers: &HeaderMap,
         body: Body,
     ) -> Result<(Bytes, Entity), Fault> {
-        let limit = self.settings.request_size;
+        let (limit, reservation) =
+            (self.settings.request_size, self.budget.reserve_nothing(caller));
         let bytes =
-            read_upload(body, limit, self.settings.pace, &self.budget).await.map_err(|error| {
+            read_upload(body, limit, self.settings.pace, reservation).await.map_err(|error| {
                 match error.problem {
                     UploadProblem::TooLarge => Code::ContentRefused
                         .because(format_args!("the request is larger than {limit} bytes"))
                         .with_status(StatusCode::PAYLOAD_TOO_LARGE),
-                    UploadProblem::Busy => {
-                        Code::Unavailable.because("the server is busy; try again soon")
-                    }
+                    UploadProblem::Busy(exhausted) => Code::Unavailable.because(exhausted),
                     _ => Code::Unavailable
                         .because("the upload is too slow, or broke off")
                         .with_status(StatusCode::REQUEST_TIMEOUT),

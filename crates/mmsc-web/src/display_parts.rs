@@ -8,9 +8,9 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use maud::{Markup, html};
 use mmsc_content::{inspect, repair};
-use mmsc_core::{Message, text};
+use mmsc_core::{Exhausted, Message, text};
 use mmsc_engine::{Engine, StoreError};
-use mmsc_http::Budget;
+use mmsc_http::Reservation;
 use mmsc_pdu::{ContentType, EncodedContent, Part};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -49,21 +49,22 @@ pub enum Unreadable {
     Gone,
     /// The content is DRM-protected.
     Protected,
-    /// The memory budget for transfers is used up.
-    Busy,
+    /// The memory budget for transfers has no room for the caller.
+    Busy(Exhausted),
     Store(StoreError),
 }
 
 impl DisplayParts {
+    /// `reservation` grows by the size of the content, and lasts as long as any part.
     pub async fn load(
         engine: &Engine,
         message: &Message,
-        budget: &Budget,
+        mut reservation: Reservation,
     ) -> Result<Self, Unreadable> {
         if message.is_protected() {
             return Err(Unreadable::Protected);
         }
-        let reservation = budget.reserve(message.body.size as usize).ok_or(Unreadable::Busy)?;
+        reservation.grow(message.body.size as usize).map_err(Unreadable::Busy)?;
         let body =
             engine.body(message).await.map_err(Unreadable::Store)?.ok_or(Unreadable::Gone)?;
         let content =

@@ -12,7 +12,7 @@ use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
-use mmsc_core::{PickupToken, Timestamp, Token, text};
+use mmsc_core::{Caller, PickupToken, Timestamp, Token, text};
 use mmsc_engine::{Engine, RetrievableMessage};
 use mmsc_http::Budget;
 
@@ -91,7 +91,8 @@ impl Pickup {
                 html! { h1 { "You have a message" } p { "Open this link in a browser to see it." } },
             ));
         }
-        let parts = DisplayParts::load(&self.engine, &found.message, &self.budget).await?;
+        let reservation = self.budget.reserve_nothing(&Caller::Subscriber(found.recipient.clone()));
+        let parts = DisplayParts::load(&self.engine, &found.message, reservation).await?;
         match resource {
             Resource::Part(index) => parts.serve(index, request).ok_or(Unreadable::Gone),
             _ => Ok(page(secret, message(&found, parts.html(secret)))),
@@ -122,19 +123,26 @@ async fn intercept(State(pickup): State<Pickup>, request: Request, next: Next) -
         .serve(secret, resource, &request.method, &request.headers)
         .await
         .unwrap_or_else(|why| {
-            if let Unreadable::Store(error) = &why {
-                tracing::error!(%error, "cannot show a message's page");
+            match &why {
+                Unreadable::Store(error) => tracing::error!(%error, "cannot show a message's page"),
+                Unreadable::Busy(reason) => tracing::warn!(%reason, "a pickup page is refused"),
+                Unreadable::Gone | Unreadable::Protected => {}
             }
             let (status, title, advice) = match why {
                 Unreadable::Gone | Unreadable::Protected => (
                     StatusCode::NOT_FOUND,
                     "There is no message here",
-                    "It has expired, or the link is not complete.",
+                    "It has expired, or the link is not complete.".into(),
                 ),
-                _ => (
+                Unreadable::Busy(reason) => (
                     StatusCode::SERVICE_UNAVAILABLE,
                     "The message cannot be shown now",
-                    "Try again in a minute.",
+                    format!("Try again in a minute. (The server says: {reason}.)"),
+                ),
+                Unreadable::Store(_) => (
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    "The message cannot be shown now",
+                    "Try again in a minute.".into(),
                 ),
             };
             // A dummy secret is used, so that loading this page's style sheet does not count as a

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use mmsc_content::mime::{presented, text_part};
-use mmsc_core::{Fingerprint, MessageHeaders, Origin, Submission};
+use mmsc_core::{Caller, Fingerprint, MessageHeaders, Origin, Submission};
 use mmsc_engine::{Body, now};
 use mmsc_pdu::Part;
 use mmsc_web::DisplayParts;
@@ -134,7 +134,8 @@ impl Admin {
         }
         let message = self.find_message(id).await?.message;
         tracing::info!(target: AUDIT, %by, message_id = %message.id, part, "the operator views content");
-        let parts = match DisplayParts::load(&self.engine, &message, &self.settings.budget).await {
+        let reservation = self.settings.budget.reserve_nothing(&Caller::Operator);
+        let parts = match DisplayParts::load(&self.engine, &message, reservation).await {
             Err(mmsc_web::Unreadable::Gone) if part.is_none() => None,
             loaded => Some(loaded?),
         };

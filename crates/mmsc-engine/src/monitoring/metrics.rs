@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use mmsc_core::{Delivery, Interface, LinkId, Named, Stage, TimelineEntry, Timestamp};
+use mmsc_core::{Delivery, Interface, LinkId, Named, Resource, Stage, TimelineEntry, Timestamp};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -229,6 +229,11 @@ impl Engine {
         all.register("faults", "Bad input from other equipment", bad_input);
         let dropped = DROPPED_LOG_LINES.clone();
         all.register("log_lines_dropped", "Lines that standard error did not take", dropped);
+        let refusals = Family::<Labels<1>, Counter>::default();
+        for resource in Resource::ALL {
+            refusals.get_or_create(&[("limit", resource.name())]).inc_by(resource.refusals());
+        }
+        all.register("limit_refusals", "Requests that a shared resource had no room for", refusals);
 
         let (links, charges) = tokio::join!(self.links(), self.store.charges("", 1));
         let mut gauge = |name, help, value: u64| {

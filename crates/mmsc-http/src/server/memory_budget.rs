@@ -1,63 +1,57 @@
 //! A shared limit on the memory that uploads and downloads take.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use bytes::Bytes;
+use mmsc_core::{Caller, Exhausted, FairPool, Permit, Resource};
 
-/// The bytes that all uploads and downloads together may hold in memory.
+/// The bytes that all uploads and downloads together may hold in memory. Each caller has a share of
+/// them, as in any [`FairPool`].
 #[derive(Debug, Clone)]
-pub struct Budget {
-    limit: usize,
-    used: Arc<AtomicUsize>,
-}
+pub struct Budget(FairPool);
 
-/// A share of a [`Budget`], which goes back when this is dropped.
+/// Some bytes of a [`Budget`], which go back when this is dropped.
 #[derive(Debug)]
-pub struct Reservation {
-    budget: Budget,
-    bytes: usize,
-}
+pub struct Reservation(Permit);
 
 impl Budget {
+    /// The budget that `limits.transfer_memory` sets.
     pub fn new(bytes: usize) -> Self {
-        Self { limit: bytes, used: Arc::default() }
+        Self::of(Resource::TransferMemory, bytes)
+    }
+
+    pub fn of(resource: Resource, bytes: usize) -> Self {
+        Self(FairPool::new(resource, bytes))
     }
 
     /// The same budget with another limit. The transfers that are under way still count against it.
     #[must_use]
     pub fn with_limit(&self, bytes: usize) -> Self {
-        Self { limit: bytes, used: self.used.clone() }
+        Self(self.0.with_capacity(bytes))
     }
 
-    pub fn reserve(&self, bytes: usize) -> Option<Reservation> {
-        let mut reservation = self.reserve_nothing();
-        reservation.grow(bytes).then_some(reservation)
+    /// A request should make one reservation and grow it, because only a caller's single
+    /// reservation may exceed the caller's share.
+    pub fn reserve(&self, caller: &Caller, bytes: usize) -> Result<Reservation, Exhausted> {
+        self.0.take(caller, bytes).map(Reservation)
     }
 
-    pub fn reserve_nothing(&self) -> Reservation {
-        Reservation { budget: self.clone(), bytes: 0 }
+    pub fn reserve_nothing(&self, caller: &Caller) -> Reservation {
+        Reservation(self.0.empty_permit(caller))
     }
 }
 
 impl Reservation {
-    #[must_use]
-    pub fn grow(&mut self, bytes: usize) -> bool {
-        let take = |used: usize| used.checked_add(bytes).filter(|&used| used <= self.budget.limit);
-        let taken = self.budget.used.try_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
-        self.bytes += if taken { bytes } else { 0 };
-        taken
+    pub fn grow(&mut self, bytes: usize) -> Result<(), Exhausted> {
+        self.0.grow(bytes)
+    }
+
+    /// Gives back whatever is reserved beyond `bytes`.
+    pub fn shrink_to(&mut self, bytes: usize) {
+        self.0.shrink_to(bytes);
     }
 
     /// Keeps the reservation for as long as any slice of `bytes` lives.
     pub fn attach(self, bytes: Bytes) -> Bytes {
         Bytes::from_owner(Reserved { bytes, _reservation: self })
-    }
-}
-
-impl Drop for Reservation {
-    fn drop(&mut self) {
-        self.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
     }
 }
 
@@ -78,11 +72,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_share_goes_back_with_the_last_slice() {
+    fn a_reservation_goes_back_with_the_last_slice() {
         let budget = Budget::new(10);
-        let slice = budget.reserve(6).unwrap().attach(Bytes::from_static(b"abcdef")).slice(1..2);
-        assert!(budget.reserve(5).is_none());
+        let reserve = |bytes| budget.reserve(&Caller::Operator, bytes);
+        let slice = reserve(6).unwrap().attach(Bytes::from_static(b"abcdef")).slice(1..2);
+        assert!(reserve(5).is_err());
         drop(slice);
-        assert!(budget.reserve(10).is_some());
+        assert!(reserve(10).is_ok());
     }
 }

@@ -3,15 +3,20 @@
 use axum::body::{Body, HttpBody};
 use bytes::Bytes;
 use http_body_util::BodyExt;
+use mmsc_core::Exhausted;
 use tokio::time::{Instant, timeout_at};
 
-use crate::{Budget, MinTransferRate};
+use crate::{MinTransferRate, Reservation};
 
 /// This many bytes are read even of a refused request, because the response may have to quote them.
 const KEPT_PREFIX_SIZE: usize = 512;
 
 /// Memory for the whole Content-Length is allocated only after this many bytes have arrived.
 const UNTRUSTED_CAPACITY: usize = 64 << 10;
+
+/// A body of up to this many bytes is not counted, so that an acknowledgement or a login always has
+/// room. The limit of connections bounds the memory that such bodies take.
+const MAX_UNCOUNTED_SIZE: usize = 8 << 10;
 
 /// An upload that has failed or been refused, with the start of its body.
 #[derive(Debug)]
@@ -25,23 +30,24 @@ pub struct UploadError {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum UploadProblem {
     TooLarge,
-    /// The memory budget is used up.
-    Busy,
+    /// The memory budget has no room for the caller.
+    Busy(Exhausted),
     TooSlow,
     /// The connection ended early, or the chunked encoding is malformed.
     Broken,
 }
 
-/// Reads a body of at most `limit` bytes. It counts against `budget` until it is dropped.
+/// Reads a body of at most `limit` bytes. `reservation` grows with the body, and lasts until the
+/// body is dropped.
 pub async fn read_upload(
     mut body: Body,
     limit: usize,
     min_rate: MinTransferRate,
-    budget: &Budget,
+    mut reservation: Reservation,
 ) -> Result<Bytes, UploadError> {
     let declared_length = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
     let mut refusal = (declared_length > limit).then_some(UploadProblem::TooLarge);
-    let mut reservation = budget.reserve_nothing();
+    let mut counted = 0;
     let mut received = Vec::with_capacity(declared_length.min(UNTRUSTED_CAPACITY));
     let start = Instant::now();
     while refusal.is_none() || received.len() < KEPT_PREFIX_SIZE {
@@ -55,11 +61,14 @@ pub async fn read_upload(
                 break;
             }
         };
-        if received.len() + data.len() > limit {
+        let size = received.len() + data.len();
+        if size > limit {
             refusal = Some(UploadProblem::TooLarge);
-        } else if refusal.is_none() && !reservation.grow(data.len()) {
-            refusal = Some(UploadProblem::Busy);
-        } else if refusal.is_none() && received.len() + data.len() > UNTRUSTED_CAPACITY {
+        } else if refusal.is_none() && size > MAX_UNCOUNTED_SIZE {
+            refusal = reservation.grow(size - counted).err().map(UploadProblem::Busy);
+            counted = size;
+        }
+        if refusal.is_none() && size > UNTRUSTED_CAPACITY {
             received.reserve_exact(declared_length.saturating_sub(received.len()));
         }
         received.extend_from_slice(&data);

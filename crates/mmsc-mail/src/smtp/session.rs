@@ -343,8 +343,11 @@ impl Session {
 
     async fn read_text(&mut self) -> io::Result<Result<Bytes, Reply>> {
         let (settings, start) = (&self.server.inbox.settings, Instant::now());
-        let (mut reader, mut text, mut reservation) =
-            (Unstuffer::default(), Vec::new(), self.server.budget.reserve_nothing());
+        let (mut reader, mut text, mut reservation) = (
+            Unstuffer::default(),
+            Vec::new(),
+            self.server.budget.reserve_nothing(&self.caller.party()),
+        );
         let (mut received, mut refusal) = (0, None);
         loop {
             let input =
@@ -364,13 +367,11 @@ impl Session {
                     format_args!("a line is longer than {MAX_LINE_LENGTH} bytes"),
                 )),
                 // Converting the content takes two more copies of it.
-                () if !reservation.grow(3 * used) => {
-                    Some(Reply::new("452 4.3.1", "the server is busy; try again soon"))
-                }
-                () => None,
+                () => reservation.grow(3 * used).err().map(|why| Reply::new("452 4.3.1", why)),
             });
             if refusal.is_some() {
-                (text, reservation) = (Vec::new(), self.server.budget.reserve_nothing());
+                text = Vec::new();
+                reservation.shrink_to(0);
             }
             if end.is_some() {
                 return Ok(refusal.map_or_else(|| Ok(reservation.attach(text.into())), Err));

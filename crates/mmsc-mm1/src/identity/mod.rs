@@ -98,6 +98,11 @@ impl IdentityRules {
         }
     }
 
+    /// The IP address that a request comes from, as far as trusted proxies tell it.
+    pub(crate) fn address_of(&self, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
+        self.client(peer, headers).unwrap_or(peer)
+    }
+
     fn trusts(&self, address: IpAddr) -> bool {
         self.trusted_proxies.iter().any(|network| network.contains(&address))
     }

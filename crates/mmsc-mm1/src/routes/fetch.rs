@@ -6,11 +6,11 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::repair;
-use mmsc_core::{EntryKind, Event, Message, MmsVersion, TimelineEntry, Token, text};
+use mmsc_core::{Caller, EntryKind, Event, Message, MmsVersion, TimelineEntry, Token, text};
 use mmsc_engine::{Download, StoreError, now};
 use mmsc_pdu::{Content, Pdu, RetrieveStatus};
 
-use super::{Caller, Mm1, pdu_response};
+use super::{Client, Mm1, pdu_response};
 use crate::Locations;
 use crate::render::retrieval;
 
@@ -38,19 +38,19 @@ impl From<StoreError> for RetrieveError {
 }
 
 impl Mm1 {
-    pub(super) async fn fetch(&self, caller: &Caller, request: &Parts) -> Response {
+    pub(super) async fn fetch(&self, client: &Client, request: &Parts) -> Response {
         let Some(token) = Locations::token_in(request.uri.path()) else {
-            return self.refuse_fetch(caller, None, NOT_FOUND).await;
+            return self.refuse_fetch(client, None, NOT_FOUND).await;
         };
-        let (pdu, download) = match self.retrieve(caller, &token, request).await {
+        let (pdu, download) = match self.retrieve(client, &token, request).await {
             Ok(served) => served,
-            Err(why) => return self.refuse_fetch(caller, Some(&token), why).await,
+            Err(why) => return self.refuse_fetch(client, Some(&token), why).await,
         };
         if request.method == Method::GET {
             let agent = request.headers.get(USER_AGENT).and_then(|agent| agent.to_str().ok());
             let user_agent = text::one_line(agent.unwrap_or_default(), 120);
             let engine = self.engine.clone();
-            caller.connection.track_response(|mut transfer| async move {
+            client.connection.track_response(|mut transfer| async move {
                 if !transfer.was_sent().await {
                     return;
                 }
@@ -66,17 +66,19 @@ impl Mm1 {
     /// Gives the encoded PDU, and the handle with which the outcome of its download is recorded.
     async fn retrieve(
         &self,
-        caller: &Caller,
+        client: &Client,
         token: &Token,
         request: &Parts,
     ) -> Result<(Bytes, Download), RetrieveError> {
-        let found = self.engine.find(token, caller.number()).await?.ok_or(NOT_FOUND)?;
+        let found = self.engine.find(token, client.number()).await?.ok_or(NOT_FOUND)?;
         let (message, entry) = (&found.message, found.entry.as_ref());
         if entry.is_some_and(|entry| matches!(entry.kind, EntryKind::Uploaded(_))) {
             return Err(UPLOADED);
         }
         let version = self.engine.version_of(&found.recipient).await?;
-        let reservation = self.settings.budget.reserve(message.body.size as usize).ok_or(BUSY)?;
+        let caller = Caller::Subscriber(found.recipient.clone());
+        let reservation =
+            self.settings.budget.reserve(&caller, message.body.size as usize).map_err(|_| BUSY)?;
         let body = self.engine.body_of(&found).await?.ok_or(NOT_FOUND)?;
         let pdu = retrieval::message(&found, body, token, version).map_err(|error| {
             tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
@@ -121,11 +123,11 @@ impl Mm1 {
 
     async fn refuse_fetch(
         &self,
-        caller: &Caller,
+        client: &Client,
         token: Option<&Token>,
         why: RetrieveError,
     ) -> Response {
-        let version = match caller.number() {
+        let version = match client.number() {
             Some(number) => self.engine.version_of(number).await.unwrap_or_default(),
             None => MmsVersion::default(),
         };

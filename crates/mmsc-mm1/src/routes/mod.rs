@@ -18,7 +18,7 @@ use axum::http::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::Msisdn;
+use mmsc_core::{Caller, Msisdn};
 use mmsc_engine::Engine;
 use mmsc_http::Connection;
 
@@ -32,12 +32,14 @@ struct Mm1 {
 }
 
 /// The connection of a request, and the result of identifying its subscriber.
-struct Caller {
+struct Client {
     connection: Connection,
     identity: Result<Msisdn, Unidentified>,
+    /// The subscriber, or else the IP address that the request comes from.
+    caller: Caller,
 }
 
-impl Caller {
+impl Client {
     fn number(&self) -> Option<&Msisdn> {
         self.identity.as_ref().ok()
     }
@@ -54,17 +56,21 @@ async fn handle(
 ) -> Response {
     let (request, body) = request.into_parts();
     let identity = mm1.settings.identity.identify(&mm1.engine, connection.peer(), &request).await;
-    let caller = Caller { connection, identity };
+    let caller = match &identity {
+        Ok(number) => Caller::Subscriber(number.clone()),
+        Err(_) => Caller::at(mm1.settings.identity.address_of(connection.peer(), &request.headers)),
+    };
+    let client = Client { connection, identity, caller };
     match (&request.method, request.uri.path()) {
-        (&Method::POST, path) => mm1.post(&caller, path, body).await,
+        (&Method::POST, path) => mm1.post(&client, path, body).await,
         (&Method::GET, path) if path.ends_with("/push") => {
-            Box::pin(mm1.poll(&caller, &request.uri)).await
+            Box::pin(mm1.poll(&client, &request.uri)).await
         }
         // This answer is for an operator who tries the MMSC's URL in a browser.
         (&Method::GET | &Method::HEAD, "/") => {
             "This is an MMSC. Handsets post MMS PDUs here.\n".into_response()
         }
-        (&Method::GET | &Method::HEAD, _) => mm1.fetch(&caller, &request).await,
+        (&Method::GET | &Method::HEAD, _) => mm1.fetch(&client, &request).await,
         _ => (StatusCode::METHOD_NOT_ALLOWED, [(ALLOW, "GET, HEAD, POST")]).into_response(),
     }
 }

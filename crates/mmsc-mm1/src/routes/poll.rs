@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use mmsc_engine::StoreError;
 use serde::Deserialize;
 
-use super::{Caller, Mm1, pdu_response};
+use super::{Client, Mm1, pdu_response};
 use crate::identity::Unidentified;
 use crate::render;
 
@@ -22,16 +22,16 @@ struct Parameters {
 }
 
 impl Mm1 {
-    pub(super) async fn poll(&self, caller: &Caller, uri: &Uri) -> Response {
+    pub(super) async fn poll(&self, client: &Client, uri: &Uri) -> Response {
         let Some(polling) = &self.settings.polling else {
             return (StatusCode::NOT_FOUND, "this server's push.bearer is not poll\n")
                 .into_response();
         };
-        let number = match &caller.identity {
+        let number = match &client.identity {
             Ok(number) => number,
             Err(Unidentified::Store(error)) => return store_failure(error),
             Err(why) => {
-                tracing::warn!(peer = %caller.connection.peer(), detail = %why, "a poll is refused");
+                tracing::warn!(peer = %client.connection.peer(), detail = %why, "a poll is refused");
                 return (StatusCode::FORBIDDEN, "the network has not identified the caller\n")
                     .into_response();
             }
@@ -48,7 +48,7 @@ impl Mm1 {
             Ok(Some(polled)) => {
                 let pdu = render::push(&polled.payload, &self.settings.urls.locations);
                 let engine = self.engine.clone();
-                caller.connection.track_response(|mut transfer| async move {
+                client.connection.track_response(|mut transfer| async move {
                     if transfer.was_sent().await {
                         engine.confirm(polled).await;
                     }

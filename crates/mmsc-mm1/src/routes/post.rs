@@ -10,7 +10,7 @@ use mmsc_http::read_upload;
 use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
 
 use super::response::is_response;
-use super::{Caller, Mm1, pdu_response};
+use super::{Client, Mm1, pdu_response};
 use crate::rejection::Rejection;
 use crate::render::confirmation::{self, ConfirmationFields};
 use crate::translate;
@@ -32,30 +32,31 @@ pub(super) struct Request {
 }
 
 impl Mm1 {
-    pub(super) async fn post(&self, caller: &Caller, path: &str, body: Body) -> Response {
+    pub(super) async fn post(&self, client: &Client, path: &str, body: Body) -> Response {
         // An unidentified caller may send an acknowledgement, but nothing much larger.
-        let limit = if caller.identity.is_ok() {
+        let limit = if client.identity.is_ok() {
             self.settings.message_size
         } else {
             MAX_UNIDENTIFIED_SIZE
         };
-        let (start, upload) =
-            match read_upload(body, limit, self.settings.pace, &self.settings.budget).await {
-                Ok(bytes) => (bytes.clone(), Ok(bytes)),
-                Err(error) => {
-                    let unidentified = caller.identity.clone().err().map(Rejection::from);
-                    let rejection =
-                        unidentified.unwrap_or_else(|| Rejection::of_upload(error.problem, limit));
-                    (error.start, Err(rejection))
-                }
-            };
+        let reservation = self.settings.budget.reserve_nothing(&client.caller);
+        let (start, upload) = match read_upload(body, limit, self.settings.pace, reservation).await
+        {
+            Ok(bytes) => (bytes.clone(), Ok(bytes)),
+            Err(error) => {
+                let unidentified = client.identity.clone().err().map(Rejection::from);
+                let rejection =
+                    unidentified.unwrap_or_else(|| Rejection::of_upload(error.problem, limit));
+                (error.start, Err(rejection))
+            }
+        };
         let preamble = Preamble::peek(&start);
         let outcome = match upload {
-            Ok(bytes) => self.handle_pdu(caller, path, &preamble, bytes).await,
+            Ok(bytes) => self.handle_pdu(client, path, &preamble, bytes).await,
             Err(rejection) => Err(rejection),
         };
         if let Err(rejection) = &outcome {
-            self.record_refusal(caller, &preamble, &start, rejection);
+            self.record_refusal(client, &preamble, &start, rejection);
         }
         respond(&preamble, outcome)
     }
@@ -63,7 +64,7 @@ impl Mm1 {
     /// Gives the fields of the confirmation, if the PDU has one.
     async fn handle_pdu(
         &self,
-        caller: &Caller,
+        client: &Client,
         path: &str,
         preamble: &Preamble,
         bytes: Bytes,
@@ -81,16 +82,16 @@ impl Mm1 {
         let (pdu, content) = Pdu::decode_headers(&bytes)?;
         let version = pdu.version.and_then(translate::version);
         let version = version.ok_or_else(|| Rejection::missing(Field::Version))?;
-        if let Some(number) = caller.number() {
+        if let Some(number) = client.number() {
             self.engine.record_mms_version(number, version).await;
         }
         if is_response(pdu.message_type) {
             return self
-                .handle_response(caller, path, &pdu)
+                .handle_response(client, path, &pdu)
                 .await
                 .map(|()| ConfirmationFields::default());
         }
-        let from = caller.identity.clone()?;
+        let from = client.identity.clone()?;
         match pdu.transaction_id.as_ref().map(|id| id.as_bytes().len()) {
             Some(1..=MAX_TRANSACTION_ID_LENGTH) => {}
             None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),

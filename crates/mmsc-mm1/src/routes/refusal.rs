@@ -5,20 +5,20 @@ use mmsc_core::{Address, RefusalRecord, Via};
 use mmsc_engine::now;
 use mmsc_pdu::{MessageType, Pdu, Preamble, Sender};
 
-use super::{Caller, Mm1};
+use super::{Client, Mm1};
 use crate::rejection::Rejection;
 
 impl Mm1 {
     /// `start` holds the bytes of the request that were kept, which may be only its beginning.
     pub(super) fn record_refusal(
         &self,
-        caller: &Caller,
+        client: &Client,
         preamble: &Preamble,
         start: &Bytes,
         rejection: &Rejection,
     ) {
         let Rejection { status, text, detail, is_recorded } = rejection;
-        let (peer, from) = (caller.connection.peer(), caller.number().map(|n| n.as_str()));
+        let (peer, from) = (client.connection.peer(), client.number().map(|n| n.as_str()));
         let pdu = preamble.message_type.and_then(MessageType::name);
         tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");
         let is_submission = matches!(
@@ -26,11 +26,11 @@ impl Mm1 {
             None | Some(MessageType::SendReq | MessageType::ForwardReq)
         );
         if is_submission && !is_recorded {
-            self.make_searchable(caller, start, rejection);
+            self.make_searchable(client, start, rejection);
         }
     }
 
-    fn make_searchable(&self, caller: &Caller, start: &Bytes, rejection: &Rejection) {
+    fn make_searchable(&self, client: &Client, start: &Bytes, rejection: &Rejection) {
         let (pdu, plan) =
             (Pdu::decode_headers(start).ok().map(|(pdu, _)| pdu), self.engine.policy().number_plan);
         let mut cause = [Some(&rejection.text), rejection.detail.as_ref()]
@@ -44,10 +44,10 @@ impl Mm1 {
             Sender::Address(written) => Some(Address::parse(written, plan)),
             _ => None,
         };
-        if caller.number().is_none() {
-            cause += &format!(" (from {})", caller.connection.peer());
+        if client.number().is_none() {
+            cause += &format!(" (from {})", client.connection.peer());
         }
-        let from = caller.number().cloned().map(Into::into).or_else(claimed);
+        let from = client.number().cloned().map(Into::into).or_else(claimed);
         let to = pdu.iter().flat_map(Pdu::to).map(|written| Address::parse(written, plan));
         let refused = RefusalRecord::new(Via::Handset, from, &cause, now()).to(to);
         self.engine.note_refusal(RefusalRecord {

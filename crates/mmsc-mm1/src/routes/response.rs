@@ -4,7 +4,7 @@ use mmsc_core::{Event, HandsetResponse, ReadStatus, TimelineEntry, Token};
 use mmsc_engine::now;
 use mmsc_pdu::{self as pdu, CancelStatus, Field, MessageType, Pdu, ResponseStatus, Status};
 
-use super::{Caller, Mm1};
+use super::{Client, Mm1};
 use crate::rejection::Rejection;
 use crate::{Locations, submission};
 
@@ -16,7 +16,7 @@ pub(super) fn is_response(kind: MessageType) -> bool {
 impl Mm1 {
     pub(super) async fn handle_response(
         &self,
-        caller: &Caller,
+        client: &Client,
         path: &str,
         pdu: &Pdu,
     ) -> Result<(), Rejection> {
@@ -24,12 +24,12 @@ impl Mm1 {
         let known = if pdu.message_type == MessageType::ReadRecInd {
             // Every recipient knows the Message-ID, so the caller must also be identified.
             let id = pdu.message_id().ok_or_else(|| Rejection::missing(Field::MessageId))?;
-            self.engine.record_response_by_id(&id.into(), caller.identity.clone()?, event).await?
+            self.engine.record_response_by_id(&id.into(), client.identity.clone()?, event).await?
         } else {
             let token = pdu.transaction_id.as_ref().and_then(|id| Token::parse(id.as_bytes()));
             match token.or_else(|| Locations::token_in(path)) {
                 Some(token) => {
-                    self.engine.record_response(token, caller.number().cloned(), event).await?
+                    self.engine.record_response(token, client.number().cloned(), event).await?
                 }
                 None => false,
             }

@@ -1,6 +1,6 @@
 //! M-Mbox-View.req, which lists the messages in a subscriber's MMBox.
 
-use mmsc_core::{Criteria, Selection, Token};
+use mmsc_core::{Caller, Criteria, Selection, Token};
 use mmsc_http::Reservation;
 use mmsc_pdu::{
     Amount, Content, ContentType, Field, Header, MEDIA_TYPE, Part, Pdu, ResponseStatus,
@@ -36,7 +36,9 @@ impl Mm1 {
         let mut tokens = self.engine.select(&from, &selection(&pdu)).await?;
         let more_selected = tokens.len() as u64 > MAX_MESSAGES;
         tokens.truncate(MAX_MESSAGES as usize);
-        let (parts, whole, reservation) = self.describe(&tokens, &attributes(&pdu)).await?;
+        let mut reservation =
+            self.settings.budget.reserve_nothing(&Caller::Subscriber(from.clone()));
+        let (parts, whole) = self.describe(&tokens, &attributes(&pdu), &mut reservation).await?;
 
         let mut headers = vec![Header::ResponseStatus(ResponseStatus::Ok)];
         if more_selected || !whole {
@@ -67,26 +69,24 @@ impl Mm1 {
         Ok(ConfirmationFields { headers, content: Some(content), reservation: Some(reservation) })
     }
 
-    /// Gives the descriptions, whether all of them fit into the answer, and the memory that they
-    /// take.
+    /// Gives the descriptions, and whether all of them fit into the answer. `reservation` grows by
+    /// the memory that they take.
     async fn describe(
         &self,
         tokens: &[Token],
         attributes: &[Field],
-    ) -> Result<(Vec<Part>, bool, Reservation), Rejection> {
+        reservation: &mut Reservation,
+    ) -> Result<(Vec<Part>, bool), Rejection> {
         let (mut parts, mut size) = (Vec::new(), 0);
-        let mut reservation = self.settings.budget.reserve_nothing();
         let with_content = attributes.contains(&Field::Content);
         for chunk in tokens.chunks(READ_BATCH_SIZE) {
             for entry in self.engine.entries(chunk).await? {
                 let body_size = if with_content { entry.message.body.size as usize } else { 0 };
                 let needed = body_size + entry.message.head.text_size();
                 if !parts.is_empty() && size + needed > MAX_BYTES {
-                    return Ok((parts, false, reservation));
+                    return Ok((parts, false));
                 }
-                if !reservation.grow(needed) {
-                    return Err(Rejection::busy());
-                }
+                reservation.grow(needed)?;
                 let body =
                     if with_content { self.engine.body(&entry.message).await? } else { None };
                 let described =
@@ -99,7 +99,7 @@ impl Mm1 {
                 parts.push(Part::new(ContentType::new(MEDIA_TYPE), described));
             }
         }
-        Ok((parts, true, reservation))
+        Ok((parts, true))
     }
 }
 

@@ -99,7 +99,7 @@ pub(crate) async fn submit(
 ) -> Response {
     let submitted = async {
         let service = state.authenticate_and_limit(&connection, &headers).await?;
-        let (_held, entity) = state.read_body(&headers, body).await?;
+        let (_held, entity) = state.read_body(&service.caller(), &headers, body).await?;
         let form = tokio::task::block_in_place(|| read::form(&entity))?;
         let key =
             headers.get("idempotency-key").map(|key| key.as_bytes()).filter(|key| !key.is_empty());

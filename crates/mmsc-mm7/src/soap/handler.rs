@@ -27,7 +27,7 @@ pub(crate) async fn serve(
     let mut dialect = Dialect::new(Schema::LATEST, "none".into());
     let done = async {
         let service = state.authenticate(&connection, &headers).await?;
-        let (bytes, entity) = state.read_body(&headers, body).await?;
+        let (bytes, entity) = state.read_body(&service.caller(), &headers, body).await?;
         let Request { operation, has_transaction_id, provider, target, form } =
             tokio::task::block_in_place(|| read::request(&entity, &mut dialect))?;
         service.check_rate()?;

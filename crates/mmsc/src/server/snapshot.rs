@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use axum::Router;
 use bytesize::ByteSize;
 use mmsc_admin::{Access, Node};
+use mmsc_core::Resource;
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Limits, Site, TrustedCas};
 use mmsc_media::{Adapter, PhoneCatalog};
@@ -26,6 +27,9 @@ use crate::config::{Config, bytes};
 const MAX_ADMIN_CONNECTIONS: usize = 256;
 const MAX_PROVIDER_CONNECTIONS: usize = 512;
 const MAX_PICKUP_CONNECTIONS: usize = 512;
+
+/// The memory for the operator's transfers is this, or room for four messages if that is more.
+const MIN_ADMIN_MEMORY: ByteSize = ByteSize::mib(32);
 
 /// One configuration, ready to serve.
 pub(crate) struct Snapshot {
@@ -54,6 +58,8 @@ pub(super) struct Shared {
     transfer_budget: Budget,
     /// Readers from the internet have a budget of their own, so that they cannot use up the handsets'.
     pickup_budget: Budget,
+    /// The operator has a budget too, so that no traffic can lock them out.
+    admin_budget: Budget,
     provider_limits: RateLimits,
 }
 
@@ -105,7 +111,7 @@ impl Snapshot {
             mmsc_url: urls.locations.base().into(),
             message_size,
             pace: limits.pace,
-            budget: budget(),
+            budget: shared.admin_budget.clone(),
         };
         let admin = mmsc_admin::router(engine.clone(), admin, base.node.clone());
         let (providers, rates) = (config.providers.server.clone(), shared.provider_limits.clone());
@@ -169,11 +175,12 @@ impl Shared {
             let running = previous.and_then(|previous| previous.polling.clone());
             running.unwrap_or_else(|| base.node.draining.child_token())
         });
-        let budget = |old: Option<&Budget>, size: ByteSize| {
-            old.map_or_else(|| Budget::new(bytes(size)), |old| old.with_limit(bytes(size)))
+        let budget = |resource, old: Option<&Budget>, size: ByteSize| {
+            old.map_or_else(|| Budget::of(resource, bytes(size)), |old| old.with_limit(bytes(size)))
         };
         let (memory, message_size) = (config.mm1.transfer_memory, config.mm1.message_size);
         let for_pickup = ByteSize(memory.0 / 4).max(message_size * 4u64);
+        let for_admin = MIN_ADMIN_MEMORY.max(message_size * 4u64);
         let rates = (config.providers.server.providers.iter())
             .filter_map(|provider| Some((provider.name.clone(), provider.requests_per_minute?)));
         Ok(Self {
@@ -187,8 +194,21 @@ impl Shared {
                 authoriser,
             },
             access,
-            transfer_budget: budget(previous.map(|old| &old.transfer_budget), memory),
-            pickup_budget: budget(previous.map(|old| &old.pickup_budget), for_pickup),
+            transfer_budget: budget(
+                Resource::TransferMemory,
+                previous.map(|old| &old.transfer_budget),
+                memory,
+            ),
+            pickup_budget: budget(
+                Resource::PickupMemory,
+                previous.map(|old| &old.pickup_budget),
+                for_pickup,
+            ),
+            admin_budget: budget(
+                Resource::AdminMemory,
+                previous.map(|old| &old.admin_budget),
+                for_admin,
+            ),
             provider_limits: previous
                 .map(|old| old.provider_limits.clone())
                 .unwrap_or_default()
