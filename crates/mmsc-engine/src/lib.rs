@@ -7,6 +7,7 @@
 mod intake;
 mod jobs;
 mod link;
+mod long_work;
 mod monitoring;
 mod operations;
 pub mod scheduler;
@@ -31,6 +32,7 @@ pub use link::{
     DamagedRecords, Failure, Health, Link, LinkContext, LinkLimits, LinkReport, Loaded, Payload,
     run_link,
 };
+pub use long_work::Work;
 use mmsc_charging::Authoriser;
 use mmsc_core::{Address, Policy, Timestamp};
 use mmsc_lookup::Lookup;
