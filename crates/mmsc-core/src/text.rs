@@ -8,8 +8,35 @@ pub fn decode_words(text: &str) -> String {
     if !text.contains("=?") {
         return text.into();
     }
-    let line = text.replace(['\r', '\n'], " ") + "\n";
-    MessageStream::new(line.as_bytes()).parse_unstructured().as_text().unwrap_or(text).into()
+    let line = text.replace(['\r', '\n'], " ");
+    let mut starts = word_starts(&line).peekable();
+    let (mut decoded, mut plain_start) = (String::new(), 0);
+    while let Some(start) = starts.next() {
+        // The library sees one word at a time. Given the whole line, it would search to the end of
+        // the line for each word that is not closed, which takes quadratic time.
+        let end = starts.peek().copied().unwrap_or(line.len());
+        let mut stream = MessageStream::new(&line.as_bytes()[start + 1..end]);
+        let Some(word) = stream.decode_rfc2047() else { continue };
+        let plain = line[plain_start..start].trim_matches([' ', '\t']);
+        if !plain.is_empty() {
+            decoded.extend([if plain_start > 0 { " " } else { "" }, plain, " "]);
+        }
+        decoded += &word;
+        plain_start = start + 1 + stream.offset();
+    }
+    let plain = line[plain_start..].trim_matches([' ', '\t']);
+    decoded.extend([if plain_start > 0 && !plain.is_empty() { " " } else { "" }, plain]);
+    decoded
+}
+
+/// The offset of each `=?charset?Q?` and `=?charset?B?` in `line`.
+fn word_starts(line: &str) -> impl Iterator<Item = usize> {
+    let starts_word = |rest: &[u8]| {
+        let length = rest.iter().take_while(|byte| !b"=? \t".contains(byte)).count();
+        length > 0 && matches!(rest[length..], [b'?', b'Q' | b'q' | b'B' | b'b', b'?', ..])
+    };
+    let candidates = line.match_indices("=?").map(|(at, _)| at);
+    candidates.filter(move |at| starts_word(&line.as_bytes()[at + 2..]))
 }
 
 /// Returns printable ASCII unchanged, and encodes any other text as RFC 2047 words.
@@ -86,7 +113,27 @@ pub(crate) mod base64_bytes {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(crate::tests::seeded())]
+
+        #[test]
+        fn a_line_is_decoded_as_the_library_decodes_it_whole(
+            line in r"(=\?utf-8\?Q\?(a|_|x\?x|=C3=A9){0,3}\?=|=\?latin1\*en\?b\?(6Q==|YWJj)\?=|[ \taé]|=\? ){0,8}=\?",
+        ) {
+            let whole = format!("{line}\n");
+            let expected = MessageStream::new(whole.as_bytes()).parse_unstructured();
+            prop_assert_eq!(decode_words(&line), expected.as_text().unwrap());
+        }
+    }
+
+    #[test]
+    fn a_word_that_is_not_closed_stays_as_it_is_and_hides_no_later_word() {
+        assert_eq!(decode_words("=?aa?q?x =?utf-8?q?=C3=A9?="), "=?aa?q?x é");
+    }
 
     #[test]
     fn words_are_decoded() {

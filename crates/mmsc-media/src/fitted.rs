@@ -1,6 +1,6 @@
 //! The result of an adaptation, and applying it to a message's content.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use bytes::Bytes;
 use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
@@ -58,7 +58,7 @@ impl Fitted {
 
     /// Applies the changes to `content`. If a part is left out, the text `note` is added instead.
     pub fn apply(&self, mut content: Content, note: &str) -> Content {
-        let (mut parts, mut renamed) = (Vec::new(), Vec::new());
+        let (mut parts, mut renamed) = (Vec::new(), HashMap::new());
         let leaves = content.leaves();
         let mut taken: HashSet<_> = leaves
             .iter()
@@ -83,19 +83,9 @@ impl Fitted {
         if self.omission().is_some() {
             return with_note(parts, note, &taken);
         }
-        for part in parts.iter_mut().filter(|part| is_presentation(part)) {
-            let mut text = part
-                .data()
-                .map(|data| String::from_utf8_lossy(data).into_owned())
-                .unwrap_or_default();
-            for ((old, new), quote) in
-                renamed.iter().flat_map(|names| [(names, '"'), (names, '\'')])
-            {
-                text =
-                    text.replace(&format!("{quote}{old}{quote}"), &format!("{quote}{new}{quote}"));
-            }
-            if !renamed.is_empty() {
-                part.body = Body::Data(text.into());
+        for part in parts.iter_mut().filter(|part| is_presentation(part) && !renamed.is_empty()) {
+            if let Body::Data(data) = &mut part.body {
+                *data = with_new_names(data, &renamed).into();
             }
         }
         content.body = Body::Parts(parts);
@@ -105,6 +95,20 @@ impl Fitted {
 
 fn is_presentation(part: &Part) -> bool {
     part.content_type.is(ContentType::SMIL)
+}
+
+/// Replaces each old name that stands between two equal quotation marks. One pass serves all the
+/// names, so the time does not grow with their number.
+fn with_new_names(presentation: &[u8], renamed: &HashMap<String, String>) -> Vec<u8> {
+    let mut written = Vec::with_capacity(presentation.len());
+    for piece in presentation.split_inclusive(|byte| matches!(byte, b'"' | b'\'')) {
+        let (old, quote) = piece.split_at(piece.len() - 1);
+        let quoted = str::from_utf8(old).ok().filter(|_| written.ends_with(quote));
+        let new = quoted.and_then(|old| renamed.get(old));
+        written.extend_from_slice(new.map_or(old, String::as_bytes));
+        written.extend_from_slice(quote);
+    }
+    written
 }
 
 /// Gives a part the extension of its new type, and returns the old and the new name. A name is not

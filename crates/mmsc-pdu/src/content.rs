@@ -162,6 +162,13 @@ impl Part {
         head.check_limit(head.remaining().len(), limits::PART_HEADER_BYTES, "bytes")?;
         let content_type = ContentType::read(&mut head)?;
         let headers = PartHeader::read_list(&mut head)?;
+        budget.headers += content_type.parameters.len();
+        budget.headers += headers.iter().map(|header| 1 + header.parameter_count()).sum::<usize>();
+        head.check_limit(
+            budget.headers,
+            limits::BODY_HEADERS,
+            "headers and parameters in all parts",
+        )?;
         let body = Body::read(&content_type, reader.enter("data").take(data_length)?, budget)?;
         Ok(Self { content_type, headers, body })
     }
@@ -187,6 +194,7 @@ impl Part {
 #[derive(Default)]
 struct Budget {
     parts: usize,
+    headers: usize,
     depth: usize,
 }
 
@@ -339,5 +347,12 @@ mod tests {
         assert!(too_many(nested(limits::DEPTH + 1)));
         assert!(many(limits::PARTS).encode().decode().is_ok());
         assert!(too_many(many(limits::PARTS + 1)));
+        let described = |count| {
+            let parameters = vec![Parameter::Name("a".into()); 63];
+            let header = PartHeader::ContentDisposition { kind: "attachment".into(), parameters };
+            Content::mixed(vec![Part::new(ContentType::new("text/plain"), "").with(header); count])
+        };
+        assert!(described(limits::BODY_HEADERS / 64).encode().decode().is_ok());
+        assert!(too_many(described(limits::BODY_HEADERS / 64 + 1)));
     }
 }

@@ -73,6 +73,13 @@ impl PartHeader {
         }
     }
 
+    pub(crate) fn parameter_count(&self) -> usize {
+        match self {
+            Self::ContentDisposition { parameters, .. } => parameters.len(),
+            _ => 0,
+        }
+    }
+
     /// Reads headers up to the end of `reader`. Padding ends the list too, and so does a shift
     /// to another code page, whose numbers mean nothing to us.
     pub(crate) fn read_list(reader: &mut Reader) -> Result<Vec<Self>> {

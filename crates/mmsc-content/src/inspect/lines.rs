@@ -58,7 +58,7 @@ fn of_body(content_type: &ContentType, body: &Body, depth: usize, sink: Sink) {
         return of_pdu(&inner, depth + 1, sink);
     }
     let excerpt = text_of(content_type, data).map(|text| {
-        let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        let line = text.split_whitespace().take(MAX_EXCERPT_LENGTH).collect::<Vec<_>>().join(" ");
         let more = if line.len() > MAX_EXCERPT_LENGTH { "…" } else { "" };
         format!(": {}{more}", text::shorten(&line, MAX_EXCERPT_LENGTH))
     });

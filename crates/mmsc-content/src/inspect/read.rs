@@ -5,6 +5,9 @@ use mmsc_pdu::push::{self, Push};
 use mmsc_pdu::sms::{self, Segment};
 use mmsc_pdu::{Charset, Field, Pdu};
 
+/// A push has at most this many short messages, since each has its number in one octet.
+const MAX_SEGMENTS: usize = 255;
+
 pub fn decode(file: Vec<u8>) -> Result<Pdu> {
     ensure!(!file.is_empty(), "the file is empty");
     let is_binary = file[0] == Field::MessageType.octet() || push::is_push(&file);
@@ -34,19 +37,26 @@ pub fn file_text(bytes: &[u8]) -> Result<String> {
 }
 
 fn from_hex(text: &str) -> Result<Vec<u8>> {
-    let lines = text.lines().zip(1..).map(|(line, number)| {
-        hex_digits(line).with_context(|| format!("neither a PDU nor hex text: line {number}"))
-    });
-    let mut lines = lines.collect::<Result<Vec<_>>>()?;
-    lines.retain(|digits| !digits.is_empty());
-    ensure!(!lines.is_empty(), "the file is empty");
     let names_ports =
-        |digits: &Vec<u8>| digits.windows(8).take(16).any(|w| w == [0, 5, 0, 4, 0, 11, 8, 4]);
-    if lines.iter().all(names_ports) {
+        |digits: &[u8]| digits.windows(8).take(16).any(|w| w == [0, 5, 0, 4, 0, 11, 8, 4]);
+    // The lines are kept apart only while each of them looks like a short message.
+    let (mut all_digits, mut short_messages) = (Vec::new(), Some(Vec::new()));
+    for (line, number) in text.lines().zip(1..).filter(|(line, _)| !line.is_empty()) {
+        let digits = hex_digits(line)
+            .with_context(|| format!("neither a PDU nor hex text: line {number}"))?;
+        all_digits.extend_from_slice(&digits);
+        match &mut short_messages {
+            _ if digits.is_empty() => {}
+            Some(lines) if names_ports(&digits) && lines.len() < MAX_SEGMENTS => lines.push(digits),
+            _ => short_messages = None,
+        }
+    }
+    ensure!(!all_digits.is_empty(), "the file is empty");
+    if let Some(lines) = short_messages {
         let segments = lines.iter().map(|digits| Ok(Segment::from_user_data(&octets(digits)?)?));
         return Ok(sms::join(&segments.collect::<Result<Vec<_>>>()?)?);
     }
-    let bytes = octets(&lines.concat())?;
+    let bytes = octets(&all_digits)?;
     if bytes.starts_with(&[0, 0]) {
         bail!("this hex dump starts with an offset; give the bytes alone, as `xxd -p` prints them");
     }

@@ -17,52 +17,72 @@ const MAX_WORD_LENGTH: usize = 800;
 
 /// The header fields of a message or a part, as names and unfolded values. No value holds a control
 /// character.
+///
+/// They are kept in one string of `name:value` lines, so that many short fields take no more memory
+/// than they did in the message.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Headers(Vec<(String, String)>);
+pub struct Headers(String);
 
 impl Headers {
     /// Parses the fields, and returns them with the offset of the body. The body starts after the
     /// empty line, or at the first line that is not a field.
     pub fn read(bytes: &[u8]) -> Result<(Self, usize), LimitExceeded> {
-        let (mut fields, mut offset) = (Vec::<(String, Vec<u8>)>::new(), 0);
+        let (mut headers, mut count, mut offset) = (Self::default(), 0, 0);
+        // This is the field that the next line may continue.
+        let (mut name, mut value) = (None, Vec::new());
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
             let content = line.trim_ascii_end();
-            match (line, fields.last_mut(), field(content)) {
+            let more = match (line, name, field(content)) {
                 (b"\n" | b"\r\n", ..) => {
                     offset += line.len();
                     break;
                 }
-                ([b' ' | b'\t', ..], Some((_, value)), _) => value.extend_from_slice(content),
-                (.., Some((name, value))) => fields.push((name.into(), value.into())),
+                ([b' ' | b'\t', ..], Some(_), _) => content,
+                (.., Some((next_name, start))) => {
+                    headers.keep_raw(name.replace(next_name), &value);
+                    value.clear();
+                    count += 1;
+                    start
+                }
                 // A message from an mbox file starts with such a line.
-                _ if offset == 0 && line.starts_with(b"From ") && line.contains(&b':') => {}
+                _ if offset == 0 && line.starts_with(b"From ") && line.contains(&b':') => b"",
                 _ => break,
-            }
+            };
             offset += line.len();
             if offset > MAX_BYTES {
                 return Err(LimitExceeded(MAX_BYTES, "bytes of headers"));
-            } else if fields.len() > MAX_FIELDS {
+            } else if count > MAX_FIELDS {
                 return Err(LimitExceeded(MAX_FIELDS, "headers"));
             }
+            value.extend_from_slice(more);
         }
-        let decode = |value: &[u8]| {
-            Charset::ANY
-                .decode(value.trim_ascii())
-                .unwrap_or_default()
-                .replace(char::is_control, " ")
-        };
-        Ok((Self(fields.into_iter().map(|(name, value)| (name, decode(&value))).collect()), offset))
+        headers.keep_raw(name, &value);
+        headers.0.shrink_to_fit();
+        Ok((headers, offset))
+    }
+
+    /// Adds a received field, if there is one, whose value is in an unknown character set.
+    fn keep_raw(&mut self, name: Option<&str>, value: &[u8]) {
+        if let Some(name) = name {
+            self.keep(name, &Charset::ANY.decode(value.trim_ascii()).unwrap_or_default());
+        }
+    }
+
+    /// The number of bytes in all names and values.
+    pub fn size(&self) -> usize {
+        self.0.len()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+        self.0.split_terminator('\n').filter_map(|line| line.split_once(':'))
     }
 
     /// Returns the values of all fields with this name, in any letter case.
     pub fn all<'a>(&'a self, wanted: &str) -> impl Iterator<Item = &'a str> {
-        self.iter()
-            .filter(move |(name, _)| name.eq_ignore_ascii_case(wanted))
-            .map(|(_, value)| value)
+        self.0.split_terminator('\n').filter_map(move |line| {
+            let (name, rest) = line.split_at_checked(wanted.len())?;
+            rest.strip_prefix(':').filter(|_| name.eq_ignore_ascii_case(wanted))
+        })
     }
 
     /// Returns the first non-empty value of the fields with this name.
@@ -80,14 +100,18 @@ impl Headers {
             true => text::as_words(value),
             false => text::encode_words(value),
         };
-        self.0.push((name.into(), value));
+        self.keep(name, &value);
         self
     }
 
     /// Adds a received field without encoding it. Use this only for headers that will not be
     /// written.
     pub fn keep(&mut self, name: &str, value: &str) {
-        self.0.push((name.into(), value.replace(char::is_control, " ")));
+        self.0.extend([name, ":"]);
+        for (index, piece) in value.split(char::is_control).enumerate() {
+            self.0.extend([if index > 0 { " " } else { "" }, piece]);
+        }
+        self.0.push('\n');
     }
 
     pub fn add_all(
@@ -105,7 +129,7 @@ impl Headers {
     }
 
     pub fn append(&mut self, other: Self) {
-        self.0.extend(other.0);
+        self.0 += &other.0;
     }
 
     /// Formats and folds the fields, without the empty line after them.

@@ -54,13 +54,15 @@ impl Entity {
             }
             // No phone can open an attached mail, so its parts are added to this message.
             Payload::Data(data) if kind.is("message/rfc822") => {
-                let attached = reader.entity(data, "text/plain", level + 1)?;
-                let line = |name| {
-                    Some(format!("{name}: {}", text::decode_words(attached.headers.get(name)?)))
-                };
-                let heading: Vec<_> = ["From", "Subject"].into_iter().filter_map(line).collect();
-                parts.extend((!heading.is_empty()).then(|| text_part(&heading.join("\n"))));
-                attached.collect(reader, level + 1, parts)?;
+                reader.attached(self, data, level + 1, |reader, attached| {
+                    let line = |name| {
+                        Some(format!("{name}: {}", text::decode_words(attached.headers.get(name)?)))
+                    };
+                    let heading: Vec<_> =
+                        ["From", "Subject"].into_iter().filter_map(line).collect();
+                    parts.extend((!heading.is_empty()).then(|| text_part(heading.join("\n"))));
+                    attached.collect(reader, level + 1, parts)
+                })?;
             }
             // The resource fork of a Macintosh file is dropped.
             Payload::Data(_) if kind.is("application/applefile") && level > 0 => {}
@@ -74,11 +76,10 @@ impl Entity {
 
     /// Whether this is an inline text, not an attachment, whose media type starts with `kind`.
     fn is_body(&self, kind: &str) -> bool {
-        let is_file = self.disposition().is_some_and(|disposition| disposition.is("attachment"));
         let is_text = ["text/plain", "text/html", "text/rfc822-headers"]
             .iter()
             .any(|kind| self.content_type.is(kind));
-        is_text && !is_file && self.content_type.starts_with(kind)
+        is_text && self.content_type.starts_with(kind) && !self.is_attachment()
     }
 
     /// Converts this part to plain text in UTF-8, since some phones would show HTML as its source.
@@ -94,14 +95,11 @@ impl Entity {
             kind.parameters.extend(HtmlContent::charset(data).map(Parameter::Charset));
         }
         repair::convert_to_utf8(kind, data);
-        let source = String::from_utf8_lossy(data);
         if is_html {
-            let page = HtmlContent::read(&source);
-            let text = Some(page.text()).filter(|text| !text.is_empty());
-            return text.as_deref().map(text_part).into_iter().chain(page.pictures).collect();
+            return HtmlContent::read(data).into_parts();
         }
         // The part keeps its names, since the sender's presentation may refer to them.
-        *data = source.replace("\r\n", "\n").trim_end().to_owned().into();
+        *data = with_line_feeds(std::mem::take(data).into()).into();
         if data.is_empty() { Vec::new() } else { vec![part] }
     }
 
@@ -132,6 +130,23 @@ impl Entity {
             Payload::Parts(body.into_iter().chain(files.into_iter().map(as_file)).collect()),
         )
     }
+}
+
+/// Makes a text valid UTF-8 with LF line ends and no white space at its end. A valid text is changed
+/// in place, since it may be as large as the mail.
+fn with_line_feeds(mut bytes: Vec<u8>) -> String {
+    let mut length = 0;
+    for index in 0..bytes.len() {
+        if !bytes[index..].starts_with(b"\r\n") {
+            bytes[length] = bytes[index];
+            length += 1;
+        }
+    }
+    bytes.truncate(length);
+    let mut text = String::from_utf8(bytes)
+        .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
+    text.truncate(text.trim_end().len());
+    text
 }
 
 /// Builds content from `parts`, and adds a SMIL presentation if they include media and have none.
@@ -173,6 +188,6 @@ fn as_file(mut part: Part) -> Entity {
     file
 }
 
-pub fn text_part(text: &str) -> Part {
-    Part::new(ContentType::from_text("text/plain; charset=utf-8"), text.to_owned())
+pub fn text_part(text: impl Into<String>) -> Part {
+    Part::new(ContentType::from_text("text/plain; charset=utf-8"), text.into())
 }

@@ -13,10 +13,16 @@ use super::{Entity, Headers, LimitExceeded, Payload, encoding};
 /// This many parts still fit into a PDU after a presentation is added.
 const MAX_PARTS: usize = 1000;
 const MAX_LEVELS: usize = 16;
+/// Each attached message with a transfer encoding takes another copy of all that it holds. RFC 2046
+/// forbids such an encoding, but some mail programs use one.
+const MAX_ENCODED_LEVELS: usize = 3;
 
 const MAX_PARAMETERS: usize = 16;
 const MAX_PARAMETER_LENGTH: usize = 255;
 const MAX_CONTENT_TYPE_LENGTH: usize = 4096;
+/// A value is cut after `=?` has occurred this often, which is enough for the longest parameter.
+/// From each occurrence, `mail-parser` may search to the end of the value for an encoded word's end.
+const MAX_WORD_STARTS: usize = 40;
 
 impl Entity {
     pub fn read(message: &Bytes) -> Result<Self, LimitExceeded> {
@@ -33,16 +39,45 @@ impl Entity {
     pub fn disposition(&self) -> Option<ContentType> {
         self.headers.get("Content-Disposition").and_then(with_parameters)
     }
+
+    /// Whether Content-Disposition says `attachment`. This is quick, as it skips the parameters.
+    pub(super) fn is_attachment(&self) -> bool {
+        let kind =
+            self.headers.get("Content-Disposition").and_then(|value| value.split(';').next());
+        kind.and_then(with_parameters).is_some_and(|kind| kind.is("attachment"))
+    }
 }
 
 /// The parser of one message. It counts the parts, to enforce [`MAX_PARTS`].
 #[derive(Default)]
 pub(super) struct Reader {
     parts: usize,
+    /// The number of attached messages with a transfer encoding that enclose the current part.
+    encoded_levels: usize,
 }
 
 impl Reader {
-    pub(super) fn entity(
+    /// Parses the message that the part `outer` holds as `data`, and gives it to `visit`.
+    pub(super) fn attached(
+        &mut self,
+        outer: &Entity,
+        data: &Bytes,
+        level: usize,
+        visit: impl FnOnce(&mut Self, &Entity) -> Result<(), LimitExceeded>,
+    ) -> Result<(), LimitExceeded> {
+        let name = outer.headers.get("Content-Transfer-Encoding").unwrap_or_default();
+        let added = usize::from(encoding::decoder(name).is_some());
+        self.encoded_levels += added;
+        if self.encoded_levels > MAX_ENCODED_LEVELS {
+            return Err(LimitExceeded(MAX_ENCODED_LEVELS, "levels of encoded attached messages"));
+        }
+        let attached = self.entity(data, "text/plain", level)?;
+        visit(self, &attached)?;
+        self.encoded_levels -= added;
+        Ok(())
+    }
+
+    fn entity(
         &mut self,
         bytes: &Bytes,
         default_type: &str,
@@ -145,7 +180,9 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
 
 /// Reads `type/subtype; name=value`, with the continuations and character sets of RFC 2231.
 fn with_parameters(value: &str) -> Option<ContentType> {
-    let line = format!("{}\n", text::shorten(value, MAX_CONTENT_TYPE_LENGTH));
+    let value = text::shorten(value, MAX_CONTENT_TYPE_LENGTH);
+    let end = value.match_indices("=?").nth(MAX_WORD_STARTS).map_or(value.len(), |(at, _)| at);
+    let line = format!("{}\n", &value[..end]);
     let parsed = MessageStream::new(line.as_bytes()).parse_content_type().into_content_type()?;
     let names: Vec<_> = [parsed.ctype()].into_iter().chain(parsed.subtype()).collect();
     let is_name = |name: &str| text::is_token(name) && name.len() <= 100;

@@ -83,6 +83,9 @@ fn parts_levels_and_headers_are_bounded() {
     assert!(
         refusal("Content-Type: message/rfc822\n\n".repeat(100)).ends_with("16 levels of parts")
     );
+    let encoded = "Content-Type: message/rfc822\nContent-Transfer-Encoding: quoted-printable\n\n";
+    assert_eq!(shown((encoded.repeat(3) + "\nHi").as_bytes()), ["text/plain Hi"]);
+    assert!(refusal(encoded.repeat(4)).ends_with("3 levels of encoded attached messages"));
     assert!(refusal("A: b\n".repeat(3000)).ends_with("2000 headers"));
 }
 

@@ -44,7 +44,7 @@ impl Entity {
                         .add("Content-Type", field_value(&content_type))
                         .add("Content-Transfer-Encoding", encoding),
                 );
-                written.extend(data);
+                written.extend_from_slice(&data);
             }
             Payload::Parts(parts) => {
                 let boundary = format!("=_{level}_mmsc");
