@@ -11,7 +11,12 @@ groups:
         expr: mmsc_store_up == 0
         for: 1m
         labels: { severity: critical }
-        annotations: { summary: "{{ $labels.instance }} cannot reach its database" }
+        annotations: { summary: "{{ $labels.instance }} cannot write or read its store" }
+      - alert: MmscStoreProblem
+        expr: mmsc_store_problem == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations: { summary: "The store of {{ $labels.instance }} has the problem {{ $labels.cause }}" }
       - alert: MmscLinkDown
         expr: mmsc_link_up == 0 and mmsc_queue_depth > 0
         for: 5m

@@ -9,7 +9,14 @@ tests:
       - { series: 'mmsc_submissions_total{interface="mm1",outcome="accepted"}', values: 0+10x30 }
       - { series: 'mmsc_submissions_total{interface="mm1",outcome="refused"}', values: 0+1x30 }
       - { series: 'mmsc_submissions_total{interface="mm7",outcome="deferred"}', values: 0+1x30 }
+      - { series: 'mmsc_store_problem{instance="a",cause="read_only"}', values: 1x30 }
+      - { series: 'mmsc_store_problem{instance="a",cause="locked"}', values: 0x30 }
     alert_rule_test:
+      - eval_time: 2m
+        alertname: MmscStoreProblem
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, cause: read_only }
+            exp_annotations: { summary: "The store of a has the problem read_only" }
       - eval_time: 10m
         alertname: MmscLinkDown
         exp_alerts:

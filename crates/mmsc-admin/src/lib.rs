@@ -77,15 +77,17 @@ pub fn router(engine: Arc<Engine>, settings: Settings, node: Node) -> Router {
         .with_state(admin)
 }
 
-async fn ready(State(admin): Shared) -> (StatusCode, &'static str) {
+/// Anyone may ask this, so the answer has each problem's summary and not its detail.
+async fn ready(State(admin): Shared) -> (StatusCode, String) {
     if admin.node.draining.is_cancelled() {
-        return (StatusCode::SERVICE_UNAVAILABLE, "stopping\n");
+        return (StatusCode::SERVICE_UNAVAILABLE, "stopping\n".into());
     }
-    match admin.engine.ping().await {
-        Ok(()) => (StatusCode::OK, "ready\n"),
-        Err(error) => {
-            tracing::warn!(%error, "not ready: the store does not answer");
-            (StatusCode::SERVICE_UNAVAILABLE, "the store does not answer\n")
-        }
-    }
+    let health = admin.engine.store_health().await;
+    let (status, verdict) = if health.is_up() {
+        (StatusCode::OK, "ready")
+    } else {
+        (StatusCode::SERVICE_UNAVAILABLE, "not ready")
+    };
+    let summaries = health.problems.iter().map(|problem| problem.cause.summary());
+    (status, [verdict].into_iter().chain(summaries).flat_map(|line| [line, "\n"]).collect())
 }

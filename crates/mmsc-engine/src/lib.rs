@@ -37,7 +37,9 @@ use mmsc_charging::Authoriser;
 use mmsc_core::{Address, Policy, Timestamp};
 use mmsc_lookup::Lookup;
 use mmsc_store::Store;
-pub use mmsc_store::{DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit};
+pub use mmsc_store::{
+    DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit, StoreHealth,
+};
 pub use monitoring::bad_input::{BadInput, BadInputLog};
 pub use monitoring::dropped_log_lines::count_dropped_log_lines;
 pub use monitoring::metrics::{MessageCounts, Metrics};
@@ -127,9 +129,9 @@ impl Engine {
         &self.bad_input
     }
 
-    /// Checks that the store answers.
-    pub async fn ping(&self) -> Result<(), StoreError> {
-        self.store.ping().await
+    /// Finds what is wrong with the store, if anything. It is cheap, and answers within seconds.
+    pub async fn store_health(&self) -> StoreHealth {
+        self.store.health(now()).await
     }
 
     /// Returns a random secret that is the same on every node.

@@ -6,7 +6,8 @@
 //! The modules form layers, listed here from the bottom up. A module uses only those that are
 //! listed before it, and no files within a folder depend on each other in a cycle.
 //!
-//! 1. `error` and `location`: the error type, and the address of the database.
+//! 1. `error`, `files`, `postgres`, `location` and `health`: the error type, private files, the
+//!    address of the database, and what can be wrong with it.
 //! 2. `sql`: statements, connections and migrations for both databases.
 //! 3. `set_aside` and `queue`: the statements for damaged records, leases, and wake-ups.
 //! 4. `bodies`: the body store, which keeps the content of messages.
@@ -20,10 +21,13 @@
 mod bodies;
 mod caches;
 mod error;
+mod files;
+mod health;
 mod jobs;
 mod location;
 mod messages;
 mod operator;
+mod postgres;
 mod queue;
 mod set_aside;
 mod sql;
@@ -32,15 +36,18 @@ mod subscribers;
 mod writer;
 
 pub use bodies::{NewBody, ObjectStoreLocation};
-pub use error::{Error, Result};
+pub use error::{Error, ReadOnly, Result};
+pub use files::create_private_folder;
+pub use health::{Cause, Problem, StoreHealth};
 pub use jobs::outbox::{LeaseQuery, QueueSize};
-pub use location::{Location, create_private_folder};
+pub use location::Location;
 pub use messages::deliveries::ListedDelivery;
 pub use operator::charges::ChargeRow;
 pub use operator::cleanup::Retention;
 pub use operator::copy::{Copied, OnDamage};
 pub use operator::erasure::Erased;
 pub use operator::search::{Search, SearchHit};
+pub use postgres::PostgresUrl;
 pub use queue::handoff::{Arrivals, JobReceiver};
 pub use queue::lease::{Lane, Lease, RANKS};
 pub use queue::wakeups::Wakeups;

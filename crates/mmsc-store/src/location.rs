@@ -1,24 +1,31 @@
-//! The address of the database, and creating its files and folders with private permissions.
+//! The address of the database.
 
 use std::fmt;
-use std::fs::{DirBuilder, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use mmsc_core::Expected;
-use sqlx::postgres::PgConnectOptions;
 
-use crate::{Error, Result};
+use crate::postgres::PostgresUrl;
 
-/// The address of the database: an SQLite file or a PostgreSQL server. It is displayed without its
+/// The address of the database: an SQLite file or PostgreSQL servers. It is displayed without its
 /// password.
 #[derive(Clone)]
 pub enum Location {
     Sqlite(PathBuf),
-    Postgres(Box<PgConnectOptions>),
+    Postgres(Box<PostgresUrl>),
 }
 
 impl Location {
+    /// Also trusts the CA certificates in `file`, where the URL asks to verify the server.
+    #[must_use]
+    pub fn trusting(mut self, file: Option<PathBuf>) -> Self {
+        if let Self::Postgres(url) = &mut self {
+            url.trust(file);
+        }
+        self
+    }
+
     /// The path of something that belongs to an SQLite database, such as `mmsc.db-packs`.
     pub fn beside(&self, suffix: &str) -> Option<PathBuf> {
         let Self::Sqlite(path) = self else { return None };
@@ -33,7 +40,7 @@ impl Location {
 impl FromStr for Location {
     type Err = Expected;
 
-    fn from_str(url: &str) -> std::result::Result<Self, Expected> {
+    fn from_str(url: &str) -> Result<Self, Expected> {
         let expected = Expected("sqlite://PATH or postgres://USER:PASSWORD@HOST/DATABASE");
         match url.split_once(':').ok_or(expected)? {
             ("sqlite", path) => match path.strip_prefix("//").unwrap_or(path) {
@@ -43,9 +50,7 @@ impl FromStr for Location {
                 }
                 path => Ok(Self::Sqlite(path.into())),
             },
-            ("postgres" | "postgresql", _) => {
-                Ok(Self::Postgres(Box::new(url.parse().map_err(|_| expected)?)))
-            }
+            ("postgres" | "postgresql", _) => Ok(Self::Postgres(Box::new(url.parse()?))),
             _ => Err(expected),
         }
     }
@@ -55,11 +60,7 @@ impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Sqlite(path) => write!(f, "sqlite://{}", path.display()),
-            Self::Postgres(options) => {
-                let (user, host) = (options.get_username(), options.get_host());
-                let database = options.get_database().unwrap_or(user);
-                write!(f, "postgres://{user}@{host}:{}/{database}", options.get_port())
-            }
+            Self::Postgres(url) => url.fmt(f),
         }
     }
 }
@@ -68,26 +69,6 @@ impl fmt::Debug for Location {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
-}
-
-/// Creates a folder that only this process's user can read, since it will hold people's messages.
-pub fn create_private_folder(path: &Path) -> Result<()> {
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(path).map_err(|error| Error::Folder(path.into(), error.into()))
-}
-
-/// Creates an empty database file that only this process's user can read. SQLite would make it
-/// readable for everyone, and gives its other files the same mode as this one.
-pub(crate) fn create_private_file(path: &Path) -> Result<()> {
-    path.parent().map(create_private_folder).transpose()?;
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    // If this fails, either the file exists already or SQLite will report the problem.
-    let _ = options.write(true).create_new(true).open(path);
-    Ok(())
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The [`Store`] itself: what it consists of, and how it is opened and closed.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use mmsc_core::{Live, Policy};
@@ -8,6 +9,7 @@ use crate::bodies::{BodyStore, ObjectStoreLocation};
 use crate::caches::recent::RecentCache;
 use crate::caches::sms_receipts::SmsReceiptCache;
 use crate::caches::subscribers::SubscriberCache;
+use crate::health::HealthState;
 use crate::queue::wakeups::Wakeups;
 use crate::sql::{Database, Sql};
 use crate::writer::{Context, WriteQueue, Writer};
@@ -22,6 +24,17 @@ pub struct Settings {
     pub bodies: Option<ObjectStoreLocation>,
 }
 
+impl Settings {
+    /// Also trusts the CA certificates in `file`, for PostgreSQL and for S3.
+    #[must_use]
+    pub fn trusting(self, file: Option<PathBuf>) -> Self {
+        Self {
+            location: self.location.trusting(file.clone()),
+            bodies: self.bodies.map(|bodies| bodies.trusting(file)),
+        }
+    }
+}
+
 /// The handle through which the rest of mmsc reads and writes everything that is persistent.
 pub struct Store {
     pub(crate) database: Database,
@@ -30,6 +43,7 @@ pub struct Store {
     pub(crate) context: Arc<Context>,
     pub(crate) subscribers: SubscriberCache,
     pub(crate) short_messages: SmsReceiptCache,
+    pub(crate) health: HealthState,
 }
 
 impl Store {
@@ -41,6 +55,7 @@ impl Store {
             run_id: rand::random_range(1..i64::MAX),
             wakeups: Arc::default(),
             recent: RecentCache::new(database.is_shared()),
+            writer_is_beginning: false.into(),
         });
         let (queue, writer) = WriteQueue::new(database.clone(), bodies.clone(), context.clone());
         let store = Self {
@@ -50,6 +65,7 @@ impl Store {
             context,
             subscribers: SubscriberCache::default(),
             short_messages: SmsReceiptCache::default(),
+            health: HealthState::default(),
         };
         Ok((store, writer))
     }
@@ -77,11 +93,6 @@ impl Store {
     pub async fn secret(&self) -> Result<String> {
         let rows = self.database.read(&Sql::new("SELECT value FROM secret")).await?;
         rows.first().ok_or(Error::Damaged)?.get(0)
-    }
-
-    /// Whether the database answers.
-    pub async fn ping(&self) -> Result<()> {
-        self.database.read(&Sql::new("SELECT 1 FROM messages LIMIT 1")).await.map(drop)
     }
 
     /// Commits what is still queued, and closes the database.

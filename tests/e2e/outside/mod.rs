@@ -2,12 +2,14 @@
 
 mod browser;
 mod chromium;
+mod cluster;
 mod corpus;
 mod corpus_mail;
 mod corpus_mm7;
 mod curl;
 mod debian;
 mod excess;
+mod failover;
 mod faults;
 mod ffmpeg;
 mod haproxy;

@@ -1,6 +1,6 @@
 //! A bucket on the S3 server of the script, which asks for no signature.
 
-use crate::support::{element, http_client};
+use crate::support::{element, http_client, s3_variables};
 
 pub(super) struct Bucket {
     name: String,
@@ -9,6 +9,10 @@ pub(super) struct Bucket {
 
 impl Bucket {
     pub(super) async fn create() -> Self {
+        // A store that a test opens in its own process reads this process's variables.
+        for (name, value) in s3_variables() {
+            assert_eq!(super::variable(name), value);
+        }
         let client = http_client();
         let bucket = Self { name: format!("b{}", uuid::Uuid::now_v7().simple()), client };
         bucket.client.put(bucket.url()).send().await.unwrap().error_for_status().unwrap();

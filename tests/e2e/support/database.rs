@@ -37,6 +37,11 @@ impl Database {
         }
     }
 
+    /// A database that exists already.
+    pub(crate) fn at(url: String) -> Self {
+        Self { url, ..Self::sqlite() }
+    }
+
     /// The same database, with a folder of its own.
     pub(crate) fn for_another_node(&self) -> Self {
         Self { url: self.url.clone(), wrapper: self.wrapper.clone(), ..Self::sqlite() }

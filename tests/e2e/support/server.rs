@@ -17,10 +17,25 @@ fn wrapped(wrapper: &[String]) -> Command {
     let words = [wrapper, &[binary]].concat();
     let mut command = Command::new(&words[0]);
     command.args(&words[1..]);
-    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("MMSC_")) {
+    let is_setting =
+        |name: &str| ["MMSC_", "AWS_", "PG"].iter().any(|start| name.starts_with(start));
+    for (name, _) in std::env::vars().filter(|(name, _)| is_setting(name)) {
         command.env_remove(name);
     }
+    command.envs(s3_variables());
     command
+}
+
+/// The S3 settings of every started binary. Without keys, its client would ask the cloud's metadata
+/// address for some. The endpoint is the script's S3 server, or else a port that nobody can have.
+pub(crate) fn s3_variables() -> [(&'static str, String); 4] {
+    let port = std::env::var("MMSC_TEST_S3_PORT").map_or(0u16, |port| port.parse().unwrap());
+    [
+        ("AWS_ENDPOINT", format!("http://127.0.0.1:{port}")),
+        ("AWS_ALLOW_HTTP", "true".into()),
+        ("AWS_ACCESS_KEY_ID", "test".into()),
+        ("AWS_SECRET_ACCESS_KEY", "test".into()),
+    ]
 }
 
 /// `mmsc serve` on free ports. It is killed when this is dropped.

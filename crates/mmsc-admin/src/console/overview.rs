@@ -9,16 +9,30 @@ use mmsc_engine::{DamagedRecords, MessageCounts};
 use super::chart::{Series, chart, health_bars};
 use super::layout::{Page, Section};
 use super::widgets::{Tone, badge, duration, group_digits, message_table, table, time};
-use crate::Shared;
 use crate::access::Session;
 use crate::problem::Result;
 use crate::service::{Filter, Link, LinkState, Paging};
 use crate::trend::{INTERVAL, Sample};
+use crate::{Admin, Shared};
 
 pub(super) async fn page(
     State(admin): Shared,
     Extension(session): Extension<Session>,
 ) -> Result<Response> {
+    let health = admin.engine.store_health().await;
+    // The page must show why the store fails, even if nothing else can be read.
+    let report = health.read_despite_outage(report(&admin)).await.transpose();
+    let report = if health.is_up() { report? } else { report.unwrap_or_default() };
+    let content = html! {
+        @for problem in &health.problems {
+            p.alert role="alert" { "The store has a problem: " (problem) "." }
+        }
+        (report.unwrap_or_default())
+    };
+    Ok(Page::new(Section::Overview, "Overview", content).live().show(&session))
+}
+
+async fn report(admin: &Admin) -> Result<Markup> {
     let (links, samples, totals) =
         (admin.links().await?, admin.node.trend.samples(), admin.engine.metrics().totals());
     let latest =
@@ -55,7 +69,7 @@ pub(super) async fn page(
         ),
     ];
     let damaged = admin.engine.damaged_records().await?;
-    let content = html! {
+    Ok(html! {
         @if damaged != DamagedRecords::default() {
             p.alert role="alert" {
                 "Some stored records cannot be read, and are set aside. Deliveries: "
@@ -78,8 +92,7 @@ pub(super) async fn page(
             div.head { h2 { "Latest messages" } a href="/messages" { "All messages" } }
             (message_table(&latest.messages, "No message has come yet. Send a test to see one here."))
         }
-    };
-    Ok(Page::new(Section::Overview, "Overview", content).live().show(&session))
+    })
 }
 
 fn link_table(links: &[Link], samples: &[Sample]) -> Markup {

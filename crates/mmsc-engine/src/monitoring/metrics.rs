@@ -235,17 +235,23 @@ impl Engine {
         }
         all.register("limit_refusals", "Requests that a shared resource had no room for", refusals);
 
+        let health = self.store_health().await;
+        super::store_metrics::register(&mut all, &health);
+        health.read_despite_outage(self.register_backlogs(&mut all)).await;
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = prometheus_client::encoding::text::encode(&mut text, &all);
+        text
+    }
+
+    /// Adds the metrics that are read from the store.
+    async fn register_backlogs(&self, all: &mut Registry) {
         let (links, charges) = tokio::join!(self.links(), self.store.charges("", 1));
         let mut gauge = |name, help, value: u64| {
             let gauge = Gauge::<i64>::default();
             gauge.set(value as i64);
             all.register(name, help, gauge);
         };
-        gauge(
-            "store_up",
-            "Whether the database answers",
-            (links.is_ok() && charges.is_ok()).into(),
-        );
         let oldest =
             charges.iter().flatten().flat_map(|row| &row.charges).map(|charge| charge.at).min();
         let age = oldest.map_or(0, |oldest| now().since(oldest).as_secs());
@@ -280,9 +286,5 @@ impl Engine {
         all.register("link_last_tried_seconds", "The Unix time of the last attempt to send", tried);
         all.register("queue_depth", "Jobs that wait for a link, on all nodes", depth);
         all.register("queue_oldest_seconds", "The age of the oldest of them", age);
-        let mut text = String::new();
-        // Writing to a string cannot fail.
-        let _ = prometheus_client::encoding::text::encode(&mut text, &all);
-        text
     }
 }

@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use super::extent::{Extent, PackId, path};
 use crate::Result;
-use crate::location::create_private_folder;
+use crate::files::create_private_folder;
 
 /// Once a pack has reached this size in bytes, the next body starts a new pack.
 const FULL_PACK_SIZE: u64 = 32 << 20;
@@ -84,7 +84,9 @@ impl Appender {
     /// Appends bodies and syncs them. A pack is not used again after a failure, because a later
     /// sync could succeed although data was lost.
     fn write(&mut self, bodies: Vec<Bytes>) -> Result<(Vec<Extent>, PackLock)> {
-        let mut pack = self.current.take().map_or_else(|| self.create_pack(), Ok)?;
+        // A pack that someone has removed can still be written, but not read after a restart.
+        let current = self.current.take().filter(|pack| path(&self.folder, pack.id).exists());
+        let mut pack = current.map_or_else(|| self.create_pack(), Ok)?;
         let confirmed = pack.end;
         match pack.append(bodies) {
             Ok(extents) => {

@@ -29,7 +29,7 @@ pub struct NewBody {
 #[derive(Clone)]
 pub(crate) struct BodyStore {
     pub(super) database: Database,
-    pub(super) packs: Option<Packs>,
+    pub(crate) packs: Option<Packs>,
     pub(crate) objects: Option<Objects>,
 }
 
@@ -42,9 +42,17 @@ impl BodyStore {
         let rows = database.read(&Sql::new("SELECT name FROM body_folder")).await?;
         let own: &str = rows.first().ok_or(Error::Damaged)?.get(0)?;
         let packs = location.beside("packs").map(std::path::absolute).transpose()?;
+        let objects = objects.map(|location| Objects::open(location, own)).transpose()?;
+        if let Some(objects) = &objects {
+            match objects.create_folder_if_unused(&database).await {
+                // The health checks report this. Small messages and backups work meanwhile.
+                Ok(()) | Err(Error::MissingFolder(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
         Ok(Self {
             packs: packs.map(|folder| Packs::open(folder.join(own))).transpose()?,
-            objects: objects.map(|location| Objects::open(location, own)).transpose()?,
+            objects,
             database,
         })
     }

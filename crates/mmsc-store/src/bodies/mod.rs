@@ -11,6 +11,7 @@ mod reclaim;
 
 pub(crate) use body_store::BodyStore;
 pub use body_store::NewBody;
+pub(crate) use extent::PackId;
 pub(crate) use location::{BodyLocation, StoredBody, checksum};
 pub use objects::ObjectStoreLocation;
 pub(crate) use objects::Objects;

@@ -1,6 +1,6 @@
 //! The object store for large bodies: a local folder or an S3 bucket.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,14 +12,20 @@ use mmsc_core::{BodyId, Expected, Timestamp};
 use object_store::aws::AmazonS3Builder;
 use object_store::local::LocalFileSystem;
 use object_store::prefix::PrefixStore;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig};
+use object_store::{
+    Certificate, ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig,
+};
 
-use crate::Result;
-use crate::location::create_private_folder;
+use crate::files::{create_private_folder, read_certificates};
+use crate::sql::{Database, Sql};
+use crate::{Error, Result};
 
 /// The maximum number of retries of an S3 request, and the time limit for them. Both are low
 /// because a handset is waiting for the result, and retries by itself.
 const S3_RETRY_LIMITS: (usize, Duration) = (2, Duration::from_secs(10));
+
+/// The number of objects that are deleted at once.
+const MAX_CONCURRENT_DELETES: usize = 32;
 
 /// The address of the object store that keeps large bodies.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -29,6 +35,8 @@ pub enum ObjectStoreLocation {
     S3 {
         bucket: String,
         prefix: String,
+        /// The file of CA certificates that are trusted besides the system's.
+        extra_trust: Option<PathBuf>,
     },
 }
 
@@ -43,42 +51,71 @@ impl FromStr for ObjectStoreLocation {
                 if path.starts_with(char::is_alphanumeric) && path.chars().all(is_plain) =>
             {
                 let (bucket, prefix) = path.split_once('/').unwrap_or((path, ""));
-                Ok(Self::S3 { bucket: bucket.into(), prefix: prefix.into() })
+                Ok(Self::S3 { bucket: bucket.into(), prefix: prefix.into(), extra_trust: None })
             }
             _ => Err(Expected("s3://BUCKET/PREFIX, or the path of a folder")),
         }
     }
 }
 
+impl ObjectStoreLocation {
+    pub(crate) fn trusting(mut self, file: Option<PathBuf>) -> Self {
+        if let Self::S3 { extra_trust, .. } = &mut self {
+            *extra_trust = file;
+        }
+        self
+    }
+}
+
 /// A client of the object store, limited to this database's own folder in it.
 #[derive(Clone)]
-pub(crate) struct Objects {
-    store: Arc<dyn ObjectStore>,
-    location: ObjectStoreLocation,
+pub(crate) enum Objects {
+    Folder(PathBuf),
+    S3(Arc<dyn ObjectStore>),
 }
 
 impl Objects {
     /// Opens this database's own `folder` within `location`.
     pub(crate) fn open(location: ObjectStoreLocation, folder: &str) -> Result<Self> {
-        let location = match location {
-            ObjectStoreLocation::Folder(path) => ObjectStoreLocation::Folder(path.join(folder)),
-            ObjectStoreLocation::S3 { bucket, prefix } => {
-                ObjectStoreLocation::S3 { bucket, prefix: format!("{prefix}/{folder}") }
+        Ok(match location {
+            ObjectStoreLocation::Folder(path) => Self::Folder(path.join(folder)),
+            ObjectStoreLocation::S3 { bucket, prefix, extra_trust } => {
+                let bucket =
+                    s3_settings(extra_trust.as_deref())?.with_bucket_name(bucket).build()?;
+                Self::S3(Arc::new(PrefixStore::new(bucket, format!("{prefix}/{folder}"))))
             }
+        })
+    }
+
+    /// Creates a missing folder, unless rows refer to objects in it. Then its volume is probably
+    /// not mounted, and new bodies must not go where other nodes cannot read them.
+    pub(crate) async fn create_folder_if_unused(&self, database: &Database) -> Result<()> {
+        let Self::Folder(folder) = self else { return Ok(()) };
+        if tokio::fs::metadata(folder).await.is_ok() {
+            return Ok(());
+        }
+        let any = Sql::new(
+            "SELECT 1 FROM bodies WHERE external = 1 AND pack IS NULL AND checksum IS NOT NULL LIMIT 1",
+        );
+        if database.read(&any).await?.is_empty() {
+            create_private_folder(folder)
+        } else {
+            Err(Error::MissingFolder(folder.clone()))
+        }
+    }
+
+    /// The client for one request. A folder is looked for each time, since a write would otherwise
+    /// create it again without a word.
+    async fn client(&self) -> Result<Arc<dyn ObjectStore>> {
+        let folder = match self {
+            Self::S3(bucket) => return Ok(bucket.clone()),
+            Self::Folder(folder) => folder.clone(),
         };
-        let store: Arc<dyn ObjectStore> = match &location {
-            ObjectStoreLocation::Folder(folder) => {
-                create_private_folder(folder)?;
-                Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true))
-            }
-            ObjectStoreLocation::S3 { bucket, prefix } => {
-                let (max_retries, retry_timeout) = S3_RETRY_LIMITS;
-                let retry = RetryConfig { max_retries, retry_timeout, ..RetryConfig::default() };
-                let bucket = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
-                Arc::new(PrefixStore::new(bucket.build()?, prefix.as_str()))
-            }
+        let open = move || match LocalFileSystem::new_with_prefix(&folder) {
+            Err(_) if !folder.exists() => Err(Error::MissingFolder(folder)),
+            opened => Ok(opened?.with_fsync(true)),
         };
-        Ok(Self { store, location })
+        Ok(Arc::new(tokio::task::spawn_blocking(open).await.map_err(|_| Error::Closed)??))
     }
 
     /// The path of a body's object. The last two digits of an ID are random, and spread the objects
@@ -89,31 +126,42 @@ impl Objects {
     }
 
     pub(crate) async fn put(&self, id: BodyId, bytes: Bytes) -> Result<()> {
-        Ok(self.store.put(&Self::path(id), bytes.into()).await.map(drop)?)
+        Ok(self.client().await?.put(&Self::path(id), bytes.into()).await.map(drop)?)
     }
 
     pub(crate) async fn get(&self, id: BodyId) -> Result<Option<Bytes>> {
-        match self.store.get(&Self::path(id)).await {
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            found => Ok(Some(found?.bytes().await?)),
+        match if_found(self.client().await?.get(&Self::path(id)).await)? {
+            Some(found) => Ok(Some(found.bytes().await?)),
+            None => Ok(None),
         }
     }
 
+    pub(crate) async fn exists(&self, id: BodyId) -> Result<bool> {
+        Ok(if_found(self.client().await?.head(&Self::path(id)).await)?.is_some())
+    }
+
+    pub(crate) async fn delete(&self, id: BodyId) -> Result<()> {
+        if_found(self.client().await?.delete(&Self::path(id)).await).map(drop)
+    }
+
     pub(crate) fn is_local(&self) -> bool {
-        matches!(self.location, ObjectStoreLocation::Folder(_))
+        matches!(self, Self::Folder(_))
     }
 
-    pub(crate) fn list(&self, shard: &str) -> BoxStream<'static, object_store::Result<ObjectMeta>> {
-        self.store.list(Some(&shard.into()))
+    pub(crate) async fn list(
+        &self,
+        shard: &str,
+    ) -> Result<BoxStream<'static, object_store::Result<ObjectMeta>>> {
+        Ok(self.client().await?.list(Some(&shard.into())))
     }
 
+    /// Deletes objects. A failure is only logged, since the sweep tries again.
     pub(crate) async fn remove(&self, ids: Vec<BodyId>) {
-        let paths = stream::iter(ids).map(|id| Ok(Self::path(id))).boxed();
-        let mut results = self.store.delete_stream(paths);
+        let deletes = stream::iter(ids).map(|id| self.delete(id));
+        let mut results = deletes.buffer_unordered(MAX_CONCURRENT_DELETES);
         while let Some(result) = results.next().await {
-            match result {
-                Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
-                Err(error) => tracing::warn!(%error, "cannot remove a body"),
+            if let Err(error) = result {
+                tracing::warn!(%error, "cannot remove a body");
             }
         }
     }
@@ -125,7 +173,7 @@ impl Objects {
         shard: &str,
         before: Timestamp,
     ) -> std::io::Result<()> {
-        let ObjectStoreLocation::Folder(folder) = &self.location else { return Ok(()) };
+        let Self::Folder(folder) = self else { return Ok(()) };
         let mut entries = tokio::fs::read_dir(folder.join(shard)).await?;
         while let Some(entry) = entries.next_entry().await? {
             let name = entry.file_name();
@@ -138,13 +186,43 @@ impl Objects {
     }
 }
 
+fn if_found<T>(result: object_store::Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(object_store::Error::NotFound { .. }) => Ok(None),
+        result => Ok(Some(result?)),
+    }
+}
+
+/// The settings of the S3 client, which the `AWS_` variables complete.
+fn s3_settings(extra_trust: Option<&Path>) -> Result<AmazonS3Builder> {
+    let pem = extra_trust.map(read_certificates).transpose()?.unwrap_or_default();
+    let client = (Certificate::from_pem_bundle(&pem)?.into_iter())
+        .fold(ClientOptions::new(), ClientOptions::with_root_certificate);
+    let (max_retries, retry_timeout) = S3_RETRY_LIMITS;
+    let settings = AmazonS3Builder::new()
+        .with_client_options(client)
+        .with_retry(RetryConfig { max_retries, retry_timeout, ..RetryConfig::default() })
+        // Many stores lack the request that deletes several objects, and all have a plain DELETE.
+        .with_disable_bulk_delete(true);
+    // `from_env` cannot be used, because setting the client's options would undo its work on them.
+    let variables = std::env::vars_os().filter_map(|(name, value)| {
+        let name = name.to_str().filter(|name| name.starts_with("AWS_"))?;
+        Some((name.to_ascii_lowercase().parse().ok()?, value.into_string().ok()?))
+    });
+    Ok(variables.fold(settings, |settings, (key, value)| settings.with_config(key, value)))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn a_place_is_a_bucket_or_a_folder() {
-        let s3 = ObjectStoreLocation::S3 { bucket: "b".into(), prefix: "mms/a".into() };
+        let s3 = ObjectStoreLocation::S3 {
+            bucket: "b".into(),
+            prefix: "mms/a".into(),
+            extra_trust: None,
+        };
         assert_eq!("s3://b/mms/a".parse().ok(), Some(s3));
         assert_eq!("/srv/b".parse().ok(), Some(ObjectStoreLocation::Folder("/srv/b".into())));
         for wrong in ["", "s3://", "s3:///a", "gs://b", "s3://key:secret@b", "s3://b?region=x"] {

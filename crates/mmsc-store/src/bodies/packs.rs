@@ -82,6 +82,42 @@ impl Packs {
         (read_from_page_cache(&file, &mut bytes, start)? == bytes.len()).then(|| bytes.into())
     }
 
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub(crate) fn path(&self, pack: PackId) -> PathBuf {
+        path(&self.folder, pack)
+    }
+
+    /// Those of `packs` that have fewer bytes than the number beside them, each with its real
+    /// length. A missing pack has a length of 0.
+    pub(crate) async fn shorter_than(
+        &self,
+        packs: Vec<(PackId, u64)>,
+    ) -> Result<Vec<(PackId, u64)>> {
+        self.run_blocking(move |folder| {
+            let if_short = |(pack, expected)| {
+                let length = fs::metadata(path(folder, pack)).map_or(0, |file| file.len());
+                (length < expected).then_some((pack, length))
+            };
+            Ok(packs.into_iter().filter_map(if_short).collect())
+        })
+        .await
+    }
+
+    /// Writes, syncs and removes a small file where the next pack or its folder would be created.
+    pub(crate) async fn test_write(&self) -> Result<()> {
+        self.run_blocking(|folder| {
+            let folder = folder.ancestors().find(|folder| folder.exists()).unwrap_or(folder);
+            let path = folder.join(format!("write-test-{:x}", rand::random::<u64>()));
+            let file = File::create_new(&path)?;
+            fs::remove_file(path)?;
+            file.write_all_at(&[1; BLOCK_SIZE as usize], 0).and_then(|()| file.sync_data())
+        })
+        .await
+    }
+
     pub(super) async fn list(&self) -> Result<Vec<PackId>> {
         self.run_blocking(|folder| {
             let id =

@@ -33,7 +33,12 @@ impl Store {
     /// The confirmation that this request got before, if it is a retry.
     pub async fn confirmation(&self, fingerprint: &Fingerprint) -> Result<Option<Confirmation>> {
         let sql = Sql::new("SELECT record FROM receipts WHERE fingerprint = ?").bind(fingerprint);
-        self.database.read_record(&sql).await
+        let first = self.database.read_record(&sql).await?;
+        if first.is_some() && self.database.is_shared() {
+            // The first attempt's commit may be visible although the standby does not have it.
+            self.write_barrier().await?;
+        }
+        Ok(first)
     }
 
     pub async fn message(&self, id: &MessageId) -> Result<Option<Arc<Message>>> {

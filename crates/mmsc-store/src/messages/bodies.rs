@@ -1,7 +1,9 @@
 //! Writing the body of a message, and reading it back with a check of its checksum.
 
+use std::sync::atomic::Ordering;
+
 use bytes::Bytes;
-use mmsc_core::{BodyId, Timestamp};
+use mmsc_core::BodyId;
 
 use crate::bodies::{BodyLocation, NewBody, StoredBody, checksum};
 use crate::sql::Sql;
@@ -26,11 +28,13 @@ impl Store {
     }
 
     async fn read_body(&self, id: BodyId, body: &StoredBody) -> Result<Option<Bytes>> {
-        let bytes = self.bodies.read(id, &body.location).await?;
+        let bytes = self.bodies.read(id, &body.location).await;
+        let bytes = bytes.inspect_err(|_| self.health.note_unreadable(id))?;
         let intact = bytes.filter(|bytes| checksum(bytes) == body.checksum);
         // The body may have been dropped during the read. It is damaged only if its row remains.
         let row = || Sql::new("SELECT 1 FROM bodies WHERE id = ?").bind(&id);
         if intact.is_none() && !self.database.read(&row()).await?.is_empty() {
+            self.health.note_unreadable(id);
             return Err(Error::DamagedBody(id));
         }
         Ok(intact)
@@ -53,16 +57,7 @@ impl Store {
     /// Prepares a body for the commit that will refer to it. A body that goes into a pack or the
     /// object store is on disk when this returns.
     pub async fn prepare_body(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
-        self.bodies.write(id, bytes).await
-    }
-
-    /// Writes, reads and removes an object, if there is an object store.
-    pub async fn check_object_store(&self, now: Timestamp) -> Result<()> {
-        let Some(objects) = &self.bodies.objects else { return Ok(()) };
-        let id = BodyId::generate(now);
-        objects.put(id, Bytes::from_static(b"check")).await?;
-        let found = objects.get(id).await;
-        objects.remove(vec![id]).await;
-        found?.map(drop).ok_or(Error::DamagedBody(id))
+        let written = self.bodies.write(id, bytes).await;
+        written.inspect_err(|_| self.health.body_write_failed.store(true, Ordering::Relaxed))
     }
 }

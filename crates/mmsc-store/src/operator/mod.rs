@@ -1,11 +1,13 @@
 //! What the operator needs from the store: searches, charging records, clean-up, erasure and
 //! copies.
 
+mod body_health;
 pub(crate) mod charges;
 pub(crate) mod cleanup;
 pub(crate) mod copy;
 pub(crate) mod damaged;
 pub(crate) mod erasure;
+mod health;
 pub(crate) mod refusals;
 pub(crate) mod search;
 pub(crate) mod sweep;

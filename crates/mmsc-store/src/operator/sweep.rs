@@ -27,7 +27,7 @@ impl Store {
 
     async fn sweep_objects(&self, objects: &Objects, shard: u8, before: Timestamp) -> Result<()> {
         let shard = format!("{shard:02x}");
-        let mut listing = objects.list(&shard).try_chunks(256);
+        let mut listing = objects.list(&shard).await?.try_chunks(256);
         while let Some(chunk) = listing.try_next().await.map_err(|error| error.1)? {
             let ids = chunk.iter().filter_map(|object| object.location.filename()?.parse().ok());
             let mut old: HashSet<BodyId> =

@@ -1,26 +1,29 @@
 //! A connection and its result rows, with the same interface for SQLite and PostgreSQL.
 
 use std::str::FromStr;
-use std::time::Duration;
 
 use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use mmsc_core::{Timestamp, Token};
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::{PgConnectOptions, PgRow};
+use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
-use sqlx::{AssertSqlSafe, ConnectOptions, Decode, PgConnection, Postgres, Row as _, Sqlite, Type};
+use sqlx::{AssertSqlSafe, Decode, PgConnection, Postgres, Row as _, Sqlite, Type};
 
 use super::statement::{Sql, Value};
 use crate::{Error, Result};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// A connection to either kind of database, borrowed from a pool.
+/// A connection to either kind of database.
 pub(crate) enum Connection {
     Sqlite(PoolConnection<Sqlite>),
-    Postgres(PoolConnection<Postgres>),
+    Postgres(PgSession),
+}
+
+/// A connection to PostgreSQL. A reader's is borrowed from the pool, and the writer owns its own.
+pub(crate) enum PgSession {
+    Pooled(PoolConnection<Postgres>),
+    Owned(PgConnection),
 }
 
 /// A row of a query's result, from either kind of database.
@@ -40,12 +43,6 @@ macro_rules! query {
     };
 }
 
-/// Connects without a pool. A pool would retry, and then report a timeout instead of the cause.
-pub(super) async fn connect_postgres(options: &PgConnectOptions) -> Result<PgConnection> {
-    let connected = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
-    Ok(connected.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??)
-}
-
 impl Connection {
     pub(crate) async fn run(&mut self, sql: &Sql) -> Result<Vec<Row>> {
         self.stream(sql).try_collect().await
@@ -57,8 +54,12 @@ impl Connection {
                 let rows = query!(sql.for_sqlite(), sql.values).fetch(&mut **connection);
                 rows.map_ok(Row::Sqlite).err_into().boxed()
             }
-            Self::Postgres(connection) => {
-                let rows = query!(sql.for_postgres(), sql.values).fetch(&mut **connection);
+            Self::Postgres(session) => {
+                let connection = match session {
+                    PgSession::Pooled(connection) => &mut **connection,
+                    PgSession::Owned(connection) => connection,
+                };
+                let rows = query!(sql.for_postgres(), sql.values).fetch(connection);
                 rows.map_ok(Row::Postgres).err_into().boxed()
             }
         }
@@ -75,19 +76,13 @@ impl Connection {
 
     /// Sets up the connection that the writer keeps.
     pub(crate) async fn configure_for_writer(&mut self) -> Result<()> {
-        let settings: &[_] = match self {
+        let setting = match self {
             // Otherwise each statement that changes several rows opens a file for its journal.
-            Self::Sqlite(_) => &["PRAGMA temp_store = MEMORY"],
-            Self::Postgres(_) => &[
-                // A node that freezes must not keep its locks.
-                "SET idle_in_transaction_session_timeout = '5s'",
-                // A plan made for a small table stays cached while the table grows, so it must not
-                // scan the whole table.
-                "SET enable_seqscan = off",
-                "SET jit = off",
-            ],
+            Self::Sqlite(_) => "PRAGMA temp_store = MEMORY",
+            // A node that freezes must not keep its locks.
+            Self::Postgres(_) => "SET idle_in_transaction_session_timeout = '5s'",
         };
-        self.run_all(settings.iter().copied().map(Sql::new).collect()).await.map(drop)
+        self.run(&Sql::new(setting)).await.map(drop)
     }
 
     /// Returns the connection to its pool, or discards it if `result` is a timeout.
@@ -122,7 +117,8 @@ impl Connection {
             // A connection that cannot even be closed is gone all the same.
             Self::Sqlite(connection) => _ = connection.close().await,
             // A graceful close might hang too, so the socket is just dropped.
-            Self::Postgres(connection) => drop(connection.detach()),
+            Self::Postgres(PgSession::Pooled(connection)) => drop(connection.detach()),
+            Self::Postgres(PgSession::Owned(connection)) => drop(connection),
         }
     }
 }

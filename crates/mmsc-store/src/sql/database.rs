@@ -1,59 +1,52 @@
 //! Opening the database, and its pools.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolOptions;
-use sqlx::postgres::{PgConnectOptions, PgListener};
+use sqlx::postgres::PgListener;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection as _, PgConnection, PgPool, SqlitePool};
+use sqlx::{ConnectOptions, Connection as _, SqlitePool};
 
-use super::connection::{Connection, Row, connect_postgres};
-use super::schema;
+use super::connection::{Connection, PgSession, Row};
+use super::primary::{self, Primary, Purpose, WAITS_FOR_STANDBY};
 use super::statement::Sql;
-use crate::location::create_private_file;
+use super::{STATEMENT_CACHE_SIZE, WAIT_TIMEOUT, schema};
+use crate::files::create_private_file;
+use crate::postgres::PostgresUrl;
 use crate::{Error, Location, Result};
 
 /// The number of connections for reads on SQLite. PostgreSQL gets twice as many.
 const READ_CONNECTIONS: u32 = 4;
-/// How long to wait for a connection from a pool, or for SQLite's lock.
-const WAIT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The number of pages in SQLite's write-ahead log that triggers a checkpoint. A page that changes
 /// often is copied to the database only once for each checkpoint.
 const CHECKPOINT_PAGES: u32 = 4000;
 
-/// A connection that has been idle for less than this is used without a ping.
-const MAX_IDLE_WITHOUT_PING: Duration = Duration::from_millis(20);
-
 /// How long a read or a transaction may take on PostgreSQL.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// The number of prepared statements that a connection keeps. It is large because each number of
-/// rows in a batch needs a statement of its own.
-const STATEMENT_CACHE_SIZE: usize = 512;
 
 /// The connection pools of an open database. The writer has a connection of its own, so that
 /// readers cannot starve it.
 #[derive(Clone)]
 pub(crate) struct Database {
-    readers: Pool,
-    writer: Pool,
+    backend: Backend,
 }
 
-/// A connection pool for either kind of database.
+/// Where the connections to either kind of database come from.
 #[derive(Clone)]
-enum Pool {
-    Sqlite(SqlitePool),
-    Postgres(PgPool),
+enum Backend {
+    Sqlite { readers: SqlitePool, writer: SqlitePool },
+    Postgres(Arc<Primary>),
 }
 
 impl Database {
     pub(crate) async fn open(location: &Location) -> Result<Self> {
         match location {
             Location::Sqlite(path) => Self::open_sqlite(path).await,
-            Location::Postgres(options) => Self::open_postgres(options).await,
+            Location::Postgres(url) => Self::open_postgres(url).await,
         }
     }
 
@@ -75,57 +68,33 @@ impl Database {
         };
         let writer: SqlitePool = pool(1);
         schema::SQLITE.run(&writer).await?;
-        Ok(Self { readers: Pool::Sqlite(pool(READ_CONNECTIONS)), writer: Pool::Sqlite(writer) })
+        Ok(Self { backend: Backend::Sqlite { readers: pool(READ_CONNECTIONS), writer } })
     }
 
-    async fn open_postgres(options: &PgConnectOptions) -> Result<Self> {
-        /// Turns synchronous commits on, whatever the server's default, because a confirmation must
-        /// mean that the message is on disk.
-        const SYNC: &str = "SELECT set_config('synchronous_commit', 'on', false)
-                            WHERE current_setting('synchronous_commit') = 'off'";
-        let options = options
-            .clone()
-            .statement_cache_capacity(STATEMENT_CACHE_SIZE)
-            .disable_statement_logging();
-        let mut first = connect_postgres(&options).await?;
-        schema::POSTGRES.run(&mut first).await?;
-        first.close().await?;
-
-        let pool = |size| {
-            let pool = PoolOptions::new().max_connections(size).acquire_timeout(WAIT_TIMEOUT);
-            pool.after_connect(|connection, _| {
-                Box::pin(async move { sqlx::query(SYNC).execute(connection).await.map(drop) })
-            })
-            // A test before each use would double the round trips.
-            .test_before_acquire(false)
-            .before_acquire(|connection: &mut PgConnection, metadata| {
-                Box::pin(async move {
-                    Ok(metadata.idle_for < MAX_IDLE_WITHOUT_PING || connection.ping().await.is_ok())
-                })
-            })
-            .connect_lazy_with(options.clone())
-        };
-        Ok(Self {
-            readers: Pool::Postgres(pool(2 * READ_CONNECTIONS)),
-            writer: Pool::Postgres(pool(1)),
-        })
+    async fn open_postgres(url: &PostgresUrl) -> Result<Self> {
+        let mut found = primary::find(url, 0, Purpose::Schema).await?;
+        found.check_setup(url).await?;
+        schema::POSTGRES.run(&mut found.connection).await?;
+        let primary = Primary::new(url.clone(), &found, 2 * READ_CONNECTIONS);
+        found.connection.close().await?;
+        Ok(Self { backend: Backend::Postgres(Arc::new(primary)) })
     }
 
     pub(crate) async fn read(&self, sql: &Sql) -> Result<Vec<Row>> {
-        let mut connection = self.readers.acquire().await?;
+        let mut connection = self.connect_reader().await?;
         let rows = self.with_timeout(connection.run(sql)).await;
         connection.release(rows).await
     }
 
     pub(crate) async fn read_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>> {
-        let mut connection = self.readers.acquire().await?;
+        let mut connection = self.connect_reader().await?;
         let rows = self.with_timeout(connection.run_all(statements)).await;
         connection.release(rows).await
     }
 
     /// Whether other nodes may use this database too, which is the case on PostgreSQL.
     pub(crate) fn is_shared(&self) -> bool {
-        matches!(self.writer, Pool::Postgres(_))
+        matches!(self.backend, Backend::Postgres(_))
     }
 
     /// Runs `work` with a timeout on PostgreSQL, because a host that vanishes does not close its
@@ -139,15 +108,18 @@ impl Database {
 
     /// Begins a transaction that does not see what others commit while it lasts.
     pub(crate) async fn snapshot(&self) -> Result<Connection> {
-        let mut connection = self.readers.acquire().await?;
+        let mut connection = self.connect_reader().await?;
         let level = if self.is_shared() { " ISOLATION LEVEL REPEATABLE READ" } else { "" };
         connection.run(&Sql::new("BEGIN").then(level)).await?;
+        // A copy reads whole tables, for as long as that takes.
+        connection.run_if_shared("SET LOCAL statement_timeout = 0").await?;
+        connection.run_if_shared("SET LOCAL enable_seqscan = on").await?;
         Ok(connection)
     }
 
     pub(crate) async fn listen(&self, channel: &str) -> Result<PgListener> {
-        let Pool::Postgres(pool) = &self.readers else { return Err(Error::Closed) };
-        let mut listener = PgListener::connect_with(pool).await?;
+        let Backend::Postgres(primary) = &self.backend else { return Err(Error::Closed) };
+        let mut listener = PgListener::connect_with(&primary.readers()).await?;
         listener.listen(channel).await?;
         Ok(listener)
     }
@@ -157,27 +129,57 @@ impl Database {
         self.read(sql).await?.first().map(|row| row.record(0)).transpose()
     }
 
+    /// What a write that does not finish is waiting for, if the database can say. `is_beginning`
+    /// says that the writer's transaction has not begun yet.
+    pub(crate) async fn why_stuck(&self, is_beginning: bool) -> Result<Option<Error>> {
+        const WAITS_FOR_LOCK: &str = "
+            SELECT 1 FROM pg_stat_activity
+            WHERE datname = current_database() AND usename = session_user
+                AND wait_event_type = 'Lock' AND query_start < clock_timestamp() - interval '1 second'";
+        if !self.is_shared() {
+            // SQLite takes its only lock when a transaction begins.
+            return Ok(is_beginning.then_some(Error::Locked));
+        }
+        // A commit that waits for a standby keeps its locks, so it is asked about first.
+        for (question, error) in
+            [(WAITS_FOR_STANDBY, Error::StandbyAway), (WAITS_FOR_LOCK, Error::Locked)]
+        {
+            if !self.read(&Sql::new(question)).await?.is_empty() {
+                return Ok(Some(error));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Takes a connection from the readers' pool. sqlx's futures are boxed because they are
+    /// kilobytes large, and would otherwise be part of every caller's future.
+    async fn connect_reader(&self) -> Result<Connection> {
+        Ok(match &self.backend {
+            Backend::Sqlite { readers, .. } => {
+                Connection::Sqlite(Box::pin(readers.acquire()).await?)
+            }
+            Backend::Postgres(primary) => Connection::Postgres(PgSession::Pooled(
+                Box::pin(primary.readers().acquire()).await?,
+            )),
+        })
+    }
+
     pub(crate) async fn connect_writer(&self) -> Result<Connection> {
-        self.writer.acquire().await
+        Ok(match &self.backend {
+            Backend::Sqlite { writer, .. } => Connection::Sqlite(Box::pin(writer.acquire()).await?),
+            Backend::Postgres(primary) => {
+                Connection::Postgres(PgSession::Owned(Box::pin(primary.connect_writer()).await?))
+            }
+        })
     }
 
     pub(crate) async fn close(&self) {
-        for pool in [&self.readers, &self.writer] {
-            match pool {
-                Pool::Sqlite(pool) => pool.close().await,
-                Pool::Postgres(pool) => pool.close().await,
+        match &self.backend {
+            Backend::Sqlite { readers, writer } => {
+                readers.close().await;
+                writer.close().await;
             }
+            Backend::Postgres(primary) => primary.readers().close().await,
         }
-    }
-}
-
-impl Pool {
-    /// Takes a connection from the pool. sqlx's futures are boxed because they are kilobytes large,
-    /// and would otherwise be part of every caller's future.
-    async fn acquire(&self) -> Result<Connection> {
-        Ok(match self {
-            Self::Sqlite(pool) => Connection::Sqlite(Box::pin(pool.acquire()).await?),
-            Self::Postgres(pool) => Connection::Postgres(Box::pin(pool.acquire()).await?),
-        })
     }
 }

@@ -2,9 +2,9 @@
 
 use sqlx::migrate::Migrator;
 use sqlx::sqlite::SqliteConnectOptions;
-use sqlx::{ConnectOptions, Connection};
+use sqlx::{ConnectOptions, Connection, Row};
 
-use super::connection::connect_postgres;
+use super::primary::{self, Purpose};
 use crate::{Location, Result};
 
 pub(super) static SQLITE: Migrator = sqlx::migrate!("./migrations/sqlite");
@@ -37,13 +37,18 @@ impl Schema {
                 connection.close().await?;
                 (&SQLITE, version)
             }
-            Location::Postgres(options) => {
-                let mut connection = connect_postgres(options).await?;
-                let table = sqlx::query("SELECT 1 WHERE to_regclass('outbox') IS NOT NULL");
-                if table.fetch_optional(&mut connection).await?.is_none() {
-                    return Ok(Self::Absent);
-                }
-                (&POSTGRES, sqlx::query_scalar(VERSION).fetch_one(&mut connection).await?)
+            Location::Postgres(url) => {
+                let mut connection = primary::find(url, 0, Purpose::Schema).await?.connection;
+                // No statement is prepared, since a pooler of transactions would keep it.
+                let table = sqlx::raw_sql("SELECT 1 WHERE to_regclass('outbox') IS NOT NULL");
+                let version = match table.fetch_optional(&mut connection).await? {
+                    Some(_) => {
+                        sqlx::raw_sql(VERSION).fetch_one(&mut connection).await?.try_get(0)?
+                    }
+                    None => None,
+                };
+                connection.close().await?;
+                (&POSTGRES, version)
             }
         };
         Ok(match version {

@@ -1,6 +1,7 @@
 //! The state that outlives a transaction.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::caches::recent::RecentCache;
 use crate::queue::wakeups::Wakeups;
@@ -12,4 +13,6 @@ pub(crate) struct Context {
     pub(crate) run_id: i64,
     pub(crate) wakeups: Arc<Wakeups>,
     pub(crate) recent: RecentCache,
+    /// Whether the writer is waiting for its transaction to begin.
+    pub(crate) writer_is_beginning: AtomicBool,
 }

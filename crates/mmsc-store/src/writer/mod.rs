@@ -15,7 +15,10 @@ mod request;
 pub(crate) mod sessions;
 mod tables;
 
+use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 pub use after_commit::Observer;
@@ -27,7 +30,7 @@ pub(crate) use request::{Change, Statements};
 use request::{Pending, Request};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::bodies::{BodyStore, DroppedBodies};
 use crate::queue::lease::end_leases;
@@ -46,6 +49,9 @@ const MAX_BATCH_SIZE: usize = 256;
 /// How long a batch that no caller is waiting for is held back, so that more changes can share its
 /// commit.
 const LINGER: Duration = Duration::from_millis(10);
+
+/// Once a batch has taken this long, callers get an error instead of waiting behind it.
+const STALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The maximum number of retries of a batch after conflicts with other nodes' transactions.
 const MAX_CONFLICT_RETRIES: usize = 16;
@@ -165,14 +171,18 @@ struct Committer {
 
 impl Committer {
     async fn run(mut self, mut queue: mpsc::Receiver<Request>) {
-        let mut stop_requests = Vec::new();
-        while let Some(mut requests) = next_batch(&mut queue).await {
+        let (mut stop_requests, mut held) = (Vec::new(), VecDeque::new());
+        while let Some(mut requests) = next_batch(&mut queue, &mut held).await {
             stop_requests
                 .extend(requests.extract_if(.., |request| matches!(request, Request::Stop(_))));
             if !stop_requests.is_empty() {
                 queue.close();
             }
-            self.commit_or_split(requests).await;
+            tokio::select! {
+                biased;
+                () = self.commit_or_split(requests) => {}
+                never = refuse_while_stalled(&mut queue, &mut held) => match never {},
+            }
         }
     }
 
@@ -181,7 +191,10 @@ impl Committer {
     async fn commit_or_split(&mut self, requests: Vec<Request>) {
         let (mut waiting, mut conflicts) = (vec![requests], 0);
         while let Some(mut requests) = waiting.pop() {
-            let connection = match self.begin().await {
+            self.context.writer_is_beginning.store(true, Ordering::Relaxed);
+            let begun = self.begin().await;
+            self.context.writer_is_beginning.store(false, Ordering::Relaxed);
+            let connection = match begun {
                 Ok(connection) => connection,
                 Err(error) => return fail(waiting.into_iter().flatten().chain(requests), &error),
             };
@@ -191,8 +204,8 @@ impl Committer {
                     conflicts += 1;
                     waiting.push(requests);
                 }
-                Err(Error::Timeout) => {
-                    return fail(waiting.into_iter().flatten().chain(requests), &Error::Timeout);
+                Err(error) if error.affects_all_writes() => {
+                    return fail(waiting.into_iter().flatten().chain(requests), &error);
                 }
                 Err(_) if requests.len() > 1 => {
                     waiting.extend([requests.split_off(requests.len() / 2), requests])
@@ -207,6 +220,10 @@ impl Committer {
         if let Some(mut existing) = self.connection.take() {
             match self.database.with_timeout(existing.begin()).await {
                 Ok(()) => return Ok(existing),
+                Err(Error::Locked) => {
+                    self.connection = Some(existing);
+                    return Err(Error::Locked);
+                }
                 Err(_) => existing.discard().await,
             }
         }
@@ -217,7 +234,11 @@ impl Committer {
         };
         match self.database.with_timeout(begin).await {
             Ok(()) => Ok(fresh),
-            Err(error) => fresh.release(Err(error)).await,
+            Err(error) => {
+                // An SQLite connection that was opened read-only would stay so.
+                fresh.discard().await;
+                Err(error)
+            }
         }
     }
 
@@ -265,6 +286,10 @@ async fn transact(
         .filter_map(Request::change)
         .for_each(|change| change.declare_reads(&mut reads));
     tables::read(connection, reads, batch).await?;
+    if !batch.confirmations.is_empty() {
+        // A retry may write nothing, and the first attempt may not have reached the standby.
+        batch.statements.extend(Statements::barrier(batch.context.run_id).0);
+    }
     requests.iter_mut().filter_map(Request::change).for_each(|change| change.apply(batch));
     batch.lease_new_jobs();
     tables::write(connection, batch).await?;
@@ -276,7 +301,32 @@ async fn transact(
     connection.commit().await
 }
 
-async fn next_batch(queue: &mut mpsc::Receiver<Request>) -> Option<Vec<Request>> {
+/// Runs beside a batch. If that stalls, this fails the requests that callers wait for, and keeps
+/// the others in `held`, since nobody would repeat them.
+async fn refuse_while_stalled(
+    queue: &mut mpsc::Receiver<Request>,
+    held: &mut VecDeque<Request>,
+) -> Infallible {
+    sleep(STALL_TIMEOUT).await;
+    while held.len() < QUEUE_CAPACITY
+        && let Some(request) = queue.recv().await
+    {
+        if request.is_awaited() && !matches!(request, Request::Stop(_)) {
+            request.answer(Err(Error::Timeout));
+        } else {
+            held.push_back(request);
+        }
+    }
+    std::future::pending().await
+}
+
+async fn next_batch(
+    queue: &mut mpsc::Receiver<Request>,
+    held: &mut VecDeque<Request>,
+) -> Option<Vec<Request>> {
+    if !held.is_empty() {
+        return Some(held.drain(..held.len().min(MAX_BATCH_SIZE)).collect());
+    }
     let mut requests = Vec::new();
     queue.recv_many(&mut requests, MAX_BATCH_SIZE).await;
     let deadline = Instant::now() + LINGER;

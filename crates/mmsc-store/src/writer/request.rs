@@ -94,6 +94,15 @@ impl<C: Change> AnyChange for Pending<C> {
 /// A change that consists of plain statements and reads nothing. They run in one transaction.
 pub(crate) struct Statements(pub(crate) Vec<Sql>);
 
+impl Statements {
+    /// A real write that leaves nothing behind. PostgreSQL waits for its synchronous standby only
+    /// in a transaction that has written. No node has a negative ID.
+    pub(crate) fn barrier(run_id: i64) -> Self {
+        let texts = ["INSERT INTO nodes VALUES (?, 0)", "DELETE FROM nodes WHERE id = ?"];
+        Self(texts.map(|text| Sql::new(text).bind(-run_id)).into())
+    }
+}
+
 impl Change for Statements {
     type Outcome = ();
 

@@ -11,7 +11,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use mmsc_core::Live;
 use mmsc_http::TrustedCas;
 use mmsc_media::Adapter;
-use mmsc_store::{Location, Store};
+use mmsc_store::Location;
 use tokio::time::timeout;
 
 use crate::config::Config;
@@ -39,16 +39,7 @@ impl Check {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let mut findings = Findings::default();
         findings.report("config", Ok("every key is known, and every value can be read".into()))?;
-        let store = try_store(config).await;
-        let has_profiles = match &store {
-            Ok(Some(store)) => store.profiles(None, 1).await.is_ok_and(|found| !found.is_empty()),
-            _ => false,
-        };
-        let location = &config.store.location;
-        let describe = |store: Option<_>| {
-            store.map_or(format!("{location} will be created"), |_| format!("{location} answers"))
-        };
-        findings.report("store", store.map(describe))?;
+        let has_profiles = findings.try_store(config).await?;
         let addresses: Addresses = ListenerId::ALL
             .into_iter()
             .filter_map(|id| Some((id, id.settings(config)?.address)))
@@ -79,6 +70,25 @@ impl Findings {
             Ok(text) => say!("ok    {what:7}{text}"),
             Err(error) => say!("FAIL  {what:7}{error:#}"),
         }
+    }
+
+    /// Reports on the store, and returns whether it has any subscribers.
+    async fn try_store(&mut self, config: &Config) -> io::Result<bool> {
+        let location = &config.store.location;
+        let store = match crate::storage::open_if_there(config).await {
+            Ok(Some(store)) => Arc::new(store),
+            Ok(None) => return self.report("store", try_to_create(location)).map(|()| false),
+            Err(error) => return self.report("store", Err(error)).map(|()| false),
+        };
+        let health = store.check_health(mmsc_engine::now()).await;
+        if health.problems.is_empty() {
+            self.report("store", Ok(format!("{location} can be read and written")))?;
+        }
+        for problem in &health.problems {
+            self.report("store", Err(anyhow!("{location}: {problem}")))?;
+        }
+        let profiles = health.read_despite_outage(store.profiles(None, 1)).await;
+        Ok(matches!(profiles, Some(Ok(found)) if !found.is_empty()))
     }
 
     async fn try_links(
@@ -125,21 +135,14 @@ impl Findings {
     }
 }
 
-async fn try_store(config: &Config) -> Result<Option<Store>> {
-    let store = crate::storage::open_if_there(config).await?;
-    match (&store, &config.store.location) {
-        (Some(store), _) => {
-            store.ping().await?;
-            store.check_object_store(mmsc_engine::now()).await.context("store.bodies")?;
-        }
-        (None, Location::Sqlite(path)) => {
-            let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
-            tempfile::tempfile_in(folder)
-                .with_context(|| format!("cannot write in {}", folder.display()))?;
-        }
-        (None, _) => {}
+/// Checks that the server could create an SQLite store that does not exist yet.
+fn try_to_create(location: &Location) -> Result<String> {
+    if let Location::Sqlite(path) = location {
+        let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
+        tempfile::tempfile_in(folder)
+            .with_context(|| format!("cannot write in {}", folder.display()))?;
     }
-    Ok(store)
+    Ok(format!("{location} will be created"))
 }
 
 fn try_listener(

@@ -69,7 +69,7 @@ pub(crate) struct Config {
     pub(crate) charging: Charging,
     pub(crate) admin: Admin,
     /// The file of extra trusted CA certificates.
-    trust: Option<PathBuf>,
+    pub(crate) trust: Option<PathBuf>,
 }
 
 /// A listener's address, and its certificate if it uses TLS.
@@ -118,7 +118,7 @@ impl Config {
         }
         let (bearer, charging) = (mmsc_push::read_bearer(source), charging::charging(source));
         policy.delivery.charging = charging.export.is_some();
-        let data_dir = data_dir(source);
+        let (data_dir, trust) = (data_dir(source), source.file("tls.trust"));
         Ok(Self {
             values: Values::default(),
             adaptation: adaptation::adaptation(source, &mut policy),
@@ -126,7 +126,7 @@ impl Config {
             charging,
             log_format: source.or("log.format", LogFormat::Text),
             log_level: source.or("log.level", LevelFilter::INFO),
-            store: store(source, &data_dir),
+            store: store(source, &data_dir).trusting(trust.clone()),
             data_dir,
             policy: Arc::new(policy),
             submits_per_minute: NonZeroU32::new(source.or("limits.submits_per_minute", 120)),
@@ -138,7 +138,7 @@ impl Config {
             bearer,
             radius: radius(source)?,
             admin: admin::admin(source)?,
-            trust: source.file("tls.trust"),
+            trust,
         })
     }
 

@@ -84,6 +84,8 @@ impl Server {
         let live = server.engine();
         server.last_tasks.start(TaskId::StoreWriter, |stop| tasks::run_store(live, writer, stop));
         engine.join_cluster().await.context("cannot join the other nodes")?;
+        // This logs what is wrong with the store, such as missing bodies.
+        engine.store_health().await;
         server.start_background_tasks();
         server.start_links(links, &snapshot, None);
         server.start_export(&snapshot.config);
