@@ -74,7 +74,7 @@ impl Access {
                 "too many wrong tokens; wait a minute",
             ));
         }
-        if self.token.accepts(given.trim()).await {
+        if self.token.accepts(caller, given.trim()).await? {
             return Ok(());
         }
         let (since, count) = recent().unwrap_or((Instant::now(), 0));

@@ -1,7 +1,7 @@
 //! The error with which a request is refused, in MM7 and in the JSON API alike.
 
 use axum::http::StatusCode;
-use mmsc_core::{Refusal, Unroutable, text};
+use mmsc_core::{Exhausted, Refusal, Unroutable, text};
 use mmsc_engine::{StoreError, SubmitError};
 
 use crate::field::Field;
@@ -68,6 +68,12 @@ impl Code {
 impl Fault {
     pub(crate) fn with_status(self, status: StatusCode) -> Self {
         Self { status, ..self }
+    }
+}
+
+impl From<Exhausted> for Fault {
+    fn from(exhausted: Exhausted) -> Self {
+        Code::Unavailable.because(exhausted)
     }
 }
 

@@ -44,7 +44,7 @@ impl ApiState {
         let (user, password) = credentials(headers)
             .ok_or_else(|| Code::Unidentified.because("HTTP Basic credentials are needed"))?;
         match self.settings.providers.iter().find(|provider| provider.name.as_str() == user) {
-            Some(provider) if provider.password.accepts(&password).await => {
+            Some(provider) if provider.password.accepts(connection.peer(), &password).await? => {
                 if !provider.allow.is_empty()
                     && !provider.allow.iter().any(|network| network.contains(&connection.peer()))
                 {
@@ -53,6 +53,7 @@ impl ApiState {
                         connection.peer()
                     )));
                 }
+                connection.assign_to(&Caller::Provider(provider.name.clone()))?;
                 Ok(Service {
                     engine: &self.engine,
                     provider,
@@ -109,7 +110,7 @@ impl ApiState {
                     UploadProblem::TooLarge => Code::ContentRefused
                         .because(format_args!("the request is larger than {limit} bytes"))
                         .with_status(StatusCode::PAYLOAD_TOO_LARGE),
-                    UploadProblem::Busy(exhausted) => Code::Unavailable.because(exhausted),
+                    UploadProblem::Busy(exhausted) => exhausted.into(),
                     _ => Code::Unavailable
                         .because("the upload is too slow, or broke off")
                         .with_status(StatusCode::REQUEST_TIMEOUT),

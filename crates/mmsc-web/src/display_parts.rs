@@ -49,7 +49,7 @@ pub enum Unreadable {
     Gone,
     /// The content is DRM-protected.
     Protected,
-    /// The memory budget for transfers has no room for the caller.
+    /// The caller has no room in the memory budget, or among the connections.
     Busy(Exhausted),
     Store(StoreError),
 }

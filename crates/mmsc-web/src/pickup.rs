@@ -8,13 +8,14 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::header::{CONTENT_TYPE, USER_AGENT};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
 use mmsc_core::{Caller, PickupToken, Timestamp, Token, text};
 use mmsc_engine::{Engine, RetrievableMessage};
-use mmsc_http::Budget;
+use mmsc_http::{Budget, Connection};
 
 use crate::{DisplayParts, Unreadable, secured};
 
@@ -63,8 +64,7 @@ impl Pickup {
         &self,
         secret: &str,
         resource: Resource,
-        method: &Method,
-        request: &HeaderMap,
+        Parts { method, headers: request, extensions, .. }: &Parts,
     ) -> Result<Response, Unreadable> {
         let agent =
             request.get(USER_AGENT).and_then(|agent| agent.to_str().ok()).unwrap_or_default();
@@ -91,7 +91,12 @@ impl Pickup {
                 html! { h1 { "You have a message" } p { "Open this link in a browser to see it." } },
             ));
         }
-        let reservation = self.budget.reserve_nothing(&Caller::Subscriber(found.recipient.clone()));
+        // The secret is the reader's only identity, so its recipient's shares are used.
+        let caller = Caller::Subscriber(found.recipient.clone());
+        if let Some(connection) = extensions.get::<Connection>() {
+            connection.assign_to(&caller).map_err(Unreadable::Busy)?;
+        }
+        let reservation = self.budget.reserve_nothing(&caller);
         let parts = DisplayParts::load(&self.engine, &found.message, reservation).await?;
         match resource {
             Resource::Part(index) => parts.serve(index, request).ok_or(Unreadable::Gone),
@@ -119,36 +124,33 @@ async fn intercept(State(pickup): State<Pickup>, request: Request, next: Next) -
     let Some((secret, resource)) = route(request.uri.path()) else {
         return StatusCode::NOT_FOUND.into_response();
     };
-    let response = pickup
-        .serve(secret, resource, &request.method, &request.headers)
-        .await
-        .unwrap_or_else(|why| {
-            match &why {
-                Unreadable::Store(error) => tracing::error!(%error, "cannot show a message's page"),
-                Unreadable::Busy(reason) => tracing::warn!(%reason, "a pickup page is refused"),
-                Unreadable::Gone | Unreadable::Protected => {}
-            }
-            let (status, title, advice) = match why {
-                Unreadable::Gone | Unreadable::Protected => (
-                    StatusCode::NOT_FOUND,
-                    "There is no message here",
-                    "It has expired, or the link is not complete.".into(),
-                ),
-                Unreadable::Busy(reason) => (
-                    StatusCode::SERVICE_UNAVAILABLE,
-                    "The message cannot be shown now",
-                    format!("Try again in a minute. (The server says: {reason}.)"),
-                ),
-                Unreadable::Store(_) => (
-                    StatusCode::SERVICE_UNAVAILABLE,
-                    "The message cannot be shown now",
-                    "Try again in a minute.".into(),
-                ),
-            };
-            // A dummy secret is used, so that loading this page's style sheet does not count as a
-            // view.
-            (status, page("none", html! { h1 { (title) } p { (advice) } })).into_response()
-        });
+    let response = pickup.serve(secret, resource, &request).await.unwrap_or_else(|why| {
+        match &why {
+            Unreadable::Store(error) => tracing::error!(%error, "cannot show a message's page"),
+            Unreadable::Busy(reason) => tracing::warn!(%reason, "a pickup page is refused"),
+            Unreadable::Gone | Unreadable::Protected => {}
+        }
+        let (status, title, advice) = match why {
+            Unreadable::Gone | Unreadable::Protected => (
+                StatusCode::NOT_FOUND,
+                "There is no message here",
+                "It has expired, or the link is not complete.".into(),
+            ),
+            Unreadable::Busy(reason) => (
+                StatusCode::SERVICE_UNAVAILABLE,
+                "The message cannot be shown now",
+                format!("Try again in a minute. (The server says: {reason}.)"),
+            ),
+            Unreadable::Store(_) => (
+                StatusCode::SERVICE_UNAVAILABLE,
+                "The message cannot be shown now",
+                "Try again in a minute.".into(),
+            ),
+        };
+        // A dummy secret is used, so that loading this page's style sheet does not count as a
+        // view.
+        (status, page("none", html! { h1 { (title) } p { (advice) } })).into_response()
+    });
     ([("x-robots-tag", "noindex, nofollow")], secured(response, POLICY)).into_response()
 }
 

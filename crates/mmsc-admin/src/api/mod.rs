@@ -13,6 +13,7 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, delete, get, post};
 use axum::{Extension, Router};
+use mmsc_core::Caller;
 use mmsc_http::Connection;
 pub(crate) use routes::part;
 use serde::Serialize;
@@ -68,6 +69,7 @@ async fn require_token(
             )
         })?;
     admin.settings.access.check(connection.peer(), token).await?;
+    connection.assign_to(&Caller::Operator)?;
     Ok(next.run(request).await)
 }
 

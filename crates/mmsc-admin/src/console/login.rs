@@ -8,6 +8,7 @@ use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use maud::html;
+use mmsc_core::Caller;
 use mmsc_engine::now;
 use mmsc_http::Connection;
 use serde::Deserialize;
@@ -54,7 +55,11 @@ pub(super) async fn require_session(
     };
     drop(ours);
     request.extensions_mut().insert(session.clone());
-    let response = next.run(request).await;
+    let assign = |connection: &Connection| connection.assign_to(&Caller::Operator);
+    let response = match request.extensions().get().map_or(Ok(()), assign) {
+        Ok(()) => next.run(request).await,
+        Err(exhausted) => Problem::from(exhausted).into_response(),
+    };
     match response.extensions().get::<Problem>() {
         Some(problem) => (
             problem.status(),

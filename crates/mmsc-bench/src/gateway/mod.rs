@@ -60,7 +60,7 @@ impl PushReceiver {
     pub(crate) async fn serve(self, parties: Arc<PartyPool>) {
         let (gateway, reassembler) =
             (self.gateway, Arc::new(Reassembler { parties, partial: Mutex::default() }));
-        let serve = |stream: TcpStream, _, _: &_| {
+        let serve = |stream: TcpStream, _, _, _: &_| {
             let (reassembler, _) = (reassembler.clone(), stream.set_nodelay(true));
             async move {
                 match gateway {
@@ -69,7 +69,9 @@ impl PushReceiver {
                 }
             }
         };
-        self.listener.accept(|| (LIMITS, &[]), &CancellationToken::new(), serve).await;
+        self.listener
+            .accept(|| (LIMITS, |_| String::new()), &CancellationToken::new(), serve)
+            .await;
     }
 }
 

@@ -62,6 +62,10 @@ impl FairPool {
         Self { capacity, ..self.clone() }
     }
 
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
     pub fn take(&self, caller: &Caller, amount: usize) -> Result<Permit, Exhausted> {
         let mut permit = self.empty_permit(caller);
         permit.grow(amount).map(|()| permit)

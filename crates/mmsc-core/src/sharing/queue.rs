@@ -10,14 +10,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::pool::share_of;
-use crate::{Caller, Exhausted, FairPool, Permit, Resource};
+use crate::{Caller, Exhausted, FairPool, Permit, Resource, Shortage};
 
 /// Limits how many requests run at once, and how many wait. Clones share the queue.
 #[derive(Debug, Clone)]
 pub struct FairQueue {
+    resource: Resource,
     places: FairPool,
     workers: Arc<Semaphore>,
-    workers_per_caller: usize,
+    worker_count: usize,
     /// The line of each caller that has a place, with the number of its places.
     lines: Arc<Mutex<HashMap<Caller, (Arc<Line>, usize)>>>,
 }
@@ -51,9 +52,10 @@ impl FairQueue {
     /// `places` is the most requests that run or wait.
     pub fn new(resource: Resource, workers: usize, places: usize) -> Self {
         Self {
+            resource,
             places: FairPool::new(resource, places),
             workers: Arc::new(Semaphore::new(workers)),
-            workers_per_caller: share_of(workers),
+            worker_count: workers,
             lines: Arc::default(),
         }
     }
@@ -63,11 +65,24 @@ impl FairQueue {
         let permit = self.places.take(caller, 1)?;
         let mut lines = self.lines();
         let (line, places) = lines.entry(caller.clone()).or_insert_with(|| {
-            let share = Arc::new(Semaphore::new(self.workers_per_caller));
+            let share = Arc::new(Semaphore::new(share_of(self.worker_count)));
             (Arc::new(Line { share, front: Default::default() }), 0)
         });
         *places += 1;
         Ok(Place { queue: self.clone(), line: line.clone(), permit })
+    }
+
+    /// Takes a place and waits for a worker, but gives up when `timeout` completes.
+    pub async fn enter(
+        &self,
+        caller: &Caller,
+        timeout: impl Future<Output = ()>,
+    ) -> Result<Turn, Exhausted> {
+        tokio::select! {
+            biased;
+            turn = self.join(caller)?.turn() => Ok(turn),
+            () = timeout => Err(Exhausted::counted(self.resource, Shortage::LongWait, self.worker_count)),
+        }
     }
 
     fn lines(&self) -> MutexGuard<'_, HashMap<Caller, (Arc<Line>, usize)>> {

@@ -49,11 +49,11 @@ impl Resource {
             Self::AdminMemory => ("admin_memory", "bytes for the operator's transfers"),
             Self::Connections => ("connections", "connections"),
             Self::Admission => ("admission", "new messages that wait for the disk"),
-            Self::Adaptation => ("adaptation", "adaptations that run or wait"),
+            Self::Adaptation => ("adaptation", "adaptations"),
             Self::Authoriser => ("authoriser", "calls to the authoriser"),
             Self::Lookups => ("lookups", "number look-ups"),
-            Self::PasswordChecks => ("password_checks", "password checks that run or wait"),
-            Self::UaprofFetches => ("uaprof_fetches", "UAProf documents that load or wait"),
+            Self::PasswordChecks => ("password_checks", "password checks"),
+            Self::UaprofFetches => ("uaprof_fetches", "UAProf downloads"),
         }
     }
 
@@ -63,12 +63,14 @@ impl Resource {
     }
 }
 
-/// Whether a resource is short for one caller or for all.
+/// Why a resource has no room for a request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shortage {
     /// The caller holds its share. Others still find room.
     OwnShare,
     Total,
+    /// The request had a place in a queue, and its turn did not come in time.
+    LongWait,
 }
 
 /// The transient error for a request that a resource has no room for. Its text names the limit,
@@ -93,6 +95,7 @@ impl fmt::Display for Exhausted {
         let cause = match self.shortage {
             Shortage::OwnShare => "the caller has used its share of",
             Shortage::Total => "the server is busy at",
+            Shortage::LongWait => "the request has waited too long at",
         };
         write!(f, "{cause} the limit of {} {}; try again soon", self.limit, self.resource.names().1)
     }

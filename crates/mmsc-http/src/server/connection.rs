@@ -10,14 +10,16 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use mmsc_core::{Caller, Exhausted};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 use tracing::Instrument;
 
+use crate::server::connection_slots::ConnectionSlot;
 use crate::server::transfer::{TrackedStream, TransferTracker};
 use crate::{MinTransferRate, Site, Stream, Transfer};
 
@@ -27,22 +29,33 @@ const MAX_BUFFER_SIZE: usize = 128 << 10;
 /// The most bytes of a refused request that are read and discarded.
 const MAX_DISCARDED_BYTES: usize = 256 << 20;
 
+/// A connection whose caller is still unknown after this time is assigned to its IP address.
+const IDENTIFICATION_TIME: Duration = Duration::from_secs(2);
+
 /// The connection that a request came on. Handlers find it among the request's extensions.
 #[derive(Clone)]
 pub struct Connection {
     peer: IpAddr,
+    slot: Arc<ConnectionSlot>,
     tracker: TransferTracker,
     tasks: TaskTracker,
 }
 
 impl Connection {
-    pub(crate) fn new(peer: IpAddr, tasks: TaskTracker) -> Self {
+    pub(crate) fn new(peer: IpAddr, slot: Arc<ConnectionSlot>, tasks: TaskTracker) -> Self {
         // A listener on [::] sees IPv4 peers as ::ffff:a.b.c.d.
-        Self { peer: peer.to_canonical(), tracker: TransferTracker::default(), tasks }
+        Self { peer: peer.to_canonical(), slot, tracker: TransferTracker::default(), tasks }
     }
 
     pub fn peer(&self) -> IpAddr {
         self.peer
+    }
+
+    /// Counts this connection against the share of `caller`, until it closes or serves another
+    /// caller. A handler calls this when it has identified the caller, and refuses the request if
+    /// it fails.
+    pub fn assign_to(&self, caller: &Caller) -> Result<(), Exhausted> {
+        self.slot.assign(caller)
     }
 
     /// Spawns `follow`, which can await the outcome of the response that the handler is about to
@@ -56,6 +69,33 @@ impl Connection {
 
     pub(crate) async fn serve(
         self,
+        stream: TcpStream,
+        site: impl Fn() -> Arc<Site>,
+        stop: CancellationToken,
+    ) {
+        tokio::select! {
+            biased;
+            () = self.serve_requests(stream, site, stop) => {}
+            reason = self.exceeds_share_of_address() => {
+                tracing::warn!(peer = %self.peer, %reason, "a connection with no known caller is closed");
+            }
+        }
+    }
+
+    /// Completes if the caller stays unknown, and too many such connections come from its address.
+    /// So idle connections cannot shut out the callers who share an address with them.
+    async fn exceeds_share_of_address(&self) -> Exhausted {
+        sleep(IDENTIFICATION_TIME).await;
+        if !self.slot.is_assigned()
+            && let Err(reason) = self.slot.assign(&Caller::at(self.peer))
+        {
+            return reason;
+        }
+        std::future::pending().await
+    }
+
+    async fn serve_requests(
+        &self,
         stream: TcpStream,
         site: impl Fn() -> Arc<Site>,
         stop: CancellationToken,

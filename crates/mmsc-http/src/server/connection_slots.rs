@@ -1,58 +1,71 @@
-//! Limits a listener's connections, with a reserve so that one client cannot shut out the others.
+//! Limits a listener's connections, so that one client cannot shut out the others.
+//!
+//! Each connection is counted twice. It counts for its IP address from the moment it is accepted.
+//! Behind a proxy or a NAT that says little, so it also counts for its caller, once a handler has
+//! identified one. A lone address can hold as many connections as the limit says, and a lone caller
+//! a fifth fewer, which leaves room for the other callers at the same address.
 
-use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::net::IpAddr;
+use std::sync::{Mutex, PoisonError};
 
-/// Past the limit, an address that has fewer connections than this still gets one from the reserve.
-const RESERVE_THRESHOLD: usize = 8;
-
-/// The reserve is the limit divided by this number, and comes on top of the limit.
-const RESERVE_DIVISOR: usize = 4;
+use mmsc_core::{Caller, Exhausted, FairPool, Permit, Resource, Shortage};
 
 /// The connection slots of one listener.
-#[derive(Clone, Default)]
 pub(crate) struct ConnectionSlots {
-    counts: Arc<Mutex<SlotCounts>>,
-}
-
-/// The numbers of open connections, in total and for each client.
-#[derive(Default)]
-struct SlotCounts {
-    all: usize,
-    by_client: HashMap<IpAddr, usize>,
+    by_address: FairPool,
+    by_caller: FairPool,
 }
 
 /// The slot of one open connection. Dropping it frees the slot.
-pub(crate) struct ConnectionSlot(ConnectionSlots, IpAddr);
+pub struct ConnectionSlot {
+    _of_address: Permit,
+    by_caller: FairPool,
+    of_caller: Mutex<Option<Permit>>,
+}
 
-impl ConnectionSlots {
-    /// Gives `None` if `limit` is reached and `peer` cannot have a slot from the reserve.
-    pub(crate) fn take(&self, peer: IpAddr, limit: usize) -> Option<ConnectionSlot> {
-        let client = match peer.to_canonical() {
-            // An IPv6 host has a whole /64, so its addresses count as one client.
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-            address => address,
-        };
-        let mut counts = self.counts.lock().unwrap_or_else(PoisonError::into_inner);
-        let has_few = counts.by_client.get(&client).is_none_or(|&count| count < RESERVE_THRESHOLD);
-        if counts.all >= limit + if has_few { limit / RESERVE_DIVISOR } else { 0 } {
-            return None;
-        }
-        counts.all += 1;
-        *counts.by_client.entry(client).or_default() += 1;
-        Some(ConnectionSlot(self.clone(), client))
+impl Default for ConnectionSlots {
+    fn default() -> Self {
+        let pool = || FairPool::new(Resource::Connections, 0);
+        Self { by_address: pool(), by_caller: pool() }
     }
 }
 
-impl Drop for ConnectionSlot {
-    fn drop(&mut self) {
-        let Self(slots, client) = self;
-        let mut counts = slots.counts.lock().unwrap_or_else(PoisonError::into_inner);
-        counts.all -= 1;
-        if let Some(count @ 2..) = counts.by_client.remove(client) {
-            counts.by_client.insert(*client, count - 1);
+impl ConnectionSlots {
+    pub(crate) fn take(&self, peer: IpAddr, limit: usize) -> Result<ConnectionSlot, Exhausted> {
+        let by_address = self.by_address.with_capacity(FairPool::capacity_for(limit));
+        let mut permit = by_address.empty_permit(&Caller::at(peer));
+        permit.try_grow(1).map_err(|why| Exhausted::counted(Resource::Connections, why, limit))?;
+        let by_caller = self.by_caller.with_capacity(limit);
+        Ok(ConnectionSlot { _of_address: permit, by_caller, of_caller: Mutex::default() })
+    }
+}
+
+impl ConnectionSlot {
+    /// Counts the connection for `caller`, in place of any earlier one.
+    pub(crate) fn assign(&self, caller: &Caller) -> Result<(), Exhausted> {
+        let mut current = self.of_caller.lock().unwrap_or_else(PoisonError::into_inner);
+        if current.as_ref().is_some_and(|permit| permit.caller() == caller) {
+            return Ok(());
         }
+        let mut permit = self.by_caller.empty_permit(caller);
+        match permit.try_grow(1) {
+            Ok(()) => {}
+            // The total was checked when the connection was accepted.
+            Err(Shortage::Total) => permit.force_grow(1),
+            Err(why) => {
+                return Err(Exhausted::counted(
+                    Resource::Connections,
+                    why,
+                    self.by_caller.capacity(),
+                ));
+            }
+        }
+        *current = Some(permit);
+        Ok(())
+    }
+
+    pub(crate) fn is_assigned(&self) -> bool {
+        self.of_caller.lock().unwrap_or_else(PoisonError::into_inner).is_some()
     }
 }
 
@@ -64,12 +77,24 @@ mod tests {
     fn a_full_listener_has_a_bounded_reserve_for_those_who_hold_few() {
         let slots = ConnectionSlots::default();
         let fill = |peer: &str| -> Vec<_> {
-            std::iter::from_fn(|| slots.take(peer.parse().unwrap(), 40)).collect()
+            std::iter::from_fn(|| slots.take(peer.parse().unwrap(), 40).ok()).collect()
         };
         let held = ["2001:db8::1", "2001:db8::2", "10.0.0.1", "10.0.0.2", "10.0.0.3"].map(fill);
-        assert_eq!(held.each_ref().map(Vec::len), [40, 0, 8, 2, 0]);
+        assert_eq!(held.each_ref().map(Vec::len), [40, 0, 2, 1, 1]);
         drop(held);
         assert_eq!(fill("10.0.0.1").len(), 40);
-        assert!(slots.counts.lock().unwrap().by_client.is_empty());
+    }
+
+    #[test]
+    fn one_caller_leaves_room_for_others_at_the_same_address() {
+        let slots = ConnectionSlots::default();
+        let connect = |caller| {
+            let slot = slots.take([10, 0, 0, 1].into(), 40).unwrap();
+            slot.assign(caller).map(|()| slot)
+        };
+        let greedy: Vec<_> = std::iter::from_fn(|| connect(&Caller::Server).ok()).collect();
+        assert_eq!(greedy.len(), 32);
+        assert!(greedy[0].assign(&Caller::Server).is_ok(), "a further request takes no more");
+        assert!(connect(&Caller::Operator).is_ok());
     }
 }

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use mmsc_core::{Exhausted, FairPool};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::Semaphore;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::server::connection::linger;
-use crate::server::connection_slots::ConnectionSlots;
+use crate::server::connection_slots::{ConnectionSlot, ConnectionSlots};
 use crate::{Acceptor, Connection, MinTransferRate};
 
 const BACKLOG: u32 = 4096;
@@ -22,8 +22,11 @@ const BACKLOG: u32 = 4096;
 /// The most connections over the limit that get a busy reply at one time. Others are just closed.
 const MAX_BUSY_REPLIES: usize = 128;
 
-const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n\
-    Content-Type: text/plain\r\nContent-Length: 21\r\n\r\ntoo many connections\n";
+/// The shortest time between two log lines about refused connections.
+const LOG_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Writes the reply to a connection that exceeds the limit.
+pub type BusyReply = fn(Exhausted) -> String;
 
 /// The most connections of a listener, and how slow each may be.
 #[derive(Debug, Clone, Copy)]
@@ -61,6 +64,11 @@ impl Listener {
         self.address
     }
 
+    /// The most files that a listener with this limit of connections has open.
+    pub fn max_open_files(connections: usize) -> usize {
+        FairPool::capacity_for(connections).saturating_add(1 + max_busy_replies(connections))
+    }
+
     /// Serves HTTP until `stop`, and then until the requests under way are answered. `site` is
     /// called for each connection and for each request, so a reload reaches open connections too.
     pub async fn serve(
@@ -71,10 +79,11 @@ impl Listener {
         let limits = || {
             let Site { tls, limits, .. } = &*site();
             // With TLS, no busy reply is sent: its handshake would cost more than serving.
-            (*limits, if tls.is_some() { &[] } else { BUSY })
+            let reply: BusyReply = if tls.is_some() { |_| String::new() } else { http_busy_reply };
+            (*limits, reply)
         };
-        let serve = |stream, peer: SocketAddr, tasks: &TaskTracker| {
-            Connection::new(peer.ip(), tasks.clone()).serve(
+        let serve = |stream, peer: SocketAddr, slot, tasks: &TaskTracker| {
+            Connection::new(peer.ip(), slot, tasks.clone()).serve(
                 stream,
                 site.clone(),
                 stop.child_token(),
@@ -84,17 +93,17 @@ impl Listener {
     }
 
     /// Accepts connections until `stop`, runs `serve` for each, and then waits for them. `limits`
-    /// gives the current limits, and the bytes to send to a connection that exceeds them.
+    /// gives the current limits, and the reply to a connection that exceeds them.
     pub async fn accept<F: Future<Output = ()> + Send + 'static>(
         self,
-        limits: impl Fn() -> (Limits, &'static [u8]),
+        limits: impl Fn() -> (Limits, BusyReply),
         stop: &CancellationToken,
-        serve: impl Fn(TcpStream, SocketAddr, &TaskTracker) -> F,
+        serve: impl Fn(TcpStream, SocketAddr, Arc<ConnectionSlot>, &TaskTracker) -> F,
     ) {
         let slots = ConnectionSlots::default();
-        let refusals = Arc::new(Semaphore::new(MAX_BUSY_REPLIES));
+        let refusals = TaskTracker::new();
         let tasks = TaskTracker::new();
-        let mut was_full = false;
+        let mut next_log = Instant::now();
         while let Some(accepted) = stop.run_until_cancelled(self.socket.accept()).await {
             let (stream, peer) = match accepted {
                 Ok(accepted) => accepted,
@@ -106,15 +115,20 @@ impl Listener {
                 }
             };
             let (limits, busy) = limits();
-            let slot = slots.take(peer.ip(), limits.connections);
-            if !std::mem::replace(&mut was_full, slot.is_none()) && was_full {
-                tracing::warn!(listener = %self.address, limits.connections, "too many connections");
-            }
-            if let Some(slot) = slot {
-                let serving = serve(stream, peer, &tasks);
-                tasks.spawn(async move { (serving.await, slot) });
-            } else if let Ok(slot) = refusals.clone().try_acquire_owned() {
-                tokio::spawn(async move { (refuse(stream, busy, limits.pace).await, slot) });
+            match slots.take(peer.ip(), limits.connections).map(Arc::new) {
+                Ok(slot) => {
+                    let serving = serve(stream, peer, slot.clone(), &tasks);
+                    tasks.spawn(async move { (serving.await, drop(slot)) });
+                }
+                Err(reason) => {
+                    if next_log <= Instant::now() {
+                        next_log = Instant::now() + LOG_INTERVAL;
+                        tracing::warn!(listener = %self.address, peer = %peer.ip(), %reason, "too many connections");
+                    }
+                    if refusals.len() < max_busy_replies(limits.connections) {
+                        refusals.spawn(refuse(stream, busy(reason), limits.pace));
+                    }
+                }
             }
         }
         drop(self.socket);
@@ -123,8 +137,22 @@ impl Listener {
     }
 }
 
-async fn refuse(mut stream: TcpStream, busy: &[u8], min_rate: MinTransferRate) {
-    if stream.write_all(busy).await.is_ok() && stream.shutdown().await.is_ok() {
+/// A listener with a low limit gives fewer busy replies, since each of them takes a file.
+fn max_busy_replies(connections: usize) -> usize {
+    (connections / 4).clamp(8, MAX_BUSY_REPLIES)
+}
+
+fn http_busy_reply(reason: Exhausted) -> String {
+    let text = format!("too many connections: {reason}\n");
+    format!(
+        "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n\
+         Content-Type: text/plain\r\nContent-Length: {}\r\n\r\n{text}",
+        text.len()
+    )
+}
+
+async fn refuse(mut stream: TcpStream, busy: String, min_rate: MinTransferRate) {
+    if stream.write_all(busy.as_bytes()).await.is_ok() && stream.shutdown().await.is_ok() {
         let _ = timeout(Duration::from_secs(1), linger(&mut stream, min_rate)).await;
     }
 }

@@ -1,17 +1,28 @@
 //! Checks callers' passwords, and reads the credentials of HTTP Basic.
 
+use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use base64::prelude::*;
+use mmsc_core::{Caller, Exhausted, FairQueue, Resource};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tokio::sync::Semaphore;
+use tokio::time::sleep;
 
 /// An Argon2 check takes 19 MiB and a core, so only one runs at a time.
 static CHECKS: Semaphore = Semaphore::const_new(1);
+
+/// The most checks of one password that run or wait. A provider may open all of its connections
+/// before its first request has been checked.
+const MAX_QUEUED_CHECKS: usize = 1024;
+
+/// How long a check may wait behind other checks of the same password.
+const MAX_WAIT: Duration = Duration::from_secs(10);
 
 /// A configured password, given as plain text or as an Argon2 hash.
 #[derive(Clone)]
@@ -19,18 +30,23 @@ pub struct Password {
     hash: Option<String>,
     /// The password's SHA-256, once the password is known. Later checks use it and skip Argon2.
     digest: Arc<OnceLock<[u8; 32]>>,
+    /// Only one check of each password waits for [`CHECKS`], and addresses take turns at that. So
+    /// one who guesses delays neither other accounts nor other addresses.
+    queue: FairQueue,
 }
 
 impl Password {
     /// Takes a password or its Argon2 hash. It gives `None` for a malformed hash.
     pub fn new(text: &str) -> Option<Self> {
+        let queue = FairQueue::new(Resource::PasswordChecks, 1, MAX_QUEUED_CHECKS);
         if !Self::is_hash(text) {
-            return Some(Self { hash: None, digest: Arc::new(digest(text).into()) });
+            return Some(Self { hash: None, digest: Arc::new(digest(text).into()), queue });
         }
-        PasswordHash::new(text)
-            .ok()?
-            .hash
-            .map(|_| Self { hash: Some(text.into()), digest: Arc::default() })
+        PasswordHash::new(text).ok()?.hash.map(|_| Self {
+            hash: Some(text.into()),
+            digest: Arc::default(),
+            queue,
+        })
     }
 
     pub fn is_hash(text: &str) -> bool {
@@ -41,21 +57,31 @@ impl Password {
         Argon2::default().hash_password(password.as_bytes()).ok().map(|hash| hash.to_string())
     }
 
-    pub async fn accepts(&self, given: &str) -> bool {
-        if let (None, Some(hash)) = (self.digest.get(), self.hash.clone()) {
-            let (permit, given, known) =
-                (CHECKS.acquire().await, given.to_owned(), self.digest.clone());
-            let check = move || {
-                let is_right =
-                    |hash| Argon2::default().verify_password(given.as_bytes(), &hash).is_ok();
-                if known.get().is_none() && PasswordHash::new(&hash).is_ok_and(is_right) {
-                    known.get_or_init(|| digest(&given));
-                }
-                drop(permit);
-            };
-            let _ = tokio::task::spawn_blocking(check).await;
+    /// Whether `given`, which came from `peer`, is this password.
+    pub async fn accepts(&self, peer: IpAddr, given: &str) -> Result<bool, Exhausted> {
+        if let Some(hash) = self.unverified_hash() {
+            let turn = self.queue.enter(&Caller::at(peer), sleep(MAX_WAIT)).await?;
+            // An earlier check may have found the password meanwhile.
+            if self.unverified_hash().is_some() {
+                let (permit, hash) = (CHECKS.acquire().await, hash.to_owned());
+                let (given, known) = (given.to_owned(), self.digest.clone());
+                let check = move || {
+                    let is_right =
+                        |hash| Argon2::default().verify_password(given.as_bytes(), &hash).is_ok();
+                    if PasswordHash::new(&hash).is_ok_and(is_right) {
+                        known.get_or_init(|| digest(&given));
+                    }
+                    drop((permit, turn));
+                };
+                let _ = tokio::task::spawn_blocking(check).await;
+            }
         }
-        self.digest.get().is_some_and(|own| digest(given).ct_eq(own).into())
+        Ok(self.digest.get().is_some_and(|own| digest(given).ct_eq(own).into()))
+    }
+
+    /// The Argon2 hash, as long as no caller has given its password.
+    fn unverified_hash(&self) -> Option<&str> {
+        self.hash.as_deref().filter(|_| self.digest.get().is_none())
     }
 }
 
@@ -69,4 +95,32 @@ pub fn basic_credentials(value: &str) -> Option<(String, String)> {
         value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"))?;
     let decoded = String::from_utf8(BASE64_STANDARD.decode(encoded.trim()).ok()?).ok()?;
     decoded.split_once(':').map(|(user, password)| (user.into(), password.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use argon2::Params;
+    use tokio::task::JoinSet;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn one_who_guesses_delays_neither_another_address_nor_another_account() {
+        let cheap = Argon2::from(Params::new(8, 1, 1, None).unwrap());
+        let hash = cheap.hash_password(b"right").unwrap().to_string();
+        let [attacked, other] = [(); 2].map(|()| Password::new(&hash).unwrap());
+        let guesses = std::iter::repeat_n((&attacked, 1, "wrong"), 50);
+        let (mut checks, running_check) = (JoinSet::new(), CHECKS.acquire().await);
+        for (password, host, given) in
+            guesses.chain([(&attacked, 2, "right"), (&other, 1, "right")])
+        {
+            let password = password.clone();
+            checks.spawn(async move { password.accepts([10, 0, 0, host].into(), given).await });
+            tokio::task::yield_now().await;
+        }
+        drop(running_check);
+        let results = checks.join_all().await;
+        assert_eq!(results[..5].iter().filter(|&&result| result == Ok(true)).count(), 2);
+        assert_eq!(results.iter().filter(|&&result| result == Ok(false)).count(), 50);
+    }
 }

@@ -42,24 +42,30 @@ impl Session {
         let Some((user, password)) = credentials else {
             return Ok(Reply::new("501 5.5.2", "that is no answer in Base64"));
         };
-        if self.log_in(user, password).await {
-            return Ok(Reply::new("235 2.7.0", "welcome"));
-        }
-        // This counts so much that three wrong passwords end the connection.
-        self.errors += 7;
-        Ok(Reply::new("535 5.7.8", "the user or the password is wrong"))
+        Ok(self.log_in(user, password).await)
     }
 
-    /// Gives the client the rights of an account, if the password is that account's.
-    pub(super) async fn log_in(&mut self, user: String, password: String) -> bool {
+    /// Gives the client the rights of an account, if the password is that account's. The result
+    /// is the reply to AUTH.
+    pub(super) async fn log_in(&mut self, user: String, password: String) -> Reply {
         let account = self.settings().users.iter().find(|(name, _)| *name == user);
-        let Some((_, own)) = account else { return false };
-        let is_accepted = own.accepts(&password).await;
-        if is_accepted {
-            self.caller.grant_account();
-            self.login = Some((user, password));
+        let is_accepted = match account {
+            Some((_, own)) => own.accepts(self.caller.address, &password).await,
+            None => Ok(false),
+        };
+        match is_accepted {
+            Ok(true) => {
+                self.caller.grant_account();
+                self.login = Some((user, password));
+                Reply::new("235 2.7.0", "welcome")
+            }
+            Ok(false) => {
+                // This counts so much that three wrong passwords end the connection.
+                self.errors += 7;
+                Reply::new("535 5.7.8", "the user or the password is wrong")
+            }
+            Err(exhausted) => Reply::new("454 4.7.0", exhausted),
         }
-        is_accepted
     }
 
     /// Decodes the client's answer to `challenge`. The challenge is sent only if `given` is empty.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use governor::{DefaultKeyedRateLimiter, Quota};
 use mmsc_core::Live;
 use mmsc_engine::Engine;
-use mmsc_http::{Acceptor, Budget, Listener};
+use mmsc_http::{Acceptor, Budget, BusyReply, Listener};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
@@ -25,15 +25,15 @@ pub struct Server {
 
 /// Serves until `stop`, and then until the messages under way are answered.
 pub async fn serve(listener: Listener, server: Live<Arc<Server>>, stop: CancellationToken) {
-    let run_session = |stream: TcpStream, peer: SocketAddr, _: &_| {
+    let run_session = |stream: TcpStream, peer: SocketAddr, _, _: &_| {
         let _ = stream.set_nodelay(true);
         let client = peer.ip().to_canonical();
         let session = Session::new(server.clone(), Box::new(stream), client, stop.child_token());
         // A connection that breaks has lost nothing: what was not confirmed is sent again.
         async { _ = session.run().await }.instrument(tracing::debug_span!("smtp", %client))
     };
-    let limits =
-        || (server.get().inbox.settings.limits, &b"421 4.3.2 too many connections\r\n"[..]);
+    let busy: BusyReply = |reason| format!("421 4.3.2 too many connections: {reason}\r\n");
+    let limits = || (server.get().inbox.settings.limits, busy);
     listener.accept(limits, &stop, run_session).await;
 }
 

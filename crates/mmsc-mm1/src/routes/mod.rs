@@ -14,7 +14,7 @@ use std::sync::Arc;
 use axum::Extension;
 use axum::Router;
 use axum::extract::{Request, State};
-use axum::http::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::header::{ALLOW, CACHE_CONTROL, CONNECTION, CONTENT_TYPE, RETRY_AFTER};
 use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
@@ -60,6 +60,13 @@ async fn handle(
         Ok(number) => Caller::Subscriber(number.clone()),
         Err(_) => Caller::at(mm1.settings.identity.address_of(connection.peer(), &request.headers)),
     };
+    if identity.is_ok()
+        && let Err(reason) = connection.assign_to(&caller)
+    {
+        tracing::warn!(%caller, %reason, "too many connections");
+        let headers = [(RETRY_AFTER, "5"), (CONNECTION, "close")];
+        return (StatusCode::SERVICE_UNAVAILABLE, headers, format!("{reason}\n")).into_response();
+    }
     let client = Client { connection, identity, caller };
     match (&request.method, request.uri.path()) {
         (&Method::POST, path) => mm1.post(&client, path, body).await,

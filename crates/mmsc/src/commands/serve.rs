@@ -6,7 +6,7 @@ use crate::config::Loader;
 use crate::server::listeners::ListenerId;
 use crate::server::{Server, Signals, Snapshot};
 use crate::show::say_line;
-use crate::{admin_token, links, logging, open_files};
+use crate::{admin_token, links, logging};
 
 /// Run the server
 ///
@@ -20,7 +20,6 @@ impl Serve {
     pub(crate) async fn run(self, loader: Loader) -> Result<()> {
         let config = loader.load()?;
         logging::start(config.log_level, config.log_format).context("cannot start the log")?;
-        open_files::allow(config.mm1.limits.connections);
         let signals = Signals::listen().context("cannot listen for signals")?;
         let is_local =
             config.mm1.public_url.is_none() && config.mm1.listen.address.ip().is_unspecified();

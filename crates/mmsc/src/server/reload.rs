@@ -14,7 +14,7 @@ use super::supervisor::TaskId;
 use super::tls_files::TlsFiles;
 use super::{Server, create_export_folder};
 use crate::config::{Config, Loader};
-use crate::{logging, open_files};
+use crate::logging;
 
 /// The keys that keep their values until a restart, besides the addresses of running listeners.
 const RESTART_KEYS: [&str; 4] = ["server.data_dir", "store.url", "store.bodies", "log.format"];
@@ -69,7 +69,6 @@ impl Server {
             self.start_listener(id, socket);
         }
         logging::set_level(new.config.log_level);
-        open_files::allow(new.config.mm1.limits.connections);
         // The token may be in a file of the server's own, which no key names.
         if new.shared.has_other_token_than(&old.shared)
             && !reloaded.applied.contains(&TOKEN_KEY.into())

@@ -22,11 +22,7 @@ use super::listeners::{Addresses, ListenerId};
 use super::tls_files::TlsFiles;
 use crate::admin_token;
 use crate::config::{Config, bytes};
-
-/// The limits of connections on the HTTP listeners other than the handsets'.
-const MAX_ADMIN_CONNECTIONS: usize = 256;
-const MAX_PROVIDER_CONNECTIONS: usize = 512;
-const MAX_PICKUP_CONNECTIONS: usize = 512;
+use crate::open_files::ConnectionLimits;
 
 /// The memory for the operator's transfers is this, or room for four messages if that is more.
 const MIN_ADMIN_MEMORY: ByteSize = ByteSize::mib(32);
@@ -87,7 +83,10 @@ impl Snapshot {
         let urls = Arc::new(public_urls(&config, &addresses)?);
         let (message_size, limits) = (bytes(config.mm1.message_size), config.mm1.limits);
         let budget = || shared.transfer_budget.clone();
-        let site = |id: ListenerId, router, connections| {
+        let connection_limits = ConnectionLimits::of(&config);
+        connection_limits.warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let site = |id: ListenerId, router| {
+            let connections = connection_limits.get(id);
             let (tls, limits) = (acceptors.get(&id).cloned(), Limits { connections, ..limits });
             Arc::new(Site { router, tls, limits })
         };
@@ -116,22 +115,20 @@ impl Snapshot {
         let admin = mmsc_admin::router(engine.clone(), admin, base.node.clone());
         let (providers, rates) = (config.providers.server.clone(), shared.provider_limits.clone());
         let mm7 = mmsc_mm7::router(engine.clone(), providers, budget(), rates);
+        let mut smtp = config.mail.server.clone();
+        smtp.limits.connections = connection_limits.get(ListenerId::Smtp);
         let smtp = mmsc_mail::Server::new(
             engine.clone(),
-            config.mail.server.clone(),
+            smtp,
             acceptors.get(&ListenerId::Smtp).cloned(),
             budget(),
             base.previous.map(|previous| &*previous.smtp),
         );
         Ok(Self {
-            mm1: site(ListenerId::Mm1, mm1, limits.connections),
-            admin: site(ListenerId::Admin, admin, MAX_ADMIN_CONNECTIONS),
-            mm7: site(ListenerId::Mm7, mm7, MAX_PROVIDER_CONNECTIONS),
-            pickup: site(
-                ListenerId::Pickup,
-                pickup.in_front_of(Router::new()),
-                MAX_PICKUP_CONNECTIONS,
-            ),
+            mm1: site(ListenerId::Mm1, mm1),
+            admin: site(ListenerId::Admin, admin),
+            mm7: site(ListenerId::Mm7, mm7),
+            pickup: site(ListenerId::Pickup, pickup.in_front_of(Router::new())),
             smtp: Arc::new(smtp),
             config,
             addresses,
