@@ -48,6 +48,7 @@ pub use queue::job::{
 pub use queue::outcome::Outcome;
 pub use rules::accept::{Plan, SourceMessage};
 pub use rules::forward::{History, PreviousSender};
+pub use rules::hiding::{ShownMessage, VisibilityRequest};
 pub use rules::pickup::{PickupRules, PickupToken};
 pub use rules::policy::{ManualRetrieval, Policy, Services};
 pub use rules::recipient_plan::RecipientPlan;

@@ -167,6 +167,11 @@ impl Inbox {
             let read = || tokio::task::block_in_place(|| Entity::read(&text));
             match self.peer_of(caller, &envelope, &headers) {
                 Some(peer) => mm4::receive(self, peer, envelope, &headers, read).await,
+                None if mm4::is_for_peers_only(&headers) => {
+                    let why = "an MM4 report or response is accepted only from a peer's domain and \
+                               an address in its peer.allow";
+                    Err(Reply::new("550 5.7.1", why))
+                }
                 None if caller.may_mail => {
                     mm3::receive(
                         &self.engine,

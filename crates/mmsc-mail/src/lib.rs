@@ -4,6 +4,7 @@
 
 mod address;
 mod fields;
+mod hiding;
 mod inbox;
 mod mm3;
 mod mm4;
@@ -23,7 +24,7 @@ pub use smtp::{Client, NextHop, Server, serve};
 pub struct Settings {
     /// The networks that may send mail to our subscribers.
     pub allow: Vec<IpNet>,
-    /// The networks that may ask for a sender to be hidden.
+    /// The networks that may use X-ANONYMOUS.
     pub trusted: Vec<IpNet>,
     /// The accounts that have the rights of both `allow` and `trusted`, from any address.
     pub users: Vec<(String, Password)>,

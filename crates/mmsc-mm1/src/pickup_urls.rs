@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use mmsc_core::{Address, Expected, Message, PickupToken, Token};
+use mmsc_core::{Address, Expected, PickupToken, ShownMessage, Token};
 
 /// The base URL of pickup pages, and the templates of the texts that point to them.
 #[derive(Debug, Clone)]
@@ -30,18 +30,18 @@ impl FromStr for PickupTemplate {
 }
 
 impl PickupUrls {
-    pub(crate) fn pickup_text(&self, message: &Message, token: &Token) -> String {
+    pub(crate) fn pickup_text(&self, message: &ShownMessage, token: &Token) -> String {
         self.fill(&self.pickup_text, message, token)
     }
 
-    pub(crate) fn note(&self, message: &Message, token: &Token) -> String {
+    pub(crate) fn note(&self, message: &ShownMessage, token: &Token) -> String {
         self.fill(&self.note, message, token)
     }
 
     fn fill(
         &self,
         PickupTemplate(text): &PickupTemplate,
-        message: &Message,
+        message: &ShownMessage,
         token: &Token,
     ) -> String {
         // A mail address is not shown: its sender chooses it, and a phone would make it clickable.

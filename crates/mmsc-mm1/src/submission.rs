@@ -2,11 +2,10 @@
 
 use mmsc_core::{
     Address, Application, EntryUpdate, ExtraHeader, FlagChange, Handling, MessageHeaders, Msisdn,
-    NumberPlan, Origin, ReplyChargingRequest, Submission, Timestamp, Visibility, text,
+    NumberPlan, Origin, ReplyChargingRequest, Submission, Timestamp, VisibilityRequest, text,
 };
 use mmsc_pdu::{
     Field, FlagAction, Header, MessageType, MmFlag, Pdu, ReplyCharging, ResponseStatus,
-    SenderVisibility,
 };
 
 use crate::rejection::Rejection;
@@ -20,13 +19,20 @@ pub(crate) fn read(
     now: Timestamp,
 ) -> Result<Submission, Rejection> {
     Ok(Submission {
-        show_originator: pdu.sender_visibility() == Some(SenderVisibility::Show),
+        visibility: visibility(pdu),
         delivery_time: pdu.delivery_time().map(translate::requested_time),
         expiry: pdu.expiry().map(translate::requested_time),
         reply_charging: offer(pdu)?,
         keep: (pdu.store() == Some(true)).then(|| entry_update(pdu)),
         ..Submission::new(head(pdu, from, plan, now), Origin::Handset)
     })
+}
+
+/// Reads every Sender-Visibility field, whether it is binary or a text header.
+fn visibility(pdu: &Pdu) -> VisibilityRequest {
+    let may_ask = |header: &&Header| matches!(header.field(), None | Some(Field::SenderVisibility));
+    let fields = pdu.headers.iter().filter(may_ask).map(|header| (header.name(), header.value()));
+    VisibilityRequest::of_fields(fields)
 }
 
 /// Reads the headers that recipients will see. Other fields are not copied: they concern only the
@@ -37,10 +43,6 @@ pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) ->
         parsed.filter(|address| !address.as_str().is_empty()).collect()
     };
     MessageHeaders {
-        visibility: match pdu.sender_visibility() {
-            Some(SenderVisibility::Hide) => Visibility::Hidden,
-            _ => Visibility::Shown,
-        },
         to: addresses(&mut pdu.to()),
         cc: addresses(&mut pdu.cc()),
         bcc: addresses(&mut pdu.bcc()),

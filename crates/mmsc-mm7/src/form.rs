@@ -3,7 +3,9 @@
 
 use std::collections::HashMap;
 
-use mmsc_core::{Amendment, Application, Handling, Named, RequestedTime, Timestamp, text};
+use mmsc_core::{
+    Amendment, Application, Handling, Named, RequestedTime, Timestamp, VisibilityRequest, text,
+};
 use mmsc_pdu::Content;
 
 use crate::fault::{Code, Fault};
@@ -12,7 +14,8 @@ use crate::time;
 
 const MAX_VALUE_BYTES: usize = 4096;
 
-/// The header in which a recipient is listed.
+/// The header in which a recipient is listed. The names of the variants go into [`Form::digest`],
+/// which is stored, so renaming one would make retries fail to match across an upgrade.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Listed {
     To,
@@ -21,15 +24,14 @@ pub(crate) enum Listed {
 }
 
 /// A recipient or a distribution list, as the provider wrote it.
-///
-/// The `Debug` output goes into [`Form::digest`], which is stored. Renaming this type, its fields
-/// or the variants of [`Listed`] would make retries fail to match across an upgrade.
 #[derive(Debug)]
 pub(crate) struct Addressee {
     pub(crate) written: String,
     pub(crate) listed: Listed,
     /// The address is shown in the header, but gets no copy of the message.
     pub(crate) display_only: bool,
+    /// The provider says that the address is encrypted or obfuscated, so it is not what it spells.
+    pub(crate) is_coded: bool,
 }
 
 /// The fields of one request, with the single values still as text.
@@ -38,6 +40,7 @@ pub(crate) struct Form {
     values: HashMap<Field, String>,
     pub(crate) addressees: Vec<Addressee>,
     pub(crate) content: Option<Content>,
+    pub(crate) visibility: VisibilityRequest,
 }
 
 impl Form {
@@ -127,9 +130,13 @@ impl Form {
         for field in Field::SINGLE {
             hasher.update(format!("{:?}", self.values.get(field)).as_bytes());
         }
-        self.addressees
-            .iter()
-            .for_each(|addressee| _ = hasher.update(format!("{addressee:?}").as_bytes()));
+        // Digests are stored, so this text must stay as earlier releases wrote it.
+        for Addressee { written, listed, display_only, .. } in &self.addressees {
+            let fields = format!("written: {written:?}, listed: {listed:?}");
+            hasher.update(
+                format!("Addressee {{ {fields}, display_only: {display_only} }}").as_bytes(),
+            );
+        }
         self.content.iter().for_each(|content| _ = hasher.update(&content.encode().into_bytes()));
         hex::encode(&hasher.finalize().as_bytes()[..16])
     }

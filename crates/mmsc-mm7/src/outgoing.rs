@@ -1,6 +1,6 @@
 //! The context of a request to a provider, and the addresses as that provider may see them.
 
-use mmsc_core::{Address, Domain, Message, Report};
+use mmsc_core::{Address, Domain, Report, ShownMessage};
 
 use crate::coding::{self, Coding};
 
@@ -21,7 +21,7 @@ impl Outgoing<'_> {
         coding::shown(address, None, self.coding.filter(|_| address.as_str() != self.short_code))
     }
 
-    pub(crate) fn sender(&self, message: &Message) -> Option<String> {
+    pub(crate) fn sender(&self, message: &ShownMessage) -> Option<String> {
         message.head.shown_originator().map(|sender| self.shown(sender))
     }
 

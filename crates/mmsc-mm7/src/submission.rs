@@ -27,6 +27,14 @@ pub(crate) struct SubmissionBuilder<'a> {
     pub(crate) message_size: usize,
 }
 
+/// The recipient for a coded address that is not one of our codes. Its address has a type that the
+/// server does not serve, so it is unroutable whatever it spells.
+fn undecodable(written: &str) -> Recipient {
+    let written = mmsc_core::text::one_line(written, 200);
+    let address = Address::Other(format!("{written}/TYPE=CODED"));
+    Recipient { address, notify: None, original: Some(written) }
+}
+
 impl SubmissionBuilder<'_> {
     /// The sender's address, which must be one of the provider's short codes.
     pub(crate) fn sender(&self, form: &Form) -> Result<Address, Fault> {
@@ -94,6 +102,7 @@ impl SubmissionBuilder<'_> {
             delivery_time: form.requested_time(Field::DELIVER_AT, now)?,
             expiry: form.requested_time(Field::EXPIRY, now)?,
             reply_charging: is_offered.then_some(offer),
+            visibility: form.visibility,
             ..Submission::new(head, Origin::Provider(self.provider.name.clone()))
         })
     }
@@ -129,9 +138,12 @@ impl SubmissionBuilder<'_> {
         let (Provider { lists, coding, max_recipients, .. }, policy) =
             (self.provider, self.engine.policy());
         let (head, mut envelope) = (&mut submission.head, Vec::new());
-        for Addressee { written, listed, display_only } in addressees {
+        for Addressee { written, listed, display_only, is_coded } in addressees {
             let name = written.to_lowercase();
-            if let Some(members) =
+            let decode = || coding.as_ref().and_then(|coding| coding.decode(&written));
+            if is_coded && decode().is_none() {
+                envelope.extend((!display_only).then(|| undecodable(&written)));
+            } else if let Some(members) =
                 lists.get(name.strip_suffix(&format!("@{}", policy.domain)).unwrap_or(&name))
             {
                 if members.is_empty() {
@@ -141,8 +153,7 @@ impl SubmissionBuilder<'_> {
                 envelope
                     .extend(members.iter().filter(|_| !display_only).cloned().map(Recipient::from));
             } else {
-                let decoded =
-                    coding.as_ref().and_then(|coding| coding.decode(&written)).map(Address::from);
+                let decoded = decode().map(Address::from);
                 // A number that the provider wrote in clear is reported back as written. Otherwise
                 // the provider would learn which code belongs to that number.
                 let original =

@@ -24,8 +24,8 @@ pub struct Message {
 /// The header fields of a message, independent of the interface that it came by.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MessageHeaders {
-    /// The sender, who may be hidden. Use [`MessageHeaders::shown_originator`] for anything that a
-    /// recipient sees.
+    /// The sender, who may be hidden. Anything that a recipient sees is rendered from a
+    /// [`ShownMessage`](crate::ShownMessage), in which this is empty for a hidden sender.
     pub originator: Address,
     #[serde(default, skip_serializing_if = "is_default")]
     pub visibility: Visibility,
@@ -133,13 +133,6 @@ impl MessageHeaders {
     /// The originator's address, or `None` if it is hidden from the recipients.
     pub fn shown_originator(&self) -> Option<&Address> {
         (self.visibility == Visibility::Shown).then_some(&self.originator)
-    }
-
-    /// The addresses of `list` that recipients may see. A hidden originator is left out, because in
-    /// a group thread the originator is often among the recipients.
-    pub fn shown<'a>(&'a self, list: &'a [Address]) -> impl Iterator<Item = &'a Address> {
-        list.iter()
-            .filter(|&address| self.shown_originator().is_some() || *address != self.originator)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The names of enumerated values in the textual protocols of 3GPP TS 23.140.
 
-use crate::{ContentClass, Priority, ReadStatus, Status, Visibility};
+use crate::{ContentClass, Priority, ReadStatus, Status};
 
 /// An enumerated value that is written and parsed by name.
 pub trait Named: Copy + PartialEq + 'static {
@@ -32,10 +32,6 @@ impl Named for bool {
 impl Named for Priority {
     const NAMES: &[(&str, Self)] =
         &[("High", Self::High), ("Normal", Self::Normal), ("Low", Self::Low)];
-}
-
-impl Named for Visibility {
-    const NAMES: &[(&str, Self)] = &[("Show", Self::Shown), ("Hide", Self::Hidden)];
 }
 
 impl Named for Status {

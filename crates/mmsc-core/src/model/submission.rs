@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::queue::campaign::BATCH_SIZE;
 use crate::{
     Address, EntryUpdate, MessageHeaders, MessageId, NotStored, PartnerName, Timestamp, Token,
-    Unroutable, is_default,
+    Unroutable, VisibilityRequest, is_default,
 };
 
 /// A new message as an interface submits it, with its delivery options and without its content.
@@ -17,8 +17,10 @@ pub struct Submission {
     pub origin: Origin,
     /// The actual recipients, if the addresses in the headers are only for display.
     pub envelope: Option<Vec<Recipient>>,
-    /// The originator asks to be shown, even if their number is secret.
-    pub show_originator: bool,
+    pub visibility: VisibilityRequest,
+    /// The originator's other addresses, such as that of a mail's envelope. If the originator is
+    /// hidden, so are these.
+    pub sender_aliases: Vec<Address>,
     pub delivery_time: Option<RequestedTime>,
     pub expiry: Option<RequestedTime>,
     pub reply_charging: Option<ReplyChargingRequest>,
@@ -33,7 +35,8 @@ impl Submission {
             head,
             origin,
             envelope: None,
-            show_originator: false,
+            visibility: VisibilityRequest::Unstated,
+            sender_aliases: Vec::new(),
             delivery_time: None,
             expiry: None,
             reply_charging: None,

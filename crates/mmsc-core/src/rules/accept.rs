@@ -8,7 +8,7 @@ use crate::queue::campaign;
 use crate::{
     BodyRef, Delivery, Effect, Entry, EntryUpdate, Message, MessageClass, MessageId, MmState,
     NotStored, NumberDirectory, Origin, Policy, Quota, Recipient, Refusal, RequestedTime, Screened,
-    Submission, Timestamp, Token, Unroutable, Visibility,
+    Submission, Timestamp, Token, Unroutable,
 };
 
 /// Everything that must be stored for a new message, in one transaction, before it is confirmed.
@@ -38,24 +38,17 @@ impl Policy {
     /// Applies the policy to a validated submission, and returns what must be stored for it.
     pub fn accept(
         &self,
-        Screened(submission): Screened,
+        Screened(mut submission): Screened,
         body: BodyRef,
         directory: &NumberDirectory,
         now: Timestamp,
     ) -> Result<Plan, Refusal> {
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
-        let Submission {
-            mut head, origin, envelope, show_originator, reply_charging, keep, ..
-        } = submission;
-        let sender = directory.subscriber(&head.originator).settings();
+        let sender = directory.subscriber(&submission.head.originator).settings();
+        submission.settle_visibility(sender);
+        let Submission { mut head, origin, envelope, reply_charging, keep, .. } = submission;
         if origin == Origin::Handset && sender.bar_sending {
             return Err(Refusal::Barred);
-        }
-        if origin == Origin::Handset && sender.secret_number && !show_originator {
-            head.visibility = Visibility::Hidden;
-        }
-        if head.visibility == Visibility::Hidden {
-            head.history.senders.retain(|earlier| earlier.address != head.originator);
         }
         if head.class == MessageClass::Auto {
             (head.delivery_report, head.read_report) = (false, false);
@@ -204,18 +197,5 @@ mod tests {
         let plan = accept(&policy(), submission).unwrap();
         assert!(!plan.message.head.delivery_report);
         assert_eq!(plan.effects.len(), 1, "the notification alone");
-    }
-
-    #[test]
-    fn a_hidden_originator_is_shown_nowhere() {
-        let mut submission = submission(&["+12025550102", "+12025550101"]);
-        submission.head.visibility = Visibility::Hidden;
-        let head = &accept(&policy(), submission.clone()).unwrap().message.head;
-        assert_eq!(head.shown_originator(), None);
-        assert_eq!(head.shown(&head.to).collect::<Vec<_>>(), [&address("+12025550102")]);
-
-        let mut policy = policy();
-        policy.services.address_hiding = false;
-        assert_eq!(accept(&policy, submission).unwrap_err(), Refusal::HidingOff);
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, ExtraHeader, Message, MessageHeaders, Refusal, Timestamp};
+use crate::{Address, ExtraHeader, MessageHeaders, Refusal, ShownMessage, Timestamp};
 
 /// The most previous senders that are listed. Beyond that, the oldest one after the first is
 /// dropped, while the count of forwards still grows.
@@ -37,7 +37,7 @@ impl History {
     }
 }
 
-impl Message {
+impl ShownMessage {
     /// Builds the headers of a forward. Those about the content come from this message, and those
     /// about the delivery from the forwarder's `request`.
     pub fn forwarded_head(&self, request: MessageHeaders) -> Result<MessageHeaders, Refusal> {
@@ -74,6 +74,7 @@ impl Message {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Message;
     use crate::tests::{NOW, accept, address, policy, submission};
 
     #[test]
@@ -82,7 +83,8 @@ mod tests {
             Message::clone(&accept(&policy(), submission(&["+12025550102"])).unwrap().message);
         for number in 1..=40 {
             let request = MessageHeaders::new(address(&format!("+120255510{number:02}")), NOW);
-            message.head = message.forwarded_head(request).unwrap();
+            message.head =
+                ShownMessage::of(message.clone().into()).forwarded_head(request).unwrap();
         }
         let History { forwards, senders } = message.head.history;
         assert_eq!((forwards, senders.len()), (40, MAX_PREVIOUS_SENDERS));

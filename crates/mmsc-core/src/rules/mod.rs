@@ -3,6 +3,7 @@
 
 pub(crate) mod accept;
 pub(crate) mod forward;
+pub(crate) mod hiding;
 pub(crate) mod pickup;
 pub(crate) mod policy;
 pub(crate) mod recipient_plan;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Deref;
 
-use crate::{Policy, Refusal, Submission, Visibility};
+use crate::{Policy, Refusal, Submission};
 
 /// The most bytes of application fields and content stream together. They go into the notification
 /// in full, and the notification is sent by SMS.
@@ -33,7 +33,7 @@ impl Policy {
             count if count > self.max_recipients && head.sponsor.is_none() => {
                 Err(Refusal::TooManyRecipients(self.max_recipients))
             }
-            _ if head.visibility == Visibility::Hidden && !self.services.address_hiding => {
+            _ if submission.asks_to_hide() && !self.services.address_hiding => {
                 Err(Refusal::HidingOff)
             }
             _ if head.application.size() + head.content_stream().map_or(0, str::len)

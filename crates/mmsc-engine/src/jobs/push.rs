@@ -1,10 +1,8 @@
 //! The payloads that are pushed to handsets, and the SMS receipts that come back for them.
 
-use std::sync::Arc;
-
 use mmsc_core::{
-    Destination, Event, Job, Message, MessageId, MmsVersion, Msisdn, NotificationFields, Outcome,
-    ReadReport, Report, Status, Task, TimelineEntry, Token,
+    Destination, Event, Job, MessageId, MmsVersion, Msisdn, NotificationFields, Outcome,
+    ReadReport, Report, ShownMessage, Status, Task, TimelineEntry, Token,
 };
 
 use crate::link::give_up;
@@ -18,14 +16,14 @@ pub enum PushPayload {
         to: Msisdn,
         token: Token,
         notice: NotificationFields,
-        message: Arc<Message>,
+        message: ShownMessage,
     },
     /// A text with the pickup URL. A bearer that cannot carry texts sends the notification instead.
     PickupText {
         to: Msisdn,
         token: Token,
         notice: NotificationFields,
-        message: Arc<Message>,
+        message: ShownMessage,
     },
     Report {
         to: Msisdn,
@@ -86,6 +84,7 @@ impl Payload for PushPayload {
                     Some(message) => {
                         let message =
                             message.as_seen_by(&to.clone().into(), notice.revision.as_deref());
+                        let message = ShownMessage::of(message);
                         Ok(match job.task {
                             Task::SendPickupText(_) => {
                                 Self::PickupText { to, token, notice, message }

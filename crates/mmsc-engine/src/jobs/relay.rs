@@ -4,8 +4,8 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Address, Delivery, Destination, Event, Job, LinkData, Message, MessageId, Priority, ReadReport,
-    Report, State, Submission, Task, Token,
+    Address, Delivery, Destination, Event, Fingerprint, Job, LinkData, Message, MessageId,
+    Priority, ReadReport, Report, ShownMessage, State, Submission, Task, Token,
 };
 use mmsc_pdu::EncodedContent;
 
@@ -16,9 +16,9 @@ use crate::{Body, Engine, Loaded, Payload, StoreError, now};
 /// comes with the message that it is about, unless that message's record has been deleted.
 #[derive(Debug, Clone)]
 pub enum RelayPayload {
-    Message(Arc<Message>, EncodedContent),
-    Report(Report, Option<Arc<Message>>),
-    ReadReport(ReadReport, Option<Arc<Message>>),
+    Message(ShownMessage, EncodedContent),
+    Report(Report, Option<ShownMessage>),
+    ReadReport(ReadReport, Option<ShownMessage>),
     /// The answer to a peer's request, in the form of that peer's protocol.
     Answer(LinkData),
 }
@@ -34,12 +34,16 @@ impl Payload for RelayPayload {
                 let Some((message, delivery)) = message().await?.zip(delivery) else {
                     return Ok(give_up("it no longer waits"));
                 };
-                let message = delivery.view(&message);
+                let message = ShownMessage::of(delivery.view(&message));
                 let body = engine.store.held_body(message.body.id).await?.map(EncodedContent::new);
                 body.map_or(give_up("it has expired"), |body| Ok(Self::Message(message, body)))
             }
-            Task::Report(report) => Ok(Self::Report(report, message().await?)),
-            Task::ReadReport(report) => Ok(Self::ReadReport(report, message().await?)),
+            Task::Report(report) => {
+                Ok(Self::Report(report, message().await?.map(ShownMessage::of)))
+            }
+            Task::ReadReport(report) => {
+                Ok(Self::ReadReport(report, message().await?.map(ShownMessage::of)))
+            }
             Task::Answer(data) => Ok(Self::Answer(data)),
             Task::Notify(_)
             | Task::SendPickupText(_)
@@ -65,6 +69,11 @@ impl Engine {
         recipient: &Address,
     ) -> Result<Option<Delivery>, StoreError> {
         self.store.delivery_to(id, recipient).await
+    }
+
+    /// Whether a request with this fingerprint has been confirmed, and can still be retried.
+    pub async fn has_confirmed(&self, fingerprint: &Fingerprint) -> Result<bool, StoreError> {
+        Ok(self.store.confirmation(fingerprint).await?.is_some())
     }
 
     /// Removes from the envelope the recipients who already have this message, since another system

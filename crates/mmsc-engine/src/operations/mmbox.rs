@@ -38,7 +38,7 @@ impl Engine {
             return self.first_result_or(&fingerprint, NotStored::NotFound).await;
         };
         let quota = self.quota(&owner).await?;
-        let entry = Entry::received(token, owner, &found.message, now());
+        let entry = Entry::received(token, owner, &found.record, now());
         self.store.store_entry(entry, entry_update, quota, fingerprint, now()).await
     }
 

@@ -3,16 +3,20 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, Token};
+use mmsc_core::{
+    Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, ShownMessage, Token,
+};
 
 use crate::{Engine, StoreError, now};
 
 /// A message that its recipient can download now, as found by its token.
 pub struct RetrievableMessage {
-    pub message: Arc<Message>,
+    pub message: ShownMessage,
     pub recipient: Msisdn,
     /// The message's entry in the recipient's MMBox, if it has one.
     pub entry: Option<Entry>,
+    /// The message with its hidden sender, which is what an MMBox stores.
+    pub(crate) record: Arc<Message>,
 }
 
 /// A handle for recording the outcome of one download of a [`RetrievableMessage`].
@@ -23,6 +27,12 @@ pub struct Download {
 }
 
 impl RetrievableMessage {
+    fn new(record: Arc<Message>, recipient: Msisdn, entry: Option<Entry>) -> Self {
+        let message = ShownMessage::of(record.clone());
+        let entry = entry.map(|entry| Entry { message: message.redacted(), ..entry });
+        Self { message, recipient, entry, record }
+    }
+
     /// Returns the handle for a download of this message. `token` must be the token that the
     /// message was found by.
     pub fn download(&self, token: Token) -> Download {
@@ -70,7 +80,7 @@ impl Engine {
             && let Some(entry) = self.store.entry(token).await?
         {
             let (message, recipient) = (entry.message.clone(), entry.owner.clone());
-            return Ok(Some(RetrievableMessage { message, recipient, entry: Some(entry) }));
+            return Ok(Some(RetrievableMessage::new(message, recipient, Some(entry))));
         }
         let Some(delivery) = delivery else { return Ok(None) };
         if !delivery.is_fetchable(now()) {
@@ -82,10 +92,8 @@ impl Engine {
             .message(&delivery.message_id)
             .await?
             .zip(delivery.recipient.number().cloned());
-        Ok(found.map(|(message, recipient)| RetrievableMessage {
-            message: delivery.view(&message),
-            recipient,
-            entry: None,
+        Ok(found.map(|(message, recipient)| {
+            RetrievableMessage::new(delivery.view(&message), recipient, None)
         }))
     }
 
@@ -153,9 +161,16 @@ impl Engine {
         caller: Msisdn,
         event: Event,
     ) -> Result<bool, StoreError> {
-        match self.store.delivery_known_as(id, &caller.clone().into()).await? {
-            Some(delivery) => self.record_response(delivery.token, Some(caller), event).await,
-            None => Ok(false),
+        let Some(delivery) = self.store.delivery_known_as(id, &caller.clone().into()).await? else {
+            return Ok(false);
+        };
+        // A hidden sender's own ID may hold their address, so a guess at it must not be confirmed.
+        if delivery.message_id != *id {
+            let message = self.store.message(&delivery.message_id).await?;
+            if message.is_none_or(|message| message.shown_id() != id.as_str()) {
+                return Ok(false);
+            }
         }
+        self.record_response(delivery.token, Some(caller), event).await
     }
 }

@@ -1,9 +1,7 @@
 //! The link to the mail relay.
 
 use async_trait::async_trait;
-use mmsc_core::{
-    Handover, HiddenSenderPolicy, Job, Message, MessageClass, Policy, ReportRequest, Sent,
-};
+use mmsc_core::{Handover, Job, MessageClass, Policy, ReportRequest, Sent, ShownMessage};
 use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, now};
 use mmsc_pdu::EncodedContent;
 
@@ -75,7 +73,7 @@ impl Link<RelayPayload> for MailLink {
 impl MailLink {
     fn build_mail(
         &self,
-        message: &Message,
+        message: &ShownMessage,
         body: &EncodedContent,
         policy: &Policy,
     ) -> Result<OutboundMail, Failure> {
@@ -84,9 +82,8 @@ impl MailLink {
             .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
         let (head, Policy { domain, routing, expiry, .. }) = (&message.head, policy);
         let is_personal = head.class != MessageClass::Auto;
-        let may_reveal = is_personal
-            && head.shown_originator().is_none()
-            && routing.mail == Some(HiddenSenderPolicy::Trust);
+        let hidden = routing.mail.filter(|_| is_personal && head.shown_originator().is_none());
+        let hidden = hidden.and_then(|relay| message.originator_for(relay));
         // A later server without DELIVERBY would return the mail, so the default expiry is not
         // sent.
         let has_deadline = message.expires_at < message.received_at + *expiry;
@@ -99,7 +96,7 @@ impl MailLink {
                 message.id.to_string(),
             )),
             deliver_by: has_deadline.then(|| message.expires_at.since(now()).as_secs()),
-            hidden_from: address::mailbox(&head.originator, domain).filter(|_| may_reveal),
+            hidden_from: hidden.and_then(|sender| address::mailbox(sender, domain)),
         })
     }
 }

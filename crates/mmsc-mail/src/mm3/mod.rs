@@ -20,8 +20,8 @@ pub(crate) async fn receive(
     mail: &Entity,
     text: &Bytes,
 ) -> Result<Reply, Reply> {
-    if let Some(originator) = report_in::receive(engine, &envelope, mail).await? {
-        envelope.recipients.retain(|to| to.address != originator);
+    if let Some(others) = report_in::receive(engine, &envelope, mail).await? {
+        envelope.recipients = others;
         if envelope.recipients.is_empty() {
             return Ok(Reply::new("250 2.0.0", "the report is taken"));
         }

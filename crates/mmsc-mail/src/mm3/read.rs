@@ -5,12 +5,12 @@ use std::time::Duration;
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
     Address, ExtraHeader, MessageClass, MessageHeaders, Named, Origin, Policy, PreviousSender,
-    Priority, RequestedTime, Submission, Timestamp, Visibility,
+    Priority, RequestedTime, Submission, Timestamp,
 };
 
 use super::write::VOICE_VERSION;
 use crate::smtp::Envelope;
-use crate::{address, fields};
+use crate::{address, fields, hiding};
 
 pub(super) fn submission(
     envelope: Envelope,
@@ -66,12 +66,7 @@ pub(super) fn submission(
         envelope.recipients.iter().any(|to| to.notify.is_some_and(|notify| notify.success));
     head.read_report = read_reports_to.is_some();
     head.foreign_id = headers.get("Message-ID").or(envelope.id.as_deref()).and_then(fields::id);
-    if envelope.hide_sender {
-        // Extra headers and earlier senders are dropped, since they may name the hidden sender.
-        (head.visibility, head.history.senders) = (Visibility::Hidden, Vec::new());
-    } else {
-        head.extra_headers = fields::read_extra(headers);
-    }
+    head.extra_headers = fields::read_extra(headers);
     if mail.content_type.is("multipart/voice-message")
         || headers
             .get("MIME-Version")
@@ -80,6 +75,8 @@ pub(super) fn submission(
         head.extra_headers
             .push(ExtraHeader::Text { name: "MIME-Version".into(), value: VOICE_VERSION.into() });
     }
+    let visibility = hiding::request(&envelope, headers);
+    let sender_aliases = hiding::aliases(visibility, &envelope, headers, plan);
     let text = |address: Option<Address>| address.map(|address| address.to_string());
     let origin = Origin::Mail {
         return_path: text(envelope.from),
@@ -88,6 +85,8 @@ pub(super) fn submission(
     };
     Submission {
         envelope: Some(envelope.recipients),
+        visibility,
+        sender_aliases,
         expiry: envelope
             .deliver_by
             .map(|seconds| RequestedTime::After(Duration::from_secs(seconds))),

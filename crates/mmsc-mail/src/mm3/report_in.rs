@@ -2,8 +2,8 @@
 
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
-    Address, Event, LinkId, Message, MessageId, NumberPlan, ReadStatus, Status, StatusUpdate,
-    Timestamp,
+    Address, Event, HiddenSenderPolicy, LinkId, Message, MessageId, NumberPlan, ReadStatus,
+    Recipient, ShownMessage, Status, StatusUpdate, Timestamp,
 };
 use mmsc_engine::{Engine, StoreError, now};
 
@@ -22,12 +22,13 @@ const RETURNED_TYPES: [&str; 4] =
 /// The most groups of fields that are read from one report.
 const MAX_GROUPS: usize = 1000;
 
-/// If the mail is a report on one of our messages, applies it and gives that message's originator.
+/// If the mail is a report on one of our messages, applies it. It then gives the envelope's
+/// other recipients, for whom the report is ordinary mail.
 pub(super) async fn receive(
     engine: &Engine,
     envelope: &Envelope,
     mail: &Entity,
-) -> Result<Option<Address>, StoreError> {
+) -> Result<Option<Vec<Recipient>>, StoreError> {
     let leaves = mail.leaves();
     let is_status = |part: &Entity| {
         STATUS_TYPES.iter().any(|kind| part.content_type.is(&format!("message/{kind}")))
@@ -59,11 +60,15 @@ pub(super) async fn receive(
     for id in ids.into_iter().flatten().filter_map(fields::id) {
         found = found.or(engine.message(&MessageId::from(&*id)).await?);
     }
-    let is_for = |message: &Message| {
-        envelope.for_server
-            || envelope.recipients.iter().any(|to| to.address == message.head.originator)
-    };
-    let Some(message) = found.filter(|message| is_for(message)) else { return Ok(None) };
+    let Some(message) = found else { return Ok(None) };
+    // A recipient must not find a hidden sender by seeing which numbers accept a report.
+    let shown = ShownMessage::of(message.clone());
+    let relay = engine.policy().routing.mail.unwrap_or(HiddenSenderPolicy::Refuse);
+    let is_sender = |to: &&Recipient| shown.originator_for(relay) == Some(&to.address);
+    let (senders, others): (Vec<_>, Vec<_>) = envelope.recipients.iter().partition(is_sender);
+    if senders.is_empty() && !envelope.for_server {
+        return Ok(None);
+    }
 
     let (date, mut is_ours) =
         (mail.headers.get("Date").and_then(fields::read_date).unwrap_or(now()), false);
@@ -83,7 +88,7 @@ pub(super) async fn receive(
             engine.apply_remote_event(&delivery, event).await?;
         }
     }
-    Ok(is_ours.then(|| message.head.originator.clone()))
+    Ok(is_ours.then(|| others.into_iter().cloned().collect()))
 }
 
 /// Splits a status part into its groups of fields, which are separated by empty lines.

@@ -95,9 +95,10 @@ impl ReportMail {
         );
         let mut original = Headers::default();
         if let Some(Message { head, .. }) = about {
-            original
-                .add("Date", fields::mail_date(head.date))
-                .add_all("From", address::mailbox(&head.originator, domain));
+            original.add("Date", fields::mail_date(head.date)).add_all(
+                "From",
+                head.shown_originator().and_then(|from| address::mailbox(from, domain)),
+            );
         }
         original_subject.iter().for_each(|subject| _ = original.add_text("Subject", subject));
         let parts = vec![

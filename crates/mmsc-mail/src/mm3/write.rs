@@ -1,7 +1,7 @@
 //! Converts a message to an outgoing mail.
 
 use mmsc_content::mime::{Entity, Headers, Payload};
-use mmsc_core::{Address, Domain, Message, MessageClass, MessageHeaders, Named, Priority};
+use mmsc_core::{Address, Domain, MessageClass, MessageHeaders, Named, Priority, ShownMessage};
 use mmsc_pdu::{Content, ContentType};
 
 use super::MailStyle;
@@ -17,7 +17,7 @@ pub(super) fn sender(head: &MessageHeaders, domain: &Domain) -> String {
 }
 
 pub(super) fn mail(
-    message: &Message,
+    message: &ShownMessage,
     content: &Content,
     domain: &Domain,
     style: MailStyle,
@@ -56,7 +56,7 @@ pub(super) fn mail(
 fn write_parties(head: &MessageHeaders, domain: &Domain, style: MailStyle, headers: &mut Headers) {
     let list = |addresses: &[Address]| {
         let mailboxes: Vec<_> =
-            head.shown(addresses).filter_map(|to| address::mailbox(to, domain)).collect();
+            addresses.iter().filter_map(|to| address::mailbox(to, domain)).collect();
         (!mailboxes.is_empty()).then(|| mailboxes.join(", "))
     };
     let (mut from, mut date, mut to, mut cc) =

@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use mmsc_content::mime::Headers;
 use mmsc_core::{
-    Address, Application, Handling, HiddenSenderPolicy, History, Message, MessageClass,
-    MessageHeaders, Named, NumberOwner, Origin, Peer, Policy, PreviousSender, Recipient,
-    RequestedTime, Submission, Timestamp, Visibility,
+    Address, Application, Handling, History, MessageClass, MessageHeaders, Named, NumberOwner,
+    Origin, Peer, Policy, PreviousSender, Recipient, RequestedTime, ShownMessage, Submission,
+    Timestamp, VisibilityRequest,
 };
 
 use super::vocabulary::{format_address, keyword, parties, party};
 use crate::smtp::Envelope;
-use crate::{address, fields};
+use crate::{address, fields, hiding};
 
 const SENT_BY: &str = "X-Mms-Previously-sent-by";
 const SENT_AT: &str = "X-Mms-Previously-sent-date-and-time";
@@ -27,14 +27,15 @@ pub(super) fn read(
     policy: &Policy,
     now: Timestamp,
 ) -> Option<Submission> {
-    let visibility = keyword(headers, "X-Mms-Sender-Visibility").unwrap_or_default();
+    let visibility = hiding::request(&envelope, headers);
+    let sender_aliases = hiding::aliases(visibility, &envelope, headers, policy.number_plan);
     let nobody = || {
-        (visibility == Visibility::Hidden).then(|| Address::Email(address::anonymous(&peer.domain)))
+        (visibility == VisibilityRequest::Hide)
+            .then(|| Address::Email(address::anonymous(&peer.domain)))
     };
     let originator = parties(headers, "From", peer, policy).into_iter().next().or_else(nobody)?;
     let [id, reply_id, aux_info] = APPLICATION.map(|name| headers.get(name).map(fields::unquote));
     let head = MessageHeaders {
-        visibility,
         to: parties(headers, "To", peer, policy),
         cc: parties(headers, "Cc", peer, policy),
         subject: fields::subject(headers),
@@ -55,12 +56,7 @@ pub(super) fn read(
             distribution: keyword(headers, "X-Mms-Distribution-Indicator"),
         },
         history: read_history(headers, peer, policy, now),
-        // A peer's own headers may name a hidden sender.
-        extra_headers: if visibility == Visibility::Shown {
-            fields::read_extra(headers)
-        } else {
-            Vec::new()
-        },
+        extra_headers: fields::read_extra(headers),
         foreign_id: headers
             .get("X-Mms-Message-ID")
             .or(headers.get("Message-ID"))
@@ -94,6 +90,8 @@ pub(super) fn read(
         envelope: Some(
             envelope.recipients.into_iter().map(|to| Recipient::from(to.address)).collect(),
         ),
+        visibility,
+        sender_aliases,
         expiry: headers.get("X-Mms-Expiry").map(fields::unquote).and_then(|value| expiry(&value)),
         ..Submission::new(head, Origin::Peer { name: peer.name.clone(), reports_to })
     })
@@ -118,19 +116,15 @@ fn read_history(headers: &Headers, peer: &Peer, policy: &Policy, now: Timestamp)
 }
 
 /// The sender's address as `peer` may see it. Only a trusted peer learns a hidden sender.
-pub(super) fn sender(head: &MessageHeaders, peer: &Peer, policy: &Policy) -> String {
-    let sender = if peer.hiding == HiddenSenderPolicy::Trust {
-        Some(&head.originator)
-    } else {
-        head.shown_originator()
-    };
-    sender
+pub(super) fn sender(message: &ShownMessage, peer: &Peer, policy: &Policy) -> String {
+    message
+        .originator_for(peer.hiding)
         .and_then(|sender| format_address(sender, &policy.domain))
         .unwrap_or_else(|| address::anonymous(&policy.domain))
 }
 
 /// Writes the fields of `message`. An offer of reply charging is not passed on.
-pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &mut Headers) {
+pub(super) fn write(message: &ShownMessage, peer: &Peer, policy: &Policy, headers: &mut Headers) {
     let head = &message.head;
     let is_ours = |party: &Address| {
         party.number().is_some_and(|number| policy.owner(number, None).0 == Some(NumberOwner::We))
@@ -138,8 +132,8 @@ pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &m
     let name = |party: &Address| {
         format_address(party, if is_ours(party) { &policy.domain } else { &peer.domain })
     };
-    let list = |addresses| {
-        Some(head.shown(addresses).filter_map(name).collect::<Vec<_>>().join(", "))
+    let list = |addresses: &[Address]| {
+        Some(addresses.iter().filter_map(name).collect::<Vec<_>>().join(", "))
             .filter(|list| !list.is_empty())
     };
     let (to, cc) = (list(&head.to), list(&head.cc));
@@ -147,7 +141,7 @@ pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &m
         MessageClass::Other(name) => fields::quote(name),
         class => class.name().into(),
     };
-    (headers.add("From", sender(head, peer, policy)))
+    (headers.add("From", sender(message, peer, policy)))
         .add_all("To", to.or(cc.is_none().then(|| "undisclosed-recipients:;".into())))
         .add_all("Cc", cc)
         .add("Date", fields::mail_date(head.date))
@@ -156,7 +150,7 @@ pub(super) fn write(message: &Message, peer: &Peer, policy: &Policy, headers: &m
         .add("X-Mms-Delivery-Report", head.delivery_report.name())
         .add("X-Mms-Read-Reply", head.read_report.name())
         .add("X-Mms-Priority", head.priority.name())
-        .add("X-Mms-Sender-Visibility", head.visibility.name())
+        .add("X-Mms-Sender-Visibility", head.shown_originator().map_or("Hide", |_| "Show"))
         .add_all("X-Mms-Content-Class", head.handling.content_class.map(Named::name))
         .add_all("X-Mms-Drm-Content", head.handling.drm.map(Named::name))
         .add_all("X-Mms-Adaptation-Allowed", head.handling.adaptation_allowed.map(Named::name))

@@ -8,7 +8,7 @@ use mmsc_content::mime::{Entity, Headers};
 use mmsc_content::repair;
 use mmsc_core::{
     Address, Handover, Job, Message, MessageClass, Named, Outcome, Peer, Policy, Report, Sent,
-    Status, Unroutable,
+    ShownMessage, Status, Unroutable,
 };
 use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload};
 use mmsc_media::{Adapter, Capabilities};
@@ -58,7 +58,7 @@ impl Link<RelayPayload> for PeerLink {
             RelayPayload::Message(message, body) => {
                 mail = self.forward(message, body, addressee, job, policy).await?;
                 if message.head.class != MessageClass::Auto {
-                    from = forward::sender(&message.head, &self.peer, policy);
+                    from = forward::sender(message, &self.peer, policy);
                 }
             }
             RelayPayload::Report(report, _) => {
@@ -142,7 +142,7 @@ impl PeerLink {
 
     async fn forward(
         &self,
-        message: &Message,
+        message: &ShownMessage,
         body: &EncodedContent,
         to: Address,
         job: &Job,

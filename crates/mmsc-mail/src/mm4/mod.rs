@@ -3,7 +3,9 @@
 mod forward;
 mod link;
 mod receive;
+mod repeat;
 mod vocabulary;
 
 pub use link::PeerLink;
 pub(crate) use receive::receive;
+pub(crate) use vocabulary::is_for_peers_only;

@@ -4,13 +4,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use mmsc_content::mime::{Entity, Headers, LimitExceeded};
 use mmsc_core::{
-    Address, Destination, Event, Fingerprint, JobKind, LinkData, LinkId, MessageId, Named, Origin,
+    Address, Destination, Event, JobKind, LinkData, LinkId, MessageId, Named, Origin,
     OriginatorIds, Peer, Refusal, RefusalRecord, Report, Status, StatusUpdate, Submission, Task,
     Unroutable, Via, text,
 };
 use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
 
 use super::forward;
+use super::repeat::RepeatKey;
 use super::vocabulary::{self, Direction, Operation, RequestStatus, Transaction, keyword, parties};
 use crate::inbox::Inbox;
 use crate::smtp::{Envelope, Reply};
@@ -168,15 +169,12 @@ impl Incoming<'_> {
         if let Some(limit) = self.peer.message_size.filter(|&limit| body.size() > limit) {
             return Err(not_accepted(format!("the message is larger than {limit} bytes")));
         }
-        // A peer may encode a repeated request anew, so only its IDs and recipients are hashed.
-        let mut names: Vec<_> = submission.recipients().map(Address::as_str).collect();
-        names.sort_unstable();
-        let request = format!(
-            "{message_id}\n{}\n{}",
-            self.value("X-Mms-Transaction-ID").unwrap_or_default(),
-            names.join("\n")
-        );
-        let fingerprint = Fingerprint::of(&format!("peer {}", self.peer.name), request.as_bytes());
+        let repeat = RepeatKey::new(self.peer, message_id, &submission);
+        let fingerprint = repeat.fingerprint(self.headers.get("Date"), &content);
+        let transaction_id = self.value("X-Mms-Transaction-ID").unwrap_or_default();
+        if self.engine.has_confirmed(&repeat.earlier_fingerprint(&transaction_id)).await? {
+            return Ok(());
+        }
         if !self.engine.remove_duplicate_recipients(&mut submission, &body).await? {
             return Ok(());
         }

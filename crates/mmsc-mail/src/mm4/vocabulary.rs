@@ -76,6 +76,17 @@ pub(super) fn keyword<T: Named>(headers: &Headers, name: &str) -> Option<T> {
     T::named(&fields::unquote(headers.get(name)?))
 }
 
+/// Whether this is an MM4 report or response, which has no meaning as mail. MM4_forward.REQ is not
+/// one, because carriers' ordinary mail often has that type.
+pub(crate) fn is_for_peers_only(headers: &Headers) -> bool {
+    let kind = headers.get("X-Mms-Message-Type").map(fields::unquote).unwrap_or_default();
+    let (operation, direction) = kind.split_once('.').unwrap_or((&kind, ""));
+    match Operation::named(operation) {
+        Some(Operation::Forward) => Direction::named(direction) == Some(Direction::Response),
+        report => report.is_some(),
+    }
+}
+
 /// The fields that every MM4 message starts with.
 pub(super) fn start(
     operation: Operation,

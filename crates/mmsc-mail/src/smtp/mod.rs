@@ -11,7 +11,7 @@ use std::fmt::Display;
 
 pub(crate) use client::OutboundMail;
 pub use client::{Client, NextHop};
-use mmsc_core::{Address, Recipient, text};
+use mmsc_core::{Address, Recipient, VisibilityRequest, text};
 pub use server::{Server, serve};
 
 /// The sender, recipients and parameters that a client gives in MAIL and RCPT.
@@ -22,7 +22,8 @@ pub(crate) struct Envelope {
     pub(crate) id: Option<String>,
     /// The number of seconds after which the mail is to be returned undelivered.
     pub(crate) deliver_by: Option<u64>,
-    pub(crate) hide_sender: bool,
+    /// It is Hide if MAIL had the parameter X-ANONYMOUS.
+    pub(crate) visibility: VisibilityRequest,
     pub(crate) recipients: Vec<Recipient>,
     /// Whether any recipient is one of the server's own addresses, which `recipients` omits.
     pub(crate) for_server: bool,

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Address, Recipient, ReportRequest};
+use mmsc_core::{Address, Recipient, ReportRequest, VisibilityRequest};
 use mmsc_core::{Live, Policy};
 use mmsc_http::Stream;
 use smtp_proto::{
@@ -136,10 +136,13 @@ impl Session {
 
     /// Handles one command. It gives `false` for QUIT.
     async fn handle_command(&mut self, mut line: Vec<u8>) -> io::Result<bool> {
-        // The parser does not know X-ANONYMOUS, so that parameter is removed first.
+        // The parser does not know X-ANONYMOUS, so that parameter is removed from MAIL first. Any
+        // other command keeps it and is refused, because the request would be lost there.
+        let is_mail =
+            line.trim_ascii_start().get(..4).is_some_and(|verb| verb.eq_ignore_ascii_case(b"MAIL"));
         let is_flag =
             |word: &[u8]| word.trim_ascii_end().eq_ignore_ascii_case(ANONYMOUS.as_bytes());
-        let flag = line.windows(ANONYMOUS.len() + 1).rposition(is_flag);
+        let flag = line.windows(ANONYMOUS.len() + 1).rposition(is_flag).filter(|_| is_mail);
         flag.into_iter().for_each(|at| _ = line.drain(at..at + ANONYMOUS.len()));
         self.complete_sender(&mut line);
         let reply = match Request::parse(&mut line.iter()) {
@@ -280,7 +283,11 @@ impl Session {
                     from: sender,
                     id,
                     deliver_by,
-                    hide_sender,
+                    visibility: if hide_sender {
+                        VisibilityRequest::Hide
+                    } else {
+                        VisibilityRequest::Unstated
+                    },
                     ..Envelope::default()
                 });
                 return Reply::new("250 2.1.0", "ok");

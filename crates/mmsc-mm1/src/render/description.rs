@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mmsc_content::repair;
-use mmsc_core::{Entry, EntryKind};
+use mmsc_core::{Entry, EntryKind, ShownMessage};
 use mmsc_pdu::{Body, Content, ContentType, DecodeError, EncodedContent, Field, Header, Pdu, Time};
 
 use super::fields;
@@ -34,10 +34,10 @@ pub(crate) fn render(
     body: Option<Bytes>,
     locations: &Locations,
 ) -> Result<Bytes, DecodeError> {
-    let message = &entry.message;
+    let message = &ShownMessage::of(entry.message.clone());
     let mut known = match &entry.kind {
         EntryKind::Uploaded(headers) => Pdu::decode(headers.clone())?.headers,
-        EntryKind::Received | EntryKind::Sent => of_message(entry),
+        EntryKind::Received | EntryKind::Sent => of_message(message, entry),
     };
     known.retain(|header| header.field().is_none_or(|field| !SERVER_FIELDS.contains(&field)));
     known.push(Header::MessageSize(message.size()));
@@ -61,8 +61,7 @@ pub(crate) fn render(
     Ok(description.encode())
 }
 
-fn of_message(entry: &Entry) -> Vec<Header> {
-    let message = &entry.message;
+fn of_message(message: &ShownMessage, entry: &Entry) -> Vec<Header> {
     let absolute = |time| Time::Absolute(translate::wire_date(time));
     let mut known = fields::of_message(message, Some(entry));
     known.extend(message.head.bcc.iter().map(translate::wire_address).map(Header::Bcc));

@@ -1,6 +1,6 @@
 //! The groups of header fields that several PDUs have.
 
-use mmsc_core::{Entry, EntryKind, ExtraHeader, Message, MessageHeaders, text};
+use mmsc_core::{Entry, EntryKind, ExtraHeader, MessageHeaders, ShownMessage, text};
 use mmsc_pdu::{Field, FlagAction, Header, MmFlag, Numbered, ReplyCharging, Sender, Time};
 
 use crate::translate;
@@ -11,7 +11,7 @@ pub(super) fn from(head: &MessageHeaders) -> Option<Header> {
 }
 
 /// The fields that both a retrieval and an MMBox description have, except the ID and extra headers.
-pub(super) fn of_message(message: &Message, entry: Option<&Entry>) -> Vec<Header> {
+pub(super) fn of_message(message: &ShownMessage, entry: Option<&Entry>) -> Vec<Header> {
     let head = &message.head;
     let mut fields = vec![Header::Date(translate::wire_date(head.date))];
     fields.extend(from(head));
@@ -21,8 +21,8 @@ pub(super) fn of_message(message: &Message, entry: Option<&Entry>) -> Vec<Header
         fields.push(Header::PreviouslySentBy(Numbered { number, value: address }));
         fields.push(Header::PreviouslySentDate(Numbered { number, value: date }));
     }
-    fields.extend(head.shown(&head.to).map(translate::wire_address).map(Header::To));
-    fields.extend(head.shown(&head.cc).map(translate::wire_address).map(Header::Cc));
+    fields.extend(head.to.iter().map(translate::wire_address).map(Header::To));
+    fields.extend(head.cc.iter().map(translate::wire_address).map(Header::Cc));
     fields.extend(head.subject.clone().map(Header::Subject));
     fields.extend([
         Header::MessageClass(translate::wire_class(&head.class)),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use mmsc_core::{EntryKind, ExtraHeader, Message, NotificationFields, Priority, Token, text};
+use mmsc_core::{EntryKind, ExtraHeader, NotificationFields, Priority, ShownMessage, Token, text};
 use mmsc_pdu::{
     ElementDescriptor, Field, Header, MessageType, Pdu, RetrievalMode, Time, push, sms,
 };
@@ -22,7 +22,7 @@ const DROPPABLE_FIELDS: [Field; 2] =
     [Field::ElementDescriptor, Field::RecommendedRetrievalModeText];
 
 pub(super) fn render(
-    message: &Message,
+    message: &ShownMessage,
     token: &Token,
     notice: &NotificationFields,
     locations: &Locations,

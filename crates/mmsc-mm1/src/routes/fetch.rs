@@ -6,7 +6,7 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::repair;
-use mmsc_core::{Caller, EntryKind, Event, Message, MmsVersion, TimelineEntry, Token, text};
+use mmsc_core::{Caller, EntryKind, Event, MmsVersion, ShownMessage, TimelineEntry, Token, text};
 use mmsc_engine::{Download, StoreError, now};
 use mmsc_pdu::{Content, Pdu, RetrieveStatus};
 
@@ -91,7 +91,7 @@ impl Mm1 {
     async fn encode_to_fit(
         &self,
         mut pdu: Pdu,
-        message: &Message,
+        message: &ShownMessage,
         token: &Token,
         request: &Parts,
     ) -> Result<Bytes, RetrieveError> {

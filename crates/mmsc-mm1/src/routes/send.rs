@@ -1,8 +1,8 @@
 //! M-Send.req and M-Forward.req.
 
-use mmsc_core::{Confirmation, Refusal};
+use mmsc_core::{Confirmation, Refusal, VisibilityRequest};
 use mmsc_engine::{Body, Forward, Ticket, now};
-use mmsc_pdu::{Field, Header, ResponseStatus, SenderVisibility};
+use mmsc_pdu::{Field, Header, ResponseStatus};
 
 use super::Mm1;
 use super::post::Request;
@@ -24,18 +24,20 @@ impl Mm1 {
 
     pub(super) async fn forward(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, mut pdu, fingerprint, .. } = request;
-        // By the standard, a forwarder is always shown, and flags count only with X-Mms-Store.
+        // By the standard, flags count only with X-Mms-Store.
         let stores = pdu.store() == Some(true);
-        pdu.headers.retain(|header| match header {
-            Header::SenderVisibility(visibility) => *visibility == SenderVisibility::Show,
-            Header::MmFlags(_) => stores,
-            _ => true,
-        });
+        pdu.headers.retain(|header| stores || !matches!(header, Header::MmFlags(_)));
         let location =
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
+        let mut submission = submission::read(&pdu, from, self.engine.policy().number_plan, now())?;
+        // TS 23.140 has the server give a forwarder's address, and M-Forward.req has no field to
+        // ask otherwise. Only a secret number stays hidden.
+        if submission.visibility == VisibilityRequest::Hide {
+            submission.visibility = VisibilityRequest::Unstated;
+        }
         let forward = Forward {
             token: Locations::token_in(location).ok_or(Refusal::NotFound)?,
-            submission: submission::read(&pdu, from, self.engine.policy().number_plan, now())?,
+            submission,
             report_allowed: pdu.report_allowed() != Some(false),
             entry_update: submission::entry_update(&pdu),
         };

@@ -189,6 +189,7 @@ impl Reader {
             written: written.trim().into(),
             listed: Listed::Bcc,
             display_only: false,
+            is_coded: false,
         });
     }
 

@@ -3,7 +3,7 @@
 //! Members are written in the order of their declaration. The doc comments of the bodies and of the
 //! functions that build them are published in the OpenAPI document.
 
-use mmsc_core::{Address, ExtraHeader, Message, Named, Priority, ReadStatus, Report, Status};
+use mmsc_core::{Address, ExtraHeader, Named, Priority, ReadStatus, Report, ShownMessage, Status};
 use mmsc_engine::RelayPayload;
 use mmsc_pdu::{Content, ContentType, Part};
 use serde::Serialize;
@@ -165,12 +165,12 @@ pub(crate) fn webhook(outgoing: &Outgoing, payload: &RelayPayload, content: &Con
 )]
 fn of_message<'a>(
     outgoing: &Outgoing<'a>,
-    message: &'a Message,
+    message: &'a ShownMessage,
     content: &Content,
 ) -> MessageBody<'a> {
     let head = &message.head;
     let list = |addresses: &[Address]| {
-        head.shown(addresses).map(|address| outgoing.shown(address)).collect::<Vec<_>>()
+        addresses.iter().map(|address| outgoing.shown(address)).collect::<Vec<_>>()
     };
     let parts =
         content.leaves().into_iter().filter(|part| !part.content_type.is(ContentType::SMIL));

@@ -3,7 +3,7 @@
 
 use bytes::Bytes;
 use mmsc_content::mime::{Entity, Payload};
-use mmsc_core::{Named, text};
+use mmsc_core::{Named, VisibilityRequest, text};
 use roxmltree::Node;
 
 use super::schema::Schema;
@@ -170,6 +170,11 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
         };
         form.set(field, &value.unwrap_or_default())?;
     }
+    let sender = element(request, Field::FROM.xml);
+    if sender.is_some_and(|sender| sender.descendants().any(is_coded)) {
+        return Err(Code::AddressError.in_field(Field::FROM, "it may not have addressCoding"));
+    }
+    form.visibility = visibility(request, header);
     // The first schema has DistributionProtection instead, whose meaning is the opposite.
     if let Some(protected) =
         element(request, "DistributionProtection").and_then(|node| bool::named(&xml::text(node)))
@@ -186,7 +191,8 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
             let display_only = display_only.ok_or_else(|| {
                 Code::FormatCorrupt.in_field(Field::TO, "displayOnly is true or false")
             })?;
-            form.addressees.push(Addressee { written: xml::text(address), listed, display_only });
+            let (written, is_coded) = (xml::text(address), is_coded(address));
+            form.addressees.push(Addressee { written, listed, display_only, is_coded });
         }
     }
     // The href is never fetched. Many clients send one that matches no part, and then all the
@@ -206,6 +212,20 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
         (_, all) => Some(mmsc_pdu::Content::mixed(all.iter().map(|part| part.to_part()).collect())),
     };
     Ok(form)
+}
+
+/// Whether an address has addressCoding, which is `encrypted` or `obfuscated` by the schema.
+fn is_coded(address: Node) -> bool {
+    attribute(address, "addressCoding").is_some_and(|coding| !coding.trim().is_empty())
+}
+
+/// No schema has a SenderVisibility element. It is read all the same, because skipping it like
+/// other unknown elements would show a sender who has asked to be hidden.
+fn visibility(request: Node, header: Option<Node>) -> VisibilityRequest {
+    let parents = [Some(request), child(request, "SenderIdentification"), header];
+    let elements = parents.into_iter().flatten().flat_map(|parent| parent.children());
+    let asking = elements.filter(|node| VisibilityRequest::is_field(node.tag_name().name()));
+    VisibilityRequest::of_fields(asking.map(|node| (node.tag_name().name(), xml::text(node))))
 }
 
 /// Finds the StatusCode in a provider's response, whatever elements or MIME parts surround it.

@@ -1,7 +1,9 @@
 //! Writes the MM7 requests that are sent to a provider: Deliver, DeliveryReport and ReadReply.
 
 use mmsc_content::mime::{Entity, Headers, Payload};
-use mmsc_core::{Address, Application, ExtraHeader, Message, Named, ReadStatus, Report, Status};
+use mmsc_core::{
+    Address, Application, ExtraHeader, Named, ReadStatus, Report, ShownMessage, Status,
+};
 use mmsc_engine::RelayPayload;
 use mmsc_pdu::Content;
 
@@ -60,7 +62,7 @@ impl Writer<'_> {
         self.dialect.schema >= Schema::of(release, revision)
     }
 
-    fn deliver(&self, message: &Message) -> String {
+    fn deliver(&self, message: &ShownMessage) -> String {
         let (head, domain) = (&message.head, self.outgoing.domain);
         // No schema defines these two elements, so they go in the SOAP header, where they do not
         // make the request invalid.
@@ -112,15 +114,16 @@ impl Writer<'_> {
         })
     }
 
-    fn recipients(&self, xml: &mut Xml, Message { head, .. }: &Message) {
+    fn recipients(&self, xml: &mut Xml, message: &ShownMessage) {
+        let head = &message.head;
         let is_own =
             |address: &Address| address.as_str().eq_ignore_ascii_case(self.outgoing.short_code);
         for (name, list) in [("To", &head.to), ("Cc", &head.cc)] {
-            if head.shown(list).next().is_some() {
+            if !list.is_empty() {
                 let attributes =
                     |address| if is_own(address) { "" } else { " displayOnly=\"true\"" };
                 xml.nest(name, |xml| {
-                    head.shown(list).for_each(|address| {
+                    list.iter().for_each(|address| {
                         self.address(xml, &self.outgoing.shown(address), attributes(address))
                     })
                 });

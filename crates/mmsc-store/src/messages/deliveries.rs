@@ -52,7 +52,7 @@ impl Store {
         rows.iter().map(listed).collect()
     }
 
-    /// Like [`Store::delivery_to`], for the ID that the recipient was shown.
+    /// Like [`Store::delivery_to`], but `id` may also be the ID that another system gave.
     pub async fn delivery_known_as(
         &self,
         id: &MessageId,

@@ -1,5 +1,6 @@
 //! A connection and its result rows, with the same interface for SQLite and PostgreSQL.
 
+use std::borrow::Cow;
 use std::str::FromStr;
 
 use futures_util::stream::BoxStream;
@@ -37,10 +38,16 @@ macro_rules! query {
     ($text:expr, $values:expr) => {
         $values.iter().fold(sqlx::query(AssertSqlSafe($text)), |query, value| match value {
             Value::Integer(number) => query.bind(number),
-            Value::Text(text) => query.bind(text),
+            Value::Text(text) => query.bind(without_nul(text)),
             Value::Blob(bytes) => query.bind(&bytes[..]),
         })
     };
+}
+
+/// Replaces each NUL by U+FFFD, because PostgreSQL fails a whole statement whose text values have
+/// one. It is done for writes and searches alike, and on SQLite too, so that both databases agree.
+fn without_nul(text: &str) -> Cow<'_, str> {
+    if text.contains('\0') { text.replace('\0', "\u{FFFD}").into() } else { text.into() }
 }
 
 impl Connection {

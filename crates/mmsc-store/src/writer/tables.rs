@@ -100,10 +100,9 @@ fn rows<T, const N: usize>(
 
 fn messages(batch: &WriteBatch) -> Result<Vec<Sql>> {
     let rows = rows(&batch.messages, |message| {
-        let foreign_id = Some(message.shown_id()).filter(|&id| id != message.id.as_str());
         Ok([
             (&message.id).into(),
-            foreign_id.unwrap_or_default().into(),
+            message.head.foreign_id.as_deref().unwrap_or_default().into(),
             (&message.head.originator).into(),
             Value::record(message)?,
         ])
