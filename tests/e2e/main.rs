@@ -6,6 +6,7 @@
 mod adaptation;
 mod admin;
 mod backup;
+mod backup_interrupted;
 mod bearer;
 mod bench;
 mod blocked_log;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
@@ -12,13 +13,15 @@ use tokio::net::{TcpListener, TcpStream};
 use crate::store_health::send_large;
 use crate::support::*;
 
-const CONFIG: &str = "store.bodies = 's3://bucket/bodies'\n";
+pub(crate) const CONFIG: &str = "store.bodies = 's3://bucket/bodies'\n";
 
 /// A bucket that knows only the requests for single objects.
 #[derive(Default)]
-struct Bucket {
+pub(crate) struct Bucket {
     objects: HashMap<String, Bytes>,
-    forbidden: Option<Method>,
+    pub(crate) forbidden: Option<Method>,
+    /// While this is set, requests get no answer, and are counted.
+    pub(crate) hung: Option<usize>,
 }
 
 impl Bucket {
@@ -44,12 +47,19 @@ impl Bucket {
 }
 
 /// Serves a bucket, with TLS if there is an authority, and gives a database whose server uses it.
-async fn with_bucket(authority: Option<&Authority>) -> (Database, Arc<Mutex<Bucket>>) {
+pub(crate) async fn with_bucket(authority: Option<&Authority>) -> (Database, Arc<Mutex<Bucket>>) {
     let (listener, bucket) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::default());
     let (address, served): (_, Arc<Mutex<Bucket>>) =
         (listener.local_addr().unwrap(), Arc::clone(&bucket));
-    let answer = move |method, uri, body| {
-        std::future::ready(served.lock().unwrap().answer(method, &uri, body))
+    let answer = move |method, uri: Uri, body| async move {
+        // The server's sweep lists the bucket at a time of its own, and is not counted.
+        if uri.query().is_none() {
+            served.lock().unwrap().hung.iter_mut().for_each(|count| *count += 1);
+        }
+        while served.lock().unwrap().hung.is_some() {
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+        served.lock().unwrap().answer(method, &uri, body)
     };
     tokio::spawn(axum::serve(listener, axum::Router::new().fallback(answer)).into_future());
     let mut endpoint = format!("http://{address}");

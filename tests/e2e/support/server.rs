@@ -90,6 +90,15 @@ impl Server {
         configured(&self.database, "serve")
     }
 
+    /// Starts a command line that reads this server's configuration, and keeps its errors.
+    pub(crate) fn spawn(&self, line: &str) -> Child {
+        configured(&self.database, line)
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
+    }
+
     /// Starts the server again after [`Server::kill`] or [`Server::terminate`], on other ports.
     pub(crate) fn restart(&mut self) {
         (self.process, self.url, self.banner) = launch(&self.database);

@@ -1,7 +1,9 @@
 //! Copying a snapshot of the store, including its bodies, into an empty database.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::pin::pin;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -38,13 +40,16 @@ const BODIES: &str = "bodies";
 const BODY_BYTES: &str = "body_bytes";
 const REVISION: &str = "profile_revision";
 
-/// The index of the first column of `bodies` that gives the body's location.
-const FIRST_LOCATION_COLUMN: usize = 3;
+/// The weight of a body in a pack or an object in the progress, where writing a row counts as one.
+const STEPS_PER_BODY: u64 = 10;
+
+/// How long an interrupted copy waits for its target to close.
+const INTERRUPTED_CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The number of rows, and their size in bytes, at either of which buffered rows are written.
 const WRITE_THRESHOLD: (usize, usize) = (64, 4 << 20);
 
-/// How long an interrupted copy keeps the server from removing bodies.
+/// How long a killed copy keeps the server from removing bodies.
 const HOLD_TIMEOUT: Duration = Duration::from_secs(6 * 3600);
 /// How often a running copy renews its hold on the bodies.
 const HOLD_RENEWAL_INTERVAL: Duration = Duration::from_secs(600);
@@ -64,6 +69,8 @@ pub struct Copied {
     pub rows: u64,
     /// The bodies that were missing or damaged in the source. They are damaged in the copy too.
     pub damaged_bodies: u64,
+    /// Why the hold on the source's bodies could not be removed, if it could not.
+    pub hold_remains: Option<Error>,
 }
 
 /// A checksum of a table that does not depend on the order of its rows: their number, and the sum
@@ -82,46 +89,50 @@ impl Digest {
 impl Store {
     /// Copies the store into the empty database `target`. The copy is read back and compared, and
     /// is committed whole or not at all. `progress` is called with the number of steps done and
-    /// their total.
+    /// their total. If `interrupt` completes first, the copy is given up and its hold is removed.
     pub async fn copy_to(
         &self,
         target: &Location,
         on_damage: OnDamage,
         now: Timestamp,
         progress: impl Fn(u64, u64),
+        interrupt: impl Future<Output = ()>,
     ) -> Result<Copied> {
-        let target = Database::open(target).await?;
-        self.hold_bodies(now).await?;
-        let renew = async {
-            for renewals in 1.. {
-                tokio::time::sleep(HOLD_RENEWAL_INTERVAL).await;
-                // If the hold lapses, the copy finds bodies missing and says so.
-                let _ = self.hold_bodies(now + renewals * HOLD_RENEWAL_INTERVAL).await;
-            }
-        };
-        let copied = async {
-            let (mut from, mut to) = (self.database.snapshot().await?, target.snapshot().await?);
-            let copy = Copier {
-                store: self,
-                to: &mut to,
-                progress,
-                steps: (0, 0),
-                written: Default::default(),
+        let mut interrupt = pin!(interrupt);
+        let target = unless_interrupted(&mut interrupt, Database::open(target)).await?;
+        let copy_and_renew = async {
+            self.hold_bodies(now).await?;
+            let mut to = target.snapshot().await?;
+            let steps = (0, 0);
+            let copier =
+                Copier { store: self, to: &mut to, progress, steps, written: HashMap::new() };
+            let copied = tokio::select! {
+                copied = copier.run(on_damage) => copied,
+                never = self.renew_hold(now) => match never {},
             };
-            let copied = copy.run(&mut from, on_damage).await;
-            from.discard().await;
             to.discard().await;
             copied
         };
-        let copied = tokio::select! {
-            copied = copied => copied,
-            () = renew => Err(Error::Closed),
-        };
-        target.close().await;
-        self.writer
-            .run(Sql::new("DELETE FROM backups WHERE id = ?").bind(self.context.run_id))
-            .await?;
-        copied
+        let copied = unless_interrupted(&mut interrupt, copy_and_renew).await;
+        let release = Sql::new("DELETE FROM backups WHERE id = ?").bind(self.context.run_id);
+        let released = self.writer.run(release).await;
+        if matches!(copied, Err(Error::Interrupted)) {
+            // The target may be what hangs, and closing it waits for its statement.
+            let _ = tokio::time::timeout(INTERRUPTED_CLOSE_TIMEOUT, target.close()).await;
+        } else {
+            target.close().await;
+        }
+        // A complete copy is worth keeping even if the source has just failed.
+        copied.map(|copied| Copied { hold_remains: released.err(), ..copied })
+    }
+
+    async fn renew_hold(&self, mut now: Timestamp) -> Infallible {
+        loop {
+            tokio::time::sleep(HOLD_RENEWAL_INTERVAL).await;
+            now = now + HOLD_RENEWAL_INTERVAL;
+            // If the hold lapses, the copy finds bodies missing and says so.
+            let _ = self.hold_bodies(now).await;
+        }
     }
 
     async fn hold_bodies(&self, now: Timestamp) -> Result<()> {
@@ -156,7 +167,34 @@ struct Copier<'a, P> {
 }
 
 impl<P: Fn(u64, u64)> Copier<'_, P> {
-    async fn run(mut self, from: &mut Connection, on_damage: OnDamage) -> Result<Copied> {
+    async fn run(mut self, on_damage: OnDamage) -> Result<Copied> {
+        // SQLite cannot reuse its write-ahead log while a snapshot is open. So the snapshot lasts
+        // only for the rows, and the hold keeps the bodies for the slower work that follows.
+        let mut from = self.store.database.snapshot().await?;
+        let copied = self.copy_rows(&mut from).await;
+        from.discard().await;
+        copied?;
+        for table in TABLES {
+            self.check(table).await?;
+        }
+        let added_rows = self.copy_external_bodies().await?;
+        let damaged_bodies = self.count_damaged().await?;
+        if damaged_bodies > 0 && on_damage == OnDamage::Refuse {
+            return Err(Error::DamagedBodies(damaged_bodies));
+        }
+        self.to.commit().await?;
+        let rows_of = |table| self.written.get(table).map_or(0, |digest| digest.0);
+        let rows = TABLES.into_iter().map(rows_of).sum::<u64>() + added_rows;
+        Ok(Copied {
+            messages: rows_of("messages"),
+            bodies: rows_of(BODIES),
+            rows,
+            damaged_bodies,
+            hold_remains: None,
+        })
+    }
+
+    async fn copy_rows(&mut self, from: &mut Connection) -> Result<()> {
         self.to.run(&Sql::new("DELETE FROM ").then(REVISION)).await?;
         for table in TABLES {
             if count(self.to, table).await? > 0 {
@@ -165,39 +203,19 @@ impl<P: Fn(u64, u64)> Copier<'_, P> {
             // Each row is written, and then checked.
             self.steps.1 += 2 * count(from, table).await?;
         }
+        self.steps.1 += STEPS_PER_BODY * count(from, "bodies WHERE external = 1").await?;
         for table in TABLES {
             self.copy(from, table).await?;
         }
-        for table in TABLES {
-            self.check(table).await?;
-        }
-        let damaged_bodies = self.count_damaged().await?;
-        if damaged_bodies > 0 && on_damage == OnDamage::Refuse {
-            return Err(Error::DamagedBodies(damaged_bodies));
-        }
-        self.to.commit().await?;
-        let rows_of = |table| self.written.get(table).map_or(0, |digest| digest.0);
-        let rows = TABLES.into_iter().map(rows_of).sum();
-        Ok(Copied { messages: rows_of("messages"), bodies: rows_of(BODIES), rows, damaged_bodies })
+        Ok(())
     }
 
     async fn copy(&mut self, from: &mut Connection, table: &'static str) -> Result<()> {
         let (mut rows, mut batch, mut size) = (from.stream(&select_all(table)), Vec::new(), 0);
         while let Some(row) = rows.try_next().await? {
-            let mut values = row.values()?;
-            if table == BODIES
-                && let location @ (BodyLocation::Pack(_) | BodyLocation::Object) =
-                    BodyLocation::read(&row, FIRST_LOCATION_COLUMN, Bytes::new())?
-            {
-                let body = self.store.body_or_empty(row.parse(0)?, &location).await?;
-                values.splice(FIRST_LOCATION_COLUMN.., BodyLocation::Row(body.clone()).columns());
-                let bytes = vec![values[0].clone(), body.into()];
-                self.write(BODIES, vec![values]).await?;
-                self.write(BODY_BYTES, vec![bytes]).await?;
-            } else {
-                size += values.iter().map(Value::size).sum::<usize>();
-                batch.push(values);
-            }
+            let values = row.values()?;
+            size += values.iter().map(Value::size).sum::<usize>();
+            batch.push(values);
             if batch.len() >= WRITE_THRESHOLD.0 || size >= WRITE_THRESHOLD.1 {
                 self.write(table, std::mem::take(&mut batch)).await?;
                 size = 0;
@@ -206,6 +224,36 @@ impl<P: Fn(u64, u64)> Copier<'_, P> {
             (self.progress)(self.steps.0, self.steps.1);
         }
         self.write(table, batch).await
+    }
+
+    /// Moves the bodies that the copied rows place in packs or objects into rows of the copy, and
+    /// gives their number. Their checksums are verified afterwards.
+    async fn copy_external_bodies(&mut self) -> Result<u64> {
+        let (mut after, mut copied) = (String::new(), 0);
+        loop {
+            let next = Sql::new(
+                "SELECT id, external, pack, start, length FROM bodies \
+                 WHERE id > ? AND external = 1 ORDER BY id LIMIT ?",
+            );
+            let rows = self.to.run(&next.bind(after).bind(WRITE_THRESHOLD.0)).await?;
+            let Some(last) = rows.last() else { return Ok(copied) };
+            after = last.get(0)?;
+            let ids = rows.iter().map(|row| row.parse(0)).collect::<Result<Vec<BodyId>>>()?;
+            for (id, row) in ids.iter().zip(&rows) {
+                let location = BodyLocation::read(row, 1, Bytes::new())?;
+                let bytes = self.store.body_or_empty(*id, &location).await?;
+                let insert = Sql::new("INSERT INTO body_bytes VALUES (?, ?)");
+                self.to.run(&insert.bind(id).bind(bytes)).await?;
+                copied += 1;
+                self.steps.0 += STEPS_PER_BODY;
+                (self.progress)(self.steps.0.min(self.steps.1), self.steps.1);
+            }
+            let moved = Sql::new(
+                "UPDATE bodies SET external = 0, pack = NULL, start = NULL, length = NULL \
+                 WHERE id IN (..)",
+            );
+            self.to.run_all(moved.with_keys(&ids)).await?;
+        }
     }
 
     async fn write(&mut self, table: &'static str, rows: Vec<Vec<Value>>) -> Result<()> {
@@ -235,6 +283,17 @@ impl<P: Fn(u64, u64)> Copier<'_, P> {
             damaged += u64::from(row.get::<Option<&[u8]>>(0)?.map(checksum) != Some(row.get(1)?));
         }
         Ok(damaged)
+    }
+}
+
+async fn unless_interrupted<T>(
+    interrupt: impl Future<Output = ()>,
+    work: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    tokio::select! {
+        biased;
+        () = interrupt => Err(Error::Interrupted),
+        result = work => result,
     }
 }
 

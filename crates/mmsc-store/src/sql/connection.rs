@@ -118,6 +118,15 @@ impl Connection {
         self.run(&Sql::new("COMMIT")).await.map(drop)
     }
 
+    /// Makes sure that the connection never returns to its pool.
+    pub(crate) fn close_on_drop(&mut self) {
+        match self {
+            Self::Sqlite(connection) => connection.close_on_drop(),
+            Self::Postgres(PgSession::Pooled(connection)) => connection.close_on_drop(),
+            Self::Postgres(PgSession::Owned(_)) => {}
+        }
+    }
+
     /// Closes a connection whose state is unknown. This rolls back its open transaction.
     pub(crate) async fn discard(self) {
         match self {

@@ -109,6 +109,8 @@ impl Database {
     /// Begins a transaction that does not see what others commit while it lasts.
     pub(crate) async fn snapshot(&self) -> Result<Connection> {
         let mut connection = self.connect_reader().await?;
+        // If the caller is cancelled, the open transaction must not go back to the pool.
+        connection.close_on_drop();
         let level = if self.is_shared() { " ISOLATION LEVEL REPEATABLE READ" } else { "" };
         connection.run(&Sql::new("BEGIN").then(level)).await?;
         // A copy reads whole tables, for as long as that takes.

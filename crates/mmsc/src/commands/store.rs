@@ -7,7 +7,8 @@ use mmsc_engine::now;
 use mmsc_store::{Copied, Location, OnDamage, Schema, Store};
 
 use crate::config::Config;
-use crate::show::{progress, say};
+use crate::server::{Signal, Signals};
+use crate::show::{complain, progress, say};
 use crate::storage;
 
 /// Back the store up, or move it to PostgreSQL
@@ -45,7 +46,7 @@ impl StoreCommand {
                 copied = back_up(&store, file).await;
             }
             Action::Copy { to, despite_damage } => {
-                let target: Location = to.parse().context("--to")?;
+                let target = to.parse::<Location>().context("--to")?.trusting(config.trust.clone());
                 ensure!(
                     matches!(source, Location::Sqlite(_)),
                     "only SQLite is copied; make a backup of {source}, and copy that"
@@ -56,13 +57,18 @@ impl StoreCommand {
                     storage::claim(source).context("stop the server before the copy")?;
                 let on_damage = if *despite_damage { OnDamage::Count } else { OnDamage::Refuse };
                 store = storage::open_and_migrate(config).await?;
-                copied = copy(&store, &target, on_damage)
+                copied = copy_or_clean_up(&store, &target, on_damage)
                     .await
                     .with_context(|| format!("nothing is copied to {target}"));
             }
         }
         store.close().await;
-        let Copied { messages, bodies, rows, damaged_bodies } = copied?;
+        let Copied { messages, bodies, rows, damaged_bodies, hold_remains } = copied?;
+        if let Some(error) = hold_remains {
+            complain(format_args!(
+                "warning: {source} will delete no bodies for six hours: {error}"
+            ));
+        }
         say!("Copied and checked. Messages: {messages}. Bodies: {bodies}. Rows in all: {rows}.")?;
         ensure!(
             damaged_bodies == 0,
@@ -77,12 +83,15 @@ async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
     ensure!(!file.exists(), "{} exists already", file.display());
     let folder = super::folder_of(file);
     let written = async {
-        let partial = tempfile::Builder::new().prefix("partial-backup-").tempfile_in(folder)?;
-        let copied = copy(store, &Location::Sqlite(partial.path().into()), OnDamage::Count).await?;
+        let mut signals = listen_for_signals()?;
+        // SQLite puts more files beside the database. They all go when this folder is dropped.
+        let scratch = tempfile::Builder::new().prefix("partial-backup-").tempdir_in(folder)?;
+        let partial = tempfile::NamedTempFile::new_in(&scratch)?;
+        let target = Location::Sqlite(partial.path().into());
+        let copied = copy(store, &target, OnDamage::Count, &mut signals).await?;
         // SQLite merges its write-ahead log into the file on closing. If the disk is full, it
         // leaves the log behind and reports no error.
-        let log = Location::Sqlite(partial.path().into()).beside("wal");
-        ensure!(log.is_none_or(|log| !log.exists()), "the disk may be full");
+        ensure!(target.beside("wal").is_none_or(|log| !log.exists()), "the disk may be full");
         partial.persist_noclobber(file)?.sync_all()?;
         std::fs::File::open(folder)?.sync_all()?;
         Ok(copied)
@@ -90,7 +99,34 @@ async fn back_up(store: &Store, file: &Path) -> Result<Copied> {
     written.await.with_context(|| format!("no backup is written to {}", file.display()))
 }
 
-async fn copy(store: &Store, target: &Location, on_damage: OnDamage) -> Result<Copied> {
+/// Copies the store. If that fails, an SQLite file that it has created is removed again.
+async fn copy_or_clean_up(store: &Store, target: &Location, on_damage: OnDamage) -> Result<Copied> {
+    let mut signals = listen_for_signals()?;
+    let new_files = match target {
+        Location::Sqlite(file) if file.symlink_metadata().is_err() => {
+            vec![Some(file.clone()), target.beside("wal"), target.beside("shm")]
+        }
+        _ => Vec::new(),
+    };
+    let copied = copy(store, target, on_damage, &mut signals).await;
+    if copied.is_err() {
+        // SQLite may have removed some of them, or never have created them.
+        new_files.into_iter().flatten().for_each(|file| _ = std::fs::remove_file(file));
+    }
+    copied
+}
+
+/// From here on, Ctrl-C and SIGTERM no longer end the process before it has cleaned up.
+fn listen_for_signals() -> Result<Signals> {
+    Signals::listen().context("cannot listen for signals")
+}
+
+async fn copy(
+    store: &Store,
+    target: &Location,
+    on_damage: OnDamage,
+    signals: &mut Signals,
+) -> Result<Copied> {
     let bar = progress("copying", None, "{percent}%")?;
     let show = |done, all| {
         bar.update(|state| {
@@ -98,7 +134,9 @@ async fn copy(store: &Store, target: &Location, on_damage: OnDamage) -> Result<C
             state.set_pos(done);
         });
     };
-    let copied = store.copy_to(target, on_damage, now(), show).await;
+    // SIGHUP is ignored, so that a copy outlasts its terminal, as it must under `nohup`.
+    let interrupt = async { while signals.next().await != Signal::Stop {} };
+    let copied = store.copy_to(target, on_damage, now(), show, interrupt).await;
     bar.finish_and_clear();
     Ok(copied?)
 }
