@@ -20,6 +20,7 @@ mod pdus;
 mod postfix;
 mod postgres;
 mod python;
+mod query_plans;
 mod radclient;
 mod s3;
 mod smsc;

@@ -39,8 +39,13 @@ impl Store {
         }
     }
 
-    /// Sends this node's heartbeats, and makes it take over the work that other nodes leave.
+    /// Does the periodic work of a node on PostgreSQL. On SQLite it returns at once.
     pub async fn run_heartbeat(&self) {
+        tokio::join!(self.send_heartbeats(), self.keep_statistics_fresh());
+    }
+
+    /// Sends this node's heartbeats, and makes it take over the work that other nodes leave.
+    async fn send_heartbeats(&self) {
         let (mut others, mut is_cut_off) = (Heartbeats::new(), false);
         while self.database.is_shared() {
             match self.heartbeat(&mut others).await {

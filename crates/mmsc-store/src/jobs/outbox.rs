@@ -58,19 +58,26 @@ impl Store {
         now: Timestamp,
         term: Duration,
     ) -> Result<Vec<Lease>> {
-        // Naming the priorities lets the index skip the jobs that are not yet due.
-        let due = Sql::new("WITH taken AS MATERIALIZED (SELECT id FROM outbox WHERE link = ?")
-            .bind(link.to_string())
-            .then(" AND priority IN ")
-            .then_numbers(lane.priorities(first_rank))
-            .then(" AND due <= ?")
-            .bind(now);
-        let take = self.and_unleased(due, now).then(
-            " ORDER BY priority, due LIMIT ? FOR UPDATE SKIP LOCKED) \
-             UPDATE outbox SET leased_by = ?, leased_until = ? \
-             WHERE id IN (SELECT id FROM taken) RETURNING record, failures, id, due",
+        // Each priority is one range of the index, so that no plan needs to sort or to join, which
+        // PostgreSQL does if the table was small when it was analysed. Both databases run the
+        // parts of a UNION ALL in order, and stop at the limit.
+        let take = Sql::new(
+            "UPDATE outbox SET leased_by = ?, leased_until = ? \
+             WHERE id = ANY (ARRAY(SELECT id FROM (",
         );
-        let take = take.bind(limit).bind(self.context.run_id).bind(now + term);
+        let mut take = take.bind(self.context.run_id).bind(now + term);
+        for (index, priority) in lane.priorities(first_rank).enumerate() {
+            let due = (take.then(if index == 0 { "" } else { " UNION ALL " }))
+                .then("SELECT id FROM (SELECT id FROM outbox WHERE link = ? AND priority = ? AND due <= ?")
+                .bind(link.to_string())
+                .bind(priority)
+                .bind(now);
+            take = (self.and_unleased(due, now))
+                .then(" ORDER BY due LIMIT ? FOR UPDATE SKIP LOCKED) AS one_priority")
+                .bind(limit);
+        }
+        let take =
+            take.then(") AS due_jobs LIMIT ?)) RETURNING record, failures, id, due").bind(limit);
         loop {
             let mut rows = self.writer.run(take.clone()).await?;
             rows.sort_by_key(|row| row.time(3).ok());
@@ -165,7 +172,8 @@ impl Store {
         let mut sql = Sql::new("SELECT min(due) FROM (");
         for (index, priority) in lane.priorities(0).enumerate() {
             sql = (sql.then(if index == 0 { "" } else { " UNION ALL " }))
-                .then("SELECT min(due) AS due FROM outbox WHERE link = ? AND priority = ? AND due > ?")
+                .then("SELECT due FROM (SELECT due FROM outbox WHERE link = ? AND priority = ?")
+                .then(" AND due > ? ORDER BY due LIMIT 1) AS one_priority")
                 .bind(link.to_string())
                 .bind(priority)
                 .bind(now);

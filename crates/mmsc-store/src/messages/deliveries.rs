@@ -101,7 +101,8 @@ impl Store {
     }
 
     async fn next_timer(&self) -> Result<Option<Timestamp>> {
-        let sql = Sql::new("SELECT min(due) FROM deliveries WHERE due IS NOT NULL");
+        // For `min(due)`, PostgreSQL reads the whole index if the table was small when analysed.
+        let sql = Sql::new("SELECT due FROM deliveries WHERE due IS NOT NULL ORDER BY due LIMIT 1");
         self.database.read(&sql).await?.first().map_or(Ok(None), |row| row.time(0))
     }
 }

@@ -10,4 +10,5 @@ pub(crate) mod erasure;
 mod health;
 pub(crate) mod refusals;
 pub(crate) mod search;
+mod statistics;
 pub(crate) mod sweep;

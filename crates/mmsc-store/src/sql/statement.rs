@@ -16,6 +16,7 @@ const LIST_PLACEHOLDER: &str = "(..)";
 /// outside the program: values are always bound.
 ///
 /// `FOR UPDATE` and `SKIP LOCKED` are left out on SQLite, which has only one writer at a time.
+/// `= ANY (ARRAY(SELECT …))` becomes `IN` there. Unlike `IN`, PostgreSQL cannot plan it as a join.
 #[derive(Debug, Clone)]
 pub(crate) struct Sql {
     text: String,
@@ -54,13 +55,6 @@ impl Sql {
             0 => self.then("(NULL)"),
             count => Self { text: self.text + &group("?", count), ..self },
         }
-    }
-
-    /// Appends a list of integer literals in parentheses, as needed after `IN`. Unlike parameters,
-    /// literals are visible to the query planner.
-    pub(crate) fn then_numbers(self, numbers: impl Iterator<Item = i64>) -> Self {
-        let numbers: Vec<_> = numbers.map(|number| number.to_string()).collect();
-        Self { text: format!("{}({})", self.text, numbers.join(", ")), ..self }
     }
 
     /// Fills `IN (..)` with `keys`, giving one statement for each chunk of them. The list must come
@@ -104,6 +98,7 @@ impl Sql {
     pub(super) fn for_sqlite(&self) -> String {
         // SQLite compiles a statement again for each use if its limit is a bare parameter.
         let text = self.text.replace("LIMIT ?", "LIMIT ? + 0");
+        let text = text.replace("= ANY (ARRAY(", "IN (SELECT * FROM (");
         text.replace(" FOR UPDATE", "").replace(" SKIP LOCKED", "")
     }
 
