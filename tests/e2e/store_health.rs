@@ -45,7 +45,7 @@ async fn asking_for_readiness_often_does_not_write_often() {
 }
 
 #[tokio::test]
-async fn a_missing_folder_of_packs_is_reported() {
+async fn a_missing_folder_of_packs_is_reported_and_the_handset_is_not_blamed() {
     let mut server = Server::start_on(Database::sqlite(), "");
     let id = send_large(&server).await.unwrap();
     let notification = server.phone(BOB).notification().await;
@@ -62,6 +62,10 @@ async fn a_missing_folder_of_packs_is_reported() {
 
     let fetch = async || server.phone(BOB).fetch(&format!("{}{path}", server.url)).await;
     assert!(fetch().await.unwrap_err().is_transient());
+    server.logs("the content cannot be read").await;
+    let recipient = server.recipient_of(&id).await;
+    says(recipient["reason"].as_str().unwrap(), "the server could not read its content");
+    says(&recipient.to_string(), "is damaged or missing");
 
     fs::rename(&away, &packs).unwrap();
     server.becomes_healthy().await;

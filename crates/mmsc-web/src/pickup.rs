@@ -84,7 +84,7 @@ impl Pickup {
             }
             return Ok(([(CONTENT_TYPE, "text/css; charset=utf-8")], STYLE).into_response());
         }
-        let (_, found) = found.ok_or(Unreadable::Gone)?;
+        let (token, found) = found.ok_or(Unreadable::Gone)?;
         if is_preview {
             return Ok(page(
                 secret,
@@ -97,7 +97,11 @@ impl Pickup {
             connection.assign_to(&caller).map_err(Unreadable::Busy)?;
         }
         let reservation = self.budget.reserve_nothing(&caller);
-        let parts = DisplayParts::load(&self.engine, &found.message, reservation).await?;
+        let parts = DisplayParts::load(&self.engine, &found.message, reservation).await;
+        if let Err(Unreadable::Store(error)) = &parts {
+            self.engine.record_failed_fetch(token, error).await;
+        }
+        let parts = parts?;
         match resource {
             Resource::Part(index) => parts.serve(index, request).ok_or(Unreadable::Gone),
             _ => Ok(page(secret, message(&found, parts.html(secret)))),

@@ -10,8 +10,12 @@ use super::fixture::Fixture;
 
 /// The stored fields and variants that format 1 does not have, each as `Type.name`.
 /// The fixtures must use every other one.
-const ADDED_AFTER_FORMAT_1: [&str; 3] =
-    ["Delivery.remote_id", "Destination.server_message", "Task.release_body"];
+const ADDED_AFTER_FORMAT_1: [&str; 4] = [
+    "Delivery.remote_id",
+    "Destination.server_message",
+    "Task.release_body",
+    "TimelineEntry.fetch_failed",
+];
 
 /// These variants are defaults, which format 1 stores by leaving their field out.
 const NEVER_WRITTEN: [&str; 3] = ["MessageClass.personal", "Payer.sender", "Visibility.shown"];

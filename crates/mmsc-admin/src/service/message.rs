@@ -158,27 +158,23 @@ impl Admin {
                 self.reason_for_queuing(delivery)?
             }
             State::Notified { .. } if delivery.was_sent_pickup_text() => {
-                "the link has gone out, and has not been opened".into()
+                match last_failed_fetch(delivery) {
+                    Some(failure) => format!("the link has gone out, but {failure}"),
+                    None => "the link has gone out, and has not been opened".into(),
+                }
             }
             State::Notified { again_at } => {
-                let broke = delivery
-                    .timeline()
-                    .entries()
-                    .iter()
-                    .any(|(_, entry)| *entry == TimelineEntry::FetchBroken);
-                let so_far = if broke {
-                    "the download broke off"
-                } else {
-                    "the handset has not asked for it"
-                };
+                let so_far =
+                    last_failed_fetch(delivery).unwrap_or("the handset has not asked for it");
                 let next = again_at.map_or("is not notified again".into(), |at| {
                     format!("is notified again at {}", clock(at))
                 });
                 format!("the notification has gone out, but {so_far}; it {next}")
             }
-            State::Deferred => {
-                "the handset knows of it, and waits for its user to download it".into()
-            }
+            State::Deferred => match last_failed_fetch(delivery) {
+                Some(failure) => format!("the handset knows of it, but {failure}"),
+                None => "the handset knows of it, and waits for its user to download it".into(),
+            },
             State::Fetched { .. } => {
                 "the handset has fetched it, and has not acknowledged that yet".into()
             }
@@ -213,8 +209,19 @@ fn cause_of_failure(delivery: &Delivery) -> Option<String> {
         before_the_end.iter().rfind(|entry| !matches!(entry, SmsReceipt(_) | ReportForbidden))?;
     Some(match delivery.state() {
         State::Ended(mmsc_core::Status::Expired) if !matches!(last, Reported(..)) => {
-            format!("its time ran out; the last event before was: {last}")
+            let failure = last_failed_fetch(delivery).map(|failure| format!(" after {failure}"));
+            let failure = failure.unwrap_or_default();
+            format!("its time ran out{failure}; the last event before was: {last}")
         }
         _ => last.to_string(),
+    })
+}
+
+/// What went wrong with the recipient's last failed attempt to get the message, if there was one.
+fn last_failed_fetch(delivery: &Delivery) -> Option<&'static str> {
+    delivery.timeline().entries().iter().rev().find_map(|(_, entry)| match entry {
+        TimelineEntry::FetchBroken => Some("the download broke off"),
+        TimelineEntry::FetchFailed(_) => Some("the server could not read its content"),
+        _ => None,
     })
 }

@@ -28,6 +28,8 @@ pub enum TimelineEntry {
     /// The handset with this User-Agent fetched the message.
     Fetched(String),
     FetchBroken,
+    /// The recipient asked for the message, and the server could not read its content.
+    FetchFailed(String),
     /// What was changed to make the message fit.
     Adapted(String),
     #[serde(rename = "link_queued")]
@@ -84,6 +86,7 @@ impl TimelineEntry {
                 | Self::NotStored(_)
                 | Self::Unroutable(_)
                 | Self::FetchBroken
+                | Self::FetchFailed(_)
         )
     }
 
@@ -115,6 +118,7 @@ impl fmt::Display for TimelineEntry {
             Self::NotifyAgain => f.write_str("the operator asks to notify again"),
             Self::CancelledByOperator => f.write_str("cancelled by the operator"),
             Self::FetchBroken => f.write_str("the download broke off"),
+            Self::FetchFailed(why) => write!(f, "asked for, but the content cannot be read: {why}"),
             Self::Answered(answer) => write!(f, "the handset answered {answer:?}"),
             Self::Unacknowledged => f.write_str("no acknowledgement came"),
             Self::Forwarded => f.write_str("forwarded by the recipient"),

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mmsc_core::{
-    Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, ShownMessage, Token,
+    Entry, EntryKind, Event, Message, MessageId, MmState, Msisdn, ShownMessage, TimelineEntry,
+    Token,
 };
 
 use crate::{Engine, StoreError, now};
@@ -111,6 +112,12 @@ impl Engine {
     /// Applies an event to a delivery, without waiting for the disk.
     pub async fn record(&self, token: Token, event: Event) {
         self.store.apply_nowait(token, event, now()).await;
+    }
+
+    /// Records that the recipient has asked for the message, and its content could not be read.
+    pub async fn record_failed_fetch(&self, token: Token, error: &StoreError) {
+        self.record(token, Event::TimelineNote(TimelineEntry::FetchFailed(error.to_string())))
+            .await;
     }
 
     /// Records that the whole message has been written to the handset's connection.

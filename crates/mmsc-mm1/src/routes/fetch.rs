@@ -79,7 +79,11 @@ impl Mm1 {
         let caller = Caller::Subscriber(found.recipient.clone());
         let reservation =
             self.settings.budget.reserve(&caller, message.body.size as usize).map_err(|_| BUSY)?;
-        let body = self.engine.body_of(&found).await?.ok_or(NOT_FOUND)?;
+        let body = self.engine.body_of(&found).await;
+        if let Err(error) = &body {
+            self.engine.record_failed_fetch(token.clone(), error).await;
+        }
+        let body = body?.ok_or(NOT_FOUND)?;
         let pdu = retrieval::message(&found, body, token, version).map_err(|error| {
             tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
             DAMAGED
