@@ -49,6 +49,7 @@ mod reload_under_traffic;
 mod reply;
 mod routing;
 mod scheduling;
+mod secrets;
 mod smpp;
 mod smtp;
 mod store;

@@ -7,12 +7,11 @@ use std::time::Duration;
 use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
 use mmsc_core::{Address, ChargeDetails, Refusal, text};
-use mmsc_http::{Signer, client};
+use mmsc_http::{SecretUrl, Signer, client};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode};
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
-use url::Url;
 
 use crate::{AuthorisationRequest, Authoriser, Denial, Reservation, record};
 
@@ -35,7 +34,7 @@ mmsc_config::setting_by_name!(OnTimeout { "defer" Defer, "accept" Accept, "refus
 
 /// An [`Authoriser`] that posts each message as JSON, and decides by the status code of the answer.
 struct HttpAuthoriser {
-    url: Url,
+    url: SecretUrl,
     signer: Option<Signer>,
     timeout: Duration,
     on_timeout: OnTimeout,
@@ -62,9 +61,9 @@ pub(crate) fn read_keys(source: &mut Source) -> Option<Opener<dyn Authoriser>> {
         let why = "expected at most 30s, for a handset waits meanwhile";
         source.refuse::<()>("charging.authorise_timeout", why);
     }
-    let url: Url = source.optional("charging.authorise_url")?;
+    let url: SecretUrl = source.optional("charging.authorise_url")?;
     Some(Box::new(move |trust| {
-        let (client, calls) = (client::for_url(&url, trust)?, Semaphore::new(MAX_CALLS));
+        let (client, calls) = (client::for_url(url.reveal(), trust)?, Semaphore::new(MAX_CALLS));
         let (url, signer) = (url.clone(), signer.clone());
         Ok(Arc::new(HttpAuthoriser { url, signer, timeout, on_timeout, client, calls }))
     }))
@@ -106,7 +105,8 @@ impl HttpAuthoriser {
         let own = json!({"id": id, "event": event, "message_id": message.id, "to": to});
         let payload = record::with_details(own, &ChargeDetails::of(message)).to_string();
 
-        let (_permit, request) = (self.calls.acquire().await, self.client.post(self.url.clone()));
+        let (_permit, request) =
+            (self.calls.acquire().await, self.client.post(self.url.reveal().clone()));
         let request = match &self.signer {
             Some(signer) => signer.attach(request, id, at.seconds(), payload),
             None => request.header(CONTENT_TYPE, "application/json").body(payload),
@@ -115,7 +115,8 @@ impl HttpAuthoriser {
         let status = response.status();
         let body = client::read_body_prefix(response, MAX_ANSWER_SIZE).await;
         let body: Value = serde_json::from_slice(&body).unwrap_or_default();
-        let reason = body["reason"].as_str().map(|reason| text::one_line(reason, 120));
+        let reason =
+            body["reason"].as_str().map(|reason| text::one_line(&self.url.mask(reason), 120));
         match status.as_u16() {
             200..300 => Ok(Ok(())),
             402 => Ok(Err(Refusal::NoCredit(reason))),

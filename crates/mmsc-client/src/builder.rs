@@ -92,7 +92,8 @@ impl HandsetBuilder {
         {
             headers.insert(
                 HeaderName::try_from(name).map_err(|_| unusable("the name of a header", name))?,
-                HeaderValue::from_str(value).map_err(|_| unusable("sent in a header", value))?,
+                // The value is not quoted, since it may be a credential.
+                HeaderValue::from_str(value).map_err(|_| unusable("sent with this value", name))?,
             );
         }
         let proxy = self.proxy.as_deref().map(parse_url).transpose()?;

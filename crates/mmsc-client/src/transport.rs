@@ -89,7 +89,10 @@ pub(crate) fn parse_url(text: &str) -> Result<Url, Error> {
     let url =
         if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("http://{text}")) };
     let url = url.ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or_else(|| Error::Setting(format!("{text:?} is not an http or https URL")))
+    // A user, a path or a query may hold a secret, so a text that has one is not quoted.
+    let is_plain = !text.replacen("://", "", 1).contains(['@', '/', '?']);
+    let name = || if is_plain { format!("{text:?}") } else { "the address".into() };
+    url.ok_or_else(|| Error::Setting(format!("{} is not an http or https URL", name())))
 }
 
 /// The innermost cause, which is the one that says something.

@@ -1,20 +1,25 @@
 //! How the text of a setting becomes a value.
 
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
 use axum::http::HeaderName;
 use bytesize::ByteSize;
 use ipnet::IpNet;
+pub use mmsc_core::secret::Secret;
+use mmsc_core::secret::secret_parts;
 use mmsc_core::{Domain, Expected, HiddenSenderPolicy, NumberPlan, PartnerName, Prefix};
-use mmsc_http::{Password, Signer};
+use mmsc_http::{Password, SecretUrl, Signer};
 use tracing::level_filters::LevelFilter;
-use url::Url;
 
 /// A type that a key can have.
 pub trait Setting: Sized {
+    /// Whether an error may quote a value that cannot be parsed. A type counts as secret unless it
+    /// says otherwise.
+    const IS_PUBLIC: bool = false;
+
     /// Parses a key's text. The error says what was expected, and does not repeat the text.
     fn parse(text: &str) -> Result<Self, String>;
 }
@@ -37,6 +42,8 @@ impl<T: FromStr<Err = Expected>> Setting for Parsed<T> {
 macro_rules! by_from_str {
     ($($type:ty),*) => {
         $(impl Setting for $type {
+            const IS_PUBLIC: bool = true;
+
             fn parse(text: &str) -> Result<Self, String> {
                 Parsed::parse(text).map(|Parsed(value)| value)
             }
@@ -47,18 +54,24 @@ macro_rules! by_from_str {
 by_from_str!(Domain, NumberPlan, Prefix, PartnerName);
 
 impl Setting for bool {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         expect(text.to_lowercase().parse().ok(), "true or false")
     }
 }
 
 impl Setting for u32 {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         expect(text.parse().ok(), "a whole number")
     }
 }
 
 impl Setting for u8 {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let number =
             text.strip_prefix("0x").map_or(text.parse(), |hex| Self::from_str_radix(hex, 16));
@@ -67,6 +80,8 @@ impl Setting for u8 {
 }
 
 impl Setting for u64 {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         u32::parse(text).map(Into::into)
     }
@@ -83,6 +98,8 @@ impl Setting for String {
 pub struct Count(pub usize);
 
 impl Setting for Count {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let count = text.parse().ok().filter(|count| (1..=1_000_000).contains(count));
         expect(count.map(Self), "a number from 1 to 1000000")
@@ -90,6 +107,8 @@ impl Setting for Count {
 }
 
 impl Setting for Duration {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         const TEN_YEARS: Duration = Duration::from_secs(3653 * 86_400);
         // humantime reads a capital M as months, which nobody means by 2M, so it is refused.
@@ -103,6 +122,8 @@ impl Setting for Duration {
 }
 
 impl Setting for ByteSize {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let size = text.parse().ok().filter(|size| (ByteSize(1)..=ByteSize::tib(1)).contains(size));
         expect(size, "a size, such as 300KiB or 5MiB")
@@ -111,11 +132,17 @@ impl Setting for ByteSize {
 
 impl Setting for PathBuf {
     fn parse(text: &str) -> Result<Self, String> {
-        expect((!text.is_empty()).then(|| text.into()), "a path")
+        // Errors name a path, so a URL with a password or a pasted key must not pass for one.
+        let has_account = text.contains('@') && !secret_parts(text).is_empty();
+        let is_url = text.contains("://") || has_account && Path::new(text).is_relative();
+        let is_path = !text.is_empty() && !is_url && !text.contains("-----BEGIN");
+        expect(is_path.then(|| text.into()), "the path of a file or a folder")
     }
 }
 
 impl Setting for SocketAddr {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let address =
             text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
@@ -124,6 +151,8 @@ impl Setting for SocketAddr {
 }
 
 impl Setting for IpNet {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let network = text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(Into::into));
         expect(network, "an IP address or a network, such as 10.0.0.0/8")
@@ -131,37 +160,40 @@ impl Setting for IpNet {
 }
 
 impl Setting for HeaderName {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         expect(text.parse().ok(), "the name of an HTTP header")
     }
 }
 
 impl Setting for LevelFilter {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         expect(text.parse().ok().filter(|_| !text.is_empty()), "error, warn, info or debug")
     }
 }
 
-impl Setting for Url {
+impl Setting for SecretUrl {
     fn parse(text: &str) -> Result<Self, String> {
-        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        expect(url, "a URL that starts with http:// or https://")
+        Parsed::parse(text).map(|Parsed(url)| url)
     }
 }
-
-/// A password or a key.
-pub struct Secret(pub String);
 
 impl Setting for Secret {
     fn parse(text: &str) -> Result<Self, String> {
         expect((!text.is_empty()).then_some(()), "a text that is not empty")?;
-        String::parse(text).map(Self)
+        String::parse(text).map(Self::new)
     }
 }
 
 impl Setting for Password {
     fn parse(text: &str) -> Result<Self, String> {
-        expect(Self::new(&Secret::parse(text)?.0), "a password, or a whole hash from mmsc password")
+        expect(
+            Self::new(Secret::parse(text)?.reveal()),
+            "a password, or a whole hash from mmsc password",
+        )
     }
 }
 
@@ -176,6 +208,8 @@ impl Setting for Signer {
 macro_rules! setting_by_name {
     ($type:ty { $($name:literal $variant:ident),* }) => {
         impl $crate::Setting for $type {
+            const IS_PUBLIC: bool = true;
+
             fn parse(text: &str) -> Result<Self, String> {
                 match text.to_lowercase().as_str() {
                     $($name => Ok(Self::$variant),)*

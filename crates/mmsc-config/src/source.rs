@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Error, Result, anyhow, bail};
 use bytesize::ByteSize;
 use mmsc_core::Fingerprint;
+use mmsc_core::secret::Redactor;
 use toml::de::{DeTable, DeValue};
 
 use crate::values::Value;
@@ -13,9 +14,8 @@ use crate::{Setting, Values, file};
 
 const VARIABLE_PREFIX: &str = "MMSC_";
 
-/// The endings of keys that may hold a password. Their values are not repeated in errors, and may
-/// be read from a file.
-const SECRET_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
+/// The endings of the keys whose value may be read from a file, which `KEY_file` names.
+const FILE_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
 
 const FILE_SUFFIX: &str = "_file";
 
@@ -123,7 +123,8 @@ impl Source {
             return;
         }
         let file_key = format!("{key}{FILE_SUFFIX}");
-        let Some(path) = is_secret(key).then(|| self.optional::<PathBuf>(&file_key)).flatten()
+        let may_have_file = FILE_KEYS.iter().any(|ending| key.ends_with(ending));
+        let Some(path) = may_have_file.then(|| self.optional::<PathBuf>(&file_key)).flatten()
         else {
             return;
         };
@@ -135,7 +136,12 @@ impl Source {
             Ok(text) => {
                 _ = self.entries.insert(key.into(), Entry { raw: RawValue::One(text), location })
             }
-            Err(error) => _ = self.refuse::<()>(&file_key, &format!("{error:#}")),
+            // The path is masked, because it is the secret itself if the two keys are mixed up.
+            Err(error) => {
+                let mut redactor = Redactor::default();
+                redactor.add(&path.to_string_lossy());
+                self.refuse::<()>(&file_key, &redactor.mask(&format!("{error:#}")));
+            }
         }
     }
 
@@ -228,8 +234,18 @@ impl Source {
     fn parse<T: Setting>(&mut self, key: &str, text: &str) -> Option<T> {
         match T::parse(text.trim()) {
             Ok(value) => Some(value),
-            Err(why) if is_secret(key) => self.refuse(key, &why),
-            Err(why) => self.refuse(key, &format!("{why}, not {text:?}")),
+            Err(why) if T::IS_PUBLIC => self.refuse_value(key, &why, text),
+            Err(why) => self.refuse(key, &why),
+        }
+    }
+
+    /// Like [`Source::refuse`], and quotes the value of a key that holds no secret. A value that
+    /// looks like a URL is left out, since it may be under the wrong key and hold a password.
+    pub fn refuse_value<T>(&mut self, key: &str, why: &str, value: &str) -> Option<T> {
+        if value.contains(['@', '?', '=']) || value.contains("://") {
+            self.refuse(key, why)
+        } else {
+            self.refuse(key, &format!("{why}, not {value:?}"))
         }
     }
 
@@ -333,10 +349,6 @@ impl Source {
     pub fn known(&self) -> impl Iterator<Item = &String> {
         self.known.iter().filter(|key| !key.ends_with(FILE_SUFFIX))
     }
-}
-
-fn is_secret(key: &str) -> bool {
-    SECRET_KEYS.iter().any(|secret| key.ends_with(secret))
 }
 
 fn scalar(value: &DeValue) -> Option<String> {

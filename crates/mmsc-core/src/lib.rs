@@ -8,6 +8,7 @@ mod live;
 mod model;
 mod queue;
 mod rules;
+pub mod secret;
 mod sharing;
 pub mod text;
 

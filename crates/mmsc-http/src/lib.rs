@@ -10,6 +10,7 @@ mod tls;
 
 pub use client::endpoint::Endpoint;
 pub use client::pool::{ExchangeError, Pool, PoolResponse};
+pub use client::secret_url::SecretUrl;
 pub use client::signature::Signer;
 pub use server::connection::Connection;
 pub use server::connection_slots::ConnectionSlot;

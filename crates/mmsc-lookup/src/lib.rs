@@ -9,9 +9,8 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use mmsc_core::{Domain, LookupResult, Msisdn};
-use mmsc_http::TrustedCas;
+use mmsc_http::{SecretUrl, TrustedCas};
 use quick_cache::sync::Cache;
-use url::Url;
 
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 const CACHED_NUMBERS: usize = 100_000;
@@ -32,7 +31,7 @@ pub enum Source {
         suffix: Domain,
         servers: Vec<SocketAddr>,
     },
-    Http(Url),
+    Http(SecretUrl),
 }
 
 /// A client for number look-ups, with a cache of their results.

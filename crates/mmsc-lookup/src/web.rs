@@ -1,26 +1,25 @@
 //! A look-up service of the operator's, which answers a GET with one word.
 
 use mmsc_core::{Domain, LookupResult, Msisdn};
-use mmsc_http::{TrustedCas, client};
+use mmsc_http::{SecretUrl, TrustedCas, client};
 use reqwest::header::CONTENT_LENGTH;
-use url::Url;
 
 /// An HTTP client for the URL of the look-up service.
 pub(crate) struct Client {
     http: reqwest::Client,
-    url: Url,
+    url: SecretUrl,
 }
 
 impl Client {
-    pub(crate) fn new(url: &Url, trust: &TrustedCas) -> Result<Self, String> {
+    pub(crate) fn new(url: &SecretUrl, trust: &TrustedCas) -> Result<Self, String> {
         Ok(Self {
-            http: client::for_url(url, trust).map_err(|error| error.to_string())?,
+            http: client::for_url(url.reveal(), trust).map_err(|error| error.to_string())?,
             url: url.clone(),
         })
     }
 
     pub(crate) async fn query(&self, number: &Msisdn) -> Result<LookupResult, String> {
-        let mut url = self.url.clone();
+        let mut url = self.url.reveal().clone();
         url.query_pairs_mut().append_pair("number", number.as_str());
         let mut response =
             self.http.get(url).header(CONTENT_LENGTH, 0).send().await.map_err(client::cause)?;

@@ -4,11 +4,10 @@ use async_trait::async_trait;
 use mmsc_content::repair;
 use mmsc_core::{Domain, Handover, Job, PartnerName, Sent};
 use mmsc_engine::{Engine, Failure, Link, LinkLimits, RelayPayload, now};
-use mmsc_http::{Signer, client};
+use mmsc_http::{SecretUrl, Signer, client};
 use mmsc_pdu::Content;
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, RequestBuilder};
-use url::Url;
 
 use crate::coding::Coding;
 use crate::json;
@@ -31,7 +30,7 @@ pub enum Protocol {
 pub struct ProviderLink {
     pub name: PartnerName,
     pub client: Client,
-    pub url: Url,
+    pub url: SecretUrl,
     pub protocol: Protocol,
     /// The maximum number of requests in flight.
     pub connections: usize,
@@ -55,7 +54,7 @@ impl Link<RelayPayload> for ProviderLink {
                 id,
                 short_code: job.destination.address(),
             },
-            self.client.post(self.url.clone()),
+            self.client.post(self.url.reveal().clone()),
         );
         let content = match payload {
             RelayPayload::Message(message, body) => repair::for_partner(&message.head, body)
@@ -78,7 +77,7 @@ impl Link<RelayPayload> for ProviderLink {
     }
 
     fn describe(&self) -> Vec<String> {
-        vec![format!("{} at {}", self.name, self.url.origin().ascii_serialization())]
+        vec![format!("{} at {}", self.name, self.url)]
     }
 
     async fn check(&self) -> Vec<Result<(), Failure>> {
@@ -92,7 +91,7 @@ impl ProviderLink {
     /// Sends a test request. MM7 has no request without an effect, so for MM7 this only shows that
     /// the URL is served.
     async fn check_url(&self) -> Result<(), Failure> {
-        let request = self.client.post(self.url.clone());
+        let request = self.client.post(self.url.reveal().clone());
         match &self.protocol {
             Protocol::Json(signer) => {
                 self.send_request(signer.attach(

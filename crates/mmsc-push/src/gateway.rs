@@ -5,9 +5,8 @@ use std::fmt::Display;
 use mmsc_config::{Count, Source};
 use mmsc_core::text;
 use mmsc_engine::{Failure, LinkLimits};
-use mmsc_http::client;
+use mmsc_http::{SecretUrl, client};
 use reqwest::{RequestBuilder, StatusCode};
-use url::Url;
 
 /// The most bytes that are read of an answer's body.
 pub(crate) const MAX_ANSWER_SIZE: usize = 4096;
@@ -15,7 +14,7 @@ pub(crate) const MAX_ANSWER_SIZE: usize = 4096;
 /// The HTTP server behind a bearer, as `push.url` and `push.connections` describe it.
 #[derive(Clone)]
 pub(crate) struct Gateway {
-    pub(crate) url: Url,
+    pub(crate) url: SecretUrl,
     connections: usize,
 }
 
@@ -35,14 +34,21 @@ impl Gateway {
         LinkLimits::with_window(self.connections)
     }
 
-    /// It names only the URL's origin, since the rest may hold a password.
+    /// The body of an error is masked, since it goes into messages and may repeat our password.
+    pub(crate) fn response(&self, status: StatusCode, body: &[u8]) -> GatewayResponse {
+        let body = String::from_utf8_lossy(body);
+        let body = if status.is_success() { body.into() } else { self.url.mask(&body) };
+        GatewayResponse { status, body }
+    }
+
     pub(crate) fn describe(&self, bearer: &str) -> Vec<String> {
-        vec![format!("{bearer} at {}", self.url.origin().ascii_serialization())]
+        vec![format!("{bearer} at {}", self.url)]
     }
 }
 
-/// Sends a request to a gateway. `name` is what error messages call that gateway.
+/// Sends a request to `gateway`. `name` is what error messages call it.
 pub(crate) async fn send_request(
+    gateway: &Gateway,
     name: &str,
     request: RequestBuilder,
 ) -> Result<GatewayResponse, Failure> {
@@ -52,7 +58,7 @@ pub(crate) async fn send_request(
     })?;
     let (status, body) =
         (response.status(), client::read_body_prefix(response, MAX_ANSWER_SIZE).await);
-    Ok(GatewayResponse { status, body: String::from_utf8_lossy(&body).into() })
+    Ok(gateway.response(status, &body))
 }
 
 pub(crate) fn cannot_reach(name: &str, cause: impl Display) -> String {
@@ -60,10 +66,11 @@ pub(crate) fn cannot_reach(name: &str, cause: impl Display) -> String {
 }
 
 impl GatewayResponse {
-    /// Describes the response for an error message. The body is left out if it looks like a page or
-    /// a URL, since it may repeat our URL and its password.
+    /// Describes the response for an error message. The body is left out if it has not been masked,
+    /// or if it looks like a page or a URL, which may hold our password in yet another encoding.
     pub(crate) fn describe(&self, name: &str) -> String {
-        let said = if self.body.contains(['=', '%', '<', '@']) { "" } else { &self.body };
+        let is_unsafe = self.status.is_success() || self.body.contains(['=', '%', '<', '@']);
+        let said = if is_unsafe { "" } else { &self.body };
         format!("{name} answers {} {}", self.status, text::one_line(said, 120)).trim_end().into()
     }
 }

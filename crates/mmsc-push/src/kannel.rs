@@ -37,8 +37,8 @@ fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
 
 impl Kannel {
     fn new(gateway: Gateway, trust: &TrustedCas) -> Result<Self, TlsError> {
-        let sendsms = gateway.url[Position::BeforePath..Position::AfterQuery].into();
-        Ok(Self { pool: Pool::new(&gateway.url, trust)?, sendsms, gateway })
+        let sendsms = gateway.url.reveal()[Position::BeforePath..Position::AfterQuery].into();
+        Ok(Self { pool: Pool::new(gateway.url.reveal(), trust)?, sendsms, gateway })
     }
 
     /// Asks without a recipient, which Kannel refuses only after it has accepted the password.
@@ -60,10 +60,7 @@ impl Kannel {
             ExchangeError::Connect(cause) => Failure::Unreachable(cannot_reach(NAME, cause)),
             ExchangeError::Request(cause) => Failure::Unavailable(cannot_reach(NAME, cause)),
         })?;
-        Ok(GatewayResponse {
-            status: answer.status,
-            body: String::from_utf8_lossy(&answer.body).into(),
-        })
+        Ok(self.gateway.response(answer.status, &answer.body))
     }
 
     fn target_for(&self, to: &Msisdn, push: &[u8]) -> String {

@@ -26,7 +26,7 @@ struct Pap {
 fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
     let gateway = Gateway::read_keys(source)?;
     Some(Box::new(move |trust| {
-        let client = client::for_url(&gateway.url, trust)?;
+        let client = client::for_url(gateway.url.reveal(), trust)?;
         Ok(Arc::new(Pap { gateway: gateway.clone(), client }))
     }))
 }
@@ -35,8 +35,9 @@ impl Pap {
     /// PAP has no request that does nothing, so this shows only that the URL is served.
     async fn check_url(&self) -> Result<(), Failure> {
         let answer = send_request(
+            &self.gateway,
             NAME,
-            self.client.post(self.gateway.url.clone()).header(CONTENT_LENGTH, 0),
+            self.client.post(self.gateway.url.reveal().clone()).header(CONTENT_LENGTH, 0),
         )
         .await?;
         match answer.status.as_u16() {
@@ -68,6 +69,7 @@ impl Bearer for Pap {
         let host = self
             .gateway
             .url
+            .reveal()
             .domain()
             .filter(|host| !host.contains(['"', '&', '\'']))
             .unwrap_or("ppg");
@@ -81,13 +83,13 @@ impl Bearer for Pap {
              Content-Type: {}\r\nX-Wap-Application-Id: x-wap-application:mms.ua\r\n\r\n",
             mmsc_pdu::MEDIA_TYPE,
         );
-        let request = (self.client.post(self.gateway.url.clone()))
+        let request = (self.client.post(self.gateway.url.reveal().clone()))
             .header(
                 CONTENT_TYPE,
                 format!(r#"multipart/related; boundary={id}; type="application/xml""#),
             )
             .body([start.as_bytes(), pdu, format!("\r\n--{id}--\r\n").as_bytes()].concat());
-        check_response(&send_request(NAME, request).await?)
+        check_response(&send_request(&self.gateway, NAME, request).await?)
     }
 }
 

@@ -35,6 +35,8 @@ pub struct BearerConfig {
 struct Choice(Option<&'static BearerKind>);
 
 impl Setting for Choice {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let kind = BEARERS.iter().find(|kind| kind.name.eq_ignore_ascii_case(text));
         let is_known = kind.is_some() || text.eq_ignore_ascii_case(POLL);

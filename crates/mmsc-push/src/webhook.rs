@@ -31,17 +31,20 @@ fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
     let signer: Option<Signer> = source.required("push.secret", "push.bearer");
     let (gateway, signer) = Gateway::read_keys(source).zip(signer)?;
     Some(Box::new(move |trust| {
-        let client = client::for_url(&gateway.url, trust)?;
+        let client = client::for_url(gateway.url.reveal(), trust)?;
         Ok(Arc::new(Webhook { gateway: gateway.clone(), client, signer: signer.clone() }))
     }))
 }
 
 impl Webhook {
     async fn post(&self, id: &str, body: Value) -> Result<(), Failure> {
-        let request = self.client.post(self.gateway.url.clone());
-        let answer =
-            send_request(NAME, self.signer.attach(request, id, now().seconds(), body.to_string()))
-                .await?;
+        let request = self.client.post(self.gateway.url.reveal().clone());
+        let answer = send_request(
+            &self.gateway,
+            NAME,
+            self.signer.attach(request, id, now().seconds(), body.to_string()),
+        )
+        .await?;
         match answer.status.as_u16() {
             200..300 => Ok(()),
             400 | 409 | 422 => Err(Failure::Transient(answer.describe(NAME))),

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
+use mmsc_core::secret::Secret;
 use mmsc_core::{AccountingRecord, Live, SessionStatus};
 use mmsc_engine::{BadInput, Engine, now};
 use packet::{MAX_PACKET_SIZE, PacketError, Request};
@@ -26,7 +27,7 @@ const MAX_IN_FLIGHT: usize = 256;
 /// The configuration of the RADIUS accounting listener.
 #[derive(Clone)]
 pub struct Settings {
-    pub secret: String,
+    pub secret: Secret,
     /// A session counts as ended if no record of it has come for this long.
     pub session_lifetime: Duration,
 }
@@ -60,7 +61,7 @@ pub async fn serve(socket: UdpSocket, service: Live<Option<Service>>, stop: Canc
 
 impl Service {
     async fn handle_packet(self, socket: &UdpSocket, packet: Vec<u8>, peer: SocketAddr) {
-        let (secret, engine) = (self.settings.secret.as_bytes(), &self.engine);
+        let (secret, engine) = (self.settings.secret.reveal().as_bytes(), &self.engine);
         let read = Request::read(&packet, secret).and_then(|request| {
             let record = Record::read(&request, peer.ip(), engine.policy().number_plan, now())?;
             Ok((request, record))

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use mmsc_core::BodyId;
+use mmsc_core::secret::Redactor;
 use sqlx::migrate::MigrateError;
 use sqlx::sqlite::SqliteError;
 
@@ -38,8 +39,9 @@ pub enum Error {
     Certificates(PathBuf, String),
     #[error("sslmode=verify-ca needs sslrootcert or tls.trust; or use sslmode=verify-full")]
     NoRootCertificate,
-    #[error("{}", with_root_cause(.0))]
-    Objects(Arc<object_store::Error>),
+    /// The text of the error, in which secrets are masked.
+    #[error("{0}")]
+    Objects(String),
     #[error(
         "the folder of bodies is missing: mount or restore {}, or create it empty if they are lost",
         .0.display()
@@ -156,9 +158,28 @@ impl From<sqlx::Error> for Error {
     }
 }
 
+/// The secrets in the `AWS_` variables. An error of the object store quotes the URL of its endpoint,
+/// and the server's answer, which may repeat the session token.
+fn s3_secrets() -> Redactor {
+    let mut secrets = Redactor::default();
+    for (name, value) in std::env::vars_os() {
+        let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
+        match name.strip_prefix("AWS_") {
+            Some(name) if name.ends_with("_KEY") || name.ends_with("TOKEN") => secrets.add(&value),
+            Some(_) => {
+                secrets.add_url(&value);
+                // A parser may have escaped the password.
+                url::Url::parse(&value).iter().for_each(|url| secrets.add_url(url.as_str()));
+            }
+            None => {}
+        }
+    }
+    secrets
+}
+
 impl From<object_store::Error> for Error {
     fn from(error: object_store::Error) -> Self {
-        Self::Objects(error.into())
+        Self::Objects(s3_secrets().mask(&with_root_cause(&error)))
     }
 }
 

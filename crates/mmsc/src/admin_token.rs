@@ -25,10 +25,8 @@ pub(crate) fn access(
     running: Option<&Arc<Access>>,
 ) -> Result<Arc<Access>> {
     let random = hex::encode(rand::random::<[u8; 20]>());
-    let token = match (
-        config.admin.token.clone().map_or_else(|| read_or_create(&path(config), &random), Ok),
-        running,
-    ) {
+    let given = config.admin.token.as_ref().map(|token| token.reveal().to_owned());
+    let token = match (given.map_or_else(|| read_or_create(&path(config), &random), Ok), running) {
         (Ok(token), _) => token,
         (Err(error), Some(running)) => {
             tracing::warn!(error = format!("{error:#}"), "the old admin token stays");

@@ -1,6 +1,7 @@
 //! The `mmsc` binary: the command line, the configuration, and the wiring of the server.
 
 mod admin_token;
+mod argument_secrets;
 mod commands;
 mod config;
 mod inbox;
@@ -89,7 +90,11 @@ fn main() -> ExitCode {
 }
 
 fn run_command_line() -> ExitCode {
-    let cli = Cli::parse();
+    let secrets = argument_secrets::find();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return argument_secrets::report_usage_error(&error, &secrets),
+    };
     if cli.config.is_given() && !cli.command.reads_config() {
         let text = "this command reads no configuration; a handset's --url names its server";
         Cli::command().error(clap::error::ErrorKind::ArgumentConflict, text).exit();
@@ -107,7 +112,7 @@ fn run_command_line() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            show::complain(format_args!("error: {error:#}"));
+            show::complain(secrets.mask(&format!("error: {error:#}")));
             ExitCode::FAILURE
         }
     }

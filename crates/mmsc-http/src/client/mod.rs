@@ -3,6 +3,7 @@
 
 pub(crate) mod endpoint;
 pub(crate) mod pool;
+pub(crate) mod secret_url;
 pub(crate) mod signature;
 
 use std::error::Error;

@@ -47,6 +47,7 @@ impl FromStr for NextHop {
 
     fn from_str(text: &str) -> Result<Self, Expected> {
         let expected = Expected("smtp://HOST:PORT, or smtp+starttls:// or smtps:// for TLS");
+        mmsc_core::secret::check_password_is_escaped(text)?;
         let url = Url::parse(text).map_err(|_| expected)?;
         let (security, port) = match url.scheme() {
             "smtp" if url.username().is_empty() => (Security::Optional, 25),

@@ -102,6 +102,7 @@ impl FromStr for Smsc {
 
     fn from_str(text: &str) -> Result<Self, Expected> {
         let expected = Expected("smpp://SYSTEM-ID:PASSWORD@HOST:PORT, or smpps:// for TLS");
+        mmsc_core::secret::check_password_is_escaped(text)?;
         let url = Url::parse(text)
             .ok()
             .filter(|url| matches!(url.scheme(), "smpp" | "smpps"))

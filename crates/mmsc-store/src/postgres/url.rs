@@ -69,6 +69,7 @@ impl FromStr for PostgresUrl {
     type Err = Expected;
 
     fn from_str(url: &str) -> std::result::Result<Self, Expected> {
+        mmsc_core::secret::check_password_is_escaped(url)?;
         let (_, rest) = url.split_once("://").ok_or(MALFORMED)?;
         let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));

@@ -12,7 +12,7 @@ pub(super) const DEFAULT_URL: &str = "http://127.0.0.1:8080";
 #[command(next_help_heading = "Connection")]
 pub(super) struct HandsetFlags {
     /// The MMSC's URL, as it is entered on a phone
-    #[arg(long, env = "MMSC_URL", default_value = DEFAULT_URL)]
+    #[arg(long, env = "MMSC_URL", hide_env_values = true, default_value = DEFAULT_URL)]
     url: String,
 
     /// An MMS proxy to go through, as HOST:PORT

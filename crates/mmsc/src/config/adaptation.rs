@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use mmsc_config::{Count, Parsed, Secret, Setting, Source};
+use mmsc_config::{Count, Parsed, Setting, Source};
 use mmsc_core::{PickupRules, Policy};
 use mmsc_media::{Formats, PhoneProfile, PhoneSettings, UaprofSettings};
 use mmsc_mm1::PickupTemplate;
@@ -79,7 +79,7 @@ fn profile(source: &mut Source, section: &str) -> Option<(String, PhoneProfile)>
         formats: formats
             .map(|all| Formats::only(all.into_iter().map(|MediaType(written)| written))),
     };
-    agent.map(|Secret(agent)| (agent, profile))
+    agent.map(|UserAgent(agent)| (agent, profile))
 }
 
 pub(super) fn pickup(
@@ -120,10 +120,22 @@ pub(super) fn pickup(
     })
 }
 
+/// The text that a phone profile looks for in the User-Agent. An empty one would match every phone.
+struct UserAgent(String);
+
+impl Setting for UserAgent {
+    fn parse(text: &str) -> Result<Self, String> {
+        mmsc_config::expect((!text.is_empty()).then_some(()), "a text that is not empty")?;
+        String::parse(text).map(Self)
+    }
+}
+
 /// A validated entry of `adaptation.uaprof_hosts`.
 struct Host(String);
 
 impl Setting for Host {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let is_host = !text.contains(['/', '@', '*', '?', '#'])
             && Url::parse(&format!("http://{text}")).is_ok();
@@ -137,6 +149,8 @@ impl Setting for Host {
 struct MediaType(String);
 
 impl Setting for MediaType {
+    const IS_PUBLIC: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         mmsc_core::text::is_media_type(text)
             .then(|| Self(text.into()))

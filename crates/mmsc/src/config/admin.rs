@@ -11,13 +11,13 @@ pub(crate) struct Admin {
     pub(crate) listen: Listen,
     /// The admin token or its hash. With `None`, the server generates a token and keeps it in its
     /// data folder.
-    pub(crate) token: Option<String>,
+    pub(crate) token: Option<Secret>,
     pub(crate) show_content: bool,
 }
 
 pub(super) fn admin(source: &mut Source) -> Result<Admin> {
-    let given = source.optional("admin.token").map(|Secret(token)| token);
-    if given.as_deref().is_some_and(|token| Password::new(token).is_none()) {
+    let given: Option<Secret> = source.optional("admin.token");
+    if given.as_ref().is_some_and(|token| Password::new(token.reveal()).is_none()) {
         source.refuse::<()>("admin.token", "expected a token, or a whole hash from mmsc password");
     }
     Ok(Admin {

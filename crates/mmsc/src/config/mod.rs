@@ -26,7 +26,7 @@ use bytesize::ByteSize;
 pub(crate) use charging::Charging;
 pub(crate) use loader::{Flag, Loader};
 pub(crate) use mail::Mail;
-use mmsc_config::{Count, Parsed, Secret, Source, Values};
+use mmsc_config::{Count, Parsed, Source, Values};
 use mmsc_core::Policy;
 use mmsc_http::{CertificateFiles, Limits, MinTransferRate, TrustedCas};
 use mmsc_lookup::Lookup;
@@ -37,7 +37,7 @@ use peers::PeerConfig;
 pub(crate) use providers::{Callback, Providers};
 use tracing::level_filters::LevelFilter;
 use url::Url;
-use values::PublicUrl;
+use values::{Bodies, PublicUrl};
 
 use crate::logging::LogFormat;
 
@@ -171,7 +171,7 @@ pub(crate) fn bytes(size: ByteSize) -> usize {
 fn store(source: &mut Source, data_dir: &Path) -> mmsc_store::Settings {
     let Parsed(location) =
         source.or("store.url", Parsed(Location::Sqlite(data_dir.join("mmsc.db"))));
-    let bodies = source.optional("store.bodies").map(|Parsed(bodies)| bodies);
+    let bodies = source.optional("store.bodies").map(|Bodies(bodies)| bodies);
     mmsc_store::Settings { location, bodies }
 }
 
@@ -222,7 +222,7 @@ fn radius(source: &mut Source) -> Result<Option<Radius>> {
     if source.has("identity.radius") {
         source.insist("identity.radius.secret", "identity.radius");
     }
-    Ok(secret.map(|Secret(secret)| Radius {
+    Ok(secret.map(|secret| Radius {
         listen: Listen { address, tls: None },
         settings: mmsc_radius::Settings { secret, session_lifetime },
     }))

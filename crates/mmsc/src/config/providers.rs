@@ -8,9 +8,8 @@ use anyhow::Result;
 use bytesize::ByteSize;
 use mmsc_config::{Count, Parsed, Secret, Source, setting_by_name};
 use mmsc_core::{Address, NumberPlan, PartnerName, Routing};
-use mmsc_http::{Password, Signer};
+use mmsc_http::{Password, SecretUrl, Signer};
 use mmsc_mm7::{Coding, Protocol, Provider, Schema};
-use url::Url;
 
 use super::{Listen, Mm1, bytes, listen};
 use crate::roster;
@@ -26,7 +25,7 @@ pub(crate) struct Providers {
 /// The endpoint to which a provider's messages and reports are sent.
 pub(crate) struct Callback {
     pub(crate) name: PartnerName,
-    pub(crate) url: Url,
+    pub(crate) url: SecretUrl,
     pub(crate) protocol: Protocol,
     pub(crate) connections: usize,
     pub(crate) coding: Option<Coding>,
@@ -112,7 +111,7 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
         .collect();
     let name = name?;
     Some(Provider {
-        coding: coding_secret.map(|Secret(secret)| Coding::new(name.as_str(), &secret)),
+        coding: coding_secret.map(|secret: Secret| Coding::new(name.as_str(), secret.reveal())),
         name,
         password: password?,
         allow,
@@ -124,7 +123,7 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
     })
 }
 
-fn callback(source: &mut Source, section: &str) -> Option<(Url, Protocol, usize)> {
+fn callback(source: &mut Source, section: &str) -> Option<(SecretUrl, Protocol, usize)> {
     let key = |name: &str| format!("{section}.{name}");
     let (url, secret) = (source.optional(&key("url")), source.optional::<Signer>(&key("secret")));
     let (Parsed(schema), connections) = (
@@ -168,10 +167,8 @@ fn addresses(source: &mut Source, key: &str, plan: NumberPlan) -> Vec<Address> {
         .map(|written| Address::parse(written, plan))
         .collect();
     if let Some(wrong) = addresses.iter().find(|address| matches!(address, Address::Other(_))) {
-        source.refuse::<()>(
-            key,
-            &format!("{:?} is no number, short code or mail address", wrong.as_str()),
-        );
+        let why = "expected a number, a short code or a mail address";
+        source.refuse_value::<()>(key, why, wrong.as_str());
     }
     addresses
 }

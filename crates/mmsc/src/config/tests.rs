@@ -44,7 +44,7 @@ fn a_fault_is_told_with_its_place() {
         ),
         ("[identity.radius]", "m.toml:1: identity.radius: it needs identity.radius.secret"),
         ("[mm1]\ntls_key = 'k.pem'", "m.toml:2: mm1.tls_key: it needs mm1.tls_certificate"),
-        ("[store]\nurl_file = 'missing'", "m.toml:2: store.url_file: cannot read missing"),
+        ("[store]\nurl_file = 'missing'", "m.toml:2: store.url_file: cannot read ***: "),
         ("[push]\nretry = ['2m', 10]", "m.toml:2: push.retry: expected a time with its unit"),
         ("[push]\nretry = ['2M']", "m.toml:2: push.retry: expected a time with its unit"),
         ("[limits]\nrecipients = 0", "m.toml:2: limits.recipients: expected a number from 1"),
@@ -65,10 +65,100 @@ fn a_fault_is_told_with_its_place() {
     assert!(pasted.starts_with("m.toml:2: ") && pasted.contains("curly"), "{pasted}");
 }
 
+/// Has every section that is a list, so that reading it asks for every key.
+const ALL_SECTIONS: &[u8] =
+    b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]\n[[adaptation.profile]]";
+
+fn all_keys() -> Vec<String> {
+    let mut source = source(ALL_SECTIONS, &[]).unwrap();
+    Config::read_keys(&mut source).ok().unwrap();
+    source.known().cloned().collect()
+}
+
+/// The ways in which a line may be written, rightly or wrongly.
+const LINES: [&str; 12] = [
+    r#"KEY = "VALUE""#,
+    r#"KEY = ["VALUE"]"#,
+    r#"KEY = [["VALUE"], 1]"#,
+    r#"KEY = { value = "VALUE" }"#,
+    r#"KEYx = "VALUE""#,
+    r#"KEY_file = "VALUE""#,
+    r#"KEY = VALUE"#,
+    r#"KEY = "VALUE"#,
+    r#"KEY = "VALUE\q""#,
+    r#"KEY = 'VALUE'x'"#,
+    r#"KEY "VALUE""#,
+    "KEY = 'VALUE'\nKEY = 'VALUE'",
+];
+
+/// The errors for `value` under `key`, in each of `lines` and in an environment variable.
+fn errors_for(key: &str, value: &str, lines: &[&str]) -> Vec<String> {
+    let (section, name) = key.rsplit_once('.').unwrap();
+    let heading = match section {
+        "vasp.0.list.0" => "[[vasp]]\n[[vasp.list]]".into(),
+        _ if section.ends_with(".0") => format!("[[{}]]", section.trim_end_matches(".0")),
+        _ => format!("[{section}]"),
+    };
+    let lines = lines.iter().map(|line| line.replace("KEY", name).replace("VALUE", value));
+    let in_file = lines.map(|line| read(format!("{heading}\n{line}").as_bytes(), &[]));
+    let variable = format!("MMSC_{}", key.to_uppercase().replace('.', "__"));
+    let bearers = ["smpp", "kannel"].map(|bearer| ("MMSC_PUSH__BEARER", bearer));
+    let in_variable = bearers.map(|bearer| read(heading.as_bytes(), &[bearer, (&variable, value)]));
+    in_file.chain(in_variable).filter_map(Result::err).collect()
+}
+
+/// URLs with a secret that no key accepts.
+const BAD_URLS: [&str; 2] = ["s3://key:hunter2@bucket", "http://h:port/send?password=hunter2"];
+
 #[test]
-fn a_fault_does_not_repeat_a_password() {
-    for file in ["[store]\nurl = 'mysql://u:hunter2@db'", "[store]\nurl = 'postgres://u:hunter2"] {
-        assert!(!read(file.as_bytes(), &[]).err().unwrap().contains("hunter2"));
+fn no_error_repeats_the_value_of_a_key_that_holds_a_secret() {
+    let is_secret = |key: &String| {
+        ["url", "relay", "bodies", "password", "secret", "token"]
+            .iter()
+            .any(|end| key.ends_with(end))
+    };
+    let keys: Vec<_> = all_keys().into_iter().filter(is_secret).collect();
+    assert!(keys.len() >= 17, "{keys:?}");
+    let too_long = "hunter2".repeat(200);
+    for key in &keys {
+        for value in ["hunter2", "$argon2id$hunter2", "whsec_hunter2!", &too_long, BAD_URLS[0]] {
+            let errors = errors_for(key, value, &LINES);
+            assert!(errors.len() >= 8, "{key}: {errors:?}");
+            assert!(!errors.concat().contains("hunter2"), "{key}: {errors:?}");
+        }
+    }
+}
+
+#[test]
+fn no_error_repeats_a_url_with_a_secret_under_any_key() {
+    for key in all_keys() {
+        for url in BAD_URLS {
+            let errors = errors_for(&key, url, &LINES[..2]).concat();
+            assert!(errors.contains("m.toml:") && !errors.contains("hunter2"), "{key}: {errors}");
+        }
+    }
+}
+
+/// Each of these values could be parsed, and its secret would then be shown as a host or a path.
+#[test]
+fn a_secret_is_not_taken_for_a_part_that_is_shown() {
+    for (key, value) in [
+        ("store.bodies", "s3:/key:hunter2@bucket"),
+        ("store.bodies", "key:hunter2@bucket"),
+        ("store.url", "postgres://u:1/hunter2@db/m"),
+        ("store.url", "postgres://u@db/m&password=hunter2"),
+        ("smtp.relay", "smtp://u:p@hunter2/x@relay"),
+        ("push.url", "smpp://u:p@hunter2#x@smsc"),
+        ("mm1.public_url", "http://:hunter2@mms"),
+        ("mm1.tls_key", "-----BEGIN PRIVATE KEY-----\nhunter2"),
+    ] {
+        let mut source = source(b"push = { bearer = 'smpp', url = 'smpp://smsc' }", &[]).unwrap();
+        source.set(key, value);
+        let error = Config::read(source).err().unwrap().to_string();
+        assert!(
+            error.contains(&format!("{key}: expected")) && !error.contains("hunter2"),
+            "{error}"
+        );
     }
 }
 
@@ -92,7 +182,15 @@ fn a_secret_may_come_from_a_file_unless_a_variable_overrides_it() {
     std::fs::write(&file, "\u{FEFF}hunter2\r\n").unwrap();
     let config = format!("[identity.radius]\nsecret_file = '{}'", file.path().display());
     let secret = |variables| {
-        read(config.as_bytes(), variables).ok().unwrap().radius.unwrap().settings.secret
+        read(config.as_bytes(), variables)
+            .ok()
+            .unwrap()
+            .radius
+            .unwrap()
+            .settings
+            .secret
+            .reveal()
+            .to_owned()
     };
     assert_eq!(secret(&[]), "hunter2");
     assert_eq!(secret(&[("MMSC_IDENTITY__RADIUS__SECRET", "other")]), "other");
@@ -117,11 +215,7 @@ fn the_example_and_the_manual_have_every_key() {
     let example = include_str!("../../../../config/mmsc.toml");
     assert!(read(example.as_bytes(), &[]).is_ok());
     let manual = include_str!("../../../../docs/configuration.md");
-    let mut source =
-        source(b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]\n[[adaptation.profile]]", &[])
-            .unwrap();
-    Config::read_keys(&mut source).ok().unwrap();
-    for key in source.known().map(|key| key.replace(".0.", ".")) {
+    for key in all_keys().iter().map(|key| key.replace(".0.", ".")) {
         let (section, name) = key.rsplit_once('.').unwrap();
         let section = example
             .split(&format!("[{section}]"))

@@ -119,7 +119,7 @@ impl LinkParts<'_> {
     fn provider_link(&self, callback: &Callback) -> Result<ProviderLink, TlsError> {
         Ok(ProviderLink {
             name: callback.name.clone(),
-            client: mmsc_http::client::for_url(&callback.url, self.trust)?,
+            client: mmsc_http::client::for_url(callback.url.reveal(), self.trust)?,
             url: callback.url.clone(),
             protocol: callback.protocol.clone(),
             connections: callback.connections,
