@@ -4,7 +4,9 @@
 use mmsc_pdu::push::Push;
 use mmsc_pdu::sms::{self, Segment};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+mmsc_fuzz::target!(run);
+
+fn run(bytes: &[u8]) {
     let _ = Push::decode(bytes.to_vec()).map(|push| push.pdu());
     let segments: Vec<_> = bytes.chunks(20).flat_map(Segment::from_user_data).collect();
     let _ = sms::join(&segments);
@@ -13,4 +15,4 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     {
         assert_eq!(sms::join(&segments).unwrap(), bytes);
     }
-});
+}

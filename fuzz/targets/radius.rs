@@ -13,7 +13,9 @@ fn signed(id: u8, attributes: &[u8]) -> Vec<u8> {
     [&start[..], &hash, attributes].concat()
 }
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+mmsc_fuzz::target!(run);
+
+fn run(bytes: &[u8]) {
     let (bytes, socket) =
         (&bytes[..bytes.len().min(5000)], UdpSocket::bind("127.0.0.1:0").unwrap());
     // A bad packet gets no answer, so a good one follows: Accounting-On.
@@ -27,4 +29,4 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             assert_eq!(error.kind(), ErrorKind::Interrupted);
         }
     }
-});
+}
