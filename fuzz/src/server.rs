@@ -104,8 +104,13 @@ fn mm7(engine: Arc<Engine>) -> SocketAddr {
         coding: Some(mmsc_mm7::Coding::new("news", "secret")),
     };
     let providers = vec![provider];
-    let settings =
-        mmsc_mm7::Settings { providers, request_size: SIZE, message_size: SIZE, pace: PACE };
+    let settings = mmsc_mm7::Settings {
+        providers,
+        request_size: SIZE,
+        message_size: SIZE,
+        transfer_memory: 16 * SIZE,
+        pace: PACE,
+    };
     let ((address, listener), budget) = (listen(), Budget::new(16 * SIZE));
     let router = mmsc_mm7::router(engine, settings, budget, Default::default());
     let site = Arc::new(Site { router, tls: None, limits: LIMITS });

@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 /// take to change threads.
 const MAX_INLINE_TEXT: usize = 16 << 10;
 const MAX_INLINE_CONTENT: usize = 1 << 20;
-const MAX_INLINE_RECIPIENTS: usize = 1000;
+const MAX_INLINE_RECIPIENTS: usize = 200;
 
 /// The permits for long work. They are global, as the processors are. Content has its own, so that a
 /// large picture never waits for someone's slow XML.

@@ -19,5 +19,5 @@ pub use server::memory_budget::{Budget, Reservation};
 pub use server::password::{Password, basic_credentials};
 pub use server::transfer::Transfer;
 pub use server::transfer_rate::MinTransferRate;
-pub use server::upload::{UploadError, UploadProblem, read_upload};
+pub use server::upload::{UploadError, UploadProblem, read_upload, read_upload_with};
 pub use tls::{Acceptor, Certificate, CertificateFiles, Connector, Stream, TlsError, TrustedCas};

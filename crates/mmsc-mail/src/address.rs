@@ -6,11 +6,15 @@ use mmsc_core::{Address, Domain, NumberPlan};
 /// The most addresses that are read from one header field, to be shown to a recipient.
 const MAX_ADDRESSES: usize = 250;
 
+/// The most items of one field that are parsed in search of those addresses.
+const MAX_ITEMS: usize = 2 * MAX_ADDRESSES;
+
 pub(crate) const NUMBER_TYPE: &str = "/TYPE=PLMN";
 
 /// The addresses in every field of this name.
 pub(crate) fn in_field(headers: &Headers, name: &str, plan: NumberPlan) -> Vec<Address> {
-    let addresses = headers.all(name).flat_map(split).map(|item| Address::parse(item, plan));
+    let items = headers.all(name).flat_map(split).take(MAX_ITEMS);
+    let addresses = items.map(|item| Address::parse(item, plan));
     addresses.filter(|address| !matches!(address, Address::Other(_))).take(MAX_ADDRESSES).collect()
 }
 

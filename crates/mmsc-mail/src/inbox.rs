@@ -7,7 +7,7 @@ use bytes::Bytes;
 use ipnet::IpNet;
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, RefusalRecord, Unroutable, Via};
-use mmsc_engine::{Engine, StoreError, now};
+use mmsc_engine::{Engine, StoreError, Work, now};
 
 use crate::smtp::{Envelope, Reply};
 use crate::{Settings, address, mm3, mm4};
@@ -164,22 +164,17 @@ impl Inbox {
                     "too many Received headers: the message is in a loop",
                 ));
             }
-            let read = || tokio::task::block_in_place(|| Entity::read(&text));
             match self.peer_of(caller, &envelope, &headers) {
-                Some(peer) => mm4::receive(self, peer, envelope, &headers, read).await,
+                Some(peer) => mm4::receive(self, peer, envelope, &headers, &text).await,
                 None if mm4::is_for_peers_only(&headers) => {
                     let why = "an MM4 report or response is accepted only from a peer's domain and \
                                an address in its peer.allow";
                     Err(Reply::new("550 5.7.1", why))
                 }
                 None if caller.may_mail => {
-                    mm3::receive(
-                        &self.engine,
-                        envelope,
-                        &read().map_err(|limit| Reply::new("554 5.6.0", limit))?,
-                        &text,
-                    )
-                    .await
+                    let mail = Work::Text(text.len()).run(|| Entity::read(&text)).await;
+                    let mail = mail.map_err(|limit| Reply::new("554 5.6.0", limit))?;
+                    mm3::receive(&self.engine, envelope, &mail, &text).await
                 }
                 None => {
                     Err(Reply::new("550 5.7.1", "a peer may bring MM4 alone, from its own domain"))

@@ -14,6 +14,10 @@ use crate::time;
 
 const MAX_VALUE_BYTES: usize = 4096;
 
+/// A request may name this many addressees beyond the provider's limit of recipients, since those
+/// that are only displayed do not count against that limit.
+const MAX_EXTRA_ADDRESSEES: usize = 10_000;
+
 /// The header in which a recipient is listed. The names of the variants go into [`Form::digest`],
 /// which is stored, so renaming one would make retries fail to match across an upgrade.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,18 +47,41 @@ pub(crate) struct Form {
     pub(crate) visibility: VisibilityRequest,
 }
 
+pub(crate) fn too_many_recipients(limit: usize) -> Fault {
+    Code::Restricted.in_field(Field::TO, format_args!("there are more than your limit of {limit}"))
+}
+
+fn check_length(field: Field, value: &str) -> Result<(), Fault> {
+    if value.len() > MAX_VALUE_BYTES {
+        return Err(Code::FormatCorrupt
+            .in_field(field, format_args!("it is longer than {MAX_VALUE_BYTES} bytes")));
+    }
+    Ok(())
+}
+
 impl Form {
     /// Sets a field. An empty value is ignored.
     pub(crate) fn set(&mut self, field: Field, value: &str) -> Result<(), Fault> {
-        if value.len() > MAX_VALUE_BYTES {
-            return Err(Code::FormatCorrupt
-                .in_field(field, format_args!("it is longer than {MAX_VALUE_BYTES} bytes")));
-        }
+        check_length(field, value)?;
         self.values.extend(
             Some(text::one_line(value.trim(), MAX_VALUE_BYTES))
                 .filter(|value| !value.is_empty())
                 .map(|value| (field, value)),
         );
+        Ok(())
+    }
+
+    /// Adds an addressee. Reading stops here at a list that is far too long, before it fills memory.
+    pub(crate) fn add_addressee(
+        &mut self,
+        addressee: Addressee,
+        max_recipients: usize,
+    ) -> Result<(), Fault> {
+        check_length(Field::TO, &addressee.written)?;
+        if self.addressees.len() >= max_recipients.saturating_add(MAX_EXTRA_ADDRESSEES) {
+            return Err(too_many_recipients(max_recipients));
+        }
+        self.addressees.push(addressee);
         Ok(())
     }
 

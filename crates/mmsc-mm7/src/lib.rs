@@ -7,7 +7,7 @@
 //! 3. `state`, which authenticates a request and reads its body.
 //! 4. `service`, the operations that a provider can request.
 //! 5. `submission`, which converts a form to the engine's types.
-//! 6. `form`, a request that is independent of the protocol.
+//! 6. `form`, a request that is independent of the protocol, and `memory`, which counts its size.
 //! 7. `fault`, `settings`, and `outgoing`, the context of a request to a provider.
 //! 8. `field`, `coding`, `rate_limits` and `time`.
 //!
@@ -19,6 +19,7 @@ mod field;
 mod form;
 mod json;
 mod link;
+mod memory;
 mod outgoing;
 mod rate_limits;
 mod service;

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use mmsc_content::repair;
 use mmsc_core::{Domain, Handover, Job, PartnerName, Sent};
-use mmsc_engine::{Engine, Failure, Link, LinkLimits, RelayPayload, now};
+use mmsc_engine::{Engine, Failure, Link, LinkLimits, RelayPayload, Work, now};
 use mmsc_http::{SecretUrl, Signer, client};
 use mmsc_pdu::Content;
 use reqwest::header::CONTENT_TYPE;
@@ -56,23 +56,12 @@ impl Link<RelayPayload> for ProviderLink {
             },
             self.client.post(self.url.reveal().clone()),
         );
-        let content = match payload {
-            RelayPayload::Message(message, body) => repair::for_partner(&message.head, body)
-                .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?,
-            _ => Content::mixed(Vec::new()),
+        let size = match payload {
+            RelayPayload::Message(message, _) => message.body.size as usize,
+            _ => 0,
         };
-        let request = match &self.protocol {
-            Protocol::Mm7(schema) => {
-                let (content_type, body) = soap::request(&outgoing, *schema, payload, content);
-                request.header(CONTENT_TYPE, content_type).header("SOAPAction", "\"\"").body(body)
-            }
-            Protocol::Json(signer) => signer.attach(
-                request,
-                &outgoing.id,
-                now().seconds(),
-                json::webhook(&outgoing, payload, &content).to_string(),
-            ),
-        };
+        let request =
+            Work::Content(size).run(|| self.with_body(request, &outgoing, payload)).await?;
         self.send_request(request).await.map(|()| Handover::Delivered.into())
     }
 
@@ -88,6 +77,32 @@ impl Link<RelayPayload> for ProviderLink {
 }
 
 impl ProviderLink {
+    /// Gives `request` the body and the headers of this link's protocol.
+    fn with_body(
+        &self,
+        request: RequestBuilder,
+        outgoing: &Outgoing,
+        payload: &RelayPayload,
+    ) -> Result<RequestBuilder, Failure> {
+        let content = match payload {
+            RelayPayload::Message(message, body) => repair::for_partner(&message.head, body)
+                .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?,
+            _ => Content::mixed(Vec::new()),
+        };
+        Ok(match &self.protocol {
+            Protocol::Mm7(schema) => {
+                let (content_type, body) = soap::request(outgoing, *schema, payload, content);
+                request.header(CONTENT_TYPE, content_type).header("SOAPAction", "\"\"").body(body)
+            }
+            Protocol::Json(signer) => signer.attach(
+                request,
+                &outgoing.id,
+                now().seconds(),
+                json::webhook(outgoing, payload, &content).to_string(),
+            ),
+        })
+    }
+
     /// Sends a test request. MM7 has no request without an effect, so for MM7 this only shows that
     /// the URL is served.
     async fn check_url(&self) -> Result<(), Failure> {

@@ -8,11 +8,13 @@ use mmsc_core::{
     Caller, CancelScope, Confirmation, Fingerprint, LinkId, Message, MessageClass, MessageHeaders,
     MessageId, Refusal, RequestedTime, Timestamp,
 };
-use mmsc_engine::{Engine, SubmitError, now};
+use mmsc_engine::{Body, Engine, SubmitError, Work, now};
+use mmsc_pdu::Content;
 
 use crate::fault::{Code, Fault};
 use crate::field::Field;
 use crate::form::Form;
+use crate::memory::RequestMemory;
 use crate::settings::Provider;
 use crate::submission::SubmissionBuilder;
 
@@ -52,20 +54,26 @@ impl Service<'_> {
         mut form: Form,
         fingerprint: Fingerprint,
         digest: Option<String>,
+        memory: &mut RequestMemory,
     ) -> Result<Confirmation, Fault> {
         let head = MessageHeaders {
             class: MessageClass::Informational,
             ..MessageHeaders::new(self.builder().sender(&form)?, now())
         };
         let mut submission = self.builder().submission(&form, head, now())?;
-        tokio::task::block_in_place(|| {
-            self.builder().add_recipients(std::mem::take(&mut form.addressees), &mut submission)
-        })?;
+        let addressees = std::mem::take(&mut form.addressees);
+        // A list's name may stand for any number of recipients.
+        let most =
+            addressees.len() + self.provider.lists.values().map(|list| list.len()).sum::<usize>();
+        Work::Recipients(most)
+            .run(|| self.builder().add_recipients(addressees, &mut submission))
+            .await?;
+        memory.count_recipients(submission.recipients().count())?;
         submission.head.sponsor.iter_mut().for_each(|sponsor| sponsor.digest.clone_from(&digest));
         if let Some(id) = form.text(Field::LINKED_ID) {
             self.check_linked_id(&id.as_str().into()).await?;
         }
-        Ok(self.engine.submit(submission, self.builder().body(form.content)?, fingerprint).await?)
+        Ok(self.engine.submit(submission, self.body(form.content).await?, fingerprint).await?)
     }
 
     /// Cancels a message, and returns the number of recipients for whom that was in time.
@@ -80,7 +88,10 @@ impl Service<'_> {
     /// Changes a message for the recipients who have not fetched it.
     pub(crate) async fn amend(&self, id: &str, form: Form) -> Result<(), Fault> {
         let (message, amendment) = (self.own_message(id).await?, form.amendment(now())?);
-        let body = form.content.map(|content| self.builder().body(Some(content))).transpose()?;
+        let body = match form.content {
+            Some(content) => Some(self.body(Some(content)).await?),
+            None => None,
+        };
         if self.engine.amend(message, amendment, body).await? == 0 {
             Err(too_late())
         } else {
@@ -109,7 +120,7 @@ impl Service<'_> {
         submission.expiry = submission.expiry.or(if_future(old.expires_at));
         match self
             .engine
-            .replace(&old.id, submission, self.builder().body(Some(content))?, fingerprint)
+            .replace(&old.id, submission, self.body(Some(content)).await?, fingerprint)
             .await
         {
             Err(SubmitError::Refused(Refusal::NoRecipients)) => Err(too_late()),
@@ -131,6 +142,12 @@ impl Service<'_> {
         message
             .filter(is_own)
             .ok_or_else(|| Code::MessageNotFound.because("there is no such message"))
+    }
+
+    async fn body(&self, content: Option<Content>) -> Result<Body, Fault> {
+        let leaves = content.iter().flat_map(Content::leaves);
+        let size = leaves.filter_map(|part| Some(part.data()?.len())).sum();
+        Work::Content(size).run(|| self.builder().body(content)).await
     }
 
     fn builder(&self) -> SubmissionBuilder<'_> {

@@ -37,5 +37,7 @@ pub struct Settings {
     /// The maximum size of a message's encoded content, in bytes.
     pub message_size: usize,
     /// An upload that is slower than this is aborted.
+    /// The size of the whole memory budget for transfers, in bytes.
+    pub transfer_memory: usize,
     pub pace: MinTransferRate,
 }

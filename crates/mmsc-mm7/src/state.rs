@@ -6,13 +6,13 @@ use axum::body::Body;
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::Response;
-use bytes::Bytes;
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{Caller, RefusalRecord, Via};
 use mmsc_engine::{Engine, now};
-use mmsc_http::{Budget, Connection, UploadProblem, read_upload};
+use mmsc_http::{Budget, Connection, UploadProblem, read_upload_with};
 
 use crate::fault::{Code, Fault};
+use crate::memory::RequestMemory;
 use crate::rate_limits::RateLimits;
 use crate::service::Service;
 use crate::settings::Settings;
@@ -94,34 +94,33 @@ impl ApiState {
         });
     }
 
-    /// Returns the body both as bytes and parsed as MIME. The bytes count against the memory
-    /// budget until they are dropped.
+    /// Returns the body parsed as MIME, with the part of the memory budget that it holds.
     pub(crate) async fn read_body(
         &self,
         caller: &Caller,
         headers: &HeaderMap,
         body: Body,
-    ) -> Result<(Bytes, Entity), Fault> {
-        let (limit, reservation) =
+    ) -> Result<(RequestMemory, Entity), Fault> {
+        let (limit, mut reservation) =
             (self.settings.request_size, self.budget.reserve_nothing(caller));
-        let bytes =
-            read_upload(body, limit, self.settings.pace, reservation).await.map_err(|error| {
-                match error.problem {
-                    UploadProblem::TooLarge => Code::ContentRefused
-                        .because(format_args!("the request is larger than {limit} bytes"))
-                        .with_status(StatusCode::PAYLOAD_TOO_LARGE),
-                    UploadProblem::Busy(exhausted) => exhausted.into(),
-                    _ => Code::Unavailable
-                        .because("the upload is too slow, or broke off")
-                        .with_status(StatusCode::REQUEST_TIMEOUT),
-                }
+        let bytes = read_upload_with(body, limit, self.settings.pace, &mut reservation)
+            .await
+            .map_err(|error| match error.problem {
+                UploadProblem::TooLarge => Code::ContentRefused
+                    .because(format_args!("the request is larger than {limit} bytes"))
+                    .with_status(StatusCode::PAYLOAD_TOO_LARGE),
+                UploadProblem::Busy(exhausted) => exhausted.into(),
+                _ => Code::Unavailable
+                    .because("the upload is too slow, or broke off")
+                    .with_status(StatusCode::REQUEST_TIMEOUT),
             })?;
+        let memory = RequestMemory::new(reservation, bytes.len(), self.settings.transfer_memory)?;
         let mut mime = Headers::default();
         headers.get(CONTENT_TYPE).into_iter().for_each(|value| {
             mime.keep("Content-Type", &String::from_utf8_lossy(value.as_bytes()))
         });
-        let entity = tokio::task::block_in_place(|| Entity::read_body(mime, bytes.clone()));
-        Ok((bytes, entity.map_err(|limit| Code::ContentRefused.because(limit))?))
+        let entity = memory.parsing().run(|| Entity::read_body(mime, bytes)).await;
+        Ok((memory, entity.map_err(|limit| Code::ContentRefused.because(limit))?))
     }
 }
 

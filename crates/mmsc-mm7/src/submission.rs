@@ -12,7 +12,7 @@ use mmsc_pdu::Content;
 use crate::coding;
 use crate::fault::{Code, Fault};
 use crate::field::Field;
-use crate::form::{Addressee, Form, Listed};
+use crate::form::{Addressee, Form, Listed, too_many_recipients};
 use crate::settings::Provider;
 
 /// The most addresses that a handset accepts in To and Cc together. If there are more, each copy of
@@ -150,8 +150,9 @@ impl SubmissionBuilder<'_> {
                     return Err(Code::AddressNotFound
                         .in_field(Field::TO, format_args!("the list {name} is empty")));
                 }
-                envelope
-                    .extend(members.iter().filter(|_| !display_only).cloned().map(Recipient::from));
+                if !display_only {
+                    envelope.extend(members.iter().cloned().map(Recipient::from));
+                }
             } else {
                 let decoded = decode().map(Address::from);
                 // A number that the provider wrote in clear is reported back as written. Otherwise
@@ -174,10 +175,7 @@ impl SubmissionBuilder<'_> {
                 }));
             }
             if envelope.len() > *max_recipients {
-                return Err(Code::Restricted.in_field(
-                    Field::TO,
-                    format_args!("there are more than your limit of {max_recipients}"),
-                ));
+                return Err(too_many_recipients(*max_recipients));
             }
         }
         if !(1..=MAX_SHOWN_RECIPIENTS).contains(&(head.to.len() + head.cc.len())) {

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use maud::{Markup, html};
 use mmsc_content::{inspect, repair};
 use mmsc_core::{Exhausted, Message, text};
-use mmsc_engine::{Engine, StoreError};
+use mmsc_engine::{Engine, StoreError, Work};
 use mmsc_http::Reservation;
 use mmsc_pdu::{ContentType, EncodedContent, Part};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -67,8 +67,9 @@ impl DisplayParts {
         reservation.grow(message.body.size as usize).map_err(Unreadable::Busy)?;
         let body =
             engine.body(message).await.map_err(Unreadable::Store)?.ok_or(Unreadable::Gone)?;
-        let content =
-            repair::for_partner(&message.head, &EncodedContent::new(reservation.attach(body)));
+        let (work, stored) =
+            (Work::Content(body.len()), EncodedContent::new(reservation.attach(body)));
+        let content = work.run(|| repair::for_partner(&message.head, &stored)).await;
         let mut parts = content.map_err(|_| Unreadable::Gone)?.leaves();
         parts.retain(|part| !part.content_type.is(ContentType::SMIL));
         Ok(Self(parts))

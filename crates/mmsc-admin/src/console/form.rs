@@ -9,6 +9,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use bytes::Bytes;
 use mmsc_content::mime::{Entity, Headers};
+use mmsc_engine::Work;
 use mmsc_http::Connection;
 use mmsc_pdu::Part;
 
@@ -55,7 +56,7 @@ impl FromRequest<Arc<Admin>> for Form {
         let (fields, file) = if kind.starts_with("multipart/") {
             let bytes =
                 admin.read_body(body, admin.settings.message_size + MAX_FIELDS_SIZE).await?;
-            tokio::task::block_in_place(|| read_multipart(kind, bytes))?
+            Work::Text(bytes.len()).run(|| read_multipart(kind, bytes)).await?
         } else {
             let bytes = admin.read_body(body, MAX_FIELDS_SIZE).await?;
             (serde_urlencoded::from_bytes(&bytes).map_err(Problem::bad)?, None)

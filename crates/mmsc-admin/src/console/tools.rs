@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use maud::{Markup, html};
 use mmsc_content::inspect;
+use mmsc_engine::Work;
 use mmsc_pdu::{ContentType, Parameter, Part, Pdu};
 
 use super::form::Form;
@@ -87,13 +88,13 @@ fn decode_page(hex: &str, outcome: Markup, session: &Session) -> Response {
 pub(super) async fn decode(form: Form) -> Response {
     let hex = form.text("hex");
     let bytes = form.file.as_ref().and_then(Part::data).map_or(hex.as_bytes(), |data| data);
-    let outcome = tokio::task::block_in_place(|| match bytes {
+    let outcome = Work::Text(bytes.len()).run(|| match bytes {
         [] => Err("there is neither hex nor a file".into()),
         _ => inspect::decode(bytes.into())
             .map(|pdu| fields(&pdu))
             .map_err(|error| format!("{error:#}")),
     });
-    let (status, outcome) = match outcome {
+    let (status, outcome) = match outcome.await {
         Ok(fields) => (StatusCode::OK, fields),
         Err(cause) => (StatusCode::BAD_REQUEST, alert(&Problem::bad(cause))),
     };

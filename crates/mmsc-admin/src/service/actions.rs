@@ -108,7 +108,7 @@ impl Admin {
                 .filter(|subject| !subject.is_empty()),
             ..MessageHeaders::new(from, now())
         };
-        let text = Some(&test.text).filter(|text| !text.is_empty()).map(|text| text_part(text));
+        let text = Some(&test.text).filter(|text| !text.is_empty()).map(text_part);
         let body = Body::new(presented(file.into_iter().chain(text).collect()).encode())
             .map_err(Problem::bad)?;
         let submission = Submission::new(head, Origin::Operator);

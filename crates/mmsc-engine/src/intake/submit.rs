@@ -5,7 +5,7 @@ use mmsc_core::{
     Origin, Plan, Refusal, SourceMessage, Submission, Token,
 };
 
-use crate::{Body, Engine, Overloaded, StoreError, Ticket, now};
+use crate::{Body, Engine, Overloaded, StoreError, Ticket, Work, now};
 
 /// A recipient's request to forward a message that is still on the server.
 #[derive(Debug, Clone)]
@@ -149,7 +149,8 @@ impl Engine {
         body: BodyRef,
         ticket: &Ticket,
     ) -> Result<Plan, SubmitError> {
-        let submission = self.policy.screen(submission)?;
+        let work = Work::Recipients(submission.recipients().count());
+        let submission = work.run(|| self.policy.screen(submission)).await?;
         let numbers = submission.recipients().filter_map(Address::number).cloned().collect();
         let directory = match submission.origin.is_campaign(submission.recipients().count()) {
             true => self.directory_of_campaign(numbers),
@@ -162,7 +163,7 @@ impl Engine {
         {
             return Err(SubmitError::LookupFailed);
         }
-        Ok(self.policy.accept(submission, body, &directory, now())?)
+        Ok(work.run(|| self.policy.accept(submission, body, &directory, now())).await?)
     }
 
     /// If the message claims to be a free reply, checks it against the original message's offer,

@@ -40,10 +40,21 @@ pub enum UploadProblem {
 /// Reads a body of at most `limit` bytes. `reservation` grows with the body, and lasts until the
 /// body is dropped.
 pub async fn read_upload(
-    mut body: Body,
+    body: Body,
     limit: usize,
     min_rate: MinTransferRate,
     mut reservation: Reservation,
+) -> Result<Bytes, UploadError> {
+    let bytes = read_upload_with(body, limit, min_rate, &mut reservation).await?;
+    Ok(reservation.attach(bytes))
+}
+
+/// Like [`read_upload`], for a caller that keeps the reservation in order to grow it further.
+pub async fn read_upload_with(
+    mut body: Body,
+    limit: usize,
+    min_rate: MinTransferRate,
+    reservation: &mut Reservation,
 ) -> Result<Bytes, UploadError> {
     let declared_length = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
     let mut refusal = (declared_length > limit).then_some(UploadProblem::TooLarge);
@@ -74,7 +85,7 @@ pub async fn read_upload(
         received.extend_from_slice(&data);
     }
     match refusal {
-        None => Ok(reservation.attach(received.into())),
+        None => Ok(received.into()),
         Some(problem) => {
             let start = Bytes::copy_from_slice(&received[..received.len().min(KEPT_PREFIX_SIZE)]);
             Err(UploadError { problem, start })

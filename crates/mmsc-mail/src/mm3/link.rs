@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use mmsc_core::{Handover, Job, MessageClass, Policy, ReportRequest, Sent, ShownMessage};
-use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, now};
+use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, Work, now};
 use mmsc_pdu::EncodedContent;
 
 use super::{report_out, write};
@@ -40,7 +40,8 @@ impl Link<RelayPayload> for MailLink {
         let domain = &engine.policy().domain;
         let mail = match payload {
             RelayPayload::Message(message, body) => {
-                self.build_mail(message, body, engine.policy())?
+                let build = || self.build_mail(message, body, engine.policy());
+                Work::Content(message.body.size as usize).run(build).await?
             }
             RelayPayload::Report(report, about) => OutboundMail {
                 text: report_out::delivery(report, about.as_deref(), &to, domain),

@@ -9,8 +9,8 @@ mod write;
 use bytes::Bytes;
 pub use link::{MailLink, MailStyle};
 use mmsc_content::mime::Entity;
-use mmsc_core::{Fingerprint, Refusal};
-use mmsc_engine::{Body, Engine, SubmitError, now};
+use mmsc_core::{Fingerprint, Policy, Refusal, Submission};
+use mmsc_engine::{Body, Engine, SubmitError, Work, now};
 
 use crate::smtp::{Envelope, Reply};
 
@@ -35,20 +35,29 @@ pub(crate) async fn receive(
             "MMS cannot keep a message with Sensitivity from being forwarded",
         ));
     }
+    let convert = || convert(envelope, mail, text, engine.policy());
+    let (submission, body, fingerprint) = Work::Text(text.len()).run(convert).await?;
+    let submitted = engine.submit(submission, body, fingerprint).await;
+    let confirmation = submitted.map_err(|error| error_reply(error).recorded())?;
+    Ok(Reply::new("250 2.0.0", format_args!("queued as {}", confirmation.message_id)))
+}
+
+/// Makes what the engine needs of a mail. `text` is the mail as it was received.
+fn convert(
+    envelope: Envelope,
+    mail: &Entity,
+    text: &Bytes,
+    policy: &Policy,
+) -> Result<(Submission, Body, Fingerprint), Reply> {
     let unreadable = |cause: String| Reply::new("554 5.6.0", cause);
-    let content = tokio::task::block_in_place(|| mail.for_phone())
-        .map_err(|limit| unreadable(limit.to_string()))?;
+    let content = mail.for_phone().map_err(|limit| unreadable(limit.to_string()))?;
     let body = Body::new(content.encode()).map_err(|error| unreadable(error.to_string()))?;
     // Without a Message-ID, identical bytes may be a new message, so they are not deduplicated.
     let serial = mail.headers.get("Message-ID").map_or_else(rand::random::<u128>, |_| 0);
     let recipients: Vec<_> =
         envelope.recipients.iter().map(|recipient| recipient.address.as_str()).collect();
     let fingerprint = Fingerprint::of(&format!("mail {serial} {}", recipients.join(" ")), text);
-    let submitted = engine
-        .submit(read::submission(envelope, mail, engine.policy(), now()), body, fingerprint)
-        .await;
-    let confirmation = submitted.map_err(|error| error_reply(error).recorded())?;
-    Ok(Reply::new("250 2.0.0", format_args!("queued as {}", confirmation.message_id)))
+    Ok((read::submission(envelope, mail, policy, now()), body, fingerprint))
 }
 
 fn error_reply(error: SubmitError) -> Reply {

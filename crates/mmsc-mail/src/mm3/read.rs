@@ -94,12 +94,22 @@ pub(super) fn submission(
     }
 }
 
+/// The fields of a block, by RFC 5322, section 3.6.6.
+const RESENT_FIELDS: [&str; 7] = [
+    "Resent-Date",
+    "Resent-From",
+    "Resent-Sender",
+    "Resent-To",
+    "Resent-Cc",
+    "Resent-Bcc",
+    "Resent-Message-ID",
+];
+
 /// The blocks of Resent fields, the latest first. A repeated field name starts the next block.
 fn resent_blocks(headers: &Headers) -> Vec<Headers> {
     let mut blocks = Vec::<Headers>::new();
-    for (name, value) in
-        headers.iter().filter(|(name, _)| name.to_lowercase().starts_with("resent-"))
-    {
+    let is_resent = |name: &str| RESENT_FIELDS.iter().any(|known| known.eq_ignore_ascii_case(name));
+    for (name, value) in headers.iter().filter(|(name, _)| is_resent(name)) {
         if blocks.last().is_none_or(|block| block.get(name).is_some()) {
             blocks.push(Headers::default());
         }

@@ -5,7 +5,7 @@ use mmsc_core::{
     Address, Event, HiddenSenderPolicy, LinkId, Message, MessageId, NumberPlan, ReadStatus,
     Recipient, ShownMessage, Status, StatusUpdate, Timestamp,
 };
-use mmsc_engine::{Engine, StoreError, now};
+use mmsc_engine::{Engine, StoreError, Work, now};
 
 use crate::smtp::Envelope;
 use crate::{address, fields};
@@ -33,12 +33,11 @@ pub(super) async fn receive(
     let is_status = |part: &Entity| {
         STATUS_TYPES.iter().any(|kind| part.content_type.is(&format!("message/{kind}")))
     };
-    let groups: Vec<_> = leaves
-        .iter()
-        .filter(|(part, _)| is_status(part))
-        .flat_map(|(_, data)| groups(data))
-        .take(MAX_GROUPS)
-        .collect();
+    let statuses: Vec<_> =
+        leaves.iter().filter(|(part, _)| is_status(part)).map(|(_, data)| *data).collect();
+    let work = Work::Text(statuses.iter().map(|data| data.len()).sum());
+    let read = || statuses.iter().flat_map(|data| groups(data)).take(MAX_GROUPS).collect();
+    let groups: Vec<_> = work.run(read).await;
     if groups.is_empty() {
         return Ok(None);
     }
@@ -50,12 +49,10 @@ pub(super) async fn receive(
         .unwrap_or_default()
         .0;
     let in_status = |name| groups.iter().find_map(|group| group.get(name));
-    let ids = [
-        in_status("Original-Envelope-ID"),
-        in_status("Original-Message-ID"),
-        returned.get("Message-ID"),
-        mail.headers.get("In-Reply-To"),
-    ];
+    let [envelope_id, message_id] =
+        work.run(|| ["Original-Envelope-ID", "Original-Message-ID"].map(in_status)).await;
+    let ids =
+        [envelope_id, message_id, returned.get("Message-ID"), mail.headers.get("In-Reply-To")];
     let mut found = None;
     for id in ids.into_iter().flatten().filter_map(fields::id) {
         found = found.or(engine.message(&MessageId::from(&*id)).await?);

@@ -10,7 +10,7 @@ use mmsc_core::{
     Address, Handover, Job, Message, MessageClass, Named, Outcome, Peer, Policy, Report, Sent,
     ShownMessage, Status, Unroutable,
 };
-use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload};
+use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, Work};
 use mmsc_media::{Adapter, Capabilities};
 use mmsc_pdu::{Content, EncodedContent};
 
@@ -88,10 +88,10 @@ impl Link<RelayPayload> for PeerLink {
         let id =
             fields::derived_id(&format!("{} {}", job.id().reveal(), job.sends), &policy.domain);
         mail.headers.add("Sender", &from).add("Message-ID", id).add("MIME-Version", "1.0");
-        let accepted = self
-            .client
-            .send(&OutboundMail { from, to, text: mail.write(), ..OutboundMail::default() })
-            .await?;
+        let size = mail.leaves().iter().map(|(_, data)| data.len()).sum();
+        let text = Work::Content(size).run(|| mail.write()).await;
+        let accepted =
+            self.client.send(&OutboundMail { from, to, text, ..OutboundMail::default() }).await?;
         Ok(Sent { handover: self.handover(payload, job), remote_id: accepted.queue_id })
     }
 
@@ -148,7 +148,8 @@ impl PeerLink {
         job: &Job,
         policy: &Policy,
     ) -> Result<Entity, Failure> {
-        let content = repair::for_partner(&message.head, body)
+        let work = Work::Content(message.body.size as usize);
+        let content = (work.run(|| repair::for_partner(&message.head, body)).await)
             .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
         let content = self.fit(message, content).await?;
         let mut headers = fields::trace(message, &policy.domain);

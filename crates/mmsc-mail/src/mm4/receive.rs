@@ -2,13 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use mmsc_content::mime::{Entity, Headers, LimitExceeded};
+use bytes::Bytes;
+use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
     Address, Destination, Event, JobKind, LinkData, LinkId, MessageId, Named, Origin,
     OriginatorIds, Peer, Refusal, RefusalRecord, Report, Status, StatusUpdate, Submission, Task,
     Unroutable, Via, text,
 };
-use mmsc_engine::{Body, Engine, StoreError, SubmitError, now};
+use mmsc_engine::{Body, Engine, StoreError, SubmitError, Work, now};
 
 use super::forward;
 use super::repeat::RepeatKey;
@@ -52,7 +53,7 @@ pub(crate) async fn receive(
     peer: &Peer,
     envelope: Envelope,
     headers: &Headers,
-    read_whole: impl FnOnce() -> Result<Entity, LimitExceeded>,
+    mail: &Bytes,
 ) -> Result<Reply, Reply> {
     let incoming = Incoming { engine: &inbox.engine, peer, headers, was_submitted: false.into() };
     let kind = incoming.value("X-Mms-Message-Type").unwrap_or_default();
@@ -65,7 +66,7 @@ pub(crate) async fn receive(
         (Some(Operation::Forward), Some(_)) => {
             let to: Vec<_> = envelope.recipients.iter().map(|to| to.address.clone()).collect();
             incoming
-                .forward(envelope, read_whole)
+                .forward(envelope, mail)
                 .await
                 .inspect_err(|why| incoming.record_refusal(to, why))
         }
@@ -153,24 +154,24 @@ impl Incoming<'_> {
         self.engine.respond(self.at_peer(to.to_string()), Task::Answer(fields)).await
     }
 
-    async fn forward(
-        &self,
-        envelope: Envelope,
-        read_whole: impl FnOnce() -> Result<Entity, LimitExceeded>,
-    ) -> Result<(), RequestError> {
+    async fn forward(&self, envelope: Envelope, mail: &Bytes) -> Result<(), RequestError> {
         let not_accepted = |why: String| refused(RequestStatus::ContentNotAccepted, why);
+        let read = || forward::read(self.headers, envelope, self.peer, self.engine.policy(), now());
         let mut submission =
-            forward::read(self.headers, envelope, self.peer, self.engine.policy(), now())
-                .ok_or_else(|| missing("From"))?;
+            Work::Text(self.headers.size()).run(read).await.ok_or_else(|| missing("From"))?;
         let message_id =
             submission.head.foreign_id.as_ref().ok_or_else(|| missing("X-Mms-Message-ID"))?;
-        let content = read_whole().map_err(|limit| not_accepted(limit.to_string()))?.to_content();
-        let body = Body::new(content.encode()).map_err(|error| not_accepted(error.to_string()))?;
+        let repeat = RepeatKey::new(self.peer, message_id, &submission);
+        let convert = || -> Result<_, RequestError> {
+            let entity = Entity::read(mail).map_err(|limit| not_accepted(limit.to_string()))?;
+            let content = entity.to_content();
+            let body = Body::new(content.encode()).map_err(|why| not_accepted(why.to_string()))?;
+            Ok((body, repeat.fingerprint(self.headers.get("Date"), &content)))
+        };
+        let (body, fingerprint) = Work::Text(mail.len()).run(convert).await?;
         if let Some(limit) = self.peer.message_size.filter(|&limit| body.size() > limit) {
             return Err(not_accepted(format!("the message is larger than {limit} bytes")));
         }
-        let repeat = RepeatKey::new(self.peer, message_id, &submission);
-        let fingerprint = repeat.fingerprint(self.headers.get("Date"), &content);
         let transaction_id = self.value("X-Mms-Transaction-ID").unwrap_or_default();
         if self.engine.has_confirmed(&repeat.earlier_fingerprint(&transaction_id)).await? {
             return Ok(());

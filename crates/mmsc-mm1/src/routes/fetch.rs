@@ -7,7 +7,7 @@ use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::repair;
 use mmsc_core::{Caller, EntryKind, Event, MmsVersion, ShownMessage, TimelineEntry, Token, text};
-use mmsc_engine::{Download, StoreError, now};
+use mmsc_engine::{Download, StoreError, Work, now};
 use mmsc_pdu::{Content, Pdu, RetrieveStatus};
 
 use super::{Client, Mm1, pdu_response};
@@ -84,7 +84,8 @@ impl Mm1 {
             self.engine.record_failed_fetch(token.clone(), error).await;
         }
         let body = body?.ok_or(NOT_FOUND)?;
-        let pdu = retrieval::message(&found, body, token, version).map_err(|error| {
+        let repair = || retrieval::message(&found, body, token, version);
+        let pdu = Work::Content(message.body.size as usize).run(repair).await.map_err(|error| {
             tracing::error!(message_id = %message.id, %error, "the stored body is damaged");
             DAMAGED
         })?;
@@ -99,7 +100,7 @@ impl Mm1 {
         token: &Token,
         request: &Parts,
     ) -> Result<Bytes, RetrieveError> {
-        let encoded = pdu.encode();
+        let encoded = Work::Content(message.body.size as usize).run(|| pdu.encode()).await;
         let is_adaptable = |content: &mut Content| {
             message.is_adaptable() && !repair::is_exempt(&message.head, content)
         };

@@ -1,7 +1,7 @@
 //! M-Mbox-Store.req, M-Mbox-Upload.req, and the two requests to delete.
 
 use mmsc_core::{EntryUpdate, NotStored, text};
-use mmsc_engine::{Body, DeleteScope, Upload, now};
+use mmsc_engine::{Body, DeleteScope, Upload, Work, now};
 use mmsc_pdu::{EncodedContent, Field, MEDIA_TYPE, Pdu, ResponseStatus};
 
 use super::Mm1;
@@ -37,10 +37,12 @@ impl Mm1 {
         let (own, asked) = (submission::entry_update(&described), submission::entry_update(&pdu));
         let is_usable =
             |id: &&str| !id.is_empty() && text::one_line(id, MAX_MESSAGE_ID_LENGTH) == *id;
+        let (owner, plan) = (from.clone(), self.engine.policy().number_plan);
+        let work = Work::Recipients(described.headers.len());
         let upload = Upload {
-            owner: from.clone(),
+            owner,
             message_id: described.message_id().filter(is_usable).map(Into::into),
-            head: submission::head(&described, from, self.engine.policy().number_plan, now()),
+            head: work.run(|| submission::head(&described, from, plan, now())).await,
             headers: Pdu::mbox_descr().with_all(described.headers).encode().into(),
             body: Body::new(content)?,
             entry_update: EntryUpdate {

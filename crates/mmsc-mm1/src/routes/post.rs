@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use mmsc_core::{Fingerprint, MmsVersion, Msisdn};
-use mmsc_engine::DeleteScope;
+use mmsc_engine::{DeleteScope, Work};
 use mmsc_http::read_upload;
 use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
 
@@ -100,7 +100,8 @@ impl Mm1 {
         // Under overload, a new message is refused before it is hashed and its content decoded.
         let ticket =
             (pdu.message_type == MessageType::SendReq).then(|| self.engine.admit()).transpose()?;
-        let fingerprint = Fingerprint::of(from.as_str(), &bytes);
+        let fingerprint =
+            Work::Content(bytes.len()).run(|| Fingerprint::of(from.as_str(), &bytes)).await;
         let request = Request { from, pdu, content, fingerprint };
         // These futures are boxed, or each acknowledgement would carry and copy their kilobytes.
         match ticket {

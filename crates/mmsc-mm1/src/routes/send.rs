@@ -1,8 +1,8 @@
 //! M-Send.req and M-Forward.req.
 
-use mmsc_core::{Confirmation, Refusal, VisibilityRequest};
-use mmsc_engine::{Body, Forward, Ticket, now};
-use mmsc_pdu::{Field, Header, ResponseStatus};
+use mmsc_core::{Confirmation, Msisdn, Refusal, Submission, VisibilityRequest};
+use mmsc_engine::{Body, Forward, Ticket, Work, now};
+use mmsc_pdu::{Field, Header, Pdu, ResponseStatus};
 
 use super::Mm1;
 use super::post::Request;
@@ -18,7 +18,7 @@ impl Mm1 {
     ) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, content, fingerprint } = request;
         let body = Body::new(content.ok_or_else(|| Rejection::missing(Field::ContentType))?)?;
-        let submission = submission::read(&pdu, from, self.engine.policy().number_plan, now())?;
+        let submission = self.read_submission(&pdu, from).await?;
         Ok(self.confirm(self.engine.submit_admitted(ticket, submission, body, fingerprint).await?))
     }
 
@@ -29,7 +29,7 @@ impl Mm1 {
         pdu.headers.retain(|header| stores || !matches!(header, Header::MmFlags(_)));
         let location =
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
-        let mut submission = submission::read(&pdu, from, self.engine.policy().number_plan, now())?;
+        let mut submission = self.read_submission(&pdu, from).await?;
         // TS 23.140 has the server give a forwarder's address, and M-Forward.req has no field to
         // ask otherwise. Only a secret number stays hidden.
         if submission.visibility == VisibilityRequest::Hide {
@@ -42,6 +42,11 @@ impl Mm1 {
             entry_update: submission::entry_update(&pdu),
         };
         Ok(self.confirm(self.engine.forward(forward, fingerprint).await?))
+    }
+
+    async fn read_submission(&self, pdu: &Pdu, from: Msisdn) -> Result<Submission, Rejection> {
+        let plan = self.engine.policy().number_plan;
+        Work::Recipients(pdu.headers.len()).run(|| submission::read(pdu, from, plan, now())).await
     }
 
     fn confirm(&self, Confirmation { message_id, stored, .. }: Confirmation) -> ConfirmationFields {

@@ -1,6 +1,7 @@
 //! M-Mbox-View.req, which lists the messages in a subscriber's MMBox.
 
 use mmsc_core::{Caller, Criteria, Selection, Token};
+use mmsc_engine::Work;
 use mmsc_http::Reservation;
 use mmsc_pdu::{
     Amount, Content, ContentType, Field, Header, MEDIA_TYPE, Part, Pdu, ResponseStatus,
@@ -89,8 +90,9 @@ impl Mm1 {
                 reservation.grow(needed)?;
                 let body =
                     if with_content { self.engine.body(&entry.message).await? } else { None };
-                let described =
-                    description::render(&entry, attributes, body, &self.settings.urls.locations);
+                let render =
+                    || description::render(&entry, attributes, body, &self.settings.urls.locations);
+                let described = Work::Content(body_size).run(render).await;
                 let described = described.map_err(|error| {
                     tracing::error!(message_id = %entry.message.id, %error, "the stored body is damaged");
                     Rejection::new(ResponseStatus::PermanentFailure, "a message in the MMBox is damaged")

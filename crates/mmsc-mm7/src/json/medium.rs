@@ -5,8 +5,10 @@ use std::borrow::Cow;
 use base64::prelude::*;
 use mmsc_pdu::Part;
 use serde::Serialize;
-use serde_json::Value;
 use utoipa::ToSchema;
+
+use super::stream::Json;
+use crate::fault::Fault;
 
 /// A media file
 #[derive(Serialize, ToSchema)]
@@ -24,13 +26,19 @@ pub(super) struct Medium<'a> {
 
 impl<'a> Medium<'a> {
     /// Reads an item of a submission's `media`. A member that is not a string counts as missing.
-    pub(super) fn from_json(item: &'a Value) -> Self {
-        let member = |name| item.get(name).and_then(Value::as_str);
-        Self {
-            name: member("name").map(String::from),
-            content_type: member("content_type").map(String::from),
-            data: member("data").map(Cow::from),
-        }
+    pub(super) fn from_json(item: Json<'a>) -> Result<Self, Fault> {
+        let mut medium = Self { name: None, content_type: None, data: None };
+        let Json::Object(members) = item else { return Ok(medium) };
+        members.for_each(|name, value| {
+            match name {
+                "name" => medium.name = value.into_text().map(Into::into),
+                "content_type" => medium.content_type = value.into_text().map(Into::into),
+                "data" => medium.data = value.into_text(),
+                _ => {}
+            }
+            Ok(())
+        })?;
+        Ok(medium)
     }
 
     pub(super) fn from_part(part: &Part) -> Self {

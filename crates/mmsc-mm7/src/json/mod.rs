@@ -7,6 +7,7 @@ mod read;
 mod request_schema;
 mod responses;
 mod routes;
+mod stream;
 mod webhook;
 
 pub(crate) use description::description;

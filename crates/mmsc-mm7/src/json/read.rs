@@ -6,9 +6,9 @@ use bytes::Bytes;
 use mmsc_content::mime::{Entity, Payload, presented, text_part};
 use mmsc_core::{Named, text};
 use mmsc_pdu::{ContentType, Parameter, Part};
-use serde_json::{Map, Value};
 
 use super::medium::Medium;
+use super::stream::{Json, List};
 use crate::fault::{Code, Fault};
 use crate::field::{Field, FieldSpec, ValueType};
 use crate::form::{Addressee, Form, Listed};
@@ -47,10 +47,11 @@ struct Reader {
     parts: Vec<Part>,
     text: Option<String>,
     is_group: bool,
+    max_recipients: usize,
 }
 
-pub(super) fn form(entity: &Entity) -> Result<Form, Fault> {
-    let mut reader = Reader::default();
+pub(super) fn form(entity: Entity, max_recipients: usize) -> Result<Form, Fault> {
+    let mut reader = Reader { max_recipients, ..Reader::default() };
     match &entity.payload {
         Payload::Parts(parts) => parts.iter().try_for_each(|part| reader.upload(part))?,
         // By default curl labels any body as a form, so JSON is also recognised by its first byte.
@@ -58,13 +59,8 @@ pub(super) fn form(entity: &Entity) -> Result<Form, Fault> {
             if entity.content_type.media_type.ends_with("json")
                 || data.trim_ascii_start().starts_with(b"{") =>
         {
-            let members = serde_json::from_slice::<Map<_, _>>(
-                data.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(data),
-            );
-            let members = members.map_err(|error| {
-                Code::Invalid.because(format_args!("the JSON cannot be read: {error}"))
-            })?;
-            members.into_iter().try_for_each(|(name, value)| reader.member(&name, value))?;
+            let document = data.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(data);
+            Json::document(document)?.for_each(|name, value| reader.member(name, value))?;
         }
         Payload::Data(_) => {
             return Err(Code::Invalid
@@ -72,8 +68,8 @@ pub(super) fn form(entity: &Entity) -> Result<Form, Fault> {
                 .with_status(StatusCode::UNSUPPORTED_MEDIA_TYPE));
         }
     }
-    let Reader { mut form, mut parts, text, is_group } = reader;
-    parts.extend(text.as_deref().map(text_part));
+    let Reader { mut form, mut parts, text, is_group, .. } = reader;
+    parts.extend(text.map(text_part));
     if parts.is_empty() && form.text(Field::SUBJECT).is_none() {
         return Err(Code::Invalid.in_field(TEXT, "a message needs a text, media or a subject"));
     }
@@ -88,42 +84,48 @@ fn invalid(field: Field, why: impl ToString) -> Fault {
     Code::FormatCorrupt.in_field(field, why)
 }
 
+fn not_a_list_of_media() -> Fault {
+    invalid(Field::MEDIA, format_args!("expected a list of up to {MAX_MEDIA} objects"))
+}
+
 impl Reader {
-    fn member(&mut self, name: &str, value: Value) -> Result<(), Fault> {
+    /// Reads a member of the submission. Of two members with one name, the last counts.
+    fn member(&mut self, name: &str, value: Json) -> Result<(), Fault> {
+        match name {
+            "to" => self.form.addressees.clear(),
+            "media" => self.parts.clear(),
+            _ => {}
+        }
         match (name, value) {
-            (_, Value::Null) => Ok(()),
-            ("to", Value::Array(items)) => items.iter().try_for_each(|item| {
+            (_, Json::Null) => Ok(()),
+            ("to", Json::List(items)) => items.for_each(|item| {
+                let written = item.into_text();
                 self.add_recipient(
-                    item.as_str()
-                        .ok_or_else(|| invalid(Field::TO, "expected a list of strings"))?,
-                );
-                Ok(())
+                    &written.ok_or_else(|| invalid(Field::TO, "expected a list of strings"))?,
+                )
             }),
-            ("media", Value::Array(items)) if items.len() <= MAX_MEDIA => {
-                items.iter().enumerate().try_for_each(|(index, item)| {
-                    self.medium(item)
-                        .map_err(|why| invalid(Field::MEDIA, format_args!("item {index}: {why}")))
-                })
-            }
-            ("media", _) => Err(invalid(
-                Field::MEDIA,
-                format_args!("expected a list of up to {MAX_MEDIA} objects"),
-            )),
-            (_, Value::String(text)) => self.set(name, &text),
-            (_, Value::Array(_) | Value::Object(_)) => {
+            ("media", Json::List(items)) => self.media(&items),
+            ("media", _) => Err(not_a_list_of_media()),
+            (_, Json::Text(text)) => self.set(name, &text),
+            (_, Json::Literal(source)) => self.set(name, source),
+            (_, Json::List(_) | Json::Object(_)) => {
                 Err(invalid(field(name)?, "expected a single value"))
             }
-            (_, other) => self.set(name, &other.to_string()),
         }
     }
 
-    fn medium(&mut self, item: &Value) -> Result<(), &'static str> {
-        let Medium { name, content_type, data } = Medium::from_json(item);
-        let data: Vec<_> = data
-            .ok_or("data is missing")?
-            .bytes()
-            .filter(|byte| !byte.is_ascii_whitespace())
-            .collect();
+    fn media(&mut self, items: &List) -> Result<(), Fault> {
+        items.for_each(|item| match self.parts.len() {
+            MAX_MEDIA => Err(not_a_list_of_media()),
+            index => self
+                .medium(Medium::from_json(item)?)
+                .map_err(|why| invalid(Field::MEDIA, format_args!("item {index}: {why}"))),
+        })
+    }
+
+    fn medium(&mut self, Medium { name, content_type, data }: Medium) -> Result<(), &'static str> {
+        let mut data = data.ok_or("data is missing")?.into_owned().into_bytes();
+        data.retain(|byte| !byte.is_ascii_whitespace());
         let data = BASE64_STANDARD.decode(data).map_err(|_| "data is not Base64")?;
         self.add_file(name.as_deref(), content_type.as_deref(), data.into())
     }
@@ -184,13 +186,14 @@ impl Reader {
         Ok(())
     }
 
-    fn add_recipient(&mut self, written: &str) {
-        self.form.addressees.push(Addressee {
+    fn add_recipient(&mut self, written: &str) -> Result<(), Fault> {
+        let addressee = Addressee {
             written: written.trim().into(),
             listed: Listed::Bcc,
             display_only: false,
             is_coded: false,
-        });
+        };
+        self.form.add_addressee(addressee, self.max_recipients)
     }
 
     fn set(&mut self, name: &str, value: &str) -> Result<(), Fault> {
@@ -198,7 +201,7 @@ impl Reader {
             Field::TO => value
                 .split([',', ';', '\n', '\r'])
                 .filter(|item| !item.trim().is_empty())
-                .for_each(|item| self.add_recipient(item)),
+                .try_for_each(|item| self.add_recipient(item))?,
             TEXT => self.text = Some(value.into()).filter(|_| !value.is_empty()),
             GROUP => {
                 self.is_group =

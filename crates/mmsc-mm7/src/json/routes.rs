@@ -99,12 +99,17 @@ pub(crate) async fn submit(
 ) -> Response {
     let submitted = async {
         let service = state.authenticate_and_limit(&connection, &headers).await?;
-        let (_held, entity) = state.read_body(&service.caller(), &headers, body).await?;
-        let form = tokio::task::block_in_place(|| read::form(&entity))?;
+        let (mut memory, entity) = state.read_body(&service.caller(), &headers, body).await?;
+        let form =
+            memory.parsing().run(|| read::form(entity, service.provider.max_recipients)).await?;
         let key =
             headers.get("idempotency-key").map(|key| key.as_bytes()).filter(|key| !key.is_empty());
-        let digest = key.map(|_| form.digest());
-        let confirmation = service.submit(form, service.fingerprint(key), digest.clone()).await?;
+        let digest = match key {
+            Some(_) => Some(memory.parsing().run(|| form.digest()).await),
+            None => None,
+        };
+        let confirmation =
+            service.submit(form, service.fingerprint(key), digest.clone(), &mut memory).await?;
         let first = service.engine.message(&confirmation.message_id).await?;
         if first.is_some_and(|first| {
             first.head.sponsor.as_ref().is_some_and(|sponsor| sponsor.digest != digest)

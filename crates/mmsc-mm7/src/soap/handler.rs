@@ -27,9 +27,11 @@ pub(crate) async fn serve(
     let mut dialect = Dialect::new(Schema::LATEST, "none".into());
     let done = async {
         let service = state.authenticate(&connection, &headers).await?;
-        let (bytes, entity) = state.read_body(&service.caller(), &headers, body).await?;
+        let (mut memory, entity) = state.read_body(&service.caller(), &headers, body).await?;
+        let (parsing, limit) = (memory.parsing(), service.provider.max_recipients);
         let Request { operation, has_transaction_id, provider, target, form } =
-            tokio::task::block_in_place(|| read::request(&entity, &mut dialect))?;
+            parsing.run(|| read::request(&entity, &mut dialect, limit, &mut memory)).await?;
+        drop(entity);
         service.check_rate()?;
         let is_another = |named: &String| {
             named != service.provider.name.as_str()
@@ -41,11 +43,11 @@ pub(crate) async fn serve(
                 .with_status(StatusCode::FORBIDDEN));
         }
         // A retry may use other MIME boundaries, so the key is made from the parsed request.
-        let key = has_transaction_id
-            .then(|| format!("{} {target} {}", dialect.transaction_id, form.digest()));
+        let key = || format!("{} {target} {}", dialect.transaction_id, form.digest());
+        let key = if has_transaction_id { Some(parsing.run(key).await) } else { None };
         let fingerprint = service.fingerprint(key.as_ref().map(String::as_bytes));
         let confirmation = match operation {
-            Operation::Submit => Some(service.submit(form, fingerprint, None).await?),
+            Operation::Submit => Some(service.submit(form, fingerprint, None, &mut memory).await?),
             Operation::ExtendedReplace => Some(service.replace(&target, form, fingerprint).await?),
             Operation::Replace => service.amend(&target, form).await.map(|()| None)?,
             Operation::Cancel => {
@@ -55,7 +57,6 @@ pub(crate) async fn serve(
                 service.cancel(&target, CancelScope::Everywhere).await.map(|_| None)?
             }
         };
-        drop(bytes);
         Ok((operation, confirmation))
     };
     match done.await {

@@ -5,6 +5,7 @@ mod read;
 mod schema;
 mod write;
 mod xml;
+mod xml_limits;
 
 pub(crate) use handler::serve;
 pub(crate) use read::status_code;

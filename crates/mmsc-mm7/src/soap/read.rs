@@ -8,9 +8,11 @@ use roxmltree::Node;
 
 use super::schema::Schema;
 use super::xml::{self, Dialect, attribute, child};
+use super::xml_limits;
 use crate::fault::{Code, Fault};
 use crate::field::Field;
 use crate::form::{Addressee, Form, Listed};
+use crate::memory::RequestMemory;
 
 /// The MM7 operations that a provider can request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,12 +47,18 @@ pub(super) struct Request {
 
 /// Parses a request. `dialect` is set to the provider's as soon as that is known, so that a fault
 /// is written in the provider's dialect too.
-pub(super) fn request(entity: &Entity, dialect: &mut Dialect) -> Result<Request, Fault> {
+pub(super) fn request(
+    entity: &Entity,
+    dialect: &mut Dialect,
+    max_recipients: usize,
+    memory: &mut RequestMemory,
+) -> Result<Request, Fault> {
     let (root, data, attachments) =
         split(entity).ok_or_else(|| Code::Invalid.because("the request has no SOAP part"))?;
     let source = xml::decode(data, root.content_type.charset());
-    let document = xml::parse(&source)
-        .map_err(|why| Code::Invalid.because(format_args!("the XML cannot be read: {why}")))?;
+    let unreadable = |why| Code::Invalid.because(format_args!("the XML cannot be read: {why}"));
+    memory.count(xml_limits::tree_size(&source).map_err(unreadable)?)?;
+    let document = xml::parse(&source).map_err(unreadable)?;
     let envelope = document.root_element();
     let transaction = child(envelope, "Header").and_then(|header| child(header, "TransactionID"));
     let transaction_id = transaction.map(xml::text).filter(|id| !id.is_empty());
@@ -78,7 +86,7 @@ pub(super) fn request(entity: &Entity, dialect: &mut Dialect) -> Result<Request,
         has_transaction_id: transaction_id.is_some(),
         provider,
         target,
-        form: form(node, child(envelope, "Header"), &attachments)?,
+        form: form(node, child(envelope, "Header"), &attachments, max_recipients)?,
     })
 }
 
@@ -149,7 +157,12 @@ fn message_id(written: &str) -> String {
     written.replace(':', "@")
 }
 
-fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<Form, Fault> {
+fn form(
+    request: Node,
+    header: Option<Node>,
+    attachments: &[&Entity],
+    max_recipients: usize,
+) -> Result<Form, Fault> {
     let mut form = Form::default();
     for &field in Field::SINGLE {
         let value = match field.xml.split_once('@') {
@@ -192,7 +205,10 @@ fn form(request: Node, header: Option<Node>, attachments: &[&Entity]) -> Result<
                 Code::FormatCorrupt.in_field(Field::TO, "displayOnly is true or false")
             })?;
             let (written, is_coded) = (xml::text(address), is_coded(address));
-            form.addressees.push(Addressee { written, listed, display_only, is_coded });
+            form.add_addressee(
+                Addressee { written, listed, display_only, is_coded },
+                max_recipients,
+            )?;
         }
     }
     // The href is never fetched. Many clients send one that matches no part, and then all the

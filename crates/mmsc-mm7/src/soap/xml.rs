@@ -1,5 +1,6 @@
 //! Reading XML by local names, and writing it as ASCII.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 use mmsc_pdu::Charset;
@@ -9,15 +10,8 @@ use super::schema::Schema;
 
 pub(super) const XML_CONTENT_TYPE: &str = "text/xml; charset=utf-8";
 
-/// The maximum number of XML nodes in a request, which is enough for about 250,000 recipients.
-const MAX_NODES: u32 = 1_000_000;
-
-/// The maximum length of a tag with the text after it. The parser compares all attributes of a tag
-/// with each other, which takes quadratic time.
-const MAX_TAG_BYTES: usize = 16 << 10;
-
 /// Decodes a document, using the charset from its byte order mark, content type or declaration.
-pub(super) fn decode(bytes: &[u8], charset: Option<Charset>) -> String {
+pub(super) fn decode(bytes: &[u8], charset: Option<Charset>) -> Cow<'_, str> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
     let declared =
         || Charset::from_name(start.split_once("encoding=")?.1.split(['"', '\'']).nth(1)?);
@@ -25,17 +19,14 @@ pub(super) fn decode(bytes: &[u8], charset: Option<Charset>) -> String {
         .or_else(declared)
         .and_then(|charset| charset.decode(bytes))
         .or_else(|| Charset::ANY.decode(bytes));
-    text.unwrap_or_default().trim().into()
+    text.unwrap_or_default()
 }
 
-/// Parses a document. A DTD is refused, so the sender cannot define entities.
+/// Parses a document that [`super::xml_limits`] has checked. A DTD is refused, so the sender cannot
+/// define entities.
 pub(super) fn parse(text: &str) -> Result<Document<'_>, String> {
-    if text.split('<').any(|piece| piece.trim_end().len() > MAX_TAG_BYTES) {
-        return Err(format!("a tag or a text is longer than {MAX_TAG_BYTES} bytes"));
-    }
-    let options =
-        ParsingOptions { allow_dtd: false, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
-    Document::parse_with_options(text, options).map_err(|error| error.to_string())
+    let options = ParsingOptions { allow_dtd: false, ..ParsingOptions::default() };
+    Document::parse_with_options(text.trim(), options).map_err(|error| error.to_string())
 }
 
 pub(super) fn is(node: Node, name: &str) -> bool {

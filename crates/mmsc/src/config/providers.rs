@@ -84,6 +84,7 @@ pub(super) fn providers(
             providers,
             request_size,
             message_size: bytes(mm1.message_size),
+            transfer_memory: bytes(mm1.transfer_memory),
             pace: mm1.limits.pace,
         },
         callbacks,
