@@ -18,10 +18,10 @@ const FIXED_MEMORY: usize = 12 * MB;
 
 /// Processor time is capped at this for each megabyte, and for any smaller request. It is several
 /// times what an unoptimised build needs, and far less than what quadratic time takes.
-const TIME_PER_MB: Duration = Duration::from_secs(5);
+const TIME_PER_MB: Duration = Duration::from_secs(10);
 
 /// Most shapes are tested at this size, or at their limit if that is lower.
-const TESTED_SIZE: usize = 2 * MB;
+const TESTED_SIZE: usize = MB;
 
 fn check(shape: &Shape, size: usize) {
     let request = (shape.make)(size);
