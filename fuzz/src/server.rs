@@ -5,6 +5,7 @@ use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use mmsc_core::secret::Secret;
 use mmsc_core::{Address, HiddenSenderPolicy, Live, NumberOwner, Peer, Policy};
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Limits, Listener, MinTransferRate, Password, Site};
@@ -121,7 +122,7 @@ fn mm7(engine: Arc<Engine>) -> SocketAddr {
 async fn radius(engine: Arc<Engine>) -> SocketAddr {
     let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let (address, session_lifetime) = (socket.local_addr().unwrap(), Duration::from_secs(1));
-    let settings = mmsc_radius::Settings { secret: RADIUS_SECRET.into(), session_lifetime };
+    let settings = mmsc_radius::Settings { secret: Secret::new(RADIUS_SECRET), session_lifetime };
     let service =
         move || Some(mmsc_radius::Service { settings: settings.clone(), engine: engine.clone() });
     tokio::spawn(mmsc_radius::serve(socket, Live::new(service), CancellationToken::new()));
