@@ -50,6 +50,7 @@ mod reply;
 mod routing;
 mod scheduling;
 mod secrets;
+mod shares;
 mod smpp;
 mod smtp;
 mod store;

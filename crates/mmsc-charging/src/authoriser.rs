@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
-use mmsc_core::{Address, ChargeEvent, Fingerprint, Message, Refusal, Timestamp};
+use mmsc_core::{
+    Address, Caller, ChargeEvent, Exhausted, Fingerprint, Message, Refusal, Timestamp,
+};
+use tokio::sync::watch;
 
 use crate::http;
 
@@ -30,7 +33,11 @@ pub fn read_authoriser(source: &mut Source) -> Option<Opener<dyn Authoriser>> {
 #[async_trait]
 pub trait Authoriser: Send + Sync {
     /// Asks whether the message may be sent, and reserves its price if the system has prices.
-    async fn reserve(&self, request: &AuthorisationRequest) -> Result<Reservation, Denial>;
+    async fn reserve(
+        &self,
+        request: &AuthorisationRequest,
+        requester: &Requester,
+    ) -> Result<Reservation, Denial>;
 
     /// The message is on disk, so its price is owed.
     async fn commit(&self, reservation: Reservation);
@@ -49,6 +56,13 @@ pub struct AuthorisationRequest {
     pub at: Timestamp,
 }
 
+/// The party that waits for a decision.
+pub struct Requester {
+    pub caller: Caller,
+    /// The request holds the receiver, so this channel closes when the sender hangs up.
+    pub presence: watch::Sender<()>,
+}
+
 /// The ID by which an [`Authoriser`] knows something that it has allowed.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Reservation(pub String);
@@ -59,4 +73,6 @@ pub enum Denial {
     Refused(Refusal),
     /// The system has given no decision. The sender is asked to try again.
     Undecided,
+    /// The system has not been asked, because it has too many calls. The sender is asked to try again.
+    Busy(Exhausted),
 }

@@ -1,22 +1,25 @@
 //! The authoriser that posts each message to `charging.authorise_url`.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
-use mmsc_core::{Address, ChargeDetails, Refusal, text};
+use mmsc_core::{Address, ChargeDetails, Exhausted, FairQueue, Refusal, Resource, Shortage, text};
 use mmsc_http::{SecretUrl, Signer, client};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode};
 use serde_json::{Value, json};
-use tokio::sync::Semaphore;
+use tokio::time::{Instant, sleep, timeout};
 
-use crate::{AuthorisationRequest, Authoriser, Denial, Reservation, record};
+use crate::{AuthorisationRequest, Authoriser, Denial, Requester, Reservation, record};
 
-/// The most calls that are under way at once. Further ones wait, within their timeout.
-const MAX_CALLS: usize = 64;
+/// The most calls that are under way at once. One caller may have 64 of them.
+const MAX_CALLS: usize = 80;
+
+/// The most messages whose call is under way or waits for its turn.
+const MAX_QUEUED: usize = 1024;
 
 /// The most bytes that are read of an answer.
 const MAX_ANSWER_SIZE: usize = 4096;
@@ -39,7 +42,9 @@ struct HttpAuthoriser {
     timeout: Duration,
     on_timeout: OnTimeout,
     client: Client,
-    calls: Semaphore,
+    calls: FairQueue,
+    /// When the system last gave a decision.
+    last_decision: Mutex<Option<Instant>>,
 }
 
 /// Why a call has brought no decision.
@@ -63,18 +68,48 @@ pub(crate) fn read_keys(source: &mut Source) -> Option<Opener<dyn Authoriser>> {
     }
     let url: SecretUrl = source.optional("charging.authorise_url")?;
     Some(Box::new(move |trust| {
-        let (client, calls) = (client::for_url(url.reveal(), trust)?, Semaphore::new(MAX_CALLS));
+        let client = client::for_url(url.reveal(), trust)?;
+        let calls = FairQueue::new(Resource::Authoriser, MAX_CALLS, MAX_QUEUED);
         let (url, signer) = (url.clone(), signer.clone());
-        Ok(Arc::new(HttpAuthoriser { url, signer, timeout, on_timeout, client, calls }))
+        Ok(Arc::new(HttpAuthoriser {
+            url,
+            signer,
+            timeout,
+            on_timeout,
+            client,
+            calls,
+            last_decision: Mutex::default(),
+        }))
     }))
 }
 
 #[async_trait]
 impl Authoriser for HttpAuthoriser {
-    async fn reserve(&self, request: &AuthorisationRequest) -> Result<Reservation, Denial> {
+    /// A call has its whole timeout, however long it has waited for its turn. A message that gets no
+    /// turn is deferred whatever `on_timeout` says, or a flood would be a way to pass unasked. Only
+    /// while the system decides nothing at all does `on_timeout` apply to such a message too.
+    async fn reserve(
+        &self,
+        request: &AuthorisationRequest,
+        Requester { caller, presence }: &Requester,
+    ) -> Result<Reservation, Denial> {
         let id = hex::encode(request.fingerprint.0);
-        let answer = tokio::time::timeout(self.timeout, self.call(&id, request)).await;
-        let decision = answer.unwrap_or(Err(CallError::Timeout)).or_else(|cause| {
+        let turn = tokio::select! {
+            biased;
+            () = presence.closed() => return Err(Denial::Undecided),
+            turn = self.calls.enter(caller, sleep(self.timeout)) => turn,
+        };
+        let answer = match turn {
+            Ok(_turn) => timeout(self.timeout, self.call(&id, request))
+                .await
+                .unwrap_or(Err(CallError::Timeout)),
+            Err(exhausted) if self.is_outage(exhausted) => Err(CallError::Timeout),
+            Err(exhausted) => return Err(Denial::Busy(exhausted)),
+        };
+        if answer.is_ok() {
+            *self.last_decision() = Some(Instant::now());
+        }
+        let decision = answer.or_else(|cause| {
             tracing::warn!(cause = cause.to_string(), "charging.authorise_url has not decided");
             match self.on_timeout {
                 OnTimeout::Defer => Err(Denial::Undecided),
@@ -94,6 +129,16 @@ impl Authoriser for HttpAuthoriser {
 }
 
 impl HttpAuthoriser {
+    /// Whether a message has waited in vain because the system is silent, and not just busy.
+    fn is_outage(&self, exhausted: Exhausted) -> bool {
+        exhausted.shortage == Shortage::LongWait
+            && self.last_decision().is_none_or(|time| time.elapsed() >= self.timeout)
+    }
+
+    fn last_decision(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.last_decision.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     async fn call(
         &self,
         id: &str,
@@ -105,8 +150,7 @@ impl HttpAuthoriser {
         let own = json!({"id": id, "event": event, "message_id": message.id, "to": to});
         let payload = record::with_details(own, &ChargeDetails::of(message)).to_string();
 
-        let (_permit, request) =
-            (self.calls.acquire().await, self.client.post(self.url.reveal().clone()));
+        let request = self.client.post(self.url.reveal().clone());
         let request = match &self.signer {
             Some(signer) => signer.attach(request, id, at.seconds(), payload),
             None => request.header(CONTENT_TYPE, "application/json").body(payload),

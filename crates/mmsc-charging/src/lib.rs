@@ -8,7 +8,9 @@ mod export;
 mod http;
 mod record;
 
-pub use authoriser::{AuthorisationRequest, Authoriser, Denial, Reservation, read_authoriser};
+pub use authoriser::{
+    AuthorisationRequest, Authoriser, Denial, Requester, Reservation, read_authoriser,
+};
 pub use export::{Export, ExportError};
 pub use record::Format;
 

@@ -19,7 +19,7 @@ use std::time::SystemTime;
 
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
 use intake::admission::Admission;
-pub use intake::admission::{Overloaded, Ticket};
+pub use intake::admission::Ticket;
 pub use intake::body::Body;
 pub use intake::routing::LookupLink;
 pub use intake::submit::{Forward, SubmitError};

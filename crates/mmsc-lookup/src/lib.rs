@@ -8,12 +8,19 @@ mod web;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use mmsc_core::{Domain, LookupResult, Msisdn};
+use mmsc_core::{Caller, Domain, FairQueue, LookupResult, Msisdn, Resource};
 use mmsc_http::{SecretUrl, TrustedCas};
 use quick_cache::sync::Cache;
 
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 const CACHED_NUMBERS: usize = 100_000;
+
+/// The most look-ups for callers that run at once, and the most that run or wait.
+const MAX_RUNNING: usize = 320;
+const MAX_QUEUED: usize = 4096;
+
+/// How long a look-up may wait for its turn.
+const MAX_WAIT: Duration = Duration::from_secs(1);
 
 /// Where numbers are looked up, and how long the results are cached.
 #[derive(Clone)]
@@ -39,6 +46,7 @@ pub struct Lookup {
     client: Client,
     lifetime: Duration,
     cache: Cache<Msisdn, (LookupResult, Instant)>,
+    queue: FairQueue,
 }
 
 /// The client for the configured [`Source`].
@@ -55,7 +63,8 @@ impl Lookup {
             }
             Source::Http(url) => Client::Http(web::Client::new(url, trust)?),
         };
-        Ok(Self { client, lifetime: settings.cache, cache: Cache::new(CACHED_NUMBERS) })
+        let queue = FairQueue::new(Resource::Lookups, MAX_RUNNING, MAX_QUEUED);
+        Ok(Self { client, lifetime: settings.cache, cache: Cache::new(CACHED_NUMBERS), queue })
     }
 
     pub fn cached(&self, number: &Msisdn) -> Option<LookupResult> {
@@ -63,6 +72,13 @@ impl Lookup {
             .get(number)
             .filter(|&(_, until)| Instant::now() < until)
             .map(|(result, _)| result)
+    }
+
+    /// Like [`Lookup::find`], within the caller's share of the look-ups that run at once.
+    pub async fn find_for(&self, caller: &Caller, number: &Msisdn) -> Result<LookupResult, String> {
+        let turn = self.queue.enter(caller, tokio::time::sleep(MAX_WAIT)).await;
+        let _turn = turn.map_err(|exhausted| exhausted.to_string())?;
+        self.find(number).await
     }
 
     /// Looks `number` up, in the cache first. An error holds its cause for the log, and is not

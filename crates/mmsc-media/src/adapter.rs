@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use mmsc_core::BodyId;
+use mmsc_core::{BodyId, Caller, Exhausted, FairQueue, Place, Resource};
 use mmsc_pdu::{Content, Part};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 
 use crate::{Capabilities, Fitted, fit};
 
@@ -17,8 +17,8 @@ use crate::{Capabilities, Fitted, fit};
 const MAX_JOBS: usize = 32;
 const CACHE_BYTES: u64 = 64 << 20;
 
-/// How long a request waits for its adaptation, since a handset gives up after about a minute. The
-/// adaptation continues, so that the handset's next attempt can use the result.
+/// How long a request waits for its adaptation, since a handset gives up after about a minute. An
+/// adaptation that has started continues, so that the handset's next attempt can use the result.
 const WAIT_TIMEOUT: Duration = Duration::from_secs(45);
 
 /// A result that omits a part is cached only this long, since the cause may have been a busy
@@ -45,17 +45,22 @@ pub struct Settings {
 
 /// The adaptation did not finish in time, or too many are queued. The caller may try again.
 #[derive(Debug, Clone, Copy, thiserror::Error)]
-#[error("the content is still being adapted")]
-pub struct Busy;
+pub enum Busy {
+    #[error("the content is still being adapted after {WAIT_TIMEOUT:?}; try again soon")]
+    Timeout,
+    #[error(transparent)]
+    Queue(#[from] Exhausted),
+}
 
 type Key = (BodyId, Capabilities);
-type Pending = watch::Receiver<Option<Arc<Fitted>>>;
+/// The channel for the result of an adaptation. Each request that waits for it has a receiver.
+type Pending = watch::Sender<Option<Arc<Fitted>>>;
 type CacheEntry = (Arc<Fitted>, Instant);
 
 /// Adapts content to recipients. Requests with the same body and capabilities share one result.
 pub struct Adapter {
     settings: Settings,
-    workers: Semaphore,
+    queue: FairQueue,
     in_flight: Mutex<HashMap<Key, Pending>>,
     cache: Cache<Key, CacheEntry, ByBytes>,
 }
@@ -65,11 +70,16 @@ impl Adapter {
         // A low item estimate gives the cache few shards, so that each can hold a large result.
         let cache = Cache::with_weighter(64, CACHE_BYTES, ByBytes);
         Self {
-            workers: Semaphore::new(settings.workers),
+            queue: FairQueue::new(Resource::Adaptation, settings.workers, MAX_JOBS),
             settings,
             in_flight: Mutex::default(),
             cache,
         }
+    }
+
+    /// Whether a message of `size` bytes with this content can be sent as it is.
+    pub fn fits(content: &Content, size: u64, wanted: &Capabilities) -> bool {
+        size <= wanted.size && content.leaves().iter().all(|part| fit::is_supported(part, wanted))
     }
 
     /// Adapts a message to `wanted`, or returns `None` if it already fits. `content` is the
@@ -77,13 +87,13 @@ impl Adapter {
     /// be sent.
     pub async fn fit(
         self: &Arc<Self>,
+        caller: &Caller,
         body: BodyId,
         content: &Content,
         size: u64,
         mut wanted: Capabilities,
     ) -> Result<Option<Arc<Fitted>>, Busy> {
-        let parts = content.leaves();
-        if size <= wanted.size && parts.iter().all(|part| fit::is_supported(part, &wanted)) {
+        if Self::fits(content, size, &wanted) {
             return Ok(None);
         }
         let headers = size.saturating_sub(content.encode().into_bytes().len() as u64);
@@ -97,28 +107,45 @@ impl Adapter {
             };
             match (self.cache.get(&key).filter(is_fresh), in_flight.get(&key)) {
                 (Some((fitted, _)), _) => return Ok(Some(fitted)),
-                (None, Some(pending)) => pending.clone(),
-                (None, None) if in_flight.len() >= MAX_JOBS => return Err(Busy),
+                (None, Some(pending)) => pending.subscribe(),
                 (None, None) => {
-                    in_flight.entry(key.clone()).or_insert(self.start(key, parts)).clone()
+                    let (place, (pending, receiver)) =
+                        (self.queue.join(caller)?, watch::channel(None));
+                    in_flight.insert(key.clone(), pending.clone());
+                    tokio::spawn(self.clone().run(place, key, content.leaves(), pending));
+                    receiver
                 }
             }
         };
         let fitted = tokio::time::timeout(WAIT_TIMEOUT, pending.wait_for(Option::is_some)).await;
-        fitted.ok().and_then(Result::ok).map(|fitted| fitted.clone()).ok_or(Busy)
+        fitted.ok().and_then(Result::ok).map(|fitted| fitted.clone()).ok_or(Busy::Timeout)
     }
 
-    fn start(self: &Arc<Self>, key: Key, parts: Vec<Part>) -> Pending {
-        let ((sender, pending), adapter) = (watch::channel(None), self.clone());
-        tokio::spawn(async move {
-            let (_permit, start) = (adapter.workers.acquire().await, Instant::now());
-            let fitted = Arc::new(fit::fit(parts, key.1.clone(), &adapter.settings).await);
-            tracing::info!(time = ?start.elapsed(), room = key.1.size, "content is fitted");
-            adapter.cache.insert(key.clone(), (fitted.clone(), Instant::now()));
-            adapter.in_flight().remove(&key);
-            sender.send_replace(Some(fitted));
-        });
-        pending
+    /// Runs one adaptation in its turn, unless every request has stopped waiting by then.
+    async fn run(self: Arc<Self>, place: Place, key: Key, parts: Vec<Part>, pending: Pending) {
+        let _turn = tokio::select! {
+            biased;
+            () = self.remove_when_unwanted(&key, &pending) => return,
+            turn = place.turn() => turn,
+        };
+        let start = Instant::now();
+        let fitted = Arc::new(fit::fit(parts, key.1.clone(), &self.settings).await);
+        tracing::info!(time = ?start.elapsed(), room = key.1.size, "content is fitted");
+        self.cache.insert(key.clone(), (fitted.clone(), Instant::now()));
+        self.in_flight().remove(&key);
+        pending.send_replace(Some(fitted));
+    }
+
+    async fn remove_when_unwanted(&self, key: &Key, pending: &Pending) {
+        loop {
+            pending.closed().await;
+            // Requests subscribe under this lock, so none can come between the check and the removal.
+            let mut in_flight = self.in_flight();
+            if pending.is_closed() {
+                in_flight.remove(key);
+                return tracing::debug!("an adaptation is dropped, since nobody waits for it");
+            }
+        }
     }
 
     fn in_flight(&self) -> MutexGuard<'_, HashMap<Key, Pending>> {

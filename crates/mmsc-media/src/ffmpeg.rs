@@ -41,7 +41,7 @@ pub(crate) async fn fit(
     let target = targets.iter().find(|(media_type, ..)| wanted.formats.has(media_type));
     let &(media_type, container, codec) =
         target.ok_or("the recipient takes no format that ffmpeg is asked for")?;
-    let folder = tempfile::tempdir().map_err(|error| error.to_string())?;
+    let folder = private_folder().map_err(|error| error.to_string())?;
     tokio::fs::write(folder.path().join("in"), data).await.map_err(|error| error.to_string())?;
     let (_, description) = run(ffmpeg, folder.path(), INPUT).await?;
     let seconds = duration_in(&description).ok_or("ffmpeg cannot read it")?;
@@ -75,6 +75,14 @@ pub(crate) async fn fit(
         rate *= 0.9 * wanted.size as f64 / data.len() as f64;
     }
     Err("it is too long for the room".into())
+}
+
+/// Creates a temporary folder that other users cannot read, since it will hold a message's content.
+fn private_folder() -> std::io::Result<tempfile::TempDir> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    builder.prefix("mmsc-ffmpeg-").tempdir()
 }
 
 fn video(rate: f64, wanted: &Capabilities) -> String {

@@ -1,5 +1,6 @@
 //! Finding a handset's capabilities from the headers of its request.
 
+use mmsc_core::Caller;
 use mmsc_http::TrustedCas;
 use reqwest::header::{ACCEPT, HeaderMap, USER_AGENT};
 
@@ -44,12 +45,12 @@ impl PhoneCatalog {
     }
 
     /// Each value comes from the operator's profile, else from UAProf, else from Accept.
-    pub async fn capabilities(&self, request: &HeaderMap) -> Capabilities {
+    pub async fn capabilities(&self, caller: &Caller, request: &HeaderMap) -> Capabilities {
         let all = |name| request.get_all(name).iter().filter_map(|value| value.to_str().ok());
         let agent = all(USER_AGENT).next().unwrap_or_default().to_ascii_lowercase();
         let own = self.profiles.iter().find(|(wanted, _)| agent.contains(wanted));
         let own = own.map(|(_, profile)| profile.clone()).unwrap_or_default();
-        let claimed = self.uaprof.profile_for(request).await;
+        let claimed = self.uaprof.profile_for(caller, request).await;
         let default_size = if agent.starts_with(OUR_CLIENT) { u64::MAX } else { self.size };
         let accepted = || Formats::of_accept(&all(ACCEPT).collect::<Vec<_>>().join(","));
         Capabilities {

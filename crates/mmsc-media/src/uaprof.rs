@@ -5,11 +5,12 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use mmsc_core::{Caller, Exhausted, FairQueue, Resource};
 use mmsc_http::{TrustedCas, client};
 use quick_cache::sync::Cache;
 use quick_xml::events::Event;
 use reqwest::header::HeaderMap;
-use tokio::sync::Semaphore;
+use tokio::time::sleep;
 use url::Url;
 
 use crate::{Formats, PhoneProfile};
@@ -17,7 +18,10 @@ use crate::{Formats, PhoneProfile};
 const MAX_DOCUMENT_SIZE: usize = 256 << 10;
 const MAX_URL_LENGTH: usize = 512;
 const LOAD_TIMEOUT: Duration = Duration::from_secs(3);
-const MAX_CONCURRENT_FETCHES: usize = 4;
+const MAX_CONCURRENT_FETCHES: usize = 5;
+
+/// The most documents that are loading or waiting for their turn.
+const MAX_QUEUED_FETCHES: usize = 256;
 
 /// How long a loaded profile is cached.
 const CACHE_TTL: Duration = Duration::from_secs(24 * 3600);
@@ -43,7 +47,7 @@ pub(crate) struct Uaprof {
     trust: TrustedCas,
     /// The profile for each URL, with the time at which the entry expires.
     cache: Cache<Url, (Instant, PhoneProfile)>,
-    fetches: Semaphore,
+    fetches: FairQueue,
 }
 
 impl Uaprof {
@@ -52,20 +56,26 @@ impl Uaprof {
             settings,
             trust,
             cache: Cache::new(2048),
-            fetches: Semaphore::new(MAX_CONCURRENT_FETCHES),
+            fetches: FairQueue::new(
+                Resource::UaprofFetches,
+                MAX_CONCURRENT_FETCHES,
+                MAX_QUEUED_FETCHES,
+            ),
         }
     }
 
     /// Returns the profile that a request names, or an empty one if it cannot be loaded.
-    pub(crate) async fn profile_for(&self, request: &HeaderMap) -> PhoneProfile {
+    pub(crate) async fn profile_for(&self, caller: &Caller, request: &HeaderMap) -> PhoneProfile {
         let is_on = self.settings.folder.is_some() || !self.settings.hosts.is_empty();
         let Some(url) = is_on.then(|| url_in(request)).flatten() else {
             return PhoneProfile::default();
         };
         self.cache.remove_if(&url, |(until, _)| *until <= Instant::now());
         let load = async {
+            // A full queue says nothing about the document, so that error is not cached.
+            let _turn = self.fetches.enter(caller, sleep(LOAD_TIMEOUT)).await?;
             let loaded = tokio::time::timeout(LOAD_TIMEOUT, self.load(&url)).await;
-            Ok::<_, ()>(match loaded.unwrap_or_else(|_| Err("no answer in time".into())) {
+            Ok::<_, Exhausted>(match loaded.unwrap_or_else(|_| Err("no answer in time".into())) {
                 Ok(profile) => (Instant::now() + CACHE_TTL, profile),
                 Err(cause) => {
                     tracing::info!(%url, cause, "a handset's UAProf document is not used");
@@ -76,12 +86,14 @@ impl Uaprof {
         self.cache
             .get_or_insert_async(&url, load)
             .await
+            .inspect_err(
+                |reason| tracing::warn!(%caller, %reason, "a UAProf document is not loaded"),
+            )
             .map(|(_, profile)| profile)
             .unwrap_or_default()
     }
 
     async fn load(&self, url: &Url) -> Result<PhoneProfile, String> {
-        let _permit = self.fetches.acquire().await;
         let document = match tokio::task::block_in_place(|| self.read_file(url)) {
             Some(document) => document,
             None => self.fetch(url).await?,

@@ -1,7 +1,7 @@
 //! Why a request is refused, as a status and a text for the handset.
 
 use mmsc_core::{Exhausted, Refusal, Unroutable};
-use mmsc_engine::{Overloaded, StoreError, SubmitError};
+use mmsc_engine::{StoreError, SubmitError};
 use mmsc_http::UploadProblem;
 use mmsc_pdu::{DecodeError, Field, Problem, ResponseStatus};
 
@@ -29,10 +29,6 @@ impl Rejection {
 
     pub(crate) fn missing(field: Field) -> Self {
         Self::corrupt(format!("{field} is missing"))
-    }
-
-    pub(crate) fn busy() -> Self {
-        Self::new(ResponseStatus::TransientNetworkProblem, "the server is busy; try again soon")
     }
 
     pub(crate) fn of_upload(problem: UploadProblem, limit: usize) -> Self {
@@ -85,12 +81,6 @@ impl From<StoreError> for Rejection {
 impl From<Exhausted> for Rejection {
     fn from(exhausted: Exhausted) -> Self {
         Self::new(ResponseStatus::TransientNetworkProblem, exhausted)
-    }
-}
-
-impl From<Overloaded> for Rejection {
-    fn from(error: Overloaded) -> Self {
-        Self::busy().because(error)
     }
 }
 

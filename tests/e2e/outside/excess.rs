@@ -12,13 +12,14 @@ use crate::mm7::TO_BOB;
 use crate::radius;
 use crate::support::*;
 
+const LISTENERS: &str = "smtp.listen = '127.0.0.1:0'\nmm7.listen = '127.0.0.1:0'\n\
+    [[vasp]]\nid = 'news'\npassword = 'hunter2'\nshort_codes = ['40404']";
+
 async fn capped(more: &str) -> Server {
     let mut database = Database::create().await;
     let wrapper = ["env", "TOKIO_WORKER_THREADS=2", "prlimit", "--data=268435456", "--cpu=120"];
     database.wrapper = wrapper.map(Into::into).into();
-    let config = "limits.connections = 1000\nsmtp.listen = '127.0.0.1:0'\nmm7.listen = '127.0.0.1:0'\n\
-        [[vasp]]\nid = 'news'\npassword = 'hunter2'\nshort_codes = ['40404']";
-    Server::start_on(database, &format!("{more}\n{config}"))
+    Server::start_on(database, &format!("{more}\nlimits.connections = 1000\n{LISTENERS}"))
 }
 
 /// From another address than that of the ordinary callers.
@@ -79,6 +80,25 @@ async fn thousands_of_idle_and_half_sent_connections_shut_nobody_else_out() {
         }
     }
     ordinary_traffic_goes_on(&server).await;
+}
+
+#[tokio::test]
+#[ignore = "needs prlimit and 10,000 open files"]
+async fn the_limits_of_connections_are_lowered_to_fit_the_open_files() {
+    let mut database = Database::create().await;
+    database.wrapper = ["prlimit", "--nofile=1024"].map(Into::into).into();
+    let (server, mut held) = (Server::start_on(database, LISTENERS), Vec::new());
+    let warning =
+        "the limit of open files is 1024, so the limits of connections are lowered: mm1 from 10000";
+    server.logs(warning).await;
+    says(&server.operate("check").await.1, warning);
+    for listener in ["mm1", "mm7", "smtp", "admin"] {
+        for _ in 0..1100 {
+            held.push(stranger(&server, listener, b"").await);
+        }
+    }
+    ordinary_traffic_goes_on(&server).await;
+    assert!(!server.log().contains("cannot accept"));
 }
 
 #[tokio::test]

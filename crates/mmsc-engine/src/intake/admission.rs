@@ -2,11 +2,12 @@
 //!
 //! It follows the server's own load, which is the number of admitted messages that are not yet on
 //! disk. That number grows when the processors or the disk fall behind. The queues of the links
-//! play no part, so a slow, rate-limited or paused link never causes a refusal.
+//! play no part, so a slow, rate-limited or paused link never causes a refusal. Each caller has
+//! a share of that number, as in any [`FairPool`].
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use mmsc_core::{Caller, Exhausted, FairPool, Permit, Resource};
 use tokio::sync::Semaphore;
 
 /// The most messages that may be admitted and not yet committed. A higher limit lowers the
@@ -18,47 +19,51 @@ const MAX_ADMITTED: usize = 512;
 /// behind a burst.
 const MAX_COMMITTING: usize = 64;
 
-/// The transient error for a new message that the server has no capacity for. The sender is asked
-/// to try again.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("more is waiting to be written than the store can take")]
-pub struct Overloaded;
-
 /// The admission controller, which counts the admitted messages. All configuration snapshots share
 /// one.
 pub(crate) struct Admission {
-    admitted: AtomicUsize,
+    admitted: FairPool,
     committing: Semaphore,
 }
 
 /// A permit that shows that a new message has passed admission control. The message counts as load
 /// until its ticket is dropped.
-pub struct Ticket(Arc<Admission>);
+pub struct Ticket {
+    admission: Arc<Admission>,
+    permit: Mutex<Permit>,
+}
 
 impl Default for Admission {
     fn default() -> Self {
-        Self { admitted: AtomicUsize::new(0), committing: Semaphore::new(MAX_COMMITTING) }
+        Self {
+            admitted: FairPool::new(Resource::Admission, MAX_ADMITTED),
+            committing: Semaphore::new(MAX_COMMITTING),
+        }
     }
 }
 
 impl Admission {
-    pub(crate) fn admit(self: &Arc<Self>) -> Result<Ticket, Overloaded> {
-        let one_more = |admitted| (admitted < MAX_ADMITTED).then_some(admitted + 1);
-        let counted = self.admitted.try_update(Ordering::Relaxed, Ordering::Relaxed, one_more);
-        counted.map(|_| Ticket(self.clone())).map_err(|_| Overloaded)
+    pub(crate) fn admit(self: &Arc<Self>, caller: &Caller) -> Result<Ticket, Exhausted> {
+        Ok(Ticket { permit: self.admitted.take(caller, 1)?.into(), admission: self.clone() })
     }
 
     /// Admits a message whatever the load, because it follows from one that was accepted earlier.
     pub(crate) fn admit_always(self: &Arc<Self>) -> Ticket {
-        self.admitted.fetch_add(1, Ordering::Relaxed);
-        Ticket(self.clone())
+        let mut permit = self.admitted.empty_permit(&Caller::Server);
+        permit.force_grow(1);
+        Ticket { permit: permit.into(), admission: self.clone() }
     }
 }
 
 impl Ticket {
+    /// The caller who was admitted.
+    pub(crate) fn caller(&self) -> Caller {
+        self.permit().caller().clone()
+    }
+
     /// Runs `commit` when the writer has room for another new message.
     pub(crate) async fn with_commit_permit<T>(&self, commit: impl Future<Output = T>) -> T {
-        let _permit = self.0.committing.acquire().await;
+        let _permit = self.admission.committing.acquire().await;
         commit.await
     }
 
@@ -66,23 +71,21 @@ impl Ticket {
     /// on this server, so it does not count against the admission limit.
     pub(crate) async fn uncounted<T>(&self, wait: impl Future<Output = T>) -> T {
         /// A guard that counts the message again when it is dropped, even if the wait is cancelled.
-        struct RecountGuard<'a>(&'a AtomicUsize);
+        struct RecountGuard<'a>(&'a Ticket);
 
         impl Drop for RecountGuard<'_> {
             fn drop(&mut self) {
-                self.0.fetch_add(1, Ordering::Relaxed);
+                self.0.permit().force_grow(1);
             }
         }
 
-        self.0.admitted.fetch_sub(1, Ordering::Relaxed);
-        let _recount = RecountGuard(&self.0.admitted);
+        self.permit().shrink_to(0);
+        let _recount = RecountGuard(self);
         wait.await
     }
-}
 
-impl Drop for Ticket {
-    fn drop(&mut self) {
-        self.0.admitted.fetch_sub(1, Ordering::Relaxed);
+    fn permit(&self) -> MutexGuard<'_, Permit> {
+        self.permit.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -96,7 +99,8 @@ mod tests {
     use super::*;
 
     fn admit_all(admission: &Arc<Admission>) -> Vec<Ticket> {
-        std::iter::from_fn(|| admission.admit().ok()).collect()
+        let mut callers = (0..).map(|index: u32| Caller::at(index.to_be_bytes().into()));
+        std::iter::from_fn(|| admission.admit(&callers.next()?).ok()).collect()
     }
 
     #[test]
@@ -114,6 +118,13 @@ mod tests {
         drop(commits);
         drop(tickets);
         assert_eq!(admit_all(&admission).len(), 512);
+    }
+
+    #[test]
+    fn one_caller_leaves_room_for_others() {
+        let admission = Arc::<Admission>::default();
+        let greedy: Vec<_> = std::iter::from_fn(|| admission.admit(&Caller::Server).ok()).collect();
+        assert_eq!((greedy.len(), admit_all(&admission).len()), (410, 102));
     }
 
     #[test]

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use mmsc_charging::{AuthorisationRequest, Authoriser, Denial};
+use mmsc_charging::{AuthorisationRequest, Authoriser, Denial, Requester};
+use tokio::sync::watch;
 use tracing::Instrument;
 
 use crate::{SubmitError, Ticket};
@@ -22,8 +23,10 @@ where
     T: Send + 'static,
     F: Future<Output = Result<T, SubmitError>> + Send,
 {
+    let (presence, _while_waiting) = watch::channel(());
+    let requester = Requester { caller: ticket.caller(), presence };
     let work = async move {
-        let reservation = ticket.uncounted(authoriser.reserve(&request)).await?;
+        let reservation = ticket.uncounted(authoriser.reserve(&request, &requester)).await?;
         let stored = store(ticket).await;
         if stored.as_ref().is_ok_and(is_chargeable) {
             authoriser.commit(reservation).await;
@@ -40,6 +43,7 @@ impl From<Denial> for SubmitError {
         match denial {
             Denial::Refused(refusal) => Self::Refused(refusal),
             Denial::Undecided => Self::Undecided,
+            Denial::Busy(exhausted) => Self::Overloaded(exhausted),
         }
     }
 }
@@ -61,7 +65,11 @@ mod tests {
 
     #[async_trait]
     impl Authoriser for Recorder {
-        async fn reserve(&self, _: &AuthorisationRequest) -> Result<Reservation, Denial> {
+        async fn reserve(
+            &self,
+            _: &AuthorisationRequest,
+            _: &Requester,
+        ) -> Result<Reservation, Denial> {
             self.0.send("reserve").unwrap();
             Ok(Reservation(String::new()))
         }
@@ -106,7 +114,7 @@ mod tests {
         assert_eq!(calls.recv().now_or_never(), None, "a retry is not authorised again");
 
         // Here the reservation is made, and the store then fails.
-        let ticket = engine.admit().unwrap();
+        let ticket = engine.admit(&mmsc_core::Caller::Server).unwrap();
         let message = engine
             .search(&crate::Search { limit: 1, ..Default::default() })
             .await

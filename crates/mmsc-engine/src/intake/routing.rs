@@ -7,8 +7,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use mmsc_core::{
-    Address, Destination, Event, Handover, Job, LookupResult, Message, Msisdn, NumberDirectory,
-    Origin, Sent, Unroutable,
+    Address, Caller, Destination, Event, Handover, Job, LookupResult, Message, Msisdn,
+    NumberDirectory, Origin, Sent, Unroutable,
 };
 
 use crate::link::give_up;
@@ -36,9 +36,11 @@ impl Engine {
         originator: Option<&Msisdn>,
         ticket: Option<&Ticket>,
     ) -> Result<NumberDirectory, StoreError> {
-        let listings = match ticket.filter(|_| self.lookup.is_some()) {
-            Some(ticket) => ticket.uncounted(self.look_up_numbers(&recipients)).await,
-            None => self.look_up_numbers(&recipients).await,
+        let caller = || ticket.map_or(Caller::Server, Ticket::caller);
+        let listings = match ticket {
+            _ if self.lookup.is_none() => HashMap::new(),
+            Some(ticket) => ticket.uncounted(self.look_up_numbers(&caller(), &recipients)).await,
+            None => self.look_up_numbers(&caller(), &recipients).await,
         };
         recipients.extend(originator.cloned());
         Ok(NumberDirectory {
@@ -59,7 +61,11 @@ impl Engine {
 
     /// Looks up the numbers that are not a provider's, using the cache first. A number without an
     /// answer is `Failed`.
-    async fn look_up_numbers(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, LookupResult> {
+    async fn look_up_numbers(
+        &self,
+        caller: &Caller,
+        numbers: &[Msisdn],
+    ) -> HashMap<Msisdn, LookupResult> {
         let Some(lookup) = &self.lookup else { return HashMap::new() };
         let needs_lookup =
             |number: &&Msisdn| self.policy.routing.provider_of(&(*number).clone().into()).is_none();
@@ -69,7 +75,7 @@ impl Engine {
         let mut listings: HashMap<_, _> = numbers.iter().filter(needs_lookup).map(known).collect();
         let unknown = listings.iter_mut().filter(|(_, result)| **result == LookupResult::Failed);
         let lookups = unknown.take(MAX_LOOKUPS_PER_SUBMISSION).map(async |(number, result)| {
-            match lookup.find(number).await {
+            match lookup.find_for(caller, number).await {
                 Ok(found) => *result = found,
                 Err(cause) => tracing::warn!(%number, cause, "the number cannot be looked up"),
             }

@@ -1,11 +1,11 @@
 //! Submitting a new message, and forwarding one that is on the server.
 
 use mmsc_core::{
-    Address, BodyRef, Confirmation, EntryKind, EntryUpdate, Fingerprint, LookupResult, MmState,
-    Origin, Plan, Refusal, SourceMessage, Submission, Token,
+    Address, BodyRef, Caller, Confirmation, EntryKind, EntryUpdate, Exhausted, Fingerprint,
+    LookupResult, MmState, Origin, Plan, Refusal, SourceMessage, Submission, Token,
 };
 
-use crate::{Body, Engine, Overloaded, StoreError, Ticket, Work, now};
+use crate::{Body, Engine, StoreError, Ticket, Work, now};
 
 /// A recipient's request to forward a message that is still on the server.
 #[derive(Debug, Clone)]
@@ -27,7 +27,7 @@ pub enum SubmitError {
     #[error(transparent)]
     Refused(#[from] Refusal),
     #[error(transparent)]
-    Overloaded(#[from] Overloaded),
+    Overloaded(#[from] Exhausted),
     /// The subscriber has exceeded the rate limit on submissions.
     #[error("too many messages in one minute")]
     TooFast,
@@ -44,8 +44,8 @@ impl Engine {
     /// Admits a new message if the server has capacity for it. An interface may call this itself
     /// and then use [`Engine::submit_admitted`], to refuse a message before it spends time on
     /// decoding.
-    pub fn admit(&self) -> Result<Ticket, Overloaded> {
-        self.admission.admit()
+    pub fn admit(&self, caller: &Caller) -> Result<Ticket, Exhausted> {
+        self.admission.admit(caller)
     }
 
     /// Accepts a new message. `Ok` means that it is on disk, and will be delivered or reported. A
@@ -56,7 +56,8 @@ impl Engine {
         body: Body,
         fingerprint: Fingerprint,
     ) -> Result<Confirmation, SubmitError> {
-        self.submit_if_admitted(self.admit(), submission, body, fingerprint).await
+        let admitted = self.admit(&caller_of(&submission));
+        self.submit_if_admitted(admitted, submission, body, fingerprint).await
     }
 
     /// Like [`Engine::submit`], for a message that [`Engine::admit`] has already admitted.
@@ -72,7 +73,7 @@ impl Engine {
 
     async fn submit_if_admitted(
         &self,
-        admitted: Result<Ticket, Overloaded>,
+        admitted: Result<Ticket, Exhausted>,
         submission: Submission,
         body: Body,
         fingerprint: Fingerprint,
@@ -100,7 +101,7 @@ impl Engine {
 
     async fn plan_forward(&self, request: Forward) -> Result<(Plan, Ticket), SubmitError> {
         let Forward { token, mut submission, report_allowed, entry_update } = request;
-        let ticket = self.admit()?;
+        let ticket = self.admit(&caller_of(&submission))?;
         self.check_rate_of(&submission)?;
         if !self.policy.services.forwarding {
             return Err(Refusal::ForwardingOff.into());
@@ -179,5 +180,17 @@ impl Engine {
         let delivery = delivery.filter(|delivery| delivery.was_offered()).ok_or_else(unknown)?;
         self.store.message(id).await?.ok_or_else(unknown)?.check_reply(reply)?;
         Ok(Some(SourceMessage::Reply(delivery.token)))
+    }
+}
+
+/// The caller whose shares a submission uses.
+fn caller_of(submission: &Submission) -> Caller {
+    match (&submission.origin, submission.head.originator.number()) {
+        (Origin::Handset, Some(number)) => Caller::Subscriber(number.clone()),
+        (Origin::Peer { name, .. }, _) => Caller::Peer(name.clone()),
+        (Origin::Provider(name), _) => Caller::Provider(name.clone()),
+        (Origin::Operator, _) => Caller::Operator,
+        // A mail's sender can be forged, so all mail counts as one caller.
+        _ => Caller::Server,
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{
-    Address, Amendment, BodyHold, CancelScope, ChargeEvent, Confirmation, Event, Fingerprint,
-    Message, MessageId, Recipient, Refusal, State, Submission,
+    Address, Amendment, BodyHold, Caller, CancelScope, ChargeEvent, Confirmation, Event,
+    Fingerprint, Message, MessageId, Recipient, Refusal, State, Submission,
 };
 
 use crate::intake::authorisation::with_reservation;
@@ -51,7 +51,8 @@ impl Engine {
         }
         self.expand_all(&message.id, None).await?;
         let Some(body) = body else { return Ok(self.apply_amendment(message, amendment).await?) };
-        let ticket = self.admit()?;
+        let caller = message.via.partner().cloned().map_or(Caller::Server, Caller::Provider);
+        let ticket = self.admit(&caller)?;
         let Some(authoriser) = self.authoriser.clone() else {
             return self.amend_content(message, amendment, body, ticket).await;
         };

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use mmsc_core::{
-    Entry, EntryUpdate, Fingerprint, Message, MessageHeaders, MessageId, MmboxUsage, Msisdn,
-    NotStored, Selection, Token, Via,
+    Caller, Entry, EntryUpdate, Fingerprint, Message, MessageHeaders, MessageId, MmboxUsage,
+    Msisdn, NotStored, Selection, Token, Via,
 };
 use mmsc_store::DeleteScope;
 
@@ -50,7 +50,7 @@ impl Engine {
         fingerprint: Fingerprint,
     ) -> Result<EntryResult, SubmitError> {
         let Upload { owner, message_id, head, headers, body, entry_update } = upload;
-        let ticket = self.admit()?;
+        let ticket = self.admit(&Caller::Subscriber(owner.clone()))?;
         if let Err(too_fast) = self.check_rate(&head.originator) {
             return self.first_result(&fingerprint).await?.ok_or(too_fast);
         }

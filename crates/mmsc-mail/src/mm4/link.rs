@@ -171,7 +171,8 @@ impl PeerLink {
                 Err(Failure::Unsendable(Unroutable::TooLarge.to_string()))
             };
         }
-        let fitted = adapter.fit(message.body.id, &content, size, wanted.clone()).await;
+        let caller = mmsc_core::Caller::Peer(self.peer.name.clone());
+        let fitted = adapter.fit(&caller, message.body.id, &content, size, wanted.clone()).await;
         match fitted.map_err(|busy| Failure::Local(busy.to_string()))? {
             None => Ok(content),
             Some(fitted) => match fitted.omission() {

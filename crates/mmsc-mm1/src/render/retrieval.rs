@@ -44,13 +44,13 @@ pub(crate) fn message(
 /// The explanation is also in the body, since a handset of version 1.0 knows no Retrieve-Status.
 pub(crate) fn failure(
     status: RetrieveStatus,
-    text: &'static str,
+    text: &str,
     token: Option<&Token>,
     version: MmsVersion,
     now: Timestamp,
 ) -> Pdu {
     let plain = ContentType::new("text/plain").with(Parameter::Charset(Charset::UTF_8));
-    let explanation = Part::new(plain, text)
+    let explanation = Part::new(plain, text.to_owned())
         .with(PartHeader::ContentId("<error>".into()))
         .with(PartHeader::ContentLocation("error.txt".into()));
     start(token, version)

@@ -2,6 +2,7 @@
 
 mod fetch;
 mod mmbox;
+mod open_bodies;
 mod poll;
 mod post;
 mod refusal;
@@ -29,6 +30,7 @@ use crate::identity::Unidentified;
 struct Mm1 {
     engine: Arc<Engine>,
     settings: Settings,
+    bodies: open_bodies::OpenBodies,
 }
 
 /// The connection of a request, and the result of identifying its subscriber.
@@ -46,7 +48,11 @@ impl Client {
 }
 
 pub fn router(engine: Arc<Engine>, settings: Settings) -> Router {
-    Router::new().fallback(handle).with_state(Arc::new(Mm1 { engine, settings }))
+    Router::new().fallback(handle).with_state(Arc::new(Mm1 {
+        engine,
+        settings,
+        bodies: Default::default(),
+    }))
 }
 
 async fn handle(

@@ -98,8 +98,9 @@ impl Mm1 {
             Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
         }
         // Under overload, a new message is refused before it is hashed and its content decoded.
-        let ticket =
-            (pdu.message_type == MessageType::SendReq).then(|| self.engine.admit()).transpose()?;
+        let ticket = (pdu.message_type == MessageType::SendReq)
+            .then(|| self.engine.admit(&client.caller))
+            .transpose()?;
         let fingerprint =
             Work::Content(bytes.len()).run(|| Fingerprint::of(from.as_str(), &bytes)).await;
         let request = Request { from, pdu, content, fingerprint };

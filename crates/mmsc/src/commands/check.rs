@@ -16,6 +16,7 @@ use tokio::time::timeout;
 
 use crate::config::Config;
 use crate::links::{self, LinkParts};
+use crate::open_files::ConnectionLimits;
 use crate::server::listeners::{Addresses, ListenerId};
 use crate::server::public_urls;
 use crate::show::say;
@@ -56,6 +57,9 @@ impl Check {
                 findings.try_lookup(config, &trust).await?;
             }
             Err(error) => findings.report("tls", Err(error))?,
+        }
+        if let Some(warning) = ConnectionLimits::of(config).warning {
+            say!("note  {warning}")?;
         }
         advice(config, has_profiles).try_for_each(|advice| say!("note  {advice}"))?;
         ensure!(findings.failures == 0, "{} of the checks failed", findings.failures);

@@ -28,7 +28,8 @@ impl Demo {
     pub(crate) async fn run(self) -> Result<()> {
         let folder = tempfile::tempdir().context("cannot create a temporary folder")?;
         let mut source = Source::default();
-        source.set("server.data_dir", folder.path().display());
+        // The server creates this folder, which only our user may then read.
+        source.set("server.data_dir", folder.path().join("data").display());
         source.set("mm1.listen", "127.0.0.1:0");
         source.set("admin.listen", "127.0.0.1:0");
         let server = Server::start(Config::read(source)?).await?;

@@ -1,5 +1,6 @@
 //! The fault suite: mixed load, one fault after another, and an audit. See docs/reliability.md.
 
+mod greedy;
 mod hop;
 mod ledger;
 mod recipients;
@@ -58,8 +59,14 @@ async fn run(database: Database, bucket: Option<Bucket>) {
         (setting("SEED", 1), setting("KILLS", 6), setting("MESSAGES", 1000));
     let (world, start, mut random) = (World::new(), Instant::now(), StdRng::seed_from_u64(seed));
     let mut site = Site::start(&world, database, bucket).await;
-    let others =
-        [Fault::Freeze, Fault::Storage, Fault::Links, Fault::DamagedBody, Fault::ClockStep];
+    let others = [
+        Fault::Freeze,
+        Fault::Storage,
+        Fault::Links,
+        Fault::Greedy,
+        Fault::DamagedBody,
+        Fault::ClockStep,
+    ];
     let mut faults =
         [others.repeat(kills.div_ceil(40) as usize), vec![Fault::Kill; kills as usize]].concat();
     // A kill comes last, for the audit looks at what it leaves.

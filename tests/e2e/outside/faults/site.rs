@@ -14,7 +14,7 @@ use tokio::time::sleep;
 use super::hop::{Condition, Hop};
 use super::ledger::{DOOMED, DOOMED_SIZES};
 use super::world::{Doors, World};
-use super::{recipients, senders};
+use super::{greedy, recipients, senders};
 use crate::outside::s3::Bucket;
 use crate::outside::variable;
 use crate::support::*;
@@ -27,6 +27,8 @@ pub(super) enum Fault {
     Storage,
     /// Each link in turn, and S3, is down, slow or answers nonsense.
     Links,
+    /// One caller after another takes all that it can get.
+    Greedy,
     DamagedBody,
     ClockStep,
 }
@@ -49,6 +51,7 @@ impl Site {
         bucket: Option<Bucket>,
     ) -> Self {
         let (mut hops, mut config) = recipients::start(world).await;
+        config = format!("{}\n{config}\n{}", greedy::MEMORY, greedy::PROVIDER);
         let clock = tempfile::tempdir().unwrap();
         // A write past the limit of file size is to fail, and not to end the process.
         database.wrapper = vec![
@@ -127,6 +130,7 @@ impl Site {
                 }
                 self.hops.iter().for_each(|hop| hop.set(Condition::Good));
             }
+            Fault::Greedy => greedy::take_all(&self.world, &self.nodes).await,
             Fault::DamagedBody => self.damage_bodies().await,
             Fault::ClockStep => self.set_clock(random.random_range(-10..=10)),
         }
