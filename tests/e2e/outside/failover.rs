@@ -124,6 +124,30 @@ async fn an_absent_synchronous_standby_is_reported_and_no_processes_pile_up() {
     send_large(&server).await.unwrap();
 }
 
+/// A restart can make a commit visible that the standby lacks. PostgreSQL waits for the standby only
+/// in a transaction that writes, so a retry must write before it is confirmed from that commit.
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_retry_is_confirmed_only_after_a_write_of_its_own() {
+    super::variable("MMSC_TEST_POSTGRES");
+    let server = Server::start("").await;
+    let (alice, request) = (server.phone(ALICE), text_request(b""));
+    let id = alice.submit(&request).await;
+    let fail_test_writes = "ALTER TABLE nodes ADD CONSTRAINT only_heartbeats CHECK (id > 0)";
+    server.database.query(fail_test_writes).await;
+    let is_transient = async || (0xC0..0xE0).contains(&alice.refusal(&request).await.0);
+    assert!(is_transient().await);
+    // A retry that would be refused as a new message is recognised in another place.
+    server.provision(&format!("number,bar_sending\n{ALICE},yes")).await;
+    eventually("the bar counts", async || {
+        alice.send(mmsc_client::Draft::new().to(CAROL).text("Hi")).await.is_err()
+    })
+    .await;
+    assert!(is_transient().await);
+    server.database.query("ALTER TABLE nodes DROP CONSTRAINT only_heartbeats").await;
+    assert_eq!(alice.submit(&request).await, id);
+}
+
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_locked_table_is_reported_and_no_processes_pile_up() {

@@ -92,6 +92,13 @@ impl Connection {
         self.run(&Sql::new(setting)).await.map(drop)
     }
 
+    /// Lets the connection work through whole tables, for as long as that takes. On PostgreSQL it
+    /// must not go back to the pool afterwards.
+    pub(crate) async fn configure_for_bulk_work(&mut self) -> Result<()> {
+        self.run_if_shared("SET statement_timeout = 0").await?;
+        self.run_if_shared("SET enable_seqscan = on").await
+    }
+
     /// Returns the connection to its pool, or discards it if `result` is a timeout.
     pub(crate) async fn release<T>(self, result: Result<T>) -> Result<T> {
         if matches!(result, Err(Error::Timeout)) {

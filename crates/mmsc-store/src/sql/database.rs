@@ -113,9 +113,7 @@ impl Database {
         connection.close_on_drop();
         let level = if self.is_shared() { " ISOLATION LEVEL REPEATABLE READ" } else { "" };
         connection.run(&Sql::new("BEGIN").then(level)).await?;
-        // A copy reads whole tables, for as long as that takes.
-        connection.run_if_shared("SET LOCAL statement_timeout = 0").await?;
-        connection.run_if_shared("SET LOCAL enable_seqscan = on").await?;
+        connection.configure_for_bulk_work().await?;
         Ok(connection)
     }
 

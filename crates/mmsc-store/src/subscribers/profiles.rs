@@ -93,6 +93,7 @@ impl Store {
 
     pub async fn begin_import(&self) -> Result<Import> {
         let mut connection = self.database.connect_writer().await?;
+        connection.configure_for_bulk_work().await?;
         let tables = [
             "CREATE TEMP TABLE staged (line BIGINT PRIMARY KEY, number TEXT NOT NULL, record TEXT NOT NULL, cells BIGINT NOT NULL)",
             "CREATE TEMP TABLE staged_keys (line BIGINT NOT NULL, value TEXT NOT NULL)",
