@@ -1,5 +1,6 @@
 //! What `sslmode` and `sslrootcert` mean. The rules are those of libpq, as PostgreSQL's manual
-//! gives them under "SSL Support". sqlx has its own, which verify less.
+//! gives them under "SSL Support". sqlx has its own, which verify less. It trusts only the
+//! certificates that it is given here, because the crate `no-built-in-roots` empties its own list.
 
 use std::path::{Path, PathBuf};
 
@@ -96,4 +97,19 @@ fn system_roots() -> String {
         format!("-----BEGIN CERTIFICATE-----\n{text}\n-----END CERTIFICATE-----\n")
     };
     certificates.iter().map(pem).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    /// Cargo only warns if a patch no longer applies, for example after an update of sqlx.
+    #[test]
+    fn sqlx_is_built_with_the_empty_list_of_authorities() {
+        let packages = include_str!("../../../../Cargo.lock").split("[[package]]");
+        let named = |name: &str| {
+            let line = format!("\nname = \"{name}\"\n");
+            packages.clone().filter(|package| package.starts_with(&line)).collect::<Vec<_>>()
+        };
+        assert!(matches!(named("webpki-roots")[..], [ours] if !ours.contains("source =")));
+        assert!(matches!(named("sqlx-core")[..], [sqlx] if !sqlx.contains("native-certs")));
+    }
 }
