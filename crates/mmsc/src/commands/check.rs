@@ -86,7 +86,7 @@ impl Findings {
         };
         let health = store.check_health(mmsc_engine::now()).await;
         if health.problems.is_empty() {
-            self.report("store", Ok(format!("{location} can be read and written")))?;
+            self.report("store", Ok(format!("{location} answers, and takes writes")))?;
         }
         for problem in &health.problems {
             self.report("store", Err(anyhow!("{location}: {problem}")))?;
