@@ -97,7 +97,8 @@ impl World {
     /// Gives the plan of a message that was accepted.
     async fn take(&self, step: Step) -> Option<(Box<Plan>, Confirmation)> {
         let (store, now) = (&self.store, self.now);
-        let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
+        let retry =
+            Policy::default().retry_check(Fingerprint(*uuid::Uuid::now_v7().as_bytes()).into());
         match step {
             Step::Submit(plan) => {
                 let BodyRef { id, size, .. } = plan.message.body;
@@ -107,14 +108,14 @@ impl World {
                     }
                     Some(_) => None,
                 };
-                let receipt = store.accept(Plan::clone(&plan), body, fingerprint).await.unwrap();
+                let receipt = store.accept(Plan::clone(&plan), body, retry).await.unwrap();
                 return receipt.ok().map(|receipt| (plan, receipt));
             }
             Step::Event(token, event) => _ = store.apply(token, None, event, now).await.unwrap(),
             Step::Store(Handle { token, owner, message }) => {
                 let entry = Entry::received(token, owner, &message, now);
                 _ = store
-                    .store_entry(entry, EntryUpdate::default(), self.policy.quota, fingerprint, now)
+                    .store_entry(entry, EntryUpdate::default(), self.policy.quota, retry, now)
                     .await
                     .unwrap();
             }

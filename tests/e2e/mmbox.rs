@@ -344,3 +344,23 @@ async fn a_stored_message_takes_its_id_back_from_an_upload() {
         bob.mmbox().await.iter().map(|listed| listed.message_id() == Some(&id)).collect();
     assert_eq!(has_it, [false, true]);
 }
+
+#[tokio::test]
+async fn a_view_selects_by_many_flags_and_locations_up_to_a_stated_limit() {
+    let server = Server::start("").await;
+    let bob = server.phone(BOB);
+    let mut locations = Vec::new();
+    for keyword in ["f0", "f255", "other"] {
+        server.phone(ALICE).text(BOB, []).await;
+        locations.push(
+            bob.store(&bob.location().await, [flag(FlagAction::Add, keyword)]).await.unwrap(),
+        );
+    }
+    let flags = |count| (0..count).map(|index| flag(FlagAction::Filter, &format!("f{index}")));
+    for (count, found) in [(1, 1), (8, 1), (9, 1), (256, 2)] {
+        assert_eq!(bob.view(flags(count)).await.unwrap().messages.len(), found, "{count}");
+    }
+    let last = std::iter::repeat_n(Header::ContentLocation(locations[2].clone()), 20);
+    assert_eq!(bob.view(last.chain(flags(1))).await.unwrap().messages.len(), 2);
+    says(&refused(bob.view(flags(7000)).await).1, "at most 1000 locations and 256 flags");
+}

@@ -47,7 +47,10 @@ impl Fixture {
         let body = Bytes::from(noise(plan.message.body.size as usize));
         let body = self.store.prepare_body(plan.message.body.id, body).await?;
         let fingerprint = Fingerprint(*uuid::Uuid::now_v7().as_bytes());
-        self.store.accept(plan.clone(), Some(body), fingerprint).await.map(Result::unwrap)
+        self.store
+            .accept(plan.clone(), Some(body), self.policy.retry_check(fingerprint.into()))
+            .await
+            .map(Result::unwrap)
     }
 
     async fn accept(&self, to: &[&str], size: usize) -> Plan {
@@ -147,7 +150,8 @@ async fn cleaning_up_keeps_what_is_young_or_still_under_way() {
     fixture.accept(&numbers.iter().map(String::as_str).collect::<Vec<_>>(), 10).await;
     fixture.reject(&fixture.accept(&[BOB], 10).await.deliveries[0]).await;
     let left_after = async |days: u32| {
-        let retention = Retention { refusals: DAY, history: 3 * DAY, jobs: 7 * DAY };
+        let retention =
+            Retention { confirmations: DAY, refusals: DAY, history: 3 * DAY, jobs: 7 * DAY };
         fixture.store.clean_up(retention, NOW + days * DAY).await.unwrap();
         let count = |table| fixture.database.count(table);
         [
@@ -197,7 +201,7 @@ async fn a_body_that_was_swept_before_its_commit_is_not_confirmed() {
     assert!(fixture.database.holds_no_body().await);
     assert!(fixture.store(&plan).await.is_err());
     assert_eq!(fixture.database.count("messages").await, 0);
-    let retention = Retention { refusals: DAY, history: DAY, jobs: DAY };
+    let retention = Retention { confirmations: DAY, refusals: DAY, history: DAY, jobs: DAY };
     fixture.store.clean_up(retention, NOW + 31 * DAY).await.unwrap();
     assert_eq!(fixture.database.count("bodies").await, 0);
 }
@@ -328,13 +332,8 @@ async fn one_page_of_a_large_mmbox_reads_that_page_alone() {
             Vec::new(),
         );
         let body = fixture.store.prepare_body(entry.message.body.id, "x".into()).await.unwrap();
-        let fingerprint = Fingerprint::of("", &number.to_be_bytes());
-        fixture
-            .store
-            .upload(entry, body, "spare".into(), quota, fingerprint)
-            .await
-            .unwrap()
-            .unwrap();
+        let retry = fixture.policy.retry_check(Fingerprint::of("", &number.to_be_bytes()).into());
+        fixture.store.upload(entry, body, "spare".into(), quota, retry).await.unwrap().unwrap();
     };
     for first in (0..10_000).step_by(500) {
         futures_util::future::join_all((first..first + 500).map(&upload)).await;

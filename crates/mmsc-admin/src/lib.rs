@@ -19,8 +19,10 @@ pub use access::Access;
 use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
+use axum::middleware::Next;
 use axum::routing::get;
-use mmsc_engine::Engine;
+use mmsc_core::Caller;
+use mmsc_engine::{Engine, reading_as};
 use mmsc_http::{Budget, MinTransferRate};
 pub use reload::{ReloadError, ReloadRequest, Reloaded, Reloader};
 use tokio_util::sync::CancellationToken;
@@ -67,10 +69,14 @@ type Shared = State<Arc<Admin>>;
 pub fn router(engine: Arc<Engine>, settings: Settings, node: Node) -> Router {
     let admin = Arc::new(Admin { engine, settings, node });
     Router::new()
-        .route("/healthz", get("ok\n"))
-        .route("/readyz", get(ready))
         .merge(api::router(&admin))
         .merge(console::router(&admin))
+        .layer(axum::middleware::from_fn(|request, next: Next| {
+            reading_as(Caller::Operator, next.run(request))
+        }))
+        // The health checks come after that layer, so that they do not wait for slow searches.
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(ready))
         .layer(axum::middleware::map_response(async |response| {
             mmsc_web::secured(response, console::POLICY)
         }))

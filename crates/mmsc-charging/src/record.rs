@@ -33,10 +33,11 @@ pub(crate) fn with_details(mut object: Value, details: &ChargeDetails) -> Value 
     object
 }
 
-pub(crate) fn of(id: String, charge: &Charge) -> Value {
-    let Charge { at, event, message_id, to, link, terms } = charge;
+/// The exported form of a record. `id_by_row` is used unless the record has an ID of its own.
+pub(crate) fn of(id_by_row: String, charge: &Charge) -> Value {
+    let Charge { id, at, event, message_id, to, link, terms } = charge;
     let own = json!({
-        "id": id,
+        "id": id.as_ref().unwrap_or(&id_by_row),
         "time": at.to_string(),
         "event": event,
         "message_id": message_id,

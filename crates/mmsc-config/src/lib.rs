@@ -14,7 +14,7 @@ mod values;
 use std::sync::Arc;
 
 use mmsc_http::{TlsError, TrustedCas};
-pub use setting::{Count, Parsed, Secret, Setting, expect};
+pub use setting::{Count, OrZero, Parsed, Secret, Setting, expect};
 pub use source::Source;
 pub use values::Values;
 

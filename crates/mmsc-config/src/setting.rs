@@ -121,6 +121,18 @@ impl Setting for Duration {
     }
 }
 
+/// A time that may also be zero, which turns something off.
+pub struct OrZero(pub Duration);
+
+impl Setting for OrZero {
+    fn parse(text: &str) -> Result<Self, String> {
+        if text == "0" || humantime::parse_duration(text).is_ok_and(|time| time.is_zero()) {
+            return Ok(Self(Duration::ZERO));
+        }
+        Duration::parse(text).map(Self).map_err(|expected| format!("{expected}, or 0s"))
+    }
+}
+
 impl Setting for ByteSize {
     const IS_PUBLIC: bool = true;
 

@@ -46,6 +46,7 @@ pub use queue::campaign::CampaignBatch;
 pub use queue::job::{
     Handover, Job, JobId, JobKind, LinkData, NotificationFields, Sent, Task, backoff,
 };
+pub use queue::operation::{CancelledBy, Operation};
 pub use queue::outcome::Outcome;
 pub use rules::accept::{Plan, SourceMessage};
 pub use rules::forward::{History, PreviousSender};
@@ -54,6 +55,7 @@ pub use rules::pickup::{PickupRules, PickupToken};
 pub use rules::policy::{ManualRetrieval, Policy, Services};
 pub use rules::recipient_plan::RecipientPlan;
 pub use rules::reply_charging::ReplyChargingOffer;
+pub use rules::retry::{EarlierConfirmation, RetryCheck, RetryKey};
 pub use rules::routing::{
     HiddenSenderPolicy, LookupResult, NumberOwner, Peer, Prefix, RouteReason, Routing, Unroutable,
 };

@@ -37,6 +37,7 @@ use mmsc_charging::Authoriser;
 use mmsc_core::{Address, Policy, Timestamp};
 use mmsc_lookup::Lookup;
 use mmsc_store::Store;
+pub use mmsc_store::reading_as;
 pub use mmsc_store::{
     DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit, StoreHealth,
 };
@@ -44,6 +45,7 @@ pub use monitoring::bad_input::{BadInput, BadInputLog};
 pub use monitoring::dropped_log_lines::count_dropped_log_lines;
 pub use monitoring::metrics::{MessageCounts, Metrics};
 pub use operations::mmbox::{EntryResult, Upload};
+use operations::pending::PendingOperations;
 pub use operations::poll::Polled;
 pub use operations::retrieve::{Download, RetrievableMessage};
 
@@ -76,6 +78,7 @@ pub struct Engine {
     store: Arc<Store>,
     admission: Arc<Admission>,
     links: Arc<LinkRegistry>,
+    operations: Arc<PendingOperations>,
     metrics: Arc<Metrics>,
     bad_input: Arc<BadInputLog>,
     /// Limits how many refused submissions are recorded in the store.
@@ -98,6 +101,7 @@ impl Engine {
             store: Arc::new(store),
             admission: Arc::default(),
             links: Arc::default(),
+            operations: Arc::default(),
             metrics: Arc::default(),
             bad_input: Arc::default(),
             refusal_limiter: Arc::new(RateLimiter::direct(intake::refusals::MAX_RECORD_RATE)),
@@ -131,7 +135,7 @@ impl Engine {
 
     /// Finds what is wrong with the store, if anything. It is cheap, and answers within seconds.
     pub async fn store_health(&self) -> StoreHealth {
-        self.store.health(now()).await
+        self.store.health(&self.policy, now()).await
     }
 
     /// Returns a random secret that is the same on every node.

@@ -9,7 +9,7 @@ use std::time::Duration;
 use mmsc_charging::Export;
 use mmsc_core::{Event, LinkId, Live, Timestamp};
 use mmsc_store::{Retention, Writer};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use crate::intake::refusals;
@@ -23,6 +23,17 @@ const TIMER_RESOLUTION: Duration = Duration::from_millis(50);
 const TIMER_RETRY_WAIT: Duration = Duration::from_secs(1);
 
 const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
+
+/// How often the clean-up looks whether the disk is full.
+const SPACE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
+
+/// How often the pending operations are read. Another node's operation takes effect here within
+/// about this time.
+const OPERATIONS_INTERVAL: Duration = Duration::from_millis(500);
+
+/// Confirmations are kept this long even if the retry window is shorter, because the server's own
+/// messages rely on them when a crash has their jobs repeated.
+const MIN_CONFIRMATION_RETENTION: Duration = Duration::from_secs(3600);
 
 /// Runs the store's writer, and logs and counts the timeline entries that it commits. At `stop` it
 /// commits what is still queued and closes the store, so it must be stopped last.
@@ -68,7 +79,22 @@ pub async fn run_timers(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     }
 }
 
-/// Deletes old records, and the bodies that a crash has left without a row.
+/// Finishes the cancellations and erasures that their callers or a crash have left, and learns of
+/// those that other nodes have recorded.
+pub async fn run_operations(engine: Live<Arc<Engine>>, stop: CancellationToken) {
+    let work_forever = async {
+        let mut known = Vec::new();
+        loop {
+            let next_round = Instant::now() + OPERATIONS_INTERVAL;
+            known = engine.get().work_on_operations(known, next_round).await;
+            sleep_until(next_round).await;
+        }
+    };
+    stop.run_until_cancelled(work_forever).await;
+}
+
+/// Deletes old records, and the bodies that a crash has left without a row. While the disk is full,
+/// it also frees all the space that it can.
 pub async fn run_cleanup(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     // The first shard varies, or a server that restarts often would always sweep the same folders.
     let mut shard = now().millis() as u8;
@@ -79,7 +105,16 @@ pub async fn run_cleanup(engine: Live<Arc<Engine>>, stop: CancellationToken) {
             sleep(interval).await;
         }
     };
-    stop.run_until_cancelled(clean_up_forever).await;
+    let free_space_forever = async {
+        let mut next_sweep = Instant::now();
+        loop {
+            if let Err(error) = engine.get().free_space_if_low(&mut next_sweep).await {
+                tracing::error!(%error, "cannot free disk space");
+            }
+            sleep(SPACE_CHECK_INTERVAL).await;
+        }
+    };
+    stop.run_until_cancelled(async { tokio::join!(clean_up_forever, free_space_forever) }).await;
 }
 
 /// Shows the other nodes that this one is alive, and takes over the work of those that are not.
@@ -101,11 +136,15 @@ pub async fn run_polling(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     health.unregister();
 }
 
-/// Moves the charging records into files at each interval, and once more at `stop`.
+/// Moves the charging records into files at each interval, and once more at `stop`. So it must be
+/// stopped after the tasks that cause charges, and before the store's writer.
 pub async fn run_export(engine: Live<Arc<Engine>>, export: Export, stop: CancellationToken) {
     let store = engine.get().store.clone();
     loop {
         let is_last = stop.is_cancelled();
+        if is_last {
+            store.flush().await;
+        }
         if let Err(error) = export.write_files(&store, now).await {
             tracing::error!(%error, "cannot export the charging records; they wait in the store");
         }
@@ -124,6 +163,7 @@ impl Engine {
         let retention = Retention {
             history,
             refusals: history.min(refusals::MAX_RETENTION),
+            confirmations: self.policy.retry_window.max(MIN_CONFIRMATION_RETENTION),
             jobs: self.policy.expiry.max(self.policy.delivery.report_lifetime),
         };
         let cleaned = self.store.clean_up(retention, now()).await;

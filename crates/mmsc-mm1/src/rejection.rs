@@ -117,9 +117,12 @@ impl From<SubmitError> for Rejection {
     fn from(error: SubmitError) -> Self {
         let rejection = match error {
             SubmitError::Refused(refusal) => refusal.into(),
-            SubmitError::TooFast | SubmitError::LookupFailed | SubmitError::Undecided => {
-                Self::new(ResponseStatus::TransientFailure, error)
-            }
+            SubmitError::TooFast
+            | SubmitError::LowSpace(_)
+            | SubmitError::SourceReplaced
+            | SubmitError::SenderBeingErased
+            | SubmitError::LookupFailed
+            | SubmitError::Undecided => Self::new(ResponseStatus::TransientFailure, error),
             SubmitError::Overloaded(error) => error.into(),
             SubmitError::Store(error) => error.into(),
         };

@@ -55,5 +55,6 @@ pub fn router(
         .route("/v1/openapi.json", get(json::description))
         .method_not_allowed_fallback(json::wrong_method)
         .fallback(json::unknown_route)
+        .layer(axum::middleware::from_fn(state::read_as_provider))
         .with_state(Arc::new(state::ApiState::new(engine, settings, budget, rate_limits)))
 }

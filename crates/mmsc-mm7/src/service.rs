@@ -6,7 +6,7 @@ use axum::http::StatusCode;
 use governor::DefaultDirectRateLimiter;
 use mmsc_core::{
     Caller, CancelScope, Confirmation, Fingerprint, LinkId, Message, MessageClass, MessageHeaders,
-    MessageId, Refusal, RequestedTime, Timestamp,
+    MessageId, Refusal, RequestedTime, RetryKey, Timestamp,
 };
 use mmsc_engine::{Body, Engine, SubmitError, Work, now};
 use mmsc_pdu::Content;
@@ -52,7 +52,7 @@ impl Service<'_> {
     pub(crate) async fn submit(
         &self,
         mut form: Form,
-        fingerprint: Fingerprint,
+        key: RetryKey,
         digest: Option<String>,
         memory: &mut RequestMemory,
     ) -> Result<Confirmation, Fault> {
@@ -73,7 +73,7 @@ impl Service<'_> {
         if let Some(id) = form.text(Field::LINKED_ID) {
             self.check_linked_id(&id.as_str().into()).await?;
         }
-        Ok(self.engine.submit(submission, self.body(form.content).await?, fingerprint).await?)
+        Ok(self.engine.submit(submission, self.body(form.content).await?, key).await?)
     }
 
     /// Cancels a message, and returns the number of recipients for whom that was in time.
@@ -104,7 +104,7 @@ impl Service<'_> {
         &self,
         id: &str,
         form: Form,
-        fingerprint: Fingerprint,
+        key: RetryKey,
     ) -> Result<Confirmation, Fault> {
         let old = self.own_message(id).await?;
         let mut submission = self.builder().submission(
@@ -118,11 +118,7 @@ impl Service<'_> {
             |time: Timestamp| Some(time).filter(|&time| time > now()).map(RequestedTime::At);
         submission.delivery_time = submission.delivery_time.or(if_future(old.deliver_at));
         submission.expiry = submission.expiry.or(if_future(old.expires_at));
-        match self
-            .engine
-            .replace(&old.id, submission, self.body(Some(content)).await?, fingerprint)
-            .await
-        {
+        match self.engine.replace(&old.id, submission, self.body(Some(content)).await?, key).await {
             Err(SubmitError::Refused(Refusal::NoRecipients)) => Err(too_late()),
             other => Ok(other?),
         }

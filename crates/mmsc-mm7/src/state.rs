@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use axum::body::Body;
+use axum::extract::Request;
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::middleware::Next;
 use axum::response::Response;
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{Caller, RefusalRecord, Via};
-use mmsc_engine::{Engine, now};
+use mmsc_engine::{Engine, now, reading_as};
 use mmsc_http::{Budget, Connection, UploadProblem, read_upload_with};
 
 use crate::fault::{Code, Fault};
@@ -121,6 +123,15 @@ impl ApiState {
         });
         let entity = memory.parsing().run(|| Entity::read_body(mime, bytes)).await;
         Ok((memory, entity.map_err(|limit| Code::ContentRefused.because(limit))?))
+    }
+}
+
+/// Counts a request's reads from the store against the provider that it names. A request with wrong
+/// credentials reads nothing, so it cannot use up that provider's share.
+pub(crate) async fn read_as_provider(request: Request, next: Next) -> Response {
+    match credentials(request.headers()).and_then(|(user, _)| user.parse().ok()) {
+        Some(name) => reading_as(Caller::Provider(name), next.run(request)).await,
+        None => next.run(request).await,
     }
 }
 

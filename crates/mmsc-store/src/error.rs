@@ -16,6 +16,8 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error("the store is closed")]
     Closed,
+    #[error(transparent)]
+    LowSpace(#[from] crate::disk::LowSpace),
     #[error("{0}")]
     Database(Arc<sqlx::Error>),
     #[error("{}{}", .0, certificate_advice(.0))]

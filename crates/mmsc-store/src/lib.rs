@@ -6,10 +6,11 @@
 //! The modules form layers, listed here from the bottom up. A module uses only those that are
 //! listed before it, and no files within a folder depend on each other in a cycle.
 //!
-//! 1. `error`, `files`, `postgres`, `location` and `health`: the error type, private files, the
-//!    address of the database, and what can be wrong with it.
+//! 1. `error`, `files`, `disk`, `postgres`, `location` and `health`: the error type, private files,
+//!    free space, the address of the database, and what can be wrong with it.
 //! 2. `sql`: statements, connections and migrations for both databases.
-//! 3. `set_aside` and `queue`: the statements for damaged records, leases, and wake-ups.
+//! 3. `campaign_stages`, `set_aside` and `queue`: the statements for the totals of campaigns, damaged
+//!    records, leases, and wake-ups.
 //! 4. `bodies`: the body store, which keeps the content of messages.
 //! 5. `caches`: the records and bodies that are kept in memory.
 //! 6. `writer`: the task that commits changes in batches.
@@ -20,6 +21,8 @@
 
 mod bodies;
 mod caches;
+mod campaign_stages;
+mod disk;
 mod error;
 mod files;
 mod health;
@@ -36,11 +39,15 @@ mod subscribers;
 mod writer;
 
 pub use bodies::{NewBody, ObjectStoreLocation};
+pub use disk::{LowSpace, SpaceClaim, SpaceUse};
 pub use error::{Error, ReadOnly, Result};
 pub use files::create_private_folder;
 pub use health::{Cause, Problem, StoreHealth};
+pub use jobs::campaign_batches::FirstEvent;
+pub use jobs::operations::{PendingOperation, Progress};
 pub use jobs::outbox::{LeaseQuery, QueueSize};
 pub use location::Location;
+pub use messages::accept::NotAccepted;
 pub use messages::deliveries::ListedDelivery;
 pub use operator::charges::ChargeRow;
 pub use operator::cleanup::Retention;
@@ -51,7 +58,7 @@ pub use postgres::PostgresUrl;
 pub use queue::handoff::{Arrivals, JobReceiver};
 pub use queue::lease::{Lane, Lease, RANKS};
 pub use queue::wakeups::Wakeups;
-pub use sql::Schema;
+pub use sql::{Schema, current_reader, reading_as};
 pub use store::{Settings, Store};
 pub use subscribers::mmbox::DeleteScope;
 pub use subscribers::profiles::{ConflictsWith, Import, ImportConflict, ImportRow};

@@ -3,16 +3,18 @@
 
 use mmsc_core::{Named, Stage};
 
-use crate::Result;
 use crate::sql::{Row, Sql};
+use crate::{Result, campaign_stages};
 
-/// The statement that marks a delivery as damaged and removes its timer. `row` has the columns
-/// `record, token, message_id`.
-pub(crate) fn delivery(row: &Row) -> Result<Sql> {
+/// The statements that mark a delivery as damaged and remove its timer. `row` starts with the
+/// columns `record, token, message_id`.
+pub(crate) fn delivery(row: &Row) -> Result<Vec<Sql>> {
     let message_id: &str = row.get(2)?;
     tracing::error!(message_id, "the record of a delivery is damaged, and is set aside");
     let set_aside = Sql::new("UPDATE deliveries SET due = NULL, stage = ? WHERE token = ?");
-    Ok(set_aside.bind(Stage::Damaged.name()).bind(row.get::<&str>(1)?))
+    let token: &str = row.get(1)?;
+    let set_aside = set_aside.bind(Stage::Damaged.name()).bind(token);
+    Ok(campaign_stages::around(vec![set_aside], &[token]))
 }
 
 /// The statements that take jobs out of their link's lanes.

@@ -9,6 +9,7 @@ use crate::bodies::{BodyStore, ObjectStoreLocation};
 use crate::caches::recent::RecentCache;
 use crate::caches::sms_receipts::SmsReceiptCache;
 use crate::caches::subscribers::SubscriberCache;
+use crate::disk::DiskSpace;
 use crate::health::HealthState;
 use crate::queue::wakeups::Wakeups;
 use crate::sql::{Database, Sql};
@@ -25,6 +26,16 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Watches the disks that the store writes to.
+    fn disk_space(&self) -> DiskSpace {
+        let packs = self.location.beside("packs").and_then(|packs| std::path::absolute(packs).ok());
+        let objects = match &self.bodies {
+            Some(ObjectStoreLocation::Folder(folder)) => std::path::absolute(folder).ok(),
+            _ => None,
+        };
+        DiskSpace::watching(packs.and_then(|packs| Some(packs.parent()?.into())), objects)
+    }
+
     /// Also trusts the CA certificates in `file`, for PostgreSQL and for S3.
     #[must_use]
     pub fn trusting(self, file: Option<PathBuf>) -> Self {
@@ -44,12 +55,14 @@ pub struct Store {
     pub(crate) subscribers: SubscriberCache,
     pub(crate) short_messages: SmsReceiptCache,
     pub(crate) health: HealthState,
+    pub(crate) disk_space: DiskSpace,
 }
 
 impl Store {
     /// Opens the store, and creates or migrates it if need be. The caller must run the writer.
     pub async fn open(settings: Settings) -> Result<(Self, Writer)> {
         let database = Database::open(&settings.location).await?;
+        let disk_space = settings.disk_space();
         let bodies = BodyStore::open(database.clone(), &settings.location, settings.bodies).await?;
         let context = Arc::new(Context {
             run_id: rand::random_range(1..i64::MAX),
@@ -66,6 +79,7 @@ impl Store {
             subscribers: SubscriberCache::default(),
             short_messages: SmsReceiptCache::default(),
             health: HealthState::default(),
+            disk_space,
         };
         Ok((store, writer))
     }

@@ -14,7 +14,7 @@ use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
 use mmsc_core::{Caller, PickupToken, Timestamp, Token, text};
-use mmsc_engine::{Engine, RetrievableMessage};
+use mmsc_engine::{Engine, RetrievableMessage, reading_as};
 use mmsc_http::{Budget, Connection};
 
 use crate::{DisplayParts, Unreadable, secured};
@@ -69,10 +69,10 @@ impl Pickup {
         let agent =
             request.get(USER_AGENT).and_then(|agent| agent.to_str().ok()).unwrap_or_default();
         let is_preview = method == Method::HEAD || is_preview(agent, request);
+        let connection = extensions.get::<Connection>();
+        let address = connection.map_or(Caller::Server, |connection| Caller::at(connection.peer()));
         let found = match PickupToken::parse(secret) {
-            Some(PickupToken(token)) => self
-                .engine
-                .find_for_pickup(&token)
+            Some(PickupToken(token)) => reading_as(address, self.engine.find_for_pickup(&token))
                 .await
                 .map_err(Unreadable::Store)?
                 .map(|found| (token, found)),
@@ -93,11 +93,12 @@ impl Pickup {
         }
         // The secret is the reader's only identity, so its recipient's shares are used.
         let caller = Caller::Subscriber(found.recipient.clone());
-        if let Some(connection) = extensions.get::<Connection>() {
+        if let Some(connection) = connection {
             connection.assign_to(&caller).map_err(Unreadable::Busy)?;
         }
         let reservation = self.budget.reserve_nothing(&caller);
-        let parts = DisplayParts::load(&self.engine, &found.message, reservation).await;
+        let load = DisplayParts::load(&self.engine, &found.message, reservation);
+        let parts = reading_as(caller, load).await;
         if let Err(Unreadable::Store(error)) = &parts {
             self.engine.record_failed_fetch(token, error).await;
         }

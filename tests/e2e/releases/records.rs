@@ -10,7 +10,8 @@ use super::fixture::Fixture;
 
 /// The stored fields and variants that format 1 does not have, each as `Type.name`.
 /// The fixtures must use every other one.
-const ADDED_AFTER_FORMAT_1: [&str; 4] = [
+const ADDED_AFTER_FORMAT_1: [&str; 5] = [
+    "Charge.id",
     "Delivery.remote_id",
     "Destination.server_message",
     "Task.release_body",

@@ -55,6 +55,14 @@ async fn opens_whole(fixture: Fixture) {
             assert_eq!(site.server.recipient_of(site.id(case)).await["state"], state, "{case}");
         }
     }
+    // The migration has counted the campaign's deliveries, and the server has kept that up.
+    let (database, campaign) =
+        (&site.server.database, format!("message_id = '{}'", site.id("campaign")));
+    let difference = format!(
+        "SELECT CAST(sum(deliveries) AS BIGINT) - (SELECT count(*) FROM deliveries WHERE {campaign}) \
+         FROM campaign_stages WHERE {campaign}"
+    );
+    assert_eq!(database.query(&difference).await, Some(0));
     for case in ["notified", "deferred", "fetched"] {
         let location = site.location(&Pdu::decode(site.old_notification(case)).unwrap());
         site.check_message(case, &site.recipient(case).fetch(&location).await.unwrap());
@@ -100,6 +108,9 @@ async fn finishes_its_work(fixture: Fixture) {
 
 async fn a_repeated_request_gets_its_first_answer(site: &Site) {
     let request = hex::decode(site.recorded("queued", "request")).unwrap();
+    // The request has no Date, so it is a retry only if the upgrade has taken less than a minute.
+    let now = mmsc_engine::now().millis();
+    site.server.database.query(&format!("UPDATE receipts SET at = {now}")).await;
     assert_eq!(site.server.phone(ALICE).submit(&request).await, site.id("queued"));
 }
 

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use mmsc_content::mime::{presented, text_part};
-use mmsc_core::{Caller, Fingerprint, MessageHeaders, Origin, Submission};
+use mmsc_core::{Address, Caller, Fingerprint, MessageHeaders, MessageId, Origin, Submission};
 use mmsc_engine::{Body, now};
 use mmsc_pdu::Part;
 use mmsc_web::DisplayParts;
@@ -61,6 +61,13 @@ pub(crate) struct Piece {
     size: usize,
 }
 
+/// Writes an action on a message to the audit log. It is called before the action, which goes on if
+/// the operator's connection closes or the server restarts.
+fn audit_action(by: IpAddr, message_id: &MessageId, only: Option<&Address>, action: &str) {
+    let recipient = only.map(Address::as_str);
+    tracing::info!(target: AUDIT, %by, %message_id, recipient, "{action}");
+}
+
 impl Admin {
     pub(crate) async fn notify(
         &self,
@@ -70,8 +77,8 @@ impl Admin {
     ) -> Result<Affected> {
         let (message, only) =
             (self.find_message(id).await?.message, only.map(|only| self.address(only)));
+        audit_action(by, &message.id, only.as_ref(), "the operator notifies again");
         let recipients = self.engine.notify_again(&message.id, only.as_ref()).await?;
-        tracing::info!(target: AUDIT, %by, message_id = %message.id, recipients, "the operator notifies again");
         Ok(Affected { recipients })
     }
 
@@ -83,8 +90,8 @@ impl Admin {
     ) -> Result<Affected> {
         let (message, only) =
             (self.find_message(id).await?.message, only.map(|only| self.address(only)));
+        audit_action(by, &message.id, only.as_ref(), "the operator cancels");
         let recipients = self.engine.cancel_by_operator(&message.id, only.as_ref()).await?;
-        tracing::info!(target: AUDIT, %by, message_id = %message.id, recipients, "the operator cancels");
         Ok(Affected { recipients })
     }
 
@@ -96,7 +103,7 @@ impl Admin {
     ) -> Result<Sent> {
         let from =
             self.address(if test.from.trim().is_empty() { DEFAULT_SENDER } else { &test.from });
-        if let mmsc_core::Address::Other(written) = &from {
+        if let Address::Other(written) = &from {
             return Err(Problem::new(
                 StatusCode::UNPROCESSABLE_ENTITY,
                 format!("from: {written:?} is no address"),

@@ -159,11 +159,7 @@ impl Admin {
     pub(crate) async fn erase(&self, by: IpAddr, number: &str) -> Result<Erasure> {
         let number = self.number(number)?;
         tracing::info!(target: AUDIT, %by, %number, "the operator erases a subscriber");
-        // The erasure runs in its own task, so that it finishes even if the caller disconnects.
-        let engine = self.engine.clone();
-        let erased = tokio::spawn(async move { engine.erase(&number).await }).await;
-        let Erased { deliveries, mmbox_entries } =
-            erased.unwrap_or(Err(mmsc_engine::StoreError::Closed))?;
+        let Erased { deliveries, mmbox_entries } = self.engine.erase(&number).await?;
         Ok(Erasure { deliveries, mmbox_entries })
     }
 

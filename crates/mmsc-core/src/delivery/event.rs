@@ -40,6 +40,8 @@ pub enum Event {
     Stored,
     /// The recipient has deleted the message on the server.
     Deleted,
+    /// The operator erases the originator, who must get no more reports.
+    OriginatorErased,
     Read {
         status: ReadStatus,
         date: Timestamp,
@@ -82,7 +84,8 @@ pub struct LinkOutage {
 }
 
 /// The recipients that an originator's cancellation applies to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum CancelScope {
     /// Only the recipients who have not fetched the message.
     Waiting,

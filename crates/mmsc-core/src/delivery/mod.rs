@@ -249,6 +249,11 @@ impl Delivery {
         self.state
     }
 
+    /// Whether the delivery belongs to a campaign.
+    pub fn is_bulk(&self) -> bool {
+        self.is_bulk
+    }
+
     /// The ID that the next system gave the message when it took it, if it named one.
     pub fn remote_id(&self) -> Option<&str> {
         self.remote_id.as_deref()

@@ -4,7 +4,7 @@ use super::State;
 use crate::{Named, Status};
 
 /// A delivery's state as the APIs show it. Several internal states may map to one stage.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Stage {
     Scheduled,
     Queued,
@@ -25,6 +25,9 @@ pub enum Stage {
 }
 
 impl Stage {
+    /// The stages of the deliveries that are [waiting](super::Delivery::is_waiting).
+    pub const WAITING: [Self; 4] = [Self::Scheduled, Self::Queued, Self::Notified, Self::Deferred];
+
     pub fn is_failure(self) -> bool {
         matches!(self, Self::Rejected | Self::Expired | Self::Unreachable | Self::Unrecognised)
     }

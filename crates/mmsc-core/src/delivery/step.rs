@@ -36,6 +36,10 @@ impl<'a> Step<'a> {
             Event::Forwarded { report_allowed } => self.on_forwarded(report_allowed),
             Event::Stored => self.on_stored(),
             Event::Deleted => self.on_deleted(),
+            Event::OriginatorErased => {
+                self.delivery.feedback = Default::default();
+                self.on_deleted();
+            }
             Event::Read { status, date } => self.on_read(status, date),
             Event::Replied => {
                 self.delivery.free_reply = false;
@@ -389,7 +393,9 @@ impl<'a> Step<'a> {
         let Delivery { terms: Some(terms), message_id, recipient, .. } = &*self.delivery else {
             return;
         };
+        let happens_once = event != ChargeEvent::Replacement;
         self.effects.push(Effect::Charge(Box::new(Charge {
+            id: happens_once.then(|| Charge::id_of(event, message_id, recipient)),
             at: self.now,
             event,
             message_id: message_id.clone(),

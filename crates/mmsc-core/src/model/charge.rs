@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, ChargedParty, Entry, EntryKind, Message, MessageId, Timestamp, Via, is_default,
+    Address, ChargedParty, Delivery, Entry, EntryKind, Fingerprint, Message, MessageId, Timestamp,
+    Via, is_default,
 };
 
 /// The kind of chargeable event that a charging record describes.
@@ -81,6 +82,11 @@ impl ChargeDetails {
 /// One charging record: a chargeable event for one recipient or one MMBox.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Charge {
+    /// The record's ID, if its event happens only once for a message and a recipient. Such an event
+    /// can happen again after a backup is restored, and must then have the same ID. The other
+    /// records get their IDs from the row in which they are stored.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id: Option<String>,
     pub at: Timestamp,
     pub event: ChargeEvent,
     pub message_id: MessageId,
@@ -93,7 +99,21 @@ pub struct Charge {
 }
 
 impl Charge {
-    pub fn for_storing(entry: &Entry) -> Self {
+    /// The ID of an event that happens only once, in the same form as an ID that comes from a row.
+    pub(crate) fn id_of(event: ChargeEvent, message: &MessageId, to: &Address) -> String {
+        let event = match event {
+            ChargeEvent::Submission | ChargeEvent::Forward => "acceptance",
+            ChargeEvent::Replacement => "replacement",
+            ChargeEvent::Retrieval => "retrieval",
+            ChargeEvent::Storing => "storing",
+        };
+        let hash = Fingerprint::of(&format!("{event} {message}"), to.as_str().as_bytes());
+        format!("{}-0", hex::encode(hash.0))
+    }
+
+    /// The record for a new MMBox entry. `delivery` is the owner's delivery of the message, if there
+    /// is one. A message can be deleted and stored again, and each time is charged.
+    pub fn for_storing(entry: &Entry, delivery: Option<&Delivery>) -> Self {
         let mut terms = ChargeDetails {
             size: entry.size(),
             payer: Payer::Owner,
@@ -105,7 +125,9 @@ impl Charge {
             (terms.from, terms.offers_reply, terms.reply_to) =
                 (entry.owner.clone().into(), false, None);
         }
+        let first = delivery.filter(|delivery| !delivery.was_stored());
         Self {
+            id: first.map(|to| Self::id_of(ChargeEvent::Storing, &to.message_id, &to.recipient)),
             at: entry.stored_at,
             event: ChargeEvent::Storing,
             message_id: entry.message.id.clone(),

@@ -64,6 +64,11 @@ impl MessageId {
         Self(format!("{}@{domain}", uuid_at(now).simple()))
     }
 
+    /// The time at which one of our own IDs was generated, which is when its message was accepted.
+    pub fn created_at(&self) -> Option<Timestamp> {
+        i64::from_str_radix(self.0.get(..12)?, 16).ok().map(Timestamp::from_millis)
+    }
+
     /// Returns a bound for range queries. It sorts after the IDs that were generated before `time`,
     /// and before all later ones.
     pub fn boundary(time: Timestamp) -> Self {
@@ -194,6 +199,7 @@ mod tests {
         let id = MessageId::generate(NOW, &domain);
         assert!(id.as_str().ends_with("@example.net"));
         assert!(MessageId::boundary(NOW) < id && id < MessageId::boundary(NEXT));
+        assert_eq!(id.created_at(), Some(NOW));
         assert_eq!(BodyId::generate(NOW).created_at(), NOW);
     }
 

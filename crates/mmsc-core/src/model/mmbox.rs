@@ -108,6 +108,13 @@ pub struct Criteria {
     pub flags: BTreeSet<String>,
 }
 
+impl Criteria {
+    /// The most locations and flags that one request may select by. An answer has at most as many
+    /// messages as this number of locations.
+    pub const MAX_LOCATIONS: usize = 1000;
+    pub const MAX_FLAGS: usize = 256;
+}
+
 /// Why a message is not in the MMBox, or not changed there. The texts are for its owner.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -4,4 +4,5 @@
 pub(crate) mod body_hold;
 pub(crate) mod campaign;
 pub(crate) mod job;
+pub(crate) mod operation;
 pub(crate) mod outcome;

@@ -13,6 +13,11 @@ pub enum Outcome {
         failures: u32,
         reason: String,
     },
+    /// The job was not tried, because an unfinished [`Operation`](crate::Operation) blocks it. If
+    /// that does not remove the job, it is due again at `until`.
+    Blocked {
+        until: Timestamp,
+    },
     /// The other side will never take the job.
     Refused {
         reason: String,
@@ -34,7 +39,7 @@ impl Outcome {
                 let status = if is_recipient { Status::Rejected } else { Status::Unreachable };
                 return Some(Event::Reported(StatusUpdate::new(status, now).because(reason)));
             }
-            Self::Redirected(_) => return None,
+            Self::Redirected(_) | Self::Blocked { .. } => return None,
             Self::Sent(sent) => Ok(sent),
             Self::Postponed { reason, .. }
             | Self::Refused { reason }

@@ -8,5 +8,6 @@ pub(crate) mod pickup;
 pub(crate) mod policy;
 pub(crate) mod recipient_plan;
 pub(crate) mod reply_charging;
+pub(crate) mod retry;
 pub(crate) mod routing;
 pub(crate) mod validation;

@@ -16,6 +16,11 @@ pub struct Policy {
     pub expiry: Duration,
     /// How long the record of a message is kept.
     pub history: Duration,
+    /// How long a repeated request gets its first answer. With zero, none does.
+    pub retry_window: Duration,
+    /// The free disk space in bytes that new messages may not use. Without a setting, it suits the
+    /// size of the disk.
+    pub disk_reserve: Option<u64>,
     pub services: Services,
     /// Whether only provisioned subscribers are served.
     pub known_only: bool,
@@ -60,6 +65,8 @@ impl Default for Policy {
             max_recipients: 100,
             expiry: 7 * DAY,
             history: 30 * DAY,
+            retry_window: DAY,
+            disk_reserve: None,
             services: Services {
                 address_hiding: true,
                 reply_charging: true,

@@ -5,12 +5,12 @@ use std::time::Instant;
 use bytes::Bytes;
 use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{
-    Address, ChargeEvent, Confirmation, Fingerprint, Plan, RefusalRecord, Submission, Via,
+    Address, ChargeEvent, Confirmation, Plan, RefusalRecord, RetryCheck, RetryKey, Submission, Via,
 };
 
 use crate::intake::authorisation::with_reservation;
 use crate::monitoring::metrics::SubmissionOutcome;
-use crate::{Engine, SubmitError, Ticket, now};
+use crate::{Engine, StoreError, SubmitError, Ticket, now};
 
 /// The details of a submission that authorisation, logs and metrics need. They are copied first,
 /// because planning consumes the submission.
@@ -39,10 +39,10 @@ impl Engine {
         details: SubmissionDetails,
         plan: Result<(Plan, Ticket), SubmitError>,
         body: Option<Bytes>,
-        fingerprint: Fingerprint,
+        key: RetryKey,
     ) -> Result<Confirmation, SubmitError> {
         let planned = plan.as_ref().ok().map(|(plan, _)| (plan.message.clone(), plan.recipients));
-        let outcome = self.commit(plan, &details.to, body, fingerprint).await;
+        let outcome = self.commit(plan, &details.to, body, self.policy.retry_check(key)).await;
         let SubmissionDetails { start, via, from, to } = details;
         let interface = via.interface();
         match (&outcome, planned) {
@@ -73,22 +73,28 @@ impl Engine {
         plan: Result<(Plan, Ticket), SubmitError>,
         to: &[Address],
         body: Option<Bytes>,
-        fingerprint: Fingerprint,
+        retry: RetryCheck,
     ) -> Result<Confirmation, SubmitError> {
-        let (plan, ticket) = match plan {
+        let claim_space = |(plan, ticket)| Ok((self.claim_space_for(&plan, &body)?, plan, ticket));
+        let (_space, plan, ticket) = match plan.and_then(claim_space) {
             Ok(admitted) => admitted,
             Err(error @ (SubmitError::Store(_) | SubmitError::Overloaded(_))) => return Err(error),
             // A retry gets its first confirmation even if it would be refused now, for example
-            // because the message has expired since.
-            Err(refusal) => return self.store.confirmation(&fingerprint).await?.ok_or(refusal),
+            // because the message has expired since, or the disk is full.
+            Err(refusal) => return self.first_confirmation(retry).await?.ok_or(refusal),
         };
+        if self.operations.erases_sender_of(&plan.message) {
+            return Err(SubmitError::SenderBeingErased);
+        }
         let Some(authoriser) = self.authoriser.clone().filter(|_| plan.message.via.is_chargeable())
         else {
-            return self.store_plan(plan, body, fingerprint, ticket).await;
+            return self.store_plan(plan, body, retry, ticket).await;
         };
         // A retried request was paid for the first time, so it is not authorised again.
-        if let Some(first) = self.store.confirmation(&fingerprint).await? {
-            return Ok(first);
+        let earlier = self.store.confirmation(&retry.fingerprint).await?;
+        let fingerprint = retry.request_id(earlier.as_ref());
+        if let Some(first) = earlier.filter(|earlier| retry.is_retry_of(earlier, now())) {
+            return Ok(first.confirmation);
         }
         let (engine, message) = (self.clone(), plan.message.clone());
         let (event, id) = (ChargeEvent::of_accepting(&message), message.id.clone());
@@ -96,24 +102,35 @@ impl Engine {
             authoriser,
             AuthorisationRequest { event, message, to: to.into(), fingerprint, at: now() },
             ticket,
-            async move |ticket| engine.store_plan(plan, body, fingerprint, ticket).await,
+            async move |ticket| engine.store_plan(plan, body, retry, ticket).await,
             // Another ID means that a copy of the same request was stored first.
             move |confirmation| confirmation.message_id == id,
         )
         .await
     }
 
+    /// Returns the confirmation that this request got the first time, if it is a retry.
+    pub(crate) async fn first_confirmation(
+        &self,
+        retry: RetryCheck,
+    ) -> Result<Option<Confirmation>, StoreError> {
+        let earlier = self.store.confirmation(&retry.fingerprint).await?;
+        Ok(earlier
+            .filter(|earlier| retry.is_retry_of(earlier, now()))
+            .map(|first| first.confirmation))
+    }
+
     async fn store_plan(
         &self,
         plan: Plan,
         body: Option<Bytes>,
-        fingerprint: Fingerprint,
+        retry: RetryCheck,
         ticket: Ticket,
     ) -> Result<Confirmation, SubmitError> {
         let body = match body {
             Some(bytes) => Some(self.store.prepare_body(plan.message.body.id, bytes).await?),
             None => None,
         };
-        Ok(ticket.with_commit_permit(self.store.accept(plan, body, fingerprint)).await??)
+        Ok(ticket.with_commit_permit(self.store.accept(plan, body, retry)).await??)
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use governor::Quota;
 use mmsc_core::{MessageId, RefusalRecord};
+use mmsc_store::SpaceUse;
 
 use crate::Engine;
 use crate::monitoring::metrics::SubmissionOutcome;
@@ -26,7 +27,9 @@ impl Engine {
             SubmissionOutcome::Refused
         };
         self.metrics.count_submission(refused.via.interface(), outcome);
-        if self.refusal_limiter.check().is_ok() {
+        // On a full disk, these records would use up the reserve.
+        if self.refusal_limiter.check().is_ok() && self.claim_space(0, 0, SpaceUse::Intake).is_ok()
+        {
             self.store.note_refusal(MessageId::generate(refused.at, &self.policy.domain), refused);
         }
     }

@@ -1,9 +1,10 @@
 //! Submitting a new message, and forwarding one that is on the server.
 
 use mmsc_core::{
-    Address, BodyRef, Caller, Confirmation, EntryKind, EntryUpdate, Exhausted, Fingerprint,
-    LookupResult, MmState, Origin, Plan, Refusal, SourceMessage, Submission, Token,
+    Address, BodyRef, Caller, Confirmation, EntryKind, EntryUpdate, Exhausted, LookupResult,
+    MmState, Origin, Plan, Refusal, RetryKey, SourceMessage, Submission, Token,
 };
+use mmsc_store::{LowSpace, NotAccepted};
 
 use crate::{Body, Engine, StoreError, Ticket, Work, now};
 
@@ -37,7 +38,24 @@ pub enum SubmitError {
     #[error("the message cannot be authorised now; try again soon")]
     Undecided,
     #[error(transparent)]
+    LowSpace(#[from] LowSpace),
+    /// The provider has replaced the message to forward while the forward was being accepted.
+    #[error("the message has just been replaced; try again")]
+    SourceReplaced,
+    /// The unfinished erasure of the sender would remove the message without a report.
+    #[error("the sender's data is being erased; try again soon")]
+    SenderBeingErased,
+    #[error(transparent)]
     Store(#[from] StoreError),
+}
+
+impl From<NotAccepted> for SubmitError {
+    fn from(why: NotAccepted) -> Self {
+        match why {
+            NotAccepted::Refused(refusal) => Self::Refused(refusal),
+            NotAccepted::SourceReplaced => Self::SourceReplaced,
+        }
+    }
 }
 
 impl Engine {
@@ -49,15 +67,15 @@ impl Engine {
     }
 
     /// Accepts a new message. `Ok` means that it is on disk, and will be delivered or reported. A
-    /// retry with the same `fingerprint` gets the first confirmation again.
+    /// retry with the same `key` gets the first confirmation again.
     pub async fn submit(
         &self,
         submission: Submission,
         body: Body,
-        fingerprint: Fingerprint,
+        key: impl Into<RetryKey>,
     ) -> Result<Confirmation, SubmitError> {
         let admitted = self.admit(&caller_of(&submission));
-        self.submit_if_admitted(admitted, submission, body, fingerprint).await
+        self.submit_if_admitted(admitted, submission, body, key.into()).await
     }
 
     /// Like [`Engine::submit`], for a message that [`Engine::admit`] has already admitted.
@@ -66,9 +84,9 @@ impl Engine {
         ticket: Ticket,
         submission: Submission,
         body: Body,
-        fingerprint: Fingerprint,
+        key: impl Into<RetryKey>,
     ) -> Result<Confirmation, SubmitError> {
-        self.submit_if_admitted(Ok(ticket), submission, body, fingerprint).await
+        self.submit_if_admitted(Ok(ticket), submission, body, key.into()).await
     }
 
     async fn submit_if_admitted(
@@ -76,7 +94,7 @@ impl Engine {
         admitted: Result<Ticket, Exhausted>,
         submission: Submission,
         body: Body,
-        fingerprint: Fingerprint,
+        key: RetryKey,
     ) -> Result<Confirmation, SubmitError> {
         let details = self.details_of(&submission);
         let plan = async {
@@ -86,17 +104,17 @@ impl Engine {
             plan.basis = self.source_of_reply(&plan).await?;
             Ok((plan, ticket))
         };
-        self.commit_and_record(details, plan.await, Some(body.bytes), fingerprint).await
+        self.commit_and_record(details, plan.await, Some(body.bytes), key).await
     }
 
     /// Accepts a new message that shares the body of one that the forwarder has on the server.
     pub async fn forward(
         &self,
         request: Forward,
-        fingerprint: Fingerprint,
+        key: impl Into<RetryKey>,
     ) -> Result<Confirmation, SubmitError> {
         let details = self.details_of(&request.submission);
-        self.commit_and_record(details, self.plan_forward(request).await, None, fingerprint).await
+        self.commit_and_record(details, self.plan_forward(request).await, None, key.into()).await
     }
 
     async fn plan_forward(&self, request: Forward) -> Result<(Plan, Ticket), SubmitError> {

@@ -1,20 +1,30 @@
 //! Turns the recipient batches of a campaign into deliveries, and lists a message's deliveries.
 
 use async_trait::async_trait;
-use mmsc_core::{Delivery, Event, Handover, Job, MessageId, Sent, Task};
+use mmsc_core::{Delivery, Handover, Job, MessageId, Sent, Task};
+use mmsc_store::{FirstEvent, SpaceUse};
 
 use crate::{Engine, Failure, Link, LinkLimits, ListedDelivery, Loaded, Payload, StoreError, now};
 
 impl Engine {
-    /// Carries out a job of the campaign link, and returns the number of deliveries that it
-    /// created. `first_event` is applied to each of them at once.
-    async fn expand(&self, job: Job, first_event: Option<Event>) -> Result<usize, StoreError> {
+    /// Carries out a job of the campaign link, and returns the number of new deliveries for which
+    /// `first_event` came in time.
+    pub(crate) async fn expand(
+        &self,
+        job: Job,
+        first_event: Option<FirstEvent>,
+    ) -> Result<usize, StoreError> {
         let batch = match &job.task {
             Task::Expand(batch) => batch,
             Task::ReleaseBody(body) => {
                 return self.store.release_body(*body, job.id(), now()).await.map(|()| 0);
             }
             _ => return Ok(0),
+        };
+        // Taking one recipient out of a campaign costs little, and must work on a full disk.
+        let _space = match &first_event {
+            Some(FirstEvent { only: Some(_), .. }) => None,
+            _ => Some(self.claim_space(0, batch.recipients.len(), SpaceUse::FollowUp)?),
         };
         let numbers =
             batch.recipients.iter().filter_map(|(address, _)| address.number().cloned()).collect();
@@ -26,18 +36,12 @@ impl Engine {
         self.store.expand(job, planned.unwrap_or_default(), first_event, now()).await
     }
 
-    /// Expands all remaining batches of a message now, and returns the number of deliveries that
-    /// this created. `first_event` is applied to each of them at once.
-    pub(crate) async fn expand_all(
-        &self,
-        message: &MessageId,
-        first_event: Option<Event>,
-    ) -> Result<usize, StoreError> {
-        let mut count = 0;
-        while let Some(job) = self.store.next_batch(message, now()).await? {
-            count += self.expand(job, first_event.clone()).await?;
+    /// Expands all remaining batches of a message now.
+    pub(crate) async fn expand_all(&self, message: &MessageId) -> Result<(), StoreError> {
+        while let Some(job) = self.store.next_batch(message).await? {
+            self.expand(job, None).await?;
         }
-        Ok(count)
+        Ok(())
     }
 
     /// Returns up to `limit` deliveries of a message, ordered by recipient and starting after the
@@ -59,12 +63,22 @@ impl Engine {
         after: &str,
         limit: usize,
     ) -> Result<Vec<ListedDelivery>, StoreError> {
-        self.store.deliveries(message, after, limit).await
+        // This is read first, since a cancellation may finish while the deliveries are being read.
+        let cancellation = self.operations.cancellation_of(message);
+        let mut page = self.store.deliveries(message, after, limit).await?;
+        // A cancellation has taken effect even for the deliveries that it has not reached yet.
+        if let Some(by) = cancellation {
+            let deliveries = page.iter_mut().filter_map(|listed| listed.delivery.as_mut());
+            for delivery in deliveries.filter(|delivery| delivery.is_waiting()) {
+                delivery.apply(by.event(), now(), &self.policy.delivery);
+            }
+        }
+        Ok(page)
     }
 
     /// Whether the message is a campaign in which some recipients have no delivery yet.
     pub async fn is_expanding(&self, message: &MessageId) -> Result<bool, StoreError> {
-        Ok(self.store.next_batch(message, now()).await?.is_some())
+        Ok(self.store.next_batch(message).await?.is_some())
     }
 }
 

@@ -35,8 +35,10 @@ impl Payload for RelayPayload {
                     return Ok(give_up("it no longer waits"));
                 };
                 let message = ShownMessage::of(delivery.view(&message));
-                let body = engine.store.held_body(message.body.id).await?.map(EncodedContent::new);
-                body.map_or(give_up("it has expired"), |body| Ok(Self::Message(message, body)))
+                // A body that is gone may have just been replaced, so the job is tried again.
+                let body = engine.store.held_body(message.body.id).await?;
+                let body = body.ok_or(StoreError::DamagedBody(message.body.id))?;
+                Ok(Self::Message(message, EncodedContent::new(body)))
             }
             Task::Report(report) => {
                 Ok(Self::Report(report, message().await?.map(ShownMessage::of)))
@@ -73,7 +75,7 @@ impl Engine {
 
     /// Whether a request with this fingerprint has been confirmed, and can still be retried.
     pub async fn has_confirmed(&self, fingerprint: &Fingerprint) -> Result<bool, StoreError> {
-        Ok(self.store.confirmation(fingerprint).await?.is_some())
+        Ok(self.first_confirmation(self.policy.retry_check((*fingerprint).into())).await?.is_some())
     }
 
     /// Removes from the envelope the recipients who already have this message, since another system
@@ -95,8 +97,10 @@ impl Engine {
             // The ID alone proves nothing: another sender may use the same one, or it may be
             // reused.
             let is_same = earlier.is_some_and(|earlier| {
-                (&earlier.head.originator, earlier.head.date, earlier.body.size)
-                    == (&head.originator, head.date, body.size())
+                now().since(earlier.received_at) < self.policy.retry_window
+                    && earlier.head.subject == head.subject
+                    && (&earlier.head.originator, earlier.head.date, earlier.body.size)
+                        == (&head.originator, head.date, body.size())
             });
             envelope.extend((!is_same).then_some(recipient));
         }

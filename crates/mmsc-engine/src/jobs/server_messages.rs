@@ -6,7 +6,7 @@
 use async_trait::async_trait;
 use mmsc_core::{
     Destination, Fingerprint, Handover, Job, MessageClass, MessageHeaders, Msisdn, Origin, Report,
-    Sent, Submission, Task,
+    RetryKey, Sent, Submission, Task,
 };
 
 use crate::link::give_up;
@@ -69,10 +69,10 @@ impl Link<ServerMessage> for ServerMessageLink {
         job: &Job,
     ) -> Result<Sent, Failure> {
         // The fingerprint comes from the job's ID, so a repeated attempt makes no second message.
-        let fingerprint = Fingerprint::of("job", job.id().reveal().as_bytes());
+        let key = RetryKey::Job(Fingerprint::of("job", job.id().reveal().as_bytes()));
         let submission = Submission::new(head.clone(), Origin::Server);
         let (ticket, body) = (engine.admission.admit_always(), Body::of_text(text.clone()));
-        match engine.submit_admitted(ticket, submission, body, fingerprint).await {
+        match engine.submit_admitted(ticket, submission, body, key).await {
             Ok(_) => Ok(Handover::Taken.into()),
             Err(SubmitError::Refused(refusal)) => Err(Failure::Unsendable(refusal.to_string())),
             Err(transient) => Err(Failure::Local(transient.to_string())),

@@ -4,7 +4,7 @@ use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use mmsc_core::Job;
+use mmsc_core::{Job, Outcome};
 use tokio::time::{Instant, timeout};
 
 use super::{Failure, Link, Loaded, Payload, give_up};
@@ -12,13 +12,16 @@ use crate::scheduler::Attempt;
 use crate::{Engine, StoreError, now};
 
 impl Engine {
-    /// Like [`Payload::load`], and gives up a job that has expired.
-    pub(crate) async fn load_unless_expired<P: Payload>(
+    /// Like [`Payload::load`], for a job that may be sent. It gives up a job that has expired, and
+    /// holds back one that a cancellation or an erasure is about to remove.
+    pub(crate) async fn load_if_wanted<P: Payload>(
         &self,
         job: &Job,
     ) -> Result<Loaded<P>, StoreError> {
         if job.expires_at <= now() {
             Ok(give_up("it has expired"))
+        } else if let Some(until) = self.blocked_until(job).await? {
+            Ok(Err(Outcome::Blocked { until }))
         } else {
             P::load(self, job).await
         }
@@ -50,7 +53,7 @@ impl Engine {
         job: &Job,
         send_timeout: Duration,
     ) -> Attempt {
-        let payload = match self.load_unless_expired(job).await {
+        let payload = match self.load_if_wanted(job).await {
             Ok(Ok(payload)) => payload,
             Ok(Err(outcome)) => return Attempt::Skipped(outcome),
             Err(error) => return Attempt::Failed(error.into()),

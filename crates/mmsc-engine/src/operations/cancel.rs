@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{
-    Address, Amendment, BodyHold, Caller, CancelScope, ChargeEvent, Confirmation, Event,
-    Fingerprint, Message, MessageId, Recipient, Refusal, State, Submission,
+    Address, Amendment, BodyHold, Caller, CancelScope, CancelledBy, ChargeEvent, Confirmation,
+    Event, Fingerprint, Message, MessageId, Operation, Recipient, Refusal, RetryKey, State,
+    Submission,
 };
+use mmsc_store::SpaceUse;
 
 use crate::intake::authorisation::with_reservation;
 use crate::{Body, Engine, StoreError, SubmitError, Ticket, now};
@@ -21,21 +23,24 @@ impl Engine {
         scope: CancelScope,
     ) -> Result<usize, SubmitError> {
         self.message_of(id, originator).await?;
-        Ok(self.cancel_all(id, scope).await?)
+        Ok(self.cancel_all(id, CancelledBy::Originator(scope)).await?)
     }
 
-    async fn cancel_all(&self, id: &MessageId, scope: CancelScope) -> Result<usize, StoreError> {
-        // The existing deliveries are cancelled first, then the batches that are not yet expanded.
-        // A last pass finds the deliveries that the campaign link created meanwhile.
-        let was_expanding = self.is_expanding(id).await?;
-        let in_time = self.store.apply_to_all(id, Event::Cancelled(scope), now()).await?;
-        let unsent = self.expand_all(id, Some(Event::Cancelled(scope))).await?;
-        let late = if was_expanding { self.cancel_waiting(id).await? } else { 0 };
-        Ok(in_time + unsent + late)
-    }
-
-    async fn cancel_waiting(&self, id: &MessageId) -> Result<usize, StoreError> {
-        self.store.apply_to_all(id, Event::Cancelled(CancelScope::Waiting), now()).await
+    /// Cancels a message for all its recipients, and returns the number for whom that came in time.
+    /// A large message may still be being cancelled then, but none of them can get it any more.
+    pub(crate) async fn cancel_all(
+        &self,
+        id: &MessageId,
+        by: CancelledBy,
+    ) -> Result<usize, StoreError> {
+        if let Some(in_time) = self.store.apply_at_once(id, by.event(), now()).await? {
+            return Ok(in_time);
+        }
+        let operation = Operation::Cancel { message_id: id.clone(), by };
+        self.begin_operation(&operation).await?;
+        let in_time = self.store.count_waiting(id).await?;
+        self.work_briefly_on(&operation).await;
+        Ok(in_time)
     }
 
     /// Changes a message in place for the recipients who have not fetched it, and returns their
@@ -49,10 +54,20 @@ impl Engine {
         if amendment.deliver_at.is_some_and(|time| time >= message.expires_at) {
             return Err(Refusal::ExpiresBeforeDelivery(message.expires_at).into());
         }
-        self.expand_all(&message.id, None).await?;
+        self.run_to_end(async move |engine| engine.amend_all(message, amendment, body).await).await
+    }
+
+    async fn amend_all(
+        &self,
+        message: Arc<Message>,
+        amendment: Amendment,
+        body: Option<Body>,
+    ) -> Result<usize, SubmitError> {
+        self.expand_all(&message.id).await?;
         let Some(body) = body else { return Ok(self.apply_amendment(message, amendment).await?) };
         let caller = message.via.partner().cloned().map_or(Caller::Server, Caller::Provider);
         let ticket = self.admit(&caller)?;
+        let _space = self.claim_space(body.size(), 0, SpaceUse::Intake)?;
         let Some(authoriser) = self.authoriser.clone() else {
             return self.amend_content(message, amendment, body, ticket).await;
         };
@@ -106,7 +121,7 @@ impl Engine {
         id: &MessageId,
         mut replacement: Submission,
         body: Body,
-        fingerprint: Fingerprint,
+        key: impl Into<RetryKey>,
     ) -> Result<Confirmation, SubmitError> {
         let head = &mut replacement.head;
         let old = &self.message_of(id, &head.originator).await?.head;
@@ -115,14 +130,18 @@ impl Engine {
         replacement.envelope = Some(self.recipients(id).await?);
         // Submit before cancelling: a crash between the two then loses nothing, and a retry does
         // the rest.
-        let confirmation = self.submit(replacement, body, fingerprint).await?;
-        self.cancel_waiting(id).await?;
-        Ok(confirmation)
+        let (id, key) = (id.clone(), key.into());
+        self.run_to_end(async move |engine| {
+            let confirmation = engine.submit(replacement, body, key).await?;
+            engine.cancel_all(&id, CancelledBy::Originator(CancelScope::Waiting)).await?;
+            Ok(confirmation)
+        })
+        .await
     }
 
     /// Returns the recipients of a message, except those for whom it was cancelled.
     async fn recipients(&self, id: &MessageId) -> Result<Vec<Recipient>, StoreError> {
-        self.expand_all(id, None).await?;
+        self.expand_all(id).await?;
         let (mut recipients, mut after) = (Vec::new(), String::new());
         loop {
             let page = self.deliveries(id, &after, 1000).await?;

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use mmsc_core::{
-    Caller, Entry, EntryUpdate, Fingerprint, Message, MessageHeaders, MessageId, MmboxUsage,
-    Msisdn, NotStored, Selection, Token, Via,
+    Caller, Entry, EntryUpdate, Message, MessageHeaders, MessageId, MmboxUsage, Msisdn, NotStored,
+    RetryCheck, RetryKey, Selection, Token, Via,
 };
-use mmsc_store::DeleteScope;
+use mmsc_store::{DeleteScope, SpaceUse};
 
 use crate::{Body, Engine, StoreError, SubmitError, now};
 
@@ -32,28 +32,27 @@ impl Engine {
         owner: Msisdn,
         token: Token,
         entry_update: EntryUpdate,
-        fingerprint: Fingerprint,
+        key: RetryKey,
     ) -> Result<EntryResult, StoreError> {
+        let retry = self.policy.retry_check(key);
         let Some(found) = self.find(&token, Some(&owner)).await? else {
-            return self.first_result_or(&fingerprint, NotStored::NotFound).await;
+            return Ok(self.first_result(retry).await?.unwrap_or(Err(NotStored::NotFound)));
         };
         let quota = self.quota(&owner).await?;
         let entry = Entry::received(token, owner, &found.record, now());
-        self.store.store_entry(entry, entry_update, quota, fingerprint, now()).await
+        self.store.store_entry(entry, entry_update, quota, retry, now()).await
     }
 
     /// Stores a message from a handset in its owner's MMBox. Admission control and the rate limit
     /// apply as they do to a submission.
-    pub async fn upload(
-        &self,
-        upload: Upload,
-        fingerprint: Fingerprint,
-    ) -> Result<EntryResult, SubmitError> {
+    pub async fn upload(&self, upload: Upload, key: RetryKey) -> Result<EntryResult, SubmitError> {
+        let retry = self.policy.retry_check(key);
         let Upload { owner, message_id, head, headers, body, entry_update } = upload;
         let ticket = self.admit(&Caller::Subscriber(owner.clone()))?;
         if let Err(too_fast) = self.check_rate(&head.originator) {
-            return self.first_result(&fingerprint).await?.ok_or(too_fast);
+            return self.first_result(retry).await?.ok_or(too_fast);
         }
+        let _space = self.claim_space(body.size(), 1, SpaceUse::Intake)?;
         let (now, quota) = (now(), self.quota(&owner).await?);
         let spare_id = MessageId::generate(now, &self.policy.domain);
         let id = message_id.unwrap_or_else(|| spare_id.clone());
@@ -69,7 +68,7 @@ impl Engine {
         match Entry::uploaded(owner, message, headers).updated(&entry_update) {
             Ok(entry) => {
                 let body = self.store.prepare_body(entry.message.body.id, body.bytes).await?;
-                let upload = self.store.upload(entry, body, spare_id, quota, fingerprint);
+                let upload = self.store.upload(entry, body, spare_id, quota, retry);
                 Ok(ticket.with_commit_permit(upload).await?)
             }
             Err(why) => Ok(Err(why)),
@@ -107,19 +106,8 @@ impl Engine {
         self.store.delete(owner, tokens, scope, now()).await
     }
 
-    async fn first_result_or(
-        &self,
-        fingerprint: &Fingerprint,
-        why: NotStored,
-    ) -> Result<EntryResult, StoreError> {
-        Ok(self.first_result(fingerprint).await?.unwrap_or(Err(why)))
-    }
-
     /// Returns the result that this request got the first time, if it is a retry.
-    async fn first_result(
-        &self,
-        fingerprint: &Fingerprint,
-    ) -> Result<Option<EntryResult>, StoreError> {
-        Ok(self.store.confirmation(fingerprint).await?.and_then(|first| first.stored))
+    async fn first_result(&self, retry: RetryCheck) -> Result<Option<EntryResult>, StoreError> {
+        Ok(self.first_confirmation(retry).await?.and_then(|first| first.stored))
     }
 }

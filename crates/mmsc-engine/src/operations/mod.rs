@@ -4,6 +4,7 @@
 pub(crate) mod cancel;
 pub(crate) mod mmbox;
 pub(crate) mod operator;
+pub(crate) mod pending;
 pub(crate) mod poll;
 pub(crate) mod retrieve;
 pub(crate) mod subscribers;

@@ -1,8 +1,10 @@
 //! The operator's queries and actions on messages and subscribers.
 
 use mmsc_core::{
-    Address, Delivery, Entry, Event, MessageId, Msisdn, Profile, RefusalRecord, Subscriber,
+    Address, CancelledBy, Delivery, Entry, Event, MessageId, Msisdn, Operation, Profile,
+    RefusalRecord, Subscriber,
 };
+use mmsc_store::FirstEvent;
 
 use crate::{Engine, Erased, Search, SearchHit, StoreError, now};
 
@@ -31,8 +33,15 @@ impl Engine {
         id: &MessageId,
         only: Option<&Address>,
     ) -> Result<usize, StoreError> {
-        self.replan_pickups(id, only).await?;
-        self.apply_to(id, only, Event::NotifyAgain).await
+        let (id, only) = (id.clone(), only.cloned());
+        self.run_to_end(async move |engine| {
+            engine.replan_pickups(&id, only.as_ref()).await?;
+            match &only {
+                Some(recipient) => engine.apply_to(&id, recipient, Event::NotifyAgain).await,
+                None => engine.store.apply_to_all(&id, Event::NotifyAgain, now()).await,
+            }
+        })
+        .await
     }
 
     /// Recomputes when each recipient is sent the pickup URL, since the operator may just have
@@ -45,12 +54,14 @@ impl Engine {
         let Some(message) = self.store.message(id).await? else { return Ok(()) };
         let mut after = String::new();
         loop {
-            let mut page = self.deliveries(id, &after, 1000).await?;
+            let mut page = match only {
+                None => self.deliveries(id, &after, 1000).await?,
+                Some(only) if after.is_empty() => Vec::from_iter(self.delivery(id, only).await?),
+                Some(_) => Vec::new(),
+            };
             let Some(last) = page.last() else { return Ok(()) };
             after = last.recipient.to_string();
-            page.retain(|delivery| {
-                delivery.can_be_notified() && only.is_none_or(|only| delivery.recipient == *only)
-            });
+            page.retain(Delivery::can_be_notified);
             let numbers =
                 page.iter().filter_map(|delivery| delivery.recipient.number().cloned()).collect();
             let subscribers = self.store.subscribers(numbers, now()).await?;
@@ -70,19 +81,21 @@ impl Engine {
         id: &MessageId,
         only: Option<&Address>,
     ) -> Result<usize, StoreError> {
-        let unsent =
-            self.expand_all(id, only.is_none().then_some(Event::CancelledByOperator)).await?;
-        let sent = self.apply_to(id, only, Event::CancelledByOperator).await?;
-        Ok(sent + if only.is_none() { unsent } else { 0 })
+        let Some(recipient) = only else { return self.cancel_all(id, CancelledBy::Operator).await };
+        let (event, mut in_time) = (Event::CancelledByOperator, 0);
+        while let Some(batch) = self.store.batch_for(id, recipient).await? {
+            let first = FirstEvent { event: event.clone(), only: Some(recipient.clone()) };
+            in_time += self.expand(batch, Some(first)).await?;
+        }
+        Ok(in_time + self.apply_to(id, recipient, event).await?)
     }
 
     async fn apply_to(
         &self,
         id: &MessageId,
-        only: Option<&Address>,
+        recipient: &Address,
         event: Event,
     ) -> Result<usize, StoreError> {
-        let Some(recipient) = only else { return self.store.apply_to_all(id, event, now()).await };
         match self.store.delivery_to(id, recipient).await? {
             Some(delivery) => self.store.apply_to_one(delivery.token, event, now()).await,
             None => Ok(0),
@@ -124,8 +137,14 @@ impl Engine {
         self.store.entry_of(owner, id).await
     }
 
-    /// Erases the stored data about a subscriber, and returns how much was erased.
+    /// Erases the stored data about a subscriber, and returns how much that was once it is gone. The
+    /// erasure takes effect at once, and goes on if the caller stops waiting.
     pub async fn erase(&self, number: &Msisdn) -> Result<Erased, StoreError> {
-        self.store.erase(number, now()).await
+        let operation = Operation::Erase { number: number.clone() };
+        self.begin_operation(&operation).await?;
+        let erased = self.store.count_erasable(number).await?;
+        self.work_briefly_on(&operation).await;
+        self.wait_until_finished(&operation).await?;
+        Ok(erased)
     }
 }

@@ -30,7 +30,7 @@ impl Engine {
             while let Some(lease) =
                 self.store.lease_for(&destination, now(), LEASE_DURATION).await?
             {
-                match self.load_unless_expired(&lease.job).await? {
+                match self.load_if_wanted(&lease.job).await? {
                     Ok(payload) => return Ok(Some(Polled { payload, job: lease.job })),
                     Err(outcome) => self.store.settle(lease.job, outcome, now()).await,
                 }

@@ -77,6 +77,11 @@ impl Engine {
 
     async fn look_up(&self, token: &Token) -> Result<Option<RetrievableMessage>, StoreError> {
         let delivery = self.store.delivery(token).await?;
+        if let Some(delivery) = &delivery
+            && self.is_download_blocked(delivery).await?
+        {
+            return Ok(None);
+        }
         if delivery.as_ref().is_none_or(|delivery| delivery.was_stored())
             && let Some(entry) = self.store.entry(token).await?
         {

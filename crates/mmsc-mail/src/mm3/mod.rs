@@ -9,7 +9,7 @@ mod write;
 use bytes::Bytes;
 pub use link::{MailLink, MailStyle};
 use mmsc_content::mime::Entity;
-use mmsc_core::{Fingerprint, Policy, Refusal, Submission};
+use mmsc_core::{Fingerprint, Policy, Refusal, RetryKey, Submission};
 use mmsc_engine::{Body, Engine, SubmitError, Work, now};
 
 use crate::smtp::{Envelope, Reply};
@@ -36,8 +36,8 @@ pub(crate) async fn receive(
         ));
     }
     let convert = || convert(envelope, mail, text, engine.policy());
-    let (submission, body, fingerprint) = Work::Text(text.len()).run(convert).await?;
-    let submitted = engine.submit(submission, body, fingerprint).await;
+    let (submission, body, key) = Work::Text(text.len()).run(convert).await?;
+    let submitted = engine.submit(submission, body, key).await;
     let confirmation = submitted.map_err(|error| error_reply(error).recorded())?;
     Ok(Reply::new("250 2.0.0", format_args!("queued as {}", confirmation.message_id)))
 }
@@ -48,7 +48,7 @@ fn convert(
     mail: &Entity,
     text: &Bytes,
     policy: &Policy,
-) -> Result<(Submission, Body, Fingerprint), Reply> {
+) -> Result<(Submission, Body, RetryKey), Reply> {
     let unreadable = |cause: String| Reply::new("554 5.6.0", cause);
     let content = mail.for_phone().map_err(|limit| unreadable(limit.to_string()))?;
     let body = Body::new(content.encode()).map_err(|error| unreadable(error.to_string()))?;
@@ -57,7 +57,12 @@ fn convert(
     let recipients: Vec<_> =
         envelope.recipients.iter().map(|recipient| recipient.address.as_str()).collect();
     let fingerprint = Fingerprint::of(&format!("mail {serial} {}", recipients.join(" ")), text);
-    Ok((read::submission(envelope, mail, policy, now()), body, fingerprint))
+    // A simple device may give all its mails one Message-ID, and only the Date sets them apart.
+    let key = match mail.headers.get("Date") {
+        Some(_) => RetryKey::Unique(fingerprint),
+        None => RetryKey::Undated(fingerprint),
+    };
+    Ok((read::submission(envelope, mail, policy, now()), body, key))
 }
 
 fn error_reply(error: SubmitError) -> Reply {
@@ -68,6 +73,7 @@ fn error_reply(error: SubmitError) -> Reply {
         }
         SubmitError::Refused(refusal) => Reply::new("554 5.6.0", refusal),
         SubmitError::Store(error) => error.into(),
+        SubmitError::LowSpace(error) => Reply::new("452 4.3.1", error),
         transient => Reply::new("451 4.4.3", transient),
     }
 }

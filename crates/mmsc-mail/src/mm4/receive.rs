@@ -166,9 +166,12 @@ impl Incoming<'_> {
             let entity = Entity::read(mail).map_err(|limit| not_accepted(limit.to_string()))?;
             let content = entity.to_content();
             let body = Body::new(content.encode()).map_err(|why| not_accepted(why.to_string()))?;
-            Ok((body, repeat.fingerprint(self.headers.get("Date"), &content)))
+            Ok((
+                body,
+                repeat.retry_key(self.headers.get("Date"), self.headers.get("Subject"), &content),
+            ))
         };
-        let (body, fingerprint) = Work::Text(mail.len()).run(convert).await?;
+        let (body, key) = Work::Text(mail.len()).run(convert).await?;
         if let Some(limit) = self.peer.message_size.filter(|&limit| body.size() > limit) {
             return Err(not_accepted(format!("the message is larger than {limit} bytes")));
         }
@@ -180,10 +183,13 @@ impl Incoming<'_> {
             return Ok(());
         }
         self.was_submitted.store(true, Ordering::Relaxed);
-        let refusal = match self.engine.submit(submission.clone(), body, fingerprint).await {
+        let refusal = match self.engine.submit(submission.clone(), body, key).await {
             Ok(_) => return Ok(()),
             Err(SubmitError::Refused(refusal)) => refusal,
             Err(SubmitError::Store(error)) => return Err(error.into()),
+            Err(SubmitError::LowSpace(error)) => {
+                return Err(RequestError::Transient(Reply::new("452 4.3.1", error)));
+            }
             Err(transient) => {
                 return Err(RequestError::Transient(Reply::new("451 4.4.3", transient)));
             }

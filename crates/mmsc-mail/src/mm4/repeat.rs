@@ -1,6 +1,6 @@
 //! The fingerprints by which a repeated MM4_forward.REQ is recognised.
 
-use mmsc_core::{Address, Fingerprint, Peer, Submission};
+use mmsc_core::{Address, Fingerprint, Peer, RetryKey, Submission};
 use mmsc_pdu::Content;
 
 /// The values that a peer cannot change when it repeats a request.
@@ -25,16 +25,23 @@ impl RepeatKey {
     }
 
     /// A repeat may have a new Transaction-ID and a new MIME encoding, so neither is hashed. The
-    /// sender, the date and the decoded parts are, because a peer may reuse its IDs after a restart.
-    pub(super) fn fingerprint(&self, date: Option<&str>, content: &Content) -> Fingerprint {
+    /// sender, the date, the subject and the decoded parts are, because a peer may reuse its IDs
+    /// after a restart.
+    pub(super) fn retry_key(
+        &self,
+        date: Option<&str>,
+        subject: Option<&str>,
+        content: &Content,
+    ) -> RetryKey {
         let Self { caller, message_id, originator, recipients } = self;
-        let date = date.unwrap_or_default();
         let mut request =
-            format!("{message_id:?}\n{originator}\n{date}\n{recipients}\n").into_bytes();
+            format!("{message_id:?}\n{originator}\n{date:?}\n{subject:?}\n{recipients}\n")
+                .into_bytes();
         for part in content.leaves() {
             request.extend(Fingerprint::of("part", part.data().map_or(&[], |data| data)).0);
         }
-        Fingerprint::of(caller, &request)
+        let fingerprint = Fingerprint::of(caller, &request);
+        if date.is_some() { RetryKey::Unique(fingerprint) } else { RetryKey::Undated(fingerprint) }
     }
 
     /// The fingerprint that earlier releases stored. It finds the repeat of a request that was

@@ -4,8 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use governor::{DefaultKeyedRateLimiter, Quota};
-use mmsc_core::Live;
-use mmsc_engine::Engine;
+use mmsc_core::{Caller, Live};
+use mmsc_engine::{Engine, reading_as};
 use mmsc_http::{Acceptor, Budget, BusyReply, Listener};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
@@ -30,7 +30,8 @@ pub async fn serve(listener: Listener, server: Live<Arc<Server>>, stop: Cancella
         let client = peer.ip().to_canonical();
         let session = Session::new(server.clone(), Box::new(stream), client, stop.child_token());
         // A connection that breaks has lost nothing: what was not confirmed is sent again.
-        async { _ = session.run().await }.instrument(tracing::debug_span!("smtp", %client))
+        reading_as(Caller::at(client), async { _ = session.run().await })
+            .instrument(tracing::debug_span!("smtp", %client))
     };
     let busy: BusyReply = |reason| format!("421 4.3.2 too many connections: {reason}\r\n");
     let limits = || (server.get().inbox.settings.limits, busy);

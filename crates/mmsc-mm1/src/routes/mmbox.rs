@@ -5,7 +5,7 @@ use mmsc_engine::{Body, DeleteScope, Upload, Work, now};
 use mmsc_pdu::{EncodedContent, Field, MEDIA_TYPE, Pdu, ResponseStatus};
 
 use super::Mm1;
-use super::post::Request;
+use super::post::{Request, retry_key};
 use crate::rejection::Rejection;
 use crate::render::confirmation::{self, ConfirmationFields};
 use crate::render::description;
@@ -16,14 +16,12 @@ const MAX_MESSAGE_ID_LENGTH: usize = 256;
 
 impl Mm1 {
     pub(super) async fn store(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
-        let Request { from, pdu, fingerprint, .. } = request;
+        let (key, Request { from, pdu, .. }) = (request.retry_key(), request);
         let location =
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
         let stored = match Locations::token_in(location) {
             Some(token) => {
-                self.engine
-                    .store_entry(from, token, submission::entry_update(&pdu), fingerprint)
-                    .await?
+                self.engine.store_entry(from, token, submission::entry_update(&pdu), key).await?
             }
             None => Err(NotStored::NotFound),
         };
@@ -35,6 +33,7 @@ impl Mm1 {
         let content = content.ok_or_else(|| Rejection::missing(Field::ContentType))?;
         let (described, content) = unwrap_upload(&pdu, content)?;
         let (own, asked) = (submission::entry_update(&described), submission::entry_update(&pdu));
+        let key = retry_key(fingerprint, &described);
         let is_usable =
             |id: &&str| !id.is_empty() && text::one_line(id, MAX_MESSAGE_ID_LENGTH) == *id;
         let (owner, plan) = (from.clone(), self.engine.policy().number_plan);
@@ -50,7 +49,7 @@ impl Mm1 {
                 flags: [own.flags, asked.flags].concat(),
             },
         };
-        let stored = self.engine.upload(upload, fingerprint).await?;
+        let stored = self.engine.upload(upload, key).await?;
         Ok(confirmation::of_stored(stored, &self.settings.urls.locations).into())
     }
 

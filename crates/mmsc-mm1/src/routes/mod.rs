@@ -14,13 +14,15 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::Router;
+use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::header::{ALLOW, CACHE_CONTROL, CONNECTION, CONTENT_TYPE, RETRY_AFTER};
+use axum::http::request::Parts;
 use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use mmsc_core::{Caller, Msisdn};
-use mmsc_engine::Engine;
+use mmsc_engine::{Engine, reading_as};
 use mmsc_http::Connection;
 
 use crate::Settings;
@@ -61,11 +63,10 @@ async fn handle(
     request: Request,
 ) -> Response {
     let (request, body) = request.into_parts();
-    let identity = mm1.settings.identity.identify(&mm1.engine, connection.peer(), &request).await;
-    let caller = match &identity {
-        Ok(number) => Caller::Subscriber(number.clone()),
-        Err(_) => Caller::at(mm1.settings.identity.address_of(connection.peer(), &request.headers)),
-    };
+    let address = Caller::at(mm1.settings.identity.address_of(connection.peer(), &request.headers));
+    let identify = mm1.settings.identity.identify(&mm1.engine, connection.peer(), &request);
+    let identity = reading_as(address.clone(), identify).await;
+    let caller = identity.as_ref().map_or(address, |number| Caller::Subscriber(number.clone()));
     if identity.is_ok()
         && let Err(reason) = connection.assign_to(&caller)
     {
@@ -74,16 +75,20 @@ async fn handle(
         return (StatusCode::SERVICE_UNAVAILABLE, headers, format!("{reason}\n")).into_response();
     }
     let client = Client { connection, identity, caller };
+    reading_as(client.caller.clone(), route(&mm1, &client, &request, body)).await
+}
+
+async fn route(mm1: &Mm1, client: &Client, request: &Parts, body: Body) -> Response {
     match (&request.method, request.uri.path()) {
-        (&Method::POST, path) => mm1.post(&client, path, body).await,
+        (&Method::POST, path) => mm1.post(client, path, body).await,
         (&Method::GET, path) if path.ends_with("/push") => {
-            Box::pin(mm1.poll(&client, &request.uri)).await
+            Box::pin(mm1.poll(client, &request.uri)).await
         }
         // This answer is for an operator who tries the MMSC's URL in a browser.
         (&Method::GET | &Method::HEAD, "/") => {
             "This is an MMSC. Handsets post MMS PDUs here.\n".into_response()
         }
-        (&Method::GET | &Method::HEAD, _) => mm1.fetch(&client, &request).await,
+        (&Method::GET | &Method::HEAD, _) => mm1.fetch(client, request).await,
         _ => (StatusCode::METHOD_NOT_ALLOWED, [(ALLOW, "GET, HEAD, POST")]).into_response(),
     }
 }

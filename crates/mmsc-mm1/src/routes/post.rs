@@ -4,7 +4,7 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::{Fingerprint, MmsVersion, Msisdn};
+use mmsc_core::{Fingerprint, MmsVersion, Msisdn, RetryKey};
 use mmsc_engine::{DeleteScope, Work};
 use mmsc_http::read_upload;
 use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
@@ -29,6 +29,17 @@ pub(super) struct Request {
     /// The hash of the whole PDU, by which a repeated request is recognised. The Transaction-ID
     /// alone is not enough, because handsets reuse it.
     pub(super) fingerprint: Fingerprint,
+}
+
+impl Request {
+    pub(super) fn retry_key(&self) -> RetryKey {
+        retry_key(self.fingerprint, &self.pdu)
+    }
+}
+
+/// The key by which a request's retries are recognised. `dated` is the PDU that may have its Date.
+pub(super) fn retry_key(fingerprint: Fingerprint, dated: &Pdu) -> RetryKey {
+    RetryKey::dated(fingerprint, dated.date().map(translate::timestamp))
 }
 
 impl Mm1 {

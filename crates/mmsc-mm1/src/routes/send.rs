@@ -16,14 +16,14 @@ impl Mm1 {
         ticket: Ticket,
         request: Request,
     ) -> Result<ConfirmationFields, Rejection> {
-        let Request { from, pdu, content, fingerprint } = request;
+        let (key, Request { from, pdu, content, .. }) = (request.retry_key(), request);
         let body = Body::new(content.ok_or_else(|| Rejection::missing(Field::ContentType))?)?;
         let submission = self.read_submission(&pdu, from).await?;
-        Ok(self.confirm(self.engine.submit_admitted(ticket, submission, body, fingerprint).await?))
+        Ok(self.confirm(self.engine.submit_admitted(ticket, submission, body, key).await?))
     }
 
     pub(super) async fn forward(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
-        let Request { from, mut pdu, fingerprint, .. } = request;
+        let (key, Request { from, mut pdu, .. }) = (request.retry_key(), request);
         // By the standard, flags count only with X-Mms-Store.
         let stores = pdu.store() == Some(true);
         pdu.headers.retain(|header| stores || !matches!(header, Header::MmFlags(_)));
@@ -41,7 +41,7 @@ impl Mm1 {
             report_allowed: pdu.report_allowed() != Some(false),
             entry_update: submission::entry_update(&pdu),
         };
-        Ok(self.confirm(self.engine.forward(forward, fingerprint).await?))
+        Ok(self.confirm(self.engine.forward(forward, key).await?))
     }
 
     async fn read_submission(&self, pdu: &Pdu, from: Msisdn) -> Result<Submission, Rejection> {

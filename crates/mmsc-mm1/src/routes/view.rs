@@ -34,7 +34,7 @@ const ECHOED_FIELDS: &[Field] = &[
 impl Mm1 {
     pub(super) async fn view(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, .. } = request;
-        let mut tokens = self.engine.select(&from, &selection(&pdu)).await?;
+        let mut tokens = self.engine.select(&from, &selection(&pdu)?).await?;
         let more_selected = tokens.len() as u64 > MAX_MESSAGES;
         tokens.truncate(MAX_MESSAGES as usize);
         let mut reservation =
@@ -105,7 +105,7 @@ impl Mm1 {
     }
 }
 
-fn selection(pdu: &Pdu) -> Selection {
+fn selection(pdu: &Pdu) -> Result<Selection, Rejection> {
     let selects = |header: &Header| {
         matches!(header, Header::ContentLocation(_) | Header::MmState(_) | Header::MmFlags(_))
     };
@@ -114,9 +114,16 @@ fn selection(pdu: &Pdu) -> Selection {
         states: pdu.mm_states().filter_map(translate::state).collect(),
         flags: pdu.mm_flags().map(|flag| flag.keyword.clone()).collect(),
     });
+    if let Some(Criteria { tokens, flags, .. }) = &criteria
+        && (tokens.len() > Criteria::MAX_LOCATIONS || flags.len() > Criteria::MAX_FLAGS)
+    {
+        let (locations, flags) = (Criteria::MAX_LOCATIONS, Criteria::MAX_FLAGS);
+        let text = format!("a view may select by at most {locations} locations and {flags} flags");
+        return Err(Rejection::new(ResponseStatus::PermanentFailure, text));
+    }
     // Selecting one more than the maximum shows whether any messages are left over.
     let limit = pdu.limit().unwrap_or(u64::MAX).min(MAX_MESSAGES + 1);
-    Selection { criteria, start: pdu.start().unwrap_or(0), limit }
+    Ok(Selection { criteria, start: pdu.start().unwrap_or(0), limit })
 }
 
 fn attributes(pdu: &Pdu) -> Vec<Field> {

@@ -108,8 +108,9 @@ pub(crate) async fn submit(
             Some(_) => Some(memory.parsing().run(|| form.digest()).await),
             None => None,
         };
-        let confirmation =
-            service.submit(form, service.fingerprint(key), digest.clone(), &mut memory).await?;
+        let confirmation = service
+            .submit(form, service.fingerprint(key).into(), digest.clone(), &mut memory)
+            .await?;
         let first = service.engine.message(&confirmation.message_id).await?;
         if first.is_some_and(|first| {
             first.head.sponsor.as_ref().is_some_and(|sponsor| sponsor.digest != digest)

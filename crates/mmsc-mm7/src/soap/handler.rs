@@ -8,14 +8,19 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use mmsc_core::{CancelScope, Confirmation, Named};
+use mmsc_core::{CancelScope, Confirmation, Named, RetryKey};
 use mmsc_http::Connection;
 
 use super::read::{self, Operation, Request};
 use super::schema::Schema;
 use super::xml::{Dialect, XML_CONTENT_TYPE, Xml};
 use crate::fault::{Code, Fault};
+use crate::field::Field;
 use crate::state::{self, ApiState};
+
+/// A TransactionID with fewer bytes than this is probably a counter or a constant, which a provider
+/// may use again for a new message with the same content.
+const MIN_UNIQUE_ID_LENGTH: usize = 16;
 
 /// Handles an MM7 request from a provider.
 pub(crate) async fn serve(
@@ -46,9 +51,13 @@ pub(crate) async fn serve(
         let key = || format!("{} {target} {}", dialect.transaction_id, form.digest());
         let key = if has_transaction_id { Some(parsing.run(key).await) } else { None };
         let fingerprint = service.fingerprint(key.as_ref().map(String::as_bytes));
+        let is_unique = form.text(Field::DATE).is_some()
+            || dialect.transaction_id.len() >= MIN_UNIQUE_ID_LENGTH;
+        let key =
+            if is_unique { RetryKey::Unique(fingerprint) } else { RetryKey::Undated(fingerprint) };
         let confirmation = match operation {
-            Operation::Submit => Some(service.submit(form, fingerprint, None, &mut memory).await?),
-            Operation::ExtendedReplace => Some(service.replace(&target, form, fingerprint).await?),
+            Operation::Submit => Some(service.submit(form, key, None, &mut memory).await?),
+            Operation::ExtendedReplace => Some(service.replace(&target, form, key).await?),
             Operation::Replace => service.amend(&target, form).await.map(|()| None)?,
             Operation::Cancel => {
                 service.cancel(&target, CancelScope::Waiting).await.map(|_| None)?

@@ -65,12 +65,17 @@ impl BodyStore {
         }
     }
 
+    /// Whether a body of `size` bytes goes to the object store.
+    pub(crate) fn is_for_object_store(&self, size: u64) -> bool {
+        self.objects.is_some() && size > OBJECT_THRESHOLD as u64
+    }
+
     /// Chooses a body's location by its size. A body for a pack or the object store is on disk when
     /// this returns. A body for a row is written by the commit.
     pub(crate) async fn write(&self, id: BodyId, bytes: Bytes) -> Result<NewBody> {
         let checksum = checksum(&bytes);
         let (location, _lock) = match (&self.objects, &self.packs) {
-            (Some(objects), _) if bytes.len() > OBJECT_THRESHOLD => {
+            (Some(objects), _) if self.is_for_object_store(bytes.len() as u64) => {
                 objects.put(id, bytes).await.map(|()| (BodyLocation::Object, None))?
             }
             (_, Some(packs)) if bytes.len() > PACK_THRESHOLD => packs

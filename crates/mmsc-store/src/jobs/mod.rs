@@ -2,4 +2,5 @@
 
 pub(crate) mod campaign_batches;
 pub(crate) mod nodes;
+pub(crate) mod operations;
 pub(crate) mod outbox;

@@ -234,6 +234,10 @@ impl Change for Settle {
                 let postpone = postpone.bind(*until).bind(i64::from(*failures)).bind(priority);
                 batch.statements.push(postpone.bind(&job.id()));
             }
+            Outcome::Blocked { until } => {
+                let block = Sql::new("UPDATE outbox SET due = ?, leased_until = 0 WHERE id = ?");
+                batch.statements.push(block.bind(*until).bind(&job.id()));
+            }
             Outcome::Sent(Sent { handover: Handover::Unacknowledged(wait), .. }) => {
                 let repeat = Sql::new(
                     "UPDATE outbox SET due = ?, priority = ?, record = ?, failures = 0, leased_until = 0 \

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use mmsc_core::{
-    Confirmation, Event, Fingerprint, Message, MessageId, NotStored, Plan, Refusal, SourceMessage,
-    Token,
+    Confirmation, EarlierConfirmation, Event, Fingerprint, Message, MessageId, NotStored, Plan,
+    Refusal, RetryCheck, SourceMessage, Token,
 };
 
 use crate::bodies::NewBody;
@@ -12,33 +12,48 @@ use crate::sql::Sql;
 use crate::writer::{Change, ReadSet, WriteBatch};
 use crate::{Result, Store};
 
+/// Why [`Store::accept`] has not stored a forward or a free reply.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum NotAccepted {
+    /// The message to forward is gone, or the free reply has already been used.
+    Refused(Refusal),
+    /// The provider has replaced the content of the message to forward since the plan was made.
+    SourceReplaced,
+}
+
 impl Store {
     /// Stores a message with its deliveries and their effects, and returns once they are on disk.
     /// If the request is a retry, it stores nothing and gives the first confirmation.
     ///
-    /// A forwarded message has no `body`. The result is a refusal if the message to forward is
-    /// gone, or if the free reply has already been used.
+    /// A forwarded message has no `body`.
     pub async fn accept(
         &self,
         plan: Plan,
         body: Option<NewBody>,
-        fingerprint: Fingerprint,
-    ) -> Result<std::result::Result<Confirmation, Refusal>> {
+        retry: RetryCheck,
+    ) -> Result<std::result::Result<Confirmation, NotAccepted>> {
         // Cache the message first, since the notification reads it right after the commit. Nobody
         // else knows its ID before that.
         self.context.recent.messages.insert(plan.message.id.clone(), plan.message.clone());
-        self.writer.commit(Accept { plan, body, fingerprint }).await
+        self.writer.commit(Accept { plan, body, retry }).await
     }
 
-    /// The confirmation that this request got before, if it is a retry.
-    pub async fn confirmation(&self, fingerprint: &Fingerprint) -> Result<Option<Confirmation>> {
-        let sql = Sql::new("SELECT record FROM receipts WHERE fingerprint = ?").bind(fingerprint);
-        let first = self.database.read_record(&sql).await?;
-        if first.is_some() && self.database.is_shared() {
+    /// The latest confirmation of a request with this fingerprint. It may be too old for a new
+    /// request to be its retry.
+    pub async fn confirmation(
+        &self,
+        fingerprint: &Fingerprint,
+    ) -> Result<Option<EarlierConfirmation>> {
+        let sql = Sql::new("SELECT record, at FROM receipts WHERE fingerprint = ?");
+        let Some(row) = self.database.read(&sql.bind(fingerprint)).await?.pop() else {
+            return Ok(None);
+        };
+        if self.database.is_shared() {
             // The first attempt's commit may be visible although the standby does not have it.
             self.write_barrier().await?;
         }
-        Ok(first)
+        let at = row.time(1)?.unwrap_or_default();
+        Ok(Some(EarlierConfirmation { confirmation: row.record(0)?, at }))
     }
 
     pub async fn message(&self, id: &MessageId) -> Result<Option<Arc<Message>>> {
@@ -56,15 +71,15 @@ impl Store {
 struct Accept {
     plan: Plan,
     body: Option<NewBody>,
-    fingerprint: Fingerprint,
+    retry: RetryCheck,
 }
 
 impl Change for Accept {
-    type Outcome = std::result::Result<Confirmation, Refusal>;
+    type Outcome = std::result::Result<Confirmation, NotAccepted>;
 
     fn declare_reads(&self, reads: &mut ReadSet) {
         let Plan { message, deliveries, copy, basis, .. } = &self.plan;
-        reads.confirmations.insert(self.fingerprint);
+        reads.confirmations.insert(self.retry.fingerprint);
         let to_store =
             deliveries.iter().filter(|d| d.due_for_storing(message.received_at).is_some());
         reads.mmboxes.extend(to_store.filter_map(|delivery| delivery.recipient.number().cloned()));
@@ -78,16 +93,17 @@ impl Change for Accept {
     fn apply(&self, batch: &mut WriteBatch) -> Self::Outcome {
         let Plan { message, deliveries, effects, copy, .. } = &self.plan;
         let now = message.received_at;
-        let first = batch.confirmation(&self.fingerprint).cloned();
+        let earlier = batch.confirmation(&self.retry.fingerprint).cloned();
         // A commit that reported a failure may have succeeded. Then the body is already in use and
         // must not be added again.
-        if let Some(body) = &self.body
-            && first.as_ref().is_none_or(|first| first.message_id != message.id)
+        if let Some(own) = earlier.as_ref().filter(|own| own.confirmation.message_id == message.id)
         {
-            batch.add_body(message.body.id, body.clone());
+            return Ok(own.confirmation.clone());
         }
-        if let Some(first) = first {
-            return Ok(first);
+        // The body of a retry is added without a holder, so that its space is freed.
+        self.body.iter().for_each(|body| batch.add_body(message.body.id, body.clone()));
+        if let Some(first) = earlier.filter(|earlier| self.retry.is_retry_of(earlier, now)) {
+            return Ok(first.confirmation);
         }
         let source_entry = self.use_source_message(batch)?;
         batch.add_message(message.clone());
@@ -108,7 +124,7 @@ impl Change for Accept {
             stored,
             unroutable: self.plan.unroutable,
         };
-        batch.add_confirmation(self.fingerprint, confirmation.clone(), now);
+        batch.add_confirmation(self.retry.fingerprint, confirmation.clone(), now);
         Ok(confirmation)
     }
 }
@@ -121,22 +137,28 @@ impl Accept {
     fn use_source_message(
         &self,
         batch: &mut WriteBatch,
-    ) -> std::result::Result<SourceEntryResult, Refusal> {
+    ) -> std::result::Result<SourceEntryResult, NotAccepted> {
         let now = self.plan.message.received_at;
         match &self.plan.basis {
             None => Ok(None),
             Some(SourceMessage::Reply(token)) => {
                 if !batch.delivery(token).is_some_and(|delivery| delivery.has_free_reply()) {
-                    return Err(Refusal::ReplyNotFree("the one free reply has been sent".into()));
+                    let refusal = Refusal::ReplyNotFree("the one free reply has been sent".into());
+                    return Err(NotAccepted::Refused(refusal));
                 }
                 batch.apply(token, Event::Replied, now);
                 Ok(None)
             }
             Some(SourceMessage::Forward { token, report_allowed, entry_update }) => {
-                let in_mmbox = batch.entry(token).is_some();
-                if !in_mmbox && !batch.delivery(token).is_some_and(|d| d.is_fetchable(now)) {
-                    return Err(Refusal::NotFound);
+                let of_entry = batch.entry(token).map(|entry| entry.message.body.id);
+                let waiting = batch.delivery(token).filter(|delivery| delivery.is_fetchable(now));
+                let held = of_entry.or(waiting.and_then(|delivery| delivery.held_body()));
+                // Only the body that the source holds in this transaction is sure to exist.
+                if held.ok_or(NotAccepted::Refused(Refusal::NotFound))? != self.plan.message.body.id
+                {
+                    return Err(NotAccepted::SourceReplaced);
                 }
+                let in_mmbox = of_entry.is_some();
                 batch.apply(token, Event::Forwarded { report_allowed: *report_allowed }, now);
                 Ok(in_mmbox.then(|| batch.update_entry(token, entry_update)))
             }

@@ -11,8 +11,8 @@ use crate::{Result, Store};
 /// The maximum number of rows or messages that one step of the clean-up deletes.
 const DELETE_BATCH_SIZE: usize = 256;
 
-/// How long a repeated request counts as a retry.
-const RETRY_WINDOW: Duration = Duration::from_secs(24 * 3600);
+/// The maximum number of deliveries that one step of the clean-up deletes.
+const MAX_DELIVERIES_PER_STEP: usize = 1024;
 
 /// How long the tombstone of a swept object is kept. It makes a late commit of that body fail.
 const TOMBSTONE_RETENTION: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -23,6 +23,8 @@ pub struct Retention {
     /// How long the record of a message is kept after it was accepted.
     pub history: Duration,
     pub refusals: Duration,
+    /// How long the confirmation of a request is kept for its retries.
+    pub confirmations: Duration,
     /// How long a job may wait for a handset that never polls.
     pub jobs: Duration,
 }
@@ -33,7 +35,7 @@ impl Store {
             "DELETE FROM receipts WHERE fingerprint IN \
              (SELECT fingerprint FROM receipts WHERE at < ? LIMIT ?) RETURNING 1",
         );
-        self.delete_in_steps(confirmations.bind(now - RETRY_WINDOW)).await?;
+        self.delete_in_steps(confirmations.bind(now - retention.confirmations)).await?;
         self.restore_repaired_deliveries(now).await?;
         self.clean_queues(now - retention.jobs).await?;
         let short_messages = Sql::new(
@@ -110,13 +112,29 @@ impl Store {
             let ids = ids.collect::<Result<Vec<MessageId>>>()?;
             let Some(last) = ids.last() else { return Ok(()) };
             after = last.clone();
+            self.delete_excess_deliveries(&ids).await?;
             let deletes = [
                 "DELETE FROM deliveries WHERE message_id IN (..)",
+                "DELETE FROM campaign_stages WHERE message_id IN (..)",
                 "DELETE FROM messages WHERE id IN (..)",
             ];
             let deletes = deletes.map(|delete| Sql::new(delete).with_keys(&ids));
             self.writer.commit(Statements(deletes.concat())).await?;
             ids.iter().for_each(|id| _ = self.context.recent.messages.remove(id));
+        }
+    }
+
+    /// Deletes deliveries of these messages until so few are left that one step can delete them.
+    async fn delete_excess_deliveries(&self, messages: &[MessageId]) -> Result<()> {
+        // The limit is a literal, because a list must come after every parameter. It must not be
+        // below `MAX_DELIVERIES_PER_STEP`.
+        let select = Sql::new("SELECT token FROM deliveries WHERE message_id IN (..) LIMIT 1024");
+        loop {
+            let rows = self.database.read_all(select.clone().with_keys(messages)).await?;
+            let Some(rows) = rows.get(..MAX_DELIVERIES_PER_STEP) else { return Ok(()) };
+            let tokens = rows.iter().map(|row| row.get(0)).collect::<Result<Vec<&str>>>()?;
+            let delete = Sql::new("DELETE FROM deliveries WHERE token IN (..)");
+            self.writer.commit(Statements(delete.with_keys(tokens))).await?;
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::{Error, Location, Result, Store};
 
 /// The tables to copy, each after those that it refers to. The tables that are left out describe
 /// running processes, their logins, and the folder of bodies, which a copy does not use.
-const TABLES: [&str; 18] = [
+const TABLES: [&str; 20] = [
     "messages",
     "deliveries",
     BODIES,
@@ -35,6 +35,8 @@ const TABLES: [&str; 18] = [
     "refusals",
     "charges",
     "charge_files",
+    "operations",
+    "campaign_stages",
 ];
 const BODIES: &str = "bodies";
 const BODY_BYTES: &str = "body_bytes";
@@ -313,13 +315,12 @@ mod tests {
 
     #[test]
     fn no_table_is_forgotten() {
-        let schema = include_str!("../../migrations/sqlite/0001_schema.sql");
-        let names = schema
-            .lines()
+        let migrations = sqlx::migrate!("./migrations/sqlite");
+        let names = (migrations.iter())
+            .flat_map(|migration| migration.sql.as_str().lines())
             .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));
-        assert_eq!(
-            names.collect::<Vec<_>>(),
-            [&TABLES[..], &["nodes", "backups", "body_folder", "secret"]].concat()
-        );
+        let (copied, left_out): (Vec<_>, Vec<_>) = names.partition(|name| TABLES.contains(name));
+        assert_eq!(copied, TABLES);
+        assert_eq!(left_out, ["nodes", "backups", "body_folder", "secret"]);
     }
 }

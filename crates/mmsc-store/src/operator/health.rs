@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use mmsc_core::Timestamp;
+use mmsc_core::{Policy, Timestamp};
 use tokio::time::timeout;
 
 use super::body_health::Depth;
@@ -37,22 +37,28 @@ const THOROUGH_TIMEOUT: Duration = Duration::from_secs(60);
 impl Store {
     /// The store's problems, at most a few seconds old. It answers within four seconds, logs what
     /// has changed, and writes at most once a second however often it is called.
-    pub async fn health(self: &Arc<Self>, now: Timestamp) -> StoreHealth {
+    pub async fn health(self: &Arc<Self>, policy: &Policy, now: Timestamp) -> StoreHealth {
         let (database, bodies) =
             tokio::join!(self.database_problem(), self.recent_body_problems(now));
-        let health = StoreHealth { problems: database.into_iter().chain(bodies).collect() };
+        let space = self.space_problem(policy.disk_reserve);
+        let health =
+            StoreHealth { problems: space.into_iter().chain(database).chain(bodies).collect() };
         self.health.log_changes(&health);
         health
     }
 
     /// Like [`Store::health`], but looks at more bodies, and writes and deletes a test body.
-    pub async fn check_health(self: &Arc<Self>, now: Timestamp) -> StoreHealth {
+    pub async fn check_health(self: &Arc<Self>, policy: &Policy, now: Timestamp) -> StoreHealth {
         let database = self.database_problem().await;
         let bodies = timeout(THOROUGH_TIMEOUT, self.body_problems(Depth::Thorough, now)).await;
         let bodies = bodies.unwrap_or_else(|_| {
             vec![Problem::new(Cause::ObjectStoreFails, "the check of the bodies does not finish")]
         });
-        StoreHealth { problems: database.into_iter().chain(bodies).collect() }
+        // If these fail, the checks above have found why.
+        let _ = timeout(TEST_TIMEOUT, self.count_reusable_space()).await;
+        let _ = timeout(TEST_TIMEOUT, self.measure_body_folder()).await;
+        let space = self.space_problem(policy.disk_reserve);
+        StoreHealth { problems: space.into_iter().chain(database).chain(bodies).collect() }
     }
 
     /// Commits a write that changes nothing. With a synchronous standby, it returns only once the

@@ -10,5 +10,6 @@ pub(crate) mod erasure;
 mod health;
 pub(crate) mod refusals;
 pub(crate) mod search;
+pub(crate) mod space;
 mod statistics;
 pub(crate) mod sweep;

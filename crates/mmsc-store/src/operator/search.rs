@@ -1,11 +1,12 @@
-//! The operator's searches. Each walks an index from the newest message back.
+//! The operator's searches. Each walks an index from the newest message back, and its cost does not
+//! depend on the size of the campaigns that it passes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{Address, Message, MessageId, Named, Stage, Timestamp};
 
-use crate::sql::Sql;
+use crate::sql::{Row, Sql};
 use crate::{Error, Result, Store};
 
 /// The filters and the page of an operator's search for messages or refusals.
@@ -32,15 +33,39 @@ pub struct SearchHit {
     pub first_recipient: Option<String>,
 }
 
+/// The number of deliveries at each stage, by Message-ID.
+type StageCounts = BTreeMap<String, BTreeMap<Stage, i64>>;
+
 impl Search {
-    /// Appends the time range, the order and the limit to a query. `column` is an ID that starts
-    /// with its creation time.
-    fn page(&self, sql: Sql, column: &'static str) -> Sql {
+    /// The IDs between which the page lies, the second one excluded.
+    fn range(&self) -> (MessageId, MessageId) {
         let start = MessageId::boundary(self.since.unwrap_or_default());
         let until = self
             .until
             .map(|time| MessageId::boundary(time.min(Timestamp::from_millis((1 << 48) - 1))));
-        let end = until.into_iter().chain(self.before.clone()).min().unwrap_or("g".into());
+        (start, until.into_iter().chain(self.before.clone()).min().unwrap_or("g".into()))
+    }
+
+    /// The query for the messages with a delivery at `stage`. It jumps from one message to the next
+    /// in the index, where `DISTINCT` would read every delivery of a campaign.
+    fn by_stage(&self, stage: Stage) -> Sql {
+        const NEWEST_BEFORE: &str = "(SELECT message_id FROM deliveries \
+            WHERE stage = ? AND message_id >= ? AND message_id < ";
+        const END: &str = " ORDER BY message_id DESC LIMIT 1)";
+        let (start, end) = self.range();
+        let sql = Sql::new("WITH RECURSIVE found (id, number) AS (SELECT ");
+        let sql = sql.then(NEWEST_BEFORE).bind(stage.name()).bind(&start).then("?").bind(&end);
+        let sql = sql.then(END).then(", 1 UNION ALL SELECT ");
+        let sql = sql.then(NEWEST_BEFORE).bind(stage.name()).bind(&start).then("found.id");
+        (sql.then(END).then(", number + 1 FROM found WHERE id IS NOT NULL AND number < ?)"))
+            .bind(self.limit)
+            .then(" SELECT id FROM found WHERE id IS NOT NULL")
+    }
+
+    /// Appends the time range, the order and the limit to a query. `column` is an ID that starts
+    /// with its creation time.
+    fn page(&self, sql: Sql, column: &'static str) -> Sql {
+        let (start, end) = self.range();
         (sql.then(" AND ")
             .then(column)
             .then(" >= ? AND ")
@@ -66,9 +91,9 @@ impl Search {
             move |value: Option<&str>| {
                 let mut sql = value.into_iter().fold(sql, Sql::bind);
                 if let Some(stage) = self.stage {
-                    // The `||` stops the planner from using the index by stage, where one stage may
-                    // have many rows.
-                    let has = " AND EXISTS (SELECT 1 FROM deliveries WHERE message_id = messages.id AND stage || '' = ?)";
+                    // PostgreSQL would turn `EXISTS` into a join that reads all rows of the stage.
+                    let has = " AND (SELECT 1 FROM deliveries \
+                               WHERE stage = ? AND message_id = messages.id LIMIT 1) IS NOT NULL";
                     sql = sql.then(has).bind(stage.name());
                 }
                 if let (Some(_), Some(address)) = (&self.id, &self.address) {
@@ -79,14 +104,16 @@ impl Search {
                 self.page(sql, "id")
             }
         };
-        let of_deliveries = Sql::new("SELECT DISTINCT message_id FROM deliveries WHERE ");
         match (&self.id, &self.address, self.stage) {
             (Some(id), ..) => ["id = ?", "foreign_id <> '' AND foreign_id = ?"]
                 .map(|condition| of_messages(condition)(Some(id.as_str())))
                 .into(),
             (None, Some(address), stage) => {
-                let mut received = of_deliveries.then("recipient = ?").bind(address);
+                let mut received =
+                    Sql::new("SELECT message_id FROM deliveries WHERE recipient = ?").bind(address);
                 if let Some(stage) = stage {
+                    // The `||` stops the planner from using the index by stage, where one stage may
+                    // have many rows.
                     received = received.then(" AND stage || '' = ?").bind(stage.name());
                 }
                 vec![
@@ -94,9 +121,7 @@ impl Search {
                     self.page(received, "message_id"),
                 ]
             }
-            (None, None, Some(stage)) => {
-                vec![self.page(of_deliveries.then("stage = ?").bind(stage.name()), "message_id")]
-            }
+            (None, None, Some(stage)) => vec![self.by_stage(stage)],
             (None, None, None) => vec![of_messages("TRUE")(None)],
         }
     }
@@ -108,27 +133,39 @@ impl Store {
         let rows = self.database.read_all(search.queries()).await?;
         let ids = rows.iter().map(|row| row.get(0)).collect::<Result<BTreeSet<&str>>>()?;
         let ids = || ids.iter().rev().take(search.limit).copied();
-        let messages = Sql::new("SELECT record FROM messages WHERE id IN (..) ORDER BY id DESC");
-        let mut found = Vec::new();
-        for row in self.database.read_all(messages.with_keys(ids())).await? {
-            found.push(SearchHit {
-                message: row.record(0)?,
-                stages: Vec::new(),
-                first_recipient: None,
-            });
-        }
-        let stages = Sql::new(
-            "SELECT message_id, stage, count(*), min(recipient) FROM deliveries \
-             WHERE message_id IN (..) GROUP BY message_id, stage",
+        let messages = Sql::new(
+            "SELECT record, id, \
+             (SELECT recipient FROM deliveries WHERE message_id = id ORDER BY recipient LIMIT 1) \
+             FROM messages WHERE id IN (..) ORDER BY id DESC",
         );
-        for row in self.database.read_all(stages.with_keys(ids())).await? {
-            let id: &str = row.get(0)?;
-            if let Some(one) = found.iter_mut().find(|one| one.message.id.as_str() == id) {
-                one.stages.push((Stage::named(row.get(1)?).ok_or(Error::Damaged)?, row.count(2)?));
-                one.first_recipient.get_or_insert(row.get(3)?);
+        let mut stages = self.count_stages(ids().collect()).await?;
+        let hit = |row: &Row| {
+            let counts = stages.remove(row.get::<&str>(1)?).unwrap_or_default().into_iter();
+            let counts = counts.filter_map(|(stage, count)| Some((stage, count.try_into().ok()?)));
+            let stages = counts.filter(|&(_, count)| count > 0).collect();
+            Ok(SearchHit { message: row.record(0)?, stages, first_recipient: row.get(2)? })
+        };
+        self.database.read_all(messages.with_keys(ids())).await?.iter().map(hit).collect()
+    }
+
+    /// The number of deliveries at each stage, for each of these messages.
+    async fn count_stages(&self, mut ids: Vec<&str>) -> Result<StageCounts> {
+        let queries = [
+            "SELECT message_id, stage, deliveries FROM campaign_stages WHERE message_id IN (..)",
+            // Only the messages that are no campaigns are left for this query.
+            "SELECT message_id, stage, count(*) FROM deliveries WHERE message_id IN (..) \
+             GROUP BY message_id, stage",
+        ];
+        let mut counts = StageCounts::new();
+        for query in queries {
+            for row in self.database.read_all(Sql::new(query).with_keys(ids.clone())).await? {
+                let stage = Stage::named(row.get(1)?).ok_or(Error::Damaged)?;
+                *counts.entry(row.get(0)?).or_default().entry(stage).or_default() +=
+                    row.get::<i64>(2)?;
             }
+            ids.retain(|&id| !counts.contains_key(id));
         }
-        Ok(found)
+        Ok(counts)
     }
 }
 
@@ -137,6 +174,11 @@ mod tests {
     use super::*;
     use crate::Location;
     use crate::sql::Database;
+
+    /// Whether this step of a plan belongs to the recursive query, which has a row for each hit.
+    fn is_recursion(step: &str) -> bool {
+        step.ends_with(" found") || ["SETUP", "RECURSIVE STEP", "SCAN CONSTANT ROW"].contains(&step)
+    }
 
     #[tokio::test]
     async fn no_search_reads_a_whole_table_or_sorts_one() {
@@ -155,6 +197,7 @@ mod tests {
                     let is_by_key = step.contains("=?") || criteria == 0;
                     let is_cheap = step.starts_with("SEARCH") && is_by_key
                         || step.contains("SUBQUERY")
+                        || is_recursion(step)
                         || step.contains("ORDER BY") && search.id.is_some();
                     assert!(is_cheap, "{step} in {sql:?}");
                 }

@@ -7,13 +7,15 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use sqlx::pool::PoolOptions;
 use sqlx::postgres::PgListener;
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
+use sqlx::sqlite::{SqliteAutoVacuum, SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection as _, SqlitePool};
 
 use super::connection::{Connection, PgSession, Row};
 use super::primary::{self, Primary, Purpose, WAITS_FOR_STANDBY};
+use super::reader_shares::ReaderShares;
 use super::statement::Sql;
 use super::{STATEMENT_CACHE_SIZE, WAIT_TIMEOUT, schema};
+use crate::disk::Capacity;
 use crate::files::create_private_file;
 use crate::postgres::PostgresUrl;
 use crate::{Error, Location, Result};
@@ -23,7 +25,14 @@ const READ_CONNECTIONS: u32 = 4;
 
 /// The number of pages in SQLite's write-ahead log that triggers a checkpoint. A page that changes
 /// often is copied to the database only once for each checkpoint.
-const CHECKPOINT_PAGES: u32 = 4000;
+const CHECKPOINT_PAGES: u64 = 4000;
+
+/// The size of a page of SQLite in bytes.
+const PAGE_SIZE: u64 = 4096;
+
+/// On a small disk, a checkpoint comes when the log has the disk's size divided by this number. The
+/// log then fits into the reserve many times.
+const LOG_SHARE_DIVISOR: u64 = 128;
 
 /// How long a read or a transaction may take on PostgreSQL.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -33,6 +42,7 @@ const QUERY_TIMEOUT: Duration = Duration::from_secs(30);
 #[derive(Clone)]
 pub(crate) struct Database {
     backend: Backend,
+    reader_shares: Arc<ReaderShares>,
 }
 
 /// Where the connections to either kind of database come from.
@@ -52,23 +62,37 @@ impl Database {
 
     async fn open_sqlite(path: &Path) -> Result<Self> {
         create_private_file(path)?;
+        let disk_size =
+            Capacity::of(&std::path::absolute(path)?).map_or(u64::MAX, |disk| disk.size);
+        let checkpoint_pages =
+            (disk_size / LOG_SHARE_DIVISOR / PAGE_SIZE).clamp(1, CHECKPOINT_PAGES);
         let options = SqliteConnectOptions::new()
             .filename(path)
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
-            .pragma("journal_size_limit", (64 << 20).to_string())
-            .pragma("wal_autocheckpoint", CHECKPOINT_PAGES.to_string())
+            .pragma("journal_size_limit", (4 * checkpoint_pages * PAGE_SIZE).to_string())
+            .pragma("wal_autocheckpoint", checkpoint_pages.to_string())
             .busy_timeout(WAIT_TIMEOUT)
             .statement_cache_capacity(STATEMENT_CACHE_SIZE)
             .disable_statement_logging();
+        if path.metadata().is_ok_and(|file| file.len() == 0) {
+            // This lets the file shrink when the disk is full. Only a new database can be given it.
+            options
+                .clone()
+                .auto_vacuum(SqliteAutoVacuum::Incremental)
+                .connect()
+                .await?
+                .close()
+                .await?;
+        }
         let pool = |size| {
             let pool = PoolOptions::new().max_connections(size).acquire_timeout(WAIT_TIMEOUT);
             pool.test_before_acquire(false).connect_lazy_with(options.clone())
         };
         let writer: SqlitePool = pool(1);
         schema::SQLITE.run(&writer).await?;
-        Ok(Self { backend: Backend::Sqlite { readers: pool(READ_CONNECTIONS), writer } })
+        Ok(Self::new(Backend::Sqlite { readers: pool(READ_CONNECTIONS), writer }, READ_CONNECTIONS))
     }
 
     async fn open_postgres(url: &PostgresUrl) -> Result<Self> {
@@ -77,16 +101,22 @@ impl Database {
         schema::POSTGRES.run(&mut found.connection).await?;
         let primary = Primary::new(url.clone(), &found, 2 * READ_CONNECTIONS);
         found.connection.close().await?;
-        Ok(Self { backend: Backend::Postgres(Arc::new(primary)) })
+        Ok(Self::new(Backend::Postgres(Arc::new(primary)), 2 * READ_CONNECTIONS))
+    }
+
+    fn new(backend: Backend, readers: u32) -> Self {
+        Self { backend, reader_shares: Arc::new(ReaderShares::new(readers as usize)) }
     }
 
     pub(crate) async fn read(&self, sql: &Sql) -> Result<Vec<Row>> {
+        let _permit = self.reader_shares.acquire().await;
         let mut connection = self.connect_reader().await?;
         let rows = self.with_timeout(connection.run(sql)).await;
         connection.release(rows).await
     }
 
     pub(crate) async fn read_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>> {
+        let _permit = self.reader_shares.acquire().await;
         let mut connection = self.connect_reader().await?;
         let rows = self.with_timeout(connection.run_all(statements)).await;
         connection.release(rows).await

@@ -3,6 +3,7 @@
 mod connection;
 mod database;
 mod primary;
+mod reader_shares;
 mod schema;
 mod statement;
 
@@ -10,6 +11,7 @@ use std::time::Duration;
 
 pub(crate) use connection::{Connection, Row};
 pub(crate) use database::Database;
+pub use reader_shares::{current_reader, reading_as};
 pub use schema::Schema;
 pub(crate) use statement::{Sql, Value};
 

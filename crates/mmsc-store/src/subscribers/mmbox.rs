@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use mmsc_core::{
-    Confirmation, Criteria, Entry, EntryUpdate, Event, Fingerprint, MessageId, MmboxUsage, Msisdn,
-    NotStored, Quota, Selection, Timestamp, Token,
+    Confirmation, Criteria, Entry, EntryUpdate, Event, MessageId, MmboxUsage, Msisdn, NotStored,
+    Quota, RetryCheck, Selection, Timestamp, Token,
 };
 
 use crate::bodies::NewBody;
@@ -15,6 +15,9 @@ use crate::{Result, Store};
 
 /// The token of the stored entry, or the reason why it was not stored.
 type StoreResult = std::result::Result<Token, NotStored>;
+
+/// The length to which the short lists of a view's criteria are padded.
+const SHORT_LIST_LENGTH: usize = 8;
 
 /// Which of a subscriber's messages a delete request may remove.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,13 +57,18 @@ impl Store {
         let mut sql =
             Sql::new("SELECT token FROM mmbox_entries AS entry WHERE owner = ?").bind(owner);
         if let Some(Criteria { tokens, states, flags }) = &selection.criteria {
+            // Each length of a list is a prepared statement of its own, which the connection keeps.
+            // So the lists are padded to a few lengths, with values that match nothing. The `||`
+            // has the database read an entry's few flags, and not look up each flag of the list.
+            let states = padded(states.iter().map(|&state| state as i64), SHORT_LIST_LENGTH, -1);
+            let tokens = padded(tokens.iter().map(Token::reveal), Criteria::MAX_LOCATIONS, "");
+            let flags = padded(flags.iter().map(String::as_str), Criteria::MAX_FLAGS, "");
             sql = (sql.then(" AND (token IN ").then_list(tokens))
                 .then(" OR state IN ")
-                .then_list(states.iter().map(|&state| state as i64))
-                .then(
-                    " OR EXISTS (SELECT 1 FROM mmbox_flags WHERE token = entry.token AND flag IN ",
-                )
-                .then_list(flags.iter().map(String::as_str))
+                .then_list(states)
+                .then(" OR EXISTS (SELECT 1 FROM mmbox_flags WHERE token = entry.token")
+                .then(" AND flag || '' IN ")
+                .then_list(flags)
                 .then("))");
         }
         let sql = sql.then(" ORDER BY stored_at, token LIMIT ? OFFSET ?");
@@ -88,10 +96,10 @@ impl Store {
         entry: Entry,
         entry_update: EntryUpdate,
         quota: Quota,
-        fingerprint: Fingerprint,
+        retry: RetryCheck,
         now: Timestamp,
     ) -> Result<StoreResult> {
-        self.writer.commit(StoreEntry { entry, entry_update, quota, fingerprint, now }).await
+        self.writer.commit(StoreEntry { entry, entry_update, quota, retry, now }).await
     }
 
     /// Adds an entry with a body of its own. If its Message-ID is already used in the MMBox, the
@@ -102,9 +110,9 @@ impl Store {
         body: NewBody,
         spare_id: MessageId,
         quota: Quota,
-        fingerprint: Fingerprint,
+        retry: RetryCheck,
     ) -> Result<StoreResult> {
-        self.writer.commit(Upload { entry, body, spare_id, quota, fingerprint }).await
+        self.writer.commit(Upload { entry, body, spare_id, quota, retry }).await
     }
 
     /// Deletes the messages of `owner` that have these tokens, and gives the tokens that matched.
@@ -119,16 +127,24 @@ impl Store {
     }
 }
 
+/// Fills a list up with `filler`, to a length of [`SHORT_LIST_LENGTH`] or else of `max`.
+fn padded<T: Clone>(values: impl Iterator<Item = T>, max: usize, filler: T) -> Vec<T> {
+    let mut list: Vec<_> = values.collect();
+    list.resize(if list.len() <= SHORT_LIST_LENGTH { SHORT_LIST_LENGTH } else { max }, filler);
+    list
+}
+
 /// The result that this request got before, if it is a retry.
-fn earlier_result(batch: &WriteBatch, fingerprint: &Fingerprint) -> Option<StoreResult> {
-    batch.confirmation(fingerprint)?.stored.clone()
+fn earlier_result(batch: &WriteBatch, retry: &RetryCheck, now: Timestamp) -> Option<StoreResult> {
+    let earlier = batch.confirmation(&retry.fingerprint)?;
+    earlier.confirmation.stored.clone().filter(|_| retry.is_retry_of(earlier, now))
 }
 
 /// Records the confirmation of a stored entry, for retries. A failure is not recorded, because the
 /// same request may succeed once there is room.
 fn confirm(
     batch: &mut WriteBatch,
-    fingerprint: Fingerprint,
+    retry: &RetryCheck,
     entry: &Entry,
     now: Timestamp,
 ) -> StoreResult {
@@ -138,7 +154,7 @@ fn confirm(
         stored: Some(stored.clone()),
         unroutable: 0,
     };
-    batch.add_confirmation(fingerprint, confirmation, now);
+    batch.add_confirmation(retry.fingerprint, confirmation, now);
     stored
 }
 
@@ -147,7 +163,7 @@ struct StoreEntry {
     entry: Entry,
     entry_update: EntryUpdate,
     quota: Quota,
-    fingerprint: Fingerprint,
+    retry: RetryCheck,
     now: Timestamp,
 }
 
@@ -155,7 +171,7 @@ impl Change for StoreEntry {
     type Outcome = StoreResult;
 
     fn declare_reads(&self, reads: &mut ReadSet) {
-        reads.confirmations.insert(self.fingerprint);
+        reads.confirmations.insert(self.retry.fingerprint);
         reads.deliveries.insert(self.entry.token.clone());
         reads.entries.insert(self.entry.token.clone());
         reads.mmboxes.insert(self.entry.owner.clone());
@@ -163,20 +179,23 @@ impl Change for StoreEntry {
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> StoreResult {
-        let Self { entry, entry_update, quota, fingerprint, now } = self;
-        if let Some(first) = earlier_result(batch, fingerprint) {
+        let Self { entry, entry_update, quota, retry, now } = self;
+        if let Some(first) = earlier_result(batch, retry, *now) {
             return first;
         }
         if batch.entry(&entry.token).is_some() {
             batch.update_entry(&entry.token, entry_update)?;
-        } else if batch.delivery(&entry.token).is_some_and(|delivery| delivery.is_fetchable(*now)) {
-            batch.add_entry(entry.clone().updated(entry_update)?, *quota)?;
+        } else if let Some(delivery) = batch.delivery(&entry.token).filter(|d| d.is_fetchable(*now))
+        {
+            // The provider may have replaced the content since the caller read the message.
+            let current = Entry { message: delivery.view(&entry.message), ..entry.clone() };
+            batch.add_entry(current.updated(entry_update)?, *quota)?;
             batch.rename_upload(&entry.owner, &entry.message.id);
             batch.apply(&entry.token, Event::Stored, *now);
         } else {
             return Err(NotStored::NotFound);
         }
-        confirm(batch, *fingerprint, entry, *now)
+        confirm(batch, retry, entry, *now)
     }
 }
 
@@ -186,7 +205,7 @@ struct Upload {
     body: NewBody,
     spare_id: MessageId,
     quota: Quota,
-    fingerprint: Fingerprint,
+    retry: RetryCheck,
 }
 
 impl Change for Upload {
@@ -194,27 +213,28 @@ impl Change for Upload {
 
     fn declare_reads(&self, reads: &mut ReadSet) {
         let Entry { owner, message, .. } = &self.entry;
-        reads.confirmations.insert(self.fingerprint);
+        reads.confirmations.insert(self.retry.fingerprint);
         reads.mmboxes.insert(owner.clone());
         reads.entries_by_id.insert((owner.clone(), message.id.clone()));
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> StoreResult {
         let mut entry = self.entry.clone();
-        let first = earlier_result(batch, &self.fingerprint);
+        let (own, earlier) = (Ok(entry.token.clone()), batch.confirmation(&self.retry.fingerprint));
         // A commit that reported a failure may have succeeded. Then the body is already in use and
         // must not be added again.
-        if first != Some(Ok(entry.token.clone())) {
-            batch.add_body(entry.message.body.id, self.body.clone());
+        if earlier.is_some_and(|earlier| earlier.confirmation.stored.as_ref() == Some(&own)) {
+            return own;
         }
-        if let Some(first) = first {
+        batch.add_body(entry.message.body.id, self.body.clone());
+        if let Some(first) = earlier_result(batch, &self.retry, entry.stored_at) {
             return first;
         }
         if batch.has_entry_for(&entry.owner, &entry.message.id) {
             Arc::make_mut(&mut entry.message).id = self.spare_id.clone();
         }
         batch.add_entry(entry.clone(), self.quota)?;
-        confirm(batch, self.fingerprint, &entry, entry.stored_at)
+        confirm(batch, &self.retry, &entry, entry.stored_at)
     }
 }
 
@@ -248,5 +268,17 @@ impl Change for Delete {
             batch.apply(token, Event::Deleted, self.now);
         }
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_list_of_criteria_has_one_of_two_lengths() {
+        let lengths =
+            (0..=Criteria::MAX_FLAGS).map(|count| padded(0..count, Criteria::MAX_FLAGS, 0).len());
+        assert_eq!(lengths.collect::<BTreeSet<_>>(), [8, 256].into());
     }
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mmsc_core::{
-    BodyId, Charge, Confirmation, Delivery, DeliveryRules, Effect, Fingerprint, Job, JobId,
-    Message, MmsVersion, Msisdn, Timestamp, Token,
+    BodyId, Charge, Confirmation, Delivery, DeliveryRules, EarlierConfirmation, Effect,
+    Fingerprint, Job, JobId, Message, MmsVersion, Msisdn, Stage, Timestamp, Token,
 };
 
 use super::context::Context;
@@ -33,9 +33,10 @@ pub(crate) struct WriteBatch<'a> {
     pub(super) jobs: BTreeMap<JobId, Option<QueuedJob>>,
     /// The new jobs that are written as leased, and go straight to their link.
     pub(super) leased: BTreeMap<JobId, Arc<Handoff>>,
-    /// The confirmations by their request's fingerprint. Only new ones have a time, and only those
-    /// are written.
-    pub(super) confirmations: BTreeMap<Fingerprint, (Confirmation, Option<Timestamp>)>,
+    /// The confirmations that were read, by their request's fingerprint.
+    pub(super) stored_confirmations: BTreeMap<Fingerprint, EarlierConfirmation>,
+    /// The confirmations to write. Each replaces a stored one that has the same fingerprint.
+    pub(super) new_confirmations: BTreeMap<Fingerprint, EarlierConfirmation>,
     /// The IDs of the jobs in `ReadSet::claimed_jobs` that were still in the outbox.
     pub(crate) claimed_jobs: BTreeSet<String>,
     pub(super) new_charges: Vec<Charge>,
@@ -62,6 +63,8 @@ pub(super) struct TrackedDelivery {
     pub(super) delivery: Delivery,
     /// The length of its timeline when it was read.
     pub(super) timeline_length: usize,
+    /// The stage in its row when it was read, or `None` if it is new.
+    pub(super) stored_stage: Option<Stage>,
     pub(super) changed: bool,
 }
 
@@ -78,7 +81,8 @@ impl<'a> WriteBatch<'a> {
             dropped: Vec::new(),
             leased: BTreeMap::new(),
             jobs: BTreeMap::new(),
-            confirmations: BTreeMap::new(),
+            stored_confirmations: BTreeMap::new(),
+            new_confirmations: BTreeMap::new(),
             claimed_jobs: BTreeSet::new(),
             new_charges: Vec::new(),
             charges: BTreeSet::new(),
@@ -90,11 +94,11 @@ impl<'a> WriteBatch<'a> {
         }
     }
 
-    pub(super) fn track(&mut self, delivery: Delivery) {
+    pub(super) fn track(&mut self, delivery: Delivery, stored_stage: Option<Stage>) {
         let timeline_length = delivery.timeline().count();
         self.deliveries.insert(
             delivery.token.clone(),
-            TrackedDelivery { delivery, timeline_length, changed: false },
+            TrackedDelivery { delivery, timeline_length, stored_stage, changed: false },
         );
     }
 
@@ -102,8 +106,9 @@ impl<'a> WriteBatch<'a> {
         self.deliveries.get(token).map(|tracked| &tracked.delivery)
     }
 
-    pub(crate) fn confirmation(&self, fingerprint: &Fingerprint) -> Option<&Confirmation> {
-        self.confirmations.get(fingerprint).map(|(confirmation, _)| confirmation)
+    /// The latest confirmation of a request with this fingerprint, however old it is.
+    pub(crate) fn confirmation(&self, fingerprint: &Fingerprint) -> Option<&EarlierConfirmation> {
+        self.new_confirmations.get(fingerprint).or(self.stored_confirmations.get(fingerprint))
     }
 
     pub(crate) fn add_confirmation(
@@ -112,7 +117,7 @@ impl<'a> WriteBatch<'a> {
         confirmation: Confirmation,
         now: Timestamp,
     ) {
-        self.confirmations.insert(fingerprint, (confirmation, Some(now)));
+        self.new_confirmations.insert(fingerprint, EarlierConfirmation { confirmation, at: now });
     }
 
     pub(crate) fn add_message(&mut self, message: Arc<Message>) {
@@ -129,7 +134,7 @@ impl<'a> WriteBatch<'a> {
         }
         self.deliveries.insert(
             delivery.token.clone(),
-            TrackedDelivery { delivery, timeline_length: 0, changed: true },
+            TrackedDelivery { delivery, timeline_length: 0, stored_stage: None, changed: true },
         );
     }
 

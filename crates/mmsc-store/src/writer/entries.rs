@@ -53,7 +53,8 @@ impl WriteBatch<'_> {
         }
         self.adjust_usage(&entry, 1);
         let is_charged = self.rules.charging && entry.message.via.is_chargeable();
-        self.new_charges.extend(is_charged.then(|| Charge::for_storing(&entry)));
+        let charge = is_charged.then(|| Charge::for_storing(&entry, self.delivery(&entry.token)));
+        self.new_charges.extend(charge);
         Ok(self.put(entry))
     }
 

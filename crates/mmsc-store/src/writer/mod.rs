@@ -286,7 +286,7 @@ async fn transact(
         .filter_map(Request::change)
         .for_each(|change| change.declare_reads(&mut reads));
     tables::read(connection, reads, batch).await?;
-    if !batch.confirmations.is_empty() {
+    if !batch.stored_confirmations.is_empty() {
         // A retry may write nothing, and the first attempt may not have reached the standby.
         batch.statements.extend(Statements::barrier(batch.context.run_id).0);
     }

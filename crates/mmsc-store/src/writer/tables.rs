@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use mmsc_core::{BodyId, Charge, Delivery, Fingerprint, Named};
+use mmsc_core::{BodyId, Charge, Delivery, EarlierConfirmation, Fingerprint, Named, Stage, Token};
 
-use super::batch::{QueuedJob, WriteBatch};
+use super::batch::{QueuedJob, TrackedDelivery, WriteBatch};
 use super::read_set::ReadSet;
 use super::{mmboxes, sessions};
 use crate::bodies::{BodyLocation, StoredBody};
 use crate::sql::{Connection, Row, Sql, Value};
-use crate::{Error, Result, set_aside};
+use crate::{Error, Result, campaign_stages, set_aside};
 
 pub(super) async fn read(
     connection: &mut Connection,
@@ -20,33 +20,37 @@ pub(super) async fn read(
     let mut unknown = Vec::new();
     for token in &reads.deliveries {
         match batch.context.recent.delivery(token) {
-            Some(delivery) => batch.track(delivery),
+            Some(delivery) => {
+                let stage = delivery.state().stage();
+                batch.track(delivery, Some(stage));
+            }
             None => unknown.push(token),
         }
     }
     let named = Sql::new(
-        "SELECT record, token, message_id FROM deliveries WHERE token IN (..) ORDER BY token FOR UPDATE",
+        "SELECT record, token, message_id, stage FROM deliveries WHERE token IN (..) \
+         ORDER BY token FOR UPDATE",
     );
     for row in connection.run_all(named.with_keys(unknown)).await? {
-        parse_or_set_aside(&row, batch)?.into_iter().for_each(|delivery| batch.track(delivery));
+        track_or_set_aside(&row, batch)?;
     }
     if let Some((now, limit)) = reads.timers {
         let due = Sql::new(
-            "SELECT record, token, message_id FROM deliveries WHERE due <= ? \
+            "SELECT record, token, message_id, stage FROM deliveries WHERE due <= ? \
              ORDER BY due LIMIT ? FOR UPDATE SKIP LOCKED",
         );
         for row in connection.run(&due.bind(now).bind(limit)).await? {
-            if let Some(delivery) = parse_or_set_aside(&row, batch)? {
-                batch.due.push(delivery.token.clone());
-                batch.track(delivery);
-            }
+            let token = track_or_set_aside(&row, batch)?;
+            batch.due.extend(token);
         }
     }
     let confirmations =
-        Sql::new("SELECT record, fingerprint FROM receipts WHERE fingerprint IN (..)");
+        Sql::new("SELECT record, fingerprint, at FROM receipts WHERE fingerprint IN (..)");
     for row in connection.run_all(confirmations.with_keys(&reads.confirmations)).await? {
         let fingerprint = row.get::<&[u8]>(1)?.try_into().map_err(|_| Error::Damaged)?;
-        batch.confirmations.insert(Fingerprint(fingerprint), (row.record(0)?, None));
+        let at = row.time(2)?.unwrap_or_default();
+        let earlier = EarlierConfirmation { confirmation: row.record(0)?, at };
+        batch.stored_confirmations.insert(Fingerprint(fingerprint), earlier);
     }
     let claimed =
         Sql::new("DELETE FROM outbox WHERE id IN (..) RETURNING id").with_keys(&reads.claimed_jobs);
@@ -65,19 +69,22 @@ pub(super) async fn read(
     Ok(())
 }
 
-/// Parses a row of `record, token, message_id`. If the record is damaged, it adds the statement
-/// that sets the delivery aside, and gives `None`.
-fn parse_or_set_aside(row: &Row, batch: &mut WriteBatch) -> Result<Option<Delivery>> {
-    let delivery = row.record(0).ok();
-    if delivery.is_none() {
-        batch.statements.push(set_aside::delivery(row)?);
-    }
-    Ok(delivery)
+/// Adds a row of `record, token, message_id, stage` to the batch, and gives its token. If the record
+/// is damaged, it adds the statements that set the delivery aside, and gives `None`.
+fn track_or_set_aside(row: &Row, batch: &mut WriteBatch) -> Result<Option<Token>> {
+    let Ok(delivery) = row.record::<Delivery>(0) else {
+        batch.statements.extend(set_aside::delivery(row)?);
+        return Ok(None);
+    };
+    let token = delivery.token.clone();
+    batch.track(delivery, Stage::named(row.get(3)?));
+    Ok(Some(token))
 }
 
 pub(super) async fn write(connection: &mut Connection, batch: &mut WriteBatch<'_>) -> Result<()> {
     let mut statements = messages(batch)?;
     statements.extend(deliveries(batch)?);
+    statements.extend(stage_counts(batch));
     statements.extend(new_bodies(batch));
     statements.extend(jobs(batch)?);
     statements.extend(confirmations(batch)?);
@@ -130,6 +137,14 @@ fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
          SET stage = excluded.stage, due = excluded.due, record = excluded.record",
     );
     Ok(upsert.with_rows(rows))
+}
+
+fn stage_counts(batch: &WriteBatch) -> Vec<Sql> {
+    let of_campaigns = batch.deliveries.values().filter(|t| t.changed && t.delivery.is_bulk());
+    let moves = of_campaigns.map(|TrackedDelivery { delivery, stored_stage, .. }| {
+        (&delivery.message_id, *stored_stage, delivery.state().stage())
+    });
+    campaign_stages::count_moves(batch.context.run_id, moves)
 }
 
 fn new_bodies(batch: &mut WriteBatch) -> Vec<Sql> {
@@ -213,11 +228,18 @@ fn jobs(batch: &WriteBatch) -> Result<Vec<Sql>> {
 }
 
 fn confirmations(batch: &WriteBatch) -> Result<Vec<Sql>> {
-    let new = batch.confirmations.iter().filter(|(_, (_, at))| at.is_some());
-    let rows = rows(new, |(key, (confirmation, at))| {
-        Ok([key.into(), (*at).into(), Value::record(confirmation)?])
-    })?;
-    Ok(Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)").with_rows(rows))
+    // This is no upsert: if another node has just confirmed the same request, the insert must fail,
+    // so that the batch runs again and finds that confirmation.
+    let replaced = batch.new_confirmations.keys().filter_map(|key| {
+        let remove = Sql::new("DELETE FROM receipts WHERE fingerprint = ? AND at = ?");
+        Some(remove.bind(key).bind(batch.stored_confirmations.get(key)?.at))
+    });
+    let rows =
+        rows(&batch.new_confirmations, |(key, EarlierConfirmation { confirmation, at })| {
+            Ok([key.into(), (*at).into(), Value::record(confirmation)?])
+        })?;
+    let insert = Sql::new("INSERT INTO receipts (fingerprint, at, record) VALUES (..)");
+    Ok(replaced.chain(insert.with_rows(rows)).collect())
 }
 
 fn charges(batch: &WriteBatch) -> Result<Vec<Sql>> {

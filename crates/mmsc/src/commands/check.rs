@@ -84,7 +84,7 @@ impl Findings {
             Ok(None) => return self.report("store", try_to_create(location)).map(|()| false),
             Err(error) => return self.report("store", Err(error)).map(|()| false),
         };
-        let health = store.check_health(mmsc_engine::now()).await;
+        let health = store.check_health(&config.policy, mmsc_engine::now()).await;
         if health.problems.is_empty() {
             self.report("store", Ok(format!("{location} answers, and takes writes")))?;
         }

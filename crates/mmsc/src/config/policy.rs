@@ -1,7 +1,7 @@
 //! The keys that make up the `Policy`: the rules for accepting, delivering and keeping messages.
 
 use bytesize::ByteSize;
-use mmsc_config::{Count, Source};
+use mmsc_config::{Count, OrZero, Source};
 use mmsc_core::{DeliveryRules, ManualRetrieval, Policy, Quota, Services};
 
 pub(super) fn policy(source: &mut Source) -> Policy {
@@ -15,6 +15,8 @@ pub(super) fn policy(source: &mut Source) -> Policy {
         max_recipients: source.or("limits.recipients", Count(default.max_recipients)).0,
         expiry: source.or("limits.expiry", default.expiry),
         history: source.or("store.history", default.history),
+        retry_window: source.or("limits.retry_window", OrZero(default.retry_window)).0,
+        disk_reserve: source.optional("store.reserve").map(|size: ByteSize| size.as_u64()),
         services: Services {
             address_hiding: source.or("services.address_hiding", default.services.address_hiding),
             reply_charging: source.or("services.reply_charging", default.services.reply_charging),

@@ -48,6 +48,9 @@ pub(crate) struct Server {
     /// The store's writer, which the other tasks need until they end, and the admin listener,
     /// which tells a load balancer that the server is stopping.
     last_tasks: Supervisor,
+    /// The export of charging records. It stops after `tasks`, whose last requests cause charges,
+    /// and before the store's writer.
+    export: Supervisor,
     node: Node,
     reload_requests: mpsc::Receiver<ReloadRequest>,
     secret: String,
@@ -72,6 +75,7 @@ impl Server {
             links: BTreeMap::new(),
             tasks: Supervisor::new(),
             last_tasks: Supervisor::new(),
+            export: Supervisor::new(),
             node,
             reload_requests,
             secret,
@@ -86,6 +90,7 @@ impl Server {
         engine.join_cluster().await.context("cannot join the other nodes")?;
         // This logs what is wrong with the store, such as missing bodies.
         engine.store_health().await;
+        engine.load_operations().await.context("cannot read the unfinished operations")?;
         server.start_background_tasks();
         server.start_links(links, &snapshot, None);
         server.start_export(&snapshot.config);
@@ -104,6 +109,7 @@ impl Server {
             let reply = tokio::select! {
                 failure = self.tasks.failure() => break Err(failure),
                 failure = self.last_tasks.failure() => break Err(failure),
+                failure = self.export.failure() => break Err(failure),
                 Some(reply) = self.reload_requests.recv() => Some(reply),
                 signal = signals.next() => match signal {
                     Signal::Reload => None,
@@ -130,6 +136,9 @@ impl Server {
         self.node.draining.cancel();
         if !self.tasks.stop_all(DRAIN_TIMEOUT).await {
             tracing::warn!("some transfers did not finish in time, and are cut off");
+        }
+        if !self.export.stop_all(DRAIN_TIMEOUT).await {
+            tracing::warn!("the last charging records are not exported until the next start");
         }
         if !self.last_tasks.stop_all(DRAIN_TIMEOUT).await {
             tracing::warn!("the store did not close in time");
@@ -158,6 +167,7 @@ impl Server {
 
     fn start_background_tasks(&mut self) {
         self.start_with_engine(TaskId::Timers, tasks::run_timers);
+        self.start_with_engine(TaskId::Operations, tasks::run_operations);
         self.start_with_engine(TaskId::Cleanup, tasks::run_cleanup);
         self.start_with_engine(TaskId::Heartbeat, tasks::run_heartbeat);
         let trend = self.node.trend.clone();
@@ -169,11 +179,12 @@ impl Server {
 
     /// Starts the export of charging records in place of a running one, or stops that.
     fn start_export(&mut self, config: &Config) {
+        let engine = self.engine();
         match config.charging.export.clone() {
-            Some(export) => self.start_with_engine(TaskId::ChargingExport, move |engine, stop| {
-                tasks::run_export(engine, export.clone(), stop)
+            Some(export) => self.export.start_restartable(TaskId::ChargingExport, move |stop| {
+                tasks::run_export(engine.clone(), export.clone(), stop)
             }),
-            None => self.tasks.stop(&TaskId::ChargingExport),
+            None => self.export.stop(&TaskId::ChargingExport),
         }
     }
 

@@ -34,6 +34,7 @@ const REPLACE_WAIT: Duration = Duration::from_secs(2);
 pub(crate) enum TaskId {
     StoreWriter,
     Timers,
+    Operations,
     Cleanup,
     Heartbeat,
     ChargingExport,
@@ -48,6 +49,7 @@ impl fmt::Display for TaskId {
         match self {
             Self::StoreWriter => f.write_str("the store's writer"),
             Self::Timers => f.write_str("the task that fires timers"),
+            Self::Operations => f.write_str("the task that cancels and erases"),
             Self::Cleanup => f.write_str("the clean-up task"),
             Self::Heartbeat => f.write_str("the node's heartbeat"),
             Self::ChargingExport => f.write_str("the export of charging records"),
