@@ -6,6 +6,7 @@ mod ledger;
 mod recipients;
 mod senders;
 mod site;
+mod storage;
 mod world;
 
 use std::collections::{BTreeMap, HashSet};
@@ -20,6 +21,7 @@ use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use site::{Fault, Site};
+use storage::Storage;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use world::World;
@@ -42,26 +44,28 @@ fn setting(name: &str, default: u64) -> u64 {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs libfaketime"]
+#[ignore = "needs libfaketime, and the right to mount a tmpfs"]
 async fn nothing_confirmed_is_lost_on_sqlite() {
-    run(Database::sqlite(), None).await;
+    run(Storage::sqlite(), None).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs libfaketime, PostgreSQL and an S3 server"]
+#[ignore = "needs libfaketime, PostgreSQL, an S3 server, and the right to mount a tmpfs"]
 async fn nothing_confirmed_is_lost_on_three_nodes() {
-    super::variable("MMSC_TEST_POSTGRES");
-    run(Database::create().await, Some(Bucket::create().await)).await;
+    run(Storage::postgres().await, Some(Bucket::create().await)).await;
 }
 
-async fn run(database: Database, bucket: Option<Bucket>) {
+async fn run(store: (Storage, Database), bucket: Option<Bucket>) {
     let (seed, kills, messages) =
         (setting("SEED", 1), setting("KILLS", 6), setting("MESSAGES", 1000));
     let (world, start, mut random) = (World::new(), Instant::now(), StdRng::seed_from_u64(seed));
-    let mut site = Site::start(&world, database, bucket).await;
+    let mut site = Site::start(&world, store, bucket).await;
     let others = [
         Fault::Freeze,
-        Fault::Storage,
+        Fault::Database,
+        Fault::FullDisk,
+        Fault::ReadOnly,
+        Fault::BlockedLog,
         Fault::Links,
         Fault::Greedy,
         Fault::DamagedBody,
@@ -86,6 +90,7 @@ async fn run(database: Database, bucket: Option<Bucket>) {
     end.store(0, Ordering::SeqCst);
     soon(load.join_all()).await;
     let swept = audit(&world, &mut site).await;
+    site.storage.remove().await;
     let ledger = world.ledger();
     println!(
         "seed {seed}, {:.0?}: {suffered:?}; confirmed {}, delivered {}, reported as failed {}, repeats {}, swept {swept}",

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use base64::prelude::*;
 use mmsc_client::{Attachment, Draft};
-use mmsc_pdu::{ContentType, Header};
+use mmsc_pdu::{ContentType, Date, Header};
 use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -14,13 +14,16 @@ use super::world::{Doors, World};
 use crate::mm7::TO_BOB;
 use crate::support::*;
 
+const DATE: &str = "Fri, 1 Jan 2027 10:00:00 +0000";
+
 pub(super) async fn send(world: &World, number: u64) {
     let id = match number % 9 {
-        _ if DOOMED.contains(&number) => by_handset(world, number, BOB).await,
-        0 | 7 => by_handset(world, number, BOB).await,
-        1 => by_handset(world, number, "zoe@mail.example").await,
-        2 => by_handset(world, number, "+447700900123").await,
-        3 => by_handset(world, number, "40404").await,
+        // It must not be fetched before the damage is done.
+        _ if DOOMED.contains(&number) => by_handset(world, number, BOB, Some(1800)).await,
+        0 | 7 => by_handset(world, number, BOB, None).await,
+        1 => by_handset(world, number, "zoe@mail.example", None).await,
+        2 => by_handset(world, number, "+447700900123", None).await,
+        3 => by_handset(world, number, "40404", None).await,
         4 => by_smtp(world, number, "From: zoe@mail.example").await,
         5 => {
             let fields = format!(
@@ -36,14 +39,20 @@ pub(super) async fn send(world: &World, number: u64) {
     world.ledger().confirmed.insert(number, id);
 }
 
-async fn by_handset(world: &World, number: u64, to: &str) -> String {
+/// Sends a message that is to be delivered two seconds later.
+pub(super) async fn send_for_later(world: &World, number: u64) {
+    let id = by_handset(world, number, BOB, Some(2)).await;
+    world.ledger().confirmed.insert(number, id);
+}
+
+/// `delay` is the number of seconds after which the message is to be delivered.
+async fn by_handset(world: &World, number: u64, to: &str, delay: Option<u64>) -> String {
     let part =
         Attachment::new("a", payload(number)).with_content_type(ContentType::new(MEDIA_TYPE));
-    let mut draft = Draft::new().to(to).attach(part).with(Header::DeliveryReport(true));
-    if DOOMED.contains(&number) {
-        // It must not be fetched before the damage is done.
-        draft = draft.with(Header::DeliveryTime(after(1800)));
-    }
+    let draft = Draft::new().to(to).attach(part).with(Header::DeliveryReport(true));
+    // With a Date, a repeat is a retry however long a fault lasts.
+    let draft = draft.with(Header::Date(Date::from_unix_seconds(1_800_000_000)));
+    let draft = delay.map(after).map(Header::DeliveryTime).into_iter().fold(draft, Draft::with);
     let request = &world.any_node().alice.compose(draft);
     world
         .insist(
@@ -63,7 +72,8 @@ fn mime(number: u64) -> String {
 
 async fn by_smtp(world: &World, number: u64, fields: &str) -> String {
     let id = format!("{number}@ledger");
-    let text = format!("{fields}\r\nMessage-ID: <{id}>\r\n{}\r\n.\r\n", mime(number));
+    let text =
+        format!("{fields}\r\nDate: {DATE}\r\nMessage-ID: <{id}>\r\n{}\r\n.\r\n", mime(number));
     let start =
         format!("HELO a\r\nMAIL FROM:<a@mail.example>\r\nRCPT TO:<{BOB}@localhost>\r\nDATA\r\n");
     let steps = &[("", &["220"][..]), (&start, &["250", "250", "250", "354"]), (&text, &["250"])];

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::ops::Range;
-use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,6 +12,7 @@ use tokio::time::sleep;
 
 use super::hop::{Condition, Hop};
 use super::ledger::{DOOMED, DOOMED_SIZES};
+use super::storage::{self, Storage};
 use super::world::{Doors, World};
 use super::{greedy, recipients, senders};
 use crate::outside::s3::Bucket;
@@ -23,8 +23,11 @@ use crate::support::*;
 pub(super) enum Fault {
     Kill,
     Freeze,
-    /// On SQLite the disk takes no write, and PostgreSQL crashes.
-    Storage,
+    /// PostgreSQL crashes, or the SQLite file is locked.
+    Database,
+    FullDisk,
+    ReadOnly,
+    BlockedLog,
     /// Each link in turn, and S3, is down, slow or answers nonsense.
     Links,
     /// One caller after another takes all that it can get.
@@ -36,22 +39,26 @@ pub(super) enum Fault {
 pub(super) struct Site {
     pub(super) nodes: Vec<Server>,
     pub(super) bucket: Option<Bucket>,
+    pub(super) storage: Storage,
     pub(super) minutes_fast: Cell<i64>,
     world: Arc<World>,
     hops: Vec<Hop>,
     clock: tempfile::TempDir,
     doomed: std::ops::RangeFrom<u64>,
+    /// The numbers of the messages that ask for a later delivery, which the load never reaches.
+    scheduled: std::ops::RangeFrom<u64>,
 }
 
 impl Site {
     /// With a bucket, the database is PostgreSQL, and has three nodes.
     pub(super) async fn start(
         world: &Arc<World>,
-        mut database: Database,
+        (storage, mut database): (Storage, Database),
         bucket: Option<Bucket>,
     ) -> Self {
         let (mut hops, mut config) = recipients::start(world).await;
         config = format!("{}\n{config}\n{}", greedy::MEMORY, greedy::PROVIDER);
+        config = format!("{}\n{config}", storage::RESERVE);
         let clock = tempfile::tempdir().unwrap();
         // A write past the limit of file size is to fail, and not to end the process.
         database.wrapper = vec![
@@ -62,6 +69,7 @@ impl Site {
             "FAKETIME_CACHE_DURATION=1".into(),
             "FAKETIME_DONT_FAKE_MONOTONIC=1".into(),
         ];
+        database.wrapper.splice(..0, storage::LOG_THROUGH_PIPE.map(String::from));
         let mut others = Vec::new();
         if let Some(bucket) = &bucket {
             let hop = Hop::to(&variable("AWS_ENDPOINT")).await;
@@ -78,6 +86,8 @@ impl Site {
             hops,
             clock,
             doomed: DOOMED,
+            scheduled: DOOMED.start / 2..,
+            storage,
         };
         site.set_clock(0);
         site.nodes = [database]
@@ -114,12 +124,13 @@ impl Site {
                 sleep(Duration::from_secs(if self.bucket.is_some() { 7 } else { 1 })).await;
                 node.signal("CONT");
             }
-            Fault::Storage if self.bucket.is_some() => shell(&variable("MMSC_TEST_CRASH_POSTGRES")),
-            Fault::Storage => {
-                shell(&format!("prlimit --pid {} --fsize=0:", node.id()));
-                sleep(Duration::from_secs(1)).await;
-                shell(&format!("prlimit --pid {} --fsize=unlimited:", node.id()));
+            Fault::Database => self.storage.interrupt(node).await,
+            Fault::FullDisk => {
+                let number = self.scheduled.next().unwrap();
+                self.storage.fill(&self.world, &self.nodes, number).await;
             }
+            Fault::ReadOnly => self.storage.turn_read_only(&self.nodes).await,
+            Fault::BlockedLog => storage::block_logs(&self.world, &self.nodes).await,
             Fault::Links => {
                 let conditions = [Condition::Down, Condition::Slow, Condition::Nonsense];
                 for round in 0..conditions.len() {
@@ -159,10 +170,4 @@ impl Site {
             database.damage_packed(&format!("length BETWEEN {start} AND {end}")).await;
         }
     }
-}
-
-fn shell(command: &str) {
-    assert!(
-        block_in_place(|| Command::new("bash").args(["-c", command]).status()).unwrap().success()
-    );
 }
