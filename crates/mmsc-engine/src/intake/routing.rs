@@ -36,7 +36,9 @@ impl Engine {
         originator: Option<&Msisdn>,
         ticket: Option<&Ticket>,
     ) -> Result<NumberDirectory, StoreError> {
-        let caller = || ticket.map_or(Caller::Server, Ticket::caller);
+        let caller = || {
+            ticket.map(Ticket::caller).or_else(mmsc_store::current_reader).unwrap_or(Caller::Server)
+        };
         let listings = match ticket {
             _ if self.lookup.is_none() => HashMap::new(),
             Some(ticket) => ticket.uncounted(self.look_up_numbers(&caller(), &recipients)).await,

@@ -208,7 +208,7 @@ fn caller_of(submission: &Submission) -> Caller {
         (Origin::Peer { name, .. }, _) => Caller::Peer(name.clone()),
         (Origin::Provider(name), _) => Caller::Provider(name.clone()),
         (Origin::Operator, _) => Caller::Operator,
-        // A mail's sender can be forged, so all mail counts as one caller.
-        _ => Caller::Server,
+        // A mail's sender can be forged, so the client of its SMTP session counts.
+        _ => mmsc_store::current_reader().unwrap_or(Caller::Server),
     }
 }

@@ -99,8 +99,11 @@ pub fn basic_credentials(value: &str) -> Option<(String, String)> {
 
 #[cfg(test)]
 mod tests {
+    use std::task::{Context, Waker};
+
     use argon2::Params;
-    use tokio::task::JoinSet;
+    use tokio::task::unconstrained;
+    use tokio::time::timeout;
 
     use super::*;
 
@@ -109,18 +112,23 @@ mod tests {
         let cheap = Argon2::from(Params::new(8, 1, 1, None).unwrap());
         let hash = cheap.hash_password(b"right").unwrap().to_string();
         let [attacked, other] = [(); 2].map(|()| Password::new(&hash).unwrap());
-        let guesses = std::iter::repeat_n((&attacked, 1, "wrong"), 50);
-        let (mut checks, running_check) = (JoinSet::new(), CHECKS.acquire().await);
-        for (password, host, given) in
-            guesses.chain([(&attacked, 2, "right"), (&other, 1, "right")])
-        {
-            let password = password.clone();
-            checks.spawn(async move { password.accepts([10, 0, 0, host].into(), given).await });
-            tokio::task::yield_now().await;
-        }
+        let running_check = CHECKS.acquire().await;
+        let mut guesses: Vec<_> = (0..50).map(|_| queued(&attacked, 1, "wrong")).collect();
+        let rightful = (queued(&attacked, 2, "right"), queued(&other, 1, "right"));
         drop(running_check);
-        let results = checks.join_all().await;
-        assert_eq!(results[..5].iter().filter(|&&result| result == Ok(true)).count(), 2);
-        assert_eq!(results.iter().filter(|&&result| result == Ok(false)).count(), 50);
+        // The later guesses are not polled, so a check that waited behind them would never end.
+        let checks = async { tokio::join!(guesses.remove(0), rightful.0, rightful.1) };
+        assert_eq!(timeout(MAX_WAIT, checks).await, Ok((Ok(false), Ok(true), Ok(true))));
+    }
+
+    /// Starts a check, and leaves it waiting.
+    fn queued(
+        password: &Password,
+        host: u8,
+        given: &'static str,
+    ) -> impl Future<Output = Result<bool, Exhausted>> {
+        let mut check = Box::pin(unconstrained(password.accepts([10, 0, 0, host].into(), given)));
+        assert!(check.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        check
     }
 }
