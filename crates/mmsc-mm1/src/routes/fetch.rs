@@ -26,6 +26,12 @@ const NOT_FOUND: RetrieveError = RetrieveError::new(
     RetrieveStatus::PermanentMessageNotFound,
     "This message has expired or does not exist.",
 );
+/// The body has gone since the message was found. If a provider has replaced it, the next attempt
+/// gets the new content.
+const JUST_CHANGED: RetrieveError = RetrieveError::new(
+    RetrieveStatus::TransientFailure,
+    "This message has just changed. Try again.",
+);
 const UPLOADED: RetrieveError = RetrieveError::new(
     RetrieveStatus::PermanentServiceDenied,
     "An uploaded message is read by viewing the MMBox.",
@@ -166,7 +172,7 @@ impl Mm1 {
         if let Err(error) = &body {
             self.engine.record_failed_fetch(token.clone(), error).await;
         }
-        Ok(reservation.attach(body?.ok_or(NOT_FOUND)?))
+        Ok(reservation.attach(body?.ok_or(JUST_CHANGED)?))
     }
 
     async fn record_adaptation(&self, token: &Token, fitted: &Fitted) -> Result<(), StoreError> {
