@@ -65,10 +65,9 @@ impl Case {
                       References X-Mms-Content-Stream X-Mms-Message-Class Received";
         let mut lines = String::new();
         for name in fields.split(' ') {
-            lines += &self
-                .pick(&[true, true, false])
-                .then(|| format!("{name}: {}\n", spell(self)))
-                .unwrap_or_default();
+            if self.pick(&[true, true, false]) {
+                lines += &format!("{name}: {}\n", spell(self));
+            }
         }
         lines
     }

@@ -19,9 +19,11 @@ pub struct FairQueue {
     places: FairPool,
     workers: Arc<Semaphore>,
     worker_count: usize,
-    /// The line of each caller that has a place, with the number of its places.
-    lines: Arc<Mutex<HashMap<Caller, (Arc<Line>, usize)>>>,
+    lines: Arc<Mutex<Lines>>,
 }
+
+/// The line of each caller that has a place, with the number of its places.
+type Lines = HashMap<Caller, (Arc<Line>, usize)>;
 
 /// The requests of one caller.
 #[derive(Debug)]
@@ -85,7 +87,7 @@ impl FairQueue {
         }
     }
 
-    fn lines(&self) -> MutexGuard<'_, HashMap<Caller, (Arc<Line>, usize)>> {
+    fn lines(&self) -> MutexGuard<'_, Lines> {
         self.lines.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

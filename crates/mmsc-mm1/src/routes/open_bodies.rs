@@ -10,9 +10,12 @@ use bytes::Bytes;
 use mmsc_core::BodyId;
 use tokio::sync::OnceCell;
 
-/// The bodies that requests are using, each with the number of those requests.
+/// Each body's bytes, once they are loaded, with the number of requests that use them.
+type UsesByBody = HashMap<BodyId, (Arc<OnceCell<Bytes>>, usize)>;
+
+/// The bodies that requests are using.
 #[derive(Default)]
-pub(super) struct OpenBodies(Mutex<HashMap<BodyId, (Arc<OnceCell<Bytes>>, usize)>>);
+pub(super) struct OpenBodies(Mutex<UsesByBody>);
 
 /// One request's use of a body. The body is forgotten when its last use is dropped.
 pub(super) struct OpenBody<'a> {
@@ -29,7 +32,7 @@ impl OpenBodies {
         OpenBody { all: self, id, bytes: bytes.clone() }
     }
 
-    fn lock(&self) -> MutexGuard<'_, HashMap<BodyId, (Arc<OnceCell<Bytes>>, usize)>> {
+    fn lock(&self) -> MutexGuard<'_, UsesByBody> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
