@@ -111,19 +111,20 @@ async fn a_body_that_a_backup_still_needs_is_not_removed() {
 async fn the_database_of_a_newer_version_is_refused_and_left_as_it_is() {
     let mut server = filled(Database::create().await).await;
     server.kill();
-    let later = "UPDATE _sqlx_migrations SET version = 9999 RETURNING version";
+    let later = "UPDATE _sqlx_migrations SET version = 9999 WHERE version = 1 RETURNING version";
     assert_eq!(server.database.query(later).await, Some(9999));
+    let migrations = server.database.count("_sqlx_migrations").await;
     for command in ["serve", "store backup saved.db", "subscribers list"] {
         says(&server.operate(command).await.1, "made by a newer version of mmsc");
     }
-    assert_eq!(server.database.count("_sqlx_migrations").await, 1);
+    assert_eq!(server.database.count("_sqlx_migrations").await, migrations);
     assert_eq!(server.database.count("outbox").await, 2);
 }
 
 #[tokio::test]
 async fn the_database_of_an_older_version_is_not_migrated_under_its_server() {
     let server = Server::start("").await;
-    server.database.query("UPDATE _sqlx_migrations SET version = 0").await;
+    server.database.query("DELETE FROM _sqlx_migrations WHERE version > 1").await;
     for command in ["store backup saved.db", "subscribers list", "check"] {
         says(&server.operate(command).await.1, "it is an older version's");
     }

@@ -85,6 +85,9 @@ async fn a_recorded_operation_blocks_all_that_it_covers_before_any_step_and_noth
     }
     let shown = server.engine.deliveries(&ids[0], "", 1).await.unwrap();
     assert_eq!(shown[0].state().stage(), Stage::Cancelled);
+    let one = server.engine.delivery(&ids[0], &address(&to[0])).await.unwrap().unwrap();
+    assert_eq!(one.state().stage(), Stage::Cancelled);
+    assert_eq!(server.engine.notify_again(&ids[0], None).await.unwrap(), 0);
     let from_erased = server.submit(BOB, &to[3..]).await;
     assert!(matches!(from_erased, Err(SubmitError::SenderBeingErased)), "{from_erased:?}");
 }
@@ -94,7 +97,7 @@ async fn a_recipient_in_a_batch_is_erased_or_cancelled_without_expanding_the_oth
     let server = StillServer::start().await;
     let to = numbers(1000);
     let id = server.submit(SENDER, &to).await.unwrap();
-    assert_eq!(server.engine.erase(&msisdn(&to[450])).await.unwrap().deliveries, 1);
+    assert_eq!(server.engine.erase(&msisdn(&to[450])).await.unwrap().unwrap().deliveries, 1);
     let cancelled = server.engine.cancel_by_operator(&id, Some(&address(&to[999]))).await;
     assert_eq!(cancelled.unwrap(), 1);
 
@@ -176,6 +179,21 @@ async fn a_cancellation_whose_caller_hangs_up_is_audited_and_finished() {
     eventually("it is finished", async || database.count("operations").await == 0).await;
     assert_eq!((cancelled().await, database.count("outbox").await), (3000, 0));
     server.logs("the operator cancels").await;
+}
+
+#[tokio::test]
+async fn an_erasure_that_cannot_finish_now_says_that_it_is_recorded_and_finishes_later() {
+    let server = Server::start_on(Database::sqlite(), "");
+    server.phone(ALICE).text(BOB, []).await;
+    let stop =
+        "CREATE TRIGGER stop BEFORE DELETE ON deliveries BEGIN SELECT RAISE(ABORT, 'x'); END";
+    server.database.query(stop).await;
+    let answer = server.with_token(&format!("DELETE /api/v1/subscribers/{BOB}"), "").await;
+    assert_eq!(answer.status, 503);
+    says(&answer.text, "the erasure is recorded");
+    server.phone(BOB).expect_no_push().await;
+    server.database.query("DROP TRIGGER stop").await;
+    eventually("it is erased", async || server.database.count("deliveries").await == 0).await;
 }
 
 #[tokio::test]

@@ -132,8 +132,9 @@ async fn a_provider_and_a_mail_client_each_have_a_share_of_the_memory() {
 
 #[tokio::test]
 async fn acknowledgements_and_the_operator_have_room_when_all_memory_is_taken() {
-    let server =
-        Server::start("limits.message_size = '64KiB'\nlimits.transfer_memory = '64KiB'").await;
+    let config = "limits = { message_size = '64KiB', transfer_memory = '64KiB' }\n\
+                  smtp = { listen = '127.0.0.1:0', message_size = '16KiB' }";
+    let server = Server::start(config).await;
     let id = server.phone(ALICE).text(BOB, []).await;
     let notification = server.phone(BOB).notification().await;
     server.phone(BOB).get(&notification).await;
@@ -147,6 +148,10 @@ async fn acknowledgements_and_the_operator_have_room_when_all_memory_is_taken() 
     .await;
     server.phone(BOB).answer(&notification, Status::Retrieved).await;
     assert_eq!(server.recipient_of(&id).await["state"], "retrieved");
+    let short_mail = "a line\n".repeat(500);
+    server
+        .mail("<a@b.example>", &[&format!("<{CAROL}@localhost>")], format!("\n{short_mail}"))
+        .await;
     crate::console::log_in(&server).await;
     let test = json!({"from": ALICE, "to": BOB, "text": "a".repeat(20_000)}).to_string();
     let answer = server.with_token("POST /api/v1/messages", &test).await;

@@ -138,7 +138,7 @@ impl Setting for ByteSize {
 
     fn parse(text: &str) -> Result<Self, String> {
         let size = text.parse().ok().filter(|size| (ByteSize(1)..=ByteSize::tib(1)).contains(size));
-        expect(size, "a size, such as 300KiB or 5MiB")
+        expect(size, "a size, such as 300KiB or 5MiB, above zero and up to 1TiB")
     }
 }
 

@@ -3,8 +3,9 @@
 use std::num::NonZeroUsize;
 use std::sync::LazyLock;
 
+use mmsc_core::{Caller, FairQueue, Resource};
+use mmsc_store::current_reader;
 use tokio::runtime::{Handle, RuntimeFlavor};
-use tokio::sync::Semaphore;
 
 /// Work up to these sizes takes a few milliseconds at worst, and usually less time than it would
 /// take to change threads.
@@ -12,13 +13,14 @@ const MAX_INLINE_TEXT: usize = 16 << 10;
 const MAX_INLINE_CONTENT: usize = 1 << 20;
 const MAX_INLINE_RECIPIENTS: usize = 200;
 
-/// The permits for long work. They are global, as the processors are. Content has its own, so that a
+/// The queues for long work. They are global, as the processors are. Content has its own, so that a
 /// large picture never waits for someone's slow XML.
-static FOR_TEXT: LazyLock<Semaphore> = LazyLock::new(one_for_each_processor);
-static FOR_CONTENT: LazyLock<Semaphore> = LazyLock::new(one_for_each_processor);
+static FOR_TEXT: LazyLock<FairQueue> = LazyLock::new(one_for_each_processor);
+static FOR_CONTENT: LazyLock<FairQueue> = LazyLock::new(one_for_each_processor);
 
-fn one_for_each_processor() -> Semaphore {
-    Semaphore::new(processors())
+/// The queue has no limit of its own, since the transfer memory bounds the requests that wait.
+fn one_for_each_processor() -> FairQueue {
+    FairQueue::new(Resource::LongWork, processors(), usize::MAX)
 }
 
 fn processors() -> usize {
@@ -37,17 +39,17 @@ pub enum Work {
 }
 
 impl Work {
-    /// Runs `compute` at once if the work is small. Long work waits for a permit, and the runtime
-    /// then moves its other tasks to another thread.
+    /// Runs `compute` at once if the work is small. For long work the callers take turns, and the
+    /// runtime moves its other tasks to another thread.
     pub async fn run<T>(self, compute: impl FnOnce() -> T) -> T {
-        let permits = match self {
+        let queue = match self {
             Self::Text(bytes) if bytes > MAX_INLINE_TEXT => &FOR_TEXT,
             Self::Recipients(count) if count > MAX_INLINE_RECIPIENTS => &FOR_TEXT,
             Self::Content(bytes) if bytes > MAX_INLINE_CONTENT => &FOR_CONTENT,
             _ => return compute(),
         };
-        // The semaphores are never closed.
-        let _permit = permits.acquire().await;
+        let caller = current_reader().unwrap_or(Caller::Server);
+        let _turn = queue.enter(&caller, std::future::pending()).await;
         match Handle::current().runtime_flavor() {
             RuntimeFlavor::CurrentThread => compute(),
             _ => tokio::task::block_in_place(compute),
@@ -69,9 +71,11 @@ mod tests {
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).build().unwrap();
         let (long, (started, starts)) = (Work::Text(usize::MAX), channel());
-        let start = |_| {
+        let start = |index: usize| {
+            let caller = Caller::at(std::net::Ipv4Addr::from_bits(index as u32).into());
             let (started, (release, released)) = (started.clone(), channel::<()>());
-            runtime.spawn(long.run(move || (started.send(()), released.recv())));
+            let work = long.run(move || (started.send(()), released.recv()));
+            runtime.spawn(mmsc_store::reading_as(caller, work));
             starts.recv_timeout(Duration::from_secs(60)).expect("the serving thread is free");
             release
         };

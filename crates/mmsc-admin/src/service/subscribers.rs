@@ -159,7 +159,11 @@ impl Admin {
     pub(crate) async fn erase(&self, by: IpAddr, number: &str) -> Result<Erasure> {
         let number = self.number(number)?;
         tracing::info!(target: AUDIT, %by, %number, "the operator erases a subscriber");
-        let Erased { deliveries, mmbox_entries } = self.engine.erase(&number).await?;
+        let Erased { deliveries, mmbox_entries } = self.engine.erase(&number).await?.ok_or_else(|| {
+            let detail = "the erasure is recorded and goes on by itself, but is not finished yet; \
+                          repeat the request to wait for its end";
+            Problem::new(axum::http::StatusCode::SERVICE_UNAVAILABLE, detail)
+        })?;
         Ok(Erasure { deliveries, mmbox_entries })
     }
 

@@ -16,6 +16,7 @@ pub enum Resource {
     Lookups,
     PasswordChecks,
     UaprofFetches,
+    LongWork,
 }
 
 /// The refusals of each resource since the process started. They are counted here, where each
@@ -23,7 +24,7 @@ pub enum Resource {
 static REFUSALS: [AtomicU64; Resource::ALL.len()] = [const { AtomicU64::new(0) }; _];
 
 impl Resource {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::TransferMemory,
         Self::PickupMemory,
         Self::AdminMemory,
@@ -34,6 +35,7 @@ impl Resource {
         Self::Lookups,
         Self::PasswordChecks,
         Self::UaprofFetches,
+        Self::LongWork,
     ];
 
     /// The resource's label in the metrics.
@@ -53,6 +55,7 @@ impl Resource {
             Self::Authoriser => ("authoriser", "calls to the authoriser"),
             Self::Lookups => ("lookups", "number look-ups"),
             Self::PasswordChecks => ("password_checks", "password checks"),
+            Self::LongWork => ("long_work", "long computations that run or wait"),
             Self::UaprofFetches => ("uaprof_fetches", "UAProf downloads"),
         }
     }

@@ -63,16 +63,9 @@ impl Engine {
         after: &str,
         limit: usize,
     ) -> Result<Vec<ListedDelivery>, StoreError> {
-        // This is read first, since a cancellation may finish while the deliveries are being read.
-        let cancellation = self.operations.cancellation_of(message);
+        let as_if_cancelled = self.as_if_cancelled(message);
         let mut page = self.store.deliveries(message, after, limit).await?;
-        // A cancellation has taken effect even for the deliveries that it has not reached yet.
-        if let Some(by) = cancellation {
-            let deliveries = page.iter_mut().filter_map(|listed| listed.delivery.as_mut());
-            for delivery in deliveries.filter(|delivery| delivery.is_waiting()) {
-                delivery.apply(by.event(), now(), &self.policy.delivery);
-            }
-        }
+        page.iter_mut().filter_map(|listed| listed.delivery.as_mut()).for_each(as_if_cancelled);
         Ok(page)
     }
 

@@ -70,7 +70,10 @@ impl Engine {
         id: &MessageId,
         recipient: &Address,
     ) -> Result<Option<Delivery>, StoreError> {
-        self.store.delivery_to(id, recipient).await
+        let as_if_cancelled = self.as_if_cancelled(id);
+        let mut delivery = self.store.delivery_to(id, recipient).await?;
+        delivery.iter_mut().for_each(as_if_cancelled);
+        Ok(delivery)
     }
 
     /// Whether a request with this fingerprint has been confirmed, and can still be retried.

@@ -39,7 +39,8 @@ impl Engine {
         let operation = Operation::Cancel { message_id: id.clone(), by };
         self.begin_operation(&operation).await?;
         let in_time = self.store.count_waiting(id).await?;
-        self.work_briefly_on(&operation).await;
+        // The cancellation has taken effect, so a step that fails now is no concern of the caller.
+        let _ = self.work_briefly_on(&operation).await;
         Ok(in_time)
     }
 

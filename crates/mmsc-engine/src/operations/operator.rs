@@ -1,12 +1,18 @@
 //! The operator's queries and actions on messages and subscribers.
 
+use std::time::Duration;
+
 use mmsc_core::{
     Address, CancelledBy, Delivery, Entry, Event, MessageId, Msisdn, Operation, Profile,
     RefusalRecord, Subscriber,
 };
 use mmsc_store::FirstEvent;
+use tokio::time::timeout;
 
 use crate::{Engine, Erased, Search, SearchHit, StoreError, now};
+
+/// The longest time for which a caller waits for the end of an erasure.
+const MAX_ERASURE_WAIT: Duration = Duration::from_secs(120);
 
 impl Engine {
     /// Returns the messages that match `search`, newest first. It waits for the queued writes
@@ -33,6 +39,9 @@ impl Engine {
         id: &MessageId,
         only: Option<&Address>,
     ) -> Result<usize, StoreError> {
+        if self.operations.cancellation_of(id).is_some() {
+            return Ok(0);
+        }
         let (id, only) = (id.clone(), only.cloned());
         self.run_to_end(async move |engine| {
             engine.replan_pickups(&id, only.as_ref()).await?;
@@ -138,13 +147,16 @@ impl Engine {
     }
 
     /// Erases the stored data about a subscriber, and returns how much that was once it is gone. The
-    /// erasure takes effect at once, and goes on if the caller stops waiting.
-    pub async fn erase(&self, number: &Msisdn) -> Result<Erased, StoreError> {
+    /// erasure takes effect at once, and goes on if the caller stops waiting. The result is `None` if
+    /// the erasure is recorded, but its end could not be awaited.
+    pub async fn erase(&self, number: &Msisdn) -> Result<Option<Erased>, StoreError> {
         let operation = Operation::Erase { number: number.clone() };
         self.begin_operation(&operation).await?;
-        let erased = self.store.count_erasable(number).await?;
-        self.work_briefly_on(&operation).await;
-        self.wait_until_finished(&operation).await?;
-        Ok(erased)
+        let finish = async {
+            let erased = self.store.count_erasable(number).await?;
+            self.work_briefly_on(&operation).await?;
+            self.wait_until_finished(&operation).await.map(|()| erased)
+        };
+        Ok(timeout(MAX_ERASURE_WAIT, finish).await.ok().and_then(Result::ok))
     }
 }

@@ -109,6 +109,17 @@ impl Engine {
         Ok(self.operations.block_job(job, message.as_deref()).then(|| now() + BLOCKED_JOB_DELAY))
     }
 
+    /// Returns the function that shows a delivery of `message` as cancelled if a cancellation is about
+    /// to reach it. Call this before reading the deliveries, since the cancellation may end meanwhile.
+    pub(crate) fn as_if_cancelled(&self, message: &MessageId) -> impl Fn(&mut Delivery) {
+        let cancellation = self.operations.cancellation_of(message);
+        move |delivery| {
+            if let Some(by) = cancellation.filter(|_| delivery.is_waiting()) {
+                delivery.apply(by.event(), now(), &self.policy.delivery);
+            }
+        }
+    }
+
     /// Whether an operation is about to take the message of `delivery` from its recipient.
     pub(crate) async fn is_download_blocked(
         &self,
@@ -128,13 +139,11 @@ impl Engine {
         self.load_operations().await.map(drop)
     }
 
-    /// Makes the first steps of an operation. An error is not the caller's concern, since the
-    /// background task tries again and logs it.
-    pub(crate) async fn work_briefly_on(&self, operation: &Operation) {
+    /// Makes the first steps of an operation. After an error, the background task tries again.
+    pub(crate) async fn work_briefly_on(&self, operation: &Operation) -> Result<(), StoreError> {
         let end = Instant::now() + CALLER_WORK_TIME;
-        while matches!(self.step(operation).await, Ok(Progress::Unfinished)) && Instant::now() < end
-        {
-        }
+        while self.step(operation).await? == Progress::Unfinished && Instant::now() < end {}
+        Ok(())
     }
 
     pub(crate) async fn wait_until_finished(

@@ -71,7 +71,8 @@ impl Password {
                     if PasswordHash::new(&hash).is_ok_and(is_right) {
                         known.get_or_init(|| digest(&given));
                     }
-                    drop((permit, turn));
+                    // These last as long as the check, even if the caller hangs up.
+                    (permit, turn)
                 };
                 let _ = tokio::task::spawn_blocking(check).await;
             }

@@ -34,6 +34,10 @@ const MAX_COMMANDS: usize = 1000;
 /// refused message still sees the reply.
 const MAX_DISCARDED_BYTES: usize = 256 << 20;
 
+/// A message of up to this many bytes needs no transfer memory, so that a peer's responses and reports
+/// always have room. The limit on connections bounds the memory that these take.
+const MAX_UNCOUNTED_SIZE: usize = 8 << 10;
+
 const ANONYMOUS: &str = " X-ANONYMOUS";
 
 /// The state of the dialogue with one SMTP client.
@@ -373,6 +377,7 @@ impl Session {
                     "554 5.6.0",
                     format_args!("a line is longer than {MAX_LINE_LENGTH} bytes"),
                 )),
+                () if received <= MAX_UNCOUNTED_SIZE => None,
                 // Converting the content takes two more copies of it.
                 () => reservation.grow(3 * used).err().map(|why| Reply::new("452 4.3.1", why)),
             });

@@ -56,8 +56,8 @@ causes! {
     ReadsFail: Outage, "reads_fail", "reads from the database fail";
     PacksUnwritable: Outage, "packs_unwritable", "the folder of bodies cannot be written";
     BodyFolderMissing: Outage, "body_folder_missing", "the folder of bodies is missing";
-    DiskFull: Outage, "disk_full", "the disk is full, so new messages are refused";
-    BodyDiskFull: Warning, "body_disk_full", "the disk of store.bodies is full, so large messages are refused";
+    DiskFull: Outage, "disk_full", "the disk is full";
+    BodyDiskFull: Warning, "body_disk_full", "the disk of store.bodies is full";
     BodiesMissing: Warning, "bodies_missing", "some bodies are missing or damaged";
     ObjectStoreFails: Warning, "object_store_fails", "the object store fails";
 }

@@ -49,7 +49,10 @@ impl Store {
         let (folder, free, reserve) = (folder.display(), ByteSize(free), ByteSize(reserve));
         Some(Problem::new(
             cause,
-            format!("{folder} has {free} free, and store.reserve is {reserve}"),
+            format!(
+                "{folder} has {free} free and store.reserve is {reserve}, so a message of {} is refused",
+                ByteSize(USUAL_MESSAGE_SIZE)
+            ),
         ))
     }
 

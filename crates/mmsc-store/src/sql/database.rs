@@ -12,7 +12,7 @@ use sqlx::{ConnectOptions, Connection as _, SqlitePool};
 
 use super::connection::{Connection, PgSession, Row};
 use super::primary::{self, Primary, Purpose, WAITS_FOR_STANDBY};
-use super::reader_shares::ReaderShares;
+use super::reader_shares::{ReaderPermit, ReaderShares};
 use super::statement::Sql;
 use super::{STATEMENT_CACHE_SIZE, WAIT_TIMEOUT, schema};
 use crate::disk::Capacity;
@@ -101,7 +101,8 @@ impl Database {
         schema::POSTGRES.run(&mut found.connection).await?;
         let primary = Primary::new(url.clone(), &found, 2 * READ_CONNECTIONS);
         found.connection.close().await?;
-        Ok(Self::new(Backend::Postgres(Arc::new(primary)), 2 * READ_CONNECTIONS))
+        // One of the connections may be kept to listen for other nodes' pushes.
+        Ok(Self::new(Backend::Postgres(Arc::new(primary)), 2 * READ_CONNECTIONS - 1))
     }
 
     fn new(backend: Backend, readers: u32) -> Self {
@@ -109,15 +110,13 @@ impl Database {
     }
 
     pub(crate) async fn read(&self, sql: &Sql) -> Result<Vec<Row>> {
-        let _permit = self.reader_shares.acquire().await;
-        let mut connection = self.connect_reader().await?;
+        let (_permit, mut connection) = self.connect_within_share().await?;
         let rows = self.with_timeout(connection.run(sql)).await;
         connection.release(rows).await
     }
 
     pub(crate) async fn read_all(&self, statements: Vec<Sql>) -> Result<Vec<Row>> {
-        let _permit = self.reader_shares.acquire().await;
-        let mut connection = self.connect_reader().await?;
+        let (_permit, mut connection) = self.connect_within_share().await?;
         let rows = self.with_timeout(connection.run_all(statements)).await;
         connection.release(rows).await
     }
@@ -179,6 +178,13 @@ impl Database {
             }
         }
         Ok(None)
+    }
+
+    /// Takes a connection for a read, when the current caller's share allows it. The wait for that
+    /// has a timeout too, or during an outage each read would wait for all earlier ones to fail.
+    async fn connect_within_share(&self) -> Result<(Option<ReaderPermit<'_>>, Connection)> {
+        let permit = tokio::time::timeout(WAIT_TIMEOUT, self.reader_shares.acquire()).await;
+        Ok((permit.map_err(|_| Error::Timeout)?, self.connect_reader().await?))
     }
 
     /// Takes a connection from the readers' pool. sqlx's futures are boxed because they are

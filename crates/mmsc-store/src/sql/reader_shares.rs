@@ -47,7 +47,7 @@ impl ReaderShares {
     /// links, the timers and the health checks.
     pub(super) fn new(connections: usize) -> Self {
         Self {
-            per_caller: connections / 2,
+            per_caller: connections.div_ceil(2),
             total: Semaphore::new(connections - 1),
             callers: Mutex::default(),
         }

@@ -213,7 +213,7 @@ fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static 
         address.is_loopback() || trusts_others || config.radius.is_some() || has_profiles;
     let smtp_peers = || config.peers.iter().filter_map(|peer| peer.protocol.smtp_clients());
     [
-        (for_phones && has_no_url, "set mm1.public_url: phones are now describe to fetch from their own loopback address"),
+        (for_phones && has_no_url, "set mm1.public_url: phones are now told to fetch from their own loopback address"),
         (!can_identify, "no phone can be identified: set identity.trusted_proxies or [identity.radius], or import subscribers"),
         (
             mm1.identity.trusted_proxies.iter().any(|network| network.prefix_len() == 0),
