@@ -14,8 +14,11 @@ USER 10001
 WORKDIR /var/lib/mmsc
 VOLUME /var/lib/mmsc
 # Callers of a published port are not on loopback, so their identity headers count for nothing.
-ENV MMSC_MM1__LISTEN=0.0.0.0:8080
+# This is only a default: mm1.listen in a mounted file overrides it, and so does MMSC_MM1__LISTEN.
+ENV MMSC_DEFAULT__MM1__LISTEN=0.0.0.0:8080
 EXPOSE 8080
-HEALTHCHECK --interval=10s --timeout=5s CMD ["curl", "-fsS", "http://127.0.0.1:8081/readyz"]
+# The check asks the default admin.listen. It must not go through a proxy that http_proxy names.
+HEALTHCHECK --interval=10s --timeout=5s \
+    CMD ["curl", "-fsS", "--noproxy", "*", "http://127.0.0.1:8081/readyz"]
 ENTRYPOINT ["mmsc"]
 CMD ["serve"]
