@@ -22,10 +22,12 @@ groups:
         for: 5m
         labels: { severity: critical }
         annotations: { summary: "The link {{ $labels.link }} is down, and work waits for it" }
+      # Each push for a phone that is off is declined up to ten times in ten minutes. That is no fault.
       - alert: MmscLinkDeclines
         expr: >
           sum by (link) (rate(mmsc_sends_total{outcome="deferred"}[10m]))
           / sum by (link) (rate(mmsc_sends_total[10m])) > 0.5
+          and sum by (link) (increase(mmsc_sends_total{outcome="deferred"}[10m])) > 100
         for: 10m
         labels: { severity: warning }
         annotations: { summary: "The link {{ $labels.link }} answers, and turns most of its work down" }
@@ -62,6 +64,11 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations: { summary: "A RADIUS gateway has the wrong secret" }
+      - alert: MmscBadAnswers
+        expr: rate(mmsc_faults_total{kind=~"smf_page|lookup_reply"}[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "The packet core's answers cannot be read ({{ $labels.kind }})" }
       - alert: MmscDamagedRecords
         expr: max by (kind) (mmsc_damaged_records) > 0
         labels: { severity: warning }

@@ -27,3 +27,14 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, interface: mm7 }
             exp_annotations: { summary: "Over a fifth of the submissions on mm7 fail" }
+  # One mistyped number on a quiet link is declined again and again, and is no reason for an alert.
+  - interval: 1m
+    input_series:
+      - { series: 'mmsc_sends_total{link="push",outcome="deferred"}', values: 0+1x60 }
+      - { series: 'mmsc_sends_total{link="mail",outcome="deferred"}', values: 0+20x60 }
+    alert_rule_test:
+      - eval_time: 50m
+        alertname: MmscLinkDeclines
+        exp_alerts:
+          - exp_labels: { severity: warning, link: mail }
+            exp_annotations: { summary: "The link mail answers, and turns most of its work down" }

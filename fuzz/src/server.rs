@@ -114,13 +114,13 @@ fn mm7(engine: Arc<Engine>) -> SocketAddr {
     };
     let ((address, listener), budget) = (listen(), Budget::new(16 * SIZE));
     let router = mmsc_mm7::router(engine, settings, budget, Default::default());
-    let site = Arc::new(Site { router, tls: None, limits: LIMITS });
+    let site = Arc::new(Site { router, tls: None, limits: LIMITS, proxies: Vec::new() });
     tokio::spawn(listener.serve(move || site.clone(), CancellationToken::new()));
     address
 }
 
 async fn radius(engine: Arc<Engine>) -> SocketAddr {
-    let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let socket = mmsc_radius::Socket::bind(([127, 0, 0, 1], 0).into()).await.unwrap();
     let (address, session_lifetime) = (socket.local_addr().unwrap(), Duration::from_secs(1));
     let settings = mmsc_radius::Settings { secret: Secret::new(RADIUS_SECRET), session_lifetime };
     let service =

@@ -14,14 +14,6 @@ async fn overview(server: &Server) -> String {
     server.ask_admin("GET /", &[("Cookie", &cookie)], "").await.text
 }
 
-async fn metrics(server: &Server) -> String {
-    server.with_token("GET /metrics", "").await.text
-}
-
-async fn has_metric(server: &Server, line: &str) {
-    eventually(line, async || metrics(server).await.lines().any(|found| found == line)).await;
-}
-
 /// Waits until the link of pushes has this state, and a reason that holds `reason`.
 async fn push_link(server: &Server, state: &str, reason: &str) -> Value {
     let matches = |link: &Value| {
@@ -41,7 +33,7 @@ async fn an_idle_smpp_link_follows_its_bind_and_gives_the_current_reason() {
 
     drop(bind);
     let outage = push_link(&server, "down", "lost the SMSC").await;
-    has_metric(&server, r#"mmsc_link_up{link="push"} 0"#).await;
+    server.has_metric(r#"mmsc_link_up{link="push"} 0"#).await;
     smsc.answer_bind(0x0E).await;
     let later = push_link(&server, "down", "the password in push.url is wrong").await;
     assert_eq!(later["down_since"], outage["down_since"]);
@@ -49,7 +41,7 @@ async fn an_idle_smpp_link_follows_its_bind_and_gives_the_current_reason() {
 
     let _bind = smsc.bound().await;
     assert_eq!(push_link(&server, "up", "").await["last_tried"], Value::Null);
-    has_metric(&server, r#"mmsc_link_up{link="push"} 1"#).await;
+    server.has_metric(r#"mmsc_link_up{link="push"} 1"#).await;
 }
 
 #[tokio::test]
@@ -70,7 +62,7 @@ async fn an_idle_http_link_shows_when_it_was_last_tried_and_an_outage_its_latest
     let tried = link["last_tried"].as_str().unwrap();
     assert!(tried.parse::<mmsc_core::Timestamp>().unwrap() >= before);
     says(&overview(&server).await, tried);
-    says(&metrics(&server).await, r#"mmsc_link_last_tried_seconds{link="push"} "#);
+    says(&server.metrics().await, r#"mmsc_link_last_tried_seconds{link="push"} "#);
 }
 
 #[tokio::test]
@@ -85,7 +77,7 @@ async fn a_store_error_during_a_send_leaves_a_dead_link_down() {
     server.database.query(&damage).await;
     server.configure(&kannel.config());
     server.restart();
-    has_metric(&server, r#"mmsc_sends_total{link="push",outcome="deferred"} 2"#).await;
+    server.has_metric(r#"mmsc_sends_total{link="push",outcome="deferred"} 2"#).await;
     push_link(&server, "down", "503").await;
     assert!(!server.log().contains("works again"));
 }
@@ -146,7 +138,7 @@ async fn a_damaged_delivery_is_set_aside_counted_and_shown_and_goes_on_once_it_i
     server.restart();
     server.phone(ALICE).expect_report(&id, CAROL, mmsc_pdu::Status::Expired).await;
 
-    has_metric(&server, r#"mmsc_damaged_records{kind="delivery"} 1"#).await;
+    server.has_metric(r#"mmsc_damaged_records{kind="delivery"} 1"#).await;
     server.logs(&format!("is damaged, and is set aside message_id=\"{id}\"")).await;
     says(&overview(&server).await, "Some stored records cannot be read");
     assert_eq!(server.api("GET messages?state=damaged").await["messages"][0]["id"], *id);
@@ -159,7 +151,7 @@ async fn a_damaged_delivery_is_set_aside_counted_and_shown_and_goes_on_once_it_i
     while server.phone(ALICE).push(mmsc_pdu::MessageType::DeliveryInd).await.to().next()
         != Some(&plmn(BOB))
     {}
-    has_metric(&server, r#"mmsc_damaged_records{kind="delivery"} 0"#).await;
+    server.has_metric(r#"mmsc_damaged_records{kind="delivery"} 0"#).await;
 }
 
 #[tokio::test]
@@ -174,8 +166,8 @@ async fn a_damaged_job_is_set_aside_and_counted_and_goes_once_it_is_repaired() {
     server.configure(&(kannel.config() + "push.connections = 1"));
     server.restart();
     assert_eq!(kannel.next_accepted().await.to, CAROL);
-    has_metric(&server, r#"mmsc_damaged_records{kind="job"} 1"#).await;
-    has_metric(&server, r#"mmsc_queue_depth{link="push"} 0"#).await;
+    server.has_metric(r#"mmsc_damaged_records{kind="job"} 1"#).await;
+    server.has_metric(r#"mmsc_queue_depth{link="push"} 0"#).await;
 
     server.kill();
     server.database.query(&change("substr(record, 2)")).await;

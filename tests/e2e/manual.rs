@@ -27,3 +27,19 @@ fn the_files_that_the_architecture_page_names_exist() {
         assert!(crates.join(file).exists(), "{file}");
     }
 }
+
+/// An import of subscribers reads the whole configuration, and connects to nothing.
+#[test]
+fn each_how_to_opens_with_a_configuration_that_is_valid() {
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs");
+    for page in ["open5gs", "open5gs-ims", "commercial-core", "smpp", "sip"] {
+        let text = std::fs::read_to_string(docs.join(format!("{page}.md"))).unwrap();
+        let config = text.split("```").nth(1).unwrap().strip_prefix("toml").unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("mmsc.toml"), config).unwrap();
+        std::fs::write(folder.path().join("in.csv"), "number\n+12025550101").unwrap();
+        let line = ["subscribers", "import", "in.csv", "--config", "mmsc.toml"];
+        let output = crate::support::mmsc().args(line).current_dir(&folder).output().unwrap();
+        assert!(output.status.success(), "{page}: {}", output.stderr.escape_ascii());
+    }
+}

@@ -156,8 +156,10 @@ async fn smpp_and_the_webhook_carry_the_text() {
         server.phone(ALICE).text(BOB, []).await;
     }
     // From the destination on: no header, a receipt wanted, and the default alphabet.
-    let submit = bind.take().await.body;
-    assert!(contains(&submit, "12025550102\0\0\0\0\0\0\x01\0\0\0"), "{}", submit.escape_ascii());
+    let submit = bind.take().await;
+    let fields = format!("12025550102\0\0\0\0\0{}\0\x01\0\0\0", submit.validity());
+    let submit = submit.body;
+    assert!(contains(&submit, &fields), "{}", submit.escape_ascii());
     assert!(contains(&submit, "You have a picture message from +12025550101. See it at http://"));
     assert_eq!(get_as(&link_in(&submit), &[]).await.status, 200);
     let request = web.next_request().await.json();

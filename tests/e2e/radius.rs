@@ -1,5 +1,6 @@
 //! RADIUS accounting, in packets written from RFC 2866.
 
+use hmac::{Hmac, KeyInit, Mac};
 use md5::{Digest, Md5};
 use tokio::net::UdpSocket;
 
@@ -81,4 +82,50 @@ async fn bad_packets_are_counted_and_neither_believed_nor_answered() {
     server.logs("count=3").await;
     server.logs("does not have identity.radius.secret").await;
     assert_eq!(server.holder_of("10.45.0.2").await, None);
+}
+
+#[tokio::test]
+async fn a_phone_is_identified_until_its_last_session_ends() {
+    let server = Server::start(CONFIG).await;
+    let socket = connect(&server).await;
+    for (status, session, holder) in [
+        (START, b"A", Some(ALICE)),
+        (START, b"B", Some(ALICE)),
+        (STOP, b"B", Some(ALICE)),
+        (STOP, b"A", None),
+    ] {
+        let attributes = [
+            (40, &[0, 0, 0, status][..]),
+            (44, session),
+            (31, b"12025550101"),
+            (8, &[10, 45, 0, 2]),
+        ];
+        exchange(&socket, &packet(&attributes, "shared")).await;
+        assert_eq!(server.holder_of("10.45.0.2").await.as_deref(), holder);
+    }
+}
+
+fn status_server(secret: &str) -> Vec<u8> {
+    let start = [&[12, 1, 0, 38][..], b"sixteen  octets.", &[80, 18]].concat();
+    let hmac = Hmac::<Md5>::new_from_slice(secret.as_bytes())
+        .unwrap()
+        .chain_update(&start)
+        .chain_update([0; 16]);
+    [&start[..], &hmac.finalize().into_bytes()].concat()
+}
+
+#[tokio::test]
+async fn status_server_is_answered_if_it_is_signed_and_from_the_address_that_was_asked() {
+    let server = Server::start(&CONFIG.replace("127.0.0.1", "0.0.0.0")).await;
+    let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    // A connected socket takes answers from this address alone.
+    let listener = server.listener("radius");
+    socket.connect(format!("127.0.0.2:{}", listener.rsplit(':').next().unwrap())).await.unwrap();
+    for bad in [status_server("guess"), [&[12, 1, 0, 20][..], &[0; 16]].concat()] {
+        socket.send(&bad).await.unwrap();
+    }
+    exchange(&socket, &status_server("shared")).await;
+    exchange(&socket, &record(START, ALICE, "shared")).await;
+    server.has_faults("radius_secret", 1).await;
+    server.has_faults("radius_packet", 1).await;
 }

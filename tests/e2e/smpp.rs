@@ -7,7 +7,7 @@ use tokio::io::AsyncWriteExt;
 
 use crate::support::*;
 
-const ENQUIRE_LINK: u32 = 0x15;
+pub(crate) const ENQUIRE_LINK: u32 = 0x15;
 const DELIVER_SM: u32 = 5;
 
 fn long_subject() -> [Header; 1] {
@@ -38,7 +38,10 @@ async fn the_bind_and_a_push_have_the_bytes_of_the_standard() {
 
     let id = server.phone(ALICE).text(BOB, long_subject()).await;
     let submits = [bind.take().await, bind.take().await];
-    let fields = b"\0\0\x01100\0\x01\x0112025550102\0\x40\0\0\0\0\x01\0\x04\0\x8C";
+    let validity = submits[0].validity();
+    assert!(("000006235900000R"..="000007000000000R").contains(&&*validity), "{validity}");
+    let start = b"\0\0\x01100\0\x01\x0112025550102\0\x40\0\0\0";
+    let fields = [start, validity.as_bytes(), b"\0\x01\0\x04\0\x8C"].concat();
     assert_eq!(submits[0].body[..fields.len()], *fields);
     let reference = submits[0].user_data()[9];
     for (submit, number) in submits.iter().zip(1..) {
@@ -82,7 +85,7 @@ async fn every_setting_reaches_the_wire() {
 }
 
 /// A server whose notifications fit one short message.
-async fn terse_server(config: String) -> Server {
+pub(crate) async fn terse_server(config: String) -> Server {
     Server::start(&format!("mm1.public_url = 'http://m'\n{config}")).await
 }
 
@@ -124,15 +127,89 @@ async fn a_submit_is_repeated_after_throttling_a_full_queue_or_any_other_refusal
     let mut bind = smsc.bound().await;
     server.phone(ALICE).text(BOB, []).await;
     let mut submit = bind.submit().await;
-    let first = submit.body.clone();
-    for status in [0x58, 0x14, 0x0B] {
+    let first = submit.clone();
+    for status in [0x58, 0x14, 0x45] {
         bind.answer(&submit, status, b"").await;
         submit = bind.submit().await;
-        assert_eq!(submit.body, first);
+        assert_eq!(submit.user_data(), first.user_data());
     }
     bind.answer(&submit, 0, b"\0").await;
     server.logs("notified").await;
-    server.logs("0x0B: it does not know the number").await;
+    server.logs("ESME_RSUBMITFAIL 0x45: the submit has failed").await;
+}
+
+#[tokio::test]
+async fn an_account_is_sent_as_given_however_long() {
+    let smsc = Smsc::start().await;
+    let config = smsc.config().replace("mmsc:hunter2", "a-system-id-of-twenty:Twelve%40chars");
+    let _server = Server::start(&config).await;
+    assert_eq!(
+        smsc.answer_bind(0).await.1.body,
+        b"a-system-id-of-twenty\0Twelve@chars\0\0\x34\0\0\0"
+    );
+}
+
+/// The rate that is reached is tested on simulated time, beside the pacer.
+#[tokio::test]
+async fn an_smsc_that_throttles_every_other_submit_gets_each_push_once_without_a_failure() {
+    let smsc = Smsc::start().await;
+    let server = terse_server(smsc.config() + "push.smpp.rate = 200").await;
+    let mut bind = smsc.bound().await;
+    let mut waiting = send_to_many(&server, 12).await;
+    while !waiting.is_empty() {
+        let throttled = bind.submit().await;
+        bind.answer(&throttled, 0x58, b"").await;
+        assert!(waiting.remove(&bind.take().await.to()), "each goes once");
+    }
+    assert!(!server.log().contains("not sent"));
+}
+
+#[tokio::test]
+async fn a_declined_push_does_not_age_the_queue_of_a_working_link() {
+    let smsc = Smsc::start().await;
+    let server = terse_server(smsc.config()).await;
+    let mut bind = smsc.bound().await;
+    server.phone(ALICE).text(BOB, []).await;
+    let submit = bind.submit().await;
+    bind.answer(&submit, 0x0B, b"").await;
+    server.logs("ESME_RINVDSTADR 0x0B: it does not know the number").await;
+    let age = async || {
+        let metrics = server.metrics().await;
+        let age = metrics
+            .lines()
+            .find_map(|line| line.strip_prefix("mmsc_queue_oldest_seconds{link=\"push\"} "));
+        age.unwrap().parse::<u64>().unwrap()
+    };
+    server
+        .database
+        .query("UPDATE outbox SET queued_at = queued_at - 7200000, due = due + 7200000")
+        .await;
+    eventually("the job is old", async || {
+        server.link("push").await["oldest_seconds"].as_u64() >= Some(7200)
+    })
+    .await;
+    server.has_metric("mmsc_queue_retries{link=\"push\"} 1").await;
+    assert_eq!(age().await, 0);
+    drop((bind, smsc));
+    eventually("it counts once the link is down", async || age().await >= 7200).await;
+}
+
+#[tokio::test]
+async fn the_first_smsc_is_used_again_when_it_is_back_and_no_push_is_repeated() {
+    let (first, second) = (Smsc::start().await, Smsc::start().await);
+    let server =
+        terse_server(format!("push.bearer = 'smpp'\npush.url = {:?}", [first.url(), second.url()]))
+            .await;
+    first.answer_bind(0x0D).await;
+    let mut spare = second.bound().await;
+    server.phone(ALICE).text(BOB, []).await;
+    let under_way = spare.submit().await;
+    let mut back = first.bound().await;
+    spare.answer(&under_way, 0, b"1\0").await;
+    assert_eq!(spare.read().await.id, 6, "an unbind");
+    server.phone(ALICE).text(CAROL, []).await;
+    assert_eq!(back.take().await.to(), CAROL);
+    assert!(!server.log().contains("not sent"));
 }
 
 #[tokio::test]
@@ -147,7 +224,7 @@ async fn the_next_smsc_takes_over_from_one_that_refuses_or_falls_silent() {
     let mut silent = second.bound().await;
     server.phone(ALICE).text(BOB, []).await;
     let unanswered = silent.submit().await;
-    assert_eq!(third.bound().await.take().await.body, unanswered.body);
+    assert_eq!(third.bound().await.take().await.user_data(), unanswered.user_data());
 }
 
 #[tokio::test]
@@ -179,7 +256,9 @@ async fn whatever_the_smsc_sends_is_answered_and_nonsense_is_counted() {
 
     let mut bind = smsc.bound().await;
     bind.0.write_all(b"HTTP/1.1 400 Bad Request\r\n\r\n").await.unwrap();
-    server.logs("count=4").await;
+    server.has_faults("smpp_pdu", 4).await;
+    server.has_faults("inbound_sms", 1).await;
+    server.logs(r#"from "12025550102" to "100""#).await;
     server.phone(ALICE).text(BOB, []).await;
     assert_eq!(smsc.bound().await.take().await.to(), BOB);
 }

@@ -22,6 +22,11 @@ pub trait Setting: Sized {
 
     /// Parses a key's text. The error says what was expected, and does not repeat the text.
     fn parse(text: &str) -> Result<Self, String>;
+
+    /// What the operator should know about a text that is valid, and probably not what they want.
+    fn warning(_text: &str) -> Option<&'static str> {
+        None
+    }
 }
 
 /// Turns a missing value into the error of a [`Setting`], which says `what` was expected.
@@ -212,6 +217,14 @@ impl Setting for Password {
 impl Setting for Signer {
     fn parse(text: &str) -> Result<Self, String> {
         expect(Self::new(text), "a text that is not empty, or whsec_ and Base64")
+    }
+
+    fn warning(text: &str) -> Option<&'static str> {
+        (!text.starts_with(Self::PREFIX)).then_some(
+            "it does not start with whsec_, so the Standard Webhooks libraries cannot verify the \
+             signatures with it; give the receiver whsec_ followed by this text in Base64, and \
+             set the same here",
+        )
     }
 }
 

@@ -14,6 +14,9 @@ use crate::{Setting, Values, file};
 
 const VARIABLE_PREFIX: &str = "MMSC_";
 
+/// A variable whose key starts with this gives way to the file, as an image's presets must.
+const DEFAULT_PREFIX: &str = "default.";
+
 /// The endings of the keys whose value may be read from a file, which `KEY_file` names.
 const FILE_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
 
@@ -33,6 +36,8 @@ pub struct Source {
     file_hashes: BTreeMap<String, Fingerprint>,
     /// The faults found so far, each with its key. All are reported at once.
     faults: Vec<(String, String)>,
+    /// What is valid and probably a mistake, each as a line for the operator.
+    warnings: Vec<String>,
 }
 
 /// The unparsed value of one key, and the line or the variable that sets it.
@@ -97,11 +102,17 @@ impl Source {
         }
     }
 
-    /// Takes the variables that are named like `MMSC_SECTION__KEY`.
+    /// Takes the variables that are named like `MMSC_SECTION__KEY` or `MMSC_DEFAULT__SECTION__KEY`.
+    /// Call it after [`Source::add_file`].
     pub fn add_environment(&mut self, variables: impl Iterator<Item = (String, String)>) {
         for (name, value) in variables {
             if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).filter(|key| key.contains("__")) {
                 let key = key.to_lowercase().replace("__", ".");
+                let key = match key.strip_prefix(DEFAULT_PREFIX) {
+                    Some(key) if self.has(key.strip_suffix(FILE_SUFFIX).unwrap_or(key)) => continue,
+                    Some(key) => key.into(),
+                    None => key,
+                };
                 // A variable for `KEY` also overrides `KEY_file`, and the other way round.
                 self.entries.remove(
                     key.strip_suffix(FILE_SUFFIX).unwrap_or(&format!("{key}{FILE_SUFFIX}")),
@@ -233,7 +244,10 @@ impl Source {
 
     fn parse<T: Setting>(&mut self, key: &str, text: &str) -> Option<T> {
         match T::parse(text.trim()) {
-            Ok(value) => Some(value),
+            Ok(value) => {
+                T::warning(text.trim()).into_iter().for_each(|why| self.warn(key, why));
+                Some(value)
+            }
             Err(why) if T::IS_PUBLIC => self.refuse_value(key, &why, text),
             Err(why) => self.refuse(key, &why),
         }
@@ -251,18 +265,28 @@ impl Source {
 
     /// Notes what is wrong with `key`.
     pub fn refuse<T>(&mut self, key: &str, why: &str) -> Option<T> {
-        let location = self.within(key).next().map_or("the configuration", |entry| &entry.location);
-        let fault = (key.to_owned(), format!("{location}: {key}: {why}"));
+        let fault = (key.to_owned(), self.describe(key, why));
         if !self.faults.contains(&fault) {
             self.faults.push(fault);
         }
         None
     }
 
-    /// Runs `read`, and forgets the faults that it finds in `keys`.
+    /// Notes something about `key` that the server logs at its start, and `mmsc check` prints.
+    pub fn warn(&mut self, key: &str, why: &str) {
+        self.warnings.push(self.describe(key, why));
+    }
+
+    fn describe(&self, key: &str, why: &str) -> String {
+        let location = self.within(key).next().map_or("the configuration", |entry| &entry.location);
+        format!("{location}: {key}: {why}")
+    }
+
+    /// Runs `read`, and forgets its warnings and the faults that it finds in `keys`.
     pub fn ignoring_faults_in(&mut self, keys: &[&str], read: impl FnOnce(&mut Self)) {
-        let before = self.faults.len();
+        let (before, warnings) = (self.faults.len(), self.warnings.len());
         read(self);
+        self.warnings.truncate(warnings);
         self.faults.extract_if(before.., |(key, _)| keys.contains(&key.as_str())).for_each(drop);
     }
 
@@ -313,6 +337,7 @@ impl Source {
         Values {
             keys: entries.filter_map(value).collect(),
             has_keys_in_file: self.has_keys_in_file,
+            warnings: self.warnings.clone(),
         }
     }
 

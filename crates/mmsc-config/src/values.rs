@@ -10,6 +10,8 @@ use std::collections::{BTreeMap, BTreeSet};
 pub struct Values {
     pub(crate) keys: BTreeMap<String, Value>,
     pub(crate) has_keys_in_file: bool,
+    /// What is valid and probably a mistake, each as a line for the operator.
+    pub warnings: Vec<String>,
 }
 
 /// The value of one key, in a form that can be compared between two configurations.

@@ -14,12 +14,12 @@ pub mod text;
 
 pub use delivery::{
     CancelScope, Delivery, DeliveryRules, Effect, EntryChange, Event, HandsetResponse, LinkOutage,
-    Stage, State, Timeline, TimelineEntry,
+    Stage, State, StoredPush, Timeline, TimelineEntry,
 };
 pub use live::Live;
 pub use model::address::{Address, Msisdn, NumberPlan};
 pub use model::charge::{Charge, ChargeDetails, ChargeEvent, Payer};
-pub use model::credential::{Network, SecretHash};
+pub use model::credential::{Imsi, Network, SecretHash};
 pub use model::destination::{Destination, LinkId, PartnerName};
 pub use model::id::{BodyId, Domain, Fingerprint, MessageId, Token};
 pub use model::message::{
@@ -34,6 +34,7 @@ pub use model::named::Named;
 pub use model::provider::{Amendment, ChargedParty, ProviderDetails, Revision};
 pub use model::report::{OriginatorIds, ReadReport, ReadStatus, Report, Status, StatusUpdate};
 pub use model::session::{AccountingRecord, Session, SessionState, SessionStatus};
+pub use model::sms_key::SmsKey;
 pub use model::submission::{
     Confirmation, Origin, Recipient, Refusal, ReplyChargingRequest, ReportRequest, RequestedTime,
     Submission,

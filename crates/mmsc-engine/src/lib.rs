@@ -27,6 +27,7 @@ pub use jobs::campaign::CampaignLink;
 pub use jobs::push::PushPayload;
 pub use jobs::relay::RelayPayload;
 pub use jobs::server_messages::ServerMessageLink;
+pub use jobs::sms_receipts::SmsReceipt;
 use link::LinkRegistry;
 pub use link::{
     DamagedRecords, Failure, Health, Link, LinkContext, LinkLimits, LinkReport, Loaded, Payload,

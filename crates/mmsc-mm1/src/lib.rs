@@ -14,7 +14,7 @@ mod translate;
 
 use std::sync::Arc;
 
-pub use identity::IdentityRules;
+pub use identity::{IdentityRules, PacketCore, Sessions, Smf, SmfSettings, SourceError};
 pub use link::{PublicUrls, PushLink};
 pub use locations::Locations;
 use mmsc_http::{Budget, MinTransferRate};
@@ -30,6 +30,7 @@ pub struct Settings {
     pub phones: Arc<PhoneCatalog>,
     pub adapter: Arc<Adapter>,
     pub identity: IdentityRules,
+    pub packet_core: PacketCore,
     /// The size in bytes of the largest PDU that a handset may post.
     pub message_size: usize,
     pub pace: MinTransferRate,

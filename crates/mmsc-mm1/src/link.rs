@@ -1,11 +1,12 @@
 //! The link to handsets.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
-use mmsc_core::{Handover, Job, Live, Sent};
-use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, PushPayload};
-use mmsc_push::{Bearer, Push, Text};
+use mmsc_core::{Job, Live, Policy, Profile, Sent};
+use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, PushPayload, now};
+use mmsc_push::{Bearer, Envelope, Push, Text};
 
 use crate::{Locations, PickupUrls, render};
 
@@ -27,17 +28,27 @@ impl Link<PushPayload> for PushLink {
         self.bearer.limits()
     }
 
-    async fn send(&self, _: &Engine, payload: &PushPayload, job: &Job) -> Result<Sent, Failure> {
-        let urls = self.urls.get();
-        if let PushPayload::PickupText { to, token, message, .. } = payload {
+    async fn send(
+        &self,
+        engine: &Engine,
+        payload: &PushPayload,
+        job: &Job,
+    ) -> Result<Sent, Failure> {
+        let (urls, earlier_notifications) = (self.urls.get(), job.earlier_notifications);
+        let envelope = Envelope {
+            to: payload.to(),
+            token: &job.token,
+            earlier_notifications,
+            lifetime: job.expires_at.since(now()),
+            repeated_after: repeated_after(engine.policy(), payload, job),
+        };
+        if let PushPayload::PickupText { token, message, .. } = payload {
             let text = &urls.pickup.pickup_text(message, token);
-            if let Some(sent) = self.bearer.text(Text { to, text, token }).await {
-                return sent.map(|()| Handover::Taken.into());
+            if let Some(sent) = self.bearer.text(Text { envelope, text }).await {
+                return sent;
             }
         }
-        let pdu = &render::push(payload, &urls.locations);
-        self.bearer.push(Push { to: payload.to(), pdu, token: &job.token }).await?;
-        Ok(Handover::Taken.into())
+        self.bearer.push(Push { envelope, pdu: &render::push(payload, &urls.locations) }).await
     }
 
     async fn maintain(&self, context: LinkContext) {
@@ -51,4 +62,17 @@ impl Link<PushPayload> for PushLink {
     async fn check(&self) -> Vec<Result<(), Failure>> {
         self.bearer.check().await
     }
+
+    fn check_disturbs_server(&self) -> bool {
+        self.bearer.check_disturbs_server()
+    }
+}
+
+/// The wait after which a silent handset gets this push again, if it ever does.
+fn repeated_after(policy: &Policy, payload: &PushPayload, job: &Job) -> Option<Duration> {
+    let PushPayload::Notification { message, .. } = payload else { return None };
+    let wait = *policy.delivery.retry.get(job.earlier_notifications)?;
+    // No notification follows a pickup text, so the last one before it must stay valid.
+    let text_at = policy.pickup_time(message, &Profile::default());
+    text_at.is_none_or(|text_at| now() + wait < text_at).then_some(wait)
 }

@@ -53,6 +53,10 @@ impl From<Unidentified> for Rejection {
     fn from(why: Unidentified) -> Self {
         let text = match why {
             Unidentified::Store(error) => return error.into(),
+            Unidentified::SourceAway(..) => {
+                let text = "the network cannot identify the sender now; try again soon";
+                return Self::new(ResponseStatus::TransientFailure, text).because(why);
+            }
             Unidentified::NotProvisioned(_) => "the sender is not a subscriber of this service",
             _ => "the network has not identified the sender",
         };

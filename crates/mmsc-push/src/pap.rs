@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use mmsc_config::{Opener, Source};
-use mmsc_engine::{Failure, LinkLimits};
+use mmsc_core::{Sent, Timestamp};
+use mmsc_engine::{Failure, LinkLimits, now};
 use mmsc_http::client;
 use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use reqwest::{Client, StatusCode};
 
 use crate::gateway::{Gateway, GatewayResponse, send_request};
 use crate::registry::BearerKind;
-use crate::{Bearer, Push};
+use crate::{Bearer, Push, taken};
 
 pub(crate) const KIND: BearerKind = BearerKind { name: "pap", carries_text: false, read_keys };
 
@@ -63,7 +64,12 @@ impl Bearer for Pap {
         vec![self.check_url().await]
     }
 
-    async fn push(&self, Push { to, pdu, .. }: Push<'_>) -> Result<(), Failure> {
+    async fn push(&self, Push { envelope, pdu }: Push<'_>) -> Result<Sent, Failure> {
+        // PAP's times have no fractions of a second.
+        let (to, before) = (
+            envelope.to,
+            Timestamp::from_seconds((now() + envelope.validity_until_repeat()).seconds()),
+        );
         // A gateway refuses an ID that it has seen. Being random, it also serves as the boundary.
         let id = uuid::Uuid::now_v7().simple();
         let host = self
@@ -76,7 +82,7 @@ impl Bearer for Pap {
         let control = format!(
             r#"<?xml version="1.0"?>
 <!DOCTYPE pap PUBLIC "-//WAPFORUM//DTD PAP 1.0//EN" "http://www.wapforum.org/DTD/pap_1.0.dtd">
-<pap><push-message push-id="{id}@mmsc"><address address-value="WAPPUSH={to}/TYPE=PLMN@{host}"/><quality-of-service delivery-method="unconfirmed" network="GSM" network-required="true" bearer="SMS" bearer-required="true"/></push-message></pap>"#
+<pap><push-message push-id="{id}@mmsc" deliver-before-timestamp="{before}"><address address-value="WAPPUSH={to}/TYPE=PLMN@{host}"/><quality-of-service delivery-method="unconfirmed" network="GSM" network-required="true" bearer="SMS" bearer-required="true"/></push-message></pap>"#
         );
         let start = format!(
             "--{id}\r\nContent-Type: application/xml\r\n\r\n{control}\r\n--{id}\r\n\
@@ -89,7 +95,7 @@ impl Bearer for Pap {
                 format!(r#"multipart/related; boundary={id}; type="application/xml""#),
             )
             .body([start.as_bytes(), pdu, format!("\r\n--{id}--\r\n").as_bytes()].concat());
-        check_response(&send_request(&self.gateway, NAME, request).await?)
+        check_response(&send_request(&self.gateway, NAME, request).await?).map(|()| taken())
     }
 }
 

@@ -2,11 +2,12 @@
 
 use mmsc_config::{Opener, Setting, Source, expect};
 
-use crate::{Bearer, kannel, pap, smpp, webhook};
+use crate::{Bearer, kannel, pap, sip, smpp, webhook};
 
 /// Every bearer that sends. A new one needs its module, and its line here.
 const BEARERS: &[BearerKind] = &[
     smpp::KIND, //
+    sip::KIND,
     kannel::KIND,
     pap::KIND,
     webhook::KIND,

@@ -1,15 +1,14 @@
 //! An ordinary SMS (3GPP TS 23.038 and 23.040).
 
-use mmsc_core::{Msisdn, Token};
 use mmsc_pdu::sms::Segment;
+
+use crate::Envelope;
 
 /// An ordinary text message for a handset.
 #[derive(Debug, Clone, Copy)]
 pub struct Text<'a> {
-    pub to: &'a Msisdn,
+    pub envelope: Envelope<'a>,
     pub text: &'a str,
-    /// The token of the delivery that this text belongs to.
-    pub token: &'a Token,
 }
 
 impl Text<'_> {
@@ -54,12 +53,23 @@ impl Text<'_> {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
+    use mmsc_core::Token;
+
     use super::*;
 
     #[test]
     fn a_long_text_is_split_between_its_characters() {
         let (to, token) = (&"+12025550102".parse().unwrap(), &Token::parse(&[b'a'; 24]).unwrap());
-        let segments = |text: &str| Text { to, text, token }.segments(7);
+        let envelope = Envelope {
+            to,
+            token,
+            earlier_notifications: 0,
+            lifetime: Duration::MAX,
+            repeated_after: None,
+        };
+        let segments = |text: &str| Text { envelope, text }.segments(7);
         let lengths =
             |text: &str| segments(text).iter().map(|one| one.user_data().len()).collect::<Vec<_>>();
         assert_eq!(

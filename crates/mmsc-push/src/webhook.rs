@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use base64::prelude::*;
 use mmsc_config::{Opener, Source};
-use mmsc_core::Fingerprint;
+use mmsc_core::Sent;
 use mmsc_engine::{Failure, LinkLimits, now};
 use mmsc_http::{Signer, client};
 use mmsc_pdu::sms::Segment;
@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use crate::gateway::{Gateway, send_request};
 use crate::registry::BearerKind;
-use crate::{Bearer, Push, Text};
+use crate::{Bearer, Envelope, Push, Text, taken};
 
 pub(crate) const KIND: BearerKind = BearerKind { name: "webhook", carries_text: true, read_keys };
 
@@ -37,6 +37,16 @@ fn read_keys(source: &mut Source) -> Option<Opener<dyn Bearer>> {
 }
 
 impl Webhook {
+    async fn send(
+        &self,
+        envelope: Envelope<'_>,
+        content: &[u8],
+        mut body: Value,
+    ) -> Result<Sent, Failure> {
+        body["validity_seconds"] = envelope.validity_until_repeat().as_secs().into();
+        self.post(&hex::encode(envelope.id(content).0), body).await.map(|()| taken())
+    }
+
     async fn post(&self, id: &str, body: Value) -> Result<(), Failure> {
         let request = self.client.post(self.gateway.url.reveal().clone());
         let answer = send_request(
@@ -68,19 +78,19 @@ impl Bearer for Webhook {
         vec![self.post(&id, json!({"type": "check"})).await]
     }
 
-    async fn push(&self, push: Push<'_>) -> Result<(), Failure> {
+    async fn push(&self, push: Push<'_>) -> Result<Sent, Failure> {
         let segment = |Segment { header, payload }| json!({"udh": hex::encode(header), "data": hex::encode(payload)});
         let body = json!({
             "type": "push",
-            "to": push.to,
+            "to": push.envelope.to,
             "pdu": BASE64_STANDARD.encode(push.pdu),
             "segments": push.segments()?.into_iter().map(segment).collect::<Value>(),
         });
-        self.post(&hex::encode(Fingerprint::of(push.to.as_str(), push.pdu).0), body).await
+        self.send(push.envelope, push.pdu, body).await
     }
 
-    async fn text(&self, Text { to, text, .. }: Text<'_>) -> Option<Result<(), Failure>> {
-        let id = hex::encode(Fingerprint::of(to.as_str(), text.as_bytes()).0);
-        Some(self.post(&id, json!({"type": "text", "to": to, "text": text})).await)
+    async fn text(&self, Text { envelope, text }: Text<'_>) -> Option<Result<Sent, Failure>> {
+        let body = json!({"type": "text", "to": envelope.to, "text": text});
+        Some(self.send(envelope, text.as_bytes(), body).await)
     }
 }

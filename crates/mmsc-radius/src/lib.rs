@@ -4,8 +4,8 @@
 
 mod packet;
 mod record;
+mod socket;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,9 +14,10 @@ use futures_util::stream::FuturesUnordered;
 use mmsc_core::secret::Secret;
 use mmsc_core::{AccountingRecord, Live, SessionStatus};
 use mmsc_engine::{BadInput, Engine, now};
-use packet::{MAX_PACKET_SIZE, PacketError, Request};
+use packet::{Kind, PacketError, Request};
 use record::Record;
-use tokio::net::UdpSocket;
+pub use socket::Socket;
+use socket::{BUFFER_SIZE, Path};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
@@ -40,18 +41,19 @@ pub struct Service {
 
 /// Serves until `stop`. A request is answered once it is on disk. `service` gives `None` between a
 /// reload that turns accounting off and the `stop` that follows.
-pub async fn serve(socket: UdpSocket, service: Live<Option<Service>>, stop: CancellationToken) {
+pub async fn serve(socket: Socket, service: Live<Option<Service>>, stop: CancellationToken) {
     let mut in_flight = FuturesUnordered::new();
-    let mut buffer = [0; MAX_PACKET_SIZE];
+    let mut buffer = vec![0; BUFFER_SIZE];
     loop {
         tokio::select! {
             () = stop.cancelled() => break,
             Some(()) = in_flight.next() => {}
-            received = socket.recv_from(&mut buffer), if in_flight.len() < MAX_IN_FLIGHT => {
+            received = socket.receive(&mut buffer), if in_flight.len() < MAX_IN_FLIGHT => {
                 // An error here only says that an earlier response could not be delivered.
-                if let Some(((length, peer), service)) = received.ok().zip(service.get()) {
-                    let span = tracing::debug_span!("request", client = %peer.ip());
-                    in_flight.push(service.handle_packet(&socket, buffer[..length].to_vec(), peer).instrument(span));
+                let Ok((packets, path)) = received else { continue };
+                for (packet, service) in packets.into_iter().zip(std::iter::from_fn(|| service.get())) {
+                    let span = tracing::debug_span!("request", client = %path.peer.ip());
+                    in_flight.push(service.handle_packet(&socket, packet, path).instrument(span));
                 }
             }
         }
@@ -60,10 +62,16 @@ pub async fn serve(socket: UdpSocket, service: Live<Option<Service>>, stop: Canc
 }
 
 impl Service {
-    async fn handle_packet(self, socket: &UdpSocket, packet: Vec<u8>, peer: SocketAddr) {
+    async fn handle_packet(self, socket: &Socket, packet: Vec<u8>, path: Path) {
+        let peer = path.peer;
         let (secret, engine) = (self.settings.secret.reveal().as_bytes(), &self.engine);
         let read = Request::read(&packet, secret).and_then(|request| {
-            let record = Record::read(&request, peer.ip(), engine.policy().number_plan, now())?;
+            let record = match request.kind {
+                Kind::Accounting => {
+                    Record::read(&request, peer.ip(), engine.policy().number_plan, now())?
+                }
+                Kind::StatusServer => Record::StatusServer,
+            };
             Ok((request, record))
         });
         let (request, record) = match read {
@@ -89,11 +97,13 @@ impl Service {
                 engine.record_accounting(record, self.settings.session_lifetime).await
             }
             Record::Restart { gateway, at } => engine.reset_gateway(gateway, at).await,
-            Record::Other => Ok(()),
+            // A server that cannot store a record must not tell a proxy that it is alive.
+            Record::StatusServer if !engine.store_health().await.is_up() => return,
+            Record::StatusServer | Record::Other => Ok(()),
         };
         // If the store has failed or the response is lost, the gateway sends the request again.
         if stored.is_ok() {
-            let _ = socket.send_to(&request.response(secret), peer).await;
+            let _ = socket.answer(path, &request.response(secret)).await;
         }
     }
 }

@@ -1,14 +1,17 @@
-//! The Accounting-Request and its response (RFC 2866, sections 3 and 4).
+//! The Accounting-Request and its response (RFC 2866, sections 3 and 4), and Status-Server
+//! (RFC 5997), which gets the same response.
 
+use hmac::{Hmac, KeyInit, Mac};
 use md5::{Digest, Md5};
 use subtle::ConstantTimeEq;
 
-pub(crate) const MAX_PACKET_SIZE: usize = 4096;
-
+const MAX_PACKET_SIZE: usize = 4096;
 const HEADER_SIZE: usize = 20;
 const ACCOUNTING_REQUEST: u8 = 4;
 const ACCOUNTING_RESPONSE: u8 = 5;
+const STATUS_SERVER: u8 = 12;
 const PROXY_STATE: u8 = 33;
+const MESSAGE_AUTHENTICATOR: u8 = 80;
 
 /// Why a packet is dropped without a response.
 #[derive(Debug, PartialEq, Eq)]
@@ -17,9 +20,17 @@ pub(crate) enum PacketError {
     Malformed(&'static str),
 }
 
-/// An Accounting-Request whose authenticator has been verified with the shared secret.
+/// The kinds of request that are served.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Accounting,
+    StatusServer,
+}
+
+/// A request whose authenticator has been verified with the shared secret.
 #[derive(Debug)]
 pub(crate) struct Request<'a> {
+    pub(crate) kind: Kind,
     header: &'a [u8; HEADER_SIZE],
     attributes: Vec<(u8, &'a [u8])>,
 }
@@ -29,14 +40,18 @@ impl<'a> Request<'a> {
         let header = packet
             .first_chunk::<HEADER_SIZE>()
             .ok_or(PacketError::Malformed("it is shorter than a header"))?;
-        if header[0] != ACCOUNTING_REQUEST {
-            return Err(PacketError::Malformed("it is no Accounting-Request"));
-        }
+        let kind = match header[0] {
+            ACCOUNTING_REQUEST => Kind::Accounting,
+            STATUS_SERVER => Kind::StatusServer,
+            _ => return Err(PacketError::Malformed("it is no Accounting-Request")),
+        };
         // What follows the stated length is padding.
         let length = u16::from_be_bytes([header[2], header[3]]).into();
-        let mut rest =
-            packet.get(HEADER_SIZE..length).ok_or(PacketError::Malformed("its length is wrong"))?;
-        if !bool::from(authenticator(&header[..4], &[0; 16], rest, secret).ct_eq(&header[4..])) {
+        let rest = packet.get(HEADER_SIZE..length).filter(|_| length <= MAX_PACKET_SIZE);
+        let mut rest = rest.ok_or(PacketError::Malformed("its length is wrong"))?;
+        if kind == Kind::Accounting
+            && !bool::from(authenticator(&header[..4], &[0; 16], rest, secret).ct_eq(&header[4..]))
+        {
             return Err(PacketError::WrongSecret);
         }
         let mut attributes = Vec::new();
@@ -50,7 +65,24 @@ impl<'a> Request<'a> {
             attributes.push((*kind, &attribute[2..]));
             rest = after;
         }
-        Ok(Self { header, attributes })
+        let request = Self { kind, header, attributes };
+        if kind == Kind::StatusServer {
+            request.verify_message_authenticator(secret)?;
+        }
+        Ok(request)
+    }
+
+    /// The attribute is the HMAC of the packet, with zeros in its own place (RFC 3579, section 3.2).
+    fn verify_message_authenticator(&self, secret: &[u8]) -> Result<(), PacketError> {
+        let missing = PacketError::Malformed("a Status-Server has no Message-Authenticator");
+        let given = self.all(MESSAGE_AUTHENTICATOR).next().ok_or(missing)?;
+        let mut hmac = Hmac::<Md5>::new_from_slice(secret).map_err(|_| PacketError::WrongSecret)?;
+        hmac.update(self.header);
+        for &(kind, value) in &self.attributes {
+            hmac.update(&[kind, value.len() as u8 + 2]);
+            hmac.update(if kind == MESSAGE_AUTHENTICATOR { &[0; 16] } else { value });
+        }
+        hmac.verify_slice(given).map_err(|_| PacketError::WrongSecret)
     }
 
     pub(crate) fn all(&self, wanted: u8) -> impl Iterator<Item = &'a [u8]> {

@@ -23,7 +23,7 @@ const FRAMED_IPV6_ADDRESS: u8 = 168;
 
 const MAX_NETWORKS: usize = 8;
 
-/// The event that one Accounting-Request reports.
+/// The event that one request reports.
 #[derive(Debug)]
 pub(crate) enum Record {
     Session(AccountingRecord),
@@ -32,6 +32,8 @@ pub(crate) enum Record {
         gateway: String,
         at: Timestamp,
     },
+    /// The client asks whether the server is alive.
+    StatusServer,
     /// A status that says nothing about addresses.
     Other,
 }

@@ -1,11 +1,13 @@
 //! A notification through Kannel's bearerbox and smsbox, to its fake SMSC.
 
+use std::process::{Command, Stdio};
+
 use mmsc_pdu::push::Push;
 use mmsc_pdu::sms::{self, Segment};
 use mmsc_pdu::{Header, Status};
 use percent_encoding::percent_decode_str;
 
-use super::variable;
+use super::{Daemon, listens, spare_address, variable};
 use crate::support::*;
 
 /// The short messages to `number` that the fake SMSC has logged, as
@@ -84,4 +86,55 @@ async fn the_push_proxy_gateway_of_kannel_carries_a_notification() {
     assert_eq!(server.phone(DAVE).get(&notification).await.subject(), Some(subject));
     server.logs("notified").await;
     assert!(!server.log().contains("WARN"));
+}
+
+/// A Kannel of the test's own, from the shipped configuration without its sender. No SMSC is
+/// connected to it at first.
+#[tokio::test]
+#[ignore = "needs Kannel"]
+async fn kannel_keeps_a_push_across_its_restart_and_check_notices_that_it_has_no_sender() {
+    let folder = tempfile::tempdir().unwrap();
+    let port = |index| spare_address(0, index).port();
+    let shipped =
+        include_str!("../../../config/kannel.conf").split("# The rest is for").next().unwrap();
+    let lines = shipped.lines().filter(|line| {
+        !["global-sender", "wapbox-port", "wdp-"].iter().any(|key| line.starts_with(key))
+    });
+    let mut config = lines.collect::<Vec<_>>().join("\n");
+    for (index, shipped) in (1..).zip(["13000", "13001", "13002", "13013"]) {
+        config = config.replace(shipped, &port(index).to_string());
+    }
+    std::fs::write(folder.path().join("kannel.conf"), config).unwrap();
+    let start = async |program: &str, index| {
+        let mut command = Command::new(format!("/usr/sbin/{program}"));
+        let daemon =
+            Daemon::start(command.arg("kannel.conf").current_dir(&folder).stderr(Stdio::null()));
+        listens(([127, 0, 0, 1], port(index)).into()).await;
+        daemon
+    };
+    let boxes = (start("bearerbox", 2).await, start("smsbox", 4).await);
+    let url =
+        format!("http://127.0.0.1:{}/cgi-bin/sendsms?username=mmsc&password=change-me", port(4));
+    let config = |more: &str| {
+        format!("mm1.public_url = 'http://m'\npush.bearer = 'kannel'\npush.url = '{url}{more}'")
+    };
+    let server = Server::start(&config("")).await;
+    let (status, output) = server.operate("check").await;
+    says(&output, "add from=100 to push.url");
+    assert_eq!(status, 1);
+    server.reload(&config("&from=100")).await;
+    assert_eq!(server.operate("check").await.0, 0);
+
+    server.phone(ALICE).text(BOB, []).await;
+    server.logs("notified").await;
+    drop(boxes);
+    let _bearerbox = start("bearerbox", 2).await;
+    let log = folder.path().join("fakesmsc.log");
+    let mut smsc = Command::new("/usr/lib/kannel/test/fakesmsc");
+    smsc.args(["-H", "127.0.0.1", "-r", &port(3).to_string(), "-m", "0", "1 2 text unused"]);
+    listens(([127, 0, 0, 1], port(3)).into()).await;
+    let _smsc = Daemon::start(smsc.stderr(std::fs::File::create(&log).unwrap()));
+    let received = || std::fs::read_to_string(&log).unwrap();
+    eventually("the push arrives", async || received().contains(&format!(" {BOB} udh "))).await;
+    assert_eq!(received().matches("Got message").count(), 1, "the checks send nothing");
 }

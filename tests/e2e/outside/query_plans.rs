@@ -28,6 +28,7 @@ async fn fill(database: &Database, count: usize) {
         expires_at: NOW + TERM,
         task: Task::Recall,
         sends: 0,
+        earlier_notifications: 0,
     };
     let (job, rank, later) =
         (serde_json::to_string(&job).unwrap(), job.rank(), (NOW + TERM).millis());

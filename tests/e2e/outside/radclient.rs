@@ -5,6 +5,10 @@ use crate::support::*;
 
 /// Whether radclient gets an answer that it accepts.
 fn account(server: &Server, secret: &str, attributes: &str) -> bool {
+    ask(server, "acct", secret, attributes)
+}
+
+fn ask(server: &Server, kind: &str, secret: &str, attributes: &str) -> bool {
     let file = server.database.folder().join("request");
     std::fs::write(&file, attributes).unwrap();
     let (address, patience) =
@@ -12,7 +16,7 @@ fn account(server: &Server, secret: &str, attributes: &str) -> bool {
     let mut command = std::process::Command::new("radclient");
     command.args(["-r", "1", "-t", patience, "-f"]).arg(file);
     command
-        .args([address.trim_start_matches("udp://"), "acct", secret])
+        .args([address.trim_start_matches("udp://"), kind, secret])
         .output()
         .unwrap()
         .status
@@ -35,6 +39,8 @@ async fn radclient_starts_updates_and_ends_sessions() {
     };
     assert!(!account(&server, "guess", &format!("Acct-Status-Type=Start, {alice}")));
     assert_eq!(holders().await, ["", "", ""]);
+    let status = "Message-Authenticator=0x00, NAS-Identifier=\"Status Check. Are you alive?\"";
+    assert!(ask(&server, "status", "shared", status) && !ask(&server, "status", "guess", status));
     for (status, attributes, expected) in [
         ("Start", alice, [ALICE, ALICE, ""]),
         ("Interim-Update", bob, [ALICE, ALICE, BOB]),

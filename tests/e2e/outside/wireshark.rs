@@ -25,7 +25,7 @@ fn run_tshark<'a>(packets: impl Iterator<Item = &'a [u8]>, ports: [&str; 2]) -> 
         String::from_utf8_lossy(&output.stdout).into_owned()
     };
     run("text2pcap", &[ports[0], ports[1], "dump", "capture"]);
-    let options = "-n -r capture -Y mmse||_ws.malformed -O smpp,gsm_sms_ud,wsp,mmse \
+    let options = "-n -r capture -Y mmse||gsm_sms||_ws.malformed -O sip,gsm_a.rp,gsm_sms,smpp,gsm_sms_ud,wsp,mmse \
         -o gsm_sms_ud.port_number_udh_means_wsp:true";
     let tree = run("tshark", &options.split(' ').collect::<Vec<_>>());
     assert!(tree.contains("MMS Message Encapsulation") && !tree.contains("Malformed"), "{tree}");
@@ -46,6 +46,10 @@ pub(super) fn dissect_push(push: &[u8]) -> String {
 
 pub(super) fn dissect_smpp(pdus: &[Vec<u8>]) -> String {
     run_tshark(pdus.iter().map(Vec::as_slice), ["-T", "40000,2775"])
+}
+
+pub(super) fn dissect_sip(messages: &[Vec<u8>]) -> String {
+    run_tshark(messages.iter().map(Vec::as_slice), ["-u", "40000,5060"])
 }
 
 /// Each line of `expected` must start a line of the dissection.

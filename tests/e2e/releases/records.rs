@@ -10,12 +10,17 @@ use super::fixture::Fixture;
 
 /// The stored fields and variants that format 1 does not have, each as `Type.name`.
 /// The fixtures must use every other one.
-const ADDED_AFTER_FORMAT_1: [&str; 5] = [
+const ADDED_AFTER_FORMAT_1: [&str; 10] = [
     "Charge.id",
+    "Delivery.early_receipts",
     "Delivery.remote_id",
+    "Delivery.stored_push",
     "Destination.server_message",
+    "Job.earlier_notifications",
+    "Profile.imsi",
     "Task.release_body",
     "TimelineEntry.fetch_failed",
+    "TimelineEntry.sms_refused",
 ];
 
 /// These variants are defaults, which format 1 stores by leaving their field out.

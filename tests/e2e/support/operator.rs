@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Answer, Server, http_client};
+use super::{Answer, Server, eventually, http_client};
 
 pub(crate) async fn get_as(url: &str, headers: &[(&str, &str)]) -> Answer {
     Answer::to(http_client().get(url), headers).await
@@ -44,6 +44,19 @@ impl Server {
     pub(crate) async fn reload(&self, config: &str) -> Value {
         self.configure(config);
         self.api("POST reload").await
+    }
+
+    pub(crate) async fn metrics(&self) -> String {
+        self.with_token("GET /metrics", "").await.text
+    }
+
+    pub(crate) async fn has_metric(&self, line: &str) {
+        eventually(line, async || self.metrics().await.lines().any(|found| found == line)).await;
+    }
+
+    /// Waits until the metrics count this many bad inputs of a kind.
+    pub(crate) async fn has_faults(&self, kind: &str, count: usize) {
+        self.has_metric(&format!("mmsc_faults_total{{kind=\"{kind}\"}} {count}")).await;
     }
 
     /// What the API says of a link. It is null if the link is not listed.

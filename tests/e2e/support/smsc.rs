@@ -93,6 +93,14 @@ impl Bind {
         submit
     }
 
+    /// Sends a receipt from `number`, whose text is followed by the bytes of `tail`.
+    pub(crate) async fn receipt(&mut self, number: &str, text: &str, tail: &[u8]) {
+        let fields = b"\0\0\x01100\0\x04\0\0\0\0\0\0\0\0";
+        let (source, length) = (&number.as_bytes()[1..], [text.len() as u8]);
+        let body = [b"\0\x01\x01", source, fields, &length, text.as_bytes(), tail].concat();
+        assert_eq!(self.ask(5, &body).await, (5 | RESPONSE, 0));
+    }
+
     /// Accepts the next submit, under an ID that never changes.
     pub(crate) async fn take(&mut self) -> SmppPdu {
         let submit = self.submit().await;
@@ -107,25 +115,29 @@ impl SmppPdu {
         [header.map(u32::to_be_bytes).as_flattened(), &self.body].concat()
     }
 
-    /// The destination of a submit, and what follows `sm_length`.
-    fn fields(&self) -> (&[u8], &[u8]) {
+    /// The destination of a submit, its validity, and what follows `sm_length`.
+    fn fields(&self) -> (&[u8], &[u8], &[u8]) {
         let mut rest = &self.body[..];
         // Each text of a submit_sm, by the number of single octets before it.
-        let [_, _, destination, _, _] = [0, 2, 2, 3, 0].map(|octets| {
+        let [_, _, destination, _, validity] = [0, 2, 2, 3, 0].map(|octets| {
             let text = rest[octets..].split(|&octet| octet == 0).next().unwrap();
             rest = &rest[octets + text.len() + 1..];
             text
         });
-        (destination, &rest[5..])
+        (destination, validity, &rest[5..])
     }
 
     pub(crate) fn to(&self) -> String {
         format!("+{}", self.fields().0.escape_ascii())
     }
 
+    pub(crate) fn validity(&self) -> String {
+        self.fields().1.escape_ascii().to_string()
+    }
+
     /// The short message, or the optional parameters if it is empty.
     pub(crate) fn user_data(&self) -> &[u8] {
-        self.fields().1
+        self.fields().2
     }
 
     pub(crate) fn join(submits: &[Self]) -> Pdu {

@@ -1,4 +1,4 @@
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpSocket;
@@ -13,6 +13,12 @@ impl Socket {
     pub(crate) async fn connect(url: &str) -> Self {
         let address: SocketAddr = url.trim_start_matches("http://").parse().unwrap();
         Self(BufReader::new(TcpSocket::new_v4().unwrap().connect(address).await.unwrap()))
+    }
+
+    pub(crate) async fn connect_from(own: IpAddr, address: SocketAddr) -> Self {
+        let socket = TcpSocket::new_v4().unwrap();
+        socket.bind((own, 0).into()).unwrap();
+        Self(BufReader::new(socket.connect(address).await.unwrap()))
     }
 
     pub(crate) async fn write(&mut self, bytes: impl AsRef<[u8]>) {
@@ -43,6 +49,19 @@ impl Socket {
         let mut body = vec![0; length.expect(&head).parse().unwrap()];
         self.0.read_exact(&mut body).await.unwrap();
         body
+    }
+
+    /// The body of a 200 that ends with its connection, however its headers are spelt.
+    pub(crate) async fn whole_body(mut self) -> Vec<u8> {
+        let (head, mut body) = (self.head().await, Vec::new());
+        assert!(head.contains(" 200 "), "{head}");
+        timeout(PATIENCE, self.0.read_to_end(&mut body)).await.unwrap().unwrap();
+        body
+    }
+
+    /// Closes the sending side, and goes on reading.
+    pub(crate) async fn half_close(&mut self) {
+        self.0.shutdown().await.unwrap();
     }
 
     /// Drops the connection as a handset does that loses its signal.

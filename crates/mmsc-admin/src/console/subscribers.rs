@@ -100,6 +100,7 @@ pub(super) async fn page(
             dl.facts {
                 div { dt { "Blocked senders" } dd { (list(&subscriber.blocked_senders)) } }
                 div { dt { "Fixed IP addresses" } dd { (list(&subscriber.ip_addresses)) } }
+                div { dt { "IMSI" } dd { (subscriber.imsi.as_deref().unwrap_or("none")) } }
                 div { dt { "Secret URL" } dd { @if subscriber.has_secret { "set" } @else { "none" } } }
                 div { dt { "Automatic storing" } dd { @if subscriber.auto_store { "on" } @else { "off" } } }
             }

@@ -39,7 +39,7 @@ pub(crate) struct Link {
 
 impl Admin {
     pub(crate) async fn links(&self) -> Result<Vec<Link>> {
-        let link = |LinkReport { name, health, last_tried, depth, oldest_age }| {
+        let link = |LinkReport { name, health, last_tried, depth, oldest_age, .. }| {
             let (state, outage) = match health {
                 Health::Untried => (LinkState::Untried, None),
                 Health::Up => (LinkState::Up, None),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::TimelineEntry;
+use super::{StoredPush, TimelineEntry};
 use crate::{
     Amendment, BodyId, Charge, Job, JobId, JobKind, LinkId, Message, MmState, ReadStatus,
     RecipientPlan, Sent, StatusUpdate, Timestamp,
@@ -18,7 +18,14 @@ pub enum Event {
     /// These links cannot send now. It comes just before a `Timer`, so that a delivery which
     /// expires in the queue of one of them can record why.
     LinksDown(Arc<[LinkOutage]>),
-    Notified,
+    /// The bearer has taken the notification. It may have stored it, to deliver it later.
+    Notified(Option<StoredPush>),
+    /// The SMSC reports on one short message of a push.
+    SmsReceipt {
+        state: String,
+        /// The key of the short message, if the SMSC has delivered it or given it up.
+        finished: Option<String>,
+    },
     /// The whole message has been written to the handset's connection.
     Fetched {
         user_agent: String,

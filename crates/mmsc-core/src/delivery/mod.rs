@@ -10,6 +10,7 @@ mod pickup;
 mod relay;
 mod stage;
 mod step;
+mod stored_push;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -23,6 +24,7 @@ pub(crate) use feedback::Feedback;
 use serde::{Deserialize, Serialize};
 pub use stage::Stage;
 use step::Step;
+pub use stored_push::StoredPush;
 pub use timeline::{Timeline, TimelineEntry};
 
 use crate::{
@@ -136,6 +138,12 @@ pub struct Delivery {
     /// The ID under which the system that the message went to keeps it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     remote_id: Option<String>,
+    /// The last notification, while an SMSC may still have it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stored_push: Option<Box<StoredPush>>,
+    /// The short messages whose final receipts have come before their push was recorded as sent.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    early_receipts: Vec<String>,
     timeline: Timeline,
 }
 
@@ -191,6 +199,8 @@ impl Delivery {
             terms: (rules.charging && message.via.is_chargeable())
                 .then(|| ChargeDetails::of(message).into()),
             remote_id: None,
+            stored_push: None,
+            early_receipts: Vec::new(),
             timeline: Timeline::default(),
         };
         let mut step = Step::new(&mut delivery, now, rules);

@@ -12,7 +12,7 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn on_handed_over(&mut self, Sent { handover, remote_id }: Sent) {
+    pub(super) fn on_handed_over(&mut self, Sent { handover, remote_id, .. }: Sent) {
         if remote_id.is_some() {
             self.delivery.remote_id = remote_id;
         }

@@ -1,7 +1,8 @@
 //! How each event changes a delivery.
 
 use super::{
-    CancelScope, Delivery, DeliveryRules, Effect, Event, HandsetResponse, State, TimelineEntry,
+    CancelScope, Delivery, DeliveryRules, Effect, Event, HandsetResponse, State, StoredPush,
+    TimelineEntry,
 };
 use crate::{
     Charge, ChargeDetails, ChargeEvent, Destination, Job, JobId, JobKind, LinkId, LinkOutage,
@@ -29,7 +30,8 @@ impl<'a> Step<'a> {
         match event {
             Event::Timer => self.on_timer(),
             Event::LinksDown(outages) => self.on_links_down(&outages),
-            Event::Notified => self.on_notified(),
+            Event::Notified(stored) => self.on_notified(stored),
+            Event::SmsReceipt { state, finished } => self.on_sms_receipt(state, finished),
             Event::Fetched { user_agent } => self.on_fetched(user_agent),
             Event::FetchBroken { .. } => self.on_fetch_broken(),
             Event::Answered { answer, report_allowed } => self.on_answer(answer, report_allowed),
@@ -145,10 +147,11 @@ impl<'a> Step<'a> {
         }
     }
 
-    fn on_notified(&mut self) {
+    fn on_notified(&mut self, stored: Option<StoredPush>) {
         self.record(TimelineEntry::Notified);
+        self.delivery.notifications += 1;
         if self.delivery.state == State::Notifying {
-            self.delivery.notifications += 1;
+            self.await_receipts(stored);
             self.delivery.state = self.notified_state();
         }
     }
@@ -160,6 +163,10 @@ impl<'a> Step<'a> {
             State::Notifying | State::Notified { .. } | State::Deferred => 1,
             _ => return,
         };
+        // The fetch shows that a notification has arrived. If there was only one, none is waiting.
+        if self.delivery.notifications <= 1 {
+            self.forget_stored_push();
+        }
         self.enter(State::Fetched { at: self.now, times });
     }
 
@@ -273,11 +280,12 @@ impl<'a> Step<'a> {
 
     /// Returns the state for a handset that has been notified and has not fetched the message, with
     /// the time of the next notification.
-    fn notified_state(&self) -> State {
+    pub(super) fn notified_state(&self) -> State {
         let wait = self.rules.retry.get(self.delivery.notifications.saturating_sub(1));
         // A pickup text is never repeated, because the user would see every copy.
         let wait = wait.filter(|_| !self.delivery.was_sent_pickup_text);
-        State::Notified { again_at: wait.map(|&wait| self.now + wait) }
+        let earliest = self.delivery.stored_push.as_ref().map_or(self.now, |push| push.until);
+        State::Notified { again_at: wait.map(|&wait| earliest.max(self.now + wait)) }
     }
 
     /// Changes the state, and withdraws the job that the old state was waiting for.
@@ -336,6 +344,7 @@ impl<'a> Step<'a> {
     pub(super) fn end_with(&mut self, update: StatusUpdate) {
         if self.delivery.is_open() {
             self.enter(State::Ended(update.status));
+            self.forget_stored_push();
             self.record(TimelineEntry::Ended(update.status));
             if update.status == Status::Retrieved {
                 self.charge(ChargeEvent::Retrieval, self.delivery.link());
@@ -377,6 +386,7 @@ impl<'a> Step<'a> {
     }
 
     fn enqueue(&mut self, destination: Destination, expires_at: Timestamp, task: Task) {
+        let is_notification = matches!(task, Task::Notify(_) | Task::SendPickupText(_));
         self.effects.push(Effect::Enqueue(Box::new(Job {
             token: self.delivery.token.clone(),
             message_id: self.delivery.message_id.clone(),
@@ -386,6 +396,7 @@ impl<'a> Step<'a> {
             expires_at,
             task,
             sends: 0,
+            earlier_notifications: if is_notification { self.delivery.notifications } else { 0 },
         })));
     }
 

@@ -70,7 +70,7 @@ impl Harness {
         let end = self.now + time;
         loop {
             if std::mem::take(&mut self.notification_queued) {
-                self.apply(Event::Notified);
+                self.apply(Event::Notified(None));
             }
             let Some(due) = self.delivery.due(&self.rules).filter(|&due| due <= end) else { break };
             self.now = self.now.max(due);
@@ -102,7 +102,9 @@ fn a_silent_handset_is_notified_alike_on_schedule_until_expiry() {
     let mut harness = Harness::notified();
     harness.wait(7 * DAY - MINUTE);
     assert_eq!(harness.notified_after(), [Duration::ZERO, 2 * MINUTE, 12 * MINUTE]);
-    assert!(harness.notifications.iter().all(|(_, job)| *job == harness.notifications[0].1));
+    assert!(
+        harness.notifications.iter().all(|(_, job)| job.task == harness.notifications[0].1.task)
+    );
     assert!(harness.is_fetchable());
     harness.wait(MINUTE);
     assert_eq!((harness.is_fetchable(), harness.releases), (false, 1));
@@ -211,12 +213,53 @@ fn a_link_in_a_download_that_broke_does_not_end_the_notifications() {
     assert_eq!(harness.notified_after(), [Duration::ZERO, 2 * MINUTE]);
 }
 
+/// The hand-over of a push of the short messages `a` and `b`.
+fn stored_for(validity: Duration) -> Event {
+    let short_messages = vec!["a".into(), "b".into()];
+    Event::Notified(Some(StoredPush { until: NOW + validity, short_messages }))
+}
+
+fn delivered(key: &str) -> Event {
+    Event::SmsReceipt { state: "DELIVRD".into(), finished: Some(key.into()) }
+}
+
+/// The time of the second notification, if there is one when these events come at these minutes.
+fn notified_with_smsc(events: impl IntoIterator<Item = (u32, Event)>) -> Vec<Duration> {
+    let mut harness = Harness::new(None);
+    harness.notification_queued = false;
+    for (minute, event) in events {
+        harness.wait((NOW + minute * MINUTE).since(harness.now));
+        harness.apply(event);
+    }
+    harness.wait(7 * DAY);
+    harness.notified_after().into_iter().skip(1).take(1).collect()
+}
+
+#[test]
+fn no_second_copy_goes_to_an_smsc_that_may_still_have_the_first() {
+    let week = || (0, stored_for(7 * DAY));
+    let enroute = Event::SmsReceipt { state: "ENROUTE".into(), finished: None };
+    let partly =
+        [week(), (1, enroute), (2, delivered("a")), (3, delivered("a")), (4, delivered("x"))];
+    assert_eq!(notified_with_smsc(partly), []);
+    assert_eq!(notified_with_smsc([(0, stored_for(DAY))]), [DAY]);
+    let both = [week(), (90, delivered("b")), (100, delivered("a"))];
+    assert_eq!(notified_with_smsc(both), [102 * MINUTE]);
+    let overtaking = [(0, delivered("a")), (0, delivered("b")), week()];
+    assert_eq!(notified_with_smsc(overtaking), [2 * MINUTE]);
+    let fetched = Event::Fetched { user_agent: String::new() };
+    let broken = [week(), (9, fetched), (9, Event::FetchBroken { entry_was: None })];
+    assert_eq!(notified_with_smsc(broken), [11 * MINUTE]);
+}
+
 fn event() -> impl Strategy<Value = Event> {
     use HandsetResponse::*;
     let answer = prop::sample::select(&[Retrieved, Rejected, Deferred, Unrecognised][..]);
     prop_oneof![
         Just(Event::Timer),
-        Just(Event::Notified),
+        Just(Event::Notified(None)),
+        Just(stored_for(DAY)),
+        prop::sample::select(&["a", "b"][..]).prop_map(delivered),
         Just(Event::Fetched { user_agent: String::new() }),
         Just(Event::FetchBroken { entry_was: None }),
         Just(Event::Forwarded { report_allowed: true }),

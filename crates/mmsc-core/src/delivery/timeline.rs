@@ -25,6 +25,8 @@ pub enum TimelineEntry {
     NotificationFailed(String),
     /// What the SMSC says of one short message of a push.
     SmsReceipt(String),
+    /// The phone has got a short message of a push, and has refused it for this reason.
+    SmsRefused(String),
     /// The handset with this User-Agent fetched the message.
     Fetched(String),
     FetchBroken,
@@ -79,6 +81,7 @@ impl TimelineEntry {
         matches!(
             self,
             Self::NotificationFailed(_)
+                | Self::SmsRefused(_)
                 | Self::ReportFailed(_)
                 | Self::RecallFailed(_)
                 | Self::NotSent(_)
@@ -107,6 +110,7 @@ impl fmt::Display for TimelineEntry {
             Self::Scheduled(at) => write!(f, "held until {at}"),
             Self::Blocked => f.write_str("the recipient blocks the sender"),
             Self::SmsReceipt(state) => write!(f, "the SMSC reports {state}"),
+            Self::SmsRefused(why) => write!(f, "the phone refuses a short message: {why}"),
             Self::NotificationQueued => f.write_str("notification queued"),
             Self::Notified => f.write_str("notified"),
             Self::NotificationFailed(why) => write!(f, "notification not sent: {why}"),

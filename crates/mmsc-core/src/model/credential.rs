@@ -1,5 +1,5 @@
-//! The credentials that identify a handset when no gateway supplies its number: an IP address or a
-//! secret.
+//! The credentials that identify a handset when no gateway supplies its number: an IP address, an
+//! IMSI or a secret.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -59,6 +59,36 @@ impl fmt::Display for Network {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let is_single = self.0.prefix_len() == self.0.max_prefix_len();
         if is_single { self.0.addr().fmt(f) } else { self.0.fmt(f) }
+    }
+}
+
+/// The identity of a SIM (ITU-T E.212), by which a packet core names a subscriber.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Imsi(String);
+
+impl Imsi {
+    /// The form that is stored beside the other credentials, and cannot be mistaken for one.
+    pub fn credential(&self) -> String {
+        format!("imsi-{}", self.0)
+    }
+}
+
+/// Parses the digits, with or without the `imsi-` that a 5G core puts before them.
+impl FromStr for Imsi {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        let prefix = text.get(..5).filter(|prefix| prefix.eq_ignore_ascii_case("imsi-"));
+        let digits = &text[prefix.map_or(0, str::len)..];
+        let is_imsi =
+            (6..=15).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit());
+        is_imsi.then(|| Self(digits.into())).ok_or(Expected("an IMSI of up to 15 digits"))
+    }
+}
+
+impl fmt::Display for Imsi {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
     }
 }
 

@@ -12,6 +12,7 @@ pub(crate) mod named;
 pub(crate) mod provider;
 pub(crate) mod report;
 pub(crate) mod session;
+pub(crate) mod sms_key;
 pub(crate) mod submission;
 pub(crate) mod subscriber;
 pub(crate) mod time;

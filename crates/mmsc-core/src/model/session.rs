@@ -2,7 +2,8 @@
 //!
 //! Records may arrive late, twice, out of order or not at all. Even so, an address must never
 //! identify its former holder. A session that has ended is therefore remembered, so that a late
-//! record cannot reopen it.
+//! record cannot reopen it. One subscriber may have several sessions on an address, such as one for
+//! each bearer, and holds the address until the last of them ends.
 
 use std::time::Duration;
 
@@ -90,11 +91,15 @@ impl AccountingRecord {
         }
     }
 
-    /// Gives `network` to this record's session, unless a later session has it.
+    /// Gives `network` to this record's session, unless another subscriber's later session has it.
     fn claim(&self, network: Network, sessions: &mut Vec<Session>, lifetime: Duration) {
         let mut new = self.session(network, lifetime);
-        let competitors =
-            || sessions.iter().filter(|other| other.network == network && !self.belongs_to(other));
+        let competes = |other: &Session| {
+            other.network == network
+                && !self.belongs_to(other)
+                && !other.is_of(self.number.as_ref())
+        };
+        let competitors = || sessions.iter().filter(|other| competes(other));
         let known =
             sessions.iter().position(|known| known.network == network && self.belongs_to(known));
         let is_latest = |old: &Session| competitors().all(|other| other.began < old.began);
@@ -119,13 +124,20 @@ impl AccountingRecord {
                     && !self.networks.contains(&other.network)
             };
             for other in sessions.iter_mut() {
-                match other.network == network {
-                    true => other.end(SessionState::Displaced, self.at),
-                    false if was_left(other) => other.end(SessionState::Ended, self.at),
-                    false => {}
+                if competes(other) {
+                    other.end(SessionState::Displaced, self.at);
+                } else if was_left(other) {
+                    other.end(SessionState::Ended, self.at);
                 }
             }
         } else {
+            // This late record shows that the address has changed hands. So the sessions that are
+            // older and still open have lost their Stop.
+            for other in sessions.iter_mut() {
+                if competes(other) && other.began_before(&new) {
+                    other.end(SessionState::Displaced, self.at);
+                }
+            }
             new.end(SessionState::Displaced, self.at);
         }
         sessions.push(new);
@@ -174,6 +186,10 @@ impl AccountingRecord {
 }
 
 impl Session {
+    fn is_of(&self, number: Option<&Msisdn>) -> bool {
+        number.is_some() && self.number.as_ref() == number
+    }
+
     fn began_before(&self, other: &Self) -> bool {
         // The gateway's times are compared only if its clock was not set back between the two
         // sessions, as a restart or a correction may do.
@@ -207,9 +223,11 @@ impl Session {
         let is_open =
             |session: &&Self| session.state == SessionState::Open && now < session.forget_at;
         let latest = sessions.iter().filter(is_open).max_by_key(|session| session.began)?;
-        let overlaid = sessions
-            .iter()
-            .any(|other| other.network != latest.network && latest.began < other.began);
+        let overlaid = sessions.iter().any(|other| {
+            other.network != latest.network
+                && latest.began < other.began
+                && !other.is_of(latest.number.as_ref())
+        });
         latest.number.as_ref().filter(|_| !overlaid)
     }
 }
@@ -348,8 +366,43 @@ mod tests {
         );
     }
 
+    /// The record of session `index`, which is the subscriber `holder`'s.
+    fn record_of(holder: u32, index: u32, status: SessionStatus) -> AccountingRecord {
+        AccountingRecord {
+            number: Some(number(holder)),
+            ..record(index, status, NOW + 40 * MINUTE)
+        }
+    }
+
+    #[test]
+    fn a_subscriber_holds_an_address_until_their_last_session_on_it_ends() {
+        let after = |records: &[(u32, SessionStatus)]| {
+            holder_after(records.iter().map(|&(index, status)| record_of(7, index, status)))
+        };
+        for stopped in [0, 1] {
+            assert_eq!(after(&[(0, Start), (1, Start), (stopped, Stop)]), Some(number(7)));
+        }
+        assert_eq!(after(&[(1, Stop), (0, Start)]), Some(number(7)));
+        assert_eq!(after(&[(0, Start), (1, Start), (1, Stop), (0, Stop)]), None);
+    }
+
     proptest! {
         #![proptest_config(seeded())]
+
+        #[test]
+        fn an_address_is_held_while_a_session_is_open_that_nobody_elses_has_followed(
+            holders in prop::array::uniform4(0..2u32),
+            received in prop::collection::vec((0..4u32, prop::sample::select(&[Start, Interim, Stop][..])), 1..12),
+        ) {
+            let holder = |index: u32| holders[index as usize];
+            let holds = |index: &u32| {
+                let is_followed = received.iter().any(|&(later, _)| later > *index && holder(later) != holder(*index));
+                !received.contains(&(*index, Stop)) && !is_followed
+            };
+            let expected = received.iter().map(|&(index, _)| index).find(holds).map(|index| number(holder(index)));
+            let records = received.iter().map(|&(index, status)| record_of(holder(index), index, status));
+            prop_assert_eq!(holder_after(records), expected);
+        }
 
         #[test]
         fn in_any_order_the_latest_session_that_was_heard_of_decides(

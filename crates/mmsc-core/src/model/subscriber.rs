@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, LookupResult, Msisdn, Network, Quota, SecretHash, is_default};
+use crate::{Address, Imsi, LookupResult, Msisdn, Network, Quota, SecretHash, is_default};
 
 /// The MM1 version that a handset uses, capped at the latest version that the server supports.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -85,6 +85,8 @@ pub struct Profile {
     pub networks: Vec<Network>,
     #[serde(skip_serializing_if = "is_default")]
     pub secret: Option<SecretHash>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub imsi: Option<Imsi>,
 }
 
 impl Profile {
@@ -102,6 +104,7 @@ impl Profile {
             .iter()
             .map(Network::to_string)
             .chain(self.secret.iter().map(SecretHash::to_string))
+            .chain(self.imsi.iter().map(Imsi::credential))
     }
 }
 

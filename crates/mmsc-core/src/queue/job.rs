@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     BodyId, CampaignBatch, Destination, MessageId, MmsVersion, Named, Priority, ReadReport, Report,
-    Revision, Status, Timestamp, Token, is_default,
+    Revision, Status, StoredPush, Timestamp, Token, is_default,
 };
 
 /// One item of work in the outbox, usually something to send. It is created in the same transaction
@@ -29,6 +29,9 @@ pub struct Job {
     /// The number of times that the job has been sent without being acknowledged.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sends: usize,
+    /// For a notification, the number of times that the handset has been notified before.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub earlier_notifications: usize,
 }
 
 /// What a job does, with the data that it needs for that.
@@ -110,11 +113,13 @@ pub struct Sent {
     pub handover: Handover,
     /// The ID under which the other side keeps the message, if it has named one.
     pub remote_id: Option<String>,
+    /// Set if the job is a push, and an SMSC keeps it until the phone can be reached.
+    pub stored_push: Option<StoredPush>,
 }
 
 impl From<Handover> for Sent {
     fn from(handover: Handover) -> Self {
-        Self { handover, remote_id: None }
+        Self { handover, remote_id: None, stored_push: None }
     }
 }
 
@@ -185,6 +190,7 @@ impl Job {
             expires_at: Timestamp::from_millis(i64::MAX),
             task,
             sends: 0,
+            earlier_notifications: 0,
         }
     }
 

@@ -46,7 +46,9 @@ impl Outcome {
             | Self::GivenUp { reason } => Err(reason.clone()),
         };
         Some(Event::TimelineNote(match (&job.task, result) {
-            (Task::Notify(_) | Task::SendPickupText(_), Ok(_)) => return Some(Event::Notified),
+            (Task::Notify(_) | Task::SendPickupText(_), Ok(sent)) => {
+                return Some(Event::Notified(sent.stored_push.clone()));
+            }
             (Task::Notify(_) | Task::SendPickupText(_), Err(why)) => {
                 TimelineEntry::NotificationFailed(why)
             }

@@ -17,6 +17,8 @@ pub enum Resource {
     PasswordChecks,
     UaprofFetches,
     LongWork,
+    IdentityLookups,
+    UnknownCallers,
 }
 
 /// The refusals of each resource since the process started. They are counted here, where each
@@ -24,7 +26,7 @@ pub enum Resource {
 static REFUSALS: [AtomicU64; Resource::ALL.len()] = [const { AtomicU64::new(0) }; _];
 
 impl Resource {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 13] = [
         Self::TransferMemory,
         Self::PickupMemory,
         Self::AdminMemory,
@@ -36,6 +38,8 @@ impl Resource {
         Self::PasswordChecks,
         Self::UaprofFetches,
         Self::LongWork,
+        Self::IdentityLookups,
+        Self::UnknownCallers,
     ];
 
     /// The resource's label in the metrics.
@@ -54,6 +58,8 @@ impl Resource {
             Self::Adaptation => ("adaptation", "adaptations"),
             Self::Authoriser => ("authoriser", "calls to the authoriser"),
             Self::Lookups => ("lookups", "number look-ups"),
+            Self::IdentityLookups => ("identity_lookups", "look-ups of callers' addresses"),
+            Self::UnknownCallers => ("unknown_callers", "look-ups a second that find nobody"),
             Self::PasswordChecks => ("password_checks", "password checks"),
             Self::LongWork => ("long_work", "long computations that run or wait"),
             Self::UaprofFetches => ("uaprof_fetches", "UAProf downloads"),

@@ -5,3 +5,4 @@ pub(crate) mod campaign;
 pub(crate) mod push;
 pub(crate) mod relay;
 pub(crate) mod server_messages;
+pub(crate) mod sms_receipts;

@@ -1,12 +1,12 @@
-//! The payloads that are pushed to handsets, and the SMS receipts that come back for them.
+//! The payloads that are pushed to handsets.
 
 use mmsc_core::{
-    Destination, Event, Job, MessageId, MmsVersion, Msisdn, NotificationFields, Outcome,
-    ReadReport, Report, ShownMessage, Status, Task, TimelineEntry, Token,
+    Destination, Job, MessageId, MmsVersion, Msisdn, NotificationFields, Outcome, ReadReport,
+    Report, ShownMessage, Status, Task, Token,
 };
 
 use crate::link::give_up;
-use crate::{Engine, Loaded, Payload, StoreError, now};
+use crate::{Engine, Loaded, Payload, StoreError};
 
 /// The data of one push to a handset, loaded from the store and ready for a bearer to encode.
 #[derive(Debug, Clone)]
@@ -53,22 +53,6 @@ impl PushPayload {
             | Self::ReadReport { to, .. }
             | Self::Recall { to, .. } => to,
         }
-    }
-}
-
-impl Engine {
-    /// Remembers that the SMSC gave `id` to a short message of the delivery `token`, so that a
-    /// later SMS receipt can be matched to the delivery.
-    pub async fn expect_sms_receipt(&self, id: String, token: Token) {
-        self.store.note_short_message(id, token, now()).await;
-    }
-
-    /// Adds an SMS receipt to the timeline of the delivery whose short message has `id`. Returns
-    /// `false` if there is no such delivery.
-    pub async fn record_sms_receipt(&self, id: &str, state: &str) -> Result<bool, StoreError> {
-        let Some(token) = self.store.short_message(id).await? else { return Ok(false) };
-        self.record(token, Event::TimelineNote(TimelineEntry::SmsReceipt(state.into()))).await;
-        Ok(true)
     }
 }
 

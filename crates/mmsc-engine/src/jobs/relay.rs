@@ -133,6 +133,7 @@ impl Engine {
             expires_at: now + self.policy.delivery.report_lifetime,
             task,
             sends: 0,
+            earlier_notifications: 0,
         };
         self.store.enqueue(job, now).await
     }

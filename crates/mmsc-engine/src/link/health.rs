@@ -44,6 +44,11 @@ pub struct LinkReport {
     /// The number of jobs that wait for it, on all nodes.
     pub depth: u64,
     pub oldest_age: Duration,
+    /// The number of those jobs that have failed, and wait for another attempt.
+    pub retries: u64,
+    /// The age of the oldest job that waits because of the link. A job that a working link has
+    /// declined does not count, since a phone that is off is no fault of the link.
+    pub delay: Duration,
 }
 
 /// The numbers of records that are set aside because they cannot be read.
@@ -182,9 +187,17 @@ impl Engine {
             }
         }
         let report = |(name, Status { health, last_tried, .. }): (String, Status)| {
-            let (depth, oldest) = queue_of(&name).map_or((0, None), |one| (one.depth, one.oldest));
-            let oldest_age = oldest.map(|oldest| now().since(oldest)).unwrap_or_default();
-            LinkReport { name, health, last_tried, depth, oldest_age }
+            let queue = queue_of(&name);
+            let (depth, retries) = queue.map_or((0, 0), |queue| (queue.depth, queue.retries));
+            let age = |since: Option<Timestamp>| {
+                since.map(|since| now().since(since)).unwrap_or_default()
+            };
+            let oldest_age = age(queue.and_then(|queue| queue.oldest));
+            let delay = match health {
+                Health::Down { .. } | Health::Unconfigured => oldest_age,
+                _ => age(queue.and_then(|queue| queue.oldest_untried)),
+            };
+            LinkReport { name, health, last_tried, depth, oldest_age, retries, delay }
         };
         Ok(all.into_iter().map(report).collect())
     }

@@ -46,6 +46,11 @@ pub trait Link<P>: Send + Sync + 'static {
     async fn check(&self) -> Vec<Result<(), Failure>> {
         Vec::new()
     }
+
+    /// Whether a running server must restart this link after another process has checked it.
+    fn check_disturbs_server(&self) -> bool {
+        false
+    }
 }
 
 /// The limits on a link's sends: how many at once, at what rate, and for how long each.

@@ -268,8 +268,8 @@ impl Engine {
             );
         }
 
-        let [up, tried, depth, age] =
-            [(); 4].map(|()| Family::<Labels<1, String>, Gauge>::default());
+        let [up, tried, depth, retries, age] =
+            [(); 5].map(|()| Family::<Labels<1, String>, Gauge>::default());
         for link in links.unwrap_or_default() {
             let (label, is_down) = (
                 [("link", link.name)],
@@ -280,11 +280,14 @@ impl Engine {
                 tried.get_or_create(&label).set(time.seconds() as i64);
             }
             depth.get_or_create(&label).set(link.depth as i64);
-            age.get_or_create(&label).set(link.oldest_age.as_secs() as i64);
+            retries.get_or_create(&label).set(link.retries as i64);
+            age.get_or_create(&label).set(link.delay.as_secs() as i64);
         }
         all.register("link_up", "0 while the link is down or not configured", up);
         all.register("link_last_tried_seconds", "The Unix time of the last attempt to send", tried);
         all.register("queue_depth", "Jobs that wait for a link, on all nodes", depth);
-        all.register("queue_oldest_seconds", "The age of the oldest of them", age);
+        all.register("queue_retries", "Those of them that have failed before", retries);
+        let help = "The age of the oldest of them that a working link has not declined";
+        all.register("queue_oldest_seconds", help, age);
     }
 }

@@ -3,7 +3,9 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mmsc_core::{AccountingRecord, MmsVersion, Msisdn, Network, Quota, SecretHash, Timestamp};
+use mmsc_core::{
+    AccountingRecord, Imsi, MmsVersion, Msisdn, Network, Quota, SecretHash, Timestamp,
+};
 
 use crate::{Engine, StoreError, now};
 
@@ -44,6 +46,15 @@ impl Engine {
         self.store
             .owner_of(Network::all_containing(address).map(|network| network.to_string()).collect())
             .await
+    }
+
+    /// Returns the subscriber whose profile has this IMSI.
+    pub async fn owner_of_imsi(&self, imsi: &Imsi) -> Result<Option<Msisdn>, StoreError> {
+        self.store.owner_of(vec![imsi.credential()]).await
+    }
+
+    pub async fn has_imsi(&self, number: &Msisdn) -> Result<bool, StoreError> {
+        Ok(self.store.subscriber(number, now()).await?.settings().imsi.is_some())
     }
 
     /// Returns the subscriber whose profile has this secret.

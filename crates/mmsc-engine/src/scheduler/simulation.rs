@@ -354,6 +354,7 @@ pub(super) fn job(index: usize, rank: u8) -> Job {
         expires_at: Timestamp::default(),
         task: Task::Send,
         sends: 0,
+        earlier_notifications: 0,
     }
 }
 

@@ -11,9 +11,12 @@ use sha2::Sha256;
 pub struct Signer(Hmac<Sha256>);
 
 impl Signer {
+    /// The start of a secret in the form that those libraries take.
+    pub const PREFIX: &str = "whsec_";
+
     /// `secret` is the key itself, or `whsec_` and the key in Base64.
     pub fn new(secret: &str) -> Option<Self> {
-        let key = match secret.strip_prefix("whsec_") {
+        let key = match secret.strip_prefix(Self::PREFIX) {
             Some(encoded) => BASE64_STANDARD.decode(encoded).ok()?,
             None => secret.into(),
         };

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use ipnet::IpNet;
 use mmsc_core::{Exhausted, FairPool};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -41,6 +42,8 @@ pub struct Site {
     /// With this, every connection begins with a TLS handshake.
     pub tls: Option<Acceptor>,
     pub limits: Limits,
+    /// The proxies whose connections begin with a PROXY header, before any TLS.
+    pub proxies: Vec<IpNet>,
 }
 
 /// A bound TCP socket that serves HTTP or another protocol, within [`Limits`].
@@ -144,15 +147,20 @@ fn max_busy_replies(connections: usize) -> usize {
 
 fn http_busy_reply(reason: Exhausted) -> String {
     let text = format!("too many connections: {reason}\n");
+    http_reply("503 Service Unavailable\r\nRetry-After: 5\r\n", &text)
+}
+
+/// A response that closes its connection. `start` has its status and any headers, as whole lines.
+pub(crate) fn http_reply(start: &str, text: &str) -> String {
     format!(
-        "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n\
+        "HTTP/1.1 {start}Connection: close\r\n\
          Content-Type: text/plain\r\nContent-Length: {}\r\n\r\n{text}",
         text.len()
     )
 }
 
-async fn refuse(mut stream: TcpStream, busy: String, min_rate: MinTransferRate) {
-    if stream.write_all(busy.as_bytes()).await.is_ok() && stream.shutdown().await.is_ok() {
+pub(crate) async fn refuse(mut stream: TcpStream, reply: String, min_rate: MinTransferRate) {
+    if stream.write_all(reply.as_bytes()).await.is_ok() && stream.shutdown().await.is_ok() {
         let _ = timeout(Duration::from_secs(1), linger(&mut stream, min_rate)).await;
     }
 }

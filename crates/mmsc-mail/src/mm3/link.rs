@@ -55,7 +55,7 @@ impl Link<RelayPayload> for MailLink {
         };
         let accepted = self.client.send(&OutboundMail { to, ..mail }).await?;
         let handover = if accepted.will_report { Handover::Taken } else { Handover::Untraceable };
-        Ok(Sent { handover, remote_id: accepted.queue_id })
+        Ok(Sent { remote_id: accepted.queue_id, ..handover.into() })
     }
 
     async fn maintain(&self, context: LinkContext) {

@@ -92,7 +92,7 @@ impl Link<RelayPayload> for PeerLink {
         let text = Work::Content(size).run(|| mail.write()).await;
         let accepted =
             self.client.send(&OutboundMail { from, to, text, ..OutboundMail::default() }).await?;
-        Ok(Sent { handover: self.handover(payload, job), remote_id: accepted.queue_id })
+        Ok(Sent { remote_id: accepted.queue_id, ..self.handover(payload, job).into() })
     }
 
     async fn maintain(&self, context: LinkContext) {

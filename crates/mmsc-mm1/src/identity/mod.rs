@@ -1,15 +1,22 @@
 //! Identifies the subscriber behind a request. The identity never comes from the handset's PDU.
 
 mod headers;
+mod packet_core;
 
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName};
 use ipnet::IpNet;
-use mmsc_core::{Address, Msisdn};
+use mmsc_core::{Address, Imsi, Msisdn};
 use mmsc_engine::{Engine, StoreError};
+use mmsc_http::SecretUrl;
+pub use packet_core::{PacketCore, Sessions, Smf, SmfSettings, SourceError};
+
+/// The headers by which an HTTP proxy shows itself.
+const PROXY_HEADERS: [&str; 3] = ["via", "forwarded", "x-forwarded-for"];
 
 /// The sources that are trusted to identify a caller.
 #[derive(Debug, Clone)]
@@ -20,6 +27,9 @@ pub struct IdentityRules {
     pub headers: Vec<HeaderName>,
     /// Whether a caller's IP address is looked up in the sessions of RADIUS accounting.
     pub radius: bool,
+    pub open5gs: Option<SmfSettings>,
+    /// The URL of a service that gives the number for an IP address.
+    pub lookup: Option<SecretUrl>,
 }
 
 /// Why the caller is unknown. The texts are for the log.
@@ -36,6 +46,11 @@ pub(crate) enum Unidentified {
     Ambiguous(HeaderName),
     #[error("X-Forwarded-For ends in something that is no IP address")]
     BadForwarding,
+    #[error("the SMF says that {0} has the IMSI {1}, which is in no subscriber's imsi column")]
+    UnknownImsi(IpAddr, Imsi),
+    /// The source under this key cannot say now who has the address.
+    #[error("{0} cannot be used: {1}")]
+    SourceAway(&'static str, SourceError),
     #[error("the secret is not that of a subscriber")]
     WrongSecret,
     #[error("{0} is not provisioned, and subscribers.known_only is on")]
@@ -44,14 +59,22 @@ pub(crate) enum Unidentified {
     Store(#[from] StoreError),
 }
 
+impl Unidentified {
+    /// Whether the same request may be identified later.
+    pub(crate) fn is_transient(&self) -> bool {
+        matches!(self, Self::SourceAway(..) | Self::Store(_))
+    }
+}
+
 impl IdentityRules {
     pub(crate) async fn identify(
         &self,
-        engine: &Engine,
+        engine: &Arc<Engine>,
+        core: &PacketCore,
         peer: IpAddr,
         request: &Parts,
     ) -> Result<Msisdn, Unidentified> {
-        let number = self.find_identity(engine, peer, request).await?;
+        let number = self.find_identity(engine, core, peer, request).await?;
         if engine.is_served(&number).await? {
             Ok(number)
         } else {
@@ -62,7 +85,8 @@ impl IdentityRules {
     /// Tries each source of identity, in the order that the manual documents.
     async fn find_identity(
         &self,
-        engine: &Engine,
+        engine: &Arc<Engine>,
+        core: &PacketCore,
         peer: IpAddr,
         request: &Parts,
     ) -> Result<Msisdn, Unidentified> {
@@ -72,30 +96,70 @@ impl IdentityRules {
         {
             return Ok(number);
         }
-        let client = self.client(peer, &request.headers)?;
+        // This future is boxed, or a request with a header would carry and copy its kilobytes.
+        let why = match Box::pin(self.find_by_address(engine, core, peer, &request.headers)).await {
+            Ok(number) => return Ok(number),
+            Err(why @ Unidentified::Store(_)) => return Err(why),
+            Err(why) => why,
+        };
+        // A secret proves who the caller is, even if their address is unknown.
+        let Some((user, secret)) = secret(request) else { return Err(why) };
+        let is_named = |owner: &Msisdn| {
+            user.as_ref().is_none_or(|user| Address::parse(user, plan).number() == Some(owner))
+        };
+        let owner = engine.owner_of_secret(&secret).await?.filter(is_named);
+        owner.ok_or(if why.is_transient() { why } else { Unidentified::WrongSecret })
+    }
+
+    /// A source that is away ends the search, since a later one might name a former holder.
+    async fn find_by_address(
+        &self,
+        engine: &Arc<Engine>,
+        core: &PacketCore,
+        peer: IpAddr,
+        headers: &HeaderMap,
+    ) -> Result<Msisdn, Unidentified> {
+        let client = self.client(peer, headers)?;
         if self.radius
             && let Some(number) = engine.holder_of(client).await?
         {
             return Ok(number);
         }
-        if let Some(number) = engine.owner_of_address(client).await? {
+        let away = |key| move |error| Unidentified::SourceAway(key, error);
+        let imsi = match &core.smf {
+            Some(smf) => smf.imsi_at(engine, client).await.map_err(away("identity.open5gs.url"))?,
+            None => None,
+        };
+        if let Some(imsi) = &imsi
+            && let Some(number) = engine.owner_of_imsi(imsi).await?
+        {
             return Ok(number);
         }
-        match secret(request) {
-            Some((user, secret)) => {
-                let is_named = |owner: &Msisdn| {
-                    user.as_ref()
-                        .is_none_or(|user| Address::parse(user, plan).number() == Some(owner))
-                };
-                engine
-                    .owner_of_secret(&secret)
-                    .await?
-                    .filter(is_named)
-                    .ok_or(Unidentified::WrongSecret)
-            }
-            None if self.trusts(peer) => Err(Unidentified::NoHeader(client)),
-            None => Err(Unidentified::Untrusted(peer)),
+        if let Some(lookup) = &core.lookup
+            && let Some(number) =
+                lookup.number_at(engine, client).await.map_err(away("identity.lookup.url"))?
+        {
+            return Ok(number);
         }
+        // A fixed address does not count while the SMF has given it to another SIM than its owner's.
+        if let Some(number) = engine.owner_of_address(client).await?
+            && !(imsi.is_some() && engine.has_imsi(&number).await?)
+        {
+            return Ok(number);
+        }
+        Err(match imsi {
+            Some(imsi) => Unidentified::UnknownImsi(client, imsi),
+            None if self.trusts(peer) => Unidentified::NoHeader(client),
+            None => Unidentified::Untrusted(peer),
+        })
+    }
+
+    /// Whether an HTTP proxy has passed the request on. Loopback is trusted by default, so a caller
+    /// there counts as a proxy only if it writes a proxy's headers.
+    pub(crate) fn is_from_proxy(&self, peer: IpAddr, headers: &HeaderMap) -> bool {
+        let names_caller = || self.headers.iter().any(|name| headers.contains_key(name));
+        self.trusts(peer) && (!peer.is_loopback() || names_caller())
+            || PROXY_HEADERS.into_iter().any(|name| headers.contains_key(name))
     }
 
     /// The IP address that a request comes from, as far as trusted proxies tell it.

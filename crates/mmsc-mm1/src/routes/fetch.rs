@@ -74,13 +74,16 @@ impl Mm1 {
         if request.method == Method::GET {
             let agent = request.headers.get(USER_AGENT).and_then(|agent| agent.to_str().ok());
             let user_agent = text::one_line(agent.unwrap_or_default(), 120);
-            let engine = self.engine.clone();
-            client.connection.track_response(|mut transfer| async move {
+            let (engine, connection) = (self.engine.clone(), &client.connection);
+            // How a proxy closes its connection says nothing about the phone.
+            let is_behind_proxy = connection.is_proxied()
+                || self.settings.identity.is_from_proxy(connection.peer(), &request.headers);
+            connection.track_response(move |mut transfer| async move {
                 if !transfer.was_sent().await {
                     return;
                 }
                 engine.record_fetch(&download, user_agent).await;
-                if transfer.broke_afterwards().await {
+                if !is_behind_proxy && transfer.broke_afterwards().await {
                     engine.record_broken_fetch(&download).await;
                 }
             });

@@ -64,7 +64,12 @@ async fn handle(
 ) -> Response {
     let (request, body) = request.into_parts();
     let address = Caller::at(mm1.settings.identity.address_of(connection.peer(), &request.headers));
-    let identify = mm1.settings.identity.identify(&mm1.engine, connection.peer(), &request);
+    let identify = mm1.settings.identity.identify(
+        &mm1.engine,
+        &mm1.settings.packet_core,
+        connection.peer(),
+        &request,
+    );
     let identity = reading_as(address.clone(), identify).await;
     let caller = identity.as_ref().map_or(address, |number| Caller::Subscriber(number.clone()));
     if identity.is_ok()

@@ -32,8 +32,12 @@ impl Mm1 {
             Err(Unidentified::Store(error)) => return store_failure(error),
             Err(why) => {
                 tracing::warn!(peer = %client.connection.peer(), detail = %why, "a poll is refused");
-                return (StatusCode::FORBIDDEN, "the network has not identified the caller\n")
-                    .into_response();
+                let status = if why.is_transient() {
+                    StatusCode::SERVICE_UNAVAILABLE
+                } else {
+                    StatusCode::FORBIDDEN
+                };
+                return (status, "the network has not identified the caller\n").into_response();
             }
         };
         let seconds = Query::try_from_uri(uri).ok().map(|Query(Parameters { wait })| wait);
@@ -41,8 +45,9 @@ impl Mm1 {
         else {
             return (StatusCode::BAD_REQUEST, "wait must be a number of seconds\n").into_response();
         };
-        let give_up =
-            async { _ = tokio::time::timeout(wait.min(MAX_WAIT), polling.cancelled()).await };
+        // A caller who has closed the connection has probably gone, and must not be given a push.
+        let is_over = polling.run_until_cancelled(client.connection.closed_by_peer());
+        let give_up = async { _ = tokio::time::timeout(wait.min(MAX_WAIT), is_over).await };
         match self.engine.poll(number, give_up).await {
             Ok(None) => StatusCode::NO_CONTENT.into_response(),
             Ok(Some(polled)) => {

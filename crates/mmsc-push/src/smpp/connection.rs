@@ -3,10 +3,9 @@
 
 use std::time::Duration;
 
-use bytes::{Buf, BytesMut};
+use bytes::{Buf, BufMut, BytesMut};
 use futures_util::{SinkExt, StreamExt};
 use mmsc_http::{Connector, Stream};
-use rusmpp::decode::DecodeWithLength;
 use rusmpp::encode::owned::Encode;
 use rusmpp::{Command, CommandId, CommandStatus, Pdu};
 use tokio::time::timeout;
@@ -43,13 +42,12 @@ impl Frame {
 
     /// The string that the body starts with. In a submit_sm_resp, that is the SMSC's message ID.
     pub(super) fn first_text(&self) -> &str {
-        let text = self.bytes[12..].split(|&octet| octet == 0).next().unwrap_or_default();
+        let text = self.body().split(|&octet| octet == 0).next().unwrap_or_default();
         str::from_utf8(text).unwrap_or_default()
     }
 
-    pub(super) fn decode(mut self) -> Option<Pdu> {
-        let length = self.bytes.len();
-        Command::decode(&mut self.bytes, length).ok()?.0.pdu().cloned()
+    pub(super) fn body(&self) -> &[u8] {
+        &self.bytes[12..]
     }
 }
 
@@ -69,8 +67,11 @@ impl Connection {
                 .length_adjustment(-4)
                 .max_frame_length(MAX_PDU_SIZE)
                 .new_framed(stream);
-            let mut connection = Self { frames, sequence: 0, write_timeout: settings.timeout };
-            connection.request(settings.bind(smsc)).await?;
+            let mut connection = Self { frames, sequence: 1, write_timeout: settings.timeout };
+            let ((id, body), mut bytes) = (settings.bind(smsc), BytesMut::new());
+            [id.into(), 0, connection.sequence].into_iter().for_each(|field| bytes.put_u32(field));
+            bytes.put_slice(&body);
+            connection.write_bytes(bytes).await?;
             match connection.next_response().await?.status {
                 CommandStatus::EsmeRok => Ok(connection),
                 status => Err(SessionError::BindRefused(status)),
@@ -97,6 +98,10 @@ impl Connection {
     pub(super) async fn write(&mut self, command: Command) -> Result<(), SessionError> {
         let mut bytes = BytesMut::new();
         command.encode(&mut bytes);
+        self.write_bytes(bytes).await
+    }
+
+    async fn write_bytes(&mut self, bytes: BytesMut) -> Result<(), SessionError> {
         let written = timeout(self.write_timeout, self.frames.send(bytes.freeze())).await;
         Ok(written.map_err(|_| SessionError::WriteTimeout)??)
     }

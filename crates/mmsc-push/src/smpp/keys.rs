@@ -5,9 +5,12 @@ use std::time::Duration;
 
 use mmsc_config::{Count, Parsed, Setting, Source, expect, setting_by_name};
 
-use super::settings::{Mode, Numbering, Settings, SmsText, Smsc, Transfer};
+use super::settings::{
+    MAX_VALIDITY, MessagingMode, Mode, Numbering, Settings, SmsText, Smsc, Transfer,
+};
 
 setting_by_name!(Mode { "transceiver" Transceiver, "transmitter" Transmitter });
+setting_by_name!(MessagingMode { "default" Default, "transaction" Transaction });
 setting_by_name!(Transfer { "segments" Segments, "payload" Payload });
 
 impl<const N: usize> Setting for SmsText<N> {
@@ -26,12 +29,13 @@ pub(super) fn read(source: &mut Source) -> Option<Settings> {
     let destination_numbering = numbering("destination", INTERNATIONAL);
     let mode = source.or("push.smpp.mode", Mode::Transceiver);
     let validity = source.optional("push.smpp.validity");
-    if validity > Some(Duration::from_secs(30 * 86_400)) {
+    if validity > Some(MAX_VALIDITY) {
         source.refuse::<()>("push.smpp.validity", "expected at most 30d");
     }
     Some(Settings {
         mode,
-        system_type: source.or("push.smpp.system_type", SmsText::default()),
+        messaging_mode: source.or("push.smpp.messaging_mode", MessagingMode::Default),
+        system_type: source.or("push.smpp.system_type", String::new()),
         source: source.or("push.smpp.source", SmsText::new("100").unwrap_or_default()),
         source_numbering,
         destination_numbering,

@@ -8,11 +8,11 @@ use mmsc_core::{Expected, Msisdn};
 use mmsc_engine::Failure;
 use mmsc_http::Endpoint;
 use mmsc_pdu::sms::{self, PORTS_HEADER};
-use rusmpp::Pdu;
-use rusmpp::pdus::{BindTransceiver, BindTransmitter, SubmitSm};
+use rusmpp::CommandId;
+use rusmpp::pdus::SubmitSm;
 use rusmpp::tlvs::MessageSubmissionRequestTlvValue;
 use rusmpp::types::{AnyOctetString, COctetString, OctetString};
-use rusmpp::values::{InterfaceVersion, MessagePayload};
+use rusmpp::values::MessagePayload;
 use url::Url;
 
 use crate::{Push, Text};
@@ -20,18 +20,25 @@ use crate::{Push, Text};
 /// The bit of `esm_class` which says that the user data starts with a header.
 const HAS_HEADER: u8 = 0x40;
 
+/// The longest validity. A longer one would be written in months, which differ in length.
+pub(super) const MAX_VALIDITY: Duration = Duration::from_secs(30 * 86_400);
+
+/// The most bytes in a system ID or a password. SMPP allows 15 and 8, but carriers issue longer ones.
+const MAX_CREDENTIAL_LENGTH: usize = 255;
+
 /// The values of `[push.smpp]`, with the SMSCs of `push.url`.
 #[derive(Debug, Clone)]
 pub(super) struct Settings {
     /// The first SMSC that accepts the bind is used.
     pub(super) smscs: Vec<Smsc>,
     pub(super) mode: Mode,
-    pub(super) system_type: SmsText<13>,
+    pub(super) messaging_mode: MessagingMode,
+    pub(super) system_type: String,
     pub(super) source: SmsText<21>,
     pub(super) source_numbering: Numbering,
     pub(super) destination_numbering: Numbering,
     pub(super) data_coding: u8,
-    /// How long the SMSC is to try to deliver a short message. With `None`, the SMSC decides.
+    /// The longest time for which the SMSC is to try to deliver a short message.
     pub(super) validity: Option<Duration>,
     pub(super) transfer: Transfer,
     pub(super) receipts: bool,
@@ -49,6 +56,15 @@ pub(super) struct Settings {
 pub(super) enum Mode {
     Transceiver,
     Transmitter,
+}
+
+/// The messaging mode, with its bits in `esm_class`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum MessagingMode {
+    /// The SMSC's own mode, in which it stores a short message until the phone can be reached.
+    Default = 0x00,
+    /// The SMSC tries once, and answers the submit with the result.
+    Transaction = 0x02,
 }
 
 /// How a push that needs several short messages is submitted.
@@ -76,19 +92,11 @@ impl<const N: usize> SmsText<N> {
     }
 }
 
-/// The credentials with which we bind to an SMSC.
-#[derive(Clone)]
-struct Account {
-    system_id: SmsText<16>,
-    password: SmsText<9>,
-}
-
 /// One SMSC from `push.url`: its address, whether it uses TLS, and our account there.
 #[derive(Clone)]
 pub(super) struct Smsc {
     pub(super) endpoint: Endpoint,
     pub(super) tls: bool,
-    account: Account,
 }
 
 impl std::fmt::Debug for Smsc {
@@ -109,34 +117,28 @@ impl FromStr for Smsc {
             .ok_or(expected)?;
         let tls = url.scheme() == "smpps";
         let endpoint = Endpoint::from_url(&url, if tls { 3550 } else { 2775 }).ok_or(expected)?;
-        let account = Account {
-            system_id: SmsText::new(&endpoint.user)
-                .ok_or(Expected("a system ID of up to 15 ASCII characters, as SMPP has it"))?,
-            password: SmsText::new(&endpoint.password)
-                .ok_or(Expected("a password of up to 8 ASCII characters, as SMPP has it"))?,
-        };
-        Ok(Self { endpoint, tls, account })
+        let fits = |text: &str| text.len() <= MAX_CREDENTIAL_LENGTH && !text.contains('\0');
+        if !(fits(&endpoint.user) && fits(&endpoint.password)) {
+            return Err(Expected(
+                "a system ID and a password of up to 255 bytes each, without %00",
+            ));
+        }
+        Ok(Self { endpoint, tls })
     }
 }
 
 impl Settings {
-    pub(super) fn bind(&self, smsc: &Smsc) -> Pdu {
-        /// The two requests have the same fields, and no type in common.
-        macro_rules! bind {
-            ($request:ty) => {
-                <$request>::builder()
-                    .system_id(smsc.account.system_id.0.clone())
-                    .password(smsc.account.password.0.clone())
-                    .system_type(self.system_type.0.clone())
-                    .interface_version(InterfaceVersion::Smpp3_4)
-                    .build()
-                    .into()
-            };
-        }
-        match self.mode {
-            Mode::Transceiver => bind!(BindTransceiver),
-            Mode::Transmitter => bind!(BindTransmitter),
-        }
+    /// The ID and the body of the bind request (section 4.1). It is written here, because rusmpp
+    /// holds its texts to the standard's lengths.
+    pub(super) fn bind(&self, smsc: &Smsc) -> (CommandId, Vec<u8>) {
+        /// Version 3.4, and no type of number, numbering plan or range of addresses.
+        const END: &[u8] = b"\x34\0\0\0";
+        let id = match self.mode {
+            Mode::Transceiver => CommandId::BindTransceiver,
+            Mode::Transmitter => CommandId::BindTransmitter,
+        };
+        let Endpoint { user, password, .. } = &smsc.endpoint;
+        (id, [user.as_bytes(), password.as_bytes(), self.system_type.as_bytes(), END].join(&0))
     }
 
     fn template(&self, to: &Msisdn, esm_class: u8, data_coding: u8) -> Result<SubmitSm, Failure> {
@@ -147,14 +149,7 @@ impl Settings {
             .dest_addr_ton(self.destination_numbering.ton.into())
             .dest_addr_npi(self.destination_numbering.npi.into())
             .destination_addr(to.as_str().trim_start_matches('+').parse().map_err(encoding_error)?)
-            .esm_class(esm_class.into())
-            .validity_period(
-                self.validity
-                    .map(relative_time)
-                    .unwrap_or_default()
-                    .parse()
-                    .map_err(encoding_error)?,
-            )
+            .esm_class((esm_class | self.messaging_mode as u8).into())
             .registered_delivery(u8::from(self.receipts).into())
             .data_coding(data_coding.into())
             .build())
@@ -165,13 +160,13 @@ impl Settings {
         let segments = text.segments(crate::next_reference());
         let esm_class = if segments.len() > 1 { HAS_HEADER } else { 0 };
         fill(
-            &self.template(text.to, esm_class, if text.is_plain() { 0 } else { UCS_2 })?,
+            &self.template(text.envelope.to, esm_class, if text.is_plain() { 0 } else { UCS_2 })?,
             &segments,
         )
     }
 
     pub(super) fn messages(&self, push: Push) -> Result<Vec<SubmitSm>, Failure> {
-        let template = self.template(push.to, HAS_HEADER, self.data_coding)?;
+        let template = self.template(push.envelope.to, HAS_HEADER, self.data_coding)?;
         let wrapped = push.wrapped();
         if self.transfer == Transfer::Payload && wrapped.len() > sms::capacity(1) {
             let mut message = template;
@@ -198,9 +193,20 @@ fn encoding_error(error: impl std::fmt::Display) -> Failure {
     Failure::Local(format!("the push does not fit SMPP: {error}"))
 }
 
-/// Formats a time as `YYMMDDhhmmss000R`. It is limited to 30 days, since months differ in length.
+/// A copy of `message` with this validity. With `None`, the SMSC decides.
+pub(super) fn with_validity(
+    message: &SubmitSm,
+    validity: Option<Duration>,
+) -> Result<SubmitSm, Failure> {
+    let mut message = message.clone();
+    message.validity_period =
+        validity.map(relative_time).unwrap_or_default().parse().map_err(encoding_error)?;
+    Ok(message)
+}
+
+/// Formats a time as `YYMMDDhhmmss000R`.
 fn relative_time(time: Duration) -> String {
-    let seconds = time.as_secs().clamp(1, 30 * 86_400);
+    let seconds = time.as_secs().clamp(1, MAX_VALIDITY.as_secs());
     let (days, hours, minutes) = (seconds / 86_400, seconds / 3600 % 24, seconds / 60 % 60);
     format!("0000{days:02}{hours:02}{minutes:02}{:02}000R", seconds % 60)
 }

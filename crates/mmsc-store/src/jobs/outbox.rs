@@ -26,6 +26,10 @@ pub struct QueueSize {
     pub depth: u64,
     /// When the oldest of them was queued.
     pub oldest: Option<Timestamp>,
+    /// The number of them that have failed, and wait for another attempt.
+    pub retries: u64,
+    /// When the oldest of the others was queued.
+    pub oldest_untried: Option<Timestamp>,
     /// The number of jobs that are set aside because they cannot be read.
     pub damaged: u64,
 }
@@ -35,12 +39,21 @@ impl Store {
     pub async fn queues(&self) -> Result<Vec<QueueSize>> {
         let sql = Sql::new(
             "SELECT link, count(*), min(CASE WHEN priority < 8 THEN queued_at END), \
-             count(CASE WHEN priority >= 8 THEN 1 END) FROM outbox GROUP BY link",
+             count(CASE WHEN priority >= 8 THEN 1 END), count(CASE WHEN priority >= 4 THEN 1 END), \
+             min(CASE WHEN priority < 4 THEN queued_at END) FROM outbox GROUP BY link",
         );
         let queue = |row: &Row| {
             let damaged = row.count(3)?;
             let depth = row.count(1)? - damaged;
-            Ok(QueueSize { link: row.get(0)?, depth, oldest: row.time(2)?, damaged })
+            let (retries, oldest_untried) = (row.count(4)? - damaged, row.time(5)?);
+            Ok(QueueSize {
+                link: row.get(0)?,
+                depth,
+                oldest: row.time(2)?,
+                retries,
+                oldest_untried,
+                damaged,
+            })
         };
         self.database.read(&sql).await?.iter().map(queue).collect()
     }
@@ -295,6 +308,7 @@ mod tests {
             expires_at: now + term,
             task: mmsc_core::Task::Recall,
             sends: 0,
+            earlier_notifications: 0,
         };
         let receiver = store.receive_jobs(LinkId::Push, term);
         receiver.set_credits(1);

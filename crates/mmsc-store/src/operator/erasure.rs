@@ -96,7 +96,8 @@ impl Store {
     }
 }
 
-/// The statements that remove what the operator has provisioned for a number, and its sessions.
+/// The statements that remove what the operator has provisioned for a number, its sessions, and
+/// the keys of short messages that hold it.
 pub(crate) fn delete_identity(number: &Msisdn) -> Vec<Sql> {
     let deletes = [
         "DELETE FROM sessions WHERE number = ?",
@@ -106,7 +107,10 @@ pub(crate) fn delete_identity(number: &Msisdn) -> Vec<Sql> {
     deletes
         .map(|text| Sql::new(text).bind(number))
         .into_iter()
-        .chain([increment_revision()])
+        .chain([
+            crate::messages::sms_receipts::without_id("DELETE", number.as_str()),
+            increment_revision(),
+        ])
         .collect()
 }
 

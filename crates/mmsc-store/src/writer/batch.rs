@@ -44,7 +44,7 @@ pub(crate) struct WriteBatch<'a> {
     pub(crate) charges: BTreeSet<String>,
     pub(super) mmboxes: Mmboxes,
     pub(crate) sessions: Sessions,
-    pub(crate) short_messages: BTreeMap<String, (Token, Timestamp)>,
+    pub(crate) short_messages: BTreeMap<String, Option<(Token, Timestamp)>>,
     pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
     /// Statements that are too rare to be worth merging. They run after the merged ones.
     pub(crate) statements: Vec<Sql>,

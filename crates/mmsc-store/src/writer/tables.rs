@@ -253,12 +253,17 @@ fn short_messages(batch: &WriteBatch) -> Vec<Sql> {
     let rows = batch
         .short_messages
         .iter()
+        .filter_map(|(id, record)| Some((id, record.as_ref()?)))
         .map(|(id, (token, at))| [id.as_str().into(), token.into(), (*at).into()]);
+    let removed = batch.short_messages.iter().filter(|(_, record)| record.is_none());
+    let delete = Sql::new("DELETE FROM short_messages WHERE id IN (..)");
     let upsert = Sql::new(
         "INSERT INTO short_messages (id, token, at) VALUES (..) \
          ON CONFLICT (id) DO UPDATE SET token = excluded.token, at = excluded.at",
     );
-    upsert.with_rows(rows)
+    let mut statements = upsert.with_rows(rows);
+    statements.extend(delete.with_keys(removed.map(|(id, _)| id.as_str())));
+    statements
 }
 
 fn versions(batch: &WriteBatch) -> Vec<Sql> {

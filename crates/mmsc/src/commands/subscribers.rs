@@ -24,7 +24,7 @@ const MAX_CONFLICTS: usize = 10_000;
 const COLUMNS: &str = "\
 The CSV file has the column number, and any of these:
   name, bar_sending, bar_receiving, blocked_senders, quota_messages, quota_bytes, auto_store,
-  manual_retrieval, secret_number, ip_address, secret";
+  manual_retrieval, secret_number, ip_address, secret, no_mms, imsi";
 
 /// Provision subscribers from CSV. It works while the server runs
 #[derive(clap::Args)]

@@ -3,6 +3,7 @@
 mod adaptation;
 mod admin;
 mod charging;
+mod identity;
 mod loader;
 mod mail;
 mod peers;
@@ -17,13 +18,13 @@ use std::net::SocketAddr;
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 pub(crate) use adaptation::{Adaptation, Pickup};
 pub(crate) use admin::Admin;
 use anyhow::{Context, Result, anyhow};
 use bytesize::ByteSize;
 pub(crate) use charging::Charging;
+use identity::Radius;
 pub(crate) use loader::{Flag, Loader};
 pub(crate) use mail::Mail;
 use mmsc_config::{Count, Parsed, Source, Values};
@@ -78,17 +79,13 @@ pub(crate) struct Listen {
     pub(crate) tls: Option<CertificateFiles>,
 }
 
-/// The settings of the RADIUS listener, which learns subscribers' IP addresses.
-pub(crate) struct Radius {
-    pub(crate) listen: Listen,
-    pub(crate) settings: mmsc_radius::Settings,
-}
-
 /// The settings of the handsets' listener, and the limits on transfers.
 pub(crate) struct Mm1 {
     pub(crate) listen: Listen,
     pub(crate) public_url: Option<Url>,
     pub(crate) identity: IdentityRules,
+    /// Whether the trusted proxies start each connection with a PROXY header.
+    pub(crate) proxy_protocol: bool,
     pub(crate) limits: Limits,
     pub(crate) message_size: ByteSize,
     pub(crate) transfer_memory: ByteSize,
@@ -136,7 +133,7 @@ impl Config {
             providers,
             lookup,
             bearer,
-            radius: radius(source)?,
+            radius: identity::radius(source)?,
             admin: admin::admin(source)?,
             trust,
         })
@@ -190,12 +187,8 @@ fn mm1(source: &mut Source) -> Result<Mm1> {
     Ok(Mm1 {
         listen: listen(source, "mm1", "127.0.0.1:8080")?,
         public_url: source.optional("mm1.public_url").map(|PublicUrl(url)| url),
-        identity: IdentityRules {
-            trusted_proxies: source.list_or_text("identity.trusted_proxies", LOOPBACK)?,
-            headers: source
-                .list_or_text("identity.headers", &["X-MSISDN", "X-WAP-Network-Client-MSISDN"])?,
-            radius: source.has("identity.radius"),
-        },
+        identity: identity::rules(source)?,
+        proxy_protocol: source.or("mm1.proxy_protocol", false),
         limits: Limits { connections: source.or("limits.connections", Count(10_000)).0, pace },
         message_size,
         transfer_memory,
@@ -212,18 +205,4 @@ fn listen(source: &mut Source, section: &str, default: &str) -> Result<Listen> {
     }
     let tls = chain.zip(key).map(|(chain, key)| CertificateFiles { chain, key });
     Ok(Listen { address: source.or_text(&format!("{section}.listen"), default)?, tls })
-}
-
-fn radius(source: &mut Source) -> Result<Option<Radius>> {
-    let address = source.or_text("identity.radius.listen", "127.0.0.1:1813")?;
-    let session_lifetime =
-        source.or("identity.radius.session_lifetime", Duration::from_secs(7 * 86_400));
-    let secret = source.optional("identity.radius.secret");
-    if source.has("identity.radius") {
-        source.insist("identity.radius.secret", "identity.radius");
-    }
-    Ok(secret.map(|secret| Radius {
-        listen: Listen { address, tls: None },
-        settings: mmsc_radius::Settings { secret, session_lifetime },
-    }))
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use mmsc_config::{Count, Parsed, Secret, Source, setting_by_name};
+use mmsc_config::{Count, Parsed, Secret, Setting, Source, setting_by_name};
 use mmsc_core::{Address, NumberPlan, PartnerName, Routing};
 use mmsc_http::{Password, SecretUrl, Signer};
 use mmsc_mm7::{Coding, Protocol, Provider, Schema};
@@ -136,6 +136,15 @@ fn callback(source: &mut Source, section: &str) -> Option<(SecretUrl, Protocol, 
         ProtocolName::Json => {
             let password =
                 source.text(&key("password")).filter(|password| !Password::is_hash(password));
+            if secret.is_none()
+                && url.is_some()
+                && password.as_deref().and_then(Signer::warning).is_some()
+            {
+                let why = "it also signs the webhooks, and the Standard Webhooks libraries cannot \
+                    verify them with it; give the provider whsec_ followed by the password in \
+                    Base64, and set the same as vasp.secret";
+                source.warn(&key("password"), why);
+            }
             let signer = secret.or_else(|| Signer::new(&password?));
             if signer.is_none() && url.is_some() {
                 source.insist(&key("secret"), &key("protocol"));

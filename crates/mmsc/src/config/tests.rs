@@ -31,7 +31,7 @@ fn a_fault_is_told_with_its_place() {
         ),
         (
             "[push]\nbearer = 'pigeon'",
-            "m.toml:2: push.bearer: expected one of poll, smpp, kannel, pap, webhook, not \"pigeon\"",
+            "m.toml:2: push.bearer: expected one of poll, smpp, sip, kannel, pap, webhook, not \"pigeon\"",
         ),
         ("[push]\nbearer = 'kannel'", "m.toml:2: push.bearer: it needs push.url"),
         (
@@ -230,4 +230,22 @@ fn the_example_and_the_manual_have_every_key() {
 #[test]
 fn a_password_in_one_url_may_hold_a_comma() {
     assert!(read(b"push.bearer = 'smpp'", &[("MMSC_PUSH__URL", "smpp://a:b,c@d")]).is_ok());
+}
+
+#[test]
+fn a_default_from_the_environment_gives_way_to_the_file_and_to_an_ordinary_variable() {
+    let port = |file: &str, names: &[&str]| {
+        let mut source = Source::default();
+        source.add_file("mmsc.toml".as_ref(), file).unwrap();
+        let variable = |name: &&str| {
+            let port = if name.contains("DEFAULT") { 1 } else { 2 };
+            (format!("{name}MM1__LISTEN"), format!("127.0.0.1:{port}"))
+        };
+        source.add_environment(names.iter().map(variable));
+        Config::read(source).unwrap().mm1.listen.address.port()
+    };
+    assert_eq!(port("", &["MMSC_DEFAULT__"]), 1);
+    assert_eq!(port("", &["MMSC_DEFAULT__", "MMSC_"]), 2);
+    assert_eq!(port("", &["MMSC_", "MMSC_DEFAULT__"]), 2);
+    assert_eq!(port("mm1.listen = '127.0.0.1:3'", &["MMSC_DEFAULT__"]), 3);
 }

@@ -23,6 +23,8 @@ pub(crate) trait AnyLink: Send + Sync {
     fn describe(&self) -> Vec<String>;
 
     async fn check(&self) -> Vec<Result<(), Failure>>;
+
+    fn check_disturbs_server(&self) -> bool;
 }
 
 pub(super) fn erase<P: Payload>(link: Arc<dyn Link<P>>) -> Arc<dyn AnyLink> {
@@ -46,5 +48,9 @@ impl<P: Payload> AnyLink for Arc<dyn Link<P>> {
 
     async fn check(&self) -> Vec<Result<(), Failure>> {
         Link::check(&**self).await
+    }
+
+    fn check_disturbs_server(&self) -> bool {
+        Link::check_disturbs_server(&**self)
     }
 }

@@ -7,6 +7,9 @@ const MAX_NAME_LENGTH: usize = 200;
 const MAX_BLOCKED: usize = 1000;
 const MAX_ADDRESSES: usize = 8;
 
+/// The fewest digits in the IMSIs that networks issue. Nearly all have 15.
+const MIN_IMSI_LENGTH: usize = 14;
+
 /// A column of the subscribers' file: the number, or one setting.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Column {
@@ -23,12 +26,13 @@ pub(crate) enum Column {
     IpAddress,
     Secret,
     NoMms,
+    Imsi,
 }
 
 use Column::*;
 
 impl Column {
-    pub(crate) const ALL: [Self; 13] = [
+    pub(crate) const ALL: [Self; 14] = [
         Number,
         Name,
         BarSending,
@@ -42,6 +46,7 @@ impl Column {
         IpAddress,
         Secret,
         NoMms,
+        Imsi,
     ];
 
     pub(crate) fn name(self) -> &'static str {
@@ -59,6 +64,7 @@ impl Column {
             IpAddress => "ip_address",
             Secret => "secret",
             NoMms => "no_mms",
+            Imsi => "imsi",
         }
     }
 
@@ -66,6 +72,7 @@ impl Column {
     pub(super) fn named(heading: &str) -> Option<Self> {
         match letters(heading).as_str() {
             "msisdn" | "phonenumber" => Some(Number),
+            "supi" => Some(Imsi),
             heading => Self::ALL.into_iter().find(|column| letters(column.name()) == heading),
         }
     }
@@ -118,6 +125,7 @@ impl Column {
             }
             Secret if is_scientific(cell) => return Err(ROUNDED),
             Secret => profile.secret = given.map(str::parse).transpose()?,
+            Imsi => profile.imsi = given.map(imsi).transpose()?,
         }
         Ok(())
     }
@@ -137,6 +145,7 @@ impl Column {
             NoMms => to.no_mms = from.no_mms,
             IpAddress => to.networks.clone_from(&from.networks),
             Secret => to.secret.clone_from(&from.secret),
+            Imsi => to.imsi.clone_from(&from.imsi),
         }
     }
 
@@ -160,6 +169,7 @@ impl Column {
             NoMms => flag(profile.no_mms),
             IpAddress => joined(&profile.networks),
             Secret => joined(&profile.secret),
+            Imsi => joined(profile.imsi.iter().map(show_imsi)),
         }
     }
 }
@@ -179,6 +189,29 @@ const NO_NUMBER: Expected = Expected("a phone number of 7 to 15 digits");
 const ROUNDED: Expected = Expected(
     "all the digits, which a spreadsheet has rounded away; format the column as text, and enter them again",
 );
+
+/// Parses an IMSI. A spreadsheet drops the leading zeros of a test network's (001 01), so a cell of
+/// fewer than 14 digits is taken only with `imsi-` before it.
+fn imsi(cell: &str) -> Result<mmsc_core::Imsi, Expected> {
+    if is_scientific(cell) {
+        return Err(ROUNDED);
+    }
+    let cell = without_decimals(cell).replace(' ', "");
+    let imsi = cell.parse()?;
+    if cell.len() < MIN_IMSI_LENGTH && cell.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(Expected(
+            "15 digits; a spreadsheet may have dropped leading zeros, so format the column as \
+             text, or write imsi- before an IMSI that really is shorter",
+        ));
+    }
+    Ok(imsi)
+}
+
+/// Writes an IMSI so that [`imsi`] reads it again.
+fn show_imsi(imsi: &mmsc_core::Imsi) -> String {
+    let digits = imsi.to_string();
+    if digits.len() < MIN_IMSI_LENGTH { imsi.credential() } else { digits }
+}
 
 /// Parses a blocked sender. `40404 50505` is refused, as it may be two short codes or one number.
 fn blocked_sender(item: &str, plan: NumberPlan) -> Result<Address, Expected> {

@@ -1,8 +1,9 @@
-//! The control socket, through which `mmsc reload` reaches the server on its own machine.
+//! The control socket, through which `mmsc reload` and `mmsc check` reach the server on its own machine.
 //!
 //! It is a Unix socket in the data folder that only the server's user can open. So the command
 //! needs no token, which matters when the token is a hash, or is the very thing that has changed.
-//! A client sends the line `reload`, and gets one line of JSON.
+//! A client sends the line `reload`, and gets one line of JSON. Or it sends `rebind`, and gets no
+//! answer.
 
 use std::fs::{File, Permissions};
 use std::io;
@@ -15,13 +16,15 @@ use anyhow::{Context, Result, ensure};
 use mmsc_admin::{ReloadError, Reloaded, Reloader};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 
 use super::Server;
 use super::supervisor::TaskId;
 
 const SOCKET_NAME: &str = "control.sock";
-const REQUEST: &[u8; 7] = b"reload\n";
+const RELOAD: &[u8; 7] = b"reload\n";
+const REBIND: &[u8; 7] = b"rebind\n";
 
 /// How long a client may take to send its request, or to take the answer.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -40,9 +43,9 @@ impl Server {
                 return tracing::warn!(error, "`mmsc reload` cannot reach this server; use SIGHUP");
             }
         };
-        let reloader = self.node.reloader.clone();
+        let (reloader, rebind) = (self.node.reloader.clone(), self.rebind.clone());
         self.tasks.start(TaskId::ControlSocket, async move |stop| {
-            stop.run_until_cancelled(serve(listener, reloader)).await;
+            stop.run_until_cancelled(serve(listener, reloader, &rebind)).await;
             // The next server replaces a socket that is left behind.
             let _ = std::fs::remove_file(folder.join(SOCKET_NAME));
         });
@@ -60,9 +63,15 @@ pub(crate) async fn request_reload(folder: &Path) -> Result<Result<Reloaded, Rel
         )
     })?;
     let mut answer = Vec::new();
-    stream.write_all(REQUEST).await?;
+    stream.write_all(RELOAD).await?;
     stream.read_to_end(&mut answer).await?;
     serde_json::from_slice(&answer).context("the server has stopped before it answered")
+}
+
+/// Has the server whose data is in `folder` restart the links that a check disturbs. Returns whether
+/// there is such a server.
+pub(crate) async fn request_rebind(folder: &Path) -> bool {
+    async { connect(folder).await?.write_all(REBIND).await }.await.is_ok()
 }
 
 async fn bind(folder: &Path) -> Result<UnixListener> {
@@ -93,21 +102,24 @@ fn socket_path(folder: &Path) -> io::Result<(PathBuf, Option<File>)> {
 }
 
 /// Serves one client at a time, since reloads go one at a time anyway.
-async fn serve(listener: UnixListener, reloader: Reloader) {
+async fn serve(listener: UnixListener, reloader: Reloader, rebind: &Notify) {
     loop {
         match listener.accept().await {
             // A client that goes away has nothing to be told.
-            Ok((stream, _)) => _ = answer(stream, &reloader).await,
+            Ok((stream, _)) => _ = answer(stream, &reloader, rebind).await,
             // The process is probably out of file descriptors. Trying again at once would spin.
             Err(_) => sleep(Duration::from_millis(100)).await,
         }
     }
 }
 
-async fn answer(mut stream: UnixStream, reloader: &Reloader) -> io::Result<()> {
-    let mut request = [0; REQUEST.len()];
+async fn answer(mut stream: UnixStream, reloader: &Reloader, rebind: &Notify) -> io::Result<()> {
+    let mut request = [0; RELOAD.len()];
     timeout(CLIENT_TIMEOUT, stream.read_exact(&mut request)).await??;
-    if request != *REQUEST {
+    if request == *REBIND {
+        rebind.notify_one();
+    }
+    if request != *RELOAD {
         return Ok(());
     }
     let answer = serde_json::to_string(&reloader.reload().await)? + "\n";

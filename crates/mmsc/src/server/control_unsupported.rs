@@ -12,3 +12,7 @@ impl super::Server {
 pub(crate) async fn request_reload(_: &Path) -> Result<Result<Reloaded, ReloadError>> {
     bail!("on this system, reload with POST /api/v1/reload")
 }
+
+pub(crate) async fn request_rebind(_: &Path) -> bool {
+    false
+}

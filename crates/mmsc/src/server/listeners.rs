@@ -5,7 +5,6 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use anyhow::{Context, Result};
 use mmsc_http::{Certificate, Listener};
-use tokio::net::UdpSocket;
 use url::Url;
 
 use crate::config::{Config, Listen};
@@ -27,7 +26,7 @@ pub(crate) type Addresses = BTreeMap<ListenerId, SocketAddr>;
 /// A port that is bound and not yet served.
 pub(super) enum Socket {
     Tcp(Listener),
-    Udp(UdpSocket),
+    Udp(mmsc_radius::Socket),
 }
 
 impl ListenerId {
@@ -95,7 +94,7 @@ impl ListenerId {
 
     async fn bind(self, address: SocketAddr) -> std::io::Result<(SocketAddr, Socket)> {
         if self == Self::Radius {
-            let socket = UdpSocket::bind(address).await?;
+            let socket = mmsc_radius::Socket::bind(address).await?;
             Ok((socket.local_addr()?, Socket::Udp(socket)))
         } else {
             Listener::bind(address).map(|listener| (listener.address(), Socket::Tcp(listener)))

@@ -28,7 +28,7 @@ use snapshot::Base;
 pub(crate) use snapshot::{Snapshot, public_urls};
 use supervisor::{Supervisor, TaskId};
 use tls_files::TlsFiles;
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, Loader};
@@ -53,6 +53,8 @@ pub(crate) struct Server {
     export: Supervisor,
     node: Node,
     reload_requests: mpsc::Receiver<ReloadRequest>,
+    /// Notified when `mmsc check` has tried a link in a way that may have disturbed ours.
+    rebind: Arc<Notify>,
     secret: String,
     /// The lock that keeps a second server away from an SQLite store.
     _store_lock: Option<File>,
@@ -78,6 +80,7 @@ impl Server {
             export: Supervisor::new(),
             node,
             reload_requests,
+            rebind: Arc::default(),
             secret,
             _store_lock: store_lock,
         };
@@ -111,6 +114,10 @@ impl Server {
                 failure = self.last_tasks.failure() => break Err(failure),
                 failure = self.export.failure() => break Err(failure),
                 Some(reply) = self.reload_requests.recv() => Some(reply),
+                () = self.rebind.notified() => {
+                    self.restart_disturbed_links();
+                    continue;
+                }
                 signal = signals.next() => match signal {
                     Signal::Reload => None,
                     Signal::Stop => break Ok(()),
@@ -230,6 +237,15 @@ impl Server {
         for (id, link) in opened {
             self.links.insert(id.clone(), link.clone());
             self.start_link(id, link);
+        }
+    }
+
+    fn restart_disturbed_links(&mut self) {
+        for (id, link) in self.links.clone() {
+            if link.check_disturbs_server() {
+                tracing::info!(link = %id, "the link is restarted, because `mmsc check` has bound beside it");
+                self.start_link(id, link);
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use mmsc_core::Resource;
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Limits, Site, TrustedCas};
 use mmsc_media::{Adapter, PhoneCatalog};
-use mmsc_mm1::{Locations, PickupUrls, PublicUrls};
+use mmsc_mm1::{Locations, PacketCore, PickupUrls, PublicUrls};
 use mmsc_mm7::RateLimits;
 use mmsc_web::Pickup;
 use tokio_util::sync::CancellationToken;
@@ -84,11 +84,15 @@ impl Snapshot {
         let (message_size, limits) = (bytes(config.mm1.message_size), config.mm1.limits);
         let budget = || shared.transfer_budget.clone();
         let connection_limits = ConnectionLimits::of(&config);
-        connection_limits.warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let warnings = config.values.warnings.iter().chain(&connection_limits.warning);
+        warnings.for_each(|warning| tracing::warn!("{warning}"));
         let site = |id: ListenerId, router| {
             let connections = connection_limits.get(id);
             let (tls, limits) = (acceptors.get(&id).cloned(), Limits { connections, ..limits });
-            Arc::new(Site { router, tls, limits })
+            let has_proxies = id == ListenerId::Mm1 && config.mm1.proxy_protocol;
+            let proxies =
+                if has_proxies { config.mm1.identity.trusted_proxies.clone() } else { Vec::new() };
+            Arc::new(Site { router, tls, limits, proxies })
         };
 
         let pickup = Pickup { engine: engine.clone(), budget: shared.pickup_budget.clone() };
@@ -97,6 +101,8 @@ impl Snapshot {
             phones: shared.phones.clone(),
             adapter: shared.adapter.clone(),
             identity: config.mm1.identity.clone(),
+            packet_core: PacketCore::new(&config.mm1.identity, &trust)
+                .context("cannot set up [identity]")?,
             message_size,
             pace: limits.pace,
             budget: budget(),

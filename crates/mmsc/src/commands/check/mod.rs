@@ -1,5 +1,8 @@
 //! `mmsc check`: trying a configuration without serving.
 
+mod advice;
+mod identity;
+
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
@@ -7,18 +10,19 @@ use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
+use advice::advice;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use mmsc_core::Live;
 use mmsc_http::TrustedCas;
 use mmsc_media::Adapter;
-use mmsc_store::Location;
+use mmsc_store::{Location, Store};
 use tokio::time::timeout;
 
 use crate::config::Config;
 use crate::links::{self, LinkParts};
 use crate::open_files::ConnectionLimits;
 use crate::server::listeners::{Addresses, ListenerId};
-use crate::server::public_urls;
+use crate::server::{control, public_urls};
 use crate::show::say;
 
 /// How long the check of one link may take, for all of its servers together.
@@ -40,7 +44,7 @@ impl Check {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let mut findings = Findings::default();
         findings.report("config", Ok("every key is known, and every value can be read".into()))?;
-        let has_profiles = findings.try_store(config).await?;
+        let (store, has_profiles) = findings.try_store(config).await?;
         let addresses: Addresses = ListenerId::ALL
             .into_iter()
             .filter_map(|id| Some((id, id.settings(config)?.address)))
@@ -55,10 +59,11 @@ impl Check {
             Ok(trust) => {
                 findings.try_links(config, &trust, &addresses).await?;
                 findings.try_lookup(config, &trust).await?;
+                findings.try_packet_core(config, &trust, store.as_deref()).await?;
             }
             Err(error) => findings.report("tls", Err(error))?,
         }
-        if let Some(warning) = ConnectionLimits::of(config).warning {
+        for warning in config.values.warnings.iter().chain(&ConnectionLimits::of(config).warning) {
             say!("note  {warning}")?;
         }
         advice(config, has_profiles).try_for_each(|advice| say!("note  {advice}"))?;
@@ -71,18 +76,20 @@ impl Findings {
     fn report(&mut self, what: &str, finding: Result<String>) -> io::Result<()> {
         self.failures += usize::from(finding.is_err());
         match finding {
-            Ok(text) => say!("ok    {what:7}{text}"),
-            Err(error) => say!("FAIL  {what:7}{error:#}"),
+            Ok(text) => say!("ok    {what:6} {text}"),
+            Err(error) => say!("FAIL  {what:6} {error:#}"),
         }
     }
 
-    /// Reports on the store, and returns whether it has any subscribers.
-    async fn try_store(&mut self, config: &Config) -> io::Result<bool> {
+    /// Reports on the store. Returns it if it works, and whether it has any subscribers.
+    async fn try_store(&mut self, config: &Config) -> io::Result<(Option<Arc<Store>>, bool)> {
         let location = &config.store.location;
         let store = match crate::storage::open_if_there(config).await {
             Ok(Some(store)) => Arc::new(store),
-            Ok(None) => return self.report("store", try_to_create(location)).map(|()| false),
-            Err(error) => return self.report("store", Err(error)).map(|()| false),
+            Ok(None) => {
+                return self.report("store", try_to_create(location)).map(|()| (None, false));
+            }
+            Err(error) => return self.report("store", Err(error)).map(|()| (None, false)),
         };
         let health = store.check_health(&config.policy, mmsc_engine::now()).await;
         if health.problems.is_empty() {
@@ -92,7 +99,8 @@ impl Findings {
             self.report("store", Err(anyhow!("{location}: {problem}")))?;
         }
         let profiles = health.read_despite_outage(store.profiles(None, 1)).await;
-        Ok(matches!(profiles, Some(Ok(found)) if !found.is_empty()))
+        let has_profiles = matches!(profiles, Some(Ok(found)) if !found.is_empty());
+        Ok((health.is_up().then_some(store), has_profiles))
     }
 
     async fn try_links(
@@ -107,10 +115,12 @@ impl Findings {
         let adapter = Arc::new(Adapter::new(config.adaptation.work.clone()));
         let urls = Live::fixed(Arc::new(public_urls(config, addresses)?));
         let parts = LinkParts { config, trust, adapter: &adapter, urls };
+        let mut disturbs_server = false;
         for configured in links::configured(config) {
             let tried = async {
                 let link = configured.open(&parts)?;
                 let results = timeout(LINK_TIMEOUT, link.check()).await;
+                disturbs_server |= link.check_disturbs_server();
                 let results =
                     results.map_err(|_| anyhow!("{} does not answer", configured.keys[0]))?;
                 anyhow::Ok(results.into_iter().zip(link.describe()))
@@ -122,6 +132,11 @@ impl Findings {
                 })?,
                 Err(error) => self.report(&kind, Err(error))?,
             }
+        }
+        if disturbs_server && control::request_rebind(&config.data_dir).await {
+            say!(
+                "note  the running server binds again, since some SMSCs send receipts only to the latest bind"
+            )?;
         }
         Ok(())
     }
@@ -199,36 +214,4 @@ fn describe_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {
         }
         Err((_, error)) => Err(anyhow!("cannot listen on {address}: {error}")),
     }
-}
-
-/// Notes on settings that are valid, but with which phones or partners probably cannot work.
-fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item = &'static str> {
-    let (mm1, for_phones) = (&config.mm1, config.bearer.is_some());
-    let address = mm1.listen.address.ip();
-    let has_no_url =
-        mm1.public_url.is_none() && (address.is_loopback() || address.is_unspecified());
-    let trusts_others =
-        mm1.identity.trusted_proxies.iter().any(|network| !network.addr().is_loopback());
-    let can_identify =
-        address.is_loopback() || trusts_others || config.radius.is_some() || has_profiles;
-    let smtp_peers = || config.peers.iter().filter_map(|peer| peer.protocol.smtp_clients());
-    [
-        (for_phones && has_no_url, "set mm1.public_url: phones are now told to fetch from their own loopback address"),
-        (!can_identify, "no phone can be identified: set identity.trusted_proxies or [identity.radius], or import subscribers"),
-        (
-            mm1.identity.trusted_proxies.iter().any(|network| network.prefix_len() == 0),
-            "identity.trusted_proxies holds every address, so any caller can send as any subscriber",
-        ),
-        (
-            mm1.listen.tls.is_some() && mm1.public_url.as_ref().is_some_and(|url| url.scheme() == "http" && url.port_or_known_default() == Some(mm1.listen.address.port())),
-            "mm1 speaks HTTPS, and mm1.public_url starts with http://",
-        ),
-        (config.mail.listen.is_some() && config.mail.relay.is_none(), "smtp.relay is not set, so no mail, bounce or receipt can be sent"),
-        (smtp_peers().next().is_some() && config.mail.listen.is_none(), "there is no [smtp] section, so nothing can come from a peer"),
-        (smtp_peers().any(<[_]>::is_empty), "a peer has no allow, so nothing can come from it"),
-        (!config.providers.server.providers.is_empty() && config.providers.listen.is_none(), "there is no [mm7] section, so no provider can send"),
-(config.policy.known_only && !has_profiles, "subscribers.known_only is on, and no subscriber is imported"),
-    ]
-    .into_iter()
-    .filter_map(|(applies, advice)| applies.then_some(advice))
 }
