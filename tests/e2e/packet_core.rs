@@ -161,6 +161,7 @@ async fn a_lookup_names_the_holder_and_anything_but_a_number_or_204_is_transient
         (200, "<p>Hi", 0xC0),
         (200, "202555\n0101", 0xC0),
         (200, &long, 0xC0),
+        (200, IMSIS[0], 0xC0),
     ];
     for (index, (status, body, refusal)) in answers.into_iter().enumerate() {
         web.answer_with(status, body);
@@ -170,7 +171,7 @@ async fn a_lookup_names_the_holder_and_anything_but_a_number_or_204_is_transient
             "{status} {body}"
         );
     }
-    server.has_faults("lookup_reply", 3).await;
+    server.has_faults("lookup_reply", 4).await;
     assert!(!server.log().contains("hunter2"));
 }
 
@@ -211,7 +212,7 @@ async fn check_tries_both_sources_and_says_what_to_fix() {
     smf.state().phones = strangers(3);
     web.answer_with(404, "");
     for (config, status, said) in [
-        (&*smf_key, 0, "note  no subscriber has one of the SMF's IMSIs, such as 99970"),
+        (&*smf_key, 0, "note  none of the SMF's IMSIs, such as 99970"),
         (
             &format!("{smf_key}\nidentity.open5gs.dnn = ['intrenet']"),
             0,
@@ -244,7 +245,7 @@ async fn an_imsi_that_a_spreadsheet_has_damaged_or_that_is_taken_is_refused() {
         ("1010000000003", "leading zeros"),
         ("1.01E+12", "rounded away"),
         ("x", "an IMSI"),
-        (IMSIS[0], ALICE),
+        (IMSIS[0], "the IMSI 001010000000001 belongs to +12025550101"),
     ] {
         std::fs::write(
             server.database.folder().join("in.csv"),

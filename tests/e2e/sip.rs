@@ -225,3 +225,24 @@ async fn check_asks_the_next_hop_and_says_what_to_fix() {
     server.configure("push.bearer = 'sip'\npush.url = 'sip://127.0.0.1'");
     says(&server.operate("check").await.1, "it needs push.sip.domain");
 }
+
+#[tokio::test]
+async fn while_our_port_is_taken_a_free_one_stands_in() {
+    let (ims, other) =
+        (Ims::start().await, tokio::net::UdpSocket::bind("127.0.0.3:0").await.unwrap());
+    let wanted = other.local_addr().unwrap();
+    let server = server(
+        ims.address(),
+        &format!("push.sip.listen = '{wanted}'\nlimits.submits_per_minute = 0"),
+    )
+    .await;
+    server.phone(ALICE).text(BOB, []).await;
+    assert_ne!(ims.answer(BOB, "200 OK").await.1, wanted);
+    server.logs("is used until it is free").await;
+    drop(other);
+    eventually("the configured port is used", async || {
+        server.phone(ALICE).text(CAROL, []).await;
+        ims.answer(CAROL, "200 OK").await.1 == wanted
+    })
+    .await;
+}

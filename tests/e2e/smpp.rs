@@ -161,6 +161,7 @@ async fn an_smsc_that_throttles_every_other_submit_gets_each_push_once_without_a
         bind.answer(&throttled, 0x58, b"").await;
         assert!(waiting.remove(&bind.take().await.to()), "each goes once");
     }
+    server.logs("the SMSC throttles").await;
     assert!(!server.log().contains("not sent"));
 }
 

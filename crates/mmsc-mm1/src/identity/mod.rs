@@ -35,7 +35,9 @@ pub struct IdentityRules {
 /// Why the caller is unknown. The texts are for the log.
 #[derive(Debug, Clone, thiserror::Error)]
 pub(crate) enum Unidentified {
-    #[error("{0} is not in identity.trusted_proxies, and is no subscriber's address")]
+    #[error(
+        "{0} is not in identity.trusted_proxies, and is no subscriber's address in any source of identity"
+    )]
     Untrusted(IpAddr),
     #[error("the request has none of identity.headers, and {0} is no subscriber's address")]
     NoHeader(IpAddr),

@@ -3,7 +3,6 @@
 use std::io;
 
 use bytes::{Buf, Bytes, BytesMut};
-use ezk_sip_types::header::typed::Via;
 use ezk_sip_types::msg::{Line, PullParser, StatusLine};
 use ezk_sip_types::{Headers, Name};
 use mmsc_core::text;
@@ -88,7 +87,11 @@ impl Message {
 
     /// The branch of the first Via, by which a response is matched to its request (section 17.1.3).
     pub(super) fn branch(&self) -> Option<String> {
-        Some(self.headers.get_named::<Via>().ok()?.params.get_val("branch")?.to_string())
+        let first = self.header(&Name::VIA)?.split(',').next()?;
+        let mut parameters = first.split(';').filter_map(|parameter| parameter.split_once('='));
+        let (_, branch) =
+            parameters.find(|(name, _)| name.trim().eq_ignore_ascii_case("branch"))?;
+        Some(branch.trim().into())
     }
 
     fn content_length(&self) -> Result<Option<usize>, Malformed> {
@@ -163,7 +166,7 @@ mod tests {
     use super::*;
 
     const RESPONSE: &[u8] =
-        b"SIP/2.0 480 Not here\r\nv : SIP/2.0/UDP a:1\r\n ;rport=1;received=::1;branch=z9hG4bK1, \
+        b"SIP/2.0 480 Not here\r\nv : SIP/2.0/UDP a:1\r\n ;rport=1;received=::1;BRANCH = z9hG4bK1, \
         SIP/2.0/TCP b;branch=z9hG4bK2\r\nf: \"\xFC\" <sip:a>\r\nl:  2\r\n\r\n\r\n";
     const REQUEST: &[u8] = b"MESSAGE tel:+1 SIP/2.0\r\nCONTENT-LENGTH: 2\r\n\r\n\x02\x07";
 

@@ -17,6 +17,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use incoming::Inbox;
 use mmsc_config::{Opener, Source};
 use mmsc_core::Sent;
@@ -27,7 +29,7 @@ use rp::Alphabet;
 use settings::Settings;
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
-use transport::Transport;
+use transport::{Port, Transport};
 
 use crate::registry::BearerKind;
 use crate::{Bearer, Envelope, Push, Text, next_reference, taken};
@@ -70,20 +72,7 @@ impl Bearer for Sip {
     }
 
     async fn maintain(&self, link: LinkContext) {
-        let serve = async {
-            loop {
-                match Transport::open(self.settings.clone(), Inbox::new(link.engine.clone())).await
-                {
-                    Ok((transport, receive)) => {
-                        self.transport.send_replace(Some(Ok(transport)));
-                        receive.await;
-                    }
-                    Err(failure) => _ = self.transport.send_replace(Some(Err(failure))),
-                }
-                sleep(REOPEN_WAIT).await;
-            }
-        };
-        link.stop.run_until_cancelled(serve).await;
+        link.stop.run_until_cancelled(self.serve(&link)).await;
         // This closes our port, which the link that replaces this one may need.
         self.transport.send_replace(None);
     }
@@ -102,6 +91,41 @@ impl Bearer for Sip {
 }
 
 impl Sip {
+    /// Opens our port and receives on it. While `push.sip.listen` is taken, as by the link that a
+    /// reload replaces, a free port stands in for it.
+    async fn serve(&self, link: &LinkContext) {
+        let (mut receivers, mut has_stand_in) = (FuturesUnordered::new(), false);
+        let open =
+            |port| Transport::open(self.settings.clone(), Inbox::new(link.engine.clone()), port);
+        loop {
+            match open(Port::Configured).await {
+                Ok((transport, receive)) => {
+                    self.transport.send_replace(Some(Ok(transport)));
+                    receivers.push(receive);
+                    break;
+                }
+                Err(_) if has_stand_in => {}
+                Err(failure) => match open(Port::Free).await {
+                    Ok((transport, receive)) => {
+                        tracing::warn!(
+                            "{failure}; {} is used until it is free",
+                            transport.own_address
+                        );
+                        self.transport.send_replace(Some(Ok(transport)));
+                        receivers.push(receive);
+                        has_stand_in = true;
+                    }
+                    Err(_) => _ = self.transport.send_replace(Some(Err(failure))),
+                },
+            }
+            tokio::select! {
+                () = sleep(REOPEN_WAIT) => {}
+                Some(()) = receivers.next() => {}
+            }
+        }
+        receivers.collect::<()>().await;
+    }
+
     async fn send(
         &self,
         envelope: Envelope<'_>,

@@ -18,7 +18,7 @@ pub(super) fn check(Status { code, reason }: &Status) -> Result<(), Failure> {
         401 | 407 => {
             (Failure::Unavailable, "it asks for a password; it must trust our address instead")
         }
-        403 => (Failure::Transient, "the number is barred, or the IMS does not trust our address"),
+        403 => (Failure::Transient, "it does not trust our address, or bars the recipient"),
         300..=399 | 405 | 482 | 483 => {
             (Failure::Unavailable, "look at push.url and push.sip.domain")
         }

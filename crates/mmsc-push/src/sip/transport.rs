@@ -33,6 +33,9 @@ const INBOUND_IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 /// How long connecting to the next hop, or writing one message, may take.
 const TCP_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// A server whose connection has closed may send its response on a new one (section 18.2.2).
+const RESPONSE_WAIT_AFTER_CLOSE: Duration = Duration::from_secs(1);
+
 /// How many free UDP ports are tried for one that is free on TCP too.
 const FREE_PORT_ATTEMPTS: usize = 20;
 
@@ -47,6 +50,13 @@ pub(super) struct Transport {
     outbound: Mutex<Option<Connection>>,
     /// Passes each new connection to the next hop on, to be read.
     to_read: mpsc::UnboundedSender<(OwnedReadHalf, Connection)>,
+}
+
+/// Which port a transport opens.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Port {
+    Configured,
+    Free,
 }
 
 /// The writing end of a TCP connection.
@@ -83,10 +93,14 @@ impl Transport {
     pub(super) async fn open(
         settings: Arc<Settings>,
         inbox: Inbox,
+        port: Port,
     ) -> Result<(Arc<Self>, impl Future<Output = ()>), Failure> {
         let route = connect_udp(&settings).await?.local_addr();
         let own_ip = route.map_err(|error| settings.next_hop.unreachable(error))?.ip();
-        let wanted = settings.listen.unwrap_or((own_ip, 0).into());
+        let mut wanted = settings.listen.unwrap_or((own_ip, 0).into());
+        if port == Port::Free {
+            wanted.set_port(0);
+        }
         let (udp, tcp, port) = bind(wanted).await.map_err(|error| cannot_listen(wanted, &error))?;
         let (to_read, outbound_readers) = mpsc::unbounded_channel();
         let own_address = (own_ip, port).into();
@@ -118,6 +132,7 @@ impl Transport {
         };
         connection.write(request).await;
         connection.closed.cancelled().await;
+        sleep(RESPONSE_WAIT_AFTER_CLOSE).await;
         Failure::Unavailable(format!(
             "lost the connection to the SIP server at {}",
             self.settings.next_hop
@@ -220,7 +235,9 @@ pub(super) fn check_own_address(settings: &Settings) -> Result<(), Failure> {
 /// A UDP socket on a free port of our address, which is connected to the next hop.
 pub(super) async fn connect_udp(settings: &Settings) -> Result<UdpSocket, Failure> {
     let (own, hop) = route(settings).await?;
-    let socket = UdpSocket::bind(own).await.map_err(|error| cannot_listen(own, &error))?;
+    let socket = UdpSocket::bind(own)
+        .await
+        .map_err(|error| cannot_listen(settings.listen.unwrap_or(own), &error))?;
     socket.connect(hop).await.map_err(|error| settings.next_hop.unreachable(error))?;
     Ok(socket)
 }

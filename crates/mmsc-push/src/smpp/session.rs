@@ -47,6 +47,7 @@ pub(super) struct Session<'a> {
     enquiry: Option<(u32, Instant)>,
     next_enquiry: Instant,
     system_errors: usize,
+    was_throttled: bool,
     /// The message ID in the last submit_sm_resp, which shows an SMSC that always gives the same.
     last_id: String,
 }
@@ -81,6 +82,7 @@ impl<'a> Session<'a> {
             enquiry: None,
             next_enquiry: now + settings.enquire_link,
             system_errors: 0,
+            was_throttled: false,
             last_id: String::new(),
         }
     }
@@ -237,6 +239,9 @@ impl<'a> Session<'a> {
                 submit.finish(Ok(Answer::Accepted(key)));
             }
             CommandStatus::EsmeRthrottled => {
+                if !std::mem::replace(&mut self.was_throttled, true) {
+                    tracing::info!(smsc = %self.smsc.endpoint, "the SMSC throttles, so submits are slowed; look at push.smpp.rate");
+                }
                 self.pacer.count_throttled(sent_at, Instant::now());
                 self.throttled.push_back(submit);
             }

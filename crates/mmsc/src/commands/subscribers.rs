@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
-use mmsc_core::{Msisdn, NumberPlan, Profile};
+use mmsc_core::{Imsi, Msisdn, NumberPlan, Profile, SecretHash};
 use mmsc_store::{ConflictsWith, Import, ImportConflict, Store};
 
 use crate::config::Config;
@@ -130,8 +130,11 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
     }
     import.stage(&batch).await?;
     for ImportConflict { line, value, holder } in import.clashes(MAX_CONFLICTS).await? {
-        let value =
-            if value.parse::<mmsc_core::SecretHash>().is_ok() { "the secret" } else { &value };
+        let value = match (value.parse::<Imsi>(), value.parse::<SecretHash>()) {
+            (Ok(imsi), _) => format!("the IMSI {imsi}"),
+            (_, Ok(_)) => "the secret".into(),
+            _ => value,
+        };
         fault(match holder {
             ConflictsWith::Line(first) => format!("line {line}: {value} is on line {first} too"),
             ConflictsWith::Subscriber(owner) => format!("line {line}: {value} belongs to {owner}"),

@@ -39,8 +39,8 @@ fn a_fault_is_told_with_its_place() {
             "m.toml:2: push.bearer: it needs push.secret",
         ),
         (
-            "[push]\nbearer = 'smpp'\nurl = 'smpp://a:ninechars@b'",
-            "m.toml:3: push.url: expected a password of up to 8",
+            "[push]\nbearer = 'smpp'\nurl = 'smpp://a:nine%00chars@b'",
+            "m.toml:3: push.url: expected a system ID and a password of up to 255",
         ),
         ("[identity.radius]", "m.toml:1: identity.radius: it needs identity.radius.secret"),
         ("[mm1]\ntls_key = 'k.pem'", "m.toml:2: mm1.tls_key: it needs mm1.tls_certificate"),

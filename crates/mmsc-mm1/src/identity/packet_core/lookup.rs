@@ -70,6 +70,10 @@ impl AddressLookup {
         let text = String::from_utf8_lossy(&body);
         match text.trim_start_matches('\u{FEFF}').trim() {
             "" => Ok(None),
+            // A test network's IMSI starts with 00, and would be read as an international number.
+            text if text.len() == 15 && text.starts_with("00") => Err(SourceError::Malformed(
+                "its body looks like an IMSI, and not like a phone number".into(),
+            )),
             // Two lines of digits must not be read as one long number.
             text if !text.contains(['\r', '\n'])
                 && let Address::Number(number) = Address::parse(text, plan) =>

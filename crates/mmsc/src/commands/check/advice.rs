@@ -15,7 +15,7 @@ pub(super) fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item 
     let smtp_peers = || config.peers.iter().filter_map(|peer| peer.protocol.smtp_clients());
     [
         (for_phones && has_no_url, "set mm1.public_url: phones are now told to fetch from their own loopback address"),
-        (!can_identify, "no phone can be identified: set identity.trusted_proxies or [identity.radius], or import subscribers"),
+        (!can_identify, "no phone can be identified: set identity.trusted_proxies, [identity.radius], [identity.open5gs] or [identity.lookup], or import subscribers"),
         (mm1.identity.open5gs.is_some() && !has_profiles, "[identity.open5gs] gives only IMSIs, and no subscriber is imported; import them with an imsi column"),
         (mm1.proxy_protocol && mm1.identity.trusted_proxies.is_empty(), "mm1.proxy_protocol is on, and has no effect until identity.trusted_proxies names the proxy"),
         (

@@ -16,8 +16,8 @@ use crate::show::say;
 /// This address is reserved for documentation, so the question concerns nobody.
 const NOBODYS_ADDRESS: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
 
-/// The most IMSIs of the SMF that are looked for among the subscribers.
-const MAX_IMSIS: usize = 500;
+/// The number of IMSIs that are looked for among the subscribers in one query.
+const IMSIS_PER_QUERY: usize = 500;
 
 impl Findings {
     pub(super) async fn try_packet_core(
@@ -28,19 +28,22 @@ impl Findings {
     ) -> io::Result<()> {
         let core = match PacketCore::new(&config.mm1.identity, trust) {
             Ok(core) => core,
-            Err(error) => return self.report("identity", Err(error.into())),
+            Err(error) => return self.report("lookup", Err(error.into())),
         };
         if let Some(smf) = &core.smf {
             match list_sessions(smf).await {
                 Ok(sessions) => {
                     self.report(
-                        "open5gs",
-                        Ok(format!("the SMF lists {} addresses", sessions.addresses())),
+                        "smf",
+                        Ok(format!(
+                            "the SMF answers; addresses in its sessions: {}",
+                            sessions.addresses()
+                        )),
                     )?;
                     let notes = notes_on(&sessions, config, store).await;
                     notes.iter().try_for_each(|note| say!("note  {note}"))?;
                 }
-                Err(error) => self.report("open5gs", Err(error))?,
+                Err(error) => self.report("smf", Err(error))?,
             }
         }
         let Some(lookup) = &core.lookup else { return Ok(()) };
@@ -51,7 +54,7 @@ impl Findings {
                  number as text, or by 204 for an address that nobody has"
             )),
         };
-        self.report("identity", finding)
+        self.report("lookup", finding)
     }
 }
 
@@ -80,11 +83,20 @@ async fn notes_on(sessions: &Sessions, config: &Config, store: Option<&Store>) -
             "{unclear} addresses are listed for two phones or for no IMSI; if two DNNs overlap, set identity.open5gs.dnn"
         ));
     }
-    let credentials = sessions.imsis().take(MAX_IMSIS).map(Imsi::credential).collect();
     if let Some((store, first)) = store.zip(sessions.imsis().next())
-        && matches!(store.owner_of(credentials).await, Ok(None))
+        && knows_none(store, sessions).await
     {
-        notes.push(format!("no subscriber has one of the SMF's IMSIs, such as {first}; import them with an imsi column"));
+        notes.push(format!("none of the SMF's IMSIs, such as {first}, is a subscriber's; import them with an imsi column"));
     }
     notes
+}
+
+async fn knows_none(store: &Store, sessions: &Sessions) -> bool {
+    let credentials: Vec<_> = sessions.imsis().map(Imsi::credential).collect();
+    for some in credentials.chunks(IMSIS_PER_QUERY) {
+        if !matches!(store.owner_of(some.into()).await, Ok(None)) {
+            return false;
+        }
+    }
+    true
 }
