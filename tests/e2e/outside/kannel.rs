@@ -132,7 +132,10 @@ async fn kannel_keeps_a_push_across_its_restart_and_check_notices_that_it_has_no
     let log = folder.path().join("fakesmsc.log");
     let mut smsc = Command::new("/usr/lib/kannel/test/fakesmsc");
     smsc.args(["-H", "127.0.0.1", "-r", &port(3).to_string(), "-m", "0", "1 2 text unused"]);
-    listens(([127, 0, 0, 1], port(3)).into()).await;
+    // Kannel would hand the push to a trial connection, so the kernel's list of sockets is read.
+    let listening = format!(":{:04X} 00000000:0000 0A ", port(3));
+    let sockets = || std::fs::read_to_string("/proc/net/tcp").unwrap();
+    eventually("the SMSC's port listens", async || sockets().contains(&listening)).await;
     let _smsc = Daemon::start(smsc.stderr(std::fs::File::create(&log).unwrap()));
     let received = || std::fs::read_to_string(&log).unwrap();
     eventually("the push arrives", async || received().contains(&format!(" {BOB} udh "))).await;
