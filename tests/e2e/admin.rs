@@ -78,7 +78,7 @@ async fn the_timeline_tells_each_step_and_the_reason_for_each_wait() {
     .await;
     assert_eq!(server.api("GET links").await["links"][0]["state"], "down");
     has_lines(
-        &server.with_token("GET /metrics", "").await.text,
+        &server.metrics().await,
         "mmsc_link_up{link=\"push\"} 0\nmmsc_queue_depth{link=\"push\"} 1",
     );
 
@@ -110,7 +110,7 @@ async fn the_timeline_tells_each_step_and_the_reason_for_each_wait() {
     assert_eq!((&recipient["state"], &recipient["reason"]), (&json!("retrieved"), &Value::Null));
     assert!(!recipient.to_string().contains(&notification.transaction_id.unwrap().to_string()));
     has_lines(
-        &server.with_token("GET /metrics", "").await.text,
+        &server.metrics().await,
         r#"mmsc_link_up{link="push"} 1
            mmsc_submissions_total{interface="mm1",outcome="accepted"} 1
            mmsc_submissions_total{interface="mm7",outcome="refused"} 0

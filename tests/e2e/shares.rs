@@ -18,7 +18,7 @@ const SHARE_USED: &str = "the caller has used its share of the limit of";
 
 /// The value of `mmsc_limit_refusals_total` for one limit.
 pub(crate) async fn refusals(server: &Server, limit: &str) -> usize {
-    let metrics = server.with_token("GET /metrics", "").await.text;
+    let metrics = server.metrics().await;
     let series = format!("mmsc_limit_refusals_total{{limit=\"{limit}\"}} ");
     metrics.lines().find_map(|line| line.strip_prefix(&series)).unwrap().parse().unwrap()
 }

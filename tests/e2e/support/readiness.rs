@@ -20,7 +20,7 @@ impl Server {
         let up = u8::from(status == 200);
         let metrics = format!("mmsc_store_up {up}\nmmsc_store_problem{{cause=\"{cause}\"}} 1");
         let (cookie, _) = crate::console::log_in(self).await;
-        has_lines(&self.with_token("GET /metrics", "").await.text, &metrics);
+        has_lines(&self.metrics().await, &metrics);
         says(&self.ask_admin("GET /", &[("Cookie", &cookie)], "").await.text, words);
         self.logs(words).await;
     }
@@ -36,6 +36,6 @@ impl Server {
     /// Waits until the store has no problem at all.
     pub(crate) async fn becomes_healthy(&self) {
         eventually("it is ready", async || self.readiness().await == (200, "ready\n".into())).await;
-        has_lines(&self.with_token("GET /metrics", "").await.text, "mmsc_store_up 1");
+        has_lines(&self.metrics().await, "mmsc_store_up 1");
     }
 }

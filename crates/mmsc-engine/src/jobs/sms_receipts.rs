@@ -55,7 +55,7 @@ impl Engine {
         let mut waiting = self.store.oldest_short_messages_to(number).await?;
         // Short messages are delivered in order, but any of them may expire or fail first.
         let is_delivered = receipt.state.starts_with("DELIV");
-        let is_clear = is_delivered || waiting.windows(2).all(|pair| pair[0].1 == pair[1].1);
+        let is_unambiguous = is_delivered || waiting.windows(2).all(|pair| pair[0].1 == pair[1].1);
         if is_delivered && waiting.len() > 1 {
             // Without this, one lost receipt would shift all later ones to the wrong short message.
             let lost = self.count_lost_receipts(&waiting).await?;
@@ -64,11 +64,13 @@ impl Engine {
             }
         }
         let Some((key, token)) = waiting.into_iter().next() else { return Ok(false) };
-        self.apply_sms_receipt(receipt, token, (receipt.is_final && is_clear).then_some(key)).await;
+        self.apply_sms_receipt(receipt, token, (receipt.is_final && is_unambiguous).then_some(key))
+            .await;
         Ok(true)
     }
 
-    /// Counts the short messages that come before the first whose delivery is not long over.
+    /// Counts the leading short messages whose deliveries ended more than [`RECEIPT_DELAY`] ago. If
+    /// that is true of all, it gives 0, since the receipt must belong to one of them.
     async fn count_lost_receipts(&self, waiting: &[(String, Token)]) -> Result<usize, StoreError> {
         let is_recent = |delivery: Delivery| {
             let last = delivery.timeline().entries().last();

@@ -14,7 +14,7 @@ use tokio::io::Interest;
 use tokio::net::TcpStream;
 use tokio::time::sleep;
 
-/// How often a state is looked at for which the system sends no event.
+/// How often a closing socket is checked, since the system sends no event when its closing ends.
 const CHECK_INTERVAL: Duration = Duration::from_millis(20);
 
 /// The socket of a connection. Only the connection's own task uses it, so its locks never wait.

@@ -94,26 +94,25 @@ impl Sip {
     /// Opens our port and receives on it. While `push.sip.listen` is taken, as by the link that a
     /// reload replaces, a free port stands in for it.
     async fn serve(&self, link: &LinkContext) {
-        let (mut receivers, mut has_stand_in) = (FuturesUnordered::new(), false);
         let open =
             |port| Transport::open(self.settings.clone(), Inbox::new(link.engine.clone()), port);
+        let publish = |(transport, receive)| {
+            self.transport.send_replace(Some(Ok(transport)));
+            receive
+        };
+        // The stand-in goes on receiving afterwards, for the requests that it has under way.
+        let mut receivers = FuturesUnordered::new();
         loop {
             match open(Port::Configured).await {
-                Ok((transport, receive)) => {
-                    self.transport.send_replace(Some(Ok(transport)));
-                    receivers.push(receive);
-                    break;
-                }
-                Err(_) if has_stand_in => {}
+                Ok(opened) => break receivers.push(publish(opened)),
+                Err(_) if !receivers.is_empty() => {}
                 Err(failure) => match open(Port::Free).await {
-                    Ok((transport, receive)) => {
+                    Ok(opened) => {
                         tracing::warn!(
                             "{failure}; {} is used until it is free",
-                            transport.own_address
+                            opened.0.own_address
                         );
-                        self.transport.send_replace(Some(Ok(transport)));
-                        receivers.push(receive);
-                        has_stand_in = true;
+                        receivers.push(publish(opened));
                     }
                     Err(_) => _ = self.transport.send_replace(Some(Err(failure))),
                 },
@@ -135,7 +134,7 @@ impl Sip {
         let (settings, transport) = (&self.settings, self.transport().await?);
         for segment in segments {
             let tpdu = rp::sms_deliver(&settings.source, now(), alphabet, &segment);
-            let body = rp::data(rp::next_reference(), &settings.smsc, &tpdu);
+            let body = rp::data(rp::next_message_reference(), &settings.smsc, &tpdu);
             let request = Request::message(settings, transport.own_address, envelope.to, &body);
             transport.inbox.expect_report(&request.call_id, envelope.token);
             status::check(&transaction::run(&transport, &request).await?)?;

@@ -84,7 +84,8 @@ pub(super) fn describe_cause(cause: u8) -> String {
     format!("RP-ERROR {cause}: {meaning}")
 }
 
-pub(super) fn next_reference() -> u8 {
+/// The number by which a phone's report names an RP-DATA. It is not the one that joins segments.
+pub(super) fn next_message_reference() -> u8 {
     static REFERENCE: AtomicU8 = AtomicU8::new(0);
     REFERENCE.fetch_add(1, Ordering::Relaxed)
 }

@@ -49,6 +49,7 @@ pub(super) struct Shared {
     /// The token that ends the waiting polls. It is `None` unless the bearer is `poll`.
     pub(super) polling: Option<CancellationToken>,
     phones: Arc<PhoneCatalog>,
+    packet_core: PacketCore,
     engine_settings: mmsc_engine::Settings,
     access: Arc<Access>,
     transfer_budget: Budget,
@@ -101,8 +102,7 @@ impl Snapshot {
             phones: shared.phones.clone(),
             adapter: shared.adapter.clone(),
             identity: config.mm1.identity.clone(),
-            packet_core: PacketCore::new(&config.mm1.identity, &trust)
-                .context("cannot set up [identity]")?,
+            packet_core: shared.packet_core.clone(),
             message_size,
             pace: limits.pace,
             budget: budget(),
@@ -173,6 +173,12 @@ impl Shared {
                 Arc::new(PhoneCatalog::new(config.adaptation.phones.clone(), trust)),
             ),
         };
+        let packet_core = match unless_changed(&["identity.", "server.region", "tls."]) {
+            Some(same) => same.packet_core.clone(),
+            None => {
+                PacketCore::new(&config.mm1.identity, trust).context("cannot set up [identity]")?
+            }
+        };
         let access = admin_token::access(config, base.secret, previous.map(|old| &old.access))?;
         let polling = config.bearer.is_none().then(|| {
             let running = previous.and_then(|previous| previous.polling.clone());
@@ -190,6 +196,7 @@ impl Shared {
             adapter,
             polling,
             phones,
+            packet_core,
             engine_settings: mmsc_engine::Settings {
                 policy: config.policy.clone(),
                 submits_per_minute: config.submits_per_minute,
