@@ -78,6 +78,20 @@ pub(crate) const SHAPES: &[Shape] = &[
         ..MAIL_HEADERS
     },
     Shape {
+        name: "Mail: a subject whose characters are split between encoded words",
+        make: |size| {
+            let words = folded("=?utf-8?q?=BC=C3?= ", size);
+            format!("Subject: {words}\r\n\r\nHi").into()
+        },
+        ..MAIL_HEADERS
+    },
+    Shape {
+        name: "Mail: flowed text of short lines",
+        multiple: 5,
+        make: |size| encoded("text/plain; format=flowed", "7bit", "> a \r\n".repeat(size / 6)),
+        ..MAIL
+    },
+    Shape {
         name: "Mail: addresses",
         make: |size| format!("To: {}\r\n\r\nHi", folded("2025550102555010200,", size)).into(),
         ..MAIL_HEADERS
@@ -253,6 +267,30 @@ pub(crate) const SHAPES: &[Shape] = &[
             let part =
                 Part::new(ContentType::from_text("text/plain; name=a"), vec![b'a'; size / 1000]);
             pdu(BOB, [], vec![part; 1000])
+        },
+        ..FETCHED
+    },
+    Shape {
+        name: "MM1: a SMIL with many references to 1,000 parts, and its retrieval",
+        usual: 5000,
+        limit: 500_000,
+        multiple: 12,
+        make: |size| {
+            let slide = |n| format!("<par><img src='{:0>100}'/></par>", n % 2000);
+            let smil = format!("<smil><body>{}</body></smil>", numbered(slide, size * 9 / 10));
+            let picture =
+                |n| Part::new(ContentType::from_text(&format!("image/gif; name={n}")), "");
+            let mut parts = vec![Part::new(ContentType::new("application/smil"), smil)];
+            parts.extend((0..size / 501).map(picture));
+            pdu(BOB, [], parts)
+        },
+        ..FETCHED
+    },
+    Shape {
+        name: "MM1: a SMIL of nested elements, and its retrieval",
+        make: |size| {
+            let smil = format!("<smil><body>{}", "<par>".repeat(size / 5));
+            pdu(BOB, [], vec![Part::new(ContentType::new("application/smil"), smil)])
         },
         ..FETCHED
     },

@@ -122,14 +122,11 @@ async fn racing_answers_make_one_report() {
 }
 
 #[tokio::test]
-async fn no_report_goes_where_it_is_forbidden_or_the_class_is_auto() {
+async fn no_report_goes_where_it_is_forbidden() {
     let server = Server::start("").await;
     let (alice, bob) = (server.phone(ALICE), server.phone(BOB));
     alice.text(BOB, []).await;
     bob.respond(&bob.notification().await, Status::Retrieved, Reporting::Forbidden).await.unwrap();
-    alice.text(BOB, [Header::MessageClass(MessageClass::Auto), Header::ReadReport(true)]).await;
-    let message = bob.receive().await;
-    assert_eq!((message.delivery_report(), message.read_report()), (Some(false), Some(false)));
     alice.expect_no_push().await;
 }
 

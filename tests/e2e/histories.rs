@@ -120,7 +120,7 @@ impl World {
                     .unwrap();
             }
             Step::Delete(handle, scope) => {
-                _ = store.delete(handle.owner, vec![handle.token], scope, now).await.unwrap()
+                _ = store.delete(handle.owner, vec![handle.token], scope, retry, now).await.unwrap()
             }
         }
         None

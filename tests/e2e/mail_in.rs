@@ -72,7 +72,9 @@ Content-Transfer-Encoding: base64
         assert!(!fields(&message).contains(absent), "{absent}");
     }
     let parts = parts(&message);
-    assert!(parts[0].0 == "application/smil" && contains(&parts[0].1, "<img src=\"é&amp;.jpg\""));
+    assert!(
+        parts[0].0 == "application/smil" && contains(&parts[0].1, "<img src=\"&#233;&amp;.jpg\"")
+    );
     assert_eq!(
         parts[1..],
         [("text/plain".into(), "5 €".into()), ("image/jpeg".into(), PICTURE.into())]
@@ -93,7 +95,7 @@ async fn each_row_of_the_mapping_has_its_effect() {
         (
             "<a@b.example>",
             "Auto-Submitted: auto-replied\nDisposition-Notification-To: a@b.example",
-            "X-Mms-Message-Class: Auto\nX-Mms-Read-Report: No",
+            "X-Mms-Message-Class: Auto\nX-Mms-Read-Report: Yes",
         ),
         (
             "<a@b.example>",

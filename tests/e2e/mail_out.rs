@@ -13,10 +13,6 @@ async fn start(extensions: &'static str, config: &str) -> (Server, MailServer) {
     (Server::start(&(relay.as_relay() + config)).await, relay)
 }
 
-fn text_header(name: &str, value: &str) -> Header {
-    Header::Text { name: name.into(), value: value.into() }
-}
-
 #[tokio::test]
 async fn a_picture_goes_as_a_mail_with_the_fields_of_the_mapping() {
     let (server, mut relay) = start("DSN,DELIVERBY 10", "").await;
@@ -188,14 +184,14 @@ async fn a_hidden_sender_is_refused_unless_the_operator_says_how_to_hide_them() 
 }
 
 #[tokio::test]
-async fn a_forward_is_a_resending_and_the_drafts_fields_are_settings() {
+async fn a_forward_has_its_history_and_the_drafts_fields_are_settings() {
     let (server, mut relay) =
         start("DSN", "smtp.x_priority = true\nsmtp.resent_count = true").await;
     server.phone(ALICE).text(BOB, [Header::Priority(Priority::Low)]).await;
     let bob = server.phone(BOB);
     bob.forward(&bob.location().await, [Header::To(ZOE.into())]).await.unwrap();
     let expected = format!(
-        "Resent-Count: 1\nResent-From: {BOB}@localhost\nResent-To: {ZOE}\nFrom: {ALICE}@localhost\nTo: {BOB}@localhost\nX-Priority: 4 (low)"
+        "Resent-Count: 1\nFrom: {BOB}@localhost\nTo: {ZOE}\nX-Mms-Previously-sent-by: 0, {ALICE}@localhost\nX-Priority: 4 (low)"
     );
     has_lines(&relay.next().await.text, &expected);
 }

@@ -314,7 +314,9 @@ async fn without_the_service_store_is_ignored_and_the_rest_denied() {
     assert_eq!(refused(bob.store(&location, []).await).0, 0xE1);
     assert_eq!(refused(bob.upload(Draft::new(), []).await).0, 0xE1);
     assert_eq!(refused(bob.view([]).await).0, 0xE1);
-    assert_eq!(refused(bob.delete_stored(&[location]).await).0, 0xE1);
+    let left = bob.delete_stored(&[&location]).await.unwrap();
+    assert_eq!(left.len(), 1);
+    assert_eq!(left[0].status, ResponseStatus::PermanentServiceDenied);
     assert_eq!(server.database.count("mmbox_entries").await, 0);
 }
 

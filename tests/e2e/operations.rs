@@ -264,7 +264,8 @@ async fn the_clean_up_deletes_an_old_campaign_in_several_transactions() {
     for statement in [
         "INSERT INTO messages VALUES ('000000000001', '', '40404', '{}')",
         "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 5000) \
-         INSERT INTO deliveries SELECT i, '000000000001', i, 'expired', NULL, '{}' FROM n",
+         INSERT INTO deliveries (token, message_id, recipient, stage, due, record) \
+         SELECT i, '000000000001', i, 'expired', NULL, '{}' FROM n",
         // The transaction that deletes the message fails, and so shows what it would have deleted.
         "CREATE TRIGGER stop BEFORE DELETE ON messages BEGIN SELECT RAISE(ABORT, 'stop'); END",
     ] {

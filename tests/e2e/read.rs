@@ -31,18 +31,11 @@ async fn it_counts_only_from_a_recipient_of_a_message_that_asked() {
     let (alice, bob) = (server.phone(ALICE), server.phone(BOB));
     let asked = alice.text(BOB, ASK).await;
     let not_asked = alice.text(BOB, []).await;
-    let automatic =
-        alice.text(BOB, [Header::ReadReport(true), Header::MessageClass(MessageClass::Auto)]).await;
     let not_yet =
         alice.text(BOB, [Header::ReadReport(true), Header::DeliveryTime(after(3600))]).await;
-    for (reader, id) in [
-        (CAROL, &*asked),
-        ("", &asked),
-        (BOB, &not_asked),
-        (BOB, &automatic),
-        (BOB, &not_yet),
-        (BOB, "x"),
-    ] {
+    for (reader, id) in
+        [(CAROL, &*asked), ("", &asked), (BOB, &not_asked), (BOB, &not_yet), (BOB, "x")]
+    {
         assert_eq!(server.phone(reader).post_bytes(&read_rec(id, b"\x9B\x80")).await, "");
         alice.expect_no_push().await;
     }

@@ -7,12 +7,14 @@ It needs the Debian packages mmsd-tng, dbus-daemon, python3-gi, iproute2 and lib
 
 import base64
 from datetime import timedelta
+from xml.etree import ElementTree
 
 import webhook
 from bus import serve_buses
 from name_server import serve_names
 from phone import Part, Phone, text_part
 from rig import GATEWAY, PICTURE, Rig, run, wait_until
+from send_req import send_req
 from server import ADDRESS, PORT, Server
 
 PUBLIC_URL = f"http://mms.example.net:{PORT}"
@@ -103,6 +105,45 @@ def check_rare_headers(rig: Rig, server: Server, recipient: Phone) -> None:
         )
 
 
+def check_repairs(rig: Rig, server: Server, recipient: Phone) -> None:
+    def picture(name: str, media_type: str, mark: bytes) -> Part:
+        return Part(name, media_type, PICTURE.read_bytes() + mark)
+
+    def smil(media_type: str, *sources: str) -> Part:
+        slides = "".join(f'<par><img src="{source}"/></par>' for source in sources)
+        return Part("slides", media_type, f"<smil><body>{slides}</body></smil>".encode())
+
+    cases = {
+        "two pictures with one name": [
+            smil("application/smil", "image", "image"),
+            picture("image", "image/jpeg", b"1"),
+            picture("image", "image/jpeg", b"2"),
+        ],
+        "a false extension, a misspelt type and a picture without a slide": [
+            smil("application/smil+xml", "image_0.mms"),
+            picture("image_0.mms", "image/jpg", b"3"),
+            picture("left-out.jpg", "image/jpeg", b"4"),
+        ],
+        "a generic type and a name outside ASCII": [
+            picture("Tür & Tor", "application/octet-stream", b"5"),
+        ],
+        "a SMIL that is not well-formed": [
+            smil("application/smil", "a&b.jpg"),
+            picture("a&b.jpg", "image/*", b"6"),
+        ],
+    }
+    for fault, parts in cases.items():
+        server.post(WITHOUT_PHONE, send_req(recipient.number, parts))
+        pictures = [part.data for part in parts if part.name != "slides"]
+        message = recipient.wait_for(pictures[0])
+        shown = {image.get("src") for image in ElementTree.fromstring(message.smil).iter("img")}
+        rig.check(
+            f"each picture is intact and has a slide in a message with {fault}",
+            (message.contents, message.media_types, len(shown)),
+            (pictures, ["image/jpeg"] * len(pictures), len(pictures)),
+        )
+
+
 def check_repeat_after_reboot(rig: Rig, server: Server, sender: Phone, recipient: Phone) -> None:
     """Sends one request three times: mmsd-tng gives no Date, and its IDs restart at each boot."""
 
@@ -138,6 +179,7 @@ def scenario(rig: Rig) -> None:
     check_group(rig, by_secret, by_address, by_proxy)
     check_proxy_and_unknown_recipient(rig, by_proxy, by_address)
     check_rare_headers(rig, server, by_address)
+    check_repairs(rig, server, by_address)
     check_repeat_after_reboot(rig, server, by_address, by_proxy)
 
 

@@ -41,6 +41,7 @@ class Message(NamedTuple):
     subject: str | None
     smil: str
     contents: list[bytes]
+    media_types: list[str]
 
 
 def text_part(words: str) -> Part:
@@ -138,6 +139,7 @@ def read_message(properties: Properties) -> Message:
         subject=properties.get("Subject"),
         smil=properties.get("Smil", ""),
         contents=contents,
+        media_types=[attachment[1] for attachment in properties.get("Attachments", [])],
     )
 
 

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import urllib.request
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -10,6 +11,7 @@ from rig import GATEWAY, TIMEOUT_SECONDS, Rig, environment, listens, wait_until
 
 PORT = 8080
 ADDRESS = f"{GATEWAY}:{PORT}"
+RESPONSE_STATUS_OK = b"\x92\x80"
 
 
 class Server:
@@ -49,6 +51,15 @@ class Server:
         parties = ["--from", sender, "--to", recipient]
         url = f"http://{ADDRESS}"
         return self._must_run("send", "--url", url, *parties, "--text", text, *options).strip()
+
+    def post(self, sender: str, pdu: bytes) -> None:
+        """Posts a PDU as it is, in the name of a subscriber."""
+        headers = {"Content-Type": "application/vnd.wap.mms-message", "X-MSISDN": sender}
+        request = urllib.request.Request(f"http://{ADDRESS}", pdu, headers)
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(request, timeout=TIMEOUT_SECONDS) as answer:
+            if RESPONSE_STATUS_OK not in (confirmation := answer.read()):
+                raise RuntimeError(f"the server refused a message: {confirmation!r}")
 
     def check(self, env: Mapping[str, str] | None = None) -> subprocess.CompletedProcess[str]:
         return self._run("check", "--config", "mmsc.toml", env=env)

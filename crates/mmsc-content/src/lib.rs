@@ -4,5 +4,8 @@
 //! Internal to mmsc: this API may change in any release.
 
 pub mod inspect;
+pub mod media_type;
 pub mod mime;
+pub mod presentation;
 pub mod repair;
+mod transfer_encoding;

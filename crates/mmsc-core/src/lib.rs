@@ -3,7 +3,9 @@
 //!
 //! Internal to mmsc: this API may change in any release.
 
+pub mod charset;
 mod delivery;
+mod encoded_words;
 mod live;
 mod model;
 mod queue;
@@ -13,18 +15,20 @@ mod sharing;
 pub mod text;
 
 pub use delivery::{
-    CancelScope, Delivery, DeliveryRules, Effect, EntryChange, Event, HandsetResponse, LinkOutage,
-    Stage, State, StoredPush, Timeline, TimelineEntry,
+    CancelScope, Delivery, DeliveryRules, Effect, EntryChange, Event, HandsetActivity,
+    HandsetResponse, LinkOutage, Stage, State, StoredPush, Timeline, TimelineEntry,
 };
 pub use live::Live;
+pub use model::address::recipient::DialledRecipient;
 pub use model::address::{Address, Msisdn, NumberPlan};
+pub use model::application::Application;
 pub use model::charge::{Charge, ChargeDetails, ChargeEvent, Payer};
 pub use model::credential::{Imsi, Network, SecretHash};
 pub use model::destination::{Destination, LinkId, PartnerName};
 pub use model::id::{BodyId, Domain, Fingerprint, MessageId, Token};
 pub use model::message::{
-    Application, BodyRef, ContentClass, ContentSummary, ExtraHeader, Handling, Message,
-    MessageClass, MessageHeaders, Priority, Visibility,
+    BodyRef, ContentClass, ContentSummary, ExtraHeader, Handling, Message, MessageClass,
+    MessageHeaders, Priority, Visibility,
 };
 pub use model::mmbox::{
     Criteria, Entry, EntryKind, EntryUpdate, FlagChange, MmState, MmboxUsage, NotStored, Quota,

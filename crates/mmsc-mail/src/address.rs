@@ -41,13 +41,25 @@ fn split(list: &str) -> Vec<&str> {
     items
 }
 
-/// Parses an address of an SMTP envelope, which comes without the quotation marks that it may need.
+/// Parses an address of an SMTP envelope. Quotation marks that it does not need are removed, and a
+/// domain outside ASCII is written as DNS has it.
 pub(crate) fn of_envelope(path: &str, plan: NumberPlan) -> Address {
-    match (Address::parse(path, plan), path.rsplit_once('@')) {
-        (Address::Other(_), Some((local, domain))) => {
-            Address::parse(&format!("\"{local}\"@{domain}"), plan)
-        }
-        (address, _) => address,
+    let unquoted = path.replace('"', "");
+    let is_plain = !unquoted.contains(['(', '<', '\\', ' ']);
+    let written = if is_plain { &unquoted } else { path };
+    match Address::parse(written, plan) {
+        // A display name or a comment is no part of an envelope.
+        Address::Email(parsed) if !parsed.eq_ignore_ascii_case(written) => Address::Other(parsed),
+        Address::Email(parsed) => Address::Email(in_ascii(&parsed).unwrap_or(parsed)),
+        other => other,
+    }
+}
+
+/// Completes an address of an envelope that has no domain.
+pub(crate) fn with_domain(path: &str, domain: Option<&Domain>) -> String {
+    match domain.filter(|_| !path.is_empty() && !path.contains('@')) {
+        Some(domain) => format!("{path}@{domain}"),
+        None => path.into(),
     }
 }
 
@@ -85,6 +97,11 @@ pub(crate) fn mailbox(address: &Address, domain: &Domain) -> Option<String> {
         Address::Other(_) => None,
         _ => Some(format!("{address}@{domain}")),
     }
+}
+
+/// The address as SMTP is given it. One whose local part is outside ASCII needs SMTPUTF8.
+pub(crate) fn for_smtp(address: &str) -> String {
+    in_ascii(address).unwrap_or_else(|| address.into())
 }
 
 pub(crate) fn in_ascii(address: &str) -> Option<String> {

@@ -3,18 +3,23 @@
 use std::time::{Duration, SystemTime};
 
 use mmsc_content::mime::Headers;
-use mmsc_core::{Domain, ExtraHeader, Message, MessageHeaders, Timestamp, text};
+use mmsc_core::{
+    Address, Application, Domain, ExtraHeader, History, Message, MessageHeaders, Timestamp, text,
+};
 use mmsc_pdu::Field;
 
 /// The most bytes of unknown header fields that are passed on to a recipient.
 const MAX_EXTRA_HEADER_BYTES: usize = 16 << 10;
+
+pub(crate) const SENT_BY: &str = "X-Mms-Previously-sent-by";
+pub(crate) const SENT_AT: &str = "X-Mms-Previously-sent-date-and-time";
 
 const MAX_SUBJECT_LENGTH: usize = 4096;
 const MAX_ID_LENGTH: usize = 512;
 
 /// The fields that are not passed on as they are, because they are converted or concern only one
 /// transport. The fields that MM1 defines are not passed on either.
-const NOT_PASSED: [&str; 29] = [
+const NOT_PASSED: [&str; 35] = [
     "sender",
     "mime-version",
     "received",
@@ -22,6 +27,7 @@ const NOT_PASSED: [&str; 29] = [
     "importance",
     "x-priority",
     "disposition-notification-to",
+    "return-receipt-to",
     "dkim-signature",
     "domainkey-signature",
     "authentication-results",
@@ -32,6 +38,11 @@ const NOT_PASSED: [&str; 29] = [
     "envelope-to",
     "original-recipient",
     "apparently-to",
+    "x-apparently-to",
+    "x-delivered-to",
+    "x-envelope-to",
+    "x-forwarded-to",
+    "x-rcpt-to",
     "x-mms-3gpp-mms-version",
     "x-mms-version",
     "x-mms-message-id",
@@ -86,14 +97,16 @@ pub(crate) fn subject(headers: &Headers) -> Option<String> {
     Some(text::one_line(subject.trim(), MAX_SUBJECT_LENGTH)).filter(|subject| !subject.is_empty())
 }
 
-/// An ID without the brackets or the quotation marks around it.
+pub(crate) fn application(headers: &Headers) -> Application {
+    Application::of_text_headers(|name| headers.get(name).map(unquote))
+}
+
+/// An ID without the brackets, the quotation marks or the comments around it.
 pub(crate) fn id(value: &str) -> Option<String> {
     let value = unquote(value);
-    let bare = value
-        .strip_prefix('<')
-        .and_then(|rest| rest.split_once('>'))
-        .map_or(&*value, |(id, _)| id)
-        .trim();
+    let bracketed = value.split_once('<').filter(|_| value.starts_with(['<', '(']));
+    let bare =
+        bracketed.and_then(|(_, rest)| rest.split_once('>')).map_or(&*value, |(id, _)| id).trim();
     (1..=MAX_ID_LENGTH).contains(&bare.len()).then(|| bare.into())
 }
 
@@ -121,6 +134,11 @@ pub(crate) fn read_date(value: &str) -> Option<Timestamp> {
     let date = httpdate::parse_http_date(value)
         .ok()
         .map(Timestamp::from)
+        .or_else(|| {
+            Some(Timestamp::from_millis(
+                value.parse::<jiff::Timestamp>().ok()?.as_millisecond().max(0),
+            ))
+        })
         .or_else(|| of_mail().map(Timestamp::from_seconds));
     date.filter(|date| date.seconds() > 0 && *date <= Timestamp::LAST_DATE)
 }
@@ -146,6 +164,19 @@ pub(crate) fn trace(message: &Message, domain: &Domain) -> Headers {
     headers
 }
 
+/// Writes the earlier senders of a forwarded message. `name` formats an address, if it can.
+pub(crate) fn write_history(
+    history: &History,
+    name: impl Fn(&Address) -> Option<String>,
+    headers: &mut Headers,
+) {
+    for (number, earlier) in history.numbered() {
+        headers
+            .add_all(SENT_BY, name(&earlier.address).map(|sender| format!("{number}, {sender}")));
+        headers.add(SENT_AT, format!("{number}, {}", http_date(earlier.date)));
+    }
+}
+
 /// A Message-ID for a mail that is not the message itself. The same `name` gives the same ID.
 pub(crate) fn derived_id(name: &str, domain: &Domain) -> String {
     format!("<{}@{domain}>", hex::encode(mmsc_core::Fingerprint::of("mail", name.as_bytes()).0))
@@ -157,7 +188,7 @@ mod tests {
 
     #[test]
     fn ids_and_dates_are_read_in_every_form() {
-        for written in ["a@b", "<a@b> (comment)", "\"a@b\"", "\"<a@b>\""] {
+        for written in ["a@b", "<a@b> (comment)", "(c) <a@b>", "\"a@b\"", "\"<a@b>\""] {
             assert_eq!(id(written).unwrap(), "a@b");
         }
         assert_eq!(unquote(&quote(r#"a\"b\\ =?x?="#)), r#"a\"b\\ =?x?="#);
@@ -165,6 +196,8 @@ mod tests {
             "Sun, 06 Nov 1994 08:49:37 GMT",
             "6 Nov 1994 09:49:37 +0100 (CET)",
             "Sun Nov  6 08:49:37 1994",
+            "1994-11-06T08:49:37Z",
+            "1994-11-06 09:49:37.5+01:00",
         ] {
             assert_eq!(
                 read_date(written).map(mail_date).unwrap(),

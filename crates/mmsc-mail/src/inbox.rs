@@ -6,11 +6,14 @@ use std::sync::Arc;
 use bytes::Bytes;
 use ipnet::IpNet;
 use mmsc_content::mime::{Entity, Headers};
-use mmsc_core::{Address, Destination, Domain, PartnerName, Peer, RefusalRecord, Unroutable, Via};
+use mmsc_core::{
+    Address, Destination, DialledRecipient, Domain, PartnerName, Peer, RefusalRecord, Unroutable,
+    Via,
+};
 use mmsc_engine::{Engine, StoreError, Work, now};
 
 use crate::smtp::{Envelope, Reply};
-use crate::{Settings, address, mm3, mm4};
+use crate::{Settings, address, mm3, mm4, postmaster};
 
 /// A mail with more Received fields than this is in a loop. RFC 5321 asks for at least this limit.
 const MAX_HOPS: usize = 100;
@@ -51,7 +54,8 @@ impl Caller {
 
 /// The recipient that an accepted RCPT command names.
 pub(crate) enum Addressee {
-    Number(Address),
+    Number(DialledRecipient),
+    Postmaster,
     /// One of the server's own addresses, which accept only reports and MM4 responses.
     Server,
 }
@@ -97,41 +101,67 @@ impl Inbox {
         {
             return Ok(Addressee::Server);
         }
-        let no_relaying = || Reply::new("550 5.7.1", Unroutable::NoRelaying);
-        let (written, is_peer) =
-            (address::of_envelope(path, policy.number_plan), !caller.peers.is_empty());
+        let is_peer = !caller.peers.is_empty();
+        let is_postmaster = |local: &str| local.eq_ignore_ascii_case("postmaster");
+        // Every server must take "postmaster" without a domain, and some MMSCs write numbers so.
+        let path = address::with_domain(
+            path,
+            Some(&policy.domain).filter(|_| is_peer || is_postmaster(path)),
+        );
+        let written = address::of_envelope(&path, policy.number_plan);
+        let (local, is_ours) =
+            (address::local_part(&written), address::is_at(&written, &policy.domain));
+        if !matches!(written, Address::Email(_)) {
+            return Err(Reply::new("501 5.1.3", "the recipient's address is malformed"));
+        } else if !(is_ours || is_peer && policy.routing.transit) {
+            return Err(Reply::new("550 5.7.1", Unroutable::NoRelaying));
+        } else if is_ours && is_postmaster(local) {
+            let no_relay = || {
+                Reply::new(
+                    "550 5.3.2",
+                    "the postmaster cannot be mailed, since smtp.relay is not set",
+                )
+            };
+            return self
+                .settings
+                .postmaster
+                .as_ref()
+                .map(|_| Addressee::Postmaster)
+                .ok_or_else(no_relay);
+        }
+        let recipient = policy.read_recipient(local, None);
+        let has_short_code = policy.routing.provider_of(&recipient.address).is_some();
+        let is_provider = has_short_code
+            || self.settings.providers.iter().any(|name| name.as_str().eq_ignore_ascii_case(local));
+        // A peer, and anyone with the null return path, may be reporting on a message of ours.
+        let may_report = is_peer || envelope.from.is_none();
+        match &recipient.address {
+            _ if has_short_code && is_peer => {}
+            _ if is_provider && may_report => return Ok(Addressee::Server),
+            Address::Number(_) => {}
+            Address::Other(digits) if digits.parse::<u64>().is_ok() => {
+                return Err(Reply::new("550 5.1.1", Unroutable::IncompleteNumber));
+            }
+            _ => return Err(Reply::new("550 5.1.1", "an address here is a phone number")),
+        }
         let may_transit = is_peer && policy.routing.transit;
-        if !path.is_empty() && !address::is_at(&written, &policy.domain) && !may_transit {
-            return Err(no_relaying());
-        }
-        let number = Address::parse(address::local_part(&written), policy.number_plan);
-        if policy.routing.provider_of(&number).is_some() && !is_peer && envelope.from.is_none() {
-            // With its null return path, this may be a report on mail that a provider sent.
-            return Ok(Addressee::Server);
-        } else if number.number().is_none()
-            && !(is_peer && policy.routing.provider_of(&number).is_some())
-        {
-            return Err(Reply::new("550 5.1.1", "an address here is a phone number"));
-        }
-        match self.engine.route(&number).await? {
-            Ok(Destination::Handset(_)) => Ok(Addressee::Number(number)),
+        match self.engine.route(&recipient.address).await? {
+            Ok(Destination::Handset(_)) => {}
             Ok(Destination::Peer { name, .. })
-                if may_transit && caller.peers.iter().any(|from| *from != name) =>
-            {
-                Ok(Addressee::Number(number))
-            }
-            Ok(Destination::Provider { .. }) if is_peer => Ok(Addressee::Number(number)),
+                if may_transit && caller.peers.iter().any(|from| *from != name) => {}
+            Ok(Destination::Provider { .. }) if is_peer => {}
             Ok(Destination::Undecided(_)) => {
-                Err(Reply::new("451 4.4.3", "the number cannot be looked up now"))
+                return Err(Reply::new("451 4.4.3", "the number cannot be looked up now"));
             }
-            Ok(_) => Err(no_relaying()),
-            // It may be a report, and those are not barred.
-            Err(Unroutable::Barred) if is_peer || envelope.from.is_none() => {
-                Ok(Addressee::Number(number))
-            }
-            Err(why @ Unroutable::Barred) => Err(Reply::new("550 5.2.1", why)),
-            Err(why) => Err(Reply::new("550 5.1.1", why)),
+            // A report is not barred, and a handset may send from a number outside our prefixes.
+            Err(Unroutable::Barred) if may_report => {}
+            Ok(Destination::Peer { .. }) | Err(Unroutable::ForeignNumber)
+                if is_ours && envelope.from.is_none() => {}
+            Ok(_) => return Err(Reply::new("550 5.7.1", Unroutable::NoRelaying)),
+            Err(why @ Unroutable::Barred) => return Err(Reply::new("550 5.2.1", why)),
+            Err(why) => return Err(Reply::new("550 5.1.1", why)),
         }
+        Ok(Addressee::Number(recipient))
     }
 
     /// Records `reply` for the operator, if it is a refusal that has not been recorded yet.
@@ -163,6 +193,14 @@ impl Inbox {
                     "554 5.4.6",
                     "too many Received headers: the message is in a loop",
                 ));
+            }
+            if let Some(address) =
+                self.settings.postmaster.as_ref().filter(|_| envelope.for_postmaster)
+            {
+                postmaster::forward(&self.engine, address, &envelope, &headers, &text).await?;
+                if envelope.recipients.is_empty() && !envelope.for_server {
+                    return Ok(Reply::new("250 2.0.0", "queued for the postmaster"));
+                }
             }
             match self.peer_of(caller, &envelope, &headers) {
                 Some(peer) => mm4::receive(self, peer, envelope, &headers, &text).await,
@@ -196,8 +234,14 @@ impl Inbox {
         let peers: Vec<_> =
             caller.peers.iter().filter_map(|name| policy.routing.peer(name)).collect();
         let mut senders = envelope.from.iter().chain(named.iter().flatten());
-        let by_domain = senders
-            .find_map(|sender| peers.iter().find(|peer| address::is_at(sender, &peer.domain)));
+        // A peer's system address is often at one of its hosts, below its domain.
+        let by_domain = senders.find_map(|sender| {
+            let owners = peers.iter().filter(|peer| match headers.get("X-Mms-Transaction-ID") {
+                Some(_) => address::is_under(sender, &peer.domain),
+                None => address::is_at(sender, &peer.domain),
+            });
+            owners.max_by_key(|peer| peer.domain.as_str().len())
+        });
         let is_surely_mm4 = !caller.may_mail || headers.get("X-Mms-Transaction-ID").is_some();
         by_domain.or(peers.first().filter(|_| peers.len() == 1 && is_surely_mm4)).copied()
     }

@@ -8,6 +8,7 @@ mod hiding;
 mod inbox;
 mod mm3;
 mod mm4;
+mod postmaster;
 mod smtp;
 
 use std::num::NonZeroU32;
@@ -15,7 +16,7 @@ use std::num::NonZeroU32;
 use ipnet::IpNet;
 pub use mm3::{MailLink, MailStyle};
 pub use mm4::PeerLink;
-use mmsc_core::PartnerName;
+use mmsc_core::{Address, PartnerName};
 use mmsc_http::{Limits, Password};
 pub use smtp::{Client, NextHop, Server, serve};
 
@@ -31,6 +32,10 @@ pub struct Settings {
     /// Where each peer connects from.
     pub peers: Vec<(PartnerName, Vec<IpNet>)>,
     pub system_address: String,
+    /// The address that gets the postmaster's mail, or `None` if the server cannot send mail.
+    pub postmaster: Option<Address>,
+    /// The providers' names, under which one without a short code sends.
+    pub providers: Vec<PartnerName>,
     pub message_size: usize,
     /// The rate limit for each client IP address.
     pub messages_per_minute: Option<NonZeroU32>,

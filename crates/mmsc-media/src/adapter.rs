@@ -1,7 +1,6 @@
 //! Running adaptations on a limited number of workers, and caching their results.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -11,7 +10,7 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use tokio::sync::watch;
 
-use crate::{Capabilities, Fitted, fit};
+use crate::{Capabilities, Converters, Fitted, fit};
 
 /// The maximum number of adaptations that are running or waiting for a worker.
 const MAX_JOBS: usize = 32;
@@ -40,7 +39,7 @@ pub struct Settings {
     pub memory: u64,
     /// The time limit for adapting all the parts of one message.
     pub timeout: Duration,
-    pub ffmpeg: Option<PathBuf>,
+    pub converters: Converters,
 }
 
 /// The adaptation did not finish in time, or too many are queued. The caller may try again.
@@ -80,6 +79,11 @@ impl Adapter {
     /// Whether a message of `size` bytes with this content can be sent as it is.
     pub fn fits(content: &Content, size: u64, wanted: &Capabilities) -> bool {
         size <= wanted.size && content.leaves().iter().all(|part| fit::is_supported(part, wanted))
+    }
+
+    /// The programs that this adapter can run.
+    pub fn converters(&self) -> &Converters {
+        &self.settings.converters
     }
 
     /// Adapts a message to `wanted`, or returns `None` if it already fits. `content` is the

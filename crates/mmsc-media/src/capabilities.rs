@@ -3,12 +3,36 @@
 use std::collections::BTreeSet;
 use std::str::FromStr;
 
+use mmsc_content::media_type::{self, Codec};
 use mmsc_core::Expected;
+use mmsc_pdu::Part;
 
 /// The kinds of content that a handset must play or show by itself.
 const MEDIA: [&str; 3] = ["image", "audio", "video"];
 
 const MAX_FORMATS: usize = 100;
+
+/// The types that every current browser shows or plays, if their codecs allow.
+const BROWSER_TYPES: [&str; 18] = [
+    "image/jpeg",
+    "image/png",
+    "image/gif",
+    "image/webp",
+    "image/bmp",
+    "image/avif",
+    "video/mp4",
+    "video/3gpp",
+    "video/quicktime",
+    "video/webm",
+    "audio/mp4",
+    "audio/mpeg",
+    "audio/aac",
+    "audio/ogg",
+    "audio/webm",
+    "audio/flac",
+    "audio/wav",
+    "audio/x-wav",
+];
 
 /// What a recipient can accept.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -40,8 +64,28 @@ impl FromStr for Pixels {
 }
 
 impl Pixels {
+    /// Whether a picture is within this limit. A phone's screen turns, so the limit turns too.
     pub(crate) fn contains(self, other: Self) -> bool {
-        other.width <= self.width && other.height <= self.height
+        self.scale_for(other) >= 1.0
+    }
+
+    /// The factor by which `other` can be scaled and still be within this limit.
+    pub(crate) fn scale_for(self, other: Self) -> f64 {
+        let ratio = |own: u32, other: u32| f64::from(own) / f64::from(other.max(1));
+        ratio(self.long_side(), other.long_side()).min(ratio(self.short_side(), other.short_side()))
+    }
+
+    pub(crate) fn long_side(self) -> u32 {
+        self.width.max(self.height)
+    }
+
+    pub(crate) fn short_side(self) -> u32 {
+        self.width.min(self.height)
+    }
+
+    pub(crate) fn scaled(self, scale: f64) -> Self {
+        let side = |side: u32| ((f64::from(side) * scale).round() as u32).max(1);
+        Self { width: side(self.width), height: side(self.height) }
     }
 
     pub(crate) fn count(self) -> f64 {
@@ -55,7 +99,21 @@ impl Pixels {
 
 /// The media types of pictures, sounds and videos that a recipient supports.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Formats(BTreeSet<String>);
+pub struct Formats {
+    types: BTreeSet<String>,
+    player: Player,
+}
+
+/// The codecs that a recipient plays inside MP4 and 3GP, which the media type does not tell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Player {
+    /// Nothing is known against any codec.
+    Any,
+    /// A phone that lists AMR and no AAC is from before H.264.
+    H263AndAmr,
+    /// A browser plays none of the codecs that only phones have used.
+    Browser,
+}
 
 impl Formats {
     pub fn all() -> Self {
@@ -69,14 +127,38 @@ impl Formats {
             _ if is_media(&written) && written.len() < 64 => vec![written],
             _ => Vec::new(),
         };
-        Self(
-            types
-                .into_iter()
-                .map(|written| canonical(written.as_ref()))
-                .flat_map(expand)
-                .take(MAX_FORMATS)
-                .collect(),
-        )
+        let types = types.into_iter().map(|written| canonical(written.as_ref()));
+        Self::of_types(types.flat_map(expand).take(MAX_FORMATS).collect())
+    }
+
+    pub fn of_browsers() -> Self {
+        Self { player: Player::Browser, ..Self::only(BROWSER_TYPES) }
+    }
+
+    fn of_types(types: BTreeSet<String>) -> Self {
+        let formats = Self { types, player: Player::Any };
+        let is_old =
+            formats.has("audio/amr") && !formats.has("audio/aac") && !formats.has("audio/mp4");
+        Self { player: if is_old { Player::H263AndAmr } else { Player::Any }, ..formats }
+    }
+
+    pub(crate) fn player(&self) -> Player {
+        self.player
+    }
+
+    /// Whether the recipient can show or play a part, judging by its type and its codecs.
+    pub fn plays(&self, part: &Part) -> bool {
+        use Codec::*;
+        let unplayable: &[_] = match self.player {
+            Player::H263AndAmr => &[H264, H265, Aac],
+            Player::Browser => &[H263, Mpeg4, Amr, Qcelp],
+            Player::Any => &[],
+        };
+        let has_tracks = !unplayable.is_empty() && !part.content_type.starts_with("image/");
+        let codecs = part.data().filter(|_| has_tracks && media_type::is_media(&part.content_type));
+        self.has(&part.content_type.media_type)
+            && codecs
+                .is_none_or(|data| !Codec::all_in(data).iter().any(|own| unplayable.contains(own)))
     }
 
     /// Parses an Accept header. Many handsets list only the type of the PDU, so a kind of media
@@ -87,21 +169,22 @@ impl Formats {
                 range.split(';').filter_map(|parameter| parameter.trim().strip_prefix("q="));
             weights.any(|weight| weight.parse::<f32>() == Ok(0.0))
         };
-        let Self(mut types) = Self::only(accept.split(',').filter(|range| !is_refused(range)));
+        let Self { mut types, .. } =
+            Self::only(accept.split(',').filter(|range| !is_refused(range)));
         for kind in MEDIA {
             if !types.iter().any(|known| known.starts_with(kind)) {
                 types.insert(format!("{kind}/*"));
             }
         }
-        Self(types)
+        Self::of_types(types)
     }
 
     pub(crate) fn has(&self, media_type: &str) -> bool {
         let media_type = canonical(media_type);
         let kind = media_type.split('/').next().unwrap_or_default();
         !is_media(&media_type)
-            || self.0.contains(&media_type)
-            || self.0.contains(&format!("{kind}/*"))
+            || self.types.contains(&media_type)
+            || self.types.contains(&format!("{kind}/*"))
     }
 }
 
@@ -111,18 +194,11 @@ fn is_media(media_type: &str) -> bool {
 
 fn canonical(written: &str) -> String {
     let bare = written.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
-    match bare.as_str() {
-        "image/jpg" | "image/pjpeg" => "image/jpeg",
-        "image/x-png" => "image/png",
-        "image/x-bmp" | "image/x-ms-bmp" => "image/bmp",
-        "audio/mp3" | "audio/x-mp3" | "audio/mpeg3" => "audio/mpeg",
-        "audio/x-amr" => "audio/amr",
-        "audio/m4a" | "audio/x-m4a" => "audio/mp4",
-        "audio/x-wav" => "audio/wav",
-        "video/3gp" => "video/3gpp",
-        _ => return bare,
+    match media_type::usual_spelling(&bare).filter(|_| is_media(&bare)) {
+        Some("audio/x-wav") => "audio/wav".into(),
+        Some("image/heif") => "image/heic".into(),
+        usual => usual.map_or(bare, Into::into),
     }
-    .into()
 }
 
 #[cfg(test)]

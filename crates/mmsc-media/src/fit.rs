@@ -1,11 +1,15 @@
 //! Dividing the size limit of a message among its parts, and shrinking each part to its share.
 
+use std::path::Path;
+
 use bytes::Bytes;
+use mmsc_content::media_type::is_media;
 use mmsc_pdu::Part;
 use tokio::time::{Instant, timeout_at};
 
-use crate::fitted::{Change, Converted, Fitted};
-use crate::{Capabilities, Settings, ffmpeg, picture};
+use crate::fitted::{Change, Converted, Fitted, Unfit};
+use crate::picture::Turning;
+use crate::{Capabilities, Converters, Settings, animation, ffmpeg, heif, picture};
 
 /// The minimum number of bytes that is reserved for each part that is still to be shrunk.
 const MIN_SHARE: u64 = 8 << 10;
@@ -20,11 +24,16 @@ pub(crate) fn is_supported(part: &Part, wanted: &Capabilities) -> bool {
         part.content_type.starts_with("image/")
             && part
                 .data()
-                .and_then(|data| picture::measure(data))
+                .and_then(|data| {
+                    if heif::is_heif(&part.content_type) {
+                        heif::measure(data)
+                    } else {
+                        picture::measure(data)
+                    }
+                })
                 .is_some_and(|own| !max.contains(own))
     };
-    wanted.formats.has(&part.content_type.media_type)
-        && !wanted.pixels.is_some_and(has_too_many_pixels)
+    wanted.formats.plays(part) && !wanted.pixels.is_some_and(has_too_many_pixels)
 }
 
 fn data_size(part: &Part) -> u64 {
@@ -40,62 +49,67 @@ fn overhead(part: &Part) -> u64 {
 }
 
 /// How a part can be shrunk.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    /// The part cannot be converted, so it is kept unchanged or left out.
-    Fixed,
+#[derive(Clone, Copy)]
+enum Method<'a> {
     Picture,
-    Sound,
-    Video,
+    Heif(&'a Path),
+    Ffmpeg(&'a Path),
+}
+
+impl<'a> Method<'a> {
+    /// The error says why the part cannot be shrunk, so that it is kept unchanged or left out.
+    fn of(part: &Part, Converters { ffmpeg, heif }: &'a Converters) -> Result<Self, Unfit> {
+        let kind = &part.content_type;
+        if heif::is_heif(kind) {
+            heif.as_deref().map(Self::Heif).ok_or(Unfit::NoConverter("adaptation.heif"))
+        } else if kind.starts_with("image/") {
+            Ok(Self::Picture)
+        } else if is_media(kind) {
+            ffmpeg.as_deref().map(Self::Ffmpeg).ok_or(Unfit::NoConverter("adaptation.ffmpeg"))
+        } else {
+            Err(Unfit::NoRoom)
+        }
+    }
 }
 
 /// Decides the change to each part. `wanted.size` is the number of bytes for the parts alone. Small
 /// parts are handled first, and leave their unused share to the others.
 pub(crate) async fn fit(parts: Vec<Part>, wanted: Capabilities, settings: &Settings) -> Fitted {
-    let kind_of =
-        |part: &Part| match part.content_type.media_type.to_ascii_lowercase().split('/').next() {
-            Some("image") => Kind::Picture,
-            Some("audio") if settings.ffmpeg.is_some() => Kind::Sound,
-            Some("video") if settings.ffmpeg.is_some() => Kind::Video,
-            _ => Kind::Fixed,
-        };
-    let mut order: Vec<_> =
-        parts.iter().enumerate().map(|(index, part)| (index, part, kind_of(part))).collect();
-    order.sort_by_key(|&(_, part, kind)| (kind != Kind::Fixed, data_size(part)));
-    let mut shrinkable = order.iter().filter(|&&(.., kind)| kind != Kind::Fixed).count() as u64;
+    let with_method = |(index, part)| (index, part, Method::of(part, &settings.converters));
+    let mut order: Vec<_> = parts.iter().enumerate().map(with_method).collect();
+    order.sort_by_key(|(_, part, method)| (method.is_ok(), data_size(part)));
+    let mut shrinkable = order.iter().filter(|(.., method)| method.is_ok()).count() as u64;
     let (mut remaining, mut changes) = (wanted.size, vec![Change::None; parts.len()]);
     let deadline = Instant::now() + settings.timeout;
-    for (index, part, kind) in order {
+    for (index, part, method) in order {
         let (size, free) = (data_size(part), remaining.saturating_sub(overhead(part)));
         let share = (remaining / shrinkable.max(1)).saturating_sub(overhead(part));
-        shrinkable -= u64::from(kind != Kind::Fixed);
-        let is_known = wanted.formats.has(&part.content_type.media_type);
-        let converted = match kind {
-            Kind::Fixed if is_known => Err("there is no room for it".into()),
-            Kind::Fixed => Err("the recipient lacks its format".into()),
-            _ if size <= share && is_supported(part, &wanted) => Err(String::new()),
-            _ => {
+        shrinkable -= u64::from(method.is_ok());
+        // A picture that we cannot convert may stay, since the handset may still be able to show it.
+        let may_be_shown = wanted.formats.plays(part) || matches!(method, Ok(Method::Picture));
+        let has_room = size <= free.saturating_sub(shrinkable * MIN_SHARE).max(share.min(free))
+            && size + overhead(part) <= remaining;
+        let converted = match method {
+            Ok(_) if size <= share && is_supported(part, &wanted) => Err(Unfit::NoRoom),
+            Ok(_) if Instant::now() >= deadline => Err(Unfit::Timeout),
+            Ok(method) => {
+                let wanted = Capabilities { size: share, ..wanted.clone() };
                 convert(
-                    part,
-                    kind,
-                    Capabilities { size: share, ..wanted.clone() },
-                    settings,
+                    part.data().cloned().unwrap_or_default(),
+                    method,
+                    wanted,
+                    settings.memory,
                     deadline,
                 )
                 .await
             }
+            Err(why) => Err(why),
         };
-        // A picture that we cannot convert may stay, since the handset may still be able to show
-        // it.
-        let may_stay = size <= free.saturating_sub(shrinkable * MIN_SHARE).max(share.min(free))
-            && size + overhead(part) <= remaining
-            && (is_known || kind == Kind::Picture);
         let (change, used) = match converted {
             Ok(converted) => {
                 (Change::Converted(converted.clone()), converted.data.len() as u64 + overhead(part))
             }
-            Err(_) if may_stay => (Change::None, size + overhead(part)),
-            Err(why) if why.is_empty() => (Change::LeftOut("there is no room for it".into()), 0),
+            Err(_) if may_be_shown && has_room => (Change::None, size + overhead(part)),
             Err(why) => (Change::LeftOut(why), 0),
         };
         (changes[index], remaining) = (change, remaining.saturating_sub(used));
@@ -104,23 +118,35 @@ pub(crate) async fn fit(parts: Vec<Part>, wanted: Capabilities, settings: &Setti
 }
 
 async fn convert(
-    part: &Part,
-    kind: Kind,
+    data: Bytes,
+    method: Method<'_>,
     wanted: Capabilities,
-    settings: &Settings,
+    memory: u64,
     deadline: Instant,
-) -> Result<Converted, String> {
-    let (data, memory) = (part.data().cloned().unwrap_or_default(), settings.memory);
-    let too_late = || Err("adaptation.timeout is used up".into());
-    match (kind, &settings.ffmpeg) {
-        _ if Instant::now() >= deadline => too_late(),
-        (Kind::Sound | Kind::Video, Some(program)) => {
-            let fit = ffmpeg::fit(program, &data, kind == Kind::Video, &wanted);
-            timeout_at(deadline, fit).await.unwrap_or_else(|_| too_late())
+) -> Result<Converted, Unfit> {
+    let (data, turning) = match method {
+        Method::Picture => (data, Turning::ByExif),
+        Method::Heif(program) => {
+            let jpeg = timeout_at(deadline, heif::to_jpeg(program, &data, memory)).await;
+            (jpeg.unwrap_or(Err(Unfit::Timeout))?.into(), Turning::Done)
         }
-        // A blocking task cannot be cancelled, so it keeps its worker until it ends. The limit on
-        // pixels bounds its time.
-        _ => (tokio::task::spawn_blocking(move || picture::fit(&data, &wanted, memory)).await)
-            .unwrap_or_else(|_| Err("it cannot be decoded".into())),
-    }
+        Method::Ffmpeg(program) => {
+            let fitted = timeout_at(deadline, ffmpeg::fit(program, &data, &wanted)).await;
+            return fitted.unwrap_or(Err(Unfit::Timeout));
+        }
+    };
+    let fit = move || match animation::fit(&data, &wanted, memory) {
+        Some(Ok(converted)) => Ok(converted),
+        Some(Err(why)) => {
+            let still = picture::fit(&data, turning, &wanted, memory)?;
+            Ok(Converted {
+                detail: format!("{} (the first frame alone, as {why})", still.detail),
+                ..still
+            })
+        }
+        None => picture::fit(&data, turning, &wanted, memory),
+    };
+    // A blocking task cannot be cancelled, so it keeps its worker until it ends. The limits on pixels
+    // bound its time.
+    tokio::task::spawn_blocking(fit).await.unwrap_or(Err(Unfit::Undecodable))
 }

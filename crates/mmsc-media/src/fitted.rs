@@ -1,9 +1,11 @@
 //! The result of an adaptation, and applying it to a message's content.
 
-use std::collections::{HashMap, HashSet};
-
 use bytes::Bytes;
-use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader, smil};
+use mmsc_content::mime::text_part;
+use mmsc_content::repair;
+use mmsc_pdu::{Body, Content, ContentType, Part, PartHeader};
+
+use crate::Pixels;
 
 /// The new type and data of a part that was converted.
 #[derive(Debug, Clone)]
@@ -14,13 +16,41 @@ pub(crate) struct Converted {
     pub(crate) detail: String,
 }
 
+/// Why a part cannot be made to fit. Each text completes "the part is left out, as".
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Unfit {
+    #[error("there is no room for it")]
+    NoRoom,
+    #[error("it is too long for the room")]
+    TooLong,
+    #[error("it cannot be decoded")]
+    Undecodable,
+    #[error("{}x{} pixels are too many for adaptation.memory", .0.width, .0.height)]
+    TooManyPixels(Pixels),
+    #[error("the recipient takes no format that it can be converted to")]
+    NoTargetFormat,
+    /// The configuration key names the program that is missing.
+    #[error("it needs converting, and {0} is not set")]
+    NoConverter(&'static str),
+    #[error("adaptation.timeout is used up")]
+    Timeout,
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl From<std::io::Error> for Unfit {
+    fn from(error: std::io::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
 /// What adaptation does to one part.
 #[derive(Debug, Clone)]
 pub(crate) enum Change {
     None,
     Converted(Converted),
     /// The part is left out, for this reason.
-    LeftOut(String),
+    LeftOut(Unfit),
 }
 
 /// The change to each part of a flat multipart. Recipients with the same capabilities share it.
@@ -29,9 +59,9 @@ pub struct Fitted(pub(crate) Vec<Change>);
 
 impl Fitted {
     /// Why a part is left out, if one is.
-    pub fn omission(&self) -> Option<&str> {
+    pub fn omission(&self) -> Option<&Unfit> {
         self.0.iter().find_map(|change| match change {
-            Change::LeftOut(why) => Some(&**why),
+            Change::LeftOut(why) => Some(why),
             _ => None,
         })
     }
@@ -56,93 +86,32 @@ impl Fitted {
         self.0.iter().map(|change| 128 + of(change) as u64).sum()
     }
 
-    /// Applies the changes to `content`. If a part is left out, the text `note` is added instead.
+    /// The new form of the part with this index, if it is converted.
+    pub fn converted(&self, index: usize) -> Option<Part> {
+        let Change::Converted(Converted { media_type, data, .. }) = self.0.get(index)? else {
+            return None;
+        };
+        Some(Part::new(ContentType::new(*media_type), data.clone()))
+    }
+
+    /// Applies the changes to `content`. If a part is left out, the text `note` is added instead. The
+    /// repairs then give each part the extension of its new type, and make the presentation follow.
     pub fn apply(&self, mut content: Content, note: &str) -> Content {
-        let (mut parts, mut renamed) = (Vec::new(), HashMap::new());
-        let leaves = content.leaves();
-        let mut taken: HashSet<_> = leaves
-            .iter()
-            .flat_map(|part| [part.name(), part.content_location()])
-            .flatten()
-            .map(str::to_lowercase)
-            .collect();
-        for (mut part, change) in leaves.into_iter().zip(&self.0) {
+        let mut parts = Vec::new();
+        for (mut part, change) in content.leaves().into_iter().zip(&self.0) {
             match change {
                 Change::LeftOut(_) => continue,
                 Change::None => {}
                 Change::Converted(Converted { media_type, data, .. }) => {
                     part.body = Body::Data(data.clone());
-                    if !part.content_type.is(media_type) {
-                        part.content_type.media_type = (*media_type).into();
-                        renamed.extend(rename(&mut part, &mut taken));
-                    }
+                    part.content_type.media_type = (*media_type).into();
                 }
             }
             parts.push(part);
         }
-        if self.omission().is_some() {
-            return with_note(parts, note, &taken);
-        }
-        for part in parts.iter_mut().filter(|part| is_presentation(part) && !renamed.is_empty()) {
-            if let Body::Data(data) = &mut part.body {
-                *data = with_new_names(data, &renamed).into();
-            }
-        }
+        let note = || text_part(note).with(PartHeader::ContentLocation("mmsc-link.txt".into()));
+        parts.extend(self.omission().map(|_| note()));
         content.body = Body::Parts(parts);
-        content
+        repair::repaired(&content)
     }
-}
-
-fn is_presentation(part: &Part) -> bool {
-    part.content_type.is(ContentType::SMIL)
-}
-
-/// Replaces each old name that stands between two equal quotation marks. One pass serves all the
-/// names, so the time does not grow with their number.
-fn with_new_names(presentation: &[u8], renamed: &HashMap<String, String>) -> Vec<u8> {
-    let mut written = Vec::with_capacity(presentation.len());
-    for piece in presentation.split_inclusive(|byte| matches!(byte, b'"' | b'\'')) {
-        let (old, quote) = piece.split_at(piece.len() - 1);
-        let quoted = str::from_utf8(old).ok().filter(|_| written.ends_with(quote));
-        let new = quoted.and_then(|old| renamed.get(old));
-        written.extend_from_slice(new.map_or(old, String::as_bytes));
-        written.extend_from_slice(quote);
-    }
-    written
-}
-
-/// Gives a part the extension of its new type, and returns the old and the new name. A name is not
-/// changed if a presentation may have escaped it. The Content-ID never changes.
-fn rename(part: &mut Part, taken: &mut HashSet<String>) -> Option<(String, String)> {
-    let old = part.content_location().filter(|&location| Some(location) == part.name())?.to_owned();
-    let new = format!("{}.{}", old.rsplit_once('.')?.0, part.content_type.file_extension());
-    let is_plain = old.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
-    if !is_plain || !taken.insert(new.to_lowercase()) {
-        return None;
-    }
-    for header in &mut part.headers {
-        if let PartHeader::ContentLocation(location) = header {
-            location.clone_from(&new);
-        }
-    }
-    for parameter in &mut part.content_type.parameters {
-        if let Parameter::Name(name) = parameter {
-            name.clone_from(&new);
-        }
-    }
-    Some((old, new))
-}
-
-/// Adds the note, and replaces the sender's presentation, which would refer to omitted parts.
-fn with_note(mut parts: Vec<Part>, note: &str, taken: &HashSet<String>) -> Content {
-    parts.retain(|part| !is_presentation(part));
-    let named = |stem: &str, extension: &str, media_type: &str, text: String| {
-        let mut names = (1..).map(|serial| format!("mmsc-{stem}{serial}.{extension}"));
-        let name = names.find(|name| !taken.contains(name)).unwrap_or_default();
-        Part::new(ContentType::from_text(media_type).with(Parameter::Name(name.clone())), text)
-            .with(PartHeader::ContentId(format!("<{name}>")))
-            .with(PartHeader::ContentLocation(name))
-    };
-    parts.push(named("link", "txt", "text/plain; charset=utf-8", note.into()));
-    Content::related(named("slides", "smil", ContentType::SMIL, smil::slide_show(&parts)), parts)
 }

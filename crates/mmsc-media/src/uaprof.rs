@@ -35,7 +35,7 @@ const MIN_MESSAGE_SIZE: u64 = 10_000;
 /// Where UAProf documents may be loaded from.
 #[derive(Debug, Clone, Default)]
 pub struct UaprofSettings {
-    /// A folder of documents, each named after the last segment of its URL.
+    /// A folder of documents, each under its URL's host and path, or under the last segment alone.
     pub folder: Option<PathBuf>,
     /// The hosts that documents may be fetched from, each with its port unless that is the default.
     pub hosts: Vec<String>,
@@ -104,18 +104,26 @@ impl Uaprof {
         parse(&encoding_rs::UTF_8.decode(&document).0)
     }
 
+    /// Reads the document from the folder: under its host and path, or else under its name alone. Many
+    /// makers give one name to the documents of all their phones.
     fn read_file(&self, url: &Url) -> Option<Vec<u8>> {
         let is_plain = |name: &&str| {
-            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+            let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.+%".contains(&byte);
+            !name.starts_with('.') && name.bytes().all(is_allowed)
         };
-        let name = url
-            .path_segments()?
-            .next_back()
-            .filter(is_plain)
-            .filter(|name| !name.starts_with('.'))?;
-        let (file, mut document) =
-            (std::fs::File::open(self.settings.folder.as_ref()?.join(name)).ok()?, Vec::new());
-        file.take(MAX_DOCUMENT_SIZE as u64 + 1).read_to_end(&mut document).ok().map(|_| document)
+        let folder = self.settings.folder.as_ref()?;
+        let whole: Vec<_> = url.host_str().into_iter().chain(url.path_segments()?).collect();
+        [&whole[..], &whole[whole.len().saturating_sub(1)..]].into_iter().find_map(|names| {
+            let path = names
+                .iter()
+                .all(is_plain)
+                .then(|| folder.join(names.iter().collect::<PathBuf>()))?;
+            let (file, mut document) = (std::fs::File::open(path).ok()?, Vec::new());
+            file.take(MAX_DOCUMENT_SIZE as u64 + 1)
+                .read_to_end(&mut document)
+                .ok()
+                .map(|_| document)
+        })
     }
 
     async fn fetch(&self, url: &Url) -> Result<Vec<u8>, String> {

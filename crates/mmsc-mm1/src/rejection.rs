@@ -16,11 +16,19 @@ pub(crate) struct Rejection {
     pub(crate) detail: Option<String>,
     /// Whether the engine has already recorded this refusal.
     pub(crate) is_recorded: bool,
+    /// The locations that a refused request to delete has named, which its answer must list.
+    pub(crate) locations: Vec<String>,
 }
 
 impl Rejection {
     pub(crate) fn new(status: ResponseStatus, text: impl ToString) -> Self {
-        Self { status, text: text.to_string(), detail: None, is_recorded: false }
+        Self {
+            status,
+            text: text.to_string(),
+            detail: None,
+            is_recorded: false,
+            locations: Vec::new(),
+        }
     }
 
     pub(crate) fn corrupt(text: impl ToString) -> Self {
@@ -108,6 +116,7 @@ impl From<Refusal> for Rejection {
             Refusal::Barred
             | Refusal::ForwardingOff
             | Refusal::Protected
+            | Refusal::Sensitive
             | Refusal::NotAuthorised(_) => PermanentServiceDenied,
             Refusal::ReplyChargingOff => PermanentReplyChargingNotSupported,
             Refusal::BadOffer(_) => PermanentReplyChargingRequestNotAccepted,

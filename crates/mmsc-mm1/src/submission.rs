@@ -2,7 +2,8 @@
 
 use mmsc_core::{
     Address, Application, EntryUpdate, ExtraHeader, FlagChange, Handling, MessageHeaders, Msisdn,
-    NumberPlan, Origin, ReplyChargingRequest, Submission, Timestamp, VisibilityRequest, text,
+    Named, Origin, Policy, ReplyChargingRequest, Submission, Timestamp, Visibility,
+    VisibilityRequest, text,
 };
 use mmsc_pdu::{
     Field, FlagAction, Header, MessageType, MmFlag, Pdu, ReplyCharging, ResponseStatus,
@@ -15,7 +16,7 @@ use crate::translate;
 pub(crate) fn read(
     pdu: &Pdu,
     from: Msisdn,
-    plan: NumberPlan,
+    policy: &Policy,
     now: Timestamp,
 ) -> Result<Submission, Rejection> {
     Ok(Submission {
@@ -24,7 +25,7 @@ pub(crate) fn read(
         expiry: pdu.expiry().map(translate::requested_time),
         reply_charging: offer(pdu)?,
         keep: (pdu.store() == Some(true)).then(|| entry_update(pdu)),
-        ..Submission::new(head(pdu, from, plan, now), Origin::Handset)
+        ..Submission::new(head(pdu, from, policy, now), Origin::Handset)
     })
 }
 
@@ -37,36 +38,64 @@ fn visibility(pdu: &Pdu) -> VisibilityRequest {
 
 /// Reads the headers that recipients will see. Other fields are not copied: they concern only the
 /// submission, or only the server may set them, as with From.
-pub(crate) fn head(pdu: &Pdu, from: Msisdn, plan: NumberPlan, now: Timestamp) -> MessageHeaders {
-    let addresses = |written: &mut dyn Iterator<Item = &str>| {
-        let parsed = written.map(|address| Address::parse(address, plan));
-        parsed.filter(|address| !address.as_str().is_empty()).collect()
+pub(crate) fn head(pdu: &Pdu, from: Msisdn, policy: &Policy, now: Timestamp) -> MessageHeaders {
+    let (from, mut visibility) = (Address::from(from), Visibility::Shown);
+    let mut addresses = |written: &mut dyn Iterator<Item = &str>| {
+        let mut addresses = Vec::new();
+        for recipient in written.map(|address| policy.read_recipient(address, Some(&from))) {
+            if recipient.hides_sender {
+                visibility = Visibility::Hidden;
+            }
+            addresses.extend(Some(recipient.address).filter(|to| !to.as_str().is_empty()));
+        }
+        addresses
     };
+    let (to, cc, bcc) =
+        (addresses(&mut pdu.to()), addresses(&mut pdu.cc()), addresses(&mut pdu.bcc()));
+    let flag = |field: Field| bool::named(&text_header(pdu, field.name()?)?);
     MessageHeaders {
-        to: addresses(&mut pdu.to()),
-        cc: addresses(&mut pdu.cc()),
-        bcc: addresses(&mut pdu.bcc()),
-
+        to,
+        cc,
+        bcc,
+        visibility,
         subject: pdu.subject().map(text::decode_words).filter(|subject| !subject.is_empty()),
         class: pdu.message_class().map(translate::class).unwrap_or_default(),
         priority: pdu.priority().and_then(translate::priority).unwrap_or_default(),
         delivery_report: pdu.delivery_report() == Some(true),
         read_report: pdu.read_report() == Some(true),
-        application: Application {
-            id: pdu.applic_id().map(Into::into),
-            reply_id: pdu.reply_applic_id().map(Into::into),
-            aux_info: pdu.aux_applic_info().map(Into::into),
-        },
+        application: application(pdu),
         handling: Handling {
             content_class: pdu.content_class().and_then(translate::content_class),
-            drm: pdu.drm_content(),
-            adaptation_allowed: pdu.adaptation_allowed(),
+            drm: pdu.drm_content().or_else(|| flag(Field::DrmContent)),
+            adaptation_allowed: pdu.adaptation_allowed().or_else(|| flag(Field::AdaptationAllowed)),
             distribution: pdu.distribution_indicator(),
         },
         reply_to: pdu.reply_charging_id().map(Into::into),
         extra_headers: pdu.headers.iter().filter_map(extra_header).collect(),
-        ..MessageHeaders::new(from.into(), date(pdu, now))
+        ..MessageHeaders::new(from, date(pdu, now))
     }
+}
+
+/// Reads the application fields. A handset from before they had numbers writes them as text headers.
+fn application(pdu: &Pdu) -> Application {
+    let textual = Application::of_text_headers(|name| text_header(pdu, name));
+    let mut application = Application {
+        id: pdu.applic_id().map(Into::into).or(textual.id),
+        reply_id: pdu.reply_applic_id().map(Into::into).or(textual.reply_id),
+        aux_info: pdu.aux_applic_info().map(Into::into).or(textual.aux_info),
+        aux_bytes: Vec::new(),
+    };
+    if let Some(bytes) = pdu.headers.iter().find_map(translate::aux_bytes) {
+        application.set_aux_bytes(bytes);
+    }
+    application
+}
+
+/// The value of a text header, without the quotation marks that TS 23.140 puts around it.
+fn text_header(pdu: &Pdu, name: &str) -> Option<String> {
+    let value = pdu.text_header(name)?;
+    let quoted = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    Some(quoted.unwrap_or(value).into())
 }
 
 pub(crate) fn date(pdu: &Pdu, now: Timestamp) -> Timestamp {

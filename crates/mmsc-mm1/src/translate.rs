@@ -1,7 +1,7 @@
 //! Converts enums, dates and addresses between the model's types and those of the PDU, both ways.
 
 use mmsc_core::{self as core, Address, MmsVersion, RequestedTime, Timestamp};
-use mmsc_pdu::{self as pdu, Date, Header, Time, Version};
+use mmsc_pdu::{self as pdu, Date, Field, Header, Time, Version};
 
 /// Defines the two directions between enums whose variants have the same names.
 macro_rules! both_ways {
@@ -82,13 +82,24 @@ pub(crate) fn wire_address(address: &Address) -> String {
     }
 }
 
+/// The octet that WSP puts before a text whose first byte is above 127.
+const QUOTE: u8 = 0x7F;
+
+/// The bytes of an Aux-Applic-Info that is not UTF-8.
+pub(crate) fn aux_bytes(header: &Header) -> Option<&[u8]> {
+    let Header::Unknown { field: Field::AuxApplicInfo, value } = header else { return None };
+    value.strip_prefix(&[QUOTE]).unwrap_or(value).strip_suffix(&[0])
+}
+
 pub(crate) fn wire_application(application: &core::Application) -> impl Iterator<Item = Header> {
-    let core::Application { id, reply_id, aux_info } = application.clone();
-    [
-        id.map(Header::ApplicId),
-        reply_id.map(Header::ReplyApplicId),
-        aux_info.map(Header::AuxApplicInfo),
-    ]
-    .into_iter()
-    .flatten()
+    let core::Application { id, reply_id, aux_info, aux_bytes } = application.clone();
+    let aux_info = match aux_bytes.first() {
+        None => aux_info.map(Header::AuxApplicInfo),
+        Some(first) => {
+            let quote = if (32..QUOTE).contains(first) { &[][..] } else { &[QUOTE] };
+            let value = [quote, &aux_bytes, &[0]].concat().into();
+            Some(Header::Unknown { field: Field::AuxApplicInfo, value })
+        }
+    };
+    [id.map(Header::ApplicId), reply_id.map(Header::ReplyApplicId), aux_info].into_iter().flatten()
 }

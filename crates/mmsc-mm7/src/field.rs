@@ -101,7 +101,7 @@ fields! {
     DRM "drm" "DRMContent" Boolean
     /// The stream that it belongs to
     CONTENT_STREAM "content_stream" "ContentStream" Text
-    /// What the handset does with the stream
+    /// What the handset does with the stream: None, Erase, Apply or ApplyAndErase
     CONTENT_ACTION "content_action" "ContentAction" Text
 }
 

@@ -63,11 +63,12 @@ impl Form {
     /// Sets a field. An empty value is ignored.
     pub(crate) fn set(&mut self, field: Field, value: &str) -> Result<(), Fault> {
         check_length(field, value)?;
-        self.values.extend(
-            Some(text::one_line(value.trim(), MAX_VALUE_BYTES))
-                .filter(|value| !value.is_empty())
-                .map(|value| (field, value)),
-        );
+        // Aux-Applic-Info belongs to the application, and keeps its spaces and line ends.
+        let value = match field {
+            Field::AUX_APPLIC_INFO => value.into(),
+            _ => text::one_line(value.trim(), MAX_VALUE_BYTES),
+        };
+        self.values.extend((!value.is_empty()).then_some((field, value)));
         Ok(())
     }
 
@@ -147,6 +148,7 @@ impl Form {
                 id: self.text(Field::APPLIC_ID),
                 reply_id: self.text(Field::REPLY_APPLIC_ID),
                 aux_info: self.text(Field::AUX_APPLIC_INFO),
+                aux_bytes: Vec::new(),
             },
         })
     }

@@ -1,10 +1,10 @@
 //! Validates a provider's form and converts it to a submission for the engine.
 
 use axum::http::StatusCode;
-use mmsc_content::mime::presented;
+use mmsc_content::presentation::presented;
 use mmsc_core::{
     Address, ChargedParty, ExtraHeader, MessageClass, MessageHeaders, Origin, ProviderDetails,
-    Recipient, ReplyChargingRequest, Submission, Timestamp,
+    Recipient, ReplyChargingRequest, Submission, Timestamp, VisibilityRequest,
 };
 use mmsc_engine::{Body, Engine};
 use mmsc_pdu::Content;
@@ -35,6 +35,15 @@ fn undecodable(written: &str) -> Recipient {
     Recipient { address, notify: None, original: Some(written) }
 }
 
+/// Checks that a text names one of the four actions of TS 23.140. The standard gives them no names, so
+/// each plain spelling is taken, and passed on as it is.
+fn content_action(written: &str) -> Option<String> {
+    let letters =
+        written.to_ascii_lowercase().replace([' ', '-', '_', '+', '&'], "").replace("and", "");
+    let known = ["none", "noaction", "erase", "apply", "applyerase", "eraseapply"];
+    known.contains(&&*letters).then(|| written.into())
+}
+
 impl SubmissionBuilder<'_> {
     /// The sender's address, which must be one of the provider's short codes.
     pub(crate) fn sender(&self, form: &Form) -> Result<Address, Fault> {
@@ -62,7 +71,9 @@ impl SubmissionBuilder<'_> {
     ) -> Result<Submission, Fault> {
         let shared = form.amendment(now)?;
         let class = |name: &str| {
-            Some(MessageClass::named(name)).filter(|class| class.name().eq_ignore_ascii_case(name))
+            let is_kept = |class: &MessageClass| class.name().eq_ignore_ascii_case(name);
+            Some(MessageClass::named(name))
+                .filter(|class| is_kept(class) && mmsc_core::text::is_token(name))
         };
         head.subject = form.text(Field::SUBJECT).or(head.subject);
         head.class = form
@@ -80,13 +91,19 @@ impl SubmissionBuilder<'_> {
         head.sponsor.iter_mut().for_each(|sponsor| {
             sponsor.service_code = form.text(Field::SERVICE_CODE).or(sponsor.service_code.take())
         });
-        for (name, field) in [
-            (ExtraHeader::CONTENT_STREAM, Field::CONTENT_STREAM),
-            (ExtraHeader::CONTENT_ACTION, Field::CONTENT_ACTION),
+        let action = form.parse(
+            Field::CONTENT_ACTION,
+            "None, Erase, Apply or ApplyAndErase",
+            content_action,
+        )?;
+        for (name, value) in [
+            (ExtraHeader::CONTENT_STREAM, form.text(Field::CONTENT_STREAM)),
+            (ExtraHeader::CONTENT_ACTION, action),
         ] {
-            head.extra_headers.extend(
-                form.text(field).map(|value| ExtraHeader::Text { name: name.into(), value }),
-            );
+            if let Some(value) = value {
+                head.remove_extra_header(name);
+                head.extra_headers.push(ExtraHeader::Text { name: name.into(), value });
+            }
         }
         let offer = ReplyChargingRequest {
             text_only: false,
@@ -161,7 +178,11 @@ impl SubmissionBuilder<'_> {
                     (coding.is_some() && decoded.is_none() && !coding::is_coded(&written))
                         .then(|| mmsc_core::text::one_line(&written, 254));
                 let address = decoded.unwrap_or_else(|| {
-                    policy.without_own_domain(Address::parse(&written, policy.number_plan))
+                    let recipient = policy.read_recipient(&written, Some(&head.originator));
+                    if recipient.hides_sender {
+                        submission.visibility = VisibilityRequest::Hide;
+                    }
+                    policy.without_own_domain(recipient.address)
                 });
                 match listed {
                     Listed::To => head.to.push(address.clone()),

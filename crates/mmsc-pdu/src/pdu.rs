@@ -192,8 +192,7 @@ impl Pdu {
         let field = match reader.enter(FIELD_NAME).form()? {
             Form::Short => Field::from_octet(reader.octet()?),
             Form::Text => {
-                let (name, value) = (reader.text()?, reader.enter("a textual header").text()?);
-                self.headers.push(Header::Text { name, value });
+                self.headers.push(Header::read_textual(reader)?);
                 return Ok(None);
             }
             Form::Empty | Form::Sized => return Err(reader.malformed("no field starts like this")),
@@ -208,10 +207,7 @@ impl Pdu {
             Field::TransactionId => {
                 self.transaction_id.get_or_insert(reader.text_bytes()?.into());
             }
-            Field::Version if reader.form()? == Form::Short => {
-                self.version.get_or_insert(Version::from_octet(reader.octet()?));
-            }
-            Field::Version => return Err(reader.malformed("a version is one octet above 0x7F")),
+            Field::Version => _ = self.version.get_or_insert(Version::read(reader)?),
             field => self.headers.push(Header::read(field, self.message_type, reader)?),
         }
         Ok(None)

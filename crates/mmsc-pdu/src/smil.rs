@@ -19,19 +19,25 @@ enum Slot {
 
 /// A SMIL document that shows `parts` in order. It refers to each by its Content-Location.
 pub fn slide_show(parts: &[Part]) -> String {
+    format!("<smil>{HEAD}<body>{}</body></smil>", slides(parts, Some("Image"), Some("Text")))
+}
+
+/// The `par` elements that show `parts` in order, for a document with the given regions.
+pub fn slides(parts: &[Part], picture_region: Option<&str>, text_region: Option<&str>) -> String {
     use Slot::*;
     let mut slides: Vec<(Vec<Slot>, String)> = Vec::new();
     for part in parts {
         let kind = &part.content_type;
         let (element, region, slots): (_, _, &[Slot]) = match () {
-            () if kind.starts_with("image/") => ("img", r#" region="Image""#, &[Picture]),
-            () if kind.starts_with("video/") => ("video", r#" region="Image""#, &[Picture, Sound]),
-            () if kind.starts_with("audio/") => ("audio", "", &[Sound]),
-            () if kind.is("text/plain") => ("text", r#" region="Text""#, &[Text]),
-            () => ("ref", "", &[Picture, Sound]),
+            () if kind.starts_with("image/") => ("img", picture_region, &[Picture]),
+            () if kind.starts_with("video/") => ("video", picture_region, &[Picture, Sound]),
+            () if kind.starts_with("audio/") => ("audio", None, &[Sound]),
+            () if kind.is("text/plain") => ("text", text_region, &[Text]),
+            // Android takes any other file for an empty text, which would replace a caption.
+            () => ("ref", None, &[Picture, Sound, Text]),
         };
-        let location = part.content_location().unwrap_or_default();
-        let source = location.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;");
+        let source = escape(part.content_location().unwrap_or_default());
+        let region = region.map(|id| format!(r#" region="{}""#, escape(id))).unwrap_or_default();
         let element = format!(r#"<{element} src="{source}"{region}/>"#);
         match slides.last_mut() {
             Some((used, slide)) if !slots.iter().any(|slot| used.contains(slot)) => {
@@ -41,7 +47,9 @@ pub fn slide_show(parts: &[Part]) -> String {
             _ => slides.push((slots.into(), element)),
         }
     }
-    let body: String =
-        slides.iter().map(|(_, slide)| format!(r#"<par dur="5000ms">{slide}</par>"#)).collect();
-    format!("<smil>{HEAD}<body>{body}</body></smil>")
+    slides.iter().map(|(_, slide)| format!(r#"<par dur="5000ms">{slide}</par>"#)).collect()
+}
+
+fn escape(value: &str) -> String {
+    value.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;")
 }

@@ -52,7 +52,6 @@ pub struct Store {
     pub(crate) writer: WriteQueue,
     pub(crate) bodies: BodyStore,
     pub(crate) context: Arc<Context>,
-    pub(crate) subscribers: SubscriberCache,
     pub(crate) short_messages: SmsReceiptCache,
     pub(crate) health: HealthState,
     pub(crate) disk_space: DiskSpace,
@@ -68,6 +67,7 @@ impl Store {
             run_id: rand::random_range(1..i64::MAX),
             wakeups: Arc::default(),
             recent: RecentCache::new(database.is_shared()),
+            subscribers: SubscriberCache::default(),
             writer_is_beginning: false.into(),
         });
         let (queue, writer) = WriteQueue::new(database.clone(), bodies.clone(), context.clone());
@@ -76,7 +76,6 @@ impl Store {
             database,
             bodies,
             context,
-            subscribers: SubscriberCache::default(),
             short_messages: SmsReceiptCache::default(),
             health: HealthState::default(),
             disk_space,

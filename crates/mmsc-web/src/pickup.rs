@@ -16,6 +16,7 @@ use maud::{DOCTYPE, Markup, html};
 use mmsc_core::{Caller, PickupToken, Timestamp, Token, text};
 use mmsc_engine::{Engine, RetrievableMessage, reading_as};
 use mmsc_http::{Budget, Connection};
+use mmsc_media::{Adapter, Busy};
 
 use crate::{DisplayParts, Unreadable, secured};
 
@@ -45,6 +46,7 @@ const PREVIEW_AGENTS: [&str; 12] = [
 pub struct Pickup {
     pub engine: Arc<Engine>,
     pub budget: Budget,
+    pub adapter: Arc<Adapter>,
 }
 
 /// What a request asks for under a pickup URL.
@@ -52,6 +54,8 @@ enum Resource {
     Page,
     Style,
     Part(usize),
+    /// A part in a form that browsers can play.
+    Converted(usize),
 }
 
 impl Pickup {
@@ -98,14 +102,26 @@ impl Pickup {
         }
         let reservation = self.budget.reserve_nothing(&caller);
         let load = DisplayParts::load(&self.engine, &found.message, reservation);
-        let parts = reading_as(caller, load).await;
+        let parts = reading_as(caller.clone(), load).await;
         if let Err(Unreadable::Store(error)) = &parts {
             self.engine.record_failed_fetch(token, error).await;
         }
         let parts = parts?;
         match resource {
             Resource::Part(index) => parts.serve(index, request).ok_or(Unreadable::Gone),
-            _ => Ok(page(secret, message(&found, parts.html(secret)))),
+            Resource::Converted(index) => {
+                match parts.serve_converted(index, &self.adapter, &caller, request).await {
+                    Ok(response) => response.ok_or(Unreadable::Gone),
+                    Err(Busy::Queue(reason)) => Err(Unreadable::Busy(reason)),
+                    Err(busy) => {
+                        Ok((StatusCode::SERVICE_UNAVAILABLE, busy.to_string()).into_response())
+                    }
+                }
+            }
+            _ => Ok(page(
+                secret,
+                message(&found, parts.html_with(secret, self.adapter.converters())),
+            )),
         }
     }
 
@@ -166,8 +182,12 @@ fn route(path: &str) -> Option<(&str, Resource)> {
     let (secret, resource) = match end.split_once('/') {
         None => (end, Resource::Page),
         Some((secret, "style.css")) => (secret, Resource::Style),
-        Some((secret, index)) => {
-            (secret, Resource::Part(index.parse().ok().filter(|_| index.len() < 5)?))
+        Some((secret, name)) => {
+            let index = |text: &str| text.parse().ok().filter(|_| text.len() < 5);
+            match name.strip_suffix("/converted") {
+                Some(part) => (secret, Resource::Converted(index(part)?)),
+                None => (secret, Resource::Part(index(name)?)),
+            }
         }
     };
     let is_for_handsets =

@@ -26,6 +26,7 @@ mod proxies;
 mod python;
 mod query_plans;
 mod radclient;
+mod rigs;
 mod s3;
 mod small_disk;
 mod smsc;

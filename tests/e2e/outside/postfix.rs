@@ -78,3 +78,9 @@ async fn pictures_and_reports_cross_postfix_both_ways() {
     bob.report_read(&message, mmsc_pdu::ReadStatus::Read).await.unwrap();
     says(&mailbox(2).await.concat(), "MDN-sent-automatically; displayed");
 }
+
+#[test]
+#[ignore = "needs Postfix, OpenDKIM, python3-dkim and root"]
+fn the_manuals_gateway_refuses_unknown_recipients_and_signs() {
+    super::rigs::run_rig_as_root("check_postfix.py");
+}

@@ -34,7 +34,10 @@ async fn fill(database: &Database, count: usize) {
         (serde_json::to_string(&job).unwrap(), job.rank(), (NOW + TERM).millis());
     let numbers = format!("FROM generate_series(1, {count}) AS n, concat({count}, '-', n) AS key");
     let jobs = format!("outbox SELECT key, 'push', key, {rank}, n, n, 0, 0, 0, '{job}'");
-    let timers = format!("deliveries SELECT key, key, key, 'queued', {later} + n, '{{}}'");
+    let timers = format!(
+        "deliveries (token, message_id, recipient, stage, due, record) \
+ SELECT key, key, key, 'queued', {later} + n, '{{}}'"
+    );
     for rows in [jobs, timers] {
         database.query(&format!("INSERT INTO {rows} {numbers}")).await;
     }

@@ -10,17 +10,27 @@ use super::fixture::Fixture;
 
 /// The stored fields and variants that format 1 does not have, each as `Type.name`.
 /// The fixtures must use every other one.
-const ADDED_AFTER_FORMAT_1: [&str; 10] = [
+const ADDED_AFTER_FORMAT_1: [&str; 20] = [
+    "Application.aux_bytes",
     "Charge.id",
+    "Confirmation.deleted",
+    "ContentSummary.for_application",
     "Delivery.early_receipts",
     "Delivery.remote_id",
     "Delivery.stored_push",
+    "Delivery.was_reminded",
     "Destination.server_message",
     "Job.earlier_notifications",
+    "PreviousSender.number",
     "Profile.imsi",
     "Task.release_body",
+    "TimelineEntry.erased",
     "TimelineEntry.fetch_failed",
+    "TimelineEntry.handset_seen",
+    "TimelineEntry.read_in_mmbox",
     "TimelineEntry.sms_refused",
+    "Unroutable.incomplete_number",
+    "Unroutable.invalid_mail_address",
 ];
 
 /// These variants are defaults, which format 1 stores by leaving their field out.

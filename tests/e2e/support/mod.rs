@@ -13,6 +13,7 @@ mod provider;
 mod readiness;
 mod sendsms;
 mod server;
+pub(crate) mod site;
 mod smf;
 mod smsc;
 mod socket;
@@ -111,6 +112,10 @@ pub(crate) fn after(seconds: u64) -> Time {
 
 pub(crate) fn contains(bytes: &[u8], text: &str) -> bool {
     bytes.windows(text.len()).any(|window| window == text.as_bytes())
+}
+
+pub(crate) fn text_header(name: &str, value: &str) -> Header {
+    Header::Text { name: name.into(), value: value.into() }
 }
 
 pub(crate) fn to(number: &str) -> Header {

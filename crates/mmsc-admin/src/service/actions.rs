@@ -4,8 +4,11 @@ use std::net::IpAddr;
 
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use mmsc_content::mime::{presented, text_part};
-use mmsc_core::{Address, Caller, Fingerprint, MessageHeaders, MessageId, Origin, Submission};
+use mmsc_content::mime::text_part;
+use mmsc_content::presentation::presented;
+use mmsc_core::{
+    Address, Caller, Fingerprint, MessageHeaders, MessageId, Origin, Submission, Visibility,
+};
 use mmsc_engine::{Body, now};
 use mmsc_pdu::Part;
 use mmsc_web::DisplayParts;
@@ -109,8 +112,10 @@ impl Admin {
                 format!("from: {written:?} is no address"),
             ));
         }
+        let to = self.engine.policy().read_recipient(&test.to, Some(&from));
         let head = MessageHeaders {
-            to: vec![self.address(&test.to)],
+            to: vec![to.address],
+            visibility: if to.hides_sender { Visibility::Hidden } else { Visibility::Shown },
             subject: Some(mmsc_core::text::one_line(&test.subject, 1024))
                 .filter(|subject| !subject.is_empty()),
             ..MessageHeaders::new(from, now())

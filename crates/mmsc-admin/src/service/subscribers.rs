@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use mmsc_core::{Address, Entry, Msisdn, Profile, Selection};
+use mmsc_core::{Address, Entry, Fingerprint, Msisdn, Profile, Selection};
 use mmsc_engine::{DeleteScope, Erased};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -198,7 +198,16 @@ impl Admin {
         let entry = self.engine.entry_of(&owner, &message_id).await?;
         let entry = entry.ok_or_else(|| Problem::missing("the MMBox has no such message"))?;
         tracing::info!(target: AUDIT, %by, %owner, message_id = message_id.as_str(), "the operator deletes from an MMBox");
-        Ok(self.engine.delete(owner, vec![entry.token], DeleteScope::Mmbox).await.map(drop)?)
+        Ok(self
+            .engine
+            .delete(
+                owner,
+                vec![entry.token],
+                DeleteScope::Mmbox,
+                Fingerprint(rand::random()).into(),
+            )
+            .await
+            .map(drop)?)
     }
 }
 

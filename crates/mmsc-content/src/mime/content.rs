@@ -1,10 +1,10 @@
 //! Conversion between a MIME entity and the content of an MM, keeping the structure of parts.
 
 use bytes::Bytes;
-use mail_parser::decoders::charsets::map::charset_decoder;
 use mmsc_core::text;
-use mmsc_pdu::{Body, Charset, Content, ContentType, Parameter, Part, PartHeader};
+use mmsc_pdu::{Body, Content, ContentType, Parameter, Part, PartHeader};
 
+use super::write::field_value;
 use super::{Entity, Headers, Payload};
 use crate::repair;
 
@@ -12,6 +12,10 @@ const WSP_MULTIPART: &str = "application/vnd.wap.multipart.";
 
 /// The part headers that mean the same in MIME and in MMS, and so are copied.
 const DESCRIPTIVE: [&str; 3] = ["Content-Description", "Content-Language", "Content-Duration"];
+
+/// The parameter of Content-Disposition that says which recording of a voice message a part is
+/// (RFC 3801). Handsets get no Content-Disposition, so it is stored with the content type.
+const VOICE: &str = "voice";
 
 impl Entity {
     pub fn to_content(&self) -> Content {
@@ -31,16 +35,18 @@ impl Entity {
                 Some(PartHeader::Text { name: name.into(), value: value(name)? })
             }),
         );
-        if let Some(name) =
-            self.disposition().as_ref().and_then(|disposition| disposition.parameter("filename"))
-        {
+        let disposition = self.disposition();
+        let in_disposition = |name| disposition.as_ref()?.parameter(name);
+        let voice = in_disposition(VOICE).map(|value| Parameter::named(VOICE, value));
+        part.content_type.parameters.extend(voice);
+        if let Some(name) = in_disposition("filename") {
             part.content_type
                 .parameters
                 .retain(|parameter| !matches!(parameter, Parameter::Name(_)));
             part.content_type.parameters.push(Parameter::Name(name.into()));
         }
         part.body = match &self.payload {
-            Payload::Data(data) => Body::Data(in_known_charset(&mut part.content_type, data)),
+            Payload::Data(data) => Body::Data(data.clone()),
             Payload::Parts(parts) => {
                 let known = ["related", "alternative"]
                     .into_iter()
@@ -75,6 +81,10 @@ impl Entity {
                     .map(PartHeader::value),
             );
         }
+        if content_type.parameter(VOICE).is_some() {
+            headers
+                .add("Content-Disposition", field_value(&disposition(&mut content_type, "inline")));
+        }
         let payload = match body {
             Body::Data(mut data) => {
                 repair::undo_transfer_encoding(&mut own, &mut data);
@@ -99,17 +109,12 @@ impl Entity {
     }
 }
 
-/// Converts a text to UTF-8 if MMS has no number for its character set, as with UTF-7.
-fn in_known_charset(content_type: &mut ContentType, data: &Bytes) -> Bytes {
-    let unknown = content_type.parameter("charset").filter(|_| content_type.starts_with("text/"));
-    let Some(decode) = unknown
-        .and_then(|name| charset_decoder(name.trim_start_matches("unicode-1-1-").as_bytes()))
-    else {
-        return data.clone();
-    };
-    content_type.parameters.retain(
-        |parameter| !matches!(parameter, Parameter::Other { name, .. } if name == "charset"),
-    );
-    content_type.parameters.push(Parameter::Charset(Charset::UTF_8));
-    decode(data).into()
+/// Builds the Content-Disposition of a part. A recording of a voice message is always inline.
+pub(super) fn disposition(content_type: &mut ContentType, kind: &str) -> ContentType {
+    let is_voice =
+        |parameter: &mut Parameter| parameter.as_text().is_some_and(|(name, _)| name == VOICE);
+    match content_type.parameters.extract_if(.., is_voice).last() {
+        Some(voice) => ContentType::new("inline").with(voice),
+        None => ContentType::new(kind),
+    }
 }

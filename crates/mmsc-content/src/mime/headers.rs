@@ -1,12 +1,17 @@
 //! The header fields of RFC 5322.
 
-use mmsc_core::text;
+use std::cell::LazyCell;
+
+use mmsc_core::{charset, text};
 use mmsc_pdu::Charset;
 
 use super::LimitExceeded;
 
 const MAX_BYTES: usize = 256 << 10;
 const MAX_FIELDS: usize = 2000;
+
+/// The number of bytes at the start of a message that are searched for its character set.
+const CHARSET_SCAN_LENGTH: usize = 32 << 10;
 
 /// Lines are folded at about this many characters.
 const FOLD_LENGTH: usize = 78;
@@ -28,6 +33,14 @@ impl Headers {
     /// empty line, or at the first line that is not a field.
     pub fn read(bytes: &[u8]) -> Result<(Self, usize), LimitExceeded> {
         let (mut headers, mut count, mut offset) = (Self::default(), 0, 0);
+        let label = LazyCell::new(|| first_charset_label(bytes));
+        let decode = |value: &[u8]| {
+            // Old mail programs write a raw subject in the character set of the text.
+            let is_utf8 = str::from_utf8(value).is_ok();
+            let labelled = (!is_utf8).then(|| charset::decode(label.as_deref()?, value)).flatten();
+            let labelled = labelled.filter(|text| !text.contains(char::REPLACEMENT_CHARACTER));
+            labelled.or_else(|| Charset::ANY.decode(value)).unwrap_or_default().into_owned()
+        };
         // This is the field that the next line may continue.
         let (mut name, mut value) = (None, Vec::new());
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
@@ -39,7 +52,9 @@ impl Headers {
                 }
                 ([b' ' | b'\t', ..], Some(_), _) => content,
                 (.., Some((next_name, start))) => {
-                    headers.keep_raw(name.replace(next_name), &value);
+                    if let Some(name) = name.replace(next_name) {
+                        headers.keep(name, &decode(value.trim_ascii()));
+                    }
                     value.clear();
                     count += 1;
                     start
@@ -56,16 +71,11 @@ impl Headers {
             }
             value.extend_from_slice(more);
         }
-        headers.keep_raw(name, &value);
+        if let Some(name) = name {
+            headers.keep(name, &decode(value.trim_ascii()));
+        }
         headers.0.shrink_to_fit();
         Ok((headers, offset))
-    }
-
-    /// Adds a received field, if there is one, whose value is in an unknown character set.
-    fn keep_raw(&mut self, name: Option<&str>, value: &[u8]) {
-        if let Some(name) = name {
-            self.keep(name, &Charset::ANY.decode(value.trim_ascii()).unwrap_or_default());
-        }
     }
 
     /// The number of bytes in all names and values.
@@ -104,8 +114,8 @@ impl Headers {
         self
     }
 
-    /// Adds a received field without encoding it. Use this only for headers that will not be
-    /// written.
+    /// Adds a field without encoding it. Only mail that is sent with SMTPUTF8 may have such a field
+    /// outside ASCII.
     pub fn keep(&mut self, name: &str, value: &str) {
         self.0.extend([name, ":"]);
         for (index, piece) in value.split(char::is_control).enumerate() {
@@ -159,4 +169,14 @@ fn field(line: &[u8]) -> Option<(&str, &[u8])> {
     let name = line[..colon].trim_ascii_end();
     let is_name = !name.is_empty() && name.iter().all(u8::is_ascii_graphic);
     Some((str::from_utf8(name).ok().filter(|_| is_name)?, &line[colon + 1..]))
+}
+
+/// The first `charset=` parameter in a message, unless it names UTF-16, in which no header is written.
+fn first_charset_label(message: &[u8]) -> Option<String> {
+    let start = message[..message.len().min(CHARSET_SCAN_LENGTH)].to_ascii_lowercase();
+    let (_, rest) = start.split_at(memchr::memmem::find(&start, b"charset=")? + "charset=".len());
+    let is_in_label = |byte: &&u8| byte.is_ascii_graphic() && **byte != b';';
+    let label: String =
+        rest.iter().take_while(is_in_label).take(40).map(|&byte| char::from(byte)).collect();
+    Some(label).filter(|label| !label.contains("utf-16") && !label.contains("ucs"))
 }

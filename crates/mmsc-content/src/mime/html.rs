@@ -5,9 +5,10 @@ use std::convert::Infallible;
 use html5gum::emitters::callback::{CallbackEmitter, CallbackEvent};
 use html5gum::{Span, Tokenizer};
 use mmsc_core::text;
-use mmsc_pdu::{Charset, ContentType, Part};
+use mmsc_pdu::{ContentType, Part};
 
-use super::{encoding, text_part};
+use super::text_part;
+use crate::transfer_encoding;
 
 /// At most this many URLs, and this many pictures, are taken from a page.
 const MAX_REFERENCES: usize = 20;
@@ -56,16 +57,19 @@ impl HtmlContent {
         page
     }
 
-    /// The character set that a `meta` element names.
-    pub(super) fn charset(source: &[u8]) -> Option<Charset> {
+    /// The label of the character set that a `meta` element names.
+    pub(super) fn charset_label(source: &[u8]) -> Option<String> {
         let mut found = None;
         for_each_token(&source[..source.len().min(CHARSET_SCAN_LENGTH)], |token| {
             if let Token::Start(tag) = token
                 && tag.name == b"meta"
             {
-                let in_type = || ContentType::from_text(tag.attribute("content")?).charset();
-                let named = tag.attribute("charset").and_then(Charset::from_name);
-                found = found.or(named).or_else(in_type);
+                let in_type = || {
+                    let content = tag.attribute("content")?.to_lowercase();
+                    Some(content.split_once("charset=")?.1.trim_matches([' ', '"', ';']).into())
+                };
+                let named = tag.attribute("charset").map(String::from);
+                found = found.take().or(named).or_else(in_type);
             }
         });
         found
@@ -123,7 +127,7 @@ impl HtmlContent {
             && self.pictures.len() < MAX_REFERENCES
             && text::is_token(kind)
             && kind.len() <= 100
-            && let Some(data) = encoding::base64(data.as_bytes())
+            && let Some(data) = transfer_encoding::base64(data.as_bytes())
         {
             self.pictures.push(Part::new(ContentType::new(format!("image/{kind}")), data));
         }

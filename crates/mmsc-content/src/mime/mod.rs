@@ -1,10 +1,10 @@
 //! Reading and writing MIME, in which mail and the other text-based interfaces carry content.
 
 mod content;
-mod encoding;
+mod for_mail_program;
+mod for_phone;
 mod headers;
 mod html;
-mod mail;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -12,8 +12,7 @@ mod write;
 
 use bytes::Bytes;
 pub use headers::Headers;
-pub use mail::{presented, text_part};
-use mmsc_pdu::ContentType;
+use mmsc_pdu::{ContentType, Part};
 
 /// A MIME entity: a whole message, or one of its parts.
 #[derive(Debug, Clone)]
@@ -63,4 +62,8 @@ impl Entity {
             Payload::Parts(parts) => parts.iter().flat_map(Self::leaves).collect(),
         }
     }
+}
+
+pub fn text_part(text: impl Into<String>) -> Part {
+    Part::new(ContentType::from_text("text/plain; charset=utf-8"), text.into())
 }

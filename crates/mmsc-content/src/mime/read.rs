@@ -5,10 +5,11 @@
 use bytes::Bytes;
 use mail_parser::parsers::MessageStream;
 use memchr::memmem;
-use mmsc_core::text;
+use mmsc_core::{charset, text};
 use mmsc_pdu::{ContentType, Parameter};
 
-use super::{Entity, Headers, LimitExceeded, Payload, encoding};
+use super::{Entity, Headers, LimitExceeded, Payload};
+use crate::transfer_encoding;
 
 /// This many parts still fit into a PDU after a presentation is added.
 const MAX_PARTS: usize = 1000;
@@ -20,9 +21,10 @@ const MAX_ENCODED_LEVELS: usize = 3;
 const MAX_PARAMETERS: usize = 16;
 const MAX_PARAMETER_LENGTH: usize = 255;
 const MAX_CONTENT_TYPE_LENGTH: usize = 4096;
-/// A value is cut after `=?` has occurred this often, which is enough for the longest parameter.
-/// From each occurrence, `mail-parser` may search to the end of the value for an encoded word's end.
-const MAX_WORD_STARTS: usize = 40;
+
+/// This stands in for the `=?` of encoded words while `mail-parser` reads a field, so that it leaves
+/// them to us. No header holds a control character.
+const WORD_START_MARK: &str = "\u{1}";
 
 impl Entity {
     pub fn read(message: &Bytes) -> Result<Self, LimitExceeded> {
@@ -66,7 +68,7 @@ impl Reader {
         visit: impl FnOnce(&mut Self, &Entity) -> Result<(), LimitExceeded>,
     ) -> Result<(), LimitExceeded> {
         let name = outer.headers.get("Content-Transfer-Encoding").unwrap_or_default();
-        let added = usize::from(encoding::decoder(name).is_some());
+        let added = usize::from(transfer_encoding::decoder(name).is_some());
         self.encoded_levels += added;
         if self.encoded_levels > MAX_ENCODED_LEVELS {
             return Err(LimitExceeded(MAX_ENCODED_LEVELS, "levels of encoded attached messages"));
@@ -113,7 +115,7 @@ impl Reader {
             content_type.media_type = format!("multipart/{subtype}");
         }
         if !content_type.starts_with("multipart/") {
-            let data = encoding::decode(
+            let data = transfer_encoding::decode(
                 headers.get("Content-Transfer-Encoding").unwrap_or_default(),
                 body,
             );
@@ -181,8 +183,7 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
 /// Reads `type/subtype; name=value`, with the continuations and character sets of RFC 2231.
 fn with_parameters(value: &str) -> Option<ContentType> {
     let value = text::shorten(value, MAX_CONTENT_TYPE_LENGTH);
-    let end = value.match_indices("=?").nth(MAX_WORD_STARTS).map_or(value.len(), |(at, _)| at);
-    let line = format!("{}\n", &value[..end]);
+    let line = with_usual_charset_names(value).replace("=?", WORD_START_MARK) + "\n";
     let parsed = MessageStream::new(line.as_bytes()).parse_content_type().into_content_type()?;
     let names: Vec<_> = [parsed.ctype()].into_iter().chain(parsed.subtype()).collect();
     let is_name = |name: &str| text::is_token(name) && name.len() <= 100;
@@ -195,11 +196,26 @@ fn with_parameters(value: &str) -> Option<ContentType> {
         let name = ["Application-ID", "Reply-To-Application-ID"]
             .into_iter()
             .find(|name| name.eq_ignore_ascii_case(&attribute.name));
-        Parameter::named(
-            name.unwrap_or(&attribute.name),
-            text::one_line(&attribute.value, MAX_PARAMETER_LENGTH),
-        )
+        let mut value = attribute.value.replace(WORD_START_MARK, "=?");
+        if attribute.name != "boundary" {
+            value = text::decode_words(&value);
+        }
+        let value = text::one_line(&value, MAX_PARAMETER_LENGTH);
+        Parameter::named(name.unwrap_or(&attribute.name), value)
     });
     content_type.parameters.extend(parameters.take(MAX_PARAMETERS));
     Some(content_type)
+}
+
+/// Respells the label in each `name*=label''value`, since `mail-parser` knows fewer labels than we do.
+fn with_usual_charset_names(value: &str) -> String {
+    let mut pieces = value.split("*=");
+    let mut respelt = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let known = piece
+            .split_once('\'')
+            .and_then(|(label, rest)| Some((charset::usual_name(label)?, rest)));
+        respelt += &known.map_or(format!("*={piece}"), |(name, rest)| format!("*={name}'{rest}"));
+    }
+    respelt
 }

@@ -4,7 +4,8 @@ use mmsc_core::text;
 use mmsc_pdu::{ContentType, Parameter};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Entity, Headers, Payload, encoding};
+use super::{Entity, Headers, Payload};
+use crate::transfer_encoding;
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
@@ -29,7 +30,7 @@ impl Entity {
                     .any(|kind| content_type.starts_with(kind));
                 // SMTP would append a line end to such a body, unless it is encoded.
                 let would_grow = level == 0 && !data.is_empty() && !data.ends_with(b"\r\n");
-                let (encoding, data) = encoding::encode(data, is_text && !would_grow);
+                let (encoding, data) = transfer_encoding::encode(data, is_text && !would_grow);
                 let is_type = text::is_media_type(&content_type.media_type);
                 // A reader would try to parse these container types, and cannot if they are
                 // encoded.

@@ -1,13 +1,11 @@
-//! Repairing one part: its media type, transfer encoding, character set and headers.
+//! Repairing one part: its transfer encoding, media type, text and headers.
 
-use std::borrow::Cow;
-
-use base64::Engine;
-use base64::alphabet::STANDARD;
-use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use bytes::Bytes;
 use mmsc_core::text;
-use mmsc_pdu::{Body, Charset, ContentType, Parameter, Part, PartHeader};
+use mmsc_pdu::{Body, Parameter, Part, PartHeader};
+
+use super::make_readable;
+use crate::{media_type, transfer_encoding};
 
 /// The highest header code in WSP's encoding version 1.3.
 const LAST_KNOWN_HEADER: u8 = 0x43;
@@ -15,26 +13,17 @@ const LAST_KNOWN_HEADER: u8 = 0x43;
 /// The headers that are removed, since the repairs could make their values wrong.
 const DERIVED_HEADERS: [&str; 3] = ["Content-Type", "Content-Length", "Content-MD5"];
 
-const BASE64: GeneralPurpose = GeneralPurpose::new(
-    &STANDARD,
-    GeneralPurposeConfig::new()
-        .with_decode_allow_trailing_bits(true)
-        .with_decode_padding_mode(DecodePaddingMode::Indifferent),
-);
-
 pub(super) fn repair(part: &mut Part) {
-    let Part { content_type, headers, body: Body::Data(data), .. } = part else { return };
-    if content_type.is("text/vcard") {
-        content_type.media_type = "text/x-vCard".into();
+    let Body::Data(data) = &mut part.body else { return };
+    // The bytes of a part in an unknown transfer encoding say nothing about its content.
+    if undo_transfer_encoding(&mut part.headers, data) {
+        settle_type(part);
+        if let (true, Body::Data(data)) = (part.content_type.starts_with("text/"), &mut part.body) {
+            make_readable(&mut part.content_type, data);
+        }
     }
-    // A text whose transfer encoding could not be removed must not be converted.
-    if undo_transfer_encoding(headers, data) && content_type.starts_with("text/") {
-        convert_to_utf8(content_type, data);
-    }
+    let Part { content_type, headers, .. } = part;
     content_type.parameters.retain(|parameter| !matches!(parameter, Parameter::Unknown { .. }));
-    // Android skips the parameters after one that it does not know.
-    content_type.parameters.sort_by_key(|parameter| !matches!(parameter, Parameter::Charset(_)));
-
     headers.retain(|header| {
         let known =
             !matches!(header, PartHeader::Unknown { code, .. } if *code > LAST_KNOWN_HEADER);
@@ -50,44 +39,27 @@ pub(super) fn repair(part: &mut Part) {
     }
 }
 
+fn settle_type(part: &mut Part) {
+    let Some(settled) = media_type::settled(part) else { return };
+    let content_type = &mut part.content_type;
+    if content_type.starts_with("text/") && !settled.starts_with("text/") {
+        content_type.parameters.retain(|parameter| !matches!(parameter, Parameter::Charset(_)));
+    }
+    settled.clone_into(&mut content_type.media_type);
+}
+
 /// Decodes `data` and removes its Content-Transfer-Encoding header. Returns `false`, and changes
-/// nothing, if the data cannot be decoded.
+/// nothing, if the encoding is not known.
 pub(crate) fn undo_transfer_encoding(headers: &mut Vec<PartHeader>, data: &mut Bytes) -> bool {
     let names_encoding =
         |header: &PartHeader| header.name().eq_ignore_ascii_case("Content-Transfer-Encoding");
-    let Some(encoding) = headers.iter().find(|header| names_encoding(header)) else { return true };
-    let decoded = match encoding.value().trim().to_ascii_lowercase().as_str() {
-        "7bit" | "8bit" | "binary" => Some(data.clone()),
-        "base64" => {
-            let compact: Vec<u8> =
-                data.iter().copied().filter(|b| !b.is_ascii_whitespace()).collect();
-            BASE64.decode(compact).ok().map(Bytes::from)
-        }
-        "quoted-printable" => quoted_printable::decode(&data, quoted_printable::ParseMode::Robust)
-            .ok()
-            .map(Bytes::from),
-        _ => None,
-    };
-    let Some(decoded) = decoded else { return false };
-    *data = decoded;
+    let Some(header) = headers.iter().find(|header| names_encoding(header)) else { return true };
+    let encoding = header.value().trim().to_ascii_lowercase();
+    let is_identity = ["7bit", "8bit", "binary", ""].contains(&&*encoding);
+    if !is_identity && transfer_encoding::decoder(&encoding).is_none() {
+        return false;
+    }
+    *data = transfer_encoding::decode(&encoding, data.clone());
     headers.retain(|header| !names_encoding(header));
     true
-}
-
-pub(crate) fn convert_to_utf8(content_type: &mut ContentType, data: &mut Bytes) {
-    let charset = content_type.charset().unwrap_or(Charset::ANY);
-    let has_unknown_name = content_type.parameter("charset").is_some();
-    // An unlabelled vCard or page may name its character set inside, so we do not guess.
-    let would_guess =
-        charset == Charset::ANY && !content_type.is("text/plain") && str::from_utf8(data).is_err();
-    if has_unknown_name || would_guess {
-        return;
-    }
-    *data = match charset.decode(data) {
-        None => return,
-        Some(Cow::Borrowed(text)) => data.slice_ref(text.as_bytes()),
-        Some(Cow::Owned(text)) => text.into(),
-    };
-    content_type.parameters.retain(|parameter| !matches!(parameter, Parameter::Charset(_)));
-    content_type.parameters.push(Parameter::Charset(Charset::UTF_8));
 }

@@ -135,7 +135,7 @@ proptest! {
 
     #[test]
     fn names_are_unique_and_the_first_holder_keeps_its_own(
-        names in prop::collection::vec(prop::array::uniform3("|a|2-a|part[1-3]\\.gif"), 1..8),
+        names in prop::collection::vec(prop::array::uniform3("|(a|2-a|part[1-3])\\.gif"), 1..8),
     ) {
         let sent = names.iter().map(|[id, location, name]| {
             Part::new(ContentType::new("image/gif").with(Parameter::Name(name.clone())), "GIF")

@@ -14,6 +14,8 @@ impl Step<'_> {
         let Some(hold) = delivery.hold.as_mut().filter(|_| is_waiting) else { return };
         if let (State::Scheduled { at }, Some(new)) = (&mut delivery.state, amendment.deliver_at) {
             *at = new;
+            delivery.notice.lifetime_seconds =
+                delivery.expires_at.since(new.max(self.now)).as_secs().max(1);
         }
         let revision = delivery
             .notice

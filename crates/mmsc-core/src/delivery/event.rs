@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{StoredPush, TimelineEntry};
+use super::{HandsetActivity, StoredPush, TimelineEntry};
 use crate::{
     Amendment, BodyId, Charge, Job, JobId, JobKind, LinkId, Message, MmState, ReadStatus,
     RecipientPlan, Sent, StatusUpdate, Timestamp,
@@ -39,6 +39,8 @@ pub enum Event {
         answer: HandsetResponse,
         report_allowed: bool,
     },
+    /// The handset forbids delivery reports, in a response that says nothing else which we know.
+    ReportsForbidden,
     /// The recipient has forwarded the message.
     Forwarded {
         report_allowed: bool,
@@ -47,6 +49,12 @@ pub enum Event {
     Stored,
     /// The recipient has deleted the message on the server.
     Deleted,
+    /// The whole message has been written to the handset, in a view of its MMBox.
+    ReadInMmbox,
+    /// The handset has made a request that is not about this message.
+    HandsetSeen(HandsetActivity),
+    /// The operator erases the recipient.
+    RecipientErased,
     /// The operator erases the originator, who must get no more reports.
     OriginatorErased,
     Read {

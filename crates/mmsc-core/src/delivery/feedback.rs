@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Application, Destination, MessageClass, MessageHeaders, Origin, OriginatorIds,
-    Recipient, RecipientPlan, ReportRequest, is_default,
+    Address, Application, Destination, MessageHeaders, Origin, OriginatorIds, Recipient,
+    RecipientPlan, ReportRequest, is_default,
 };
 
 /// The report settings of one delivery: which reports are wanted, where they go, and the
@@ -53,7 +53,7 @@ impl Feedback {
         };
         let is_external = matches!(recipient.address, Address::Email(_))
             || plan.route.as_ref().is_ok_and(|to| !to.is_handset());
-        let bounces = *origin == Origin::Handset && is_external && head.class != MessageClass::Auto;
+        let bounces = *origin == Origin::Handset && is_external && !head.is_automatic();
         let asked = ReportRequest { success: head.delivery_report, failure: head.delivery_report };
         let notify = recipient
             .notify

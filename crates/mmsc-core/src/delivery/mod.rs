@@ -8,6 +8,7 @@ mod feedback;
 mod operator;
 mod pickup;
 mod relay;
+mod reminder;
 mod stage;
 mod step;
 mod stored_push;
@@ -21,6 +22,7 @@ use std::time::Duration;
 pub use entry_change::EntryChange;
 pub use event::{CancelScope, Effect, Event, HandsetResponse, LinkOutage};
 pub(crate) use feedback::Feedback;
+pub use reminder::HandsetActivity;
 use serde::{Deserialize, Serialize};
 pub use stage::Stage;
 use step::Step;
@@ -106,6 +108,9 @@ pub struct Delivery {
     was_stored: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     was_read: bool,
+    /// The handset has shown itself after its notifications ran out, and so got one more.
+    #[serde(default, skip_serializing_if = "is_default")]
+    was_reminded: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     hold: Option<Hold>,
     /// If set, the message must be stored in the recipient's MMBox, which has this quota, before
@@ -188,6 +193,7 @@ impl Delivery {
             was_deferred: false,
             was_stored: false,
             was_read: false,
+            was_reminded: false,
             hold: (plan.route.is_ok() && !plan.blocked).then_some(hold),
             auto_store: None,
             feedback,

@@ -28,6 +28,14 @@ impl Step<'_> {
         }
     }
 
+    /// The reason makes the report a failure, so that a mail sender gets a bounce.
+    pub(super) fn on_erased(&mut self) {
+        self.record(TimelineEntry::Erased);
+        let update = StatusUpdate::new(Status::Rejected, self.now);
+        self.end_unless_fetched(update.because("the recipient's messages were erased"));
+        self.release();
+    }
+
     /// The originator does not know that the operator has cancelled the message, and so gets a
     /// report.
     pub(super) fn on_cancelled_by_operator(&mut self) {

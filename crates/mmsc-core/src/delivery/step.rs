@@ -36,12 +36,16 @@ impl<'a> Step<'a> {
             Event::FetchBroken { .. } => self.on_fetch_broken(),
             Event::Answered { answer, report_allowed } => self.on_answer(answer, report_allowed),
             Event::Forwarded { report_allowed } => self.on_forwarded(report_allowed),
+            Event::ReportsForbidden => self.apply_report_allowed(false),
             Event::Stored => self.on_stored(),
             Event::Deleted => self.on_deleted(),
             Event::OriginatorErased => {
                 self.delivery.feedback = Default::default();
-                self.on_deleted();
+                self.on_erased();
             }
+            Event::RecipientErased => self.on_erased(),
+            Event::ReadInMmbox => self.on_read_in_mmbox(),
+            Event::HandsetSeen(activity) => self.on_handset_seen(activity),
             Event::Read { status, date } => self.on_read(status, date),
             Event::Replied => {
                 self.delivery.free_reply = false;
@@ -106,7 +110,7 @@ impl<'a> Step<'a> {
             State::Sent if expired => self.report_indeterminate(),
             State::Fetched { at, .. } if expired || self.now >= at + self.rules.grace => {
                 self.record(TimelineEntry::Unacknowledged);
-                self.end(Status::Retrieved);
+                self.end_with(StatusUpdate::new(Status::Retrieved, at));
             }
             _ if expired => self.end(Status::Expired),
             State::Scheduled { at } | State::Notified { again_at: Some(at) } if self.now >= at => {
@@ -215,7 +219,7 @@ impl<'a> Step<'a> {
     fn on_forwarded(&mut self, report_allowed: bool) {
         self.record(TimelineEntry::Forwarded);
         self.apply_report_allowed(report_allowed);
-        self.end_unless_fetched(Status::Forwarded);
+        self.end_unless_fetched(StatusUpdate::new(Status::Forwarded, self.now));
     }
 
     /// The handset knows of a message that it has stored, so it needs no more notifications.
@@ -229,9 +233,17 @@ impl<'a> Step<'a> {
         }
     }
 
+    /// A view has no acknowledgement to wait for.
+    fn on_read_in_mmbox(&mut self) {
+        if self.delivery.is_open() && self.delivery.was_offered() {
+            self.record(TimelineEntry::ReadInMmbox);
+            self.end_unless_fetched(StatusUpdate::new(Status::Retrieved, self.now));
+        }
+    }
+
     fn on_deleted(&mut self) {
         self.record(TimelineEntry::Deleted);
-        self.end_unless_fetched(Status::Rejected);
+        self.end_unless_fetched(StatusUpdate::new(Status::Rejected, self.now));
         self.release();
     }
 
@@ -331,8 +343,12 @@ impl<'a> Step<'a> {
         self.enqueue(destination, self.delivery.expires_at, task);
     }
 
-    fn end_unless_fetched(&mut self, status: Status) {
-        self.end(if self.delivery.was_fetched() { Status::Retrieved } else { status });
+    /// Ends the delivery with `update`, or as retrieved at the time of its fetch if it has had one.
+    pub(super) fn end_unless_fetched(&mut self, update: StatusUpdate) {
+        self.end_with(match self.delivery.state {
+            State::Fetched { at, .. } => StatusUpdate::new(Status::Retrieved, at),
+            _ => update,
+        });
     }
 
     pub(super) fn end(&mut self, status: Status) {

@@ -3,9 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, BodyId, History, MessageId, ProviderDetails, ReplyChargingOffer, Timestamp, Via,
-    is_default, text,
+    Address, Application, BodyId, History, MessageId, ProviderDetails, ReplyChargingOffer,
+    Timestamp, Via, is_default,
 };
+
+/// The longest name of a custom message class, in bytes.
+const MAX_CLASS_LENGTH: usize = 40;
 
 /// A message that we have accepted. It never changes.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -130,6 +133,22 @@ impl MessageHeaders {
         self.extra_header(ExtraHeader::CONTENT_STREAM)
     }
 
+    /// Removes the extra headers of this name, in any letter case.
+    pub fn remove_extra_header(&mut self, unwanted: &str) {
+        self.extra_headers.retain(
+            |header| !matches!(header, ExtraHeader::Text { name, .. } if name.eq_ignore_ascii_case(unwanted)),
+        );
+    }
+
+    /// Whether a program has sent the message by itself. A forward is always a person's act, though it
+    /// keeps the class Auto.
+    pub fn is_automatic(&self) -> bool {
+        let is_marked = |value: &str| value.trim().to_ascii_lowercase().starts_with("auto");
+        self.history.forwards == 0
+            && (self.class == MessageClass::Auto
+                || self.extra_header("Auto-Submitted").is_some_and(is_marked))
+    }
+
     /// The originator's address, or `None` if it is hidden from the recipients.
     pub fn shown_originator(&self) -> Option<&Address> {
         (self.visibility == Visibility::Shown).then_some(&self.originator)
@@ -157,6 +176,7 @@ impl Message {
         let MessageHeaders { application, handling, .. } = &self.head;
         !self.is_protected()
             && application.id.is_none()
+            && !self.body.outline.for_application
             && handling.adaptation_allowed != Some(false)
     }
 
@@ -186,6 +206,9 @@ pub struct ContentSummary {
     /// Every part is a text or a presentation.
     #[serde(default, skip_serializing_if = "is_default")]
     pub only_text: bool,
+    /// The Content-Type addresses an application, in the way of JSR-205.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub for_application: bool,
 }
 
 /// Whether recipients are shown the originator's address.
@@ -205,19 +228,21 @@ pub enum MessageClass {
     Personal,
     Advertisement,
     Informational,
-    /// The message was generated automatically. It never causes a report.
+    /// The message was generated automatically.
     Auto,
     Other(String),
 }
 
 impl MessageClass {
-    /// Parses a class name. A custom class goes into the notification, so it must be one short
-    /// word; any other text gives `Personal`.
+    /// Parses a class name. A custom class goes into the notification, so it must be short
+    /// and in ASCII; any other text gives `Personal`.
     pub fn named(name: &str) -> Self {
+        let (name, is_printable) = (name.trim(), |byte| matches!(byte, b' '..=b'~'));
+        let is_short = (1..=MAX_CLASS_LENGTH).contains(&name.len());
         let known = [Self::Personal, Self::Advertisement, Self::Informational, Self::Auto];
         match known.into_iter().find(|class| class.name().eq_ignore_ascii_case(name)) {
             Some(class) => class,
-            None if name.len() <= 40 && text::is_token(name) => Self::Other(name.into()),
+            None if is_short && name.bytes().all(is_printable) => Self::Other(name.into()),
             None => Self::Personal,
         }
     }
@@ -241,29 +266,6 @@ pub enum Priority {
     #[default]
     Normal,
     Low,
-}
-
-/// The application addressing of a message that is meant for a program instead of a person.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Application {
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub id: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reply_id: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub aux_info: Option<String>,
-}
-
-impl Application {
-    /// Returns the fields for a report, which goes back to the application that sent the message.
-    pub fn reversed(&self) -> Self {
-        let Self { id, reply_id, aux_info } = self.clone();
-        Self { id: reply_id, reply_id: id, aux_info }
-    }
-
-    pub fn size(&self) -> usize {
-        [&self.id, &self.reply_id, &self.aux_info].into_iter().flatten().map(String::len).sum()
-    }
 }
 
 /// The header fields that say how the content may be handled. `None` means that the originator left
@@ -316,6 +318,13 @@ impl ExtraHeader {
     /// The standard assigns no binary code to this field and the next, so both are text headers.
     pub const CONTENT_STREAM: &str = "X-Mms-Content-Stream";
     pub const CONTENT_ACTION: &str = "X-Mms-Content-Action";
+    /// The header by which a sender forbids forwarding (RFC 3801).
+    pub const SENSITIVITY: &str = "Sensitivity";
+
+    /// Whether this value of [`Self::SENSITIVITY`] forbids forwarding.
+    pub fn is_sensitive(value: &str) -> bool {
+        !["normal", "none"].iter().any(|open| open.eq_ignore_ascii_case(value.trim()))
+    }
 
     pub(crate) fn size(&self) -> usize {
         match self {

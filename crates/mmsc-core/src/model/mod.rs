@@ -2,6 +2,7 @@
 //! identifiers. The decisions that are made about them are in `rules` and `delivery`.
 
 pub(crate) mod address;
+pub(crate) mod application;
 pub(crate) mod charge;
 pub(crate) mod credential;
 pub(crate) mod destination;

@@ -1,5 +1,6 @@
 //! A request to accept a new message, and the confirmation or refusal that answers it.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -138,6 +139,16 @@ pub struct Confirmation {
     /// How many of its recipients are known to be unroutable.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unroutable: usize,
+    /// The messages that were deleted, if the request was to delete some.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub deleted: BTreeSet<Token>,
+}
+
+impl Confirmation {
+    /// The confirmation of a request that has stored and deleted nothing in an MMBox.
+    pub fn of(message_id: MessageId) -> Self {
+        Self { message_id, stored: None, unroutable: 0, deleted: BTreeSet::new() }
+    }
 }
 
 /// A permanent reason why a message is not accepted. The texts are shown to the originator.
@@ -166,6 +177,8 @@ pub enum Refusal {
     ForwardingOff,
     #[error("the content is DRM-protected, and may not be forwarded")]
     Protected,
+    #[error("the sender has marked the message as private, so it may not be forwarded")]
+    Sensitive,
     #[error("this network does not offer reply charging")]
     ReplyChargingOff,
     #[error("reply charging is not accepted: {0}")]

@@ -44,6 +44,8 @@ pub struct Subscriber {
     pub version: MmsVersion,
     /// `None` unless the operator has provisioned them.
     pub profile: Option<Arc<Profile>>,
+    /// Whether a message waits for them whose notifications have run out.
+    pub has_unanswered: bool,
 }
 
 impl Subscriber {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::delivery::Feedback;
 use crate::queue::campaign;
 use crate::{
-    BodyRef, Delivery, Effect, Entry, EntryUpdate, Message, MessageClass, MessageId, MmState,
+    BodyRef, Delivery, Effect, Entry, EntryUpdate, ExtraHeader, Message, MessageId, MmState,
     NotStored, NumberDirectory, Origin, Policy, Quota, Recipient, Refusal, RequestedTime, Screened,
     Submission, Timestamp, Token, Unroutable,
 };
@@ -46,12 +46,16 @@ impl Policy {
         let (deliver_at, expires_at) = self.lifetime(&submission, now)?;
         let sender = directory.subscriber(&submission.head.originator).settings();
         submission.settle_visibility(sender);
-        let Submission { mut head, origin, envelope, reply_charging, keep, .. } = submission;
+        // An action can erase a provider's messages on a handset, so only a provider may set one. On
+        // the way to a provider it is only information.
+        let is_for_providers =
+            submission.recipients().all(|to| self.routing.provider_of(to).is_some());
+        if !matches!(submission.origin, Origin::Provider(_)) && !is_for_providers {
+            submission.head.remove_extra_header(ExtraHeader::CONTENT_ACTION);
+        }
+        let Submission { head, origin, envelope, reply_charging, keep, .. } = submission;
         if origin == Origin::Handset && sender.bar_sending {
             return Err(Refusal::Barred);
-        }
-        if head.class == MessageClass::Auto {
-            (head.delivery_report, head.read_report) = (false, false);
         }
         let id = MessageId::generate(now, &self.domain);
         let mut message = Message {
@@ -188,14 +192,5 @@ mod tests {
         assert_eq!(lifetime(Some(RequestedTime::At(NOW - DAY)), None), Ok((NOW, week)));
         assert_eq!(lifetime(None, Some(RequestedTime::At(NOW))), Err(Refusal::Expired(NOW)));
         assert_eq!(lifetime(after(8 * DAY), None), Err(Refusal::ExpiresBeforeDelivery(week)));
-    }
-
-    #[test]
-    fn class_auto_causes_no_report() {
-        let mut submission = submission(&["+12025550102", "1337"]);
-        submission.head.class = MessageClass::Auto;
-        let plan = accept(&policy(), submission).unwrap();
-        assert!(!plan.message.head.delivery_report);
-        assert_eq!(plan.effects.len(), 1, "the notification alone");
     }
 }

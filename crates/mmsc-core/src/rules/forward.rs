@@ -26,6 +26,10 @@ pub struct History {
 pub struct PreviousSender {
     pub address: Address,
     pub date: Timestamp,
+    /// How often the message had been forwarded when they sent it, so 0 marks its author. Earlier
+    /// releases stored none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub number: Option<u32>,
 }
 
 impl History {
@@ -34,6 +38,19 @@ impl History {
             self.senders.remove(1);
         }
         self.senders.push(sender);
+    }
+
+    /// Counts a forward, and lists the sender before it unless they are hidden.
+    pub fn add_forward(&mut self, earlier: Option<Address>, date: Timestamp) {
+        if let Some(address) = earlier {
+            self.add(PreviousSender { address, date, number: Some(self.forwards) });
+        }
+        self.forwards = self.forwards.saturating_add(1);
+    }
+
+    /// The previous senders with their numbers, which have gaps where a sender is hidden.
+    pub fn numbered(&self) -> impl Iterator<Item = (u32, &PreviousSender)> {
+        self.senders.iter().zip(0..).map(|(sender, place)| (sender.number.unwrap_or(place), sender))
     }
 }
 
@@ -44,12 +61,14 @@ impl ShownMessage {
         if self.is_protected() {
             return Err(Refusal::Protected);
         }
-        let old = self.head.clone();
-        let mut history = old.history;
-        history.forwards = history.forwards.saturating_add(1);
-        if let Some(address) = self.head.shown_originator().cloned() {
-            history.add(PreviousSender { address, date: old.date });
+        if self.head.extra_header(ExtraHeader::SENSITIVITY).is_some_and(ExtraHeader::is_sensitive) {
+            return Err(Refusal::Sensitive);
         }
+        let mut old = self.head.clone();
+        // The action was the provider's order to the first recipient's handset.
+        old.remove_extra_header(ExtraHeader::CONTENT_ACTION);
+        let mut history = old.history;
+        history.add_forward(self.head.shown_originator().cloned(), old.date);
 
         let mut extra_headers = old.extra_headers;
         let size = |headers: &[ExtraHeader]| headers.iter().map(ExtraHeader::size).sum::<usize>();
@@ -88,6 +107,7 @@ mod tests {
         }
         let History { forwards, senders } = message.head.history;
         assert_eq!((forwards, senders.len()), (40, MAX_PREVIOUS_SENDERS));
+        assert_eq!((senders[0].number, senders[1].number), (Some(0), Some(9)));
         assert_eq!(senders[0].address, address("+12025550101"));
         assert_eq!(senders[MAX_PREVIOUS_SENDERS - 1].address, address("+12025551039"));
     }

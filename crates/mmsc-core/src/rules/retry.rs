@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn each_kind_of_request_is_a_retry_for_its_own_time() {
-        let confirmation = Confirmation { message_id: "m".into(), stored: None, unroutable: 0 };
+        let confirmation = Confirmation::of("m".into());
         let (earlier, print) =
             (EarlierConfirmation { confirmation, at: NOW }, Fingerprint([1; 16]));
         let keys =

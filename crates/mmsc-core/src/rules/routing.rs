@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::address::mailbox;
 use crate::{Address, Destination, Domain, Expected, Msisdn, NumberDirectory, PartnerName, Policy};
 
 /// Why a message cannot be routed to an address.
@@ -33,6 +34,10 @@ pub enum Unroutable {
     Protected,
     #[error("the sender cannot be hidden there")]
     NoHiding,
+    #[error("the number has too few or too many digits; write it in full, with its area code")]
+    IncompleteNumber,
+    #[error("no mail server takes such an address")]
+    InvalidMailAddress,
 }
 
 /// The start of some phone numbers, such as `+1202`.
@@ -49,6 +54,12 @@ impl FromStr for Prefix {
             Some(digits) if is_digits(digits) => Ok(Self(text.into())),
             _ => Err(Expected("a plus sign and digits, such as +1202")),
         }
+    }
+}
+
+impl Prefix {
+    pub fn as_str(&self) -> &str {
+        &self.0
     }
 }
 
@@ -151,10 +162,14 @@ impl Policy {
         }
         let number = match to {
             Address::Number(number) => number,
-            Address::Email(address) if self.routing.mail.is_some() => {
+            Address::Email(_) if self.routing.mail.is_none() => return Err(Unroutable::NoMail),
+            Address::Email(address) if mailbox::is_deliverable(address) => {
                 return Ok(Destination::Mailbox(address.clone()));
             }
-            Address::Email(_) => return Err(Unroutable::NoMail),
+            Address::Email(_) => return Err(Unroutable::InvalidMailAddress),
+            Address::Other(text) if text.trim_start_matches('+').parse::<u128>().is_ok() => {
+                return Err(Unroutable::IncompleteNumber);
+            }
             Address::ShortCode(_) => return Err(Unroutable::UnknownShortCode),
             Address::Other(_) => return Err(Unroutable::UnsupportedType),
         };
@@ -207,7 +222,9 @@ impl Policy {
     pub fn without_own_domain(&self, address: Address) -> Address {
         let number = match address.as_str().rsplit_once('@') {
             Some((local, domain)) if domain == self.domain.as_str() => {
-                Some(Address::parse(local.trim_matches('"'), self.number_plan))
+                let recipient = self.read_recipient(local.trim_matches('"'), None);
+                // A request to hide cannot be passed on from here, so it must not be dropped.
+                (!recipient.hides_sender).then_some(recipient.address)
             }
             _ => None,
         };

@@ -1,6 +1,7 @@
 //! The content of a new message.
 
 use bytes::Bytes;
+use mmsc_content::{media_type, repair};
 use mmsc_core::{BodyId, BodyRef, ContentSummary, Timestamp, text};
 use mmsc_pdu::{Content, ContentType, DecodeError, EncodedContent, Part};
 
@@ -41,12 +42,17 @@ impl Body {
 
 fn summarise(content: &Content) -> ContentSummary {
     let parts = content.leaves();
-    let is_text = |kind: &ContentType| kind.is("text/plain") || kind.is(ContentType::SMIL);
+    // A picture that is declared as text reaches the recipient as a picture, so its bytes count too.
+    let is_text = |part: &Part| {
+        !media_type::is_media(&part.content_type)
+            && matches!(media_type::settled(part), Some("text/plain" | ContentType::SMIL))
+    };
     ContentSummary {
         media_type: text::one_line(&content.content_type.media_type, MAX_MEDIA_TYPE_BYTES),
         protected: parts
             .iter()
             .any(|part| part.content_type.starts_with("application/vnd.oma.drm.")),
-        only_text: parts.iter().all(|part| is_text(&part.content_type)),
+        only_text: parts.iter().all(is_text),
+        for_application: repair::names_application(content),
     }
 }

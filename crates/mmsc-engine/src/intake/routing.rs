@@ -28,6 +28,11 @@ impl Engine {
         ))
     }
 
+    /// Looks up which networks serve `numbers`. The result is empty if no look-up is configured.
+    pub async fn listings(&self, numbers: &[Msisdn]) -> HashMap<Msisdn, LookupResult> {
+        self.look_up_numbers(&Caller::Server, numbers).await
+    }
+
     /// Looks up the recipients' numbers, and loads their settings and the originator's. A new
     /// message passes its `ticket`, so that the wait for look-ups does not count as load.
     pub(crate) async fn directory(

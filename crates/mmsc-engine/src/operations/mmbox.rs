@@ -102,8 +102,9 @@ impl Engine {
         owner: Msisdn,
         tokens: Vec<Token>,
         scope: DeleteScope,
+        key: RetryKey,
     ) -> Result<BTreeSet<Token>, StoreError> {
-        self.store.delete(owner, tokens, scope, now()).await
+        self.store.delete(owner, tokens, scope, self.policy.retry_check(key), now()).await
     }
 
     /// Returns the result that this request got the first time, if it is a retry.

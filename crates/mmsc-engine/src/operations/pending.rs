@@ -199,7 +199,7 @@ impl Engine {
             Operation::Erase { number } => {
                 let address = Address::from(number.clone());
                 let batch = self.store.batch_concerning(&address).await?;
-                (batch, FirstEvent { event: Event::Deleted, only: Some(address) })
+                (batch, FirstEvent { event: Event::RecipientErased, only: Some(address) })
             }
         };
         if let Some(batch) = batch {

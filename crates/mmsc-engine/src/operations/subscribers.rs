@@ -4,7 +4,8 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use mmsc_core::{
-    AccountingRecord, Imsi, MmsVersion, Msisdn, Network, Quota, SecretHash, Timestamp,
+    AccountingRecord, HandsetActivity, Imsi, MmsVersion, Msisdn, Network, Quota, SecretHash,
+    Timestamp, Token,
 };
 
 use crate::{Engine, StoreError, now};
@@ -15,6 +16,19 @@ impl Engine {
     pub async fn record_mms_version(&self, number: &Msisdn, version: MmsVersion) {
         if let Err(error) = self.store.note_version(number, version, now()).await {
             tracing::warn!(%number, %error, "cannot remember the handset's version");
+        }
+    }
+
+    /// Has a subscriber notified once more of each message whose notifications have run out, except
+    /// the one that their request is `about`. A failure is only logged.
+    pub async fn record_activity(
+        &self,
+        number: &Msisdn,
+        activity: HandsetActivity,
+        about: Option<&Token>,
+    ) {
+        if let Err(error) = self.store.note_activity(number, activity, about, now()).await {
+            tracing::warn!(%number, %error, "cannot look for the handset's unanswered messages");
         }
     }
 

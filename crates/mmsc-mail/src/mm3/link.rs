@@ -1,7 +1,7 @@
 //! The link to the mail relay.
 
 use async_trait::async_trait;
-use mmsc_core::{Handover, Job, MessageClass, Policy, ReportRequest, Sent, ShownMessage};
+use mmsc_core::{Handover, Job, Policy, ReportRequest, Sent, ShownMessage};
 use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, Work, now};
 use mmsc_pdu::EncodedContent;
 
@@ -35,12 +35,11 @@ impl Link<RelayPayload> for MailLink {
         job: &Job,
     ) -> Result<Sent, Failure> {
         let refuse = |why: &str| Failure::Unsendable(why.into());
-        let to = address::in_ascii(job.destination.address())
-            .ok_or_else(|| refuse("mail cannot carry this address"))?;
+        let to = address::for_smtp(job.destination.address());
         let domain = &engine.policy().domain;
         let mail = match payload {
             RelayPayload::Message(message, body) => {
-                let build = || self.build_mail(message, body, engine.policy());
+                let build = || self.build_mail(message, body, &to, engine.policy());
                 Work::Content(message.body.size as usize).run(build).await?
             }
             RelayPayload::Report(report, about) => OutboundMail {
@@ -53,8 +52,14 @@ impl Link<RelayPayload> for MailLink {
             },
             RelayPayload::Answer(_) => return Err(refuse("it is for a peer")),
         };
+        // No DSN comes back to the null return path.
+        let is_traceable = !(matches!(payload, RelayPayload::Message(..)) && mail.from.is_empty());
         let accepted = self.client.send(&OutboundMail { to, ..mail }).await?;
-        let handover = if accepted.will_report { Handover::Taken } else { Handover::Untraceable };
+        let handover = if accepted.will_report && is_traceable {
+            Handover::Taken
+        } else {
+            Handover::Untraceable
+        };
         Ok(Sent { remote_id: accepted.queue_id, ..handover.into() })
     }
 
@@ -76,13 +81,14 @@ impl MailLink {
         &self,
         message: &ShownMessage,
         body: &EncodedContent,
+        recipient: &str,
         policy: &Policy,
     ) -> Result<OutboundMail, Failure> {
         let content = body
             .decode()
             .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
         let (head, Policy { domain, routing, expiry, .. }) = (&message.head, policy);
-        let is_personal = head.class != MessageClass::Auto;
+        let is_personal = !head.is_automatic();
         let hidden = routing.mail.filter(|_| is_personal && head.shown_originator().is_none());
         let hidden = hidden.and_then(|relay| message.originator_for(relay));
         // A later server without DELIVERBY would return the mail, so the default expiry is not
@@ -91,9 +97,12 @@ impl MailLink {
         Ok(OutboundMail {
             from: if is_personal { write::sender(head, domain) } else { String::new() },
             to: String::new(),
-            text: write::mail(message, &content, domain, self.style),
+            text: write::mail(message, &content, domain, self.style, recipient),
             notify: Some((
-                ReportRequest { success: head.delivery_report, failure: is_personal },
+                ReportRequest {
+                    success: head.delivery_report && is_personal,
+                    failure: is_personal,
+                },
                 message.id.to_string(),
             )),
             deliver_by: has_deadline.then(|| message.expires_at.since(now()).as_secs()),

@@ -9,9 +9,10 @@ mod write;
 use bytes::Bytes;
 pub use link::{MailLink, MailStyle};
 use mmsc_content::mime::Entity;
-use mmsc_core::{Fingerprint, Policy, Refusal, RetryKey, Submission};
+use mmsc_core::{ExtraHeader, Fingerprint, Policy, Refusal, RetryKey, Submission};
 use mmsc_engine::{Body, Engine, SubmitError, Work, now};
 
+use crate::fields;
 use crate::smtp::{Envelope, Reply};
 
 pub(crate) async fn receive(
@@ -28,8 +29,7 @@ pub(crate) async fn receive(
     } else if envelope.recipients.is_empty() {
         return Err(Reply::new("550 5.1.1", "this address takes reports on our messages alone"));
     }
-    let is_private = |value: &str| !["normal", "none"].contains(&&*value.to_lowercase());
-    if mail.headers.get("Sensitivity").is_some_and(is_private) {
+    if mail.headers.get(ExtraHeader::SENSITIVITY).is_some_and(ExtraHeader::is_sensitive) {
         return Err(Reply::new(
             "554 5.6.0",
             "MMS cannot keep a message with Sensitivity from being forwarded",
@@ -50,7 +50,11 @@ fn convert(
     policy: &Policy,
 ) -> Result<(Submission, Body, RetryKey), Reply> {
     let unreadable = |cause: String| Reply::new("554 5.6.0", cause);
-    let content = mail.for_phone().map_err(|limit| unreadable(limit.to_string()))?;
+    // An application gets its parts as they were sent.
+    let content = match fields::application(&mail.headers).id {
+        Some(_) => mail.to_content(),
+        None => mail.for_phone().map_err(|limit| unreadable(limit.to_string()))?,
+    };
     let body = Body::new(content.encode()).map_err(|error| unreadable(error.to_string()))?;
     // Without a Message-ID, identical bytes may be a new message, so they are not deduplicated.
     let serial = mail.headers.get("Message-ID").map_or_else(rand::random::<u128>, |_| 0);
@@ -65,7 +69,7 @@ fn convert(
     Ok((read::submission(envelope, mail, policy, now()), body, key))
 }
 
-fn error_reply(error: SubmitError) -> Reply {
+pub(crate) fn error_reply(error: SubmitError) -> Reply {
     match error {
         SubmitError::Refused(refusal @ Refusal::Unroutable(..)) => Reply::new("550 5.1.1", refusal),
         SubmitError::Refused(refusal @ (Refusal::NoCredit(_) | Refusal::NotAuthorised(_))) => {

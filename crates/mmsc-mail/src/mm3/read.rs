@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_core::{
-    Address, ExtraHeader, MessageClass, MessageHeaders, Named, Origin, Policy, PreviousSender,
-    Priority, RequestedTime, Submission, Timestamp,
+    Address, ExtraHeader, MessageClass, MessageHeaders, Named, Origin, Policy, Priority,
+    RequestedTime, Submission, Timestamp,
 };
 
 use super::write::VOICE_VERSION;
@@ -46,8 +46,7 @@ pub(super) fn submission(
     for block in resent_blocks(headers).iter().rev() {
         let Some(resender) = sender(block, "Resent-From") else { continue };
         let address = std::mem::replace(&mut head.originator, resender);
-        head.history.add(PreviousSender { address, date: head.date });
-        head.history.forwards += 1;
+        head.history.add_forward(Some(address), head.date);
         (head.date, head.to, head.cc) =
             (date(block, "Resent-Date"), shown(block, "Resent-To"), shown(block, "Resent-Cc"));
     }
@@ -62,8 +61,9 @@ pub(super) fn submission(
     head.subject = fields::subject(headers);
     head.class = class(&envelope, mail);
     head.priority = priority(headers).unwrap_or_default();
-    head.delivery_report =
-        envelope.recipients.iter().any(|to| to.notify.is_some_and(|notify| notify.success));
+    head.application = fields::application(headers);
+    head.delivery_report = envelope.from.is_some()
+        && envelope.recipients.iter().any(|to| to.notify.is_some_and(|notify| notify.success));
     head.read_report = read_reports_to.is_some();
     head.foreign_id = headers.get("Message-ID").or(envelope.id.as_deref()).and_then(fields::id);
     head.extra_headers = fields::read_extra(headers);

@@ -108,9 +108,8 @@ fn recipients(group: &Headers, message: &Message, plan: NumberPlan) -> Vec<Addre
     let as_sent = |value: &str| {
         let named =
             Address::parse(value.split_once(';').map_or(value, |(_, address)| address), plan);
-        let is_named = |to: &&Address| {
-            address::in_ascii(to.as_str()).is_some_and(|to| to.eq_ignore_ascii_case(named.as_str()))
-        };
+        let is_named =
+            |to: &&Address| address::for_smtp(to.as_str()).eq_ignore_ascii_case(named.as_str());
         message
             .head
             .recipients()

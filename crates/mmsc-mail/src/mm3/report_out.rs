@@ -110,7 +110,6 @@ impl ReportMail {
             Entity::new(&format!("multipart/report; report-type={kind}"), Payload::Parts(parts));
         (mail.headers.add("Date", fields::mail_date(report.date)))
             .add("From", format!("{}@{domain}", report.recipient))
-            .add("To", to)
             .add_text(
                 "Subject",
                 &original_subject.map_or(subject.into(), |then| format!("{subject}: {then}")),
@@ -125,6 +124,8 @@ impl ReportMail {
             .add("In-Reply-To", id)
             .add("Auto-Submitted", "auto-replied")
             .add("MIME-Version", "1.0");
+        // The address is outside ASCII only if the mail is sent with SMTPUTF8.
+        mail.headers.keep("To", to);
         mail.write()
     }
 }

@@ -21,9 +21,10 @@ pub(super) fn mail(
     content: &Content,
     domain: &Domain,
     style: MailStyle,
+    recipient: &str,
 ) -> Vec<u8> {
     let (head, mut headers) = (&message.head, fields::trace(message, domain));
-    write_parties(head, domain, style, &mut headers);
+    write_parties(head, domain, style, recipient, &mut headers);
     headers.add("Message-ID", format!("<{}>", message.id));
     head.subject.iter().for_each(|subject| _ = headers.add_text("Subject", subject));
     if head.priority != Priority::Normal {
@@ -37,8 +38,8 @@ pub(super) fn mail(
         "Precedence",
         matches!(head.class, MessageClass::Auto | MessageClass::Advertisement).then_some("bulk"),
     );
-    headers
-        .add_all("Auto-Submitted", (head.class == MessageClass::Auto).then_some("auto-generated"));
+    let is_generated = head.class == MessageClass::Auto && head.is_automatic();
+    headers.add_all("Auto-Submitted", is_generated.then_some("auto-generated"));
 
     let mut mail = Entity::for_mail_program(content);
     let is_voice = content.content_type.is("multipart/voice-message")
@@ -51,34 +52,32 @@ pub(super) fn mail(
     Entity { headers, ..mail }.write()
 }
 
-/// Writes the senders and recipients. A forwarded message is written as resent mail: From is the
-/// first sender, and the Resent fields of the latest sender come at the top.
-fn write_parties(head: &MessageHeaders, domain: &Domain, style: MailStyle, headers: &mut Headers) {
-    let list = |addresses: &[Address]| {
-        let mailboxes: Vec<_> =
-            addresses.iter().filter_map(|to| address::mailbox(to, domain)).collect();
-        (!mailboxes.is_empty()).then(|| mailboxes.join(", "))
+/// Writes the sender and the recipients. A forward comes from the forwarder, since only an address at
+/// our domain can pass DMARC, and the earlier senders are named as on MM4.
+fn write_parties(
+    head: &MessageHeaders,
+    domain: &Domain,
+    style: MailStyle,
+    recipient: &str,
+    headers: &mut Headers,
+) {
+    // Only a mail that needs SMTPUTF8 anyway can name an address outside ASCII.
+    let mailbox = |address: &Address| match address {
+        Address::Email(text) if !recipient.is_ascii() => Some(address::for_smtp(text)),
+        other => address::mailbox(other, domain),
     };
-    let (mut from, mut date, mut to, mut cc) =
-        (sender(head, domain), head.date, list(&head.to), list(&head.cc));
-    if to.is_none() && cc.is_none() {
-        to = Some("undisclosed-recipients:;".into());
+    let list =
+        |addresses: &[Address]| addresses.iter().filter_map(mailbox).collect::<Vec<_>>().join(", ");
+    let (to, cc) = (list(&head.to), list(&head.cc));
+    headers.add("Date", fields::mail_date(head.date)).add("From", sender(head, domain));
+    if to.is_empty() && cc.is_empty() {
+        headers.add("To", "undisclosed-recipients:;");
+    }
+    for (name, list) in [("To", to), ("Cc", cc)].into_iter().filter(|(_, list)| !list.is_empty()) {
+        headers.keep(name, &list);
     }
     if style.resent_count && head.history.forwards > 0 {
         headers.add("Resent-Count", head.history.forwards.to_string());
     }
-    for earlier in head.history.senders.iter().rev() {
-        let Some(mailbox) = address::mailbox(&earlier.address, domain) else { continue };
-        headers
-            .add("Resent-Date", fields::mail_date(date))
-            .add("Resent-From", &from)
-            .add_all("Resent-To", to)
-            .add_all("Resent-Cc", cc);
-        (to, cc, from, date) = (Some(from), None, mailbox, earlier.date);
-    }
-    headers
-        .add("Date", fields::mail_date(date))
-        .add("From", from)
-        .add_all("To", to)
-        .add_all("Cc", cc);
+    fields::write_history(&head.history, |earlier| address::mailbox(earlier, domain), headers);
 }

@@ -5,19 +5,16 @@ use std::time::Duration;
 
 use mmsc_content::mime::Headers;
 use mmsc_core::{
-    Address, Application, Handling, History, MessageClass, MessageHeaders, Named, NumberOwner,
-    Origin, Peer, Policy, PreviousSender, Recipient, RequestedTime, ShownMessage, Submission,
-    Timestamp, VisibilityRequest,
+    Address, Application, Handling, History, MessageClass, MessageHeaders, Named, Origin, Peer,
+    Policy, PreviousSender, Recipient, RequestedTime, ShownMessage, Submission, Timestamp,
+    VisibilityRequest,
 };
 
-use super::vocabulary::{format_address, keyword, parties, party};
+use super::domains::Domains;
+use super::vocabulary::{keyword, parties, party};
+use crate::fields::{SENT_AT, SENT_BY};
 use crate::smtp::Envelope;
 use crate::{address, fields, hiding};
-
-const SENT_BY: &str = "X-Mms-Previously-sent-by";
-const SENT_AT: &str = "X-Mms-Previously-sent-date-and-time";
-const APPLICATION: [&str; 3] =
-    ["X-Mms-Applic-ID", "X-Mms-Reply-Applic-ID", "X-Mms-Aux-Applic-Info"];
 
 /// Gives `None` if the request names no sender, unless it says that the sender is hidden.
 pub(super) fn read(
@@ -34,7 +31,6 @@ pub(super) fn read(
             .then(|| Address::Email(address::anonymous(&peer.domain)))
     };
     let originator = parties(headers, "From", peer, policy).into_iter().next().or_else(nobody)?;
-    let [id, reply_id, aux_info] = APPLICATION.map(|name| headers.get(name).map(fields::unquote));
     let head = MessageHeaders {
         to: parties(headers, "To", peer, policy),
         cc: parties(headers, "Cc", peer, policy),
@@ -48,7 +44,7 @@ pub(super) fn read(
         read_report: keyword(headers, "X-Mms-Read-Reply")
             .or(keyword(headers, "X-Mms-Read-Report"))
             .unwrap_or_default(),
-        application: Application { id, reply_id, aux_info },
+        application: fields::application(headers),
         handling: Handling {
             content_class: keyword(headers, "X-Mms-Content-Class"),
             drm: keyword(headers, "X-Mms-Drm-Content"),
@@ -109,29 +105,35 @@ fn read_history(headers: &Headers, peer: &Peer, policy: &Policy, now: Timestamp)
     for (number, sender) in &senders {
         let date = dates.get(number).and_then(|date| fields::read_date(date)).unwrap_or(now);
         let address = party(Address::parse(sender, policy.number_plan), peer, policy);
-        address.into_iter().for_each(|address| history.add(PreviousSender { address, date }));
+        address.into_iter().for_each(|address| {
+            history.add(PreviousSender { address, date, number: Some(*number) })
+        });
     }
     let counted = headers.get("X-Mms-Forward-Counter").and_then(|count| count.parse().ok());
-    History { forwards: counted.unwrap_or(0).max(senders.len() as u32), ..history }
+    let listed = senders.last_key_value().map_or(0, |(last, _)| last.saturating_add(1));
+    History { forwards: counted.unwrap_or(0).max(listed), ..history }
 }
 
 /// The sender's address as `peer` may see it. Only a trusted peer learns a hidden sender.
-pub(super) fn sender(message: &ShownMessage, peer: &Peer, policy: &Policy) -> String {
-    message
-        .originator_for(peer.hiding)
-        .and_then(|sender| format_address(sender, &policy.domain))
-        .unwrap_or_else(|| address::anonymous(&policy.domain))
+pub(super) fn sender(
+    message: &ShownMessage,
+    peer: &Peer,
+    domains: &Domains,
+    policy: &Policy,
+) -> String {
+    let known = message.originator_for(peer.hiding).and_then(|sender| domains.sender(sender));
+    known.unwrap_or_else(|| address::anonymous(&policy.domain))
 }
 
 /// Writes the fields of `message`. An offer of reply charging is not passed on.
-pub(super) fn write(message: &ShownMessage, peer: &Peer, policy: &Policy, headers: &mut Headers) {
+pub(super) fn write(
+    message: &ShownMessage,
+    sender: &str,
+    domains: &Domains,
+    headers: &mut Headers,
+) {
     let head = &message.head;
-    let is_ours = |party: &Address| {
-        party.number().is_some_and(|number| policy.owner(number, None).0 == Some(NumberOwner::We))
-    };
-    let name = |party: &Address| {
-        format_address(party, if is_ours(party) { &policy.domain } else { &peer.domain })
-    };
+    let name = |party: &Address| domains.party(party);
     let list = |addresses: &[Address]| {
         Some(addresses.iter().filter_map(name).collect::<Vec<_>>().join(", "))
             .filter(|list| !list.is_empty())
@@ -141,7 +143,7 @@ pub(super) fn write(message: &ShownMessage, peer: &Peer, policy: &Policy, header
         MessageClass::Other(name) => fields::quote(name),
         class => class.name().into(),
     };
-    (headers.add("From", sender(message, peer, policy)))
+    (headers.add("From", sender))
         .add_all("To", to.or(cc.is_none().then(|| "undisclosed-recipients:;".into())))
         .add_all("Cc", cc)
         .add("Date", fields::mail_date(head.date))
@@ -160,19 +162,12 @@ pub(super) fn write(message: &ShownMessage, peer: &Peer, policy: &Policy, header
             (head.history.forwards > 0).then(|| head.history.forwards.to_string()),
         );
     head.subject.iter().for_each(|subject| _ = headers.add_text("Subject", subject));
-    for (number, earlier) in head.history.senders.iter().enumerate() {
-        headers
-            .add_all(SENT_BY, name(&earlier.address).map(|sender| format!("{number}, {sender}")));
-        headers.add(SENT_AT, format!("{number}, {}", fields::http_date(earlier.date)));
-    }
+    fields::write_history(&head.history, name, headers);
     write_application(&head.application, headers);
 }
 
-pub(super) fn write_application(
-    Application { id, reply_id, aux_info }: &Application,
-    headers: &mut Headers,
-) {
-    for (name, value) in APPLICATION.into_iter().zip([id, reply_id, aux_info]) {
-        headers.add_all(name, value.as_deref().map(fields::quote));
+pub(super) fn write_application(application: &Application, headers: &mut Headers) {
+    for (name, value) in application.text_headers() {
+        headers.add(name, fields::quote(value));
     }
 }

@@ -7,13 +7,14 @@ use async_trait::async_trait;
 use mmsc_content::mime::{Entity, Headers};
 use mmsc_content::repair;
 use mmsc_core::{
-    Address, Handover, Job, Message, MessageClass, Named, Outcome, Peer, Policy, Report, Sent,
-    ShownMessage, Status, Unroutable,
+    Address, Handover, Job, Message, Named, Outcome, Peer, Report, Sent, ShownMessage, Status,
+    Unroutable, Via,
 };
 use mmsc_engine::{Engine, Failure, Link, LinkContext, LinkLimits, RelayPayload, Work};
 use mmsc_media::{Adapter, Capabilities};
 use mmsc_pdu::{Content, EncodedContent};
 
+use super::domains::Domains;
 use super::forward;
 use super::vocabulary::{self, Direction, Operation, Transaction};
 use crate::fields;
@@ -56,13 +57,15 @@ impl Link<RelayPayload> for PeerLink {
         let (mut from, mut mail) = (self.system_address.clone(), Entity::of_text(""));
         match payload {
             RelayPayload::Message(message, body) => {
-                mail = self.forward(message, body, addressee, job, policy).await?;
-                if message.head.class != MessageClass::Auto {
-                    from = forward::sender(message, &self.peer, policy);
+                let sender;
+                (mail, sender) = self.forward(engine, message, body, addressee, job).await?;
+                if !message.head.is_automatic() {
+                    from = sender;
                 }
             }
             RelayPayload::Report(report, _) => {
-                mail.headers = self.report(Operation::DeliveryReport, report, &to, job, policy);
+                mail.headers =
+                    self.report(engine, Operation::DeliveryReport, report, &to, job).await;
                 let status = if report.status == Status::Unreachable {
                     Status::Rejected
                 } else {
@@ -73,7 +76,7 @@ impl Link<RelayPayload> for PeerLink {
                     .add_all("X-Mms-Status-Text", &report.reason);
             }
             RelayPayload::ReadReport(report, _) => {
-                mail.headers = self.report(Operation::ReadReport, report, &to, job, policy);
+                mail.headers = self.report(engine, Operation::ReadReport, report, &to, job).await;
                 mail.headers.add("X-Mms-Read-Status", report.status.name());
             }
             RelayPayload::Answer(data) => {
@@ -140,23 +143,33 @@ impl PeerLink {
         headers
     }
 
+    /// Builds an MM4_forward.REQ, and gives it with the address of its sender.
     async fn forward(
         &self,
+        engine: &Engine,
         message: &ShownMessage,
         body: &EncodedContent,
         to: Address,
         job: &Job,
-        policy: &Policy,
-    ) -> Result<Entity, Failure> {
+    ) -> Result<(Entity, String), Failure> {
+        let (head, policy) = (&message.head, engine.policy());
         let work = Work::Content(message.body.size as usize);
         let content = (work.run(|| repair::for_partner(&message.head, body)).await)
             .map_err(|_| Failure::Unsendable("the stored message is damaged".into()))?;
-        let content = self.fit(message, content).await?;
+        let content = repair::as_multipart(self.fit(message, content).await?);
+        let earlier = head.history.senders.iter().map(|earlier| &earlier.address);
+        let in_transit = message
+            .originator_for(self.peer.hiding)
+            .filter(|_| matches!(message.via, Via::Peer(_)));
+        let parties = head.to.iter().chain(&head.cc).chain(earlier).chain(in_transit);
+        let domains =
+            Domains::look_up(engine, Some(message), &self.peer, parties.collect::<Vec<_>>()).await;
+        let sender = forward::sender(message, &self.peer, &domains, policy);
         let mut headers = fields::trace(message, &policy.domain);
         headers.append(self.request(Operation::Forward, to, message.id.as_str(), job));
-        forward::write(message, &self.peer, policy, &mut headers);
+        forward::write(message, &sender, &domains, &mut headers);
         fields::write_extra(&message.head, &mut headers);
-        Ok(Entity { headers, ..Entity::from_content(content) })
+        Ok((Entity { headers, ..Entity::from_content(content) }, sender))
     }
 
     /// Shrinks the content to the peer's limits. It fails if a part would have to be left out,
@@ -182,16 +195,22 @@ impl PeerLink {
         }
     }
 
-    fn report<S>(
+    async fn report<S>(
         &self,
+        engine: &Engine,
         operation: Operation,
         report: &Report<S>,
         to: &str,
         job: &Job,
-        policy: &Policy,
     ) -> Headers {
+        let (policy, recipient) = (engine.policy(), &report.recipient);
+        // The recipient can be another network's only if messages pass through this one.
+        let from = match policy.routing.transit && recipient.number().is_some() {
+            true => Domains::look_up(engine, None, &self.peer, [recipient]).await.party(recipient),
+            false => vocabulary::format_address(recipient, &policy.domain),
+        };
         let mut headers = self.request(operation, report.recipient.clone(), report.known_id(), job);
-        headers.add_all("From", vocabulary::format_address(&report.recipient, &policy.domain));
+        headers.add_all("From", from);
         headers.add("To", to).add("Date", fields::mail_date(report.date));
         forward::write_application(&report.application, &mut headers);
         headers

@@ -1,5 +1,6 @@
 //! MM4: the interface to other operators' MMSCs (3GPP TS 23.140, section 8.4).
 
+mod domains;
 mod forward;
 mod link;
 mod receive;

@@ -100,6 +100,11 @@ impl Incoming<'_> {
         self.headers.get(name).map(fields::unquote).filter(|value| (1..=512).contains(&value.len()))
     }
 
+    /// The status of a report. The first name is the standard's, and some peers use the others.
+    fn status<T: Named>(&self, names: [&str; 3]) -> Result<T, RequestError> {
+        names.iter().find_map(|name| keyword(self.headers, name)).ok_or_else(|| missing(names[0]))
+    }
+
     fn record_refusal(&self, to: Vec<Address>, why: &RequestError) {
         if self.was_submitted.load(Ordering::Relaxed) {
             return;
@@ -237,14 +242,16 @@ impl Incoming<'_> {
         let date = self.headers.get("Date").and_then(fields::read_date).unwrap_or(now());
         let event = if operation == Operation::ReadReport {
             Event::Read {
-                status: keyword(self.headers, "X-Mms-Read-Status")
-                    .ok_or_else(|| missing("X-Mms-Read-Status"))?,
+                status: self.status([
+                    "X-Mms-Read-Status",
+                    "X-Mms-Status",
+                    "X-Mms-MM-Status-Code",
+                ])?,
                 date,
             }
         } else {
             let update = StatusUpdate::new(
-                keyword(self.headers, "X-Mms-MM-Status-Code")
-                    .ok_or_else(|| missing("X-Mms-MM-Status-Code"))?,
+                self.status(["X-Mms-MM-Status-Code", "X-Mms-Status", "X-Mms-MM-Status"])?,
                 date,
             );
             let is_bad =

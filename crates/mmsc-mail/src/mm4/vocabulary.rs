@@ -116,11 +116,10 @@ impl Transaction {
         let (digits, message_id) = rest.split_once('-')?;
         let job = [JobKind::Send, JobKind::ReadReport].into_iter().find(|job| job.name() == kind);
         let job = job.or(Status::named(kind).map(JobKind::Report))?;
-        Some(Self {
-            job,
-            recipient: Address::Number(format!("+{digits}").parse().ok()?),
-            message_id: message_id.into(),
-        })
+        let recipient = format!("+{digits}")
+            .parse()
+            .map_or_else(|_| Address::ShortCode(digits.into()), Address::Number);
+        Some(Self { job, recipient, message_id: message_id.into() })
     }
 }
 

@@ -60,7 +60,7 @@ impl FromStr for NextHop {
     }
 }
 
-/// One mail for one recipient. Its addresses are ASCII. Each optional parameter is sent only if the
+/// One mail for one recipient. Its sender is ASCII. Each optional parameter is sent only if the
 /// server offers its extension.
 #[derive(Debug, Default)]
 pub(crate) struct OutboundMail {
@@ -146,6 +146,12 @@ impl Client {
             },
             None => self.connect().await?,
         };
+        if !outbound.to.is_ascii() && connection.extension("SMTPUTF8").is_none() {
+            self.idle().push((Instant::now(), connection));
+            return Err(Failure::Unsendable(
+                "the mail relay does not offer SMTPUTF8, which this address needs".into(),
+            ));
+        }
         let (mail, recipient) = commands(&connection, outbound);
         let outcome = match connection.command(&mail).await.map_err(|e| self.unavailable(e))? {
             Response { code: 200..300, .. } => {
@@ -246,6 +252,9 @@ fn commands(connection: &Connection, outbound: &OutboundMail) -> (String, String
         None => format!("MAIL FROM:<{}>", outbound.from),
     };
     let mut recipient = format!("RCPT TO:<{}>", outbound.to);
+    if !outbound.to.is_ascii() {
+        mail += " BODY=8BITMIME SMTPUTF8";
+    }
     if connection.extension("SIZE").is_some() {
         mail += &format!(" SIZE={}", outbound.text.len());
     }
@@ -259,7 +268,10 @@ fn commands(connection: &Connection, outbound: &OutboundMail) -> (String, String
             " RET=HDRS{}",
             if id.len() <= 100 { format!(" ENVID={}", xtext(id)) } else { String::new() }
         );
-        recipient += &format!(" NOTIFY={conditions} ORCPT=rfc822;{}", xtext(&outbound.to));
+        recipient += &format!(" NOTIFY={conditions}");
+        if outbound.to.is_ascii() {
+            recipient += &format!(" ORCPT=rfc822;{}", xtext(&outbound.to));
+        }
     }
     if let Some((seconds, minimum)) = outbound.deliver_by.zip(connection.extension("DELIVERBY"))
         && seconds >= minimum.parse().unwrap_or(1)

@@ -4,6 +4,7 @@ mod auth;
 mod client;
 mod connection;
 mod data;
+mod path;
 mod server;
 mod session;
 
@@ -22,11 +23,13 @@ pub(crate) struct Envelope {
     pub(crate) id: Option<String>,
     /// The number of seconds after which the mail is to be returned undelivered.
     pub(crate) deliver_by: Option<u64>,
-    /// It is Hide if MAIL had the parameter X-ANONYMOUS.
+    /// It is Hide if MAIL had the parameter X-ANONYMOUS, or a recipient a caller-ID prefix that hides.
     pub(crate) visibility: VisibilityRequest,
     pub(crate) recipients: Vec<Recipient>,
     /// Whether any recipient is one of the server's own addresses, which `recipients` omits.
     pub(crate) for_server: bool,
+    /// Whether any recipient is the postmaster, whom `recipients` omits too.
+    pub(crate) for_postmaster: bool,
 }
 
 /// A reply of our server, in one line.

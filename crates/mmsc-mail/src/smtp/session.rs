@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mmsc_core::{Address, Recipient, ReportRequest, VisibilityRequest};
+use mmsc_core::{Address, DialledRecipient, Recipient, ReportRequest, VisibilityRequest};
 use mmsc_core::{Live, Policy};
 use mmsc_http::Stream;
 use smtp_proto::{
@@ -19,6 +19,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use super::data::{MAX_LINE_LENGTH, Unstuffer};
+use super::path::Path;
 use super::{Envelope, Reply, Server};
 use crate::inbox::{Addressee, Caller};
 use crate::{Settings, address};
@@ -148,7 +149,8 @@ impl Session {
             |word: &[u8]| word.trim_ascii_end().eq_ignore_ascii_case(ANONYMOUS.as_bytes());
         let flag = line.windows(ANONYMOUS.len() + 1).rposition(is_flag).filter(|_| is_mail);
         flag.into_iter().for_each(|at| _ = line.drain(at..at + ANONYMOUS.len()));
-        self.complete_sender(&mut line);
+        let Path { address: path, rest: line } =
+            Path::split(&line).unwrap_or(Path { address: String::new(), rest: line });
         let reply = match Request::parse(&mut line.iter()) {
             Ok(Request::Quit) => return Ok(false),
             Ok(Request::StartTls) if self.offers_tls() => {
@@ -156,8 +158,8 @@ impl Session {
             }
             Ok(Request::Ehlo { .. }) => return self.greet(self.extensions()).await.map(|()| true),
             Ok(Request::Helo { .. }) => return self.greet(Vec::new()).await.map(|()| true),
-            Ok(Request::Mail { from }) => self.mail(from, flag.is_some()),
-            Ok(Request::Rcpt { to }) => self.recipient(to).await,
+            Ok(Request::Mail { from }) => self.mail(&path, from, flag.is_some()),
+            Ok(Request::Rcpt { to }) => self.recipient(&path, to).await,
             Ok(Request::Data) => self.data().await?,
             Ok(Request::Auth { mechanism, initial_response }) => {
                 self.authenticate(mechanism, &initial_response).await?
@@ -175,18 +177,6 @@ impl Session {
             tracing::warn!(client = %self.caller.address, %reply, "SMTP is refused");
         }
         self.send_reply(reply).await.map(|()| true)
-    }
-
-    /// Adds the peer's domain to a MAIL FROM address that has none, as Mbuni sends it.
-    fn complete_sender(&self, line: &mut Vec<u8>) {
-        if let Some(domain) = self.server.inbox.domain_of(&self.caller)
-            && line.get(..10).is_some_and(|verb| verb.eq_ignore_ascii_case(b"MAIL FROM:"))
-            && let Some(end) = line.iter().position(|byte| b"@>".contains(byte))
-            && line[end] == b'>'
-            && line[end - 1] != b'<'
-        {
-            line.splice(end..end, format!("@{domain}").into_bytes());
-        }
     }
 
     fn syntax_error_reply(&mut self, error: &smtp_proto::Error) -> Reply {
@@ -208,7 +198,8 @@ impl Session {
 
     fn extensions(&self) -> Vec<String> {
         let always =
-            ["8BITMIME", "PIPELINING", "DSN", "DELIVERBY", "ENHANCEDSTATUSCODES"].map(Some);
+            ["8BITMIME", "SMTPUTF8", "PIPELINING", "DSN", "DELIVERBY", "ENHANCEDSTATUSCODES"]
+                .map(Some);
         let sometimes = [
             self.offers_tls().then_some("STARTTLS"),
             self.offers_auth().then_some("AUTH PLAIN LOGIN"),
@@ -249,9 +240,11 @@ impl Session {
         Ok(())
     }
 
-    fn mail(&mut self, from: MailFrom<Cow<str>>, hide_sender: bool) -> Reply {
-        let plan = self.policy().number_plan;
-        let sender = (!from.address.is_empty()).then(|| address::of_envelope(&from.address, plan));
+    fn mail(&mut self, path: &str, from: MailFrom<Cow<str>>, hide_sender: bool) -> Reply {
+        // Mbuni writes a sender without a domain.
+        let path = address::with_domain(path, self.server.inbox.domain_of(&self.caller));
+        let sender =
+            (!path.is_empty()).then(|| address::of_envelope(&path, self.policy().number_plan));
         let is_returned = from.flags & MAIL_BY_RETURN != 0;
         let reply = match () {
             () if !self.has_greeted => return out_of_order("EHLO"),
@@ -259,7 +252,8 @@ impl Session {
             () if !self.caller.may_send() => {
                 Reply::new("530 5.7.0", "STARTTLS and AUTH come first")
             }
-            () if !matches!(sender, None | Some(Address::Email(_))) => {
+            // The parser has found an address only if it is one that could not be taken out.
+            () if !matches!(sender, None | Some(Address::Email(_))) || !from.address.is_empty() => {
                 Reply::new("501 5.1.7", "the sender's address is malformed")
             }
             () if from.size > self.settings().message_size => self.too_large(),
@@ -301,14 +295,18 @@ impl Session {
         reply
     }
 
-    async fn recipient(&mut self, to: RcptTo<Cow<'_, str>>) -> Reply {
+    async fn recipient(&mut self, path: &str, to: RcptTo<Cow<'_, str>>) -> Reply {
         let Some(envelope) = &mut self.envelope else { return out_of_order("MAIL") };
         if envelope.recipients.len() >= self.server.inbox.engine.policy().max_recipients {
             return Reply::new("452 4.5.3", "too many recipients");
         }
-        match self.server.inbox.addressee(&self.caller, envelope, &to.address).await {
+        match self.server.inbox.addressee(&self.caller, envelope, path).await {
             Ok(Addressee::Server) => envelope.for_server = true,
-            Ok(Addressee::Number(address)) => {
+            Ok(Addressee::Postmaster) => envelope.for_postmaster = true,
+            Ok(Addressee::Number(DialledRecipient { address, hides_sender })) => {
+                if hides_sender {
+                    envelope.visibility = VisibilityRequest::Hide;
+                }
                 let has = |flag| to.flags & flag != 0;
                 let notify = ReportRequest {
                     success: has(RCPT_NOTIFY_SUCCESS),
@@ -320,10 +318,7 @@ impl Session {
             Err(refusal) => {
                 let (inbox, plan) =
                     (&self.server.inbox, self.server.inbox.engine.policy().number_plan);
-                let to = inbox
-                    .engine
-                    .policy()
-                    .without_own_domain(address::of_envelope(&to.address, plan));
+                let to = inbox.engine.policy().without_own_domain(address::of_envelope(path, plan));
                 inbox.record_refusal(&self.caller, envelope.from.clone(), vec![to], &refusal);
                 return refusal;
             }
@@ -332,10 +327,9 @@ impl Session {
     }
 
     async fn data(&mut self) -> io::Result<Reply> {
-        let Some(envelope) = self
-            .envelope
-            .take_if(|envelope| envelope.for_server || !envelope.recipients.is_empty())
-        else {
+        let Some(envelope) = self.envelope.take_if(|envelope| {
+            envelope.for_server || envelope.for_postmaster || !envelope.recipients.is_empty()
+        }) else {
             return Ok(Reply::new("554 5.5.1", "no recipient has been accepted"));
         };
         self.send_reply(Reply::new("354", "end with a dot on a line of its own")).await?;

@@ -45,25 +45,33 @@ pub(crate) fn of_rejection(
     version: MmsVersion,
 ) -> ConfirmationFields {
     use MessageType::*;
-    let Rejection { status, text, .. } = rejection;
-    let status = match status {
-        // The standard allows this status only in M-Send.conf.
-        ResponseStatus::PermanentContentNotAccepted if kind != SendConf => {
-            ResponseStatus::PermanentFailure
-        }
-        status => status,
-    };
+    let Rejection { status, text, locations, .. } = rejection;
+    let status = in_table_of(kind, status);
     let known = if version == MmsVersion::V1_0 { status.in_version_1_0() } else { status };
     let headers = match kind {
         MboxStoreConf | MboxUploadConf => {
             vec![Header::StoreStatus(store_status(status)), Header::StoreStatusText(text)]
         }
-        MboxDeleteConf | DeleteConf => of_delete(known, Some(text), []),
+        MboxDeleteConf | DeleteConf => of_delete(known, Some(text), locations),
         _ => vec![Header::ResponseStatus(known), Header::ResponseText(text)],
     };
     ConfirmationFields {
         content: (kind == MboxViewConf).then(|| description::empty("*/*")),
         ..headers.into()
+    }
+}
+
+/// The nearest status that the standard allows in this confirmation (OMA-MMS-ENC, tables 24 to 26).
+fn in_table_of(kind: MessageType, status: ResponseStatus) -> ResponseStatus {
+    use ResponseStatus::*;
+    match status {
+        _ if kind == MessageType::SendConf => status,
+        PermanentContentNotAccepted => PermanentFailure,
+        PermanentAddressHidingNotSupported
+        | PermanentReplyChargingLimitationsNotMet
+        | PermanentReplyChargingRequestNotAccepted
+        | PermanentReplyChargingNotSupported => PermanentServiceDenied,
+        _ => status,
     }
 }
 

@@ -15,7 +15,8 @@ pub(super) fn of_message(message: &ShownMessage, entry: Option<&Entry>) -> Vec<H
     let head = &message.head;
     let mut fields = vec![Header::Date(translate::wire_date(head.date))];
     fields.extend(from(head));
-    for (sender, number) in head.history.senders.iter().zip(0..) {
+    for (number, sender) in head.history.numbered() {
+        let number = number.into();
         let (address, date) =
             (translate::wire_address(&sender.address), translate::wire_date(sender.date));
         fields.push(Header::PreviouslySentBy(Numbered { number, value: address }));

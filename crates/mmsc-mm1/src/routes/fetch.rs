@@ -10,7 +10,9 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use bytes::Bytes;
 use mmsc_content::repair;
-use mmsc_core::{Caller, EntryKind, Event, MmsVersion, TimelineEntry, Token, text};
+use mmsc_core::{
+    Caller, EntryKind, Event, HandsetActivity, MmsVersion, TimelineEntry, Token, text,
+};
 use mmsc_engine::{Download, RetrievableMessage, StoreError, Work, now};
 use mmsc_media::{Adapter, Fitted};
 use mmsc_pdu::{Content, RetrieveStatus};
@@ -107,6 +109,9 @@ impl Mm1 {
         let caller = Caller::Subscriber(found.recipient.clone());
         let busy = |reason| RetrieveError::busy(&caller, reason);
         client.connection.assign_to(&caller).map_err(busy)?;
+        self.engine
+            .record_activity(&found.recipient, HandsetActivity::Receiving, Some(token))
+            .await;
         let (encoded, fitted) = self.encode_to_fit(&caller, &found, token, request).await?;
         // The original has been given back, so a slow download holds only what it sends. The
         // headers are not counted, or a message of the largest size might never fit.

@@ -36,12 +36,12 @@ impl Mm1 {
         let key = retry_key(fingerprint, &described);
         let is_usable =
             |id: &&str| !id.is_empty() && text::one_line(id, MAX_MESSAGE_ID_LENGTH) == *id;
-        let (owner, plan) = (from.clone(), self.engine.policy().number_plan);
+        let (owner, policy) = (from.clone(), self.engine.policy());
         let work = Work::Recipients(described.headers.len());
         let upload = Upload {
             owner,
             message_id: described.message_id().filter(is_usable).map(Into::into),
-            head: work.run(|| submission::head(&described, from, plan, now())).await,
+            head: work.run(|| submission::head(&described, from, policy, now())).await,
             headers: Pdu::mbox_descr().with_all(described.headers).encode().into(),
             body: Body::new(content)?,
             entry_update: EntryUpdate {
@@ -64,7 +64,9 @@ impl Mm1 {
         }
         let tokens =
             locations.iter().filter_map(|location| Locations::token_in(location)).collect();
-        let deleted = self.engine.delete(request.from, tokens, scope).await?;
+        // A location is never used again, so a repeat is a retry although it has no date.
+        let key = request.fingerprint.into();
+        let deleted = self.engine.delete(request.from, tokens, scope, key).await?;
         let is_left = |location: &&&str| {
             Locations::token_in(location).is_none_or(|token| !deleted.contains(&token))
         };

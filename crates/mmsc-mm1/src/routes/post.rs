@@ -4,7 +4,7 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use mmsc_core::{Fingerprint, MmsVersion, Msisdn, RetryKey};
+use mmsc_core::{Fingerprint, HandsetActivity, MmsVersion, Msisdn, RetryKey};
 use mmsc_engine::{DeleteScope, Work};
 use mmsc_http::read_upload;
 use mmsc_pdu::{EncodedContent, Field, MessageType, Pdu, Preamble, ResponseStatus};
@@ -92,38 +92,56 @@ impl Mm1 {
         }
         let (pdu, content) = Pdu::decode_headers(&bytes)?;
         let version = pdu.version.and_then(translate::version);
-        let version = version.ok_or_else(|| Rejection::missing(Field::Version))?;
-        if let Some(number) = client.number() {
+        if let Some((number, version)) = client.number().zip(version) {
             self.engine.record_mms_version(number, version).await;
         }
+        // A response has no answer whose version would have to be chosen, so it needs none.
         if is_response(pdu.message_type) {
             return self
                 .handle_response(client, path, &pdu)
                 .await
                 .map(|()| ConfirmationFields::default());
         }
+        version.ok_or_else(|| Rejection::missing(Field::Version))?;
         let from = client.identity.clone()?;
+        let is_sending = pdu.message_type == MessageType::SendReq;
+        let activity =
+            if is_sending { HandsetActivity::Sending } else { HandsetActivity::Receiving };
+        self.engine.record_activity(&from, activity, None).await;
         match pdu.transaction_id.as_ref().map(|id| id.as_bytes().len()) {
             Some(1..=MAX_TRANSACTION_ID_LENGTH) => {}
             None | Some(0) => return Err(Rejection::missing(Field::TransactionId)),
             Some(_) => return Err(Rejection::corrupt("X-Mms-Transaction-ID is too long")),
         }
         // Under overload, a new message is refused before it is hashed and its content decoded.
-        let ticket = (pdu.message_type == MessageType::SendReq)
-            .then(|| self.engine.admit(&client.caller))
-            .transpose()?;
+        let ticket = is_sending.then(|| self.engine.admit(&client.caller)).transpose()?;
         let fingerprint =
             Work::Content(bytes.len()).run(|| Fingerprint::of(from.as_str(), &bytes)).await;
         let request = Request { from, pdu, content, fingerprint };
         // These futures are boxed, or each acknowledgement would carry and copy their kilobytes.
         match ticket {
             Some(ticket) => Box::pin(self.send(ticket, request)).await,
-            None => Box::pin(self.serve(request)).await,
+            None => Box::pin(self.serve(client, request)).await,
         }
     }
 
     /// Serves every request that has a confirmation, except M-Send.req.
-    async fn serve(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
+    async fn serve(
+        &self,
+        client: &Client,
+        request: Request,
+    ) -> Result<ConfirmationFields, Rejection> {
+        let locations = request.pdu.content_locations().map(Into::into).collect();
+        self.serve_by_type(client, request)
+            .await
+            .map_err(|rejection| Rejection { locations, ..rejection })
+    }
+
+    async fn serve_by_type(
+        &self,
+        client: &Client,
+        request: Request,
+    ) -> Result<ConfirmationFields, Rejection> {
         match request.pdu.message_type {
             MessageType::ForwardReq => self.forward(request).await,
             MessageType::DeleteReq => self.delete(request, DeleteScope::Server).await,
@@ -134,7 +152,7 @@ impl Mm1 {
             MessageType::MboxStoreReq => self.store(request).await,
             MessageType::MboxUploadReq => self.upload(request).await,
             MessageType::MboxDeleteReq => self.delete(request, DeleteScope::Mmbox).await,
-            _ => self.view(request).await,
+            _ => self.view(client, request).await,
         }
     }
 }

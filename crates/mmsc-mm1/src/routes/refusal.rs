@@ -17,7 +17,7 @@ impl Mm1 {
         start: &Bytes,
         rejection: &Rejection,
     ) {
-        let Rejection { status, text, detail, is_recorded } = rejection;
+        let Rejection { status, text, detail, is_recorded, .. } = rejection;
         let (peer, from) = (client.connection.peer(), client.number().map(|n| n.as_str()));
         let pdu = preamble.message_type.and_then(MessageType::name);
         tracing::warn!(%peer, from, pdu, %status, reason = text, detail, "refused");

@@ -1,6 +1,6 @@
 //! A handset's responses about a message that it has been offered. These PDUs get no confirmation.
 
-use mmsc_core::{Event, HandsetResponse, ReadStatus, TimelineEntry, Token};
+use mmsc_core::{Event, HandsetActivity, HandsetResponse, ReadStatus, TimelineEntry, Token};
 use mmsc_engine::now;
 use mmsc_pdu::{self as pdu, CancelStatus, Field, MessageType, Pdu, ResponseStatus, Status};
 
@@ -29,6 +29,11 @@ impl Mm1 {
             let token = pdu.transaction_id.as_ref().and_then(|id| Token::parse(id.as_bytes()));
             match token.or_else(|| Locations::token_in(path)) {
                 Some(token) => {
+                    if let Some(number) = client.number() {
+                        self.engine
+                            .record_activity(number, HandsetActivity::Receiving, Some(&token))
+                            .await;
+                    }
                     self.engine.record_response(token, client.number().cloned(), event).await?
                 }
                 None => false,
@@ -60,6 +65,7 @@ fn event(pdu: &Pdu) -> Result<Event, Rejection> {
         }
         (_, Some(Status::Deferred)) => HandsetResponse::Deferred,
         (_, Some(Status::Unrecognised)) => HandsetResponse::Unrecognised,
+        (_, None) if pdu.report_allowed() == Some(false) => return Ok(Event::ReportsForbidden),
         (_, None) => return unreadable(Field::Status),
         (_, Some(_)) => HandsetResponse::Rejected,
     };

@@ -31,7 +31,7 @@ impl Mm1 {
             pdu.content_location().ok_or_else(|| Rejection::missing(Field::ContentLocation))?;
         let mut submission = self.read_submission(&pdu, from).await?;
         // TS 23.140 has the server give a forwarder's address, and M-Forward.req has no field to
-        // ask otherwise. Only a secret number stays hidden.
+        // ask otherwise. Only a secret number or a caller-ID prefix hides them.
         if submission.visibility == VisibilityRequest::Hide {
             submission.visibility = VisibilityRequest::Unstated;
         }
@@ -45,8 +45,8 @@ impl Mm1 {
     }
 
     async fn read_submission(&self, pdu: &Pdu, from: Msisdn) -> Result<Submission, Rejection> {
-        let plan = self.engine.policy().number_plan;
-        Work::Recipients(pdu.headers.len()).run(|| submission::read(pdu, from, plan, now())).await
+        let policy = self.engine.policy();
+        Work::Recipients(pdu.headers.len()).run(|| submission::read(pdu, from, policy, now())).await
     }
 
     fn confirm(&self, Confirmation { message_id, stored, .. }: Confirmation) -> ConfirmationFields {

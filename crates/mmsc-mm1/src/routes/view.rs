@@ -1,14 +1,14 @@
 //! M-Mbox-View.req, which lists the messages in a subscriber's MMBox.
 
-use mmsc_core::{Caller, Criteria, Selection, Token};
+use mmsc_core::{Caller, Criteria, Event, Selection, Token};
 use mmsc_engine::Work;
 use mmsc_http::Reservation;
 use mmsc_pdu::{
     Amount, Content, ContentType, Field, Header, MEDIA_TYPE, Part, Pdu, ResponseStatus,
 };
 
-use super::Mm1;
 use super::post::Request;
+use super::{Client, Mm1};
 use crate::rejection::Rejection;
 use crate::render::confirmation::ConfirmationFields;
 use crate::render::description;
@@ -32,14 +32,20 @@ const ECHOED_FIELDS: &[Field] = &[
 ];
 
 impl Mm1 {
-    pub(super) async fn view(&self, request: Request) -> Result<ConfirmationFields, Rejection> {
+    pub(super) async fn view(
+        &self,
+        client: &Client,
+        request: Request,
+    ) -> Result<ConfirmationFields, Rejection> {
         let Request { from, pdu, .. } = request;
         let mut tokens = self.engine.select(&from, &selection(&pdu)?).await?;
         let more_selected = tokens.len() as u64 > MAX_MESSAGES;
         tokens.truncate(MAX_MESSAGES as usize);
         let mut reservation =
             self.settings.budget.reserve_nothing(&Caller::Subscriber(from.clone()));
-        let (parts, whole) = self.describe(&tokens, &attributes(&pdu), &mut reservation).await?;
+        let attributes = attributes(&pdu);
+        let (described, whole) = self.describe(&tokens, &attributes, &mut reservation).await?;
+        let (tokens, parts): (Vec<_>, Vec<_>) = described.into_iter().unzip();
 
         let mut headers = vec![Header::ResponseStatus(ResponseStatus::Ok)];
         if more_selected || !whole {
@@ -64,20 +70,35 @@ impl Mm1 {
                     .map(Header::MboxQuotas),
             );
         }
+        if attributes.contains(&Field::Content) {
+            self.count_as_retrieved(client, tokens);
+        }
         headers.push(Header::MessageCount(parts.len() as u64));
         let content =
             if parts.is_empty() { description::empty("*/*") } else { Content::mixed(parts) };
         Ok(ConfirmationFields { headers, content: Some(content), reservation: Some(reservation) })
     }
 
-    /// Gives the descriptions, and whether all of them fit into the answer. `reservation` grows by
+    /// Counts the messages as retrieved once the answer with their content has been written whole.
+    fn count_as_retrieved(&self, client: &Client, tokens: Vec<Token>) {
+        let engine = self.engine.clone();
+        client.connection.track_response(|mut transfer| async move {
+            if transfer.was_sent().await {
+                for token in tokens {
+                    engine.record(token, Event::ReadInMmbox).await;
+                }
+            }
+        });
+    }
+
+    /// Gives the descriptions with their tokens, and whether all of them fit into the answer. `reservation` grows by
     /// the memory that they take.
     async fn describe(
         &self,
         tokens: &[Token],
         attributes: &[Field],
         reservation: &mut Reservation,
-    ) -> Result<(Vec<Part>, bool), Rejection> {
+    ) -> Result<(Vec<(Token, Part)>, bool), Rejection> {
         let (mut parts, mut size) = (Vec::new(), 0);
         let with_content = attributes.contains(&Field::Content);
         for chunk in tokens.chunks(READ_BATCH_SIZE) {
@@ -98,7 +119,7 @@ impl Mm1 {
                     Rejection::new(ResponseStatus::PermanentFailure, "a message in the MMBox is damaged")
                 })?;
                 size += needed;
-                parts.push(Part::new(ContentType::new(MEDIA_TYPE), described));
+                parts.push((entry.token, Part::new(ContentType::new(MEDIA_TYPE), described)));
             }
         }
         Ok((parts, true))
@@ -106,8 +127,10 @@ impl Mm1 {
 }
 
 fn selection(pdu: &Pdu) -> Result<Selection, Rejection> {
-    let selects = |header: &Header| {
-        matches!(header, Header::ContentLocation(_) | Header::MmState(_) | Header::MmFlags(_))
+    // A field with an unknown value counts as absent (OMA-MMS-ENC, section 6.12.2).
+    let selects = |header: &Header| match header {
+        Header::MmState(state) => state.name().is_some(),
+        other => matches!(other, Header::ContentLocation(_) | Header::MmFlags(_)),
     };
     let criteria = pdu.headers.iter().any(selects).then(|| Criteria {
         tokens: pdu.content_locations().filter_map(Locations::token_in).collect(),
@@ -128,7 +151,7 @@ fn selection(pdu: &Pdu) -> Result<Selection, Rejection> {
 
 fn attributes(pdu: &Pdu) -> Vec<Field> {
     let named = |field: &Field| pdu.attributes().any(|attribute| attribute == *field);
-    match pdu.attributes().next() {
+    match pdu.attributes().find(|field| field.name().is_some()) {
         Some(_) => Field::ALL.iter().copied().filter(named).collect(),
         None => description::DEFAULT_ATTRIBUTES.into(),
     }

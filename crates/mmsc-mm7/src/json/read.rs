@@ -3,7 +3,9 @@
 use axum::http::StatusCode;
 use base64::prelude::*;
 use bytes::Bytes;
-use mmsc_content::mime::{Entity, Payload, presented, text_part};
+use mmsc_content::media_type;
+use mmsc_content::mime::{Entity, Payload, text_part};
+use mmsc_content::presentation::presented;
 use mmsc_core::{Named, text};
 use mmsc_pdu::{ContentType, Parameter, Part};
 
@@ -126,6 +128,13 @@ impl Reader {
     fn medium(&mut self, Medium { name, content_type, data }: Medium) -> Result<(), &'static str> {
         let mut data = data.ok_or("data is missing")?.into_owned().into_bytes();
         data.retain(|byte| !byte.is_ascii_whitespace());
+        // The alphabet for URLs is taken too, and the padding may be missing.
+        data.iter_mut().for_each(|byte| match byte {
+            b'-' => *byte = b'+',
+            b'_' => *byte = b'/',
+            _ => {}
+        });
+        data.resize(data.len().next_multiple_of(4), b'=');
         let data = BASE64_STANDARD.decode(data).map_err(|_| "data is not Base64")?;
         self.add_file(name.as_deref(), content_type.as_deref(), data.into())
     }
@@ -168,14 +177,19 @@ impl Reader {
             (Some(named), _) => ContentType::from_text(&text::one_line(named, 255)),
             (None, Some(name)) => {
                 // Handsets know some types by other names than browsers do.
-                let extension = name.rsplit_once('.').unwrap_or_default().1;
-                ContentType::from_file_extension(extension).unwrap_or_else(|| {
-                    ContentType::new(
-                        mime_guess::from_ext(extension).first_or_octet_stream().essence_str(),
-                    )
-                })
+                let of_browsers = || mime_guess::from_path(name).first_raw();
+                ContentType::new(
+                    media_type::of_file_name(name)
+                        .or_else(of_browsers)
+                        .unwrap_or(media_type::OCTET_STREAM),
+                )
             }
-            (None, None) => return Err("content_type is missing"),
+            (None, None) => {
+                let unnamed = Part::new(ContentType::new(media_type::OCTET_STREAM), data.clone());
+                let recognised =
+                    media_type::settled(&unnamed).filter(|own| *own != media_type::OCTET_STREAM);
+                ContentType::new(recognised.ok_or("content_type is missing")?)
+            }
         };
         let is_type = text::is_media_type(&content_type.media_type);
         if !is_type || content_type.media_type.to_lowercase().contains("multipart") {

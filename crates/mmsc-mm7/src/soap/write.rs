@@ -79,7 +79,10 @@ impl Writer<'_> {
             );
             xml.nest("Recipients", |xml| self.recipients(xml, message));
             if self.since(6, 0) && !head.history.senders.is_empty() {
-                let senders = || head.history.senders.iter().zip(1..);
+                // The schema counts from 1.
+                let senders = || {
+                    head.history.numbered().map(|(number, sender)| (sender, u64::from(number) + 1))
+                };
                 xml.nest("Previouslysentby", |xml| {
                     senders().for_each(|(sender, number)| {
                         self.party(
@@ -181,7 +184,7 @@ impl Writer<'_> {
         })
     }
 
-    fn application(&self, xml: &mut Xml, Application { id, reply_id, aux_info }: &Application) {
+    fn application(&self, xml: &mut Xml, Application { id, reply_id, aux_info, .. }: &Application) {
         if self.since(6, 4) {
             xml.optional("ApplicID", id.as_ref())
                 .optional("ReplyApplicID", reply_id.as_ref())

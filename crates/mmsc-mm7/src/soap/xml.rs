@@ -84,6 +84,7 @@ impl Xml {
 pub(super) fn escape(text: &str) -> String {
     text.chars().fold(String::new(), |mut escaped, character| {
         match character {
+            '\t' | '\n' | '\r' => _ = write!(escaped, "&#{};", u32::from(character)),
             '\0'..' ' | '\u{FFFE}' | '\u{FFFF}' => {}
             '<' | '>' | '&' | '"' | '=' | '\u{7F}'.. => {
                 _ = write!(escaped, "&#{};", u32::from(character))
@@ -144,15 +145,16 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+           #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
-        #[test]
-        fn any_text_stays_text(written in "(.|[<>&\"\0]|]]>){0,20}") {
-            let envelope = Dialect::new(Schema::LATEST, written.clone()).envelope(&[], |_| {});
-            prop_assert!(envelope.is_ascii());
-            let read = text(parse(&envelope).unwrap().root());
-            let kept = written.replace(|character| matches!(character, '\0'..' ' | '\u{FFFE}' | '\u{FFFF}'), "");
-            prop_assert_eq!(read, kept.trim());
-        }
-    }
+           #[test]
+           fn any_text_stays_text(written in "(.|[<>&\"\0]|]]>){0,20}") {
+               let envelope = Dialect::new(Schema::LATEST, written.clone()).envelope(&[], |_| {});
+               prop_assert!(envelope.is_ascii());
+               let read = text(parse(&envelope).unwrap().root());
+               let is_illegal = |character| matches!(character, '\0'..' ' | '\u{FFFE}' | '\u{FFFF}') && !matches!(character, '\t' | '\n' | '\r');
+    let kept = written.replace(is_illegal, "");
+               prop_assert_eq!(read, kept.trim());
+           }
+       }
 }

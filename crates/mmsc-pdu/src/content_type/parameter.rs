@@ -117,6 +117,10 @@ impl Parameter {
             }
             Self::Start(id) => write_text(id, writer.short_integer(0x0A)),
             Self::StartInfo(info) => write_text(info, writer.short_integer(0x0B)),
+            // JSR-205 defines its two parameters as Text-strings, which have no quotation mark.
+            Self::Other { name, value } if name.to_lowercase().ends_with("application-id") => {
+                write_text(value, writer.name(name))
+            }
             Self::Other { name, value } => writer.name(name).text_value(value),
             Self::Unknown { code, value } => writer.integer(*code).bytes(value),
         };

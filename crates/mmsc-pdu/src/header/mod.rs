@@ -8,7 +8,7 @@ pub(crate) mod values;
 use std::borrow::Cow;
 
 use bytes::Bytes;
-use syntax::{Counted, Encoded, Integer, Labelled, Long, Own, Syntax, Text, YesNo};
+use syntax::{Counted, Encoded, Exact, Integer, Labelled, Long, Own, Syntax, Text, YesNo};
 use values::show_raw;
 
 use crate::error::Result;
@@ -187,7 +187,8 @@ headers! {
     StatusText(String) = StatusText as Encoded, first str status_text;
     ApplicId(String) = ApplicId as Text, first str applic_id;
     ReplyApplicId(String) = ReplyApplicId as Text, first str reply_applic_id;
-    AuxApplicInfo(String) = AuxApplicInfo as Text, first str aux_applic_info;
+    /// A value that is not UTF-8 is a [`Header::Unknown`], which keeps its bytes.
+    AuxApplicInfo(String) = AuxApplicInfo as Exact, first str aux_applic_info;
     ContentClass(ContentClass) = ContentClass as Own, first copy content_class;
     DrmContent(bool) = DrmContent as YesNo, first copy drm_content;
     AdaptationAllowed(bool) = AdaptationAllowed as YesNo, first copy adaptation_allowed;
@@ -212,6 +213,17 @@ impl Header {
             (Self::Text { name, .. }, _) => name.into(),
             (_, field) => field.map(|field| field.to_string()).unwrap_or_default().into(),
         }
+    }
+
+    /// Reads a header whose name is text. Aux-Applic-Info that is not UTF-8 is read as the binary
+    /// field, since only that form can keep its bytes.
+    pub(crate) fn read_textual(reader: &mut Reader) -> Result<Self> {
+        let (name, field) = (reader.text()?, Field::AuxApplicInfo);
+        let bytes = reader.enter("a textual header").clone().text_bytes()?;
+        if str::from_utf8(bytes).is_err() && Field::from_name(&name) == Some(field) {
+            return Ok(Self::Unknown { field, value: reader.raw_value()? });
+        }
+        Ok(Self::Text { name, value: reader.text()? })
     }
 
     /// Reads the value of `field`, whose name has been read.

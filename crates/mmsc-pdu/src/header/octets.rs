@@ -54,7 +54,7 @@ macro_rules! octets {
 
         impl $crate::header::syntax::Value for $name {
             fn read(reader: &mut $crate::wsp::Reader) -> $crate::error::Result<Option<Self>> {
-                Ok(Some(Self::from_octet(reader.octet()?)))
+                Ok(reader.octet_value()?.map(Self::from_octet))
             }
 
             fn write(&self, writer: &mut $crate::wsp::Writer) {

@@ -6,7 +6,6 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use crate::charset::decode_unlabelled;
 use crate::content_type::parameter::read_mib;
 use crate::content_type::{read_media_type, write_media_type};
 use crate::error::Result;
@@ -48,9 +47,9 @@ pub(crate) struct YesNo;
 
 impl Syntax<bool> for YesNo {
     fn read(reader: &mut Reader) -> Result<Option<bool>> {
-        Ok(match reader.octet()? {
-            0x80 => Some(true),
-            0x81 => Some(false),
+        Ok(match reader.octet_value()? {
+            Some(0x80) => Some(true),
+            Some(0x81) => Some(false),
             _ => None,
         })
     }
@@ -103,6 +102,19 @@ impl Syntax<String> for Text {
     }
 }
 
+/// A Text-string whose bytes belong to an application. One that is not UTF-8 stays as it is encoded.
+pub(crate) struct Exact;
+
+impl Syntax<String> for Exact {
+    fn read(reader: &mut Reader) -> Result<Option<String>> {
+        Ok(str::from_utf8(reader.text_bytes()?).ok().map(Into::into))
+    }
+
+    fn write(value: &String, writer: &mut Writer) {
+        Text::write(value, writer);
+    }
+}
+
 /// Encoded-string-value, labelled only where it is not ASCII.
 pub(crate) struct Encoded;
 
@@ -117,7 +129,8 @@ impl Syntax<String> for Encoded {
             Form::Text | Form::Empty => Charset::ANY,
         };
         let bytes = without_framing(value.remaining(), charset.unit_size());
-        let text = charset.decode(bytes).unwrap_or_else(|| decode_unlabelled(bytes));
+        // In a character set that we do not know, a guess would give the wrong letters.
+        let text = charset.decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes));
         Ok(Some(text.split('\0').next().unwrap_or_default().into()))
     }
 
@@ -300,7 +313,7 @@ mod tests {
 
     #[test]
     fn encoded_strings_are_read_as_equipment_writes_them() {
-        let cases: [(&[u8], &str); 11] = [
+        let cases: [(&[u8], &str); 12] = [
             (b"\0", ""),
             (b"\x01\xEA", ""),
             (b"hi\0", "hi"),
@@ -308,6 +321,7 @@ mod tests {
             (b"\x05\xEA\x7F\xC3\xA9\0", "é"),
             (b"\x03\xEAhi", "hi"),
             (b"\x04\x84\x7F\xE9\0", "é"),
+            (b"\x06\x02\x07\xECa\xE9\0", "a\u{FFFD}"),
             (b"\x08\x02\x03\xE8\0h\0i\0", "hi"),
             (b"\x0B\x02\x03\xF7\x7F\xFF\xFEh\0i\0\0", "hi"),
             (b"\x07\x02\x03\xE8\x7F\x8E\0\0", "美"),

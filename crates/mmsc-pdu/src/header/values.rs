@@ -7,7 +7,8 @@ use bytes::Bytes;
 
 use crate::FlagAction;
 use crate::charset::decode_unlabelled;
-use crate::wsp::QUOTE;
+use crate::error::Result;
+use crate::wsp::{QUOTE, Reader};
 
 /// X-Mms-MMS-Version.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,6 +40,20 @@ impl Version {
     /// The minor number; 0 if the sender gave none.
     pub const fn minor(self) -> u8 {
         self.minor
+    }
+
+    /// Reads the standard's one octet, or a form that some handsets write instead: the octet without
+    /// its top bit, the octet after a length, or a text such as `1.2`.
+    pub(crate) fn read(reader: &mut Reader) -> Result<Self> {
+        let (length, version) = match *reader.remaining() {
+            [octet @ (0x10..=0x1F | 0x80..), ..] => (1, Self::from_octet(octet)),
+            [1, octet, ..] => (2, Self::from_octet(octet)),
+            [major @ b'1'..=b'7', b'.', minor @ b'0'..=b'9', 0, ..] => {
+                (4, Self { major: major - b'0', minor: minor - b'0' })
+            }
+            _ => return reader.peek().and(Err(reader.malformed("a version is one octet"))),
+        };
+        reader.take(length).map(|_| version)
     }
 
     pub(crate) const fn from_octet(octet: u8) -> Self {

@@ -81,6 +81,18 @@ impl<'a> Reader<'a> {
         Ok(octet)
     }
 
+    /// Reads a value that should be one octet. One that is written as text or with a length gives
+    /// `None`, and is skipped whole so that its rest is not taken for further fields.
+    pub(crate) fn octet_value(&mut self) -> Result<Option<u8>> {
+        match self.remaining() {
+            // A low octet counts as a length only if no field could start after it.
+            [32..=127, ..] | [1..=31, 0..=31, ..] if self.clone().raw_value().is_ok() => {
+                self.raw_value().map(|_| None)
+            }
+            _ => self.octet().map(Some),
+        }
+    }
+
     /// Splits off a reader for the next `length` octets.
     pub(crate) fn take(&mut self, length: u64) -> Result<Reader<'a>> {
         let available = self.remaining().len();

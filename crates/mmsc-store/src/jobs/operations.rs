@@ -40,7 +40,7 @@ impl Store {
         };
         statements.extend(delete_identity(number));
         self.writer.commit(Statements(statements)).await?;
-        self.subscribers.invalidate(number);
+        self.context.subscribers.invalidate(number);
         Ok(())
     }
 

@@ -82,7 +82,9 @@ impl Change for Accept {
         reads.confirmations.insert(self.retry.fingerprint);
         let to_store =
             deliveries.iter().filter(|d| d.due_for_storing(message.received_at).is_some());
-        reads.mmboxes.extend(to_store.filter_map(|delivery| delivery.recipient.number().cloned()));
+        for owner in to_store.filter_map(|delivery| delivery.recipient.number()) {
+            reads.for_storing(owner, message);
+        }
         reads.mmboxes.extend(copy.iter().flatten().map(|(entry, _)| entry.owner.clone()));
         if let Some(SourceMessage::Forward { token, .. } | SourceMessage::Reply(token)) = basis {
             reads.deliveries.insert(token.clone());
@@ -120,6 +122,7 @@ impl Change for Accept {
                 .unwrap_or_else(|| copy.and_then(|(entry, quota)| batch.add_entry(entry, quota)))
         });
         let confirmation = Confirmation {
+            deleted: Default::default(),
             message_id: message.id.clone(),
             stored,
             unroutable: self.plan.unroutable,

@@ -61,7 +61,7 @@ impl Store {
         let (messages, position) = (step.messages(), (!step.is_last()).then(String::new));
         let progress = self.commit_step(&operation, step, position).await?;
         messages.iter().for_each(|id| _ = self.context.recent.messages.remove(id));
-        self.subscribers.invalidate(number);
+        self.context.subscribers.invalidate(number);
         Ok(progress)
     }
 
@@ -180,7 +180,7 @@ impl EraseStep {
     /// who has sent a message to the number gets the report that they asked for.
     fn erase_deliveries(&self, batch: &mut WriteBatch) {
         for (deliveries, event) in
-            [(&self.sent, Event::OriginatorErased), (&self.received, Event::Deleted)]
+            [(&self.sent, Event::OriginatorErased), (&self.received, Event::RecipientErased)]
         {
             deliveries.iter().for_each(|(token, _)| batch.apply(token, event.clone(), self.now));
         }

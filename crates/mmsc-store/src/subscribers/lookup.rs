@@ -32,7 +32,7 @@ impl Store {
         };
         let (mut found, mut missing) = (HashMap::new(), Vec::new());
         for number in numbers {
-            match self.subscribers.cached.get(&number).filter(is_fresh) {
+            match self.context.subscribers.cached.get(&number).filter(is_fresh) {
                 Some(cached) => _ = found.insert(number, cached.subscriber),
                 None => missing.push(number),
             }
@@ -41,7 +41,9 @@ impl Store {
             return Ok(found);
         }
         let sql = Sql::new(
-            "WITH wanted (key) AS (VALUES (..)) SELECT key, minor_version, record FROM wanted \
+            "WITH wanted (key) AS (VALUES (..)) SELECT key, minor_version, record, \
+             (SELECT unanswered FROM deliveries \
+              WHERE recipient = key AND unanswered IS NOT NULL LIMIT 1) FROM wanted \
              LEFT JOIN subscribers ON subscribers.number = key \
              LEFT JOIN profiles ON profiles.number = key",
         );
@@ -51,10 +53,13 @@ impl Store {
             let version =
                 row.get::<Option<i64>>(1)?.map(|minor| MmsVersion::from_minor(minor as u8));
             let profile = row.get::<Option<&str>>(2)?.map(serde_json::from_str).transpose()?;
-            let (number, subscriber): (Msisdn, _) =
-                (row.parse(0)?, Subscriber { version: version.unwrap_or_default(), profile });
+            let (number, has_unanswered) =
+                (row.parse::<Msisdn>(0)?, row.get::<Option<i64>>(3)?.is_some());
+            let subscriber =
+                Subscriber { version: version.unwrap_or_default(), profile, has_unanswered };
             found.insert(number.clone(), subscriber.clone());
-            self.subscribers
+            self.context
+                .subscribers
                 .cached
                 .insert(number, CachedSubscriber { subscriber, read_at: now, revision });
         }
@@ -86,16 +91,16 @@ impl Store {
     ) -> Result<()> {
         if self.subscriber(number, now).await?.version != version {
             self.writer.commit_nowait(RecordVersion { number: number.clone(), version }).await;
-            if let Some(mut cached) = self.subscribers.cached.get(number) {
+            if let Some(mut cached) = self.context.subscribers.cached.get(number) {
                 cached.subscriber.version = version;
-                self.subscribers.cached.insert(number.clone(), cached);
+                self.context.subscribers.cached.insert(number.clone(), cached);
             }
         }
         Ok(())
     }
 
     async fn profile_revision(&self, now: Timestamp) -> Result<i64> {
-        let SubscriberCache { revision, revision_read_at, .. } = &self.subscribers;
+        let SubscriberCache { revision, revision_read_at, .. } = &self.context.subscribers;
         let read_at = Timestamp::from_millis(revision_read_at.load(Ordering::SeqCst));
         if !(read_at - REVISION_CHECK_INTERVAL..read_at + REVISION_CHECK_INTERVAL).contains(&now) {
             for row in

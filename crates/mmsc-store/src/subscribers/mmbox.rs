@@ -115,15 +115,17 @@ impl Store {
         self.writer.commit(Upload { entry, body, spare_id, quota, retry }).await
     }
 
-    /// Deletes the messages of `owner` that have these tokens, and gives the tokens that matched.
+    /// Deletes the messages of `owner` that have these tokens, and gives the tokens that matched. For a
+    /// retry, those that matched the first time are among them.
     pub async fn delete(
         &self,
         owner: Msisdn,
         tokens: Vec<Token>,
         scope: DeleteScope,
+        retry: RetryCheck,
         now: Timestamp,
     ) -> Result<BTreeSet<Token>> {
-        self.writer.commit(Delete { owner, tokens, scope, now }).await
+        self.writer.commit(Delete { owner, tokens, scope, retry, now }).await
     }
 }
 
@@ -149,11 +151,8 @@ fn confirm(
     now: Timestamp,
 ) -> StoreResult {
     let stored = Ok(entry.token.clone());
-    let confirmation = Confirmation {
-        message_id: entry.message.id.clone(),
-        stored: Some(stored.clone()),
-        unroutable: 0,
-    };
+    let confirmation =
+        Confirmation { stored: Some(stored.clone()), ..Confirmation::of(entry.message.id.clone()) };
     batch.add_confirmation(retry.fingerprint, confirmation, now);
     stored
 }
@@ -175,7 +174,9 @@ impl Change for StoreEntry {
         reads.deliveries.insert(self.entry.token.clone());
         reads.entries.insert(self.entry.token.clone());
         reads.mmboxes.insert(self.entry.owner.clone());
-        reads.entries_by_id.insert((self.entry.owner.clone(), self.entry.message.id.clone()));
+        reads
+            .entries_by_id
+            .insert((self.entry.owner.clone(), self.entry.message.shown_id().into()));
     }
 
     fn apply(&self, batch: &mut WriteBatch) -> StoreResult {
@@ -190,7 +191,6 @@ impl Change for StoreEntry {
             // The provider may have replaced the content since the caller read the message.
             let current = Entry { message: delivery.view(&entry.message), ..entry.clone() };
             batch.add_entry(current.updated(entry_update)?, *quota)?;
-            batch.rename_upload(&entry.owner, &entry.message.id);
             batch.apply(&entry.token, Event::Stored, *now);
         } else {
             return Err(NotStored::NotFound);
@@ -243,6 +243,7 @@ struct Delete {
     owner: Msisdn,
     tokens: Vec<Token>,
     scope: DeleteScope,
+    retry: RetryCheck,
     now: Timestamp,
 }
 
@@ -250,6 +251,7 @@ impl Change for Delete {
     type Outcome = BTreeSet<Token>;
 
     fn declare_reads(&self, reads: &mut ReadSet) {
+        reads.confirmations.insert(self.retry.fingerprint);
         reads.deliveries.extend(self.tokens.iter().cloned());
         reads.entries.extend(self.tokens.iter().cloned());
     }
@@ -262,10 +264,19 @@ impl Change for Delete {
             });
             in_mmbox || waits && self.scope == DeleteScope::Server
         };
-        let found: BTreeSet<_> = self.tokens.iter().filter(is_theirs).cloned().collect();
+        let mut found: BTreeSet<_> = self.tokens.iter().filter(is_theirs).cloned().collect();
         for token in &found {
             batch.remove_entry(token);
             batch.apply(token, Event::Deleted, self.now);
+        }
+        let is_new = !found.is_empty();
+        let earlier = batch.confirmation(&self.retry.fingerprint);
+        let earlier = earlier.filter(|earlier| self.retry.is_retry_of(earlier, self.now));
+        found.extend(earlier.iter().flat_map(|earlier| earlier.confirmation.deleted.clone()));
+        if is_new {
+            let confirmation =
+                Confirmation { deleted: found.clone(), ..Confirmation::of("".into()) };
+            batch.add_confirmation(self.retry.fingerprint, confirmation, self.now);
         }
         found
     }

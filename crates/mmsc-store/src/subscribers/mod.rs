@@ -5,3 +5,4 @@ pub(crate) mod lookup;
 pub(crate) mod mmbox;
 pub(crate) mod profiles;
 pub(crate) mod sessions;
+mod unanswered;

@@ -73,7 +73,7 @@ impl Store {
             "INSERT INTO profiles VALUES (?, ?) ON CONFLICT (number) DO UPDATE SET record = excluded.record",
         );
         self.writer.run(upsert.bind(number).bind(Value::record(profile)?)).await?;
-        self.subscribers.invalidate(number);
+        self.context.subscribers.invalidate(number);
         self.writer.run(increment_revision()).await.map(drop)
     }
 

@@ -20,7 +20,7 @@ impl WriteBatch<'_> {
         observer: &Observer,
         unclaimed: &mut Vec<JobId>,
     ) -> DroppedBodies {
-        let Context { wakeups, recent, .. } = self.context;
+        let Context { wakeups, recent, subscribers, .. } = self.context;
         self.bodies.iter().for_each(|(id, body)| recent.cache_body(*id, &body.stored));
         let mut dropped = DroppedBodies::default();
         for (id, location) in self.dropped {
@@ -33,6 +33,8 @@ impl WriteBatch<'_> {
             for (at, entry) in delivery.timeline().since(timeline_length) {
                 observer(&delivery, *at, entry);
             }
+            let unanswered = delivery.recipient.number().filter(|_| delivery.awaits_handset());
+            unanswered.into_iter().for_each(|number| subscribers.invalidate(number));
             let due = delivery.due(self.rules).inspect(|&due| wakeups.set_timer(due));
             recent.cache_delivery(delivery, due.is_none());
         }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use crate::caches::recent::RecentCache;
+use crate::caches::subscribers::SubscriberCache;
 use crate::queue::wakeups::Wakeups;
 
 /// The state that all transactions share with each other and with the store's readers.
@@ -13,6 +14,7 @@ pub(crate) struct Context {
     pub(crate) run_id: i64,
     pub(crate) wakeups: Arc<Wakeups>,
     pub(crate) recent: RecentCache,
+    pub(crate) subscribers: SubscriberCache,
     /// Whether the writer is waiting for its transaction to begin.
     pub(crate) writer_is_beginning: AtomicBool,
 }

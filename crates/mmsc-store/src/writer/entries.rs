@@ -18,15 +18,15 @@ impl WriteBatch<'_> {
     pub(crate) fn has_entry_for(&self, owner: &Msisdn, id: &MessageId) -> bool {
         let mut entries =
             self.mmboxes.entries.values().filter_map(|tracked| tracked.entry.as_ref());
-        entries.any(|entry| entry.owner == *owner && entry.message.id == *id)
+        entries.any(|entry| entry.owner == *owner && entry.message.shown_id() == id.as_str())
     }
 
     /// Gives an uploaded entry another Message-ID, so that `id` is free for the message that it
     /// really belongs to.
-    pub(crate) fn rename_upload(&mut self, owner: &Msisdn, id: &MessageId) {
+    fn rename_upload(&mut self, owner: &Msisdn, id: &str) {
         for TrackedEntry { entry, changed } in self.mmboxes.entries.values_mut() {
             if let Some(entry @ Entry { kind: EntryKind::Uploaded(_), .. }) = entry
-                && (&entry.owner, &entry.message.id) == (owner, id)
+                && (&entry.owner, entry.message.id.as_str()) == (owner, id)
             {
                 Arc::make_mut(&mut entry.message).id =
                     format!("{}.{id}", entry.stored_at.millis()).as_str().into();
@@ -50,6 +50,9 @@ impl WriteBatch<'_> {
         };
         if !quota.has_room(totals, &entry) {
             return Err(NotStored::Full);
+        }
+        if entry.kind == EntryKind::Received {
+            self.rename_upload(&entry.owner, entry.message.shown_id());
         }
         self.adjust_usage(&entry, 1);
         let is_charged = self.rules.charging && entry.message.via.is_chargeable();

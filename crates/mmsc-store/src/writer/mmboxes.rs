@@ -43,9 +43,6 @@ pub(super) async fn read(
     let now = reads.timers.unwrap_or_default().0;
     let to_store: Vec<_> =
         due.into_iter().filter(|delivery| delivery.due_for_storing(now).is_some()).collect();
-    reads
-        .mmboxes
-        .extend(to_store.iter().filter_map(|delivery| delivery.recipient.number().cloned()));
     let ids: BTreeSet<_> = to_store.iter().map(|delivery| &delivery.message_id).collect();
     let messages = Sql::new("SELECT record FROM messages WHERE id IN (..)").with_keys(ids);
     for row in connection.run_all(messages).await? {
@@ -53,6 +50,13 @@ pub(super) async fn read(
         // message being stored.
         if let Ok(message) = row.record::<Arc<Message>>(0) {
             mmboxes.messages.insert(message.id.clone(), message);
+        }
+    }
+
+    for delivery in to_store {
+        let message = mmboxes.messages.get(&delivery.message_id);
+        if let Some((owner, message)) = delivery.recipient.number().zip(message) {
+            reads.for_storing(owner, message);
         }
     }
 
@@ -70,10 +74,13 @@ pub(super) async fn read(
     let mut entries =
         Sql::new("SELECT record FROM mmbox_entries WHERE token IN (..) ORDER BY token FOR UPDATE")
             .with_keys(&reads.entries);
-    entries.extend(reads.entries_by_id.iter().map(|(owner, id)| {
-        Sql::new("SELECT record FROM mmbox_entries WHERE owner = ? AND message_id = ? FOR UPDATE")
-            .bind(owner)
-            .bind(id)
+    entries.extend(reads.entries_by_id.iter().flat_map(|(owner, id)| {
+        [
+            "SELECT record FROM mmbox_entries WHERE owner = ? AND message_id = ? FOR UPDATE",
+            "SELECT record FROM mmbox_entries WHERE owner = ? AND foreign_id <> '' AND foreign_id = ? \
+             FOR UPDATE",
+        ]
+        .map(|select| Sql::new(select).bind(owner).bind(id))
     }));
     for row in connection.run_all(entries).await? {
         let entry: Entry = row.record(0)?;
@@ -96,6 +103,7 @@ pub(super) fn statements(Mmboxes { entries, usages, .. }: &Mmboxes) -> Result<Ve
             (*stored_at).into(),
             (*state as i64).into(),
             (&message.id).into(),
+            message.head.foreign_id.as_deref().unwrap_or_default().into(),
             Value::record(entry)?,
         ]);
     }
@@ -107,8 +115,8 @@ pub(super) fn statements(Mmboxes { entries, usages, .. }: &Mmboxes) -> Result<Ve
         Sql::new("DELETE FROM mmbox_entries WHERE token IN (..)").with_keys(deleted.map(|(token, _)| token)),
         Sql::new("DELETE FROM mmbox_flags WHERE token IN (..)").with_keys(changed().map(|(token, _)| token)),
         Sql::new(
-            "INSERT INTO mmbox_entries (token, owner, stored_at, state, message_id, record) VALUES (..) \
-             ON CONFLICT (token) DO UPDATE \
+            "INSERT INTO mmbox_entries (token, owner, stored_at, state, message_id, foreign_id, record) \
+             VALUES (..) ON CONFLICT (token) DO UPDATE \
              SET stored_at = excluded.stored_at, state = excluded.state, \
                  message_id = excluded.message_id, record = excluded.record",
         ).with_rows(rows),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use mmsc_core::{Fingerprint, JobId, MessageId, Msisdn, Network, Timestamp, Token};
+use mmsc_core::{Fingerprint, JobId, Message, MessageId, Msisdn, Network, Timestamp, Token};
 
 /// The keys of the rows that the writer must read before it applies a batch's changes.
 #[derive(Default)]
@@ -16,7 +16,7 @@ pub(crate) struct ReadSet {
     pub(crate) charges: BTreeSet<String>,
     /// The owners of the MMBoxes that may get an entry.
     pub(crate) mmboxes: BTreeSet<Msisdn>,
-    /// The MMBox entries to look up by owner and Message-ID. They need not exist.
+    /// The MMBox entries to look up by owner and Message-ID, ours or another system's. They need not exist.
     pub(crate) entries_by_id: BTreeSet<(Msisdn, MessageId)>,
     /// The networks whose sessions are read.
     pub(crate) networks: BTreeSet<Network>,
@@ -24,4 +24,15 @@ pub(crate) struct ReadSet {
     pub(crate) sessions: BTreeSet<(String, String)>,
     /// Asks for the deliveries whose timers are due at this time, up to this number of them.
     pub(crate) timers: Option<(Timestamp, usize)>,
+}
+
+impl ReadSet {
+    /// Asks for what is needed to store a message, not yet notified, in the MMBox of `owner`.
+    pub(crate) fn for_storing(&mut self, owner: &Msisdn, message: &Message) {
+        self.mmboxes.insert(owner.clone());
+        // An upload can have the ID of such a message only if another system gave that ID.
+        if message.head.foreign_id.is_some() {
+            self.entries_by_id.insert((owner.clone(), message.shown_id().into()));
+        }
+    }
 }

@@ -128,13 +128,14 @@ fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
             recipient.into(),
             delivery.state().stage().name().into(),
             delivery.due(batch.rules).into(),
+            Value::Integer(delivery.awaits_handset().then_some(1)),
             Value::record(delivery)?,
         ])
     })?;
     let upsert = Sql::new(
-        "INSERT INTO deliveries (token, message_id, recipient, stage, due, record) VALUES (..) \
-         ON CONFLICT (token) DO UPDATE \
-         SET stage = excluded.stage, due = excluded.due, record = excluded.record",
+        "INSERT INTO deliveries (token, message_id, recipient, stage, due, unanswered, record) \
+         VALUES (..) ON CONFLICT (token) DO UPDATE SET stage = excluded.stage, due = excluded.due, \
+         unanswered = excluded.unanswered, record = excluded.record",
     );
     Ok(upsert.with_rows(rows))
 }

@@ -18,7 +18,7 @@ pub(crate) struct Route {
 impl Route {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
         let policy = &config.policy;
-        let address = policy.without_own_domain(Address::parse(&self.address, policy.number_plan));
+        let address = policy.without_own_domain(policy.read_recipient(&self.address, None).address);
         let directory = directory(config, &address).await?;
         let why = match address
             .number()

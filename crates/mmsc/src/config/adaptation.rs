@@ -6,7 +6,7 @@ use anyhow::Result;
 use bytesize::ByteSize;
 use mmsc_config::{Count, Parsed, Setting, Source};
 use mmsc_core::{PickupRules, Policy};
-use mmsc_media::{Formats, PhoneProfile, PhoneSettings, UaprofSettings};
+use mmsc_media::{Converters, Formats, PhoneProfile, PhoneSettings, UaprofSettings};
 use mmsc_mm1::PickupTemplate;
 use mmsc_push::{BearerConfig, bearers_with_text};
 use url::Url;
@@ -55,7 +55,10 @@ pub(super) fn adaptation(source: &mut Source, policy: &mut Policy) -> Adaptation
             workers: source.or("adaptation.workers", Count(half_the_cores)).0,
             memory: source.or("adaptation.memory", ByteSize::mib(160)).as_u64(),
             timeout: source.or("adaptation.timeout", Duration::from_secs(30)),
-            ffmpeg: source.optional("adaptation.ffmpeg"),
+            converters: Converters {
+                ffmpeg: source.optional("adaptation.ffmpeg"),
+                heif: source.optional("adaptation.heif"),
+            },
         },
     }
 }

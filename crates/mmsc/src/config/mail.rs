@@ -1,5 +1,6 @@
 //! The keys of `[smtp]` and `[mm4]`.
 
+use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::time::Duration;
 
@@ -45,7 +46,10 @@ pub(super) fn mail(
     if !users.is_empty() {
         source.insist("smtp.tls_certificate", "smtp.user");
     }
+    let relay: Option<NextHop> = source.optional("smtp.relay").map(|Parsed(relay)| relay);
     let server = mmsc_mail::Settings {
+        postmaster: postmaster(source, domain, relay.as_ref()),
+        providers: Vec::new(),
         allow: source.list_or_text("smtp.allow", LOOPBACK)?,
         trusted: source.list_or_text("smtp.trusted", LOOPBACK)?,
         users,
@@ -66,7 +70,7 @@ pub(super) fn mail(
     Ok(Mail {
         listen,
         server,
-        relay: source.optional("smtp.relay").map(|Parsed(relay)| relay),
+        relay,
         hiding: source.or("smtp.hidden_senders", HiddenSenderPolicy::Refuse),
         style: MailStyle {
             x_priority: source.or("smtp.x_priority", false),
@@ -75,6 +79,28 @@ pub(super) fn mail(
         connections: source.or("smtp.connections", Count(8)).0,
         mm4_retry: source.list_or_text("mm4.retry", &["5m", "15m", "1h"])?,
     })
+}
+
+/// The address for the postmaster's mail. By default it is the relay's own postmaster, which every mail
+/// server has.
+fn postmaster(source: &mut Source, domain: &Domain, relay: Option<&NextHop>) -> Option<Address> {
+    const KEY: &str = "smtp.postmaster";
+    let Some(written) = source.optional::<String>(KEY) else {
+        let host = relay?.endpoint.host.trim_matches(['[', ']']);
+        return Some(Address::Email(match host.parse() {
+            Ok(IpAddr::V4(address)) => format!("postmaster@[{address}]"),
+            Ok(IpAddr::V6(address)) => format!("postmaster@[IPv6:{address}]"),
+            Err(_) => format!("postmaster@{host}"),
+        }));
+    };
+    match Address::parse(&written, NumberPlan::default()) {
+        Address::Email(address) if address.ends_with(&format!("@{domain}")) => {
+            source.refuse(KEY, "it must be outside server.domain, whose mail comes to this server")
+        }
+        // Without a relay the key has no effect, which `mmsc check` notes.
+        address @ Address::Email(_) => relay.map(|_| address),
+        _ => source.refuse(KEY, "expected a mail address"),
+    }
 }
 
 fn user(source: &mut Source, section: &str) -> Option<(String, Password)> {

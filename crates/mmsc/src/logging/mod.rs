@@ -131,5 +131,7 @@ fn filter(level: LevelFilter) -> Targets {
     Targets::new()
         .with_target("mmsc", level)
         .with_target(mmsc_admin::AUDIT, LevelFilter::INFO)
+        // This library logs each certificate that it rejects. Our own code says so where it matters.
+        .with_target("rustls_platform_verifier", LevelFilter::OFF)
         .with_default(level.min(LevelFilter::ERROR))
 }

@@ -96,7 +96,11 @@ impl Snapshot {
             Arc::new(Site { router, tls, limits, proxies })
         };
 
-        let pickup = Pickup { engine: engine.clone(), budget: shared.pickup_budget.clone() };
+        let pickup = Pickup {
+            engine: engine.clone(),
+            budget: shared.pickup_budget.clone(),
+            adapter: shared.adapter.clone(),
+        };
         let mm1 = mmsc_mm1::Settings {
             urls: urls.clone(),
             phones: shared.phones.clone(),
@@ -122,6 +126,8 @@ impl Snapshot {
         let (providers, rates) = (config.providers.server.clone(), shared.provider_limits.clone());
         let mm7 = mmsc_mm7::router(engine.clone(), providers, budget(), rates);
         let mut smtp = config.mail.server.clone();
+        smtp.providers =
+            config.providers.server.providers.iter().map(|own| own.name.clone()).collect();
         smtp.limits.connections = connection_limits.get(ListenerId::Smtp);
         let smtp = mmsc_mail::Server::new(
             engine.clone(),

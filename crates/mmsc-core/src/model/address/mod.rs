@@ -1,6 +1,9 @@
 //! The addresses of originators and recipients (OMA-MMS-ENC, chapter 8).
 
+mod dialled;
+pub(crate) mod mailbox;
 mod number;
+pub(crate) mod recipient;
 
 use std::fmt;
 
@@ -27,23 +30,15 @@ pub enum Address {
 }
 
 impl Address {
-    /// Reads anything that a handset may write into To, Cc or Bcc.
+    /// Reads an address of any kind. A recipient's address is read by
+    /// [`Policy::read_recipient`](crate::Policy::read_recipient), which does not guess at a number.
     pub fn parse(written: &str, plan: NumberPlan) -> Self {
-        let decoded = text::decode_words(written);
-        // Phones keep the invisible Unicode direction marks of a number that was pasted.
-        let visible =
-            decoded.replace(|c| matches!(c, '\u{200E}'..='\u{200F}' | '\u{202A}'..='\u{202E}'), "");
-        let address = without_display_name(visible.trim());
-        let parsed = match address.to_ascii_uppercase().rfind("/TYPE=") {
-            _ if address.len() > MAX_ADDRESS_BYTES => None,
-            _ if address.contains('@') => email(address),
-            Some(at) if address[at..].eq_ignore_ascii_case("/TYPE=PLMN") => {
-                dialled(&address[..at], plan)
-            }
-            Some(_) => None,
-            None => dialled(address, plan),
+        let address = bare(written);
+        let parsed = match dialled_part(&address) {
+            Some(dialled) => number_or_short_code(dialled, plan),
+            None => mailbox::parse(&address).filter(|_| address.len() <= MAX_ADDRESS_BYTES),
         };
-        parsed.unwrap_or_else(|| Self::Other(text::one_line(address, MAX_ADDRESS_BYTES)))
+        parsed.unwrap_or_else(|| Self::Other(text::one_line(&address, MAX_ADDRESS_BYTES)))
     }
 
     pub fn number(&self) -> Option<&Msisdn> {
@@ -73,34 +68,23 @@ impl fmt::Display for Address {
     }
 }
 
-/// Takes `a@b` out of `Name <a@b>` and `a@b (Name)`.
-fn without_display_name(text: &str) -> &str {
-    let uncommented = match text.strip_suffix(')').and_then(|text| text.rsplit_once('(')) {
-        Some((address, _)) if address.contains(['@', '>']) => address.trim_end(),
-        _ => text,
-    };
-    let bracketed = uncommented.strip_suffix('>').and_then(|text| text.rsplit_once('<'));
-    bracketed.map_or(uncommented, |(_, address)| address.trim())
+/// The address in what a sender wrote, without a display name, encoded words or invisible marks.
+fn bare(written: &str) -> String {
+    let visible = text::decode_words(written).replace(dialled::is_invisible, "");
+    mailbox::without_display_name(visible.trim())
 }
 
-fn email(address: &str) -> Option<Address> {
-    let (local, domain) = address.rsplit_once('@')?;
-    let plain = |c: char| !c.is_control() && !c.is_whitespace() && !"()<>[]:;@\\,\"".contains(c);
-    let is_atoms = |text: &str| !text.is_empty() && text.chars().all(plain);
-    let enclosed = |text: &str, open, close| {
-        let inside = text.strip_prefix(open).and_then(|text| text.strip_suffix(close));
-        inside.is_some_and(|text| !text.contains(|c: char| c.is_control() || "\"\\[]".contains(c)))
-    };
-    let valid = (is_atoms(local) || enclosed(local, '"', '"'))
-        && (is_atoms(domain) || enclosed(domain, '[', ']'));
-    valid.then(|| Address::Email(format!("{local}@{}", domain.to_ascii_lowercase())))
+/// The part of a bare address that is dialled, unless it is a mail address or of another type.
+fn dialled_part(address: &str) -> Option<&str> {
+    match address.to_ascii_uppercase().rfind("/TYPE=") {
+        _ if address.len() > MAX_ADDRESS_BYTES || address.contains('@') => None,
+        Some(at) => address[at..].eq_ignore_ascii_case("/TYPE=PLMN").then(|| &address[..at]),
+        None => Some(address),
+    }
 }
 
-fn dialled(text: &str, plan: NumberPlan) -> Option<Address> {
-    let separator = |c: char| c.is_whitespace() || "-.()\u{2010}\u{2011}\u{2013}".contains(c);
-    // In "+44 (0)20 ..." the zero is for those who dial from inside the country.
-    let compact = if text.starts_with('+') { text.replace("(0)", "") } else { text.into() };
-    let compact = compact.replace(separator, "");
+fn number_or_short_code(text: &str, plan: NumberPlan) -> Option<Address> {
+    let compact = dialled::compact(text);
     let digits = compact.strip_prefix(['+', '*', '#']).unwrap_or(&compact);
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
         let is_word = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
@@ -168,6 +152,10 @@ mod tests {
             ("=?UTF-8?Q?Jos=C3=A9?= <j@a.org>", Email("j@a.org".into())),
             ("=?UTF-8?B?akBhLm9yZw==?=", Email("j@a.org".into())),
             ("j@a.org (Joe)", Email("j@a.org".into())),
+            ("(Sales) j(c)@a.org", Email("j@a.org".into())),
+            ("J <j@a.org> (a (b) <c>) (d)", Email("j@a.org".into())),
+            ("5\" disk :-( <j@a.org>", Email("j@a.org".into())),
+            (r#"J <"a<\"b"@a.org>"#, Email(r#""a<\"b"@a.org"#.into())),
             ("\"j k\"@[192.0.2.1]", Email("\"j k\"@[192.0.2.1]".into())),
             ("192.0.2.1/TYPE=IPv4", Other("192.0.2.1/TYPE=IPv4".into())),
             ("2001:DB8::1/TYPE=IPv6", Other("2001:DB8::1/TYPE=IPv6".into())),

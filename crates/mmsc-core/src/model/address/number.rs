@@ -105,6 +105,40 @@ impl NumberPlan {
         international.or(national.map(|(number, _)| number))
     }
 
+    /// Whether `number`, which [`NumberPlan::normalise`] made of `dialled`, is the only thing that it
+    /// can mean. A local number lacks its area code, so the country code alone would make up another.
+    pub(super) fn is_certain(self, dialled: &str, number: &Msisdn) -> bool {
+        const SHORTEST_INTERNATIONAL: usize = 10;
+        let digits = &number.as_str()[1..];
+        let lost_only_its_prefix = digits.len() < dialled.len() && dialled.ends_with(digits);
+        if lost_only_its_prefix || digits == dialled && digits.len() >= SHORTEST_INTERNATIONAL {
+            return true;
+        }
+        has_mobile_length(number)
+            || dialled.starts_with('0') && matches!(self.read(dialled), Some((_, Length::Usual)))
+    }
+
+    /// Reads `+44 07700 900123`, which has kept the zero that is dialled inside the country.
+    pub(super) fn without_trunk_zero(self, number: &Msisdn) -> Option<Msisdn> {
+        // Only a number with a zero after a country code of one to three digits needs the parser.
+        let (short, _) =
+            number.as_str().get(2..5)?.contains('0').then(|| self.read(number.as_str()))??;
+        let lost_a_zero = short.0.len() + 1 == number.0.len()
+            && short.0.replace('0', "") == number.0.replace('0', "");
+        (lost_a_zero && !number.0.starts_with("+1") && has_mobile_length(&short)).then_some(short)
+    }
+
+    /// The prefixes that are dialled in this region to hide the caller's number, and to show it.
+    pub(super) fn caller_id_prefixes(self) -> Option<(&'static str, &'static str)> {
+        match self.0 {
+            Region::GB => Some(("141", "1470")),
+            Region::IE => Some(("141", "142")),
+            Region::JP => Some(("184", "186")),
+            Region::AU => Some(("1831", "1832")),
+            _ => None,
+        }
+    }
+
     fn is_mobile(self, dialled: &str) -> bool {
         let kind = PhoneNumber::parse(dialled, Some(self.0)).map(|number| number.get_type());
         matches!(kind, Ok(PhoneNumberType::Mobile | PhoneNumberType::FixedLineOrMobile))
@@ -118,6 +152,14 @@ impl NumberPlan {
         };
         Some((parsed.format_as(PhoneNumberFormat::E164).parse().ok()?, length))
     }
+}
+
+fn has_mobile_length(number: &Msisdn) -> bool {
+    PhoneNumber::parse(number.as_str(), None).is_ok_and(|parsed| {
+        let length = PHONE_NUMBER_UTIL
+            .is_possible_number_for_type_with_reason(&parsed, PhoneNumberType::Mobile);
+        matches!(length, Ok(NumberLengthType::IsPossible))
+    })
 }
 
 /// Whether a number has a length that its country uses.

@@ -18,8 +18,12 @@ const NUMBER_SUFFIX_DIGITS: usize = 7;
 
 /// The extra headers that are passed on from a hidden sender, because the server knows what they
 /// mean. Any other header might identify the sender in a way that cannot be recognised.
-const KEPT_HEADERS: [&str; 3] =
-    [ExtraHeader::CONTENT_STREAM, ExtraHeader::CONTENT_ACTION, "MIME-Version"];
+const KEPT_HEADERS: [&str; 4] = [
+    ExtraHeader::CONTENT_STREAM,
+    ExtraHeader::CONTENT_ACTION,
+    ExtraHeader::SENSITIVITY,
+    "MIME-Version",
+];
 
 /// What a sender asks for. Of several requests, the greatest counts, so Hide overrides Show.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

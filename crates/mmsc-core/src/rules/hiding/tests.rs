@@ -98,7 +98,7 @@ proptest! {
             ],
             ..MessageHeaders::new(address(&sender), NOW)
         };
-        head.history.add(PreviousSender { address: spelt, date: NOW });
+        head.history.add(PreviousSender { address: spelt, date: NOW, number: None });
         let shown = ShownMessage::of(Arc::new(Message { head, ..Message::clone(&plan.message) }));
         let left = format!("{:?}", shown.head).to_lowercase();
         prop_assert!(!left.contains(trace) && shown.head.extra_headers.is_empty(), "{}", left);

@@ -26,7 +26,7 @@ pub(super) fn advice(config: &Config, has_profiles: bool) -> impl Iterator<Item 
             mm1.listen.tls.is_some() && mm1.public_url.as_ref().is_some_and(|url| url.scheme() == "http" && url.port_or_known_default() == Some(mm1.listen.address.port())),
             "mm1 speaks HTTPS, and mm1.public_url starts with http://",
         ),
-        (config.mail.listen.is_some() && config.mail.relay.is_none(), "smtp.relay is not set, so no mail, bounce or receipt can be sent"),
+        (config.mail.listen.is_some() && config.mail.relay.is_none(), "smtp.relay is not set, so no mail, bounce or receipt can be sent, and the postmaster's mail is refused"),
         (smtp_peers().next().is_some() && config.mail.listen.is_none(), "there is no [smtp] section, so nothing can come from a peer"),
         (smtp_peers().any(<[_]>::is_empty), "a peer has no allow, so nothing can come from it"),
         (!config.providers.server.providers.is_empty() && config.providers.listen.is_none(), "there is no [mm7] section, so no provider can send"),

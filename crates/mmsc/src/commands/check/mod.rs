@@ -1,12 +1,11 @@
 //! `mmsc check`: trying a configuration without serving.
 
 mod advice;
+mod converters;
 mod identity;
 
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener, UdpSocket};
-use std::path::Path;
-use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -52,9 +51,7 @@ impl Check {
         for (&id, &address) in &addresses {
             findings.report(id.name(), try_listener(config, id, address, &addresses))?;
         }
-        if let Some(program) = &config.adaptation.work.ffmpeg {
-            findings.report("ffmpeg", try_ffmpeg(program))?;
-        }
+        findings.try_converters(&config.adaptation.work.converters)?;
         match config.trust() {
             Ok(trust) => {
                 findings.try_links(config, &trust, &addresses).await?;
@@ -188,16 +185,6 @@ fn try_listener(
     );
     let certificate = certificate.map(|_| ", and its certificate and key match");
     Ok(describe_bind(own, TcpListener::bind(own).map(drop))? + certificate.unwrap_or_default())
-}
-
-fn try_ffmpeg(program: &Path) -> Result<String> {
-    let encoders = Command::new(program).arg("-encoders").output();
-    let encoders = encoders.with_context(|| format!("cannot run {}", program.display()))?.stdout;
-    ensure!(
-        String::from_utf8_lossy(&encoders).contains(" libx264 "),
-        "it has no libx264, so it cannot fit a video"
-    );
-    Ok(format!("{} runs", program.display()))
 }
 
 fn describe_bind(address: SocketAddr, bound: io::Result<()>) -> Result<String> {

@@ -10,12 +10,12 @@ const BASE64_RUN: usize = 4096;
 type Decoder = fn(&[u8]) -> Option<Vec<u8>>;
 
 /// Removes a transfer encoding. Data that cannot be decoded is returned unchanged.
-pub(super) fn decode(encoding: &str, data: Bytes) -> Bytes {
+pub(crate) fn decode(encoding: &str, data: Bytes) -> Bytes {
     decoder(encoding).and_then(|decode| decode(&data)).map_or(data, Into::into)
 }
 
 /// The decoder for a value of Content-Transfer-Encoding, if that is an encoding that we know.
-pub(super) fn decoder(encoding: &str) -> Option<Decoder> {
+pub(crate) fn decoder(encoding: &str) -> Option<Decoder> {
     let name =
         encoding.split([' ', ';', '(']).next().unwrap_or_default().trim_matches('"').to_lowercase();
     match name.as_str() {
@@ -26,14 +26,27 @@ pub(super) fn decoder(encoding: &str) -> Option<Decoder> {
     }
 }
 
-/// Decodes base64, ignoring characters outside its alphabet (RFC 2045, 6.8). Padding may occur
-/// anywhere, since some mail programs pad every line.
-pub(super) fn base64(data: &[u8]) -> Option<Vec<u8>> {
+/// Decodes base64 as far as it goes, ignoring characters outside its alphabet (RFC 2045, 6.8).
+/// Padding may occur anywhere, since some mail programs pad every line. It gives `None` for data that
+/// is plainly something else, as when a gateway has decoded a part and left its header.
+pub(crate) fn base64(data: &[u8]) -> Option<Vec<u8>> {
+    let data = data.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(data).trim_ascii_start();
+    let first_line = data.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let is_binary = |byte: &u8| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace();
+    if data.iter().take(16).filter(|byte| is_binary(byte)).count() > 1 || is_prose(first_line) {
+        return None;
+    }
+    let data = without_footer(data);
+    // The alphabet for URLs has these two in place of the plus sign and the slash.
+    let is_for_urls = memchr::memchr2(b'+', b'/', data).is_none();
     let mut decoded = Vec::with_capacity(data.len() / 4 * 3 + 3);
     let mut symbols = Vec::new();
     for &byte in data.iter().chain(b"=") {
-        if byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/') {
-            symbols.push(byte);
+        match byte {
+            b'A'..=b'Z' | b'a'..=b'z' | b'0'..=b'9' | b'+' | b'/' => symbols.push(byte),
+            b'-' if is_for_urls => symbols.push(b'+'),
+            b'_' if is_for_urls => symbols.push(b'/'),
+            _ => {}
         }
         if symbols.len() == BASE64_RUN || byte == b'=' && !symbols.is_empty() {
             let length = decoded.len() + symbols.len() * 3 / 4;
@@ -44,6 +57,33 @@ pub(super) fn base64(data: &[u8]) -> Option<Vec<u8>> {
         }
     }
     Some(decoded)
+}
+
+/// Whether a line consists of short words. Spaces in base64 are rare, or else come after whole groups
+/// of four symbols.
+fn is_prose(line: &[u8]) -> bool {
+    const MAX_WORD_LENGTH: usize = 20;
+    let words = || line.trim_ascii().split(|&byte| byte == b' ');
+    let has_punctuation = line.trim_ascii().last().is_some_and(|byte| b".,!?".contains(byte));
+    (words().count() > 2 || has_punctuation)
+        && words().all(|word| word.len() <= MAX_WORD_LENGTH)
+        && words().rev().skip(1).any(|word| word.len() % 4 != 0)
+}
+
+/// Cuts off the text that a mailing list or a virus scanner has appended to the encoded lines.
+fn without_footer(data: &[u8]) -> &[u8] {
+    let is_rule = |line: &[u8]| line.len() > 1 && line.iter().all(|byte| b"-_".contains(byte));
+    let (mut length, mut may_have_ended) = (0, false);
+    for line in data.split_inclusive(|&byte| byte == b'\n') {
+        let content = line.trim_ascii();
+        if may_have_ended && (is_rule(content) || is_prose(content)) {
+            break;
+        }
+        // Encoders write lines of at least 60 symbols, and only the last is shorter.
+        may_have_ended = content.len() < 60 || content.ends_with(b"=");
+        length += line.len();
+    }
+    &data[..length]
 }
 
 /// Decodes quoted-printable (RFC 2045, 6.7). A malformed escape stays as it is. The
@@ -105,7 +145,7 @@ fn uuencode(data: &[u8]) -> Option<Vec<u8>> {
 ///
 /// The result never contains `=_`, with which our boundaries start. Quoted-printable is not used,
 /// since Mbuni cannot read it.
-pub(super) fn encode(data: &Bytes, is_text: bool) -> (&'static str, Bytes) {
+pub(crate) fn encode(data: &Bytes, is_text: bool) -> (&'static str, Bytes) {
     let is_plain = |line: &[u8]| {
         let content = line.strip_suffix(b"\r\n").unwrap_or(line);
         content.len() <= 998 && content.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t'))
@@ -137,6 +177,25 @@ mod tests {
         #[test]
         fn what_another_encoder_wrote_is_decoded(text in "([ =é\t\0a]|\r\n|b{70}){0,20}") {
             prop_assert_eq!(quoted(&quoted_printable::encode(&text)), text.as_bytes());
+        }
+    }
+
+    #[test]
+    fn damaged_base64_is_decoded_as_far_as_it_goes() {
+        let cases: [(&[u8], &[u8]); 10] = [
+            (b"YWJj!\r\n*ZA", b"abcd"),
+            (b"YQ==\nYg==", b"ab"),
+            (b"YWJjZ", b"abc"),
+            (b"YWJj ZGVm Zw", b"abcdefg"),
+            (b"YW JjZA", b"abcd"),
+            (b"-_8=", b"\xFB\xFF"),
+            (b"YWJj\r\n-- \r\nThe list", b"abc"),
+            (b"YQ==\r\n\r\nScanned for viruses by us", b"a"),
+            (b"This is not encoded.", b"This is not encoded."),
+            (b"\xFF\xD8\xFF\xE0JFIF", b"\xFF\xD8\xFF\xE0JFIF"),
+        ];
+        for (written, expected) in cases {
+            assert_eq!(decode("base64", written.into()), expected, "{}", written.escape_ascii());
         }
     }
 
