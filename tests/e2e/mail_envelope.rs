@@ -12,6 +12,7 @@ async fn a_return_path_may_be_a_literal_long_or_in_utf8() {
     let site = Site::start("").await;
     let long = format!("{}@list.example", "b".repeat(100));
     for (path, sender) in [
+        ("<\"a,b\"@mail.example>", "\"a,b\"@mail.example"),
         ("<a@[192.0.2.1]>", "a@[192.0.2.1]"),
         ("<a@[IPv6:2001:db8::1]> SIZE=9", "a@[ipv6:2001:db8::1]"),
         ("camera@mail.example", "camera@mail.example"),

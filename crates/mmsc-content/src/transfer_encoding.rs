@@ -59,24 +59,32 @@ pub(crate) fn base64(data: &[u8]) -> Option<Vec<u8>> {
     Some(decoded)
 }
 
-/// Whether a line consists of short words. Spaces in base64 are rare, or else come after whole groups
-/// of four symbols.
+/// Whether a line consists of short words. Spaces and punctuation in base64 are rare, or else come
+/// after whole groups of four symbols.
 fn is_prose(line: &[u8]) -> bool {
     const MAX_WORD_LENGTH: usize = 20;
-    let words = || line.trim_ascii().split(|&byte| byte == b' ');
-    let has_punctuation = line.trim_ascii().last().is_some_and(|byte| b".,!?".contains(byte));
-    (words().count() > 2 || has_punctuation)
-        && words().all(|word| word.len() <= MAX_WORD_LENGTH)
-        && words().rev().skip(1).any(|word| word.len() % 4 != 0)
+    let words = || line.trim_ascii().split(|byte| b" .,!?".contains(byte));
+    let has_inner_capital =
+        line.windows(2).any(|pair| pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase());
+    words().all(|word| word.len() <= MAX_WORD_LENGTH)
+        && (words().count() > 2 || !has_inner_capital)
+        && (words().rev().skip(1).any(|word| word.len() % 4 != 0) || ends_in_odd_word(line))
+}
+
+/// Whether a line is two words, of which the second is no whole group, as in `Call me`.
+fn ends_in_odd_word(line: &[u8]) -> bool {
+    let words: Vec<_> = line.trim_ascii().splitn(3, |&byte| byte == b' ').collect();
+    matches!(words[..], [_, last] if last.len() % 4 != 0)
 }
 
 /// Cuts off the text that a mailing list or a virus scanner has appended to the encoded lines.
 fn without_footer(data: &[u8]) -> &[u8] {
     let is_rule = |line: &[u8]| line.len() > 1 && line.iter().all(|byte| b"-_".contains(byte));
+    let has_address = |line: &[u8]| line.iter().filter(|byte| b":.@".contains(byte)).count() > 1;
     let (mut length, mut may_have_ended) = (0, false);
     for line in data.split_inclusive(|&byte| byte == b'\n') {
         let content = line.trim_ascii();
-        if may_have_ended && (is_rule(content) || is_prose(content)) {
+        if may_have_ended && (is_rule(content) || is_prose(content) || has_address(content)) {
             break;
         }
         // Encoders write lines of at least 60 symbols, and only the last is shorter.

@@ -14,7 +14,11 @@ pub fn decode<'a>(label: &str, bytes: &'a [u8]) -> Option<Cow<'a, str>> {
     let name = compact(label);
     match (&*name, encoding(label)) {
         // Mail programs label everything as ASCII until someone configures them.
-        ("usascii" | "ascii", _) if let Ok(text) = str::from_utf8(bytes) => Some(text.into()),
+        ("usascii" | "ascii" | "ansix341968" | "ansix341986" | "iso646us", _)
+            if let Ok(text) = str::from_utf8(bytes) =>
+        {
+            Some(text.into())
+        }
         ("utf16" | "ucs2", _) => Some(UTF_16BE.decode(bytes).0),
         ("utf7" | "unicode11utf7" | "cp65000", _) => Some(charset_decoder(b"utf-7")?(bytes).into()),
         ("cp850" | "ibm850", _) => Some(charset_decoder(b"cp850")?(bytes).into()),

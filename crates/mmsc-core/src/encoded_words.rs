@@ -80,8 +80,10 @@ fn word_at(line: &str, start: usize) -> Option<Word<'_>> {
         b'b' => LENIENT_BASE64.decode(rest[..end].replace(' ', "").trim_end_matches('=')).ok()?,
         _ => decode_q(&rest.as_bytes()[..end]),
     };
-    // RFC 2231 allows a language after the label.
-    let label = label.split('*').next()?;
+    // RFC 2231 allows a language after the label. Letters that were not encoded have been converted
+    // to UTF-8 with the rest of the header.
+    let is_converted = !rest[..end].is_ascii() && str::from_utf8(&bytes).is_ok();
+    let label = if is_converted { "utf-8" } else { label.split('*').next()? };
     Some(Word { range: start..line.len() - after.len(), label, bytes })
 }
 

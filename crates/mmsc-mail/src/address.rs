@@ -45,7 +45,8 @@ fn split(list: &str) -> Vec<&str> {
 /// domain outside ASCII is written as DNS has it.
 pub(crate) fn of_envelope(path: &str, plan: NumberPlan) -> Address {
     let unquoted = path.replace('"', "");
-    let is_plain = !unquoted.contains(['(', '<', '\\', ' ']);
+    let is_plain = unquoted.matches('@').count() <= 1
+        && !unquoted.split('@').take(1).any(|local| local.contains(|c| "()<>[]:;,\\ ".contains(c)));
     let written = if is_plain { &unquoted } else { path };
     match Address::parse(written, plan) {
         // A display name or a comment is no part of an envelope.

@@ -38,11 +38,13 @@ pub(crate) async fn forward(
     let sender = envelope.from.as_ref().map_or("", Address::as_str);
     let note = format!("The attached mail came from <{sender}> for postmaster@{}.", policy.domain);
     let original = Part::new(ContentType::from_text("message/rfc822; name=mail.eml"), mail.clone());
+    // Without a Message-ID, the same bytes may well be another mail.
+    let scope = match headers.get("Message-ID") {
+        Some(_) => format!("postmaster {sender}"),
+        None => mmsc_core::MessageId::generate(now(), &policy.domain).to_string(),
+    };
     let encode = || {
-        (
-            Content::mixed(vec![text_part(note), original]).encode(),
-            Fingerprint::of("postmaster", mail),
-        )
+        (Content::mixed(vec![text_part(note), original]).encode(), Fingerprint::of(&scope, mail))
     };
     let (content, fingerprint) = Work::Content(mail.len()).run(encode).await;
     let body = Body::new(content).map_err(|error| Reply::new("554 5.6.0", error))?;

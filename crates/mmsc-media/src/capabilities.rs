@@ -109,7 +109,7 @@ pub struct Formats {
 pub(crate) enum Player {
     /// Nothing is known against any codec.
     Any,
-    /// A phone that lists AMR and no AAC is from before H.264.
+    /// A phone that lists AMR, and neither AAC nor MP4, is from before H.264.
     H263AndAmr,
     /// A browser plays none of the codecs that only phones have used.
     Browser,
@@ -137,8 +137,8 @@ impl Formats {
 
     fn of_types(types: BTreeSet<String>) -> Self {
         let formats = Self { types, player: Player::Any };
-        let is_old =
-            formats.has("audio/amr") && !formats.has("audio/aac") && !formats.has("audio/mp4");
+        let later = ["audio/aac", "audio/mp4", "video/mp4", "video/h264"];
+        let is_old = formats.has("audio/amr") && !later.iter().any(|own| formats.has(own));
         Self { player: if is_old { Player::H263AndAmr } else { Player::Any }, ..formats }
     }
 

@@ -47,3 +47,8 @@ pub(crate) async fn to_jpeg(program: &Path, data: &[u8], memory: u64) -> Result<
         Err(_) => Ok(workspace.read("out-1.jpg").await?),
     }
 }
+
+/// Has the program decode a small photo, since it may run and still lack its decoder.
+pub async fn try_heif_program(program: &Path) -> Result<(), Unfit> {
+    to_jpeg(program, include_bytes!("../../../assets/grey.heic"), u64::MAX).await.map(drop)
+}

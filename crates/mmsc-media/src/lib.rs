@@ -22,5 +22,6 @@ pub use capabilities::{Capabilities, Formats, Pixels};
 pub use converter::Converters;
 pub use ffmpeg::ENCODERS;
 pub use fitted::{Fitted, Unfit};
+pub use heif::try_heif_program;
 pub use phones::{PhoneCatalog, PhoneProfile, PhoneSettings};
 pub use uaprof::UaprofSettings;

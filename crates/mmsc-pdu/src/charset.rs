@@ -41,6 +41,10 @@ impl Charset {
     pub fn from_name(name: &str) -> Option<Self> {
         let find = |name: &str| NAMES.iter().find(|(_, known)| known.eq_ignore_ascii_case(name));
         let by_alias = || find(Encoding::for_label_no_replacement(name.as_bytes())?.name());
+        // Browsers take these names of ASCII for Windows-1252, but such text is often UTF-8.
+        if ["ascii", "ANSI_X3.4-1968"].iter().any(|own| own.eq_ignore_ascii_case(name.trim())) {
+            return Some(Self::US_ASCII);
+        }
         find(name.trim()).or_else(by_alias).map(|&(mib, _)| Self(mib))
     }
 

@@ -26,8 +26,9 @@ fn smil_in(message: &Pdu) -> Option<String> {
 pub(crate) fn slides(message: &Pdu) -> Vec<Vec<(String, Part)>> {
     let (smil, files) = (smil_in(message).expect("a presentation"), files_in(message));
     assert!(smil.is_ascii(), "mmsd-tng would drop {smil}");
-    let document =
-        roxmltree::Document::parse(&smil).unwrap_or_else(|error| panic!("{error}: {smil}"));
+    let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
+    let document = roxmltree::Document::parse_with_options(&smil, options)
+        .unwrap_or_else(|error| panic!("{error}: {smil}"));
     let resolve = |node: roxmltree::Node| {
         let source = node.attribute("src")?;
         let is_meant = |part: &&Part| match source.strip_prefix("cid:") {

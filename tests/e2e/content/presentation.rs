@@ -163,3 +163,22 @@ async fn in_a_mail_each_caption_stays_with_its_picture() {
         assert_eq!(marks, expected);
     }
 }
+
+#[tokio::test]
+async fn a_presentation_that_a_strict_parser_refuses_is_mended() {
+    let site = Site::start("").await;
+    for (start, slide) in [
+        ("<?xml version='1.0'?>\u{FEFF}", "<par><!--é--><img src='a'/></par>éxx"),
+        ("<?xml version='1.0' encoding='utf-16'?>", "<par><img src='a'/></par>"),
+        ("", "<par><img src='a'/><text region='Text'/></par>"),
+        ("", "<par x:y='1'><img src='a'/></par>"),
+        ("", "<!-- a -- b --><par><img src='a'/></par>"),
+    ] {
+        let smil = format!("{start}<smil><head/><body>{slide}</body></smil>");
+        let files = [file("application/smil", "s.smil", &smil), file("image/jpeg", "a", PICTURE)];
+        let message = site.deliver(Interface::Mm1, &files).await;
+        let mended = super::smil_in(&message).unwrap();
+        assert_eq!(slides(&message).concat().len(), 1, "{smil}");
+        assert!(!mended.contains("utf-16") && !mended.contains("<text"), "{mended}");
+    }
+}

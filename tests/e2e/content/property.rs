@@ -51,9 +51,14 @@ fn presentation(names: Vec<String>) -> impl Strategy<Value = File> {
     );
     let slide = prop::collection::vec(reference, 0..3)
         .prop_map(|all| format!("<par>{}</par>", all.concat()));
-    (prop::collection::vec(slide, 0..4), "application/smil(|\\+xml)", name()).prop_map(
-        |(slides, kind, name)| {
-            file(&kind, &name, format!("<smil><head/><body>{}</body></smil>", slides.concat()))
+    let start = "\u{FEFF}?(|<\\?xml version='1\\.0'(| encoding='utf-(8|16)')\\?>\u{FEFF}?)";
+    (start, prop::collection::vec(slide, 0..4), "application/smil(|\\+xml)", name()).prop_map(
+        |(start, slides, kind, name)| {
+            file(
+                &kind,
+                &name,
+                format!("{start}<smil><head/><body>{}</body></smil>", slides.concat()),
+            )
         },
     )
 }

@@ -9,11 +9,13 @@ use crate::support::*;
 #[tokio::test]
 async fn code_pages_and_flowed_lines_arrive_as_the_right_text() {
     let site = Site::start("").await;
-    let cases: [(&str, &[u8], &str); 8] = [
+    let cases: [(&str, &[u8], &str); 10] = [
         ("charset=CP932", b"\x87\x40\x93\xFA\x96\x7B", "①日本"),
         ("charset=MS949", b"\x8C\x63\xB9\xE6", "똠방"),
         ("charset=x-windows-950", b"\xA7\x41\xA6\x6E", "你好"),
         ("charset=win-1251", b"\xC4\xE0", "Да"),
+        ("charset=ANSI_X3.4-1968", "é".as_bytes(), "é"),
+        ("charset=utf-16", b"H\0i\0", "Hi"),
         ("charset=unknown-8bit", "é".as_bytes(), "é"),
         (
             "format=flowed; delsp=yes",
@@ -80,9 +82,17 @@ async fn subjects_and_names_are_read_however_they_are_cut_and_labelled() {
     site.mail_to_bob(b"Subject: \xC4\xE0\nContent-Type: text/plain; charset=\"cp1251\"\n\nHi")
         .await;
     assert_eq!(bob.receive().await.subject(), Some("Да"));
+    site.mail_to_bob(
+        b"Subject: =?iso-8859-1?Q?Fr\xF6sche?=\nContent-Type: text/html\n\n<meta charset=utf-16>Hi",
+    )
+    .await;
+    let message = bob.receive().await;
+    assert_eq!((message.subject(), &parts(&message)[0].1[..]), (Some("Frösche"), &b"Hi"[..]));
     for (parameter, name) in [
         (format!("name=\"{split}.zip\""), "Grüße.zip"),
         ("name==?MS949?B?uea=?=.zip".into(), "방.zip"),
+        ("name*0*=UTF-8''Gr%C3; name*1*=%BC%C3%9Fe; name*2*=.zip".into(), "Grüße.zip"),
+        ("name*0*=UTF-8''a%C3; name*1*=%BC; name*2=\".zip\"".into(), "aü.zip"),
         ("name*=cp932''%93%FA.zip".into(), "日.zip"),
     ] {
         site.mail_to_bob(format!("Content-Type: application/zip; {parameter}\n\nPK")).await;
@@ -100,6 +110,9 @@ async fn damaged_base64_is_decoded_as_far_as_it_goes() {
         ("YWJjZ", b"abc"),
         ("-_8", b"\xFB\xFF"),
         ("YWJj\r\n\r\n____\r\nThe list's own footer", b"abc"),
+        ("YWJj\r\nLeave: https://lists.example/a-long-path-to-a-page", b"abc"),
+        ("Call me", b"Call me"),
+        ("Hello,", b"Hello,"),
         ("It was never encoded.", b"It was never encoded."),
     ] {
         let header =

@@ -8,6 +8,7 @@ use crate::adaptation::{AS_SMALL, SMALL, all, fetch};
 use crate::support::site::*;
 use crate::support::*;
 
+const GENERIC: &str = "application/octet-stream";
 const CARD: &[u8] = b"BEGIN:VCARD\r\nFN:A\r\nEND:VCARD\r\n";
 const EVENT: &[u8] = b"BEGIN:VCALENDAR\r\nVERSION:2.0\r\nEND:VCALENDAR\r\n";
 const AMR: &[u8] = b"#!AMR\n\x3C\x01\x02";
@@ -15,7 +16,7 @@ const AMR: &[u8] = b"#!AMR\n\x3C\x01\x02";
 #[tokio::test]
 async fn generic_misspelt_and_false_types_and_names_are_settled() {
     let (site, png) = (Site::start("").await, encoded(RgbImage::new(4, 4), ImageFormat::Png));
-    let cases: [(&str, &str, &[u8], &str, &str); 15] = [
+    let cases: [(&str, &str, &[u8], &str, &str); 19] = [
         ("image/jpeg", "image_0.mms", PICTURE, "image/jpeg", "image_0.jpg"),
         ("image/jpg", "a.jpg", PICTURE, "image/jpeg", "a.jpg"),
         ("application/octet-stream", "door.jpg", PICTURE, "image/jpeg", "door.jpg"),
@@ -30,6 +31,10 @@ async fn generic_misspelt_and_false_types_and_names_are_settled() {
         ("text/directory; profile=vCard", "a.vcf", CARD, "text/x-vCard", "a.vcf"),
         ("text/x-vcard", "card", CARD, "text/x-vCard", "card.vcf"),
         ("application/octet-stream", "a.vcf", CARD, "text/x-vCard", "a.vcf"),
+        (GENERIC, "film.smi", b"<SAMI></SAMI>", GENERIC, "film.smi"),
+        (GENERIC, "emoji.xml", b"<smilies/>", GENERIC, "emoji.xml"),
+        (GENERIC, "russian.txt", b"\xC4\xE0", GENERIC, "russian.txt"),
+        (GENERIC, "logo.ai", b"%PDF-1.5\n", GENERIC, "logo.ai"),
         ("application/vnd.own", "a.bin", PICTURE, "application/vnd.own", "a.bin"),
     ];
     for interface in Interface::ALL {

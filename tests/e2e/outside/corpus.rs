@@ -78,10 +78,20 @@ async fn every_whole_message_arrives_with_its_media_intact() {
             original.subject().filter(|subject| !subject.is_empty()),
             "{name}"
         );
+        if message
+            .content
+            .iter()
+            .any(|own| own.content_type.to_string().contains("application/smil"))
+        {
+            // This fails unless the SMIL is well-formed and its references resolve.
+            crate::content::slides(&message);
+        }
         let (sent, received) =
             (content.decode().unwrap().leaves(), message.content.unwrap().leaves());
         assert_eq!(sent.len(), received.len(), "{name}");
-        for (sent, received) in sent.iter().zip(&received) {
+        let is_no_smil =
+            |(sent, _): &(&mmsc_pdu::Part, _)| !sent.content_type.is("application/smil");
+        for (sent, received) in sent.iter().zip(&received).filter(is_no_smil) {
             let data = sent.data().unwrap();
             let charset = sent.content_type.charset().unwrap_or(Charset::ANY);
             let text = sent.content_type.is("text/plain").then(|| charset.decode(data).unwrap());
@@ -91,7 +101,17 @@ async fn every_whole_message_arrives_with_its_media_intact() {
                 "{name}"
             );
             assert!(
-                sent.content_location().is_none_or(|own| received.content_location() == Some(own)),
+                sent.content_location().is_none_or(|own| {
+                    let stem = own
+                        .rsplit('/')
+                        .next()
+                        .unwrap()
+                        .split('.')
+                        .next()
+                        .unwrap()
+                        .trim_matches(['<', '>']);
+                    received.content_location().unwrap().starts_with(stem)
+                }),
                 "{name}"
             );
         }

@@ -156,7 +156,12 @@ async fn a_heic_photo_becomes_an_upright_jpeg_for_a_phone_that_cannot_take_it() 
         ("one.heic", "a.heic", "small"),
         ("two.heic", "IMG_1.JPG", "lacks"),
     ] {
-        let heic = std::fs::read(folder.join(file)).unwrap();
+        let mut heic = std::fs::read(folder.join(file)).unwrap();
+        // A phone's photo has the property `irot` as well as the Exif tag. This one takes the place of
+        // a property that is not needed, and turns the picture three quarters anticlockwise.
+        while let Some(at) = heic.windows(5).position(|name| name == b"pixi\0") {
+            heic[at..at + 5].copy_from_slice(b"irot\x03");
+        }
         let notification = send(&server, &[(name, &heic)]).await;
         assert_eq!(all(&fetch(&notification, &[]).await.0, "image/heic"), [heic]);
         let (message, _) = fetch(&notification, &[("User-Agent", agent)]).await;
@@ -172,6 +177,8 @@ async fn a_heic_photo_becomes_an_upright_jpeg_for_a_phone_that_cannot_take_it() 
         );
     }
     says(&server.operate("check").await.1, "ok    heif   heif-convert runs");
+    server.configure("adaptation.heif = 'true'");
+    says(&server.operate("check").await.1, "FAIL  heif   it cannot decode a test photo");
 }
 
 #[tokio::test]
@@ -203,4 +210,38 @@ async fn an_ffmpeg_that_hangs_is_killed_and_the_video_becomes_a_link() {
         std::fs::read_to_string(program.with_extension("pid")).unwrap().trim()
     );
     eventually("it is killed", async || std::fs::read_link(&process).is_err()).await;
+}
+
+#[tokio::test]
+#[ignore = "needs ffmpeg"]
+async fn an_animated_png_or_webp_becomes_an_animated_gif() {
+    let server = Server::start(&format!("{SMALL}\nformats = ['image/gif']")).await;
+    let folder = server.database.folder();
+    run(
+        folder,
+        "ffmpeg -f lavfi -i testsrc2=s=160x120:d=2:r=5 -f apng a.png -c:v libwebp_anim a.webp",
+    );
+    for name in ["a.png", "a.webp"] {
+        let sent = std::fs::read(folder.join(name)).unwrap();
+        let (message, _) = fetch(&send(&server, &[(name, &sent)]).await, AS_SMALL).await;
+        assert_eq!(describe(folder, &all(&message, "image/gif")[0]), "gif,160,120 2s", "{name}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs ffmpeg with libavcodec-extra"]
+async fn a_voice_note_stays_a_sound_and_a_listed_video_stays_as_it_is() {
+    let server =
+        Server::start(&format!("{SMALL}\nformats = ['audio/amr', 'audio/3gpp', 'video/mp4']"))
+            .await;
+    let folder = server.database.folder();
+    run(
+        folder,
+        "ffmpeg -f lavfi -i sine=d=1 -ar 8000 a.3gp && ffmpeg -f lavfi -i testsrc2=d=0.2 b.mp4",
+    );
+    for (file, name, kind) in [("a.3gp", "a.amr", "audio/3gpp"), ("b.mp4", "b.mp4", "video/mp4")] {
+        let sent = std::fs::read(folder.join(file)).unwrap();
+        let (message, _) = fetch(&send(&server, &[(name, &sent)]).await, AS_SMALL).await;
+        assert_eq!(all(&message, kind), [sent], "{name}");
+    }
 }

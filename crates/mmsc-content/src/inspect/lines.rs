@@ -21,7 +21,11 @@ pub fn lines(pdu: &Pdu, mut sink: impl FnMut(usize, String)) {
 pub fn text_of(content_type: &ContentType, data: &[u8]) -> Option<String> {
     let readable = content_type.starts_with("text/") || content_type.is(ContentType::SMIL);
     let charset = readable.then(|| content_type.charset().unwrap_or(Charset::ANY))?;
-    charset.decode(data).map(Into::into)
+    match content_type.parameter("charset") {
+        Some(label) => mmsc_core::charset::decode(label, data),
+        None => charset.decode(data),
+    }
+    .map(Into::into)
 }
 
 fn of_pdu(pdu: &Pdu, depth: usize, sink: Sink) {

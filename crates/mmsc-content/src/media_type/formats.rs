@@ -68,7 +68,7 @@ static FORMATS: &[Format] = {
         format("audio/amr-wb", Own, &["awb", "amr"], &[]),
         format("audio/mpeg", None, &["mp3"], &["audio/mpeg3", "audio/x-mpeg", "audio/x-mpeg-3", "audio/mpg"]),
         format("audio/aac", None, &["aac"], &["audio/aacp"]),
-        format("audio/mp4", Mp4, &["m4a", "mp4"], &["audio/mp4a-latm"]),
+        format("audio/mp4", Mp4, &["m4a", "mp4", "m4r", "m4b"], &["audio/mp4a-latm"]),
         format("audio/3gpp", Mp4, &["3gp", "3ga", "3gpp"], &[]),
         format("audio/3gpp2", Mp4, &["3g2"], &[]),
         format("audio/webm", Matroska, &["webm", "weba"], &[]),

@@ -59,33 +59,71 @@ pub fn settled(part: &Part) -> Option<&'static str> {
         {
             declared
         }
+        // The formats of drawing programs and cameras are built on these two.
+        (Some(Signature { format, .. }), None)
+            if ["application/pdf", "image/tiff"].contains(&format.media_type)
+                && (!is_generic || has_unknown_extension(part)) =>
+        {
+            return None;
+        }
         (Some(Signature { format, .. }), None) if is_generic => {
             let is_meant = |named: &&Format| {
                 named.shares_container_with(format) && !format.media_type.starts_with("audio/")
             };
             named.filter(is_meant).unwrap_or(format)
         }
-        // The raw formats of cameras are TIFF files.
-        (Some(Signature { format, .. }), None) if format.media_type == "image/tiff" => return None,
+        (Some(Signature { format, .. }), _)
+            if part.content_type.starts_with("audio/")
+                && let Some(for_sound) = for_sound_alone(format, data) =>
+        {
+            for_sound
+        }
         (Some(Signature { format, is_certain }), _) if is_certain || named == Some(format) => {
             format
         }
         (_, Some(declared)) => declared,
-        (_, None) if is_generic => return Some(of_unrecognised(named, written, data)),
+        (_, None) if is_generic => return Some(of_unrecognised(named, &part.content_type, data)),
         (_, None) => return None,
     };
     Some(format.media_type)
 }
 
+fn has_unknown_extension(part: &Part) -> bool {
+    part.name().and_then(extension).is_some_and(|own| {
+        own.contains(char::is_alphabetic)
+            && !GENERIC_EXTENSIONS.contains(&&*own)
+            && Format::with_extension(&own).next().is_none()
+    })
+}
+
+/// The sound format with the container of the video format `format`, if the file has only sound.
+fn for_sound_alone(format: &Format, data: &[u8]) -> Option<&'static Format> {
+    let is_sound = |codec: &Codec| matches!(codec, Codec::Amr | Codec::Qcelp | Codec::Aac);
+    let for_sound =
+        Format::of_type(&format!("audio/{}", format.media_type.strip_prefix("video/")?));
+    let codecs = Codec::all_in(data);
+    for_sound.filter(|_| !codecs.is_empty() && codecs.iter().all(is_sound))
+}
+
 /// The type of a file whose bytes and declared type say nothing. Its name is not believed if such a
-/// file would have had a signature.
-fn of_unrecognised(named: Option<&'static Format>, written: &str, data: &[u8]) -> &'static str {
+/// file would have had a signature, or if the character set of its text would have to be guessed.
+fn of_unrecognised(
+    named: Option<&'static Format>,
+    declared: &ContentType,
+    data: &[u8],
+) -> &'static str {
     let is_text = signature::is_text(data);
-    let is_plausible = |format: &&Format| {
-        let is_textual =
-            [PLAIN_TEXT, CARD, CALENDAR, ContentType::SMIL].contains(&format.media_type);
-        format.container == Container::None && is_textual == is_text
+    let has_charset = declared.charset().is_some()
+        || declared.parameter("charset").is_some()
+        || matches!(data, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
+        || str::from_utf8(data).is_ok();
+    let is_plausible = |format: &&Format| match format.media_type {
+        ContentType::SMIL => false,
+        PLAIN_TEXT => is_text && has_charset,
+        CARD | CALENDAR => is_text,
+        _ => format.container == Container::None && !is_text,
     };
+    let written = declared.media_type.trim_matches([' ', '"']);
     let may_be_text =
         ["text/*", "*/*", "text", ""].iter().any(|own| own.eq_ignore_ascii_case(written));
     match named.filter(is_plausible) {

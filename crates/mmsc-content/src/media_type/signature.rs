@@ -32,16 +32,24 @@ pub(super) fn is_text(data: &[u8]) -> bool {
 
 fn of_text(data: &[u8]) -> Option<&'static str> {
     let text = data.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(data).trim_ascii_start();
-    let starts = [
-        ("BEGIN:VCARD", CARD),
-        ("BEGIN:VCALENDAR", CALENDAR),
-        ("<smil", "application/smil"),
-        ("%PDF-", "application/pdf"),
-    ];
+    if is_smil(text) {
+        return Some("application/smil");
+    }
+    let starts =
+        [("BEGIN:VCARD", CARD), ("BEGIN:VCALENDAR", CALENDAR), ("%PDF-", "application/pdf")];
     let begins = |start: &str| {
         text.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start.as_bytes()))
     };
     starts.into_iter().find(|(start, _)| begins(start)).map(|(_, media_type)| media_type)
+}
+
+/// Whether the first element of a text is `smil`.
+fn is_smil(text: &[u8]) -> bool {
+    let start = &text[..text.len().min(TEXT_SAMPLE_LENGTH)];
+    let mut tags = start.split(|&byte| byte == b'<').skip(1);
+    let root = tags.find(|tag| !matches!(tag, [b'?' | b'!', ..])).unwrap_or_default();
+    let name = root.split(|byte| byte.is_ascii_whitespace() || b"/>".contains(byte)).next();
+    start.starts_with(b"<") && name.is_some_and(|name| name.eq_ignore_ascii_case(b"smil"))
 }
 
 fn of_binary(data: &[u8]) -> Option<(&'static str, bool)> {

@@ -97,7 +97,10 @@ impl Entity {
         if !is_html {
             kind.media_type = "text/plain".into();
         } else if kind.charset().is_none() && kind.parameter("charset").is_none() {
-            let label = HtmlContent::charset_label(data).unwrap_or("us-ascii".into());
+            // A page whose label can be read as ASCII is not in UTF-16, whatever the label says.
+            let label = HtmlContent::charset_label(data);
+            let label = label.filter(|label| !label.to_lowercase().starts_with("utf-16"));
+            let label = label.unwrap_or("us-ascii".into());
             kind.parameters.push(Parameter::named("charset", label));
         }
         if !repair::make_readable(kind, data) {

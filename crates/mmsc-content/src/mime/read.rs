@@ -183,7 +183,9 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Bytes> {
 /// Reads `type/subtype; name=value`, with the continuations and character sets of RFC 2231.
 fn with_parameters(value: &str) -> Option<ContentType> {
     let value = text::shorten(value, MAX_CONTENT_TYPE_LENGTH);
-    let line = with_usual_charset_names(value).replace("=?", WORD_START_MARK) + "\n";
+    let line = with_usual_charset_names(&with_joined_sections(value))
+        .replace("=?", WORD_START_MARK)
+        + "\n";
     let parsed = MessageStream::new(line.as_bytes()).parse_content_type().into_content_type()?;
     let names: Vec<_> = [parsed.ctype()].into_iter().chain(parsed.subtype()).collect();
     let is_name = |name: &str| text::is_token(name) && name.len() <= 100;
@@ -205,6 +207,25 @@ fn with_parameters(value: &str) -> Option<ContentType> {
     });
     content_type.parameters.extend(parameters.take(MAX_PARAMETERS));
     Some(content_type)
+}
+
+/// Joins `name*0*=a; name*1*=b` to `name*0*=ab`, since `mail-parser` would decode each section alone,
+/// and mail programs cut between the bytes of one character.
+fn with_joined_sections(value: &str) -> String {
+    let (mut joined, mut open_name) = (String::new(), None);
+    for (index, piece) in value.split(';').enumerate() {
+        let section = piece.trim().split_once("*=").and_then(|(key, text)| {
+            let (name, number) = key.split_once('*')?;
+            Some((name, number.parse::<usize>().ok()?, text.trim_matches('"')))
+        });
+        match section {
+            Some((name, number, text)) if open_name == Some((name, number)) => joined += text,
+            Some((name, number, text)) => joined += &format!("; {name}*{number}*={text}"),
+            None => joined.extend([if index == 0 { "" } else { ";" }, piece]),
+        }
+        open_name = section.map(|(name, number, _)| (name, number.saturating_add(1)));
+    }
+    joined
 }
 
 /// Respells the label in each `name*=label''value`, since `mail-parser` knows fewer labels than we do.

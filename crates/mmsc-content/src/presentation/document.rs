@@ -1,5 +1,6 @@
 //! Reading a SMIL document far enough to edit it: where its references, slides and body are.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use quick_xml::events::{BytesStart, Event};
@@ -18,6 +19,8 @@ pub(super) struct Document {
     /// The `par` elements that are not inside another.
     pub(super) slides: Vec<Range<usize>>,
     pub(super) regions: Vec<String>,
+    /// The namespace prefixes that have been declared.
+    prefixes: HashSet<String>,
     /// The start of the body's end tag.
     pub(super) body_end: usize,
 }
@@ -52,7 +55,9 @@ impl Document {
     /// Gives `None` for a document that is not well-formed, has no body, or is past a limit.
     pub(super) fn read(text: &str) -> Option<Self> {
         let (mut document, mut open, mut has_root) = (Self::default(), Vec::new(), false);
-        let mut reader = Reader::from_str(text);
+        // The parser skips a byte order mark without counting it, so every range would be wrong.
+        let mut reader = Reader::from_str(Some(text).filter(|text| !text.starts_with('\u{FEFF}'))?);
+        reader.config_mut().check_comments = true;
         loop {
             let start = reader.buffer_position() as usize;
             let event = reader.read_event().ok()?;
@@ -89,8 +94,13 @@ impl Document {
         range: Range<usize>,
         open: &[Open],
     ) -> Option<Open> {
-        let (element, attributes) = (name(tag.local_name().as_ref())?, attributes(tag)?);
+        let (element, mut attributes) = (name(tag.local_name().as_ref())?, attributes(tag)?);
         let slide = open.contains(&Open::Slide).then(|| self.slides.len() - 1);
+        self.check_prefixes(&name(tag.name().as_ref())?, &attributes)?;
+        let is_medium = ["img", "text", "audio", "video", "ref"].contains(&&*element);
+        if is_medium && find(&attributes, "src").is_none() {
+            attributes.push(("src".into(), String::new()));
+        }
         if find(&attributes, "src").is_some() {
             if self.references.len() == MAX_REFERENCES || open.contains(&Open::Reference) {
                 return None;
@@ -110,6 +120,15 @@ impl Document {
             }
             _ => Open::Other,
         })
+    }
+
+    /// Gives `None` if an element uses a namespace prefix that has not been declared.
+    fn check_prefixes(&mut self, element: &str, attributes: &[(String, String)]) -> Option<()> {
+        let names = || attributes.iter().map(|(name, _)| name.as_str());
+        self.prefixes.extend(names().filter_map(|name| Some(name.strip_prefix("xmlns:")?.into())));
+        let mut used = names().chain([element]).filter_map(|name| Some(name.split_once(':')?.0));
+        used.all(|prefix| ["xml", "xmlns"].contains(&prefix) || self.prefixes.contains(prefix))
+            .then_some(())
     }
 }
 

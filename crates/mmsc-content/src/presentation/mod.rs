@@ -148,12 +148,25 @@ fn text_of(part: &Part) -> Option<String> {
     }?;
     // Some phones end the document with a zero byte.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\0');
-    let is_changed = !data.starts_with(text.as_bytes()) || !text.is_ascii();
-    let bare = text.trim_start().strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"));
     // A declaration must also be the very first thing in a document.
-    let text = bare.filter(|_| is_changed || !text.starts_with('<')).map_or(text, |(_, rest)| rest);
+    let is_unchanged =
+        data.starts_with(text.as_bytes()) && text.is_ascii() && text.starts_with('<');
+    let text = match text.trim_start().strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"))
+    {
+        Some((declaration, _)) if is_unchanged && fits_ascii(declaration) => text,
+        Some((_, rest)) => rest.trim_start_matches('\u{FEFF}'),
+        None => text,
+    };
     let is_forbidden = |c: char| c < ' ' && !c.is_ascii_whitespace() || c == '\x0C';
     (!text.contains(is_forbidden)).then(|| text.into())
+}
+
+/// Whether every parser can read an ASCII document with this declaration. Some programs declare UTF-16
+/// whatever they write.
+fn fits_ascii(declaration: &str) -> bool {
+    let declaration = declaration.to_ascii_lowercase();
+    ["utf-8", "us-ascii", "iso-8859-1"].iter().any(|name| declaration.contains(name))
+        || !declaration.contains("encoding")
 }
 
 /// Writes each character outside ASCII as a reference, since mmsd-tng drops any other SMIL.

@@ -31,6 +31,9 @@ pub(crate) fn make_readable(content_type: &mut ContentType, data: &mut Bytes) ->
 }
 
 fn decode<'a>(content_type: &ContentType, data: &'a [u8]) -> Option<Cow<'a, str>> {
+    if is_unmarked_little_endian(content_type, data) {
+        return charset::decode("utf-16le", data);
+    }
     if let Some(label) = content_type.parameter("charset") {
         return charset::decode(label, data);
     }
@@ -41,6 +44,20 @@ fn decode<'a>(content_type: &ContentType, data: &'a [u8]) -> Option<Cow<'a, str>
         && !matches!(data, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
         && str::from_utf8(data).is_err();
     if would_guess { None } else { charset.decode(data) }
+}
+
+/// Whether a text is labelled UTF-16, has no byte order mark, and is plainly in the order of Windows:
+/// most of its characters end in a zero byte.
+fn is_unmarked_little_endian(content_type: &ContentType, data: &[u8]) -> bool {
+    let label =
+        content_type.charset().and_then(Charset::name).or(content_type.parameter("charset"));
+    let is_wide = |label: &str| {
+        ["utf-16", "ucs-2", "ISO-10646-UCS-2"].iter().any(|own| own.eq_ignore_ascii_case(label))
+    };
+    let ends_in_zero = |pair: &&[u8]| matches!(pair, [1..0xFE, 0]);
+    label.is_some_and(is_wide)
+        && !data.starts_with(b"\xFE\xFF")
+        && data.chunks(2).filter(ends_in_zero).count() * 4 > data.len()
 }
 
 /// Removes the soft line breaks of RFC 3676. A line that ends in a space goes on in the next line of

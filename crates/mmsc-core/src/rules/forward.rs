@@ -67,6 +67,12 @@ impl ShownMessage {
         let mut old = self.head.clone();
         // The action was the provider's order to the first recipient's handset.
         old.remove_extra_header(ExtraHeader::CONTENT_ACTION);
+        // These headers of a mail would send the answers to a forward to its first author.
+        for name in
+            ["Reply-To", "List-Unsubscribe", "List-Unsubscribe-Post", "List-Id", "List-Post"]
+        {
+            old.remove_extra_header(name);
+        }
         let mut history = old.history;
         history.add_forward(self.head.shown_originator().cloned(), old.date);
 

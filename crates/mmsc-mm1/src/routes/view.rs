@@ -91,8 +91,8 @@ impl Mm1 {
         });
     }
 
-    /// Gives the descriptions with their tokens, and whether all of them fit into the answer. `reservation` grows by
-    /// the memory that they take.
+    /// Gives the descriptions with their tokens, and whether all of them fit into the answer.
+    /// `reservation` grows by the memory that they take.
     async fn describe(
         &self,
         tokens: &[Token],

@@ -144,17 +144,19 @@ mod tests {
 
     use super::*;
 
-    proptest! {
-           #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    fn is_illegal(character: char) -> bool {
+        matches!(character, '\0'..' ' | '\u{FFFE}' | '\u{FFFF}') && !"\t\n\r".contains(character)
+    }
 
-           #[test]
-           fn any_text_stays_text(written in "(.|[<>&\"\0]|]]>){0,20}") {
-               let envelope = Dialect::new(Schema::LATEST, written.clone()).envelope(&[], |_| {});
-               prop_assert!(envelope.is_ascii());
-               let read = text(parse(&envelope).unwrap().root());
-               let is_illegal = |character| matches!(character, '\0'..' ' | '\u{FFFE}' | '\u{FFFF}') && !matches!(character, '\t' | '\n' | '\r');
-    let kept = written.replace(is_illegal, "");
-               prop_assert_eq!(read, kept.trim());
-           }
-       }
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_text_stays_text(written in "(.|[<>&\"\0]|]]>){0,20}") {
+            let envelope = Dialect::new(Schema::LATEST, written.clone()).envelope(&[], |_| {});
+            prop_assert!(envelope.is_ascii());
+            let (read, kept) = (text(parse(&envelope).unwrap().root()), written.replace(is_illegal, ""));
+            prop_assert_eq!(read, kept.trim());
+        }
+    }
 }

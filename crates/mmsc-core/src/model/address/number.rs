@@ -109,13 +109,26 @@ impl NumberPlan {
     /// can mean. A local number lacks its area code, so the country code alone would make up another.
     pub(super) fn is_certain(self, dialled: &str, number: &Msisdn) -> bool {
         const SHORTEST_INTERNATIONAL: usize = 10;
+        const SHORTEST_WITHOUT_TRUNK_ZERO: usize = 9;
         let digits = &number.as_str()[1..];
-        let lost_only_its_prefix = digits.len() < dialled.len() && dialled.ends_with(digits);
-        if lost_only_its_prefix || digits == dialled && digits.len() >= SHORTEST_INTERNATIONAL {
+        if digits.len() < dialled.len() && dialled.ends_with(digits) {
+            // It has lost only an international prefix.
             return true;
         }
-        has_mobile_length(number)
-            || dialled.starts_with('0') && matches!(self.read(dialled), Some((_, Length::Usual)))
+        if digits == dialled && digits.len() >= SHORTEST_INTERNATIONAL {
+            // A private network may use a country code that no country has.
+            return is_ordinary(number) || PhoneNumber::parse(number.as_str(), None).is_err();
+        }
+        if dialled.starts_with('0') {
+            let is_usual = matches!(self.read(dialled), Some((_, Length::Usual)));
+            return is_ordinary(number) || is_usual && !digits.starts_with('1');
+        }
+        let has_trunk_zero =
+            self.read(&format!("0{dialled}")).is_some_and(|(same, _)| same == *number);
+        is_ordinary(number)
+            && (!has_trunk_zero
+                || dialled.len() >= SHORTEST_WITHOUT_TRUNK_ZERO
+                || self.is_mobile(dialled))
     }
 
     /// Reads `+44 07700 900123`, which has kept the zero that is dialled inside the country.
@@ -152,6 +165,12 @@ impl NumberPlan {
         };
         Some((parsed.format_as(PhoneNumberFormat::E164).parse().ok()?, length))
     }
+}
+
+/// Whether a number has the length of its country's mobile numbers. In North America, no area code
+/// starts with 0 or 1.
+pub(super) fn is_ordinary(number: &Msisdn) -> bool {
+    !number.0.starts_with("+10") && !number.0.starts_with("+11") && has_mobile_length(number)
 }
 
 fn has_mobile_length(number: &Msisdn) -> bool {

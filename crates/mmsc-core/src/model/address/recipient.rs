@@ -1,6 +1,6 @@
 //! Reading a recipient's address, whose meaning may depend on who sends to it.
 
-use super::number::MIN_DIGITS;
+use super::number::{MIN_DIGITS, is_ordinary};
 use super::{Address, Msisdn, NumberPlan, bare, dialled, dialled_part};
 use crate::{Policy, RouteReason};
 
@@ -11,6 +11,9 @@ const CALLER_ID_PREFIXES: [(&str, bool); 4] =
 /// The lengths of `+1NPA` and of `+1NPANXXXXXX`.
 const NANP_AREA_LENGTH: usize = 5;
 const NANP_LENGTH: usize = 12;
+
+/// A number with more digits than this has a country code.
+const LONGEST_NATIONAL: usize = 11;
 
 /// A recipient as a sender wrote it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -26,6 +29,14 @@ impl Policy {
     /// guessing becomes [`Address::Other`], which is unroutable.
     pub fn read_recipient(&self, written: &str, sender: Option<&Address>) -> DialledRecipient {
         let (text, plan) = (bare(written), self.number_plan);
+        // Our own mail domain may follow a number with a prefix that hides the sender.
+        if let Some((local, domain)) = text.rsplit_once('@')
+            && domain.eq_ignore_ascii_case(self.domain.as_str())
+            && without_caller_id(local, plan).1
+            && !local.contains('@')
+        {
+            return self.read_recipient(local, sender);
+        }
         let entry = dialled_part(&text).map(dialled::of_address_book).unwrap_or_default();
         let (digits, hides_sender) = without_caller_id(&entry, plan);
         let unsigned = digits.strip_prefix('+').unwrap_or(digits);
@@ -44,8 +55,9 @@ impl Policy {
     fn complete(&self, digits: &str, sender: Option<&Msisdn>) -> Option<Msisdn> {
         let plan = self.number_plan;
         let read = plan.normalise(digits);
-        if digits.starts_with('+') {
-            return read.map(|number| plan.without_trunk_zero(&number).unwrap_or(number));
+        let corrected = read.as_ref().and_then(|number| plan.without_trunk_zero(number));
+        if digits.starts_with('+') || corrected.is_some() && digits.len() > LONGEST_NATIONAL {
+            return corrected.or(read);
         }
         // A provider's short code may be as long as a local number.
         if read
@@ -54,23 +66,30 @@ impl Policy {
         {
             return read;
         }
-        let sender = sender.map_or("", Msisdn::as_str);
-        if digits.len() == MIN_DIGITS && sender.len() == NANP_LENGTH && sender.starts_with("+1") {
-            return format!("{}{digits}", &sender[..NANP_AREA_LENGTH]).parse().ok();
+        let own = sender.map_or("", Msisdn::as_str);
+        if digits.len() == MIN_DIGITS && own.len() == NANP_LENGTH && own.starts_with("+1") {
+            return format!("{}{digits}", &own[..NANP_AREA_LENGTH]).parse().ok();
         }
         read.filter(|number| {
             plan.is_certain(digits, number) || self.is_in_private_plan(number, digits, sender)
         })
     }
 
-    /// Whether the network is known to have such short numbers: the sender has one, or a prefix in
-    /// the configuration reaches into seven dialled digits. With more digits, an area code would match.
-    fn is_in_private_plan(&self, number: &Msisdn, digits: &str, sender: &str) -> bool {
-        let added = number.as_str().len().saturating_sub(digits.len());
-        let is_like_sender =
-            sender.len() == number.as_str().len() && sender[..added] == number.as_str()[..added];
-        is_like_sender
-            || matches!(self.owner(number, None).1, RouteReason::Prefix(prefix) if prefix.as_str().len() > added && digits.len() == MIN_DIGITS)
+    /// Whether the network is known to have numbers of this unusual form. `number` is what the region's
+    /// rules make of `digits`.
+    fn is_in_private_plan(&self, number: &Msisdn, digits: &str, sender: Option<&Msisdn>) -> bool {
+        // The rules have added the plus sign, and perhaps a country code.
+        let text = number.as_str();
+        let added = &text[..text.len().saturating_sub(digits.len())];
+        let is_like_sender = sender.is_some_and(|own| {
+            !is_ordinary(own) && own.as_str().len() == text.len() && own.as_str().starts_with(added)
+        });
+        // With more than seven digits, a prefix would also match a number that lacks a digit.
+        let has_own_prefix = match self.owner(number, None).1 {
+            RouteReason::Prefix(prefix) => prefix.as_str().len() > added.len(),
+            _ => false,
+        };
+        is_like_sender || has_own_prefix && digits.len() == MIN_DIGITS
     }
 }
 
@@ -137,6 +156,10 @@ mod tests {
             ("US", "99900000001", "+99900000001"),
             ("US", "+15550125", "+15550125"),
             ("GB", "7700900123", "+447700900123"),
+            ("GB", "4407700900123", "+447700900123"),
+            ("US", "12025550180.0", "+12025550180"),
+            ("US", "#31#2025550102@localhost", "+12025550102 hidden"),
+            ("DK", "20123456", "+4520123456"),
             ("US", "News24", "News24"),
             ("US", "J <j@a.org>", "j@a.org"),
         ] {
@@ -153,6 +176,13 @@ mod tests {
             ("US", "+12025550101", "202555010"),
             ("US", "+12025550101", "25550125"),
             ("US", "+12025550101", "2025550102,2025550103"),
+            ("US", "+12025550101", "2025550102,40404"),
+            ("US", "+12025550101", "202-555-0102/0103"),
+            ("US", "+12025550101", "20255501022"),
+            ("US", "+12025550101", "1202555010"),
+            ("US", "+12025550101", "0202555010"),
+            ("US", "+12025550101", "1167 2025550102"),
+            ("AT", "+436641234567", "5551234"),
             ("GB", "+447700900123", "4960123"),
             ("DE", "+4915112345678", "3012345"),
         ] {

@@ -11,7 +11,7 @@ use super::Findings;
 use crate::show::say;
 
 impl Findings {
-    pub(super) fn try_converters(
+    pub(super) async fn try_converters(
         &mut self,
         Converters { ffmpeg, heif }: &Converters,
     ) -> io::Result<()> {
@@ -24,8 +24,13 @@ impl Findings {
         }
         match heif {
             Some(program) => {
-                let output = run(program, "--help", "libheif-examples");
-                self.report("heif", output.map(|_| format!("{} runs", program.display())))
+                let tried = async {
+                    run(program, "--help", "libheif-examples")?;
+                    mmsc_media::try_heif_program(program).await.map_err(|why| {
+                        anyhow::anyhow!("it cannot decode a test photo ({why}); use heif-convert of the package libheif-examples")
+                    })
+                };
+                self.report("heif", tried.await.map(|()| format!("{} runs", program.display())))
             }
             None => say!(
                 "note  adaptation.heif is not set, so a HEIC photo that a phone cannot take becomes a pickup URL; \

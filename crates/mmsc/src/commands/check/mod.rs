@@ -51,7 +51,7 @@ impl Check {
         for (&id, &address) in &addresses {
             findings.report(id.name(), try_listener(config, id, address, &addresses))?;
         }
-        findings.try_converters(&config.adaptation.work.converters)?;
+        findings.try_converters(&config.adaptation.work.converters).await?;
         match config.trust() {
             Ok(trust) => {
                 findings.try_links(config, &trust, &addresses).await?;
