@@ -43,6 +43,7 @@ mod mmbox;
 mod notification;
 mod numbers;
 mod object_store;
+mod operating;
 mod operations;
 mod operators;
 mod outside;

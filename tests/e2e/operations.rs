@@ -109,7 +109,7 @@ async fn a_recipient_in_a_batch_is_erased_or_cancelled_without_expanding_the_oth
         assert_eq!(database.count(&format!("{table} WHERE record LIKE '%{}%'", to[450])).await, 0);
     }
     let hits = server.store.search(&Search { limit: 1, ..Search::default() }).await.unwrap();
-    assert_eq!(hits[0].stages, [(Stage::Queued, 398), (Stage::Rejected, 1)]);
+    assert_eq!(hits[0].stages, [(Stage::Queued, 398), (Stage::CancelledByOperator, 1)]);
 }
 
 #[tokio::test]
@@ -173,7 +173,8 @@ async fn a_cancellation_whose_caller_hangs_up_is_audited_and_finished() {
     let head = format!("Host: x\r\nAuthorization: Bearer {}\r\nContent-Length: 0", server.token());
     socket.write(format!("POST /api/v1/messages/{id}/cancel HTTP/1.1\r\n{head}\r\n\r\n")).await;
     let database = &server.database;
-    let cancelled = async || database.count("deliveries WHERE stage = 'rejected'").await;
+    let cancelled =
+        async || database.count("deliveries WHERE stage = 'cancelled_by_operator'").await;
     eventually("it has begun", async || cancelled().await > 0).await;
     socket.reset();
     eventually("it is finished", async || database.count("operations").await == 0).await;
@@ -244,16 +245,19 @@ async fn a_search_takes_the_stages_of_a_campaign_from_its_totals() {
     let store = server.database.open(&Policy::default()).await;
     for search in [
         Search { address: Some(Address::from(msisdn(&to[5]))), ..Search::default() },
-        Search { stage: Some(Stage::Queued), ..Search::default() },
+        Search { stages: vec![Stage::Queued], ..Search::default() },
         Search {
             address: Some(address("40404")),
-            stage: Some(Stage::Rejected),
+            stages: vec![Stage::CancelledByOperator],
             ..Search::default()
         },
     ] {
         let hits = store.search(&Search { limit: 9, ..search }).await.unwrap();
         let stages: Vec<_> = hits.iter().map(|hit| &hit.stages[..]).collect();
-        assert_eq!(stages, [[(Stage::Queued, 448), (Stage::Retrieved, 1), (Stage::Rejected, 1)]]);
+        assert_eq!(
+            stages,
+            [[(Stage::Queued, 448), (Stage::Retrieved, 1), (Stage::CancelledByOperator, 1)]]
+        );
     }
 }
 

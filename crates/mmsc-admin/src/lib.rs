@@ -1,26 +1,31 @@
 //! The operator's interface: health checks, metrics, the API and the console.
 //!
-//! `service` implements the operator's queries and actions. `api` offers them as JSON, and
-//! `console` as web pages.
+//! `service` implements the operator's queries and actions. `api` offers them as JSON,
+//! `console` as web pages, and `terminal` as the text of commands.
 //!
 //! Internal to mmsc: this API may change in any release.
 
 mod access;
+mod actor;
 mod api;
 mod console;
+mod export;
 mod problem;
 mod reload;
 mod service;
+pub mod terminal;
 mod trend;
 
 use std::sync::Arc;
 
-pub use access::Access;
+pub use access::{Access, User};
+pub use actor::Role;
 use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::middleware::Next;
 use axum::routing::get;
+pub use export::{ExportError, Exported, export};
 use mmsc_core::Caller;
 use mmsc_engine::{Engine, reading_as};
 use mmsc_http::{Budget, MinTransferRate};

@@ -23,6 +23,9 @@ pub(crate) struct Problem {
     pub(crate) title: &'static str,
     pub(crate) status: u16,
     pub(crate) detail: String,
+    /// The field of the request that is at fault, if one is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) field: Option<String>,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Problem>;
@@ -30,11 +33,31 @@ pub(crate) type Result<T> = std::result::Result<T, Problem>;
 impl Problem {
     pub(crate) fn new(status: StatusCode, detail: impl ToString) -> Self {
         let title = status.canonical_reason().unwrap_or_default();
-        Self { title, status: status.as_u16(), detail: text::one_line(&detail.to_string(), 500) }
+        Self {
+            title,
+            status: status.as_u16(),
+            detail: text::one_line(&detail.to_string(), 500),
+            field: None,
+        }
     }
 
     pub(crate) fn bad(detail: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    /// The problem of a request that is well-formed, and has a value that cannot be used.
+    pub(crate) fn invalid(field: &str, why: impl std::fmt::Display) -> Self {
+        Self::new(StatusCode::UNPROCESSABLE_ENTITY, why.to_string()).in_field(field)
+    }
+
+    pub(crate) fn conflict(detail: impl ToString) -> Self {
+        Self::new(StatusCode::CONFLICT, detail)
+    }
+
+    /// Names the field that is at fault, also at the start of the detail.
+    pub(crate) fn in_field(self, field: &str) -> Self {
+        let field = text::one_line(field, 100);
+        Self { detail: format!("{field}: {}", self.detail), field: Some(field), ..self }
     }
 
     pub(crate) fn missing(detail: &str) -> Self {

@@ -149,6 +149,9 @@ impl Setting for ByteSize {
 
 impl Setting for PathBuf {
     fn parse(text: &str) -> Result<Self, String> {
+        if text == "~" || text.starts_with("~/") {
+            return Err("only a shell expands ~, so write the whole path; for a folder that is really named ~, write ./~".into());
+        }
         // Errors name a path, so a URL with a password or a pasted key must not pass for one.
         let has_account = text.contains('@') && !secret_parts(text).is_empty();
         let is_url = text.contains("://") || has_account && Path::new(text).is_relative();

@@ -20,6 +20,9 @@ const DEFAULT_PREFIX: &str = "default.";
 /// The endings of the keys whose value may be read from a file, which `KEY_file` names.
 const FILE_KEYS: [&str; 5] = ["url", "relay", "password", "secret", "token"];
 
+/// The most secrets that one key may have at once.
+const MAX_SECRETS: usize = 4;
+
 const FILE_SUFFIX: &str = "_file";
 
 /// The largest file that a key may name is a provider's list of numbers.
@@ -30,6 +33,8 @@ const MAX_HASHED_FILE: ByteSize = ByteSize::mib(64);
 pub struct Source {
     entries: BTreeMap<String, Entry>,
     has_keys_in_file: bool,
+    /// The variables that have our prefix, and lack the two underscores of a key.
+    other_variables: Vec<String>,
     /// The keys that the program has asked for. Any other key is reported as unknown.
     known: BTreeSet<String>,
     /// For each key that names a file, a hash of that file's content.
@@ -106,7 +111,9 @@ impl Source {
     /// Call it after [`Source::add_file`].
     pub fn add_environment(&mut self, variables: impl Iterator<Item = (String, String)>) {
         for (name, value) in variables {
-            if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).filter(|key| key.contains("__")) {
+            if name.starts_with(VARIABLE_PREFIX) && !name.contains("__") {
+                self.other_variables.push(name);
+            } else if let Some(key) = name.strip_prefix(VARIABLE_PREFIX) {
                 let key = key.to_lowercase().replace("__", ".");
                 let key = match key.strip_prefix(DEFAULT_PREFIX) {
                     Some(key) if self.has(key.strip_suffix(FILE_SUFFIX).unwrap_or(key)) => continue,
@@ -242,6 +249,17 @@ impl Source {
         items.iter().map(|item| self.parse(key, item)).collect()
     }
 
+    /// Reads one secret, or a list of them while an old and a new one overlap. Unlike in
+    /// [`Source::list`], a text with a comma is one value.
+    pub fn secrets<T: Setting>(&mut self, key: &str) -> Option<Vec<T>> {
+        self.ask_for(key);
+        match &self.entries.get(key)?.raw {
+            RawValue::One(_) => self.optional(key).map(|secret| vec![secret]),
+            RawValue::List(items) if (1..=MAX_SECRETS).contains(&items.len()) => self.list(key),
+            _ => self.refuse(key, &format!("expected one value, or a list of 1 to {MAX_SECRETS}")),
+        }
+    }
+
     fn parse<T: Setting>(&mut self, key: &str, text: &str) -> Option<T> {
         match T::parse(text.trim()) {
             Ok(value) => {
@@ -337,8 +355,25 @@ impl Source {
         Values {
             keys: entries.filter_map(value).collect(),
             has_keys_in_file: self.has_keys_in_file,
-            warnings: self.warnings.clone(),
+            warnings: [self.warnings.clone(), self.misspelt_variables()].concat(),
+            misspelt_variables: self.misspelt_variables(),
         }
+    }
+
+    /// A warning for each variable that names a key with one underscore in place of two. Others are
+    /// left alone, since Kubernetes sets such variables for a service that is named mmsc.
+    fn misspelt_variables(&self) -> Vec<String> {
+        let variable =
+            |key: &str, dot| format!("{VARIABLE_PREFIX}{}", key.to_uppercase().replace('.', dot));
+        let warning = |name: &String| {
+            let key =
+                self.known.iter().find(|key| variable(key, "_").eq_ignore_ascii_case(name))?;
+            Some(format!(
+                "the variable {name} is ignored; to set {key}, write {} with two underscores",
+                variable(key, "__")
+            ))
+        };
+        self.other_variables.iter().filter_map(warning).collect()
     }
 
     /// Replaces the position of each section in a key by its `name` or `id`, if it has one.

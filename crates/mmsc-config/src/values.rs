@@ -12,6 +12,8 @@ pub struct Values {
     pub(crate) has_keys_in_file: bool,
     /// What is valid and probably a mistake, each as a line for the operator.
     pub warnings: Vec<String>,
+    /// Those of the warnings that concern every command, since they may mean another store.
+    pub misspelt_variables: Vec<String>,
 }
 
 /// The value of one key, in a form that can be compared between two configurations.

@@ -37,6 +37,7 @@ pub use model::mmbox::{
 pub use model::named::Named;
 pub use model::provider::{Amendment, ChargedParty, ProviderDetails, Revision};
 pub use model::report::{OriginatorIds, ReadReport, ReadStatus, Report, Status, StatusUpdate};
+pub use model::sender_pattern::{BlockList, SenderPattern};
 pub use model::session::{AccountingRecord, Session, SessionState, SessionStatus};
 pub use model::sms_key::SmsKey;
 pub use model::submission::{
@@ -45,6 +46,7 @@ pub use model::submission::{
 };
 pub use model::subscriber::{MmsVersion, NumberDirectory, Profile, Subscriber};
 pub use model::time::Timestamp;
+pub use model::traffic::{TrafficOutcome, TrafficPartner};
 pub use model::via::{Interface, RefusalRecord, Via};
 pub use queue::body_hold::BodyHold;
 pub use queue::campaign::CampaignBatch;

@@ -40,14 +40,20 @@ use mmsc_lookup::Lookup;
 use mmsc_store::Store;
 pub use mmsc_store::reading_as;
 pub use mmsc_store::{
-    DeleteScope, Erased, Error as StoreError, ListedDelivery, Search, SearchHit, StoreHealth,
+    Block, DeleteScope, Erased, Error as StoreError, ListedDelivery, ListedJob, Pause, Search,
+    SearchHit, StoreHealth, Swap, TrafficRow,
 };
 pub use monitoring::bad_input::{BadInput, BadInputLog};
 pub use monitoring::dropped_log_lines::count_dropped_log_lines;
 pub use monitoring::metrics::{MessageCounts, Metrics};
+use monitoring::traffic::TrafficCounts;
+pub use monitoring::traffic::TrafficPeriod;
+pub use operations::abuse::{Cancelled, MAX_BLOCKS};
+use operations::controls::Controls;
 pub use operations::mmbox::{EntryResult, Upload};
 use operations::pending::PendingOperations;
 pub use operations::poll::Polled;
+pub use operations::reroute::Rerouted;
 pub use operations::retrieve::{Download, RetrievableMessage};
 
 /// The part of the configuration that the engine follows.
@@ -80,6 +86,8 @@ pub struct Engine {
     admission: Arc<Admission>,
     links: Arc<LinkRegistry>,
     operations: Arc<PendingOperations>,
+    controls: Arc<Controls>,
+    traffic: Arc<TrafficCounts>,
     metrics: Arc<Metrics>,
     bad_input: Arc<BadInputLog>,
     /// Limits how many refused submissions are recorded in the store.
@@ -103,6 +111,8 @@ impl Engine {
             admission: Arc::default(),
             links: Arc::default(),
             operations: Arc::default(),
+            controls: Arc::default(),
+            traffic: Arc::default(),
             metrics: Arc::default(),
             bad_input: Arc::default(),
             refusal_limiter: Arc::new(RateLimiter::direct(intake::refusals::MAX_RECORD_RATE)),

@@ -22,6 +22,9 @@ const TIMER_RESOLUTION: Duration = Duration::from_millis(50);
 /// How long to wait before firing timers again after the store has failed.
 const TIMER_RETRY_WAIT: Duration = Duration::from_secs(1);
 
+/// How often the traffic figures are stored. A crash loses the counts of about this long.
+const TRAFFIC_INTERVAL: Duration = Duration::from_secs(1);
+
 const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 
 /// How often the clean-up looks whether the disk is full.
@@ -38,16 +41,20 @@ const MIN_CONFIRMATION_RETENTION: Duration = Duration::from_secs(3600);
 /// Runs the store's writer, and logs and counts the timeline entries that it commits. At `stop` it
 /// commits what is still queued and closes the store, so it must be stopped last.
 pub async fn run_store(engine: Live<Arc<Engine>>, writer: Writer, stop: CancellationToken) {
-    let Engine { store, metrics, .. } = Arc::unwrap_or_clone(engine.get());
+    let Engine { store, metrics, traffic, .. } = Arc::unwrap_or_clone(engine.get());
     let writing = writer.run(
         engine.map(|engine| engine.policy.clone()),
         Box::new(move |delivery, at, entry| {
             timeline_log::write(delivery, entry);
             metrics.observe_timeline_entry(delivery, at, entry);
+            traffic.observe_timeline_entry(delivery, at, entry);
         }),
     );
     let mut closing = std::pin::pin!(async {
         stop.cancelled().await;
+        store.flush().await;
+        // The writer has logged a failure. A store that hangs must still be closed.
+        let _ = tokio::time::timeout(TRAFFIC_INTERVAL, engine.get().save_traffic()).await;
         store.close().await;
     });
     tokio::select! {
@@ -65,7 +72,7 @@ pub async fn run_timers(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     // After a restart of this task, the time that it was waiting for is no longer known.
     wakeups.set_timer(Timestamp::default());
     while stop.run_until_cancelled(wakeups.timer(now)).await.is_some() {
-        let (outages, now) = (engine.get().links.outages(), now());
+        let (outages, now) = (engine.get().outages(), now());
         let links_down = (!outages.is_empty()).then(|| Event::LinksDown(outages.into()));
         match stop.run_until_cancelled(store.fire_timers(links_down, now)).await {
             None | Some(Ok(None)) => {}
@@ -80,17 +87,30 @@ pub async fn run_timers(engine: Live<Arc<Engine>>, stop: CancellationToken) {
 }
 
 /// Finishes the cancellations and erasures that their callers or a crash have left, and learns of
-/// those that other nodes have recorded.
+/// those that other nodes have recorded. It also learns of their pauses and blocks.
 pub async fn run_operations(engine: Live<Arc<Engine>>, stop: CancellationToken) {
     let work_forever = async {
         let mut known = Vec::new();
         loop {
             let next_round = Instant::now() + OPERATIONS_INTERVAL;
+            // The health check reports a store that cannot be read.
+            let _ = engine.get().load_controls().await;
             known = engine.get().work_on_operations(known, next_round).await;
             sleep_until(next_round).await;
         }
     };
     stop.run_until_cancelled(work_forever).await;
+}
+
+/// Adds this node's traffic to the stored figures.
+pub async fn run_traffic(engine: Live<Arc<Engine>>, stop: CancellationToken) {
+    let save_forever = async {
+        loop {
+            let is_saved = engine.get().save_traffic().await.is_ok();
+            sleep(if is_saved { TRAFFIC_INTERVAL } else { CLEANUP_INTERVAL }).await;
+        }
+    };
+    stop.run_until_cancelled(save_forever).await;
 }
 
 /// Deletes old records, and the bodies that a crash has left without a row. While the disk is full,

@@ -19,7 +19,8 @@ pub(crate) fn request(envelope: &Envelope, headers: &Headers) -> VisibilityReque
     requests.fold(VisibilityRequest::of_fields(headers.iter()), Ord::max)
 }
 
-/// Every address that a hidden sender goes by. It is empty for a sender who is shown.
+/// Every address that a hidden sender goes by. For a sender who is shown, it is only the envelope's
+/// address, which the block list checks.
 pub(crate) fn aliases(
     request: VisibilityRequest,
     envelope: &Envelope,
@@ -27,7 +28,7 @@ pub(crate) fn aliases(
     plan: NumberPlan,
 ) -> Vec<Address> {
     if request != VisibilityRequest::Hide {
-        return Vec::new();
+        return Vec::from_iter(envelope.from.clone());
     }
     let fields = AUTHOR_FIELDS.into_iter().chain(ALIAS_FIELDS);
     let named = fields.flat_map(|name| address::in_field(headers, name, plan));

@@ -114,6 +114,7 @@ impl From<Refusal> for Rejection {
             Refusal::NotFound => PermanentMessageNotFound,
             Refusal::NoCredit(_) => PermanentLackOfPrepaid,
             Refusal::Barred
+            | Refusal::Blocked
             | Refusal::ForwardingOff
             | Refusal::Protected
             | Refusal::Sensitive

@@ -14,7 +14,8 @@ use crate::coding::Coding;
 #[derive(Clone)]
 pub struct Provider {
     pub name: PartnerName,
-    pub password: Password,
+    /// Each of these is accepted, so that an old and a new password can overlap.
+    pub passwords: Vec<Password>,
     /// The networks that the provider may call from. An empty list allows every address.
     pub allow: Vec<IpNet>,
     /// The addresses that the provider may send from. The first is the default.

@@ -46,7 +46,11 @@ impl ApiState {
         let (user, password) = credentials(headers)
             .ok_or_else(|| Code::Unidentified.because("HTTP Basic credentials are needed"))?;
         match self.settings.providers.iter().find(|provider| provider.name.as_str() == user) {
-            Some(provider) if provider.password.accepts(connection.peer(), &password).await? => {
+            Some(provider)
+                if mmsc_http::Password::find(&provider.passwords, connection.peer(), &password)
+                    .await?
+                    .is_some() =>
+            {
                 if !provider.allow.is_empty()
                     && !provider.allow.iter().any(|network| network.contains(&connection.peer()))
                 {

@@ -28,7 +28,8 @@ const MAX_IN_FLIGHT: usize = 256;
 /// The configuration of the RADIUS accounting listener.
 #[derive(Clone)]
 pub struct Settings {
-    pub secret: Secret,
+    /// Each of these is accepted, so that an old and a new secret can overlap.
+    pub secrets: Vec<Secret>,
     /// A session counts as ended if no record of it has come for this long.
     pub session_lifetime: Duration,
 }
@@ -64,8 +65,13 @@ pub async fn serve(socket: Socket, service: Live<Option<Service>>, stop: Cancell
 impl Service {
     async fn handle_packet(self, socket: &Socket, packet: Vec<u8>, path: Path) {
         let peer = path.peer;
-        let (secret, engine) = (self.settings.secret.reveal().as_bytes(), &self.engine);
-        let read = Request::read(&packet, secret).and_then(|request| {
+        let (secrets, engine) = (self.settings.secrets.iter(), &self.engine);
+        let mut attempts = secrets
+            .map(|own| own.reveal().as_bytes())
+            .map(|own| (own, Request::read(&packet, own)));
+        let fitting = attempts.find(|(_, read)| !matches!(read, Err(PacketError::WrongSecret)));
+        let (secret, read) = fitting.unwrap_or((&[], Err(PacketError::WrongSecret)));
+        let read = read.and_then(|request| {
             let record = match request.kind {
                 Kind::Accounting => {
                     Record::read(&request, peer.ip(), engine.policy().number_plan, now())?

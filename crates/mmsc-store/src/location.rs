@@ -48,6 +48,9 @@ impl FromStr for Location {
                 path if path.contains('?') || path == ":memory:" => {
                     Err(Expected("the path of a file after sqlite://, and no parameters"))
                 }
+                path if path.starts_with("~/") => {
+                    Err(Expected("the whole path, since only a shell expands ~"))
+                }
                 path => Ok(Self::Sqlite(path.into())),
             },
             ("postgres" | "postgresql", _) => Ok(Self::Postgres(Box::new(url.parse()?))),

@@ -94,6 +94,11 @@ impl DisplayParts {
         self.parts.iter().map(|part| (name(part), &*part.content_type.media_type, data(part).len()))
     }
 
+    /// Returns the name and the bytes of each part.
+    pub fn files(&self) -> impl Iterator<Item = (String, Bytes)> {
+        self.parts.iter().map(|part| (name(part), data(part)))
+    }
+
     /// Renders the parts. The URL of each is `base`, a slash and the part's index.
     pub fn html(&self, base: &str) -> Markup {
         self.html_with(base, &Converters::default())
@@ -184,7 +189,8 @@ pub fn size(bytes: u64) -> String {
     match bytes {
         ..1000 => format!("{bytes} B"),
         1000..999_500 => format!("{:.0} kB", bytes as f64 / 1e3),
-        _ => format!("{:.1} MB", bytes as f64 / 1e6),
+        999_500..999_950_000 => format!("{:.1} MB", bytes as f64 / 1e6),
+        _ => format!("{:.1} GB", bytes as f64 / 1e9),
     }
 }
 

@@ -11,7 +11,7 @@ use axum::http::header::{CONTENT_TYPE, USER_AGENT};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::{self, Next};
-use axum::response::{Html, IntoResponse, Response};
+use axum::response::{Html, IntoResponse, Redirect, Response};
 use maud::{DOCTYPE, Markup, html};
 use mmsc_core::{Caller, PickupToken, Timestamp, Token, text};
 use mmsc_engine::{Engine, RetrievableMessage, reading_as};
@@ -138,6 +138,14 @@ impl Pickup {
 
 async fn intercept(State(pickup): State<Pickup>, request: Request, next: Next) -> Response {
     let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
+    // The page's own URLs are relative, so it must be loaded without the slash.
+    if let Some((secret, Resource::Page)) = request.uri().path().strip_suffix('/').and_then(route)
+        && is_read
+        && secret.bytes().all(|byte| byte.is_ascii_alphanumeric())
+        && !secret.is_empty()
+    {
+        return secured(Redirect::to(&format!("../{secret}")).into_response(), POLICY);
+    }
     if !is_read || route(request.uri().path()).is_none() {
         return next.run(request).await;
     }

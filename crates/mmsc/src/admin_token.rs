@@ -6,41 +6,50 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
-use mmsc_admin::Access;
+use mmsc_admin::{Access, Role, User};
 use mmsc_config::file;
 
-use crate::config::Config;
+use crate::config::{Config, MAIN_USER};
 
 /// The file in the data folder that holds the token if `admin.token` is not set.
 pub(crate) fn path(config: &Config) -> PathBuf {
     config.data_dir.join("admin-token")
 }
 
-/// Who may use the admin listener. With an unchanged token this is `running`, which knows who has
-/// logged out. If the token's file cannot be used, the running token stays. At the start there is
-/// none, and the server then serves handsets while nobody can log in.
-pub(crate) fn access(
-    config: &Config,
-    secret: &str,
-    running: Option<&Arc<Access>>,
-) -> Result<Arc<Access>> {
-    let random = hex::encode(rand::random::<[u8; 20]>());
-    let given = config.admin.token.as_ref().map(|token| token.reveal().to_owned());
-    let token = match (given.map_or_else(|| read_or_create(&path(config), &random), Ok), running) {
-        (Ok(token), _) => token,
-        (Err(error), Some(running)) => {
-            tracing::warn!(error = format!("{error:#}"), "the old admin token stays");
-            return Ok(running.clone());
-        }
-        (Err(error), None) => {
-            let error = format!("{error:#}");
-            tracing::warn!(error, "nobody can use the console; set admin.token");
-            random
-        }
-    };
-    let access = Access::new(&token, secret).context("the admin token is a malformed hash")?;
-    let same = running.filter(|running| running.has_token_of(&access));
-    Ok(same.cloned().unwrap_or_else(|| Arc::new(access)))
+/// Who may use the admin listener, and the token from the file if that is in use.
+pub(crate) struct Users {
+    pub(crate) access: Arc<Access>,
+    pub(crate) file_token: Option<String>,
+}
+
+/// With unchanged users, the result shares the state of `running`. If the token's file cannot be used,
+/// the running token stays. At the start there is none, and then only the named users can log in.
+pub(crate) fn users(config: &Config, secret: &str, running: Option<&Users>) -> Result<Users> {
+    let file_token = config.admin.token.is_none().then(|| {
+        let random = hex::encode(rand::random::<[u8; 20]>());
+        read_or_create(&path(config), &random).unwrap_or_else(|error| {
+            let (error, old) =
+                (format!("{error:#}"), running.and_then(|own| own.file_token.clone()));
+            match old {
+                Some(_) => tracing::warn!(error, "the old admin token stays"),
+                None => {
+                    tracing::warn!(error, "nobody can use the console as admin; set admin.token")
+                }
+            }
+            old.unwrap_or(random)
+        })
+    });
+    let given = config.admin.token.iter().flatten().map(|token| token.reveal().to_owned());
+    let main = given.chain(file_token.clone()).map(|token| User {
+        name: MAIN_USER.into(),
+        role: Role::Operator,
+        token,
+    });
+    let all: Vec<_> = main.chain(config.admin.users.iter().cloned()).collect();
+    let access = Access::new(&all, secret).context("the admin token is a malformed hash")?;
+    let same =
+        running.map(|running| &running.access).filter(|running| running.has_users_of(&access));
+    Ok(Users { access: same.cloned().unwrap_or_else(|| Arc::new(access)), file_token })
 }
 
 /// Reads the token from its file. If there is no file, it first writes one with the token `new`.

@@ -18,8 +18,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    bench, check, decode, demo, describe, forward, mmbox, password, receive, reload, route, send,
-    serve, store, subscribers,
+    bench, block, check, decode, demo, describe, forward, messages, mmbox, password, queue,
+    receive, reload, route, send, serve, store, subscribers, traffic,
 };
 use tokio::runtime::{self, Runtime};
 
@@ -46,6 +46,10 @@ enum Command {
     Reload(reload::Reload),
     Check(check::Check),
     Route(route::Route),
+    Queue(queue::Queue),
+    Messages(messages::Messages),
+    Block(block::Block),
+    Traffic(traffic::Traffic),
     Subscribers(subscribers::Subscribers),
     Store(store::StoreCommand),
     Password(password::Password),
@@ -76,6 +80,10 @@ impl Command {
                 | Self::Reload(_)
                 | Self::Check(_)
                 | Self::Route(_)
+                | Self::Queue(_)
+                | Self::Messages(_)
+                | Self::Block(_)
+                | Self::Traffic(_)
                 | Self::Subscribers(_)
                 | Self::Store(_)
         )
@@ -99,6 +107,11 @@ fn run_command_line() -> ExitCode {
         let text = "this command reads no configuration; a handset's --url names its server";
         Cli::command().error(clap::error::ErrorKind::ArgumentConflict, text).exit();
     }
+    if let Command::Send(send) = &cli.command
+        && let Some(text) = send.usage_error()
+    {
+        Cli::command().error(clap::error::ErrorKind::UnknownArgument, text).exit();
+    }
     let result = cli.command.runtime().map_err(Into::into).and_then(|runtime| {
         let result = runtime.block_on(run(cli));
         // What was to be finished has been. A look-up that hangs must not hold up the exit.
@@ -120,10 +133,14 @@ fn run_command_line() -> ExitCode {
 
 async fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
-        Command::Serve(serve) => serve.run(cli.config.loader()?).await,
+        Command::Serve(serve) => serve.run(&cli.config).await,
         Command::Reload(reload) => reload.run(&cli.config.loader()?).await,
         Command::Check(check) => check.run(&cli.config.load()?).await,
         Command::Route(route) => route.run(&cli.config.load()?).await,
+        Command::Queue(queue) => queue.run(&cli.config.load()?).await,
+        Command::Messages(messages) => messages.run(&cli.config.load()?).await,
+        Command::Block(block) => block.run(&cli.config.load()?).await,
+        Command::Traffic(traffic) => traffic.run(&cli.config.load()?).await,
         Command::Subscribers(subscribers) => subscribers.run(&cli.config.load()?).await,
         Command::Store(store) => store.run(&cli.config.load()?).await,
         Command::Password(password) => password.run(),

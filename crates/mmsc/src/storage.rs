@@ -8,6 +8,34 @@ use mmsc_store::{Location, Schema, Store, Writer, create_private_folder};
 
 use crate::config::Config;
 
+/// The store's location with an absolute path, which means the same in every working folder.
+pub(crate) fn full_name(config: &Config) -> String {
+    match &config.store.location {
+        Location::Sqlite(path) => {
+            let full = path.canonicalize().or_else(|_| std::path::absolute(path));
+            Location::Sqlite(full.unwrap_or_else(|_| path.clone())).to_string()
+        }
+        other => other.to_string(),
+    }
+}
+
+/// Fails unless a server or an import has made the store. Otherwise a command in the wrong folder
+/// would work on a new, empty store, and report success.
+pub(crate) async fn must_exist(config: &Config) -> Result<()> {
+    ensure!(
+        schema(config).await? != Schema::Absent,
+        "there is no store of mmsc at {}; run this in the server's working folder, or name its configuration with --config",
+        full_name(config)
+    );
+    Ok(())
+}
+
+/// Like [`open`], for a store that [must exist](must_exist).
+pub(crate) async fn open_existing(config: &Config) -> Result<Store> {
+    must_exist(config).await?;
+    open(config).await
+}
+
 fn cannot_open(config: &Config) -> String {
     format!("cannot open the store at {}", config.store.location)
 }
@@ -29,12 +57,23 @@ pub(crate) async fn open_for_server(config: &Config) -> Result<(Store, Writer)> 
 /// Opens the store for a command. An older schema is refused instead of migrated, since a server of
 /// the older version may be using it.
 pub(crate) async fn open(config: &Config) -> Result<Store> {
+    must_not_be_older(config).await?;
+    open_and_migrate(config).await
+}
+
+/// Fails unless the store exists and needs no migration.
+pub(crate) async fn must_be_current(config: &Config) -> Result<()> {
+    must_exist(config).await?;
+    must_not_be_older(config).await
+}
+
+async fn must_not_be_older(config: &Config) -> Result<()> {
     ensure!(
         schema(config).await? != Schema::Older,
         "{}: it is an older version's; use that version, or let `mmsc serve` migrate it",
         cannot_open(config)
     );
-    open_and_migrate(config).await
+    Ok(())
 }
 
 /// Like [`open`], but never creates an SQLite file. A read-only command must not leave one behind,

@@ -125,3 +125,70 @@ async fn script_in_a_message_stays_inert() {
         assert_ne!(browser.evaluate("document.title").await, "run");
     }
 }
+
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn an_operator_moves_a_queue_stops_a_spammer_and_adds_a_subscriber() {
+    use crate::operating::{DEAD, peer};
+    let server = Server::start(&peer("old", DEAD, "+44")).await;
+    let (mut hub, alice) = (MailServer::start("DSN").await, server.phone(ALICE));
+    alice.text("+447700900123", []).await;
+    alice.text(BOB, []).await;
+    let (browser, admin) = (logged_in(&server).await, server.listener("admin"));
+    let act = async |selector: &str, result: &str| {
+        browser.click(selector).await;
+        browser.shows(result).await;
+    };
+    act("nav [href='/queues']", "Open a link").await;
+    act("[href='/queues/peer%3Aold']", "Retry now").await;
+    act("[value=flush]", "are due now").await;
+    act("[value=pause]", "The link peer:old is paused").await;
+    browser.inspect("queue").await;
+    server.reload(&peer("hub", &hub.address, "+44")).await;
+    act("[value=reroute]", "Moved 1 job").await;
+    hub.next().await;
+    act("[value=resume]", "no longer paused").await;
+
+    browser.open(&admin).await;
+    act("[href^='/blocks?sender']", "Block a sender").await;
+    act("[action='/blocks'] button", "is blocked").await;
+    browser.click("[action='/blocks/cancel'] button").await;
+    browser.post("/alert/accept", json!({})).await;
+    browser.shows("Cancelled 1 message").await;
+    browser.inspect("blocks").await;
+    act("[action='/blocks/remove'] button", "no longer on the block list").await;
+
+    act("nav [href='/subscribers']", "Nobody is provisioned").await;
+    act("[href='/subscribers/new']", "Phone number").await;
+    browser.fill("[name=number]", "202 555 0103").await;
+    browser.fill("[name=name]", "Front desk").await;
+    browser.fill("[name=ip_addresses]", "10.45.0").await;
+    act("main button.primary", "Expected an IP address").await;
+    // The browser logs the status of a form that is shown again as an error.
+    browser.post("/se/log", json!({"type": "browser"})).await;
+    browser.inspect("add").await;
+    browser.fill("[name=ip_addresses]", ".9").await;
+    act("main button.primary", "The subscriber is added").await;
+    assert_eq!(server.holder_of("10.45.0.9").await.as_deref(), Some(CAROL));
+    let export = "fetch(document.querySelector('[download]').href).then(answer => answer.headers.get('content-type'))";
+    assert_eq!(browser.evaluate(export).await, "application/zip");
+    act("nav [href='/subscribers']", "Front desk").await;
+    browser.fill("main [name=q]", &format!("desk{ENTER}")).await;
+    act("nav [href='/traffic']", "peer:hub").await;
+
+    let pages = ["", "queues", "queues/push", "traffic", "blocks", "subscribers/2025550103"];
+    for look in ["light", "dark", "narrow-dark", "narrow-light"] {
+        match look {
+            "light" => {}
+            "narrow-dark" => browser.narrow().await,
+            _ => browser.click("#theme").await,
+        }
+        for (index, path) in pages.iter().enumerate() {
+            browser.open(&format!("{admin}/{path}")).await;
+            browser.inspect(&format!("{look}-{index}")).await;
+        }
+    }
+    browser.open(&format!("{admin}/queues")).await;
+    let label = "getComputedStyle(document.querySelector('td'), '::before').content";
+    assert_eq!(browser.evaluate(label).await, "\"Link\"");
+}

@@ -10,13 +10,14 @@ use super::fixture::Fixture;
 
 /// The stored fields and variants that format 1 does not have, each as `Type.name`.
 /// The fixtures must use every other one.
-const ADDED_AFTER_FORMAT_1: [&str; 20] = [
+const ADDED_AFTER_FORMAT_1: [&str; 22] = [
     "Application.aux_bytes",
     "Charge.id",
     "Confirmation.deleted",
     "ContentSummary.for_application",
     "Delivery.early_receipts",
     "Delivery.remote_id",
+    "Delivery.size",
     "Delivery.stored_push",
     "Delivery.was_reminded",
     "Destination.server_message",
@@ -27,6 +28,7 @@ const ADDED_AFTER_FORMAT_1: [&str; 20] = [
     "TimelineEntry.erased",
     "TimelineEntry.fetch_failed",
     "TimelineEntry.handset_seen",
+    "TimelineEntry.rerouted",
     "TimelineEntry.read_in_mmbox",
     "TimelineEntry.sms_refused",
     "Unroutable.incomplete_number",

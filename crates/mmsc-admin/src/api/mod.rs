@@ -1,6 +1,7 @@
-//! The router of the admin API and the metrics. Every request needs the admin token.
+//! The router of the admin API and the metrics. Every request needs a user's token.
 
 mod description;
+mod network_routes;
 mod routes;
 
 use std::sync::Arc;
@@ -15,7 +16,7 @@ use axum::routing::{any, delete, get, post};
 use axum::{Extension, Router};
 use mmsc_core::Caller;
 use mmsc_http::Connection;
-pub(crate) use routes::part;
+pub(crate) use routes::{export, part};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -43,7 +44,17 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
         )
         .route("/api/v1/subscribers/{number}/mmbox", get(routes::mmbox))
         .route("/api/v1/subscribers/{number}/mmbox/{id}", delete(routes::remove_entry))
-        .route("/api/v1/links", get(routes::links))
+        .route("/api/v1/subscribers/{number}/export", get(routes::export))
+        .route("/api/v1/links", get(network_routes::list_links))
+        .route("/api/v1/links/{name}/jobs", get(network_routes::jobs))
+        .route("/api/v1/links/{name}/pause", post(network_routes::pause))
+        .route("/api/v1/links/{name}/resume", post(network_routes::resume))
+        .route("/api/v1/links/{name}/flush", post(network_routes::flush))
+        .route("/api/v1/links/{name}/reroute", post(network_routes::reroute))
+        .route("/api/v1/messages/cancel", post(network_routes::cancel_from))
+        .route("/api/v1/blocks", get(network_routes::blocks).post(network_routes::block))
+        .route("/api/v1/blocks/{id}", delete(network_routes::unblock))
+        .route("/api/v1/traffic", get(network_routes::traffic_by_day))
         .route("/api/v1/reload", post(routes::reload))
         .route("/api/{*unknown}", any(unknown))
         .method_not_allowed_fallback(async || {
@@ -55,7 +66,7 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
 async fn require_token(
     State(admin): Shared,
     Extension(connection): Extension<Connection>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Result<Response> {
     let credentials =
@@ -68,9 +79,32 @@ async fn require_token(
                 "the header `Authorization: Bearer TOKEN` is needed",
             )
         })?;
-    admin.settings.access.check(connection.peer(), token).await?;
+    let actor =
+        admin.settings.access.check(connection.peer(), token).await?.acting_from(connection.peer());
     connection.assign_to(&Caller::Operator)?;
+    if !request.method().is_safe() {
+        actor.must_be_operator()?;
+    }
+    check_query(&request)?;
+    request.extensions_mut().insert(actor);
     Ok(next.run(request).await)
+}
+
+/// Refuses a query parameter that the route does not take. A misspelt filter would otherwise widen a
+/// search, or a cancellation, without a word.
+fn check_query(request: &Request) -> Result<()> {
+    let Some(query) = request.uri().query() else { return Ok(()) };
+    let Some(known) =
+        description::query_parameters(request.method().as_str(), request.uri().path())
+    else {
+        return Ok(());
+    };
+    let given: Vec<(String, String)> = serde_urlencoded::from_str(query).map_err(Problem::bad)?;
+    let Some((unknown, _)) = given.iter().find(|(name, _)| !known.contains(&name.as_str())) else {
+        return Ok(());
+    };
+    let known = if known.is_empty() { "none".into() } else { known.join(", ") };
+    Err(Problem::bad(format!("unknown parameter; this route takes {known}")).in_field(unknown))
 }
 
 async fn metrics(State(admin): Shared) -> impl IntoResponse {
@@ -96,5 +130,8 @@ async fn read_json<T: DeserializeOwned>(admin: &Admin, body: Body) -> Result<T> 
     // The body is parsed as an object first, since serde would also accept an array of the fields
     // in their order.
     let object: serde_json::Map<_, _> = serde_json::from_slice(&bytes).map_err(Problem::bad)?;
-    serde_json::from_value(object.into()).map_err(Problem::bad)
+    serde_path_to_error::deserialize(serde_json::Value::from(object)).map_err(|error| {
+        let (problem, field) = (Problem::bad(error.inner()), error.path().iter().next());
+        field.into_iter().fold(problem, |problem, field| problem.in_field(&field.to_string()))
+    })
 }

@@ -1,15 +1,16 @@
-//! The API's request handlers, each with its entry in the OpenAPI document.
+//! The API's request handlers for messages and subscribers, each with its entry in the OpenAPI document.
 
 use axum::Extension;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use mmsc_http::Connection;
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use mmsc_core::Fingerprint;
+use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::{Json, read_json};
+use crate::actor::{Actor, audit};
 use crate::problem::{InPath, InQuery, Result};
 use crate::service::*;
 use crate::{Reloaded, Shared};
@@ -21,12 +22,6 @@ pub(super) struct Only {
     /// Limits the request to this recipient.
     #[param(nullable = false)]
     recipient: Option<String>,
-}
-
-/// All outbound links.
-#[derive(Serialize, ToSchema)]
-pub(super) struct Links {
-    links: Vec<Link>,
 }
 
 /// Search messages
@@ -51,11 +46,14 @@ pub(super) async fn search(
 )]
 pub(super) async fn send(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     body: Body,
 ) -> Result<(StatusCode, Json<Sent>)> {
     let test = read_json(&admin, body).await?;
-    Ok((StatusCode::ACCEPTED, Json(admin.send(by.peer(), &test, None).await?)))
+    Ok((
+        StatusCode::ACCEPTED,
+        Json(admin.send(&by, &test, None, Fingerprint(rand::random())).await?),
+    ))
 }
 
 /// Get one message, with each recipient's state and timeline
@@ -81,11 +79,11 @@ pub(super) async fn message(
 )]
 pub(super) async fn notify(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath(id): InPath<String>,
     InQuery(only): InQuery<Only>,
 ) -> Result<Json<Affected>> {
-    admin.notify(by.peer(), &id, only.recipient.as_deref()).await.map(Json)
+    admin.notify(&by, &id, only.recipient.as_deref()).await.map(Json)
 }
 
 /// Cancel a message for the recipients who still wait for it; the sender gets the report Rejected
@@ -96,11 +94,11 @@ pub(super) async fn notify(
 )]
 pub(super) async fn cancel(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath(id): InPath<String>,
     InQuery(only): InQuery<Only>,
 ) -> Result<Json<Affected>> {
-    admin.cancel(by.peer(), &id, only.recipient.as_deref()).await.map(Json)
+    admin.cancel(&by, &id, only.recipient.as_deref()).await.map(Json)
 }
 
 /// Get the subject and the list of parts; this needs admin.show_content, and is logged
@@ -111,10 +109,10 @@ pub(super) async fn cancel(
 )]
 pub(super) async fn content(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath(id): InPath<String>,
 ) -> Result<Json<Content>> {
-    admin.content(by.peer(), &id).await.map(Json)
+    admin.content(&by, &id).await.map(Json)
 }
 
 /// Download one part; this needs admin.show_content, and is logged
@@ -125,11 +123,11 @@ pub(super) async fn content(
 )]
 pub(crate) async fn part(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath((id, part)): InPath<(String, usize)>,
     request: HeaderMap,
 ) -> Result<Response> {
-    admin.download(by.peer(), &id, part, &request).await
+    admin.download(&by, &id, part, &request).await
 }
 
 /// Search refused submissions
@@ -146,17 +144,18 @@ pub(super) async fn refusals(
     admin.refusals(&filter, &paging).await.map(Json)
 }
 
-/// List the provisioned subscribers
+/// List the provisioned subscribers, or search them by name
 #[utoipa::path(
     get, path = "/api/v1/subscribers",
-    params(Paging),
+    params(NameFilter, Paging),
     responses((status = 200, description = "One page", body = Subscribers))
 )]
 pub(super) async fn subscribers(
     State(admin): Shared,
+    InQuery(filter): InQuery<NameFilter>,
     InQuery(paging): InQuery<Paging>,
 ) -> Result<Json<Subscribers>> {
-    admin.subscribers(&paging).await.map(Json)
+    admin.subscribers(&filter, &paging).await.map(Json)
 }
 
 /// Get the settings of a number, whether or not it is provisioned
@@ -181,11 +180,11 @@ pub(super) async fn subscriber(
 )]
 pub(super) async fn change(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath(number): InPath<String>,
     body: Body,
 ) -> Result<Json<Subscriber>> {
-    admin.change(by.peer(), &number, read_json(&admin, body).await?).await.map(Json)
+    admin.change(&by, &number, &read_json(&admin, body).await?, |_| Ok(())).await.map(Json)
 }
 
 /// Erase a subscriber's settings, MMBox, messages and history
@@ -196,10 +195,10 @@ pub(super) async fn change(
 )]
 pub(super) async fn erase(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath(number): InPath<String>,
 ) -> Result<Json<Erasure>> {
-    admin.erase(by.peer(), &number).await.map(Json)
+    admin.erase(&by, &number).await.map(Json)
 }
 
 /// List a subscriber's MMBox
@@ -216,7 +215,7 @@ pub(super) async fn mmbox(
     admin.mmbox(&number, &paging).await.map(Json)
 }
 
-/// Delete a message from an MMBox
+/// Delete a message from an MMBox, by its `entry` or its `message_id`
 #[utoipa::path(
     delete, path = "/api/v1/subscribers/{number}/mmbox/{id}",
     params(("number" = String, Path), ("id" = String, Path)),
@@ -224,19 +223,24 @@ pub(super) async fn mmbox(
 )]
 pub(super) async fn remove_entry(
     State(admin): Shared,
-    Extension(by): Extension<Connection>,
+    Extension(by): Extension<Actor>,
     InPath((number, id)): InPath<(String, String)>,
 ) -> Result<StatusCode> {
-    admin.remove_entry(by.peer(), &number, &id).await.map(|()| StatusCode::NO_CONTENT)
+    admin.remove_entry(&by, &number, &id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
-/// List the links, with the health and the queue of each
+/// Download a subscriber's records as a zip file, with content if admin.show_content allows; this is logged
 #[utoipa::path(
-    get, path = "/api/v1/links",
-    responses((status = 200, description = "All links", body = Links))
+    get, path = "/api/v1/subscribers/{number}/export",
+    params(("number" = String, Path, example = "+12025550102")),
+    responses((status = 200, description = "The export", content_type = "application/zip"))
 )]
-pub(super) async fn links(State(admin): Shared) -> Result<Json<Links>> {
-    Ok(Json(Links { links: admin.links().await? }))
+pub(crate) async fn export(
+    State(admin): Shared,
+    Extension(by): Extension<Actor>,
+    InPath(number): InPath<String>,
+) -> Result<Response> {
+    admin.download_export(&by, &number).await
 }
 
 /// Read the configuration again. A configuration with a fault changes nothing
@@ -246,8 +250,8 @@ pub(super) async fn links(State(admin): Shared) -> Result<Json<Links>> {
 )]
 pub(super) async fn reload(
     State(admin): Shared,
-    Extension(connection): Extension<Connection>,
+    Extension(by): Extension<Actor>,
 ) -> Result<Json<Reloaded>> {
-    tracing::info!(target: crate::AUDIT, by = %connection.peer(), "a reload is requested");
+    audit!(by, "a reload is requested");
     Ok(Json(admin.node.reloader.reload().await?))
 }

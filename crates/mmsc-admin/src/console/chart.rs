@@ -3,25 +3,25 @@
 
 use maud::{Markup, html};
 
-use super::widgets::{Tone, duration, group_digits};
-use crate::trend::INTERVAL;
+use super::widgets::{Tone, group_digits};
 
 const WIDTH: f64 = 600.0;
 const HEIGHT: f64 = 100.0;
 
 /// The time axis has room for at least this many values, so that the few values of a server that
 /// has just started are not stretched across the chart.
-const MIN_POINTS: usize = 25;
+pub(super) const MIN_POINTS: usize = 24;
 
 /// One line of a chart.
 pub(super) struct Series<'a> {
     pub(super) name: &'a str,
     pub(super) tone: Tone,
-    /// One value for each sampling interval, the oldest first.
+    /// One value for each step of the time axis, the oldest first.
     pub(super) values: Vec<u64>,
 }
 
-pub(super) fn chart(title: &str, unit: &str, all: &[Series]) -> Markup {
+/// `ends` has the labels of the two ends of the time axis.
+pub(super) fn chart(title: &str, unit: &str, ends: [&str; 2], all: &[Series]) -> Markup {
     let peak = all.iter().flat_map(|series| &series.values).copied().max().unwrap_or(0);
     let (top, slots) =
         (round_up(peak), all.iter().map(|series| series.values.len()).fold(MIN_POINTS, usize::max));
@@ -49,7 +49,7 @@ pub(super) fn chart(title: &str, unit: &str, all: &[Series]) -> Markup {
                         }
                     }
                 }
-                div.axis aria-hidden="true" { span { (duration((slots as u64 - 1) * INTERVAL.as_secs())) " ago" } span { "now" } }
+                div.axis aria-hidden="true" { @for end in ends { span { (end) } } }
             }
         }
     }

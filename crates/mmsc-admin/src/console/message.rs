@@ -2,20 +2,21 @@
 
 use axum::Extension;
 use axum::extract::State;
-use axum::response::{Redirect, Response};
+use axum::response::Response;
 use maud::{Markup, html};
-use mmsc_http::Connection;
 use serde::Deserialize;
 
 use super::form::Form;
 use super::layout::{Page, Section};
+use super::notice;
 use super::widgets::{
-    Tone, address, badge, csrf, duration, next_page, sentence, states, time, url_encode,
+    Tone, address, badge, csrf, duration, next_page, sentence, stage_badge, stages, time,
+    url_encode,
 };
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::{InPath, InQuery, Result};
-use crate::service::{Detail, Paging, Recipient};
+use crate::service::{Detail, Paging, Recipient, counted};
 
 /// The query parameter that limits the page to one recipient.
 #[derive(Deserialize)]
@@ -42,7 +43,7 @@ pub(super) async fn page(
         section.card {
             div.head {
                 h2 { code { (message.id) } }
-                @if admin.settings.show_content { a href={ (url) "/content" } { "View the content (this is logged)" } }
+                @if admin.settings.show_content && session.actor.is_operator() { a href={ (url) "/content" } { "View the content (this is logged)" } }
             }
             (facts(&message))
         }
@@ -52,12 +53,14 @@ pub(super) async fn page(
                     label.grow { "One recipient" input name="recipient" value=[only]; }
                     button { "Show" }
                 }
-                form method="post" action={ (url) "/cancel" } data-confirm="Cancel this message for all who still wait for it?" {
-                    (csrf(&session)) button.danger { "Cancel for all" }
+                @if session.actor.is_operator() {
+                    form method="post" action={ (url) "/cancel" } data-confirm="Cancel this message for all who still wait for it?" {
+                        (csrf(&session)) button.danger { "Cancel for all" }
+                    }
                 }
             }
         }
-        @for recipient in &message.recipients { (card(recipient, &url, &session)) }
+        @for recipient in &message.recipients { (card(recipient, &url, is_partial, &session)) }
         @if message.recipients.is_empty() { p.card.empty { "It has no such recipient." } }
         (next_page(&format!("{url}?"), message.next.as_deref(), "More recipients"))
     };
@@ -80,29 +83,32 @@ fn facts(message: &Detail) -> Markup {
             div { dt { "Size" } dd { (mmsc_web::size(message.size)) } }
             div { dt { "Class and priority" } dd { (message.class) ", " (message.priority) } }
             div { dt { "Reports asked for" } dd { @if reports.is_empty() { "none" } @else { (reports.join(", ")) } } }
-            div { dt { "Recipients" } dd { (states(&message.states)) } }
+            div { dt { "Recipients" } dd { (stages(&message.stages)) } }
             @if let Some(id) = &message.foreign_id { div { dt { "Its ID elsewhere" } dd { code { (id) } } } }
         }
     }
 }
 
-fn card(recipient: &Recipient, url: &str, session: &Session) -> Markup {
+/// After an action on the card of a partial page, that recipient is shown again.
+fn card(recipient: &Recipient, url: &str, is_partial: bool, session: &Session) -> Markup {
     let (tone, start) =
-        (Tone::of_state(&recipient.state), recipient.timeline.first().map(|event| event.at.0));
-    let which =
-        html! { (csrf(session)) input type="hidden" name="recipient" value=(recipient.address); };
+        (Tone::of_stage(recipient.stage), recipient.timeline.first().map(|event| event.at.0));
+    let which = html! {
+        (csrf(session)) input type="hidden" name="recipient" value=(recipient.address);
+        @if is_partial { input type="hidden" name="only" value=(recipient.address); }
+    };
     html! {
         section.card.recipient {
             div.head {
-                h2 { "To " (address(&recipient.address)) " " (badge(tone, &recipient.state)) }
-                div.actions {
+                h2 { "To " (address(&recipient.address)) " " (stage_badge(recipient.stage, None)) }
+                div.actions { @if session.actor.is_operator() {
                     @if recipient.can_notify { form method="post" action={ (url) "/notify" } { (which) button { "Notify again" } } }
                     @if recipient.can_cancel {
                         form method="post" action={ (url) "/cancel" } data-confirm="Cancel this message for this recipient?" {
                             (which) button.danger { "Cancel" }
                         }
                     }
-                }
+                } }
             }
             @if let Some(reason) = &recipient.reason { p class={ "reason " (tone.class()) } { (sentence(reason)) "." } }
             ol.timeline {
@@ -123,30 +129,53 @@ pub(super) async fn notify(
     State(admin): Shared,
     InPath(id): InPath<String>,
     form: Form,
-) -> Result<Redirect> {
-    admin.notify(form.by, &id, form.get("recipient")).await.map(|_| Redirect::to(&url(&id)))
+) -> Result<Response> {
+    let affected = admin.notify(form.by(), &id, form.get("recipient")).await?;
+    Ok(tell(
+        &form,
+        &id,
+        affected.recipients,
+        "The notification is queued for",
+        "nobody waits for a notification any more",
+    ))
 }
 
 pub(super) async fn cancel(
     State(admin): Shared,
     InPath(id): InPath<String>,
     form: Form,
-) -> Result<Redirect> {
-    admin.cancel(form.by, &id, form.get("recipient")).await.map(|_| Redirect::to(&url(&id)))
+) -> Result<Response> {
+    let affected = admin.cancel(form.by(), &id, form.get("recipient")).await?;
+    Ok(tell(
+        &form,
+        &id,
+        affected.recipients,
+        "The message is cancelled for",
+        "the message has been fetched, sent on or ended, so nothing is cancelled",
+    ))
+}
+
+/// Goes back to the message, and says for how many recipients an action came in time.
+fn tell(form: &Form, id: &str, recipients: usize, done: &str, why_late: &str) -> Response {
+    let only = form.get("only").map(|only| format!("?recipient={}", url_encode(only)));
+    let (tone, text) = match recipients {
+        0 => (Tone::Bad, format!("Too late: {why_late}.")),
+        _ => (Tone::Good, format!("{done} {}.", counted(recipients, "recipient"))),
+    };
+    notice::redirect(&form.session, &(url(id) + &only.unwrap_or_default()), tone, &text)
 }
 
 pub(super) async fn content(
     State(admin): Shared,
     Extension(session): Extension<Session>,
-    Extension(by): Extension<Connection>,
     InPath(id): InPath<String>,
 ) -> Result<Response> {
-    let (subject, parts) = admin.view(by.peer(), &id, None).await?;
+    let (subject, parts) = admin.view(&session.actor, &id, None).await?;
     let content = html! {
         section.card {
             div.head { h2 dir="auto" { (subject.as_deref().unwrap_or("No subject")) } a href=(url(&id)) { "Back to the timeline" } }
             @if let Some(parts) = parts { div.pieces { (parts.html(&(url(&id) + "/content"))) } }
-            @else { p.empty { "The rest is gone, since nobody can fetch it any more." } }
+            @else { p.empty { "The content is gone. It was deleted when nobody could fetch it any more, and only the subject is kept." } }
         }
     };
     Ok(Page::new(Section::Messages, "Content", content).show(&session))

@@ -1,14 +1,20 @@
 //! The web console. Its pages are rendered on the server, and work without JavaScript.
 
+mod blocks;
 mod chart;
 mod form;
 mod layout;
 mod login;
 mod message;
+mod notice;
 mod overview;
+mod queues;
 mod search;
+mod send;
+mod subscriber_form;
 mod subscribers;
 mod tools;
+mod traffic;
 mod widgets;
 
 use std::sync::Arc;
@@ -17,6 +23,8 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post};
+
+pub(crate) use notice::Notice;
 
 use crate::Admin;
 use crate::problem::Problem;
@@ -35,11 +43,20 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
         .route("/messages/{id}/content", get(message::content))
         .route("/messages/{id}/content/{part}", get(crate::api::part))
         .route("/refusals", get(search::refusals))
+        .route("/queues", get(queues::list))
+        .route("/queues/{name}", get(queues::page).post(queues::act))
+        .route("/blocks", get(blocks::page).post(blocks::add))
+        .route("/blocks/remove", post(blocks::remove))
+        .route("/blocks/cancel", post(blocks::cancel))
+        .route("/traffic", get(traffic::page))
+        .route("/traffic.csv", get(traffic::csv))
         .route("/subscribers", get(subscribers::list))
+        .route("/subscribers/new", get(subscribers::add_form).post(subscribers::add))
+        .route("/subscribers/{number}/export", get(crate::api::export))
         .route("/subscribers/{number}", get(subscribers::page).post(subscribers::save))
         .route("/subscribers/{number}/erase", post(subscribers::erase))
         .route("/subscribers/{number}/mmbox", post(subscribers::remove_entry))
-        .route("/send", get(tools::send_form).post(tools::send))
+        .route("/send", get(send::form).post(send::send))
         .route("/decode", get(tools::decode_form).post(tools::decode))
         .route("/phone", get(tools::phone))
         .route("/logout", post(login::log_out))

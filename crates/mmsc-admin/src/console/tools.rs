@@ -1,72 +1,23 @@
-//! The tool pages: sending a test message, decoding a PDU, and the settings for a phone.
+//! The tool pages: decoding a PDU, and the settings for a phone.
 
 use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::response::{IntoResponse, Response};
 use maud::{Markup, html};
 use mmsc_content::inspect;
 use mmsc_engine::Work;
-use mmsc_pdu::{ContentType, Parameter, Part, Pdu};
+use mmsc_pdu::{Part, Pdu};
 
 use super::form::Form;
 use super::layout::{Page, Section};
-use super::widgets::{alert, csrf, url_encode};
+use super::widgets::{alert, csrf};
 use crate::Shared;
 use crate::access::Session;
 use crate::problem::Problem;
-use crate::service::TestMessage;
 
-const SAMPLE: &[u8] = include_bytes!("../../../../assets/sunset.jpg");
 /// The decoder page shows at most this many lines of a PDU.
 const MAX_LINES: usize = 5000;
-
-pub(super) async fn send_form(Extension(session): Extension<Session>) -> Response {
-    let test = TestMessage {
-        from: String::new(),
-        to: String::new(),
-        subject: "Test".into(),
-        text: "This is a test.".into(),
-    };
-    send_page(&test, None, &session)
-}
-
-fn send_page(test: &TestMessage, problem: Option<&Problem>, session: &Session) -> Response {
-    let content = html! {
-        @if let Some(problem) = problem { (alert(problem)) }
-        form.card.stack method="post" enctype="multipart/form-data" {
-            (csrf(session))
-            label { "To" input name="to" value=(test.to) required autofocus placeholder="A number or a mail address"; }
-            label { "From" input name="from" value=(test.from) placeholder="100"; }
-            label { "Subject" input name="subject" value=(test.subject); }
-            label { "Text" textarea name="text" rows="3" { (test.text) } }
-            label { "A file of your own" input type="file" name="file"; }
-            label.check { input type="checkbox" name="sample" checked; "Without a file, attach a sample picture" }
-            div { button.primary { "Send" } }
-            p.hint { "It is routed like any other message, and is not charged. Its timeline opens next." }
-        }
-    };
-    (
-        problem.map_or(StatusCode::OK, Problem::status),
-        Page::new(Section::Send, "Send a test", content).show(session),
-    )
-        .into_response()
-}
-
-pub(super) async fn send(State(admin): Shared, mut form: Form) -> Response {
-    let [from, to, subject, text] = ["from", "to", "subject", "text"].map(|name| form.text(name));
-    let sample = || {
-        Part::new(ContentType::new("image/jpeg").with(Parameter::Name("sunset.jpg".into())), SAMPLE)
-    };
-    let (test, file) = (
-        TestMessage { from, to, subject, text },
-        form.file.take().or_else(|| form.get("sample").map(|_| sample())),
-    );
-    match admin.send(form.by, &test, file).await {
-        Ok(sent) => Redirect::to(&format!("/messages/{}", url_encode(&sent.id))).into_response(),
-        Err(problem) => send_page(&test, Some(&problem), &form.session),
-    }
-}
 
 pub(super) async fn decode_form(Extension(session): Extension<Session>) -> Response {
     decode_page("", html! {}, &session)
@@ -76,7 +27,7 @@ fn decode_page(hex: &str, outcome: Markup, session: &Session) -> Response {
     let content = html! {
         form.card.stack method="post" enctype="multipart/form-data" {
             (csrf(session))
-            label { "Hex: a PDU, a WSP push, or its short messages on a line each" textarea.hex name="hex" rows="5" spellcheck="false" { (hex) } }
+            label { "Hex or a hex dump: a PDU, a WSP push, or its short messages on a line each" textarea.hex name="hex" rows="5" spellcheck="false" { (hex) } }
             label { "Or a file" input type="file" name="file"; }
             div { button.primary { "Decode" } }
         }
@@ -87,6 +38,10 @@ fn decode_page(hex: &str, outcome: Markup, session: &Session) -> Response {
 
 pub(super) async fn decode(form: Form) -> Response {
     let hex = form.text("hex");
+    if let Some(problem) = &form.file_problem {
+        return (problem.status(), decode_page(&hex, alert(problem), &form.session))
+            .into_response();
+    }
     let bytes = form.file.as_ref().and_then(Part::data).map_or(hex.as_bytes(), |data| data);
     let outcome = Work::Text(bytes.len()).run(|| match bytes {
         [] => Err("there is neither hex nor a file".into()),

@@ -1,7 +1,5 @@
 //! Small HTML components and formatting functions that several pages use.
 
-use std::collections::BTreeMap;
-
 use maud::{Markup, html};
 use mmsc_core::{Named, Stage, text};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -31,12 +29,15 @@ impl Tone {
         }
     }
 
-    pub(super) fn of_state(state: &str) -> Self {
-        match Stage::named(state) {
-            Some(Stage::Retrieved | Stage::Forwarded) => Self::Good,
-            Some(Stage::Cancelled | Stage::Relayed | Stage::Indeterminate) | None => Self::Plain,
-            Some(stage) if stage.is_failure() || stage == Stage::Damaged => Self::Bad,
-            Some(_) => Self::Busy,
+    pub(super) fn of_stage(stage: Stage) -> Self {
+        match stage {
+            Stage::Retrieved | Stage::Forwarded => Self::Good,
+            Stage::Cancelled
+            | Stage::CancelledByOperator
+            | Stage::Relayed
+            | Stage::Indeterminate => Self::Plain,
+            _ if stage.is_failure() || stage == Stage::Damaged => Self::Bad,
+            _ => Self::Busy,
         }
     }
 }
@@ -63,12 +64,45 @@ pub(super) fn badge(tone: Tone, text: &str) -> Markup {
     html! { span class={ "badge " (tone.class()) } { (text) } }
 }
 
-pub(super) fn states(states: &BTreeMap<String, u64>) -> Markup {
-    let is_single = states.values().sum::<u64>() == 1;
-    html! {
-        @for (state, count) in states {
-            (badge(Tone::of_state(state), &if is_single { state.clone() } else { format!("{} {state}", group_digits(*count)) })) " "
+/// The badge of a stage, with the number of recipients at it if that is given.
+pub(super) fn stage_badge(stage: Stage, count: Option<u64>) -> Markup {
+    let name = if stage == Stage::CancelledByOperator { Stage::Cancelled } else { stage }.name();
+    badge(
+        Tone::of_stage(stage),
+        &count.map_or(name.into(), |count| format!("{} {name}", group_digits(count))),
+    )
+}
+
+pub(super) fn stages(stages: &[(Stage, u64)]) -> Markup {
+    let is_single = matches!(stages, [(_, 1)]);
+    html! { @for &(stage, count) in stages { (stage_badge(stage, (!is_single).then_some(count))) " " } }
+}
+
+/// The problem that a form is shown with, if it has one.
+#[derive(Clone, Copy)]
+pub(super) struct Fault<'a>(pub(super) Option<&'a Problem>);
+
+impl Fault<'_> {
+    /// Renders a labelled control, with the problem beside it if that is in the field `name`.
+    pub(super) fn field(self, label: &str, name: &str, control: Markup) -> Markup {
+        let own = self.0.filter(|problem| problem.field.as_deref() == Some(name));
+        let why = own.map(|problem| {
+            problem.detail.split_once(": ").map_or(&*problem.detail, |(_, why)| why)
+        });
+        html! {
+            label.invalid[why.is_some()] {
+                (label) (control)
+                @if let Some(why) = why { span.error role="alert" { (sentence(why)) "." } }
+            }
         }
+    }
+
+    /// Renders the problem, unless it is shown beside one of `fields`.
+    pub(super) fn unless_in(self, fields: &[&str]) -> Markup {
+        let other = self
+            .0
+            .filter(|problem| problem.field.as_deref().is_none_or(|own| !fields.contains(&own)));
+        other.map(alert).unwrap_or_default()
     }
 }
 
@@ -99,15 +133,40 @@ pub(super) fn address(address: &str) -> Markup {
     html! { a.address href={ "/messages?q=" (url_encode(address)) } { bdi { (address) } } }
 }
 
-/// `rows` has a `tr` for each of the `count` items.
-pub(super) fn table(headings: &[&str], count: usize, if_empty: &str, rows: Markup) -> Markup {
+/// Renders a table. Each cell carries its heading, which a narrow screen shows beside it.
+pub(super) fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [Markup; N]>,
+    if_empty: &str,
+) -> Markup {
+    let mut rows = rows.into_iter().peekable();
     html! {
-        @if count == 0 { p.empty { (if_empty) } } @else {
+        @if rows.peek().is_none() { p.empty { (if_empty) } } @else {
             div.scroll tabindex="0" {
-                table { thead { tr { @for heading in headings { th scope="col" { (heading) } } } } tbody { (rows) } }
+                table {
+                    thead { tr { @for heading in headings { th scope="col" { (heading) } } } }
+                    tbody {
+                        @for row in rows {
+                            tr { @for (cell, heading) in row.iter().zip(headings) { td data-label=(heading) { (cell) } } }
+                        }
+                    }
+                }
             }
         }
     }
+}
+
+pub(super) fn plain(text: impl maud::Render) -> Markup {
+    html! { (text) }
+}
+
+pub(super) fn muted(text: impl maud::Render) -> Markup {
+    html! { span.muted { (text) } }
+}
+
+/// The content of a cell that takes the spare width, and may wrap.
+pub(super) fn wide(content: impl maud::Render) -> Markup {
+    html! { div.wide { (content) } }
 }
 
 /// Renders the hyperlink to the next page of a list, if there is one. `start` is the path and the
@@ -116,22 +175,34 @@ pub(super) fn next_page(start: &str, next: Option<&str>, label: &str) -> Markup 
     html! { @if let Some(next) = next { p.more { a href={ (start) "cursor=" (url_encode(next)) } { (label) " →" } } } }
 }
 
-pub(super) fn message_table(messages: &[Summary], if_empty: &str) -> Markup {
-    let rows = html! {
-        @for message in messages {
-            @let others = message.states.values().sum::<u64>().saturating_sub(1);
-            tr {
-                td { a.open href={ "/messages/" (url_encode(&message.id)) } { (time(message.received_at)) } }
-                td { (address(&message.from)) }
-                td {
-                    @if let Some(first) = message.to.first() { (address(first)) }
+/// Lists messages. Where `searched` is a recipient, the row shows that recipient with their own state.
+pub(super) fn message_table(
+    messages: &[Summary],
+    searched: Option<&str>,
+    if_empty: &str,
+) -> Markup {
+    let row = |message: &Summary| {
+        let others = message.stages.iter().map(|(_, count)| count).sum::<u64>().saturating_sub(1);
+        let own = searched.zip(message.recipient_stage).filter(|_| others > 0);
+        let only = own.map(|(recipient, _)| format!("?recipient={}", url_encode(recipient)));
+        let first = own.map(|(recipient, _)| recipient).or(message.to.first().map(String::as_str));
+        [
+            html! { a.open href={ "/messages/" (url_encode(&message.id)) (only.unwrap_or_default()) } { (time(message.received_at)) } },
+            address(&message.from),
+            html! {
+                span {
+                    @if let Some(first) = first { (address(first)) }
                     @if others > 0 { span.muted { " and " (group_digits(others)) " more" } }
                 }
-                td { (states(&message.states)) }
-                td.muted { (message.via) }
-                td.muted { (mmsc_web::size(message.size)) }
-            }
-        }
+            },
+            html! { span { (own.map_or_else(|| stages(&message.stages), |(_, stage)| stage_badge(stage, None))) } },
+            muted(&message.via),
+            muted(mmsc_web::size(message.size)),
+        ]
     };
-    table(&["Accepted (UTC)", "From", "To", "State", "Via", "Size"], messages.len(), if_empty, rows)
+    table(
+        ["Accepted (UTC)", "From", "To", "State", "Via", "Size"],
+        messages.iter().map(row),
+        if_empty,
+    )
 }

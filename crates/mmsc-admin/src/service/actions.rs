@@ -1,24 +1,30 @@
-//! The operator's actions on messages. Each one is written to the audit log.
+//! The operator's actions on messages and their content. Each one is written to the audit log.
 
-use std::net::IpAddr;
+use std::io::Seek;
 
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use mmsc_content::mime::text_part;
 use mmsc_content::presentation::presented;
 use mmsc_core::{
-    Address, Caller, Fingerprint, MessageHeaders, MessageId, Origin, Submission, Visibility,
+    Address, Caller, Fingerprint, MessageHeaders, MessageId, Origin, Refusal, Submission,
+    Visibility,
 };
-use mmsc_engine::{Body, now};
+use mmsc_engine::{Body, SubmitError, now};
 use mmsc_pdu::Part;
 use mmsc_web::DisplayParts;
 use serde::{Deserialize, Serialize};
+use tokio_util::io::ReaderStream;
 use utoipa::ToSchema;
 
+use crate::Admin;
+use crate::actor::{Actor, audit};
+use crate::export::ExportError;
 use crate::problem::{Problem, Result};
-use crate::{AUDIT, Admin};
 
 const DEFAULT_SENDER: &str = "100";
+const MAX_SUBJECT_SIZE: usize = 1024;
 
 /// The result of an action on a message.
 #[derive(Debug, Serialize, ToSchema)]
@@ -54,6 +60,8 @@ pub(crate) struct Content {
     pub(crate) subject: Option<String>,
     /// The parts, without the SMIL presentation. A part is downloaded by its index in this list.
     pub(crate) parts: Vec<Piece>,
+    /// Whether the parts have been deleted, because nobody can fetch them any more.
+    pub(crate) gone: bool,
 }
 
 /// The name, media type and size in bytes of one part of a message.
@@ -66,15 +74,15 @@ pub(crate) struct Piece {
 
 /// Writes an action on a message to the audit log. It is called before the action, which goes on if
 /// the operator's connection closes or the server restarts.
-fn audit_action(by: IpAddr, message_id: &MessageId, only: Option<&Address>, action: &str) {
+fn audit_action(by: &Actor, message_id: &MessageId, only: Option<&Address>, action: &str) {
     let recipient = only.map(Address::as_str);
-    tracing::info!(target: AUDIT, %by, %message_id, recipient, "{action}");
+    audit!(by, %message_id, recipient, "{action}");
 }
 
 impl Admin {
     pub(crate) async fn notify(
         &self,
-        by: IpAddr,
+        by: &Actor,
         id: &str,
         only: Option<&str>,
     ) -> Result<Affected> {
@@ -87,7 +95,7 @@ impl Admin {
 
     pub(crate) async fn cancel(
         &self,
-        by: IpAddr,
+        by: &Actor,
         id: &str,
         only: Option<&str>,
     ) -> Result<Affected> {
@@ -98,25 +106,30 @@ impl Admin {
         Ok(Affected { recipients })
     }
 
+    /// Sends a test message. A second call with the same `request` sends nothing.
     pub(crate) async fn send(
         &self,
-        by: IpAddr,
+        by: &Actor,
         test: &TestMessage,
         file: Option<Part>,
+        request: Fingerprint,
     ) -> Result<Sent> {
         let from =
             self.address(if test.from.trim().is_empty() { DEFAULT_SENDER } else { &test.from });
         if let Address::Other(written) = &from {
-            return Err(Problem::new(
-                StatusCode::UNPROCESSABLE_ENTITY,
-                format!("from: {written:?} is no address"),
+            return Err(Problem::invalid("from", format!("{written:?} is no address")));
+        }
+        if test.subject.len() > MAX_SUBJECT_SIZE {
+            return Err(Problem::invalid(
+                "subject",
+                format!("expected up to {MAX_SUBJECT_SIZE} bytes"),
             ));
         }
         let to = self.engine.policy().read_recipient(&test.to, Some(&from));
         let head = MessageHeaders {
             to: vec![to.address],
             visibility: if to.hides_sender { Visibility::Hidden } else { Visibility::Shown },
-            subject: Some(mmsc_core::text::one_line(&test.subject, 1024))
+            subject: Some(mmsc_core::text::one_line(&test.subject, MAX_SUBJECT_SIZE))
                 .filter(|subject| !subject.is_empty()),
             ..MessageHeaders::new(from, now())
         };
@@ -124,9 +137,13 @@ impl Admin {
         let body = Body::new(presented(file.into_iter().chain(text).collect()).encode())
             .map_err(Problem::bad)?;
         let submission = Submission::new(head, Origin::Operator);
-        let message_id =
-            self.engine.submit(submission, body, Fingerprint(rand::random())).await?.message_id;
-        tracing::info!(target: AUDIT, %by, %message_id, "the operator sends a test message");
+        let message_id = match self.engine.submit(submission, body, request).await {
+            Err(SubmitError::Refused(why @ Refusal::Unroutable(..))) => {
+                return Err(Problem::invalid("to", why));
+            }
+            submitted => submitted?.message_id,
+        };
+        audit!(by, %message_id, "the operator sends a test message");
         Ok(Sent { id: message_id.to_string() })
     }
 
@@ -134,10 +151,11 @@ impl Admin {
     /// the part that is about to be downloaded, if any; a deleted body is then an error.
     pub(crate) async fn view(
         &self,
-        by: IpAddr,
+        by: &Actor,
         id: &str,
         part: Option<usize>,
     ) -> Result<(Option<String>, Option<DisplayParts>)> {
+        by.must_be_operator()?;
         if !self.settings.show_content {
             return Err(Problem::new(
                 StatusCode::FORBIDDEN,
@@ -145,7 +163,7 @@ impl Admin {
             ));
         }
         let message = self.find_message(id).await?.message;
-        tracing::info!(target: AUDIT, %by, message_id = %message.id, part, "the operator views content");
+        audit!(by, message_id = %message.id, part, "the operator views content");
         let reservation = self.settings.budget.reserve_nothing(&Caller::Operator);
         let parts = match DisplayParts::load(&self.engine, &message, reservation).await {
             Err(mmsc_web::Unreadable::Gone) if part.is_none() => None,
@@ -154,7 +172,7 @@ impl Admin {
         Ok((message.head.subject.clone(), parts))
     }
 
-    pub(crate) async fn content(&self, by: IpAddr, id: &str) -> Result<Content> {
+    pub(crate) async fn content(&self, by: &Actor, id: &str) -> Result<Content> {
         let (subject, parts) = self.view(by, id, None).await?;
         let piece = |(name, content_type, size): (_, &str, _)| Piece {
             name,
@@ -163,13 +181,48 @@ impl Admin {
         };
         Ok(Content {
             subject,
+            gone: parts.is_none(),
             parts: parts.iter().flat_map(DisplayParts::list).map(piece).collect(),
         })
     }
 
+    /// Answers with the export of a subscriber. It is made in a temporary file first, so that a failure
+    /// cannot pass for a short export.
+    pub(crate) async fn download_export(&self, by: &Actor, number: &str) -> Result<Response> {
+        by.must_be_operator()?;
+        let (number, with_content) = (self.number(number)?, self.settings.show_content);
+        audit!(by, %number, with_content, "the operator exports a subscriber's data");
+        let make = async {
+            let mut file = tempfile::tempfile()?;
+            crate::export(
+                &self.engine,
+                &number,
+                with_content,
+                &self.settings.budget,
+                file.try_clone()?,
+            )
+            .await?;
+            file.rewind()?;
+            Ok::<_, ExportError>((file.metadata()?.len(), file))
+        };
+        let (size, file) =
+            make.await.map_err(|error| Problem::new(StatusCode::SERVICE_UNAVAILABLE, error))?;
+        let headers = [
+            (CONTENT_TYPE, "application/zip".into()),
+            (CONTENT_LENGTH, size.to_string()),
+            (
+                CONTENT_DISPOSITION,
+                format!("attachment; filename=mms-{}.zip", &number.as_str()[1..]),
+            ),
+        ];
+        let body =
+            axum::body::Body::from_stream(ReaderStream::new(tokio::fs::File::from_std(file)));
+        Ok((headers, body).into_response())
+    }
+
     pub(crate) async fn download(
         &self,
-        by: IpAddr,
+        by: &Actor,
         id: &str,
         part: usize,
         request: &HeaderMap,

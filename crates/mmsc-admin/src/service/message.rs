@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use mmsc_core::{Delivery, Named, Stage, State, TimelineEntry, Timestamp};
-use mmsc_engine::{Health, ListedDelivery, StoreError};
+use mmsc_engine::{ListedDelivery, StoreError};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::search::states;
-use super::{Paging, Summary, Time};
+use super::{Paging, Summary, Time, links};
 use crate::Admin;
 use crate::problem::Result;
 
@@ -31,6 +31,8 @@ pub(crate) struct Detail {
     pub(crate) read_report: bool,
     /// How many recipients are in each state.
     pub(crate) states: BTreeMap<String, u64>,
+    #[serde(skip)]
+    pub(crate) stages: Vec<(Stage, u64)>,
     /// The recipients, sorted by address.
     pub(crate) recipients: Vec<Recipient>,
     /// The cursor of the next page of recipients, if there is one.
@@ -43,6 +45,8 @@ pub(crate) struct Recipient {
     pub(crate) address: String,
     #[schema(schema_with = states)]
     pub(crate) state: String,
+    #[serde(skip)]
+    pub(crate) stage: Stage,
     /// What the delivery waits for, or why it has failed.
     pub(crate) reason: Option<String>,
     pub(crate) link: Option<String>,
@@ -70,6 +74,7 @@ impl Recipient {
         Self {
             address,
             state: Stage::Damaged.name().into(),
+            stage: Stage::Damaged,
             reason: Some("its stored record cannot be read, and is set aside".into()),
             link: None,
             remote_id: None,
@@ -89,7 +94,7 @@ impl Admin {
         paging: &Paging,
     ) -> Result<Detail> {
         let (limit, hit) = (paging.read_limit()?, self.find_message(id).await?);
-        let (message, Summary { id, received_at, from, via, size, states, .. }) =
+        let (message, Summary { id, received_at, from, via, size, states, stages, .. }) =
             (&hit.message, (&hit).into());
         let mut deliveries = match only {
             Some(only) => {
@@ -126,6 +131,7 @@ impl Admin {
             delivery_report: head.delivery_report,
             read_report: head.read_report,
             states,
+            stages,
             recipients: deliveries.into_iter().map(recipient).collect(),
             next,
         })
@@ -141,6 +147,7 @@ impl Admin {
         Recipient {
             address: delivery.recipient.to_string(),
             state: delivery.state().stage().name().into(),
+            stage: delivery.stage(),
             reason: self.reason(delivery),
             link: delivery.link().map(|link| link.to_string()),
             remote_id: delivery.remote_id().map(Into::into),
@@ -189,12 +196,8 @@ impl Admin {
         let link = delivery.link()?;
         let last_attempt =
             delivery.timeline().entries().last().filter(|(_, entry)| entry.is_problem());
-        Some(match (self.engine.health_of(&link), last_attempt) {
-            (Health::Down { reason, .. }, _) => format!("the link {link} is down: {reason}"),
-            (Health::Unconfigured, _) => format!("the link {link} is not in the configuration"),
-            (Health::Polled, _) => {
-                "push.bearer is poll, and the handset has not asked for its pushes".into()
-            }
+        Some(match (links::obstacle(&self.engine, &link), last_attempt) {
+            (Some(obstacle), _) => obstacle,
             (_, Some((_, failure))) => format!("{failure}; it is tried again"),
             (_, None) => format!("it waits its turn on the link {link}"),
         })

@@ -7,7 +7,7 @@ use mmsc_engine::{Search, SearchHit};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{Paging, Time, message_id};
+use super::{Paging, Time, message_id, read_time};
 use crate::Admin;
 use crate::problem::{Problem, Result};
 
@@ -22,8 +22,9 @@ pub(crate) struct Filter {
     /// refusals.
     pub(crate) id: String,
     /// The state of any recipient, or of the one that `address` names. It does not apply to
-    /// refusals.
-    #[param(schema_with = states)]
+    /// refusals. `failed` stands for rejected, expired, unreachable and unrecognised. `cancelled` also
+    /// finds what the operator has cancelled, whose state is `rejected`.
+    #[param(schema_with = filter_states)]
     pub(crate) state: Option<String>,
     /// The start of the time range, inclusive. A time without an offset is in UTC.
     #[param(format = DateTime)]
@@ -33,8 +34,44 @@ pub(crate) struct Filter {
     pub(crate) until: Option<String>,
 }
 
+/// The value of the filter `state` for all failures.
+const FAILED: &str = "failed";
+
+/// The state that the API shows for a stage.
+fn state_of(stage: Stage) -> &'static str {
+    if stage == Stage::CancelledByOperator { Stage::Rejected } else { stage }.name()
+}
+
+/// The values of the filter `state`.
+pub(crate) fn state_names() -> impl Iterator<Item = &'static str> {
+    let own = Stage::NAMES.iter().filter(|&&(name, stage)| state_of(stage) == name);
+    own.map(|&(name, _)| name).chain([FAILED])
+}
+
+fn stages_named(state: &str) -> Result<Vec<Stage>> {
+    match Stage::named(state) {
+        Some(stage @ (Stage::Rejected | Stage::Cancelled)) => {
+            Ok(vec![stage, Stage::CancelledByOperator])
+        }
+        Some(stage) if stage != Stage::CancelledByOperator => Ok(vec![stage]),
+        _ if state == FAILED => Ok(Stage::FAILURES.into()),
+        _ => Err(Problem::bad(format!(
+            "expected one of {}",
+            Vec::from_iter(state_names()).join(", ")
+        ))
+        .in_field("state")),
+    }
+}
+
 pub(super) fn states() -> utoipa::openapi::Object {
-    let names = Stage::NAMES.iter().map(|(name, _)| *name);
+    one_of(state_names().filter(|&name| name != FAILED))
+}
+
+fn filter_states() -> utoipa::openapi::Object {
+    one_of(state_names())
+}
+
+fn one_of(names: impl Iterator<Item = &'static str>) -> utoipa::openapi::Object {
     utoipa::openapi::ObjectBuilder::new()
         .schema_type(utoipa::openapi::Type::String)
         .enum_values(Some(names))
@@ -55,6 +92,12 @@ pub(crate) struct Summary {
     pub(crate) size: u64,
     /// How many recipients are in each state.
     pub(crate) states: BTreeMap<String, u64>,
+    #[serde(skip)]
+    pub(crate) stages: Vec<(Stage, u64)>,
+    /// The state of the recipient whom the search's `address` names, if the message has that recipient.
+    pub(crate) recipient_state: Option<String>,
+    #[serde(skip)]
+    pub(crate) recipient_stage: Option<Stage>,
 }
 
 /// One page of the messages that match a search.
@@ -72,7 +115,7 @@ pub(crate) struct Refusal {
     pub(crate) at: Time,
     pub(crate) via: String,
     pub(crate) from: Option<String>,
-    /// The first ten recipients, as far as the request was read.
+    /// The first ten recipients and the one who was searched for, as far as the request was read.
     pub(crate) to: Vec<String>,
     pub(crate) cause: String,
     /// Whether the error was transient, so that the sender was asked to try again.
@@ -87,14 +130,20 @@ pub(crate) struct Refusals {
 }
 
 impl From<&SearchHit> for Summary {
-    fn from(SearchHit { message, stages, first_recipient }: &SearchHit) -> Self {
-        // The addresses in the header may be for display only, and differ from the real recipients.
-        let is_named =
-            |first: &String| message.head.recipients().any(|named| named.as_str() == first);
-        let to = match first_recipient.clone().filter(|first| !is_named(first)) {
-            Some(first) => vec![first],
-            None => message.head.recipients().take(3).map(Address::to_string).collect(),
+    fn from(SearchHit { message, stages, first_recipients, own_stage }: &SearchHit) -> Self {
+        // The addresses in the header may be for display only, or may have been erased.
+        let (named, deliveries) =
+            (|| message.head.recipients(), stages.iter().map(|(_, count)| count));
+        let are_real = named().count() as u64 == deliveries.sum::<u64>()
+            && first_recipients.iter().all(|own| named().any(|named| named.as_str() == own));
+        let to = match are_real || first_recipients.is_empty() {
+            true => named().take(3).map(Address::to_string).collect(),
+            false => first_recipients.clone(),
         };
+        let mut states = BTreeMap::new();
+        stages.iter().for_each(|&(stage, count)| {
+            *states.entry(state_of(stage).into()).or_default() += count
+        });
         Self {
             id: message.id.to_string(),
             received_at: Time(message.received_at),
@@ -102,7 +151,10 @@ impl From<&SearchHit> for Summary {
             to,
             via: message.via.to_string(),
             size: message.size(),
-            states: stages.iter().map(|(stage, count)| (stage.name().into(), *count)).collect(),
+            states,
+            stages: stages.clone(),
+            recipient_state: own_stage.map(|stage| state_of(stage).into()),
+            recipient_stage: *own_stage,
         }
     }
 }
@@ -112,31 +164,31 @@ impl Admin {
         fn given(text: &str) -> Option<&str> {
             Some(text).filter(|text| !text.trim().is_empty())
         }
-        let time = |name, text: &Option<String>| {
-            let time = text.as_ref().map(|text| text.trim().parse()).transpose();
-            time.map_err(|expected| Problem::bad(format!("{name}: {expected}")))
-        };
-        let unknown = || {
-            let names: Vec<_> = Stage::NAMES.iter().map(|(name, _)| *name).collect();
-            Problem::bad(format!("state: expected one of {}", names.join(", ")))
-        };
         Ok(Search {
             id: given(&filter.id).map(message_id),
+            is_id_without_domain: false,
             address: given(&filter.address).map(|written| self.address(written)),
-            stage: filter
-                .state
-                .as_deref()
-                .map(|name| Stage::named(name).ok_or_else(unknown))
-                .transpose()?,
-            since: time("since", &filter.since)?,
-            until: time("until", &filter.until)?,
+            stages: filter.state.as_deref().map_or(Ok(Vec::new()), stages_named)?,
+            since: read_time("since", filter.since.as_deref())?,
+            until: read_time("until", filter.until.as_deref())?,
             before: paging.cursor().map(|cursor| cursor.as_str().into()),
             limit: paging.read_limit()?,
         })
     }
 
+    /// Searches for messages. An ID that has no domain and finds nothing is tried with any domain.
+    async fn search(&self, search: Search) -> Result<Vec<SearchHit>> {
+        let hits = self.engine.search(&search).await?;
+        match search.id.as_ref().filter(|id| hits.is_empty() && !id.as_str().contains('@')) {
+            Some(_) => {
+                Ok(self.engine.search(&Search { is_id_without_domain: true, ..search }).await?)
+            }
+            None => Ok(hits),
+        }
+    }
+
     pub(crate) async fn messages(&self, filter: &Filter, paging: &Paging) -> Result<Messages> {
-        let mut hits = self.engine.search(&self.search_for(filter, paging)?).await?;
+        let mut hits = self.search(self.search_for(filter, paging)?).await?;
         let next = paging.next(&mut hits, |hit| hit.message.id.to_string());
         Ok(Messages { messages: hits.iter().map(Summary::from).collect(), next })
     }
@@ -159,10 +211,8 @@ impl Admin {
     /// may have erased the message.
     pub(super) async fn find_message(&self, id: &str) -> Result<SearchHit> {
         let id = message_id(id);
-        let mut hits = self
-            .engine
-            .search(&Search { id: Some(id.clone()), limit: 2, ..Search::default() })
-            .await?;
+        let mut hits =
+            self.search(Search { id: Some(id.clone()), limit: 2, ..Search::default() }).await?;
         // Another system may have used one of our IDs for its own message.
         hits.sort_by_key(|hit| hit.message.id != id);
         hits.into_iter()

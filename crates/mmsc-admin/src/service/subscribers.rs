@@ -1,15 +1,20 @@
-//! The operator's queries and actions on subscribers and their MMBoxes.
+//! Finding, showing and erasing subscribers.
 
-use std::net::IpAddr;
-
-use mmsc_core::{Address, Entry, Fingerprint, Msisdn, Profile, Selection};
-use mmsc_engine::{DeleteScope, Erased};
+use mmsc_core::{Msisdn, Policy, Profile};
+use mmsc_engine::Erased;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
-use super::{Paging, Time, message_id};
+use super::{Paging, bad_cursor, search_key};
+use crate::Admin;
+use crate::actor::{Actor, audit};
 use crate::problem::{Problem, Result};
-use crate::{AUDIT, Admin};
+
+/// The number of profiles that a search by name reads at once.
+const SEARCH_STEP: usize = 1000;
+
+const NO_TEXT_WARNING: &str = "the setting “no MMS” has no effect, since this push.bearer cannot send \
+    an SMS with a link; use smpp, sip, kannel or webhook";
 
 /// The settings of one subscriber.
 #[derive(Debug, Serialize, ToSchema)]
@@ -30,6 +35,11 @@ pub(crate) struct Subscriber {
     pub(crate) has_secret: bool,
     pub(crate) quota_messages: u64,
     pub(crate) quota_bytes: u64,
+    /// The settings that have no effect under this configuration, each in a sentence.
+    pub(crate) warnings: Vec<String>,
+    /// The subscriber's own settings, without the server's defaults.
+    #[serde(skip)]
+    pub(crate) profile: Profile,
 }
 
 /// One page of the provisioned subscribers.
@@ -40,38 +50,13 @@ pub(crate) struct Subscribers {
     pub(crate) next: Option<String>,
 }
 
-/// A change to a subscriber's settings. A setting that is left out keeps its value.
-#[derive(Debug, Default, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Change {
-    /// The subscriber's name. It is truncated to 200 bytes.
-    pub(crate) name: Option<String>,
-    pub(crate) bar_sending: Option<bool>,
-    pub(crate) bar_receiving: Option<bool>,
-    pub(crate) no_mms: Option<bool>,
-    pub(crate) manual_retrieval: Option<bool>,
-    pub(crate) secret_number: Option<bool>,
-}
-
-/// The totals of a subscriber's MMBox, and one page of its entries.
-#[derive(Debug, Serialize, ToSchema)]
-pub(crate) struct Mmbox {
-    pub(crate) messages: u64,
-    pub(crate) bytes: u64,
-    /// The entries, the oldest first.
-    pub(crate) entries: Vec<Stored>,
-    pub(crate) next: Option<String>,
-}
-
-/// One message in an MMBox.
-#[derive(Debug, Serialize, ToSchema)]
-pub(crate) struct Stored {
-    pub(crate) message_id: String,
-    pub(crate) stored_at: Time,
-    pub(crate) from: String,
-    /// `draft`, `sent`, `new`, `retrieved` or `forwarded`.
-    pub(crate) state: String,
-    pub(crate) size: u64,
+/// The filter of the list of subscribers.
+#[derive(Debug, Default, Deserialize, IntoParams)]
+#[serde(default)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct NameFilter {
+    /// Only the subscribers whose name has each of these words, in any letter case.
+    pub(crate) name: String,
 }
 
 /// How many records were erased with a subscriber.
@@ -82,17 +67,13 @@ pub(crate) struct Erasure {
     pub(crate) mmbox_entries: usize,
 }
 
-impl Admin {
-    fn number(&self, written: &str) -> Result<Msisdn> {
-        self.address(written)
-            .number()
-            .cloned()
-            .ok_or_else(|| Problem::missing("that is no phone number"))
-    }
-
-    fn describe(&self, number: &Msisdn, profile: &Profile, provisioned: bool) -> Subscriber {
-        let (policy, quota) = (self.engine.policy(), profile.quota(self.engine.policy().quota));
-        Subscriber {
+impl Subscriber {
+    pub(crate) fn of(policy: &Policy, number: &Msisdn, stored: Option<Profile>) -> Self {
+        let (provisioned, profile) = (stored.is_some(), stored.unwrap_or_default());
+        let quota = profile.quota(policy.quota);
+        let has_no_effect = profile.no_mms && !policy.pickup.can_text;
+        Self {
+            warnings: Vec::from_iter(has_no_effect.then(|| NO_TEXT_WARNING.into())),
             number: number.to_string(),
             provisioned,
             name: profile.name.clone(),
@@ -102,65 +83,66 @@ impl Admin {
             manual_retrieval: profile.manual_retrieval,
             secret_number: profile.secret_number,
             auto_store: profile.auto_store.unwrap_or(policy.auto_store),
-            blocked_senders: profile.blocked_senders.iter().map(Address::to_string).collect(),
+            blocked_senders: profile.blocked_senders.iter().map(ToString::to_string).collect(),
             ip_addresses: profile.networks.iter().map(ToString::to_string).collect(),
             imsi: profile.imsi.as_ref().map(ToString::to_string),
             has_secret: profile.secret.is_some(),
             quota_messages: quota.messages,
             quota_bytes: quota.bytes,
+            profile,
         }
     }
+}
 
-    pub(crate) async fn subscribers(&self, paging: &Paging) -> Result<Subscribers> {
+impl Admin {
+    pub(crate) fn number(&self, written: &str) -> Result<Msisdn> {
+        let missing = || Problem::missing(&format!("{:?} is no phone number", search_key(written)));
+        self.address(written).number().cloned().ok_or_else(missing)
+    }
+
+    pub(crate) async fn subscribers(
+        &self,
+        filter: &NameFilter,
+        paging: &Paging,
+    ) -> Result<Subscribers> {
         // The cursor is a number without its plus sign, so that it needs no encoding in a query.
-        let after = paging
-            .cursor()
-            .map(|digits| format!("+{digits}").parse().map_err(|_| bad_cursor()))
-            .transpose()?;
-        let mut profiles = self.engine.profiles(after.as_ref(), paging.read_limit()?).await?;
-        let next = paging
-            .next(&mut profiles, |(number, _)| number.as_str().trim_start_matches('+').into());
-        let subscribers =
-            profiles.iter().map(|(number, profile)| self.describe(number, profile, true)).collect();
-        Ok(Subscribers { subscribers, next })
+        let after =
+            paging.cursor().map(|digits| format!("+{digits}").parse().map_err(|_| bad_cursor()));
+        let (mut after, words) = (after.transpose()?, search_key(&filter.name).to_lowercase());
+        let has_words = |profile: &Profile| {
+            let name = profile.name.to_lowercase();
+            words.split_whitespace().all(|word| name.contains(word))
+        };
+        let (limit, mut found) = (paging.read_limit()?, Vec::new());
+        // Names have no index, so a search reads the profiles until its page is full.
+        while found.len() < limit {
+            let page = self
+                .engine
+                .profiles(after.as_ref(), if words.is_empty() { limit } else { SEARCH_STEP })
+                .await?;
+            let Some((last, _)) = page.last() else { break };
+            after = Some(last.clone());
+            found.extend(page.into_iter().filter(|(_, profile)| has_words(profile)));
+        }
+        let next =
+            paging.next(&mut found, |(number, _)| number.as_str().trim_start_matches('+').into());
+        let describe =
+            |(number, profile)| Subscriber::of(self.engine.policy(), &number, Some(profile));
+        Ok(Subscribers { subscribers: found.into_iter().map(describe).collect(), next })
     }
 
     pub(crate) async fn subscriber(&self, number: &str) -> Result<Subscriber> {
         let number = self.number(number)?;
-        let known = self.engine.subscriber(&number).await?;
-        Ok(self.describe(&number, known.settings(), known.profile.is_some()))
+        Ok(Subscriber::of(
+            self.engine.policy(),
+            &number,
+            self.engine.stored_profile(&number).await?,
+        ))
     }
 
-    pub(crate) async fn change(
-        &self,
-        by: IpAddr,
-        written: &str,
-        change: Change,
-    ) -> Result<Subscriber> {
-        let number = self.number(written)?;
-        let apply = |profile: &mut Profile| {
-            change
-                .name
-                .iter()
-                .for_each(|name| profile.name = mmsc_core::text::one_line(name.trim(), 200));
-            for (setting, value) in [
-                (&mut profile.bar_sending, change.bar_sending),
-                (&mut profile.bar_receiving, change.bar_receiving),
-                (&mut profile.no_mms, change.no_mms),
-                (&mut profile.manual_retrieval, change.manual_retrieval),
-                (&mut profile.secret_number, change.secret_number),
-            ] {
-                *setting = value.unwrap_or(*setting);
-            }
-        };
-        self.engine.change_profile(&number, apply).await?;
-        tracing::info!(target: AUDIT, %by, %number, "the operator changes a subscriber");
-        self.subscriber(written).await
-    }
-
-    pub(crate) async fn erase(&self, by: IpAddr, number: &str) -> Result<Erasure> {
+    pub(crate) async fn erase(&self, by: &Actor, number: &str) -> Result<Erasure> {
         let number = self.number(number)?;
-        tracing::info!(target: AUDIT, %by, %number, "the operator erases a subscriber");
+        audit!(by, %number, "the operator erases a subscriber");
         let Erased { deliveries, mmbox_entries } = self.engine.erase(&number).await?.ok_or_else(|| {
             let detail = "the erasure is recorded and goes on by itself, but is not finished yet; \
                           repeat the request to wait for its end";
@@ -168,49 +150,4 @@ impl Admin {
         })?;
         Ok(Erasure { deliveries, mmbox_entries })
     }
-
-    pub(crate) async fn mmbox(&self, owner: &str, paging: &Paging) -> Result<Mmbox> {
-        let (owner, limit) = (self.number(owner)?, paging.read_limit()? as u64);
-        let start: u32 =
-            paging.cursor().map_or(Ok(0), |start| start.parse().map_err(|_| bad_cursor()))?;
-        let selection = Selection { criteria: None, start: start.into(), limit };
-        let mut tokens = self.engine.select(&owner, &selection).await?;
-        let next = paging.next(&mut tokens, |_| (selection.start + limit - 1).to_string());
-        let stored = |entry: &Entry| Stored {
-            message_id: entry.message.id.to_string(),
-            stored_at: Time(entry.stored_at),
-            from: entry.message.head.originator.to_string(),
-            state: format!("{:?}", entry.state).to_lowercase(),
-            size: entry.size(),
-        };
-        let (totals, entries) =
-            (self.engine.totals(&owner).await?, self.engine.entries(&tokens).await?);
-        Ok(Mmbox {
-            messages: totals.messages,
-            bytes: totals.bytes,
-            entries: entries.iter().map(stored).collect(),
-            next,
-        })
-    }
-
-    pub(crate) async fn remove_entry(&self, by: IpAddr, owner: &str, id: &str) -> Result<()> {
-        let (owner, message_id) = (self.number(owner)?, message_id(id));
-        let entry = self.engine.entry_of(&owner, &message_id).await?;
-        let entry = entry.ok_or_else(|| Problem::missing("the MMBox has no such message"))?;
-        tracing::info!(target: AUDIT, %by, %owner, message_id = message_id.as_str(), "the operator deletes from an MMBox");
-        Ok(self
-            .engine
-            .delete(
-                owner,
-                vec![entry.token],
-                DeleteScope::Mmbox,
-                Fingerprint(rand::random()).into(),
-            )
-            .await
-            .map(drop)?)
-    }
-}
-
-fn bad_cursor() -> Problem {
-    Problem::bad("cursor: expected the `next` of a page")
 }

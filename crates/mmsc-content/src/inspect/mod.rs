@@ -1,5 +1,6 @@
 //! Decoding a PDU from a file that a person supplies, and describing it as text.
 
+mod hex_dump;
 mod lines;
 mod read;
 

@@ -5,6 +5,8 @@ use mmsc_pdu::push::{self, Push};
 use mmsc_pdu::sms::{self, Segment};
 use mmsc_pdu::{Charset, Field, Pdu};
 
+use super::hex_dump;
+
 /// A push has at most this many short messages, since each has its number in one octet.
 const MAX_SEGMENTS: usize = 255;
 
@@ -12,6 +14,7 @@ pub fn decode(file: Vec<u8>) -> Result<Pdu> {
     ensure!(!file.is_empty(), "the file is empty");
     let is_binary = file[0] == Field::MessageType.octet() || push::is_push(&file);
     let bytes = match file_text(&file) {
+        Ok(text) if !is_binary && hex_dump::is_one(&text) => hex_dump::read(&text)?,
         Ok(text) if !is_binary => from_hex(&text)?,
         _ => file,
     };
@@ -112,7 +115,7 @@ mod tests {
             error("8c85\nHello").starts_with("neither a PDU nor hex text: line 2: 'H' is no hex")
         );
         assert!(error("8c8").contains("odd number"));
-        assert!(error("000000 8c 85").contains("starts with an offset"));
+        assert!(error("0000008c85").contains("starts with an offset"));
         assert_eq!(error(" \n"), "the file is empty");
     }
 }

@@ -81,6 +81,8 @@ pub enum Event {
     Amended(Arc<Message>, Box<Amendment>),
     /// The look-up has answered.
     Routed(Box<RecipientPlan>),
+    /// The operator has a message that waits for another system routed again.
+    Rerouted(Box<RecipientPlan>),
     /// The message has gone to another system.
     HandedOver(Sent),
     /// Another system has acknowledged what one of this delivery's jobs sent it.

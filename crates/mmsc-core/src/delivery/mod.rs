@@ -99,6 +99,9 @@ pub struct Delivery {
     priority: Priority,
     #[serde(default, skip_serializing_if = "is_default")]
     is_bulk: bool,
+    /// The size of the message in bytes, for the traffic figures. Earlier releases stored none.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub size: u64,
     expires_at: Timestamp,
     notice: NotificationFields,
     notifications: usize,
@@ -180,6 +183,7 @@ impl Delivery {
             destination: None,
             priority: head.priority,
             is_bulk: plan.is_bulk,
+            size: message.size(),
             expires_at: message.expires_at,
             notice: NotificationFields {
                 version: plan.version,

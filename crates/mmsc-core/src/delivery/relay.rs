@@ -6,10 +6,20 @@ use crate::{Destination, Handover, JobKind, RecipientPlan, Sent, Status, StatusU
 impl Step<'_> {
     pub(super) fn on_routed(&mut self, plan: RecipientPlan) {
         if self.delivery.state == State::Routing {
-            self.delivery.feedback.bounces &=
-                !plan.route.as_ref().is_ok_and(Destination::is_handset);
-            self.apply_plan(plan);
+            self.start_again(plan);
         }
+    }
+
+    pub(super) fn on_rerouted(&mut self, plan: RecipientPlan) {
+        if self.is_sending() {
+            self.record(TimelineEntry::Rerouted);
+            self.start_again(plan);
+        }
+    }
+
+    fn start_again(&mut self, plan: RecipientPlan) {
+        self.delivery.feedback.bounces &= !plan.route.as_ref().is_ok_and(Destination::is_handset);
+        self.apply_plan(plan);
     }
 
     pub(super) fn on_handed_over(&mut self, Sent { handover, remote_id, .. }: Sent) {

@@ -1,6 +1,6 @@
 //! The names that the APIs give to the states of a delivery.
 
-use super::State;
+use super::{Delivery, State, TimelineEntry};
 use crate::{Named, Status};
 
 /// A delivery's state as the APIs show it. Several internal states may map to one stage.
@@ -20,6 +20,9 @@ pub enum Stage {
     Unrecognised,
     Indeterminate,
     Cancelled,
+    /// The sender is told Rejected, and the APIs show that stage too. It has a name of its own in the
+    /// store, so that a search can tell the two apart.
+    CancelledByOperator,
     /// The stored record cannot be read, and is set aside. No [`State`] has this stage.
     Damaged,
 }
@@ -28,8 +31,11 @@ impl Stage {
     /// The stages of the deliveries that are [waiting](super::Delivery::is_waiting).
     pub const WAITING: [Self; 4] = [Self::Scheduled, Self::Queued, Self::Notified, Self::Deferred];
 
+    pub const FAILURES: [Self; 4] =
+        [Self::Rejected, Self::Expired, Self::Unreachable, Self::Unrecognised];
+
     pub fn is_failure(self) -> bool {
-        matches!(self, Self::Rejected | Self::Expired | Self::Unreachable | Self::Unrecognised)
+        Self::FAILURES.contains(&self)
     }
 }
 
@@ -49,8 +55,24 @@ impl Named for Stage {
         ("unrecognised", Self::Unrecognised),
         ("indeterminate", Self::Indeterminate),
         ("cancelled", Self::Cancelled),
+        ("cancelled_by_operator", Self::CancelledByOperator),
         ("damaged", Self::Damaged),
     ];
+}
+
+impl Delivery {
+    /// The stage under which the delivery is stored and found.
+    pub fn stage(&self) -> Stage {
+        let mut entries = self.timeline.entries().iter();
+        match self.state.stage() {
+            Stage::Rejected
+                if entries.any(|(_, entry)| *entry == TimelineEntry::CancelledByOperator) =>
+            {
+                Stage::CancelledByOperator
+            }
+            stage => stage,
+        }
+    }
 }
 
 impl State {

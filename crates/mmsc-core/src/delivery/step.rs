@@ -59,6 +59,7 @@ impl<'a> Step<'a> {
             Event::Viewed { user_agent } => self.on_viewed(user_agent),
             Event::Amended(message, amendment) => self.on_amended(&message, *amendment),
             Event::Routed(plan) => self.on_routed(*plan),
+            Event::Rerouted(plan) => self.on_rerouted(*plan),
             Event::HandedOver(sent) => self.on_handed_over(sent),
             Event::Acknowledged(job) => self.on_acknowledged(job),
             Event::Reported(update) => self.on_reported(update),

@@ -51,6 +51,7 @@ pub enum TimelineEntry {
     /// The handset made a request after its notifications had run out.
     HandsetSeen,
     Erased,
+    Rerouted,
     NotStored(NotStored),
     Deleted,
     Read(ReadStatus),
@@ -133,6 +134,7 @@ impl fmt::Display for TimelineEntry {
             Self::Stored => f.write_str("stored in the MMBox"),
             Self::ReadInMmbox => f.write_str("read in a view of the MMBox"),
             Self::HandsetSeen => f.write_str("the handset is online, and is notified once more"),
+            Self::Rerouted => f.write_str("routed again by the operator"),
             Self::Erased => f.write_str("erased by the operator"),
             Self::NotStored(why) => write!(f, "not stored: {why}"),
             Self::Deleted => f.write_str("deleted by the recipient"),

@@ -92,6 +92,20 @@ impl fmt::Display for LinkId {
     }
 }
 
+impl FromStr for LinkId {
+    type Err = Expected;
+
+    fn from_str(text: &str) -> Result<Self, Expected> {
+        match text.split_once(':') {
+            Some(("peer", name)) => name.parse().map(Self::Peer),
+            Some(("vasp", name)) => name.parse().map(Self::Provider),
+            _ => ([Self::Push, Self::Mail].into_iter().chain(Self::INTERNAL))
+                .find(|link| link.to_string() == text)
+                .ok_or(Expected("push, mail, peer:NAME or vasp:NAME")),
+        }
+    }
+}
+
 /// The name that the operator has given to a peer or a provider. Its queue is stored under this
 /// name.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -162,6 +162,8 @@ pub enum Refusal {
     Unroutable(Address, Unroutable),
     #[error("the sender is barred from sending")]
     Barred,
+    #[error("this network takes no messages from this sender")]
+    Blocked,
     #[error("this network does not hide the sender's address")]
     HidingOff,
     #[error("the expiry, {0}, has passed; is the clock right?")]

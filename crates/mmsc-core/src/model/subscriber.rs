@@ -5,7 +5,9 @@ use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Imsi, LookupResult, Msisdn, Network, Quota, SecretHash, is_default};
+use crate::{
+    Address, Imsi, LookupResult, Msisdn, Network, Quota, SecretHash, SenderPattern, is_default,
+};
 
 /// The MM1 version that a handset uses, capped at the latest version that the server supports.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -68,7 +70,7 @@ pub struct Profile {
     #[serde(skip_serializing_if = "is_default")]
     pub bar_receiving: bool,
     #[serde(skip_serializing_if = "is_default")]
-    pub blocked_senders: Vec<Address>,
+    pub blocked_senders: Vec<SenderPattern>,
     #[serde(skip_serializing_if = "is_default")]
     pub quota_messages: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
@@ -92,6 +94,26 @@ pub struct Profile {
 }
 
 impl Profile {
+    pub const MAX_BLOCKED_SENDERS: usize = 1000;
+    pub const MAX_NETWORKS: usize = 8;
+    /// The highest quota, of messages or of bytes. Both databases and JSON hold it exactly.
+    pub const MAX_QUOTA: u64 = (1 << 50) - 1;
+
+    /// Makes one line of a subscriber's name.
+    pub fn read_name(written: &str) -> Result<String, crate::Expected> {
+        let name =
+            written.split_whitespace().collect::<Vec<_>>().join(" ").replace(char::is_control, "");
+        if name.chars().count() <= 200 {
+            Ok(name)
+        } else {
+            Err(crate::Expected("up to 200 characters"))
+        }
+    }
+
+    pub fn blocks(&self, sender: &Address) -> bool {
+        self.blocked_senders.iter().any(|pattern| pattern.matches(sender.as_str()))
+    }
+
     pub fn quota(&self, default: Quota) -> Quota {
         Quota {
             messages: self.quota_messages.unwrap_or(default.messages),

@@ -123,7 +123,10 @@ pub struct RefusalRecord {
 }
 
 impl RefusalRecord {
-    pub const MAX_RECIPIENTS: usize = 10;
+    /// A refusal can be found under this many of its recipients.
+    pub const MAX_RECIPIENTS: usize = 200;
+    /// A stored record names this many recipients, and the one that it is filed under.
+    pub const LISTED_RECIPIENTS: usize = 10;
 
     pub fn new(via: Via, from: Option<Address>, cause: &str, at: Timestamp) -> Self {
         Self {

@@ -54,7 +54,7 @@ impl Policy {
             submission.head.remove_extra_header(ExtraHeader::CONTENT_ACTION);
         }
         let Submission { head, origin, envelope, reply_charging, keep, .. } = submission;
-        if origin == Origin::Handset && sender.bar_sending {
+        if sender.bar_sending && !matches!(origin, Origin::Server | Origin::Operator) {
             return Err(Refusal::Barred);
         }
         let id = MessageId::generate(now, &self.domain);

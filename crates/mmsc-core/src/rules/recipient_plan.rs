@@ -22,6 +22,12 @@ pub struct RecipientPlan {
     pub(crate) size: Option<u64>,
 }
 
+impl RecipientPlan {
+    pub fn route(&self) -> &Result<Destination, Unroutable> {
+        &self.route
+    }
+}
+
 impl Policy {
     pub fn plan_recipient(
         &self,
@@ -48,7 +54,7 @@ impl Policy {
             route,
             deliver_at: message.deliver_at,
             version: subscriber.version,
-            blocked: is_ours && settings.blocked_senders.contains(&message.head.originator),
+            blocked: is_ours && settings.blocks(&message.head.originator),
             manual: self.reason_for_manual(message, settings),
             auto_store: stores.then(|| settings.quota(self.quota)),
             is_bulk: false,

@@ -5,7 +5,8 @@ use std::time::Instant;
 use bytes::Bytes;
 use mmsc_charging::AuthorisationRequest;
 use mmsc_core::{
-    Address, ChargeEvent, Confirmation, Plan, RefusalRecord, RetryCheck, RetryKey, Submission, Via,
+    Address, ChargeEvent, Confirmation, Plan, RefusalRecord, RetryCheck, RetryKey, Submission,
+    TrafficOutcome, Via,
 };
 
 use crate::intake::authorisation::with_reservation;
@@ -52,6 +53,12 @@ impl Engine {
                 let forwards = Some(message.head.history.forwards).filter(|&count| count > 0);
                 let (from, size) = (from.as_str(), message.body.size);
                 tracing::info!(%message_id, from, recipients, size, forwards, "accepted");
+                self.traffic.count(
+                    message.received_at,
+                    (&via).into(),
+                    TrafficOutcome::Accepted,
+                    message.size(),
+                );
                 self.metrics.count_submission(interface, SubmissionOutcome::Accepted);
                 self.metrics.time_submission(interface, start.elapsed());
             }

@@ -2,7 +2,7 @@
 
 use mmsc_core::{
     Address, BodyRef, Caller, Confirmation, EntryKind, EntryUpdate, Exhausted, LookupResult,
-    MmState, Origin, Plan, Refusal, RetryKey, SourceMessage, Submission, Token,
+    MmState, NumberDirectory, Origin, Plan, Refusal, RetryKey, SourceMessage, Submission, Token,
 };
 use mmsc_store::{LowSpace, NotAccepted};
 
@@ -168,11 +168,21 @@ impl Engine {
         body: BodyRef,
         ticket: &Ticket,
     ) -> Result<Plan, SubmitError> {
+        let senders = || submission.sender_aliases.iter().chain([&submission.head.originator]);
+        if submission.origin != Origin::Server
+            && senders().any(|sender| self.controls.blocks(sender))
+        {
+            return Err(Refusal::Blocked.into());
+        }
         let work = Work::Recipients(submission.recipients().count());
         let submission = work.run(|| self.policy.screen(submission)).await?;
         let numbers = submission.recipients().filter_map(Address::number).cloned().collect();
         let directory = match submission.origin.is_campaign(submission.recipients().count()) {
-            true => self.directory_of_campaign(numbers),
+            true => {
+                let sender = Vec::from_iter(submission.head.originator.number().cloned());
+                let subscribers = self.store.subscribers(sender, now()).await?;
+                NumberDirectory { subscribers, ..self.directory_of_campaign(numbers) }
+            }
             false => {
                 self.directory(numbers, submission.head.originator.number(), Some(ticket)).await?
             }

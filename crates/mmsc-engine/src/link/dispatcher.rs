@@ -14,6 +14,7 @@ use tracing::Instrument;
 
 use super::health::HealthReporter;
 use super::{Link, LinkContext, Payload};
+use crate::operations::controls::LinkControls;
 use crate::scheduler::{Action, Event, LeaseRequest, LeaseResult, LinkState, Scheduler};
 use crate::{Engine, now};
 
@@ -63,6 +64,8 @@ struct Dispatcher<'a, P> {
     health: &'a HealthReporter,
     /// The sends and the lease that are under way. Each ends with its event for the scheduler.
     running: JoinSet<Event>,
+    /// Whether the link was paused, and how often it had been flushed, when the controls were last read.
+    followed: (bool, u64),
 }
 
 impl<'a, P: Payload> Dispatcher<'a, P> {
@@ -82,6 +85,7 @@ impl<'a, P: Payload> Dispatcher<'a, P> {
             send_timeout: limits.send_timeout,
             lease_term,
             running: JoinSet::new(),
+            followed: (false, 0),
             engine,
             id,
             link,
@@ -93,12 +97,15 @@ impl<'a, P: Payload> Dispatcher<'a, P> {
         mut connection: watch::Receiver<Option<LinkState>>,
         stop: CancellationToken,
     ) {
-        let mut timer = std::pin::pin!(sleep_until(self.apply(Event::Tick).await));
+        let mut controls = self.engine.get().controls.links.subscribe();
+        let first = self.follow(&controls.borrow_and_update());
+        let mut timer = std::pin::pin!(sleep_until(self.apply(first).await));
         let mut stopped = std::pin::pin!(stop.cancelled());
         loop {
             let event = tokio::select! {
                 biased;
                 () = &mut stopped => break,
+                Ok(()) = controls.changed() => self.follow(&controls.borrow_and_update()),
                 Ok(()) = connection.changed() => match connection.borrow_and_update().clone() {
                     Some(LinkState::Down(reason)) => Event::Disconnected(reason),
                     _ => Event::Connected,
@@ -114,6 +121,18 @@ impl<'a, P: Payload> Dispatcher<'a, P> {
             }
         }
         self.drain().await;
+    }
+
+    /// The event that brings the scheduler into line with the operator's controls.
+    fn follow(&mut self, controls: &LinkControls) -> Event {
+        let is_paused = controls.paused.contains_key(&self.id.to_string());
+        let flushes = controls.flushes.get(&self.id).copied().unwrap_or(0);
+        match std::mem::replace(&mut self.followed, (is_paused, flushes)) {
+            _ if is_paused => Event::Pause,
+            (true, _) => Event::Resume,
+            (false, earlier) if earlier != flushes => Event::Flush,
+            _ => Event::Tick,
+        }
     }
 
     async fn drain(mut self) {

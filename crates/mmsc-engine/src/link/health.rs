@@ -9,7 +9,7 @@ use mmsc_store::QueueSize;
 use tokio::time::Instant;
 
 use crate::scheduler::LinkState;
-use crate::{Engine, StoreError, now};
+use crate::{Engine, Pause, StoreError, now};
 
 /// A count of the queues is reused for at least this long.
 const MIN_COUNT_LIFETIME: Duration = Duration::from_millis(500);
@@ -39,6 +39,7 @@ pub enum Health {
 pub struct LinkReport {
     pub name: String,
     pub health: Health,
+    pub pause: Option<Pause>,
     /// When this node last tried to send a job over it.
     pub last_tried: Option<Timestamp>,
     /// The number of jobs that wait for it, on all nodes.
@@ -116,15 +117,9 @@ impl LinkRegistry {
         lock(&self.running).iter().map(|(id, status)| (id.clone(), lock(status).clone())).collect()
     }
 
-    /// The links that are down, for the timelines of the messages that expire behind them.
-    pub(crate) fn outages(&self) -> Vec<LinkOutage> {
-        let outage = |(link, status): (LinkId, Status)| {
-            let Health::Down { since, reason } = status.health else { return None };
-            let since = Timestamp::from_seconds(since.seconds());
-            let description = format!("the link {link} has been down since {since}: {reason}");
-            Some(LinkOutage { link, description })
-        };
-        self.statuses().into_iter().filter_map(outage).collect()
+    /// Has the queues counted again at the next request.
+    pub(crate) async fn forget_counts(&self) {
+        *self.counts.lock().await = None;
     }
 }
 
@@ -172,7 +167,37 @@ impl Engine {
         running.get(link).map_or(Health::Unconfigured, |status| lock(status).health.clone())
     }
 
-    /// The links that are configured or have jobs, in the order of their names. An internal link
+    /// Lists `links` as untried. This is for a command that works on the store without a server.
+    pub fn declare_links(&self, links: impl IntoIterator<Item = LinkId>) {
+        let untried = |link| (link, Arc::new(Mutex::new(Status::new(Health::Untried))));
+        lock(&self.links.running).extend(links.into_iter().map(untried));
+    }
+
+    /// The links that are paused or down, for the timelines of the messages that expire behind them.
+    pub(crate) fn outages(&self) -> Vec<LinkOutage> {
+        let outage = |(link, status): (LinkId, Status)| {
+            let second = |time: Timestamp| Timestamp::from_seconds(time.seconds());
+            let state = match (self.pause_of(&link), status.health) {
+                (Some(pause), _) => format!("paused since {}", second(pause.since)),
+                (None, Health::Down { since, reason }) => {
+                    format!("down since {}: {reason}", second(since))
+                }
+                _ => return None,
+            };
+            Some(LinkOutage { description: format!("the link {link} has been {state}"), link })
+        };
+        self.links.statuses().into_iter().filter_map(outage).collect()
+    }
+
+    /// Like [`Engine::links`], with the queues counted now.
+    pub async fn links_counted_now(&self) -> Result<Vec<LinkReport>, StoreError> {
+        self.store.flush().await;
+        self.links.forget_counts().await;
+        self.load_controls().await?;
+        self.links().await
+    }
+
+    /// The links that are configured, are paused or have jobs, in the order of their names. An internal link
     /// is left out until it has had work.
     pub async fn links(&self) -> Result<Vec<LinkReport>, StoreError> {
         let counts = self.counts().await?;
@@ -180,9 +205,11 @@ impl Engine {
         let unconfigured = Status::new(Health::Unconfigured);
         let mut all: BTreeMap<_, _> =
             counts.queues.iter().map(|queue| (queue.link.clone(), unconfigured.clone())).collect();
+        let paused = self.controls.links.borrow().paused.clone();
+        all.extend(paused.keys().map(|name| (name.clone(), unconfigured.clone())));
         for (id, status) in self.links.statuses() {
             let is_unused = LinkId::INTERNAL.contains(&id) && status.health == Health::Untried;
-            if !is_unused || queue_of(&id.to_string()).is_some() {
+            if !is_unused || all.contains_key(&id.to_string()) {
                 all.insert(id.to_string(), status);
             }
         }
@@ -197,7 +224,16 @@ impl Engine {
                 Health::Down { .. } | Health::Unconfigured => oldest_age,
                 _ => age(queue.and_then(|queue| queue.oldest_untried)),
             };
-            LinkReport { name, health, last_tried, depth, oldest_age, retries, delay }
+            LinkReport {
+                pause: paused.get(&name).cloned(),
+                name,
+                health,
+                last_tried,
+                depth,
+                oldest_age,
+                retries,
+                delay,
+            }
         };
         Ok(all.into_iter().map(report).collect())
     }

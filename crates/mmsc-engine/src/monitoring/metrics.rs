@@ -181,6 +181,9 @@ impl Metrics {
         if stage == Stage::Retrieved {
             time(&self.delivery_time);
         }
+        if delivery.stage() == Stage::CancelledByOperator {
+            return;
+        }
         let was_sent_on = || entries.iter().any(|(_, earlier)| *earlier == TimelineEntry::Sent);
         if stage.is_failure() {
             self.failed.fetch_add(1, Ordering::Relaxed);
@@ -268,14 +271,15 @@ impl Engine {
             );
         }
 
-        let [up, tried, depth, retries, age] =
-            [(); 5].map(|()| Family::<Labels<1, String>, Gauge>::default());
+        let [up, paused, tried, depth, retries, age] =
+            [(); 6].map(|()| Family::<Labels<1, String>, Gauge>::default());
         for link in links.unwrap_or_default() {
             let (label, is_down) = (
                 [("link", link.name)],
                 matches!(link.health, Health::Down { .. } | Health::Unconfigured),
             );
             up.get_or_create(&label).set((!is_down).into());
+            paused.get_or_create(&label).set(link.pause.is_some().into());
             if let Some(time) = link.last_tried {
                 tried.get_or_create(&label).set(time.seconds() as i64);
             }
@@ -284,6 +288,7 @@ impl Engine {
             age.get_or_create(&label).set(link.delay.as_secs() as i64);
         }
         all.register("link_up", "0 while the link is down or not configured", up);
+        all.register("link_paused", "1 while the operator has paused the link", paused);
         all.register("link_last_tried_seconds", "The Unix time of the last attempt to send", tried);
         all.register("queue_depth", "Jobs that wait for a link, on all nodes", depth);
         all.register("queue_retries", "Those of them that have failed before", retries);

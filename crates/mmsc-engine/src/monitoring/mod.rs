@@ -5,3 +5,4 @@ pub(crate) mod dropped_log_lines;
 pub(crate) mod metrics;
 mod store_metrics;
 pub(crate) mod timeline_log;
+pub(crate) mod traffic;

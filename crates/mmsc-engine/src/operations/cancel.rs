@@ -52,6 +52,9 @@ impl Engine {
         amendment: Amendment,
         body: Option<Body>,
     ) -> Result<usize, SubmitError> {
+        if self.controls.blocks(&message.head.originator) {
+            return Err(Refusal::Blocked.into());
+        }
         if amendment.deliver_at.is_some_and(|time| time >= message.expires_at) {
             return Err(Refusal::ExpiresBeforeDelivery(message.expires_at).into());
         }

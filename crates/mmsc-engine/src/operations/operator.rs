@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use mmsc_core::{
     Address, CancelledBy, Delivery, Entry, Event, MessageId, Msisdn, Operation, Profile,
-    RefusalRecord, Subscriber,
+    RefusalRecord, Stage, Subscriber, Timestamp,
 };
 use mmsc_store::FirstEvent;
 use tokio::time::timeout;
 
-use crate::{Engine, Erased, Search, SearchHit, StoreError, now};
+use crate::{Engine, Erased, Search, SearchHit, StoreError, Swap, now};
 
 /// The longest time for which a caller waits for the end of an erasure.
 const MAX_ERASURE_WAIT: Duration = Duration::from_secs(120);
@@ -125,16 +125,37 @@ impl Engine {
         self.store.profiles(after, limit).await
     }
 
-    /// Provisions a subscriber, or changes their settings. `change` must not alter their
-    /// credentials.
-    pub async fn change_profile(
+    /// Returns a subscriber's profile as it is stored now, if they are provisioned.
+    pub async fn stored_profile(&self, number: &Msisdn) -> Result<Option<Profile>, StoreError> {
+        self.store.stored_profile(number).await
+    }
+
+    /// Provisions a subscriber or changes their settings, if their stored profile is still `old`.
+    pub async fn swap_profile(
         &self,
         number: &Msisdn,
-        change: impl FnOnce(&mut Profile),
-    ) -> Result<(), StoreError> {
-        let mut profile = self.subscriber(number).await?.settings().clone();
-        change(&mut profile);
-        self.store.set_profile(number, &profile).await
+        old: Option<Profile>,
+        new: Profile,
+    ) -> Result<Swap, StoreError> {
+        self.store.swap_profile(number, old, new).await
+    }
+
+    /// The number of deliveries at any of `stages`. The count stops at `limit`.
+    pub async fn count_deliveries(
+        &self,
+        stages: &[Stage],
+        limit: usize,
+    ) -> Result<u64, StoreError> {
+        self.store.count_deliveries(stages, limit).await
+    }
+
+    /// Records that a session of the console, which would last until `end`, has logged out.
+    pub async fn record_logout(&self, session: &str, end: Timestamp) -> Result<(), StoreError> {
+        self.store.record_logout(session, end).await
+    }
+
+    pub async fn has_logged_out(&self, session: &str) -> Result<bool, StoreError> {
+        self.store.has_logged_out(session).await
     }
 
     /// Returns the entry for the message `id` in the MMBox of `owner`.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mmsc_core::{Destination, Handover, Job, Msisdn, Outcome};
+use mmsc_core::{Destination, Handover, Job, LinkId, Msisdn, Outcome};
 
 use crate::{Engine, PushPayload, StoreError, now};
 
@@ -27,8 +27,9 @@ impl Engine {
         let mut timeout = std::pin::pin!(timeout);
         loop {
             let queued = self.store.wakeups().job_for(&destination);
-            while let Some(lease) =
-                self.store.lease_for(&destination, now(), LEASE_DURATION).await?
+            while self.pause_of(&LinkId::Push).is_none()
+                && let Some(lease) =
+                    self.store.lease_for(&destination, now(), LEASE_DURATION).await?
             {
                 match self.load_if_wanted(&lease.job).await? {
                     Ok(payload) => return Ok(Some(Polled { payload, job: lease.job })),

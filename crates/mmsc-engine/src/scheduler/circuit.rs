@@ -147,6 +147,10 @@ impl Circuit {
         }
     }
 
+    pub(super) fn probe_now(&mut self, now: Instant) {
+        self.outage.iter_mut().for_each(|outage| outage.next_probe = [now; 2]);
+    }
+
     pub(super) fn probe_times(&self) -> impl Iterator<Item = Instant> {
         self.outage.iter().flat_map(|outage| outage.next_probe)
     }

@@ -25,6 +25,8 @@ pub enum Event {
     /// No send is to start until [`Event::Resume`]. Those under way go on.
     Pause,
     Resume,
+    /// The operator has made the failed jobs due, and wants a link that is down probed now.
+    Flush,
 }
 
 /// How one attempt at a job ended.

@@ -96,6 +96,10 @@ impl Scheduler {
             Event::Disconnected(reason) => self.circuit.disconnected(&reason, now),
             Event::Pause => self.is_paused = true,
             Event::Resume => self.is_paused = false,
+            Event::Flush => {
+                self.circuit.probe_now(now);
+                self.queues.iter_mut().for_each(|queue| queue.expect_due(now));
+            }
         }
         actions.extend(self.circuit.take_change().map(Action::Report));
         for queue in &mut self.queues {

@@ -77,7 +77,29 @@ impl Password {
                 let _ = tokio::task::spawn_blocking(check).await;
             }
         }
-        Ok(self.digest.get().is_some_and(|own| digest(given).ct_eq(own).into()))
+        Ok(self.is_known_as(given))
+    }
+
+    /// The index of the first of `passwords` that `given` is. Argon2 runs only if none of the passwords
+    /// that are known matches, so an old hash that nobody uses any more costs nothing.
+    pub async fn find(
+        passwords: &[Self],
+        peer: IpAddr,
+        given: &str,
+    ) -> Result<Option<usize>, Exhausted> {
+        if let Some(index) = passwords.iter().position(|password| password.is_known_as(given)) {
+            return Ok(Some(index));
+        }
+        for (index, password) in passwords.iter().enumerate() {
+            if password.accepts(peer, given).await? {
+                return Ok(Some(index));
+            }
+        }
+        Ok(None)
+    }
+
+    fn is_known_as(&self, given: &str) -> bool {
+        self.digest.get().is_some_and(|own| digest(given).ct_eq(own).into())
     }
 
     /// The Argon2 hash, as long as no caller has given its password.

@@ -72,9 +72,12 @@ fn convert(
 pub(crate) fn error_reply(error: SubmitError) -> Reply {
     match error {
         SubmitError::Refused(refusal @ Refusal::Unroutable(..)) => Reply::new("550 5.1.1", refusal),
-        SubmitError::Refused(refusal @ (Refusal::NoCredit(_) | Refusal::NotAuthorised(_))) => {
-            Reply::new("550 5.7.1", refusal)
-        }
+        SubmitError::Refused(
+            refusal @ (Refusal::Barred
+            | Refusal::Blocked
+            | Refusal::NoCredit(_)
+            | Refusal::NotAuthorised(_)),
+        ) => Reply::new("550 5.7.1", refusal),
         SubmitError::Refused(refusal) => Reply::new("554 5.6.0", refusal),
         SubmitError::Store(error) => error.into(),
         SubmitError::LowSpace(error) => Reply::new("452 4.3.1", error),

@@ -208,7 +208,10 @@ impl Incoming<'_> {
                 RequestStatus::ContentNotAccepted
             }
             Refusal::Unroutable(..) | Refusal::NoRecipients => RequestStatus::AddressUnresolved,
-            Refusal::NoCredit(_) | Refusal::NotAuthorised(_) => RequestStatus::ServiceDenied,
+            Refusal::Barred
+            | Refusal::Blocked
+            | Refusal::NoCredit(_)
+            | Refusal::NotAuthorised(_) => RequestStatus::ServiceDenied,
             _ => RequestStatus::Unspecified,
         };
         Err(refused(status, refusal))

@@ -2,6 +2,7 @@
 
 use axum::body::Body;
 use axum::http::StatusCode;
+use axum::http::header::{CONNECTION, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use mmsc_core::{Fingerprint, HandsetActivity, MmsVersion, Msisdn, RetryKey};
@@ -61,7 +62,7 @@ impl Mm1 {
                 (error.start, Err(rejection))
             }
         };
-        let preamble = Preamble::peek(&start);
+        let (preamble, is_read_whole) = (Preamble::peek(&start), upload.is_ok());
         let outcome = match upload {
             Ok(bytes) => self.handle_pdu(client, path, &preamble, bytes).await,
             Err(rejection) => Err(rejection),
@@ -69,7 +70,12 @@ impl Mm1 {
         if let Err(rejection) = &outcome {
             self.record_refusal(client, &preamble, &start, rejection);
         }
-        respond(&preamble, outcome)
+        let mut response = respond(&preamble, outcome);
+        if !is_read_whole {
+            // The connection ends after this answer, so the caller must not send another request on it.
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        response
     }
 
     /// Gives the fields of the confirmation, if the PDU has one.

@@ -48,7 +48,9 @@ impl Mm1 {
             cause += &format!(" (from {})", client.connection.peer());
         }
         let from = client.number().cloned().map(Into::into).or_else(claimed);
-        let to = pdu.iter().flat_map(Pdu::to).map(|written| Address::parse(written, plan));
+        let named = pdu.iter().flat_map(|pdu| pdu.to().chain(pdu.cc()).chain(pdu.bcc()));
+        let read = |written| self.engine.policy().read_recipient(written, from.as_ref()).address;
+        let to: Vec<_> = named.take(RefusalRecord::MAX_RECIPIENTS).map(read).collect();
         let refused = RefusalRecord::new(Via::Handset, from, &cause, now()).to(to);
         self.engine.note_refusal(RefusalRecord {
             is_transient: rejection.status.is_transient(),

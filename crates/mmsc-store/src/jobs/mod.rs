@@ -4,3 +4,4 @@ pub(crate) mod campaign_batches;
 pub(crate) mod nodes;
 pub(crate) mod operations;
 pub(crate) mod outbox;
+pub(crate) mod queue_control;

@@ -150,7 +150,7 @@ impl Store {
     }
 
     /// Reads rows of `record, failures, id`, and sets aside the jobs that cannot be parsed.
-    async fn read_leases(&self, rows: &[Row], lane: Lane) -> Result<Vec<Lease>> {
+    pub(super) async fn read_leases(&self, rows: &[Row], lane: Lane) -> Result<Vec<Lease>> {
         let (mut leases, mut unreadable) = (Vec::with_capacity(rows.len()), Vec::new());
         for row in rows {
             match row.record(0) {
@@ -166,7 +166,7 @@ impl Store {
 
     /// Adds the condition that a job is not leased. A lease ends when its term is over or its
     /// process has died.
-    fn and_unleased(&self, sql: Sql, now: Timestamp) -> Sql {
+    pub(super) fn and_unleased(&self, sql: Sql, now: Timestamp) -> Sql {
         sql.then(
             " AND (leased_until <= ? OR leased_by NOT IN (SELECT id FROM nodes UNION SELECT ?))",
         )

@@ -60,6 +60,7 @@ impl Store {
         );
         self.delete_in_steps(swept.bind(&BodyId::generate(now - TOMBSTONE_RETENTION))).await?;
         self.writer.run(Sql::new("DELETE FROM backups WHERE forget_at < ?").bind(now)).await?;
+        self.writer.run(Sql::new("DELETE FROM logouts WHERE forget_at < ?").bind(now)).await?;
         self.delete_finished_messages(now - retention.history).await
     }
 

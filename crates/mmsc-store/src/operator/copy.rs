@@ -16,7 +16,7 @@ use crate::{Error, Location, Result, Store};
 
 /// The tables to copy, each after those that it refers to. The tables that are left out describe
 /// running processes, their logins, and the folder of bodies, which a copy does not use.
-const TABLES: [&str; 20] = [
+const TABLES: [&str; 23] = [
     "messages",
     "deliveries",
     BODIES,
@@ -37,6 +37,9 @@ const TABLES: [&str; 20] = [
     "charge_files",
     "operations",
     "campaign_stages",
+    "paused_links",
+    "blocks",
+    "traffic",
 ];
 const BODIES: &str = "bodies";
 const BODY_BYTES: &str = "body_bytes";
@@ -321,6 +324,6 @@ mod tests {
             .filter_map(|line| line.strip_prefix("CREATE TABLE ")?.strip_suffix(" ("));
         let (copied, left_out): (Vec<_>, Vec<_>) = names.partition(|name| TABLES.contains(name));
         assert_eq!(copied, TABLES);
-        assert_eq!(left_out, ["nodes", "backups", "body_folder", "secret"]);
+        assert_eq!(left_out, ["nodes", "backups", "body_folder", "secret", "logouts"]);
     }
 }

@@ -1,6 +1,6 @@
 //! Recording and listing the submissions that were refused.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use mmsc_core::{Address, MessageId, RefusalRecord};
 
@@ -32,10 +32,27 @@ impl Change for RecordRefusal {
 
     fn apply(&self, batch: &mut WriteBatch) {
         let Self { id, refused } = self;
-        let Ok(record) = Value::record(refused) else { return };
-        let parties = refused.from.iter().chain(&refused.to).map(Address::as_str);
-        let addresses: BTreeSet<_> = parties.chain([""]).collect();
-        let rows = addresses.into_iter().map(|address| [id.into(), address.into(), record.clone()]);
+        let (listed, unlisted) =
+            refused.to.split_at(refused.to.len().min(RefusalRecord::LISTED_RECIPIENTS));
+        let record_with = |own: Option<&Address>| {
+            let to = listed.iter().chain(own).cloned().collect();
+            Value::record(&RefusalRecord {
+                to,
+                via: refused.via.clone(),
+                from: refused.from.clone(),
+                cause: refused.cause.clone(),
+                ..*refused
+            })
+            .ok()
+        };
+        let usual = refused.from.iter().chain(listed).map(Address::as_str).chain([""]);
+        let records: BTreeMap<_, _> =
+            (unlisted.iter().map(|own| (own.as_str(), record_with(Some(own)))))
+                .chain(usual.map(|address| (address, record_with(None))))
+                .collect();
+        let rows = records
+            .into_iter()
+            .filter_map(|(address, record)| Some([id.into(), address.into(), record?]));
         batch.statements.extend(Sql::new("INSERT INTO refusals VALUES (..)").with_rows(rows));
     }
 }

@@ -14,9 +14,11 @@ use crate::{Error, Result, Store};
 pub struct Search {
     /// The message's ID: either this server's, or the one that another system gave it.
     pub id: Option<MessageId>,
+    pub is_id_without_domain: bool,
     /// The originator or a recipient.
     pub address: Option<Address>,
-    pub stage: Option<Stage>,
+    /// A delivery must be at one of these stages, unless the list is empty.
+    pub stages: Vec<Stage>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
     /// The last ID of the previous page.
@@ -30,7 +32,10 @@ pub struct SearchHit {
     pub message: Arc<Message>,
     /// How many recipients are at each stage.
     pub stages: Vec<(Stage, u64)>,
-    pub first_recipient: Option<String>,
+    /// The first three recipients that have a delivery, in the order of their addresses.
+    pub first_recipients: Vec<String>,
+    /// The stage of the recipient who was searched for, if the message has that recipient.
+    pub own_stage: Option<Stage>,
 }
 
 /// The number of deliveries at each stage, by Message-ID.
@@ -86,11 +91,18 @@ impl Search {
 
     /// The queries for matching message IDs. The page consists of the newest IDs from all of them.
     fn queries(&self) -> Vec<Sql> {
+        match self.stages[..] {
+            [] => self.queries_for(None),
+            _ => self.stages.iter().flat_map(|&stage| self.queries_for(Some(stage))).collect(),
+        }
+    }
+
+    fn queries_for(&self, stage: Option<Stage>) -> Vec<Sql> {
         let of_messages = |condition| {
             let sql = Sql::new("SELECT id FROM messages WHERE ").then(condition);
-            move |value: Option<&str>| {
-                let mut sql = value.into_iter().fold(sql, Sql::bind);
-                if let Some(stage) = self.stage {
+            move |values: &[&str]| {
+                let mut sql = values.iter().copied().fold(sql, Sql::bind);
+                if let Some(stage) = stage {
                     // PostgreSQL would turn `EXISTS` into a join that reads all rows of the stage.
                     let has = " AND (SELECT 1 FROM deliveries \
                                WHERE stage = ? AND message_id = messages.id LIMIT 1) IS NOT NULL";
@@ -104,9 +116,18 @@ impl Search {
                 self.page(sql, "id")
             }
         };
-        match (&self.id, &self.address, self.stage) {
+        match (&self.id, &self.address, stage) {
+            // An ID without its domain is the start of the whole one.
+            (Some(id), ..) if self.is_id_without_domain => {
+                let range = [format!("{id}@"), format!("{id}A")];
+                let of_range = |condition| of_messages(condition)(&[&range[0], &range[1]]);
+                vec![
+                    of_range("id >= ? AND id < ?"),
+                    of_range("foreign_id <> '' AND foreign_id >= ? AND foreign_id < ?"),
+                ]
+            }
             (Some(id), ..) => ["id = ?", "foreign_id <> '' AND foreign_id = ?"]
-                .map(|condition| of_messages(condition)(Some(id.as_str())))
+                .map(|condition| of_messages(condition)(&[id.as_str()]))
                 .into(),
             (None, Some(address), stage) => {
                 let mut received =
@@ -117,12 +138,12 @@ impl Search {
                     received = received.then(" AND stage || '' = ?").bind(stage.name());
                 }
                 vec![
-                    of_messages("originator = ?")(Some(address.as_str())),
+                    of_messages("originator = ?")(&[address.as_str()]),
                     self.page(received, "message_id"),
                 ]
             }
             (None, None, Some(stage)) => vec![self.by_stage(stage)],
-            (None, None, None) => vec![of_messages("TRUE")(None)],
+            (None, None, None) => vec![of_messages("TRUE")(&[])],
         }
     }
 }
@@ -135,17 +156,33 @@ impl Store {
         let ids = || ids.iter().rev().take(search.limit).copied();
         let messages = Sql::new(
             "SELECT record, id, \
-             (SELECT recipient FROM deliveries WHERE message_id = id ORDER BY recipient LIMIT 1) \
+             (SELECT stage FROM deliveries WHERE message_id = id AND recipient = ?), \
+             (SELECT recipient FROM deliveries WHERE message_id = id ORDER BY recipient LIMIT 1), \
+             (SELECT recipient FROM deliveries WHERE message_id = id ORDER BY recipient LIMIT 1 OFFSET 1), \
+             (SELECT recipient FROM deliveries WHERE message_id = id ORDER BY recipient LIMIT 1 OFFSET 2) \
              FROM messages WHERE id IN (..) ORDER BY id DESC",
         );
+        let messages = messages.bind(search.address.as_ref().map_or("", Address::as_str));
         let mut stages = self.count_stages(ids().collect()).await?;
         let hit = |row: &Row| {
             let counts = stages.remove(row.get::<&str>(1)?).unwrap_or_default().into_iter();
             let counts = counts.filter_map(|(stage, count)| Some((stage, count.try_into().ok()?)));
             let stages = counts.filter(|&(_, count)| count > 0).collect();
-            Ok(SearchHit { message: row.record(0)?, stages, first_recipient: row.get(2)? })
+            let first_recipients =
+                (3..6).filter_map(|column| row.get(column).transpose()).collect::<Result<_>>()?;
+            let own_stage = row.get::<Option<&str>>(2)?.and_then(Stage::named);
+            Ok(SearchHit { message: row.record(0)?, stages, first_recipients, own_stage })
         };
         self.database.read_all(messages.with_keys(ids())).await?.iter().map(hit).collect()
+    }
+
+    /// The number of deliveries at any of `stages`. The count stops at `limit`.
+    pub async fn count_deliveries(&self, stages: &[Stage], limit: usize) -> Result<u64> {
+        let sql = Sql::new("SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE stage IN ");
+        let sql = sql
+            .then_list(stages.iter().map(|stage| stage.name()))
+            .then(" LIMIT ?) AS some_of_them");
+        self.database.read(&sql.bind(limit)).await?.first().map_or(Ok(0), |row| row.count(0))
     }
 
     /// The number of deliveries at each stage, for each of these messages.
@@ -188,7 +225,7 @@ mod tests {
             let search = Search {
                 id: (criteria & 1 != 0).then(|| "a".into()),
                 address: (criteria & 2 != 0).then(|| Address::ShortCode("1".into())),
-                stage: (criteria & 4 != 0).then_some(Stage::Expired),
+                stages: Vec::from_iter((criteria & 4 != 0).then_some(Stage::Expired)),
                 ..Search::default()
             };
             for sql in search.queries().into_iter().chain([search.refusals_query()]) {

@@ -117,7 +117,7 @@ impl Wakeups {
         self.signal_for(number).notify_waiters();
     }
 
-    pub(crate) fn wake_handsets(&self) {
+    pub fn wake_handsets(&self) {
         self.addresses.iter().for_each(Notify::notify_waiters);
     }
 

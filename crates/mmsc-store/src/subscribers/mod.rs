@@ -3,6 +3,7 @@
 
 pub(crate) mod lookup;
 pub(crate) mod mmbox;
+pub(crate) mod profile_swap;
 pub(crate) mod profiles;
 pub(crate) mod sessions;
 mod unanswered;

@@ -66,17 +66,6 @@ impl Store {
         self.database.read(&sql).await?.iter().map(profile).collect()
     }
 
-    /// Stores one profile from within a server, whose writer owns the write connection. It does not
-    /// update the credentials, so they must be the same as in the stored profile.
-    pub async fn set_profile(&self, number: &Msisdn, profile: &Profile) -> Result<()> {
-        let upsert = Sql::new(
-            "INSERT INTO profiles VALUES (?, ?) ON CONFLICT (number) DO UPDATE SET record = excluded.record",
-        );
-        self.writer.run(upsert.bind(number).bind(Value::record(profile)?)).await?;
-        self.context.subscribers.invalidate(number);
-        self.writer.run(increment_revision()).await.map(drop)
-    }
-
     /// Removes the profiles and credentials of `numbers`, and gives those that had a profile.
     pub async fn remove_profiles(&self, numbers: &[Msisdn]) -> Result<Vec<Msisdn>> {
         let mut connection = self.database.connect_writer().await?;

@@ -10,6 +10,7 @@ use mmsc_core::{
 
 use super::context::Context;
 use super::mmboxes::Mmboxes;
+use super::profiles::Profiles;
 use super::sessions::Sessions;
 use crate::bodies::{BodyLocation, NewBody};
 use crate::queue::handoff::Handoff;
@@ -43,6 +44,7 @@ pub(crate) struct WriteBatch<'a> {
     /// The IDs of the rows of charging records that no other file has taken.
     pub(crate) charges: BTreeSet<String>,
     pub(super) mmboxes: Mmboxes,
+    pub(crate) profiles: Profiles,
     pub(crate) sessions: Sessions,
     pub(crate) short_messages: BTreeMap<String, Option<(Token, Timestamp)>>,
     pub(crate) versions: BTreeMap<Msisdn, MmsVersion>,
@@ -87,6 +89,7 @@ impl<'a> WriteBatch<'a> {
             new_charges: Vec::new(),
             charges: BTreeSet::new(),
             mmboxes: Mmboxes::default(),
+            profiles: Profiles::default(),
             sessions: Sessions::default(),
             short_messages: BTreeMap::new(),
             versions: BTreeMap::new(),

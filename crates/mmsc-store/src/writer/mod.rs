@@ -10,6 +10,7 @@ mod context;
 mod entries;
 mod events;
 mod mmboxes;
+mod profiles;
 mod read_set;
 mod request;
 pub(crate) mod sessions;

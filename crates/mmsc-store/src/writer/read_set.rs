@@ -16,8 +16,12 @@ pub(crate) struct ReadSet {
     pub(crate) charges: BTreeSet<String>,
     /// The owners of the MMBoxes that may get an entry.
     pub(crate) mmboxes: BTreeSet<Msisdn>,
-    /// The MMBox entries to look up by owner and Message-ID, ours or another system's. They need not exist.
+    /// The MMBox entries to look up by owner and Message-ID, ours or another system's. They need
+    /// not exist.
     pub(crate) entries_by_id: BTreeSet<(Msisdn, MessageId)>,
+    pub(crate) profiles: BTreeSet<Msisdn>,
+    /// The credentials whose owners are looked up.
+    pub(crate) credentials: BTreeSet<String>,
     /// The networks whose sessions are read.
     pub(crate) networks: BTreeSet<Network>,
     /// The sessions to read, by gateway and session ID.

@@ -7,7 +7,7 @@ use mmsc_core::{BodyId, Charge, Delivery, EarlierConfirmation, Fingerprint, Name
 
 use super::batch::{QueuedJob, TrackedDelivery, WriteBatch};
 use super::read_set::ReadSet;
-use super::{mmboxes, sessions};
+use super::{mmboxes, profiles, sessions};
 use crate::bodies::{BodyLocation, StoredBody};
 use crate::sql::{Connection, Row, Sql, Value};
 use crate::{Error, Result, campaign_stages, set_aside};
@@ -21,7 +21,7 @@ pub(super) async fn read(
     for token in &reads.deliveries {
         match batch.context.recent.delivery(token) {
             Some(delivery) => {
-                let stage = delivery.state().stage();
+                let stage = delivery.stage();
                 batch.track(delivery, Some(stage));
             }
             None => unknown.push(token),
@@ -63,6 +63,7 @@ pub(super) async fn read(
     {
         batch.charges.insert(row.get(0)?);
     }
+    batch.profiles = profiles::read(connection, &reads).await?;
     batch.sessions = sessions::read(connection, &reads).await?;
     let due = batch.due.iter().filter_map(|token| batch.delivery(token)).collect();
     batch.mmboxes = mmboxes::read(connection, reads, due).await?;
@@ -126,7 +127,7 @@ fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
             token.into(),
             message_id.into(),
             recipient.into(),
-            delivery.state().stage().name().into(),
+            delivery.stage().name().into(),
             delivery.due(batch.rules).into(),
             Value::Integer(delivery.awaits_handset().then_some(1)),
             Value::record(delivery)?,
@@ -143,7 +144,7 @@ fn deliveries(batch: &WriteBatch) -> Result<Vec<Sql>> {
 fn stage_counts(batch: &WriteBatch) -> Vec<Sql> {
     let of_campaigns = batch.deliveries.values().filter(|t| t.changed && t.delivery.is_bulk());
     let moves = of_campaigns.map(|TrackedDelivery { delivery, stored_stage, .. }| {
-        (&delivery.message_id, *stored_stage, delivery.state().stage())
+        (&delivery.message_id, *stored_stage, delivery.stage())
     });
     campaign_stages::count_moves(batch.context.run_id, moves)
 }

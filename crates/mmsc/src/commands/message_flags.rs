@@ -61,6 +61,23 @@ impl DeliveryFlags {
             .collect()
     }
 
+    /// The words after a first recipient that look like a text which lacks its flag. Beside a real
+    /// text, a single word may be a short code.
+    pub(super) fn stray_words(&self, has_text: bool) -> Vec<&str> {
+        let is_word = |word: &&String| {
+            let is_file = std::path::Path::new(word).is_file()
+                || word.trim_end_matches('.').contains(['.', '/']);
+            let is_short_code = has_text && word.chars().all(char::is_alphanumeric);
+            !word.contains(|c: char| c.is_ascii_digit() || c == '@')
+                && !word.is_empty()
+                && !is_file
+                && !is_short_code
+        };
+        let later =
+            [&self.to, &self.cc, &self.bcc].into_iter().flat_map(|list| list.iter().skip(1));
+        later.filter(is_word).map(String::as_str).collect()
+    }
+
     pub(super) fn headers(&self) -> Vec<Header> {
         let lists = [
             (&self.to, Header::To as fn(_) -> _),
@@ -157,6 +174,10 @@ enum YesNo {
 }
 
 impl ContentFlags {
+    pub(super) fn has_text(&self) -> bool {
+        self.text.is_some()
+    }
+
     pub(super) fn into_draft(self, first_headers: Vec<Header>) -> anyhow::Result<Draft> {
         let class = self.class.as_deref().map(MessageClass::named);
         let asks = |header: &Header| {

@@ -1,6 +1,7 @@
 //! One module for each command, and the flags that several share.
 
 pub(crate) mod bench;
+pub(crate) mod block;
 pub(crate) mod check;
 pub(crate) mod decode;
 pub(crate) mod demo;
@@ -8,9 +9,12 @@ pub(crate) mod describe;
 pub(crate) mod forward;
 mod handset;
 mod message_flags;
+pub(crate) mod messages;
 pub(crate) mod mmbox;
 mod mmbox_flags;
+mod on_server;
 pub(crate) mod password;
+pub(crate) mod queue;
 pub(crate) mod receive;
 pub(crate) mod reload;
 pub(crate) mod route;
@@ -18,6 +22,7 @@ pub(crate) mod send;
 pub(crate) mod serve;
 pub(crate) mod store;
 pub(crate) mod subscribers;
+pub(crate) mod traffic;
 
 use std::path::Path;
 

@@ -98,6 +98,12 @@ impl Receive {
         if existing.is_some_and(|found| !found.is_dir()) {
             bail!("cannot save in {}: a file is in the way", self.out.display());
         }
+        if !self.defer && !self.reject {
+            let folder = existing.unwrap_or(".".as_ref());
+            tempfile::tempfile_in(folder).with_context(|| {
+                format!("cannot save in {}; choose another folder with --out", self.out.display())
+            })?;
+        }
         self.location.iter().for_each(|location| self.handset.default_to_origin_of(location));
         let handset = self.handset.connect(&self.number)?;
         let Some(location) = &self.location else { return self.listen(&handset).await };
@@ -153,7 +159,9 @@ impl Receive {
             }
             (MessageType::NotificationInd, Some(location), _) => {
                 let message = handset.fetch(location).await?;
-                self.save_and_print(&message)?;
+                self.save_and_print(&message).with_context(|| {
+                    format!("the message still waits; fetch it with --location {location}")
+                })?;
                 handset.respond(push, Status::Retrieved, self.reporting()).await?;
                 self.report_read(handset, &message).await?;
             }

@@ -86,6 +86,15 @@ impl ReplyFlags {
 }
 
 impl Send {
+    /// Why the command line is probably not what was meant, if that is so.
+    pub(crate) fn usage_error(&self) -> Option<String> {
+        let words = self.delivery.stray_words(self.content.has_text());
+        (!words.is_empty()).then(|| {
+            let words = words.join(" ");
+            format!("'{words}' is taken for recipients; for a text, write --text '{words}', and for a short code, give it a --to of its own before the others")
+        })
+    }
+
     pub(crate) async fn run(mut self) -> Result<()> {
         self.content.files.splice(..0, self.delivery.take_files());
         let headers =

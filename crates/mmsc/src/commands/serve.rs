@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 
-use crate::config::Loader;
+use crate::config::Flag;
 use crate::server::listeners::ListenerId;
 use crate::server::{Server, Signals, Snapshot};
 use crate::show::say_line;
@@ -17,8 +17,10 @@ use crate::{admin_token, links, logging};
 pub(crate) struct Serve {}
 
 impl Serve {
-    pub(crate) async fn run(self, loader: Loader) -> Result<()> {
+    pub(crate) async fn run(self, flag: &Flag) -> Result<()> {
+        let loader = flag.loader()?;
         let config = loader.load()?;
+        flag.warn_of_unread_file(&config);
         logging::start(config.log_level, config.log_format).context("cannot start the log")?;
         let signals = Signals::listen().context("cannot listen for signals")?;
         let is_local =

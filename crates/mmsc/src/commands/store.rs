@@ -1,4 +1,4 @@
-//! `mmsc store`: backs up the store, or copies it to another database.
+//! `mmsc store`: backs up the store, restores it, or copies it to another database.
 
 use std::path::{Path, PathBuf};
 
@@ -6,12 +6,14 @@ use anyhow::{Context, Result, ensure};
 use mmsc_engine::now;
 use mmsc_store::{Copied, Location, OnDamage, Schema, Store};
 
+use tempfile::TempDir;
+
 use crate::config::Config;
 use crate::server::{Signal, Signals};
 use crate::show::{complain, progress, say};
 use crate::storage;
 
-/// Back the store up, or move it to PostgreSQL
+/// Back the store up, restore it, or move it to PostgreSQL
 #[derive(clap::Args)]
 pub(crate) struct StoreCommand {
     #[command(subcommand)]
@@ -23,6 +25,14 @@ pub(crate) struct StoreCommand {
 enum Action {
     /// Write the whole store, as of one moment, into a new SQLite file. Servers may run meanwhile
     Backup { file: PathBuf },
+    /// Put a backup into the configured store, which must be empty. Stop its server first
+    Restore {
+        /// The backup, which is only read
+        file: PathBuf,
+        /// Restore it even if some of its bodies are damaged or missing
+        #[arg(long)]
+        despite_damage: bool,
+    },
     /// Copy an SQLite store or a backup into an empty database. Stop its server first
     Copy {
         /// Such as postgres://USER@HOST/DATABASE. PGPASSWORD may hold the password
@@ -36,16 +46,30 @@ enum Action {
 
 impl StoreCommand {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
-        let source = &config.store.location;
-        let is_store = storage::schema(config).await? != Schema::Absent;
-        ensure!(is_store, "there is no store of mmsc at {source}");
-        let (store, copied);
+        let mut source = config.store.location.clone();
+        let (store, copied, _scratch);
+        let on_damage =
+            |is_allowed: bool| if is_allowed { OnDamage::Count } else { OnDamage::Refuse };
         match &self.action {
+            Action::Restore { file, despite_damage } => {
+                let target = std::mem::replace(&mut source, Location::Sqlite(file.clone()));
+                let _no_server =
+                    storage::claim(&target).context("stop the server before the restore")?;
+                (store, _scratch) = open_backup(config, file)
+                    .await
+                    .with_context(|| format!("cannot restore {}", file.display()))?;
+                copied = copy_or_clean_up(&store, &target, on_damage(*despite_damage))
+                    .await
+                    .with_context(|| {
+                        format!("nothing is restored to {}", storage::full_name(config))
+                    });
+            }
             Action::Backup { file } => {
-                store = storage::open(config).await?;
+                store = storage::open_existing(config).await?;
                 copied = back_up(&store, file).await;
             }
             Action::Copy { to, despite_damage } => {
+                storage::must_exist(config).await?;
                 let target = to.parse::<Location>().context("--to")?.trusting(config.trust.clone());
                 ensure!(
                     matches!(source, Location::Sqlite(_)),
@@ -54,10 +78,9 @@ impl StoreCommand {
                 // No server may run, since messages that it confirmed during the copy would be left
                 // behind.
                 let _no_server =
-                    storage::claim(source).context("stop the server before the copy")?;
-                let on_damage = if *despite_damage { OnDamage::Count } else { OnDamage::Refuse };
+                    storage::claim(&source).context("stop the server before the copy")?;
                 store = storage::open_and_migrate(config).await?;
-                copied = copy_or_clean_up(&store, &target, on_damage)
+                copied = copy_or_clean_up(&store, &target, on_damage(*despite_damage))
                     .await
                     .with_context(|| format!("nothing is copied to {target}"));
             }
@@ -70,12 +93,35 @@ impl StoreCommand {
             ));
         }
         say!("Copied and checked. Messages: {messages}. Bodies: {bodies}. Rows in all: {rows}.")?;
+        if matches!(self.action, Action::Restore { .. }) {
+            say!("The backup is restored to {}.", storage::full_name(config))?;
+        }
         ensure!(
             damaged_bodies == 0,
             "the copy is complete, but bodies were damaged or missing in {source}: {damaged_bodies}"
         );
         Ok(())
     }
+}
+
+/// Opens a copy of a backup, in a folder that goes when it is dropped. Opening may migrate a store, and
+/// the backup itself must stay as it is.
+async fn open_backup(config: &Config, file: &Path) -> Result<(Store, TempDir)> {
+    let in_use = ["wal", "packs"].map(|suffix| Location::Sqlite(file.into()).beside(suffix));
+    ensure!(
+        !in_use.iter().flatten().any(|path| path.exists()),
+        "it is a server's own store and no backup; make a backup of it, or use `mmsc store copy`"
+    );
+    let mut backup = std::fs::File::open(file)?;
+    mmsc_store::create_private_folder(&config.data_dir)?;
+    let scratch = tempfile::Builder::new().prefix("restore-").tempdir_in(&config.data_dir)?;
+    let path = scratch.path().join("backup.db");
+    std::io::copy(&mut backup, &mut std::fs::File::create(&path)?)?;
+    let location = Location::Sqlite(path);
+    let is_backup = Schema::at(&location).await.is_ok_and(|schema| schema != Schema::Absent);
+    ensure!(is_backup, "it is not a backup that `mmsc store backup` has written, or it is damaged");
+    let settings = mmsc_store::Settings { location, bodies: None };
+    Ok((Store::open_and_run(settings, mmsc_core::Policy::clone(&config.policy)).await?, scratch))
 }
 
 /// Writes a backup. The file appears complete or not at all, and only our user can read it.

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
-use mmsc_core::{Imsi, Msisdn, NumberPlan, Profile, SecretHash};
-use mmsc_store::{ConflictsWith, Import, ImportConflict, Store};
+use mmsc_core::{Imsi, Msisdn, NumberPlan, Policy, Profile, SecretHash};
+use mmsc_store::{ConflictsWith, Import, ImportConflict, Location, Schema, Settings, Store};
 
 use crate::config::Config;
 use crate::roster::{self, Column};
@@ -65,9 +65,35 @@ enum Action {
 
 impl Subscribers {
     pub(crate) async fn run(self, config: &Config) -> Result<()> {
-        let (store, plan) = (storage::open(config).await?, config.policy.number_plan);
+        if let Action::Export { file: Some(file) } = &self.action {
+            check_export_name(file)?;
+        }
+        let is_new = storage::schema(config).await? == Schema::Absent;
+        let (store, _scratch) = match &self.action {
+            // A check alone must not leave a store behind.
+            Action::Import { dry_run: true, .. } if is_new => {
+                let scratch = tempfile::tempdir()?;
+                let settings = Settings {
+                    location: Location::Sqlite(scratch.path().join("db")),
+                    bodies: None,
+                };
+                (Store::open_and_run(settings, Policy::default()).await?, Some(scratch))
+            }
+            Action::Import { file, .. } => {
+                ensure!(file == "-" || file.exists(), "there is no file {}", file.display());
+                (storage::open(config).await?, None)
+            }
+            _ => (storage::open_existing(config).await?, None),
+        };
+        if is_new && matches!(self.action, Action::Import { dry_run: false, .. }) {
+            complain(format_args!(
+                "note: there was no store, so one is made at {}",
+                storage::full_name(config)
+            ));
+        }
+        let plan = config.policy.number_plan;
         let result = match self.action {
-            Action::Import { file, dry_run } => import(&store, &file, plan, dry_run)
+            Action::Import { file, dry_run } => import(&store, &file, &config.policy, dry_run)
                 .await
                 .with_context(|| file.display().to_string()),
             Action::Export { file: Some(file) } if file != *"-" => export_to(&store, &file)
@@ -82,7 +108,7 @@ impl Subscribers {
     }
 }
 
-async fn import(store: &Store, path: &Path, plan: NumberPlan, dry_run: bool) -> Result<()> {
+async fn import(store: &Store, path: &Path, policy: &Policy, dry_run: bool) -> Result<()> {
     let (input, size): (Box<dyn Read>, _) = match path == "-" {
         true => (Box::new(io::stdin()), None),
         false => File::open(path)
@@ -90,13 +116,16 @@ async fn import(store: &Store, path: &Path, plan: NumberPlan, dry_run: bool) -> 
             .map(|(size, file)| (Box::new(file) as _, Some(size)))?,
     };
     let reading = progress("Checking", size, "{bytes}")?;
-    let mut reader = roster::Reader::open(Box::new(reading.wrap_read(input)), plan)?;
-    for heading in reader.ignored_headings() {
-        reading.suspend(|| complain(format_args!("warning: the column {heading:?} is ignored")));
-    }
+    let mut reader = roster::Reader::open(Box::new(reading.wrap_read(input)), policy.number_plan)?;
     let mut import = store.begin_import().await?;
     let staged = stage(&mut reader, &mut import, &reading).await;
     reading.finish_and_clear();
+    reader.warnings().iter().for_each(|warning| complain(format_args!("warning: {warning}")));
+    if reader.has_no_mms && !policy.pickup.can_text {
+        complain(
+            "warning: no_mms has no effect, since this push.bearer cannot send an SMS with a link",
+        );
+    }
     let rows = staged?;
     let subscribers = if rows == 1 { "1 subscriber".into() } else { format!("{rows} subscribers") };
     if dry_run {
@@ -148,6 +177,19 @@ async fn stage(reader: &mut roster::Reader, import: &mut Import, bar: &ProgressB
     Ok(good)
 }
 
+/// Refuses a name that promises another format than CSV.
+fn check_export_name(file: &Path) -> Result<()> {
+    const OTHER_FORMATS: [&str; 11] =
+        ["xlsx", "xls", "xlsm", "xlsb", "ods", "numbers", "json", "xml", "pdf", "zip", "db"];
+    let extension = file.extension().unwrap_or_default();
+    ensure!(
+        !OTHER_FORMATS.iter().any(|other| extension.eq_ignore_ascii_case(other)),
+        "the export is CSV, so name it {}; spreadsheets open that too",
+        file.with_extension("csv").display()
+    );
+    Ok(())
+}
+
 /// Exports to a file, which appears complete or not at all.
 async fn export_to(store: &Store, path: &Path) -> Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(super::folder_of(path))?;
@@ -187,7 +229,7 @@ async fn each_profile(
 }
 
 async fn remove(store: &Store, written: &[String], plan: NumberPlan) -> Result<()> {
-    let read = |text: &String| roster::number(text, plan).with_context(|| text.clone());
+    let read = |text: &String| roster::stored_number(text, plan).with_context(|| text.clone());
     let numbers = written.iter().map(read).collect::<Result<Vec<_>>>()?;
     let removed = store.remove_profiles(&numbers).await?;
     for number in numbers.iter().filter(|number| !removed.contains(number)) {

@@ -34,12 +34,12 @@ pub(super) fn radius(source: &mut Source) -> Result<Option<Radius>> {
     let address = source.or_text("identity.radius.listen", "127.0.0.1:1813")?;
     let session_lifetime =
         source.or("identity.radius.session_lifetime", Duration::from_secs(7 * 86_400));
-    let secret = source.optional("identity.radius.secret");
+    let secret = source.secrets("identity.radius.secret");
     if source.has("identity.radius") {
         source.insist("identity.radius.secret", "identity.radius");
     }
-    Ok(secret.map(|secret| Radius {
+    Ok(secret.map(|secrets| Radius {
         listen: Listen { address, tls: None },
-        settings: mmsc_radius::Settings { secret, session_lifetime },
+        settings: mmsc_radius::Settings { secrets, session_lifetime },
     }))
 }

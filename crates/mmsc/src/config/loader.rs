@@ -1,12 +1,13 @@
 //! Where the configuration comes from: the file that `--config` names, and the environment.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
 use mmsc_config::{Source, file};
 
 use super::Config;
+use crate::show::complain;
 
 const MAX_FILE_SIZE: ByteSize = ByteSize::mib(4);
 
@@ -41,7 +42,27 @@ impl Flag {
     }
 
     pub(crate) fn load(&self) -> Result<Config> {
-        self.loader()?.load()
+        let config = self.loader()?.load()?;
+        config
+            .values
+            .misspelt_variables
+            .iter()
+            .for_each(|warning| complain(format_args!("warning: {warning}")));
+        self.warn_of_unread_file(&config);
+        Ok(config)
+    }
+
+    /// Warns if there is a configuration file in a usual place, and `--config` is not given.
+    pub(crate) fn warn_of_unread_file(&self, config: &Config) {
+        let usual = ["./mmsc.toml", "/etc/mmsc/mmsc.toml"]
+            .into_iter()
+            .find(|file| Path::new(file).is_file());
+        if let Some(file) = usual.filter(|_| !self.is_given()) {
+            let store = crate::storage::full_name(config);
+            complain(format_args!(
+                "warning: {file} is not read without --config {file}, so this uses the store at {store}"
+            ));
+        }
     }
 }
 

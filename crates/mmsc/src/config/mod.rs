@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use adaptation::{Adaptation, Pickup};
-pub(crate) use admin::Admin;
+pub(crate) use admin::{Admin, MAIN_USER};
 use anyhow::{Context, Result, anyhow};
 use bytesize::ByteSize;
 pub(crate) use charging::Charging;

@@ -95,8 +95,9 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
     let key = |name: &str| format!("{section}.{name}");
     let (name, password) = (
         source.required::<PartnerName>(&key("id"), section),
-        source.required::<Password>(&key("password"), section),
+        source.secrets::<Password>(&key("password")),
     );
+    source.insist(&key("password"), section);
     let coding_secret = source.optional(&key("coding_secret"));
     let short_codes = addresses(source, &key("short_codes"), plan);
     let (allow, rate) = (
@@ -114,7 +115,7 @@ fn provider(source: &mut Source, section: &str, plan: NumberPlan) -> Option<Prov
     Some(Provider {
         coding: coding_secret.map(|secret: Secret| Coding::new(name.as_str(), secret.reveal())),
         name,
-        password: password?,
+        passwords: password?,
         allow,
         short_codes,
         requests_per_minute: NonZeroU32::new(rate),

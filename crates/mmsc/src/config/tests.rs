@@ -67,7 +67,7 @@ fn a_fault_is_told_with_its_place() {
 
 /// Has every section that is a list, so that reading it asks for every key.
 const ALL_SECTIONS: &[u8] =
-    b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]\n[[adaptation.profile]]";
+    b"[[peer]]\n[[smtp.user]]\n[[vasp]]\n[[vasp.list]]\n[[adaptation.profile]]\n[[admin.user]]";
 
 fn all_keys() -> Vec<String> {
     let mut source = source(ALL_SECTIONS, &[]).unwrap();
@@ -133,7 +133,7 @@ fn no_error_repeats_the_value_of_a_key_that_holds_a_secret() {
 fn no_error_repeats_a_url_with_a_secret_under_any_key() {
     for key in all_keys() {
         for url in BAD_URLS {
-            let errors = errors_for(&key, url, &LINES[..2]).concat();
+            let errors = errors_for(&key, url, &LINES[..3]).concat();
             assert!(errors.contains("m.toml:") && !errors.contains("hunter2"), "{key}: {errors}");
         }
     }
@@ -182,13 +182,7 @@ fn a_secret_may_come_from_a_file_unless_a_variable_overrides_it() {
     std::fs::write(&file, "\u{FEFF}hunter2\r\n").unwrap();
     let config = format!("[identity.radius]\nsecret_file = '{}'", file.path().display());
     let secret = |variables| {
-        read(config.as_bytes(), variables)
-            .ok()
-            .unwrap()
-            .radius
-            .unwrap()
-            .settings
-            .secret
+        read(config.as_bytes(), variables).ok().unwrap().radius.unwrap().settings.secrets[0]
             .reveal()
             .to_owned()
     };

@@ -1,11 +1,22 @@
 //! The columns of the subscribers' file, and the conversion between cells and settings.
 
 use bytesize::ByteSize;
-use mmsc_core::{Address, Expected, Msisdn, NumberPlan, Profile};
+use mmsc_core::{Address, Expected, Msisdn, NumberPlan, Profile, SenderPattern};
 
-const MAX_NAME_LENGTH: usize = 200;
-const MAX_BLOCKED: usize = 1000;
-const MAX_ADDRESSES: usize = 8;
+/// Other headings for the number, the most certain first. One counts only if no better one is there.
+pub(super) const NUMBER_HEADINGS: [&str; 11] = [
+    "number",
+    "msisdn",
+    "phonenumber",
+    "mobile",
+    "mobilenumber",
+    "mobilephone",
+    "cell",
+    "cellphone",
+    "phone",
+    "telephone",
+    "tel",
+];
 
 /// The fewest digits in the IMSIs that networks issue. Nearly all have 15.
 const MIN_IMSI_LENGTH: usize = 14;
@@ -71,7 +82,7 @@ impl Column {
     /// Finds the column for a heading, ignoring letter case, spaces and punctuation.
     pub(super) fn named(heading: &str) -> Option<Self> {
         match letters(heading).as_str() {
-            "msisdn" | "phonenumber" => Some(Number),
+            heading if NUMBER_HEADINGS.contains(&heading) => Some(Number),
             "supi" => Some(Imsi),
             heading => Self::ALL.into_iter().find(|column| letters(column.name()) == heading),
         }
@@ -100,19 +111,12 @@ impl Column {
         let flag = || given.map(yes_or_no).transpose();
         match self {
             Number => {}
-            Name if cell.len() > MAX_NAME_LENGTH => return Err(Expected("up to 200 bytes")),
-            Name => {
-                profile.name = cell
-                    .split_whitespace()
-                    .collect::<Vec<_>>()
-                    .join(" ")
-                    .replace(char::is_control, "")
-            }
+            Name => profile.name = Profile::read_name(cell)?,
             BarSending => profile.bar_sending = flag()?.unwrap_or_default(),
             BarReceiving => profile.bar_receiving = flag()?.unwrap_or_default(),
             BlockedSenders => {
                 profile.blocked_senders =
-                    list(cell, MAX_BLOCKED, |item| blocked_sender(item, plan))?
+                    list(cell, Profile::MAX_BLOCKED_SENDERS, |item| blocked_sender(item, plan))?
             }
             QuotaMessages => profile.quota_messages = given.map(count).transpose()?,
             QuotaBytes => profile.quota_bytes = given.map(size).transpose()?,
@@ -121,7 +125,7 @@ impl Column {
             SecretNumber => profile.secret_number = flag()?.unwrap_or_default(),
             NoMms => profile.no_mms = flag()?.unwrap_or_default(),
             IpAddress => {
-                profile.networks = list(&cell.replace(' ', ";"), MAX_ADDRESSES, str::parse)?
+                profile.networks = list(&cell.replace(' ', ";"), Profile::MAX_NETWORKS, str::parse)?
             }
             Secret if is_scientific(cell) => return Err(ROUNDED),
             Secret => profile.secret = given.map(str::parse).transpose()?,
@@ -174,15 +178,22 @@ impl Column {
     }
 }
 
-fn letters(heading: &str) -> String {
+pub(super) fn letters(heading: &str) -> String {
     heading.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).take(40).collect()
 }
 
 pub(crate) fn number(cell: &str, plan: NumberPlan) -> Result<Msisdn, Expected> {
     let address =
-        address(cell, plan).map_err(|why| if is_scientific(cell) { why } else { NO_NUMBER })?;
+        address(cell, plan).map_err(|why| if why == NO_ADDRESS { NO_NUMBER } else { why })?;
     address.number().cloned().ok_or(NO_NUMBER)
 }
+
+/// Like [`number`], for a number that may be stored already. With a plus sign, it is taken as it is.
+pub(crate) fn stored_number(written: &str, plan: NumberPlan) -> Result<Msisdn, Expected> {
+    written.parse().or_else(|_| number(written, plan))
+}
+
+const NO_ADDRESS: Expected = Expected("a phone number, a short code or a mail address");
 
 const NO_NUMBER: Expected = Expected("a phone number of 7 to 15 digits");
 
@@ -214,7 +225,7 @@ fn show_imsi(imsi: &mmsc_core::Imsi) -> String {
 }
 
 /// Parses a blocked sender. `40404 50505` is refused, as it may be two short codes or one number.
-fn blocked_sender(item: &str, plan: NumberPlan) -> Result<Address, Expected> {
+fn blocked_sender(item: &str, plan: NumberPlan) -> Result<SenderPattern, Expected> {
     let is_short_code = |word: &str| {
         (4..=6).contains(&word.len())
             && word.parse::<u32>().is_ok()
@@ -223,7 +234,10 @@ fn blocked_sender(item: &str, plan: NumberPlan) -> Result<Address, Expected> {
     if item.contains(' ') && item.split_whitespace().all(is_short_code) {
         return Err(Expected("a bar between two senders, or no spaces in one"));
     }
-    address(item, plan)
+    if item.contains('*') || item.starts_with('@') {
+        return SenderPattern::parse(item, plan);
+    }
+    address(item, plan).map(SenderPattern::Address)
 }
 
 /// Whether digits are grouped in threes by `separator`, as in `12,025,550,199`.
@@ -239,10 +253,12 @@ fn address(cell: &str, plan: NumberPlan) -> Result<Address, Expected> {
     if is_scientific(cell) {
         return Err(ROUNDED);
     }
-    match Address::parse(without_decimals(cell), plan) {
-        // A spreadsheet has evaluated a number such as +1-202-555-0101 as a subtraction.
-        _ if cell.starts_with('-') => Err(NO_NUMBER),
-        Address::Other(_) => Err(Expected("a phone number, a short code or a mail address")),
+    // A spreadsheet has evaluated a number such as +1-202-555-0101 as a subtraction.
+    if cell.starts_with('-') {
+        return Err(NO_NUMBER);
+    }
+    match Address::parse_whole(without_decimals(cell), plan)? {
+        Address::Other(_) => Err(NO_ADDRESS),
         address => Ok(address),
     }
 }
@@ -272,7 +288,7 @@ fn yes_or_no(cell: &str) -> Result<bool, Expected> {
 /// Parses a whole number. `1,000` and `1.000` are refused, since their meaning depends on the
 /// locale.
 fn count(cell: &str) -> Result<u64, Expected> {
-    let count = without_decimals(cell).parse().ok().filter(|&count| count < 1 << 50);
+    let count = without_decimals(cell).parse().ok().filter(|&count| count <= Profile::MAX_QUOTA);
     count.ok_or(Expected("a whole number without separators"))
 }
 

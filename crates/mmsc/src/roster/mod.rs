@@ -1,5 +1,6 @@
 //! Reading and writing the subscribers' CSV file.
 
+mod code_page;
 mod columns;
 mod reader;
 mod sheet;
@@ -11,7 +12,7 @@ use std::path::Path;
 
 use anyhow::{Context, Error, Result};
 use bytesize::ByteSize;
-pub(crate) use columns::{Column, number};
+pub(crate) use columns::{Column, number, stored_number};
 use mmsc_core::{Msisdn, NumberPlan, Profile};
 pub(crate) use reader::Reader;
 
@@ -22,14 +23,14 @@ const UNSAFE_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
 /// Reads the phone numbers in a file, which has either a `number` column or one number per line.
 pub(crate) fn numbers(path: &Path, plan: NumberPlan) -> Result<Vec<Msisdn>> {
     let bytes = mmsc_config::file::read(path, ByteSize::mib(64))?;
-    let open = |bytes: Vec<u8>| Reader::open(Box::new(Cursor::new(bytes)), plan);
+    // An empty file has no headings either, and is an empty list.
+    if mmsc_config::file::text(&bytes).is_ok_and(|text| text.trim().is_empty()) {
+        return Ok(Vec::new());
+    }
     let read = || {
-        let (mut reader, added) = match open(bytes.to_vec()) {
-            Ok(reader) => (reader, 0),
-            Err(_) => (open(format!("number\n{}", mmsc_config::file::text(&bytes)?).into())?, 1),
-        };
+        let mut reader = Reader::open(Box::new(Cursor::new(bytes)), plan)?;
         let mut numbers = Vec::new();
-        while let Some(row) = reader.next_after(added)? {
+        while let Some(row) = reader.next()? {
             numbers.push(row.map_err(Error::msg)?.number);
         }
         anyhow::Ok(numbers)

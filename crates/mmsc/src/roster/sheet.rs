@@ -22,10 +22,12 @@ pub(super) struct Sheet {
 
 impl Sheet {
     /// Detects the separator and the headings. The heading row is the widest row that has a cell
-    /// for which `is_key` is true. Returns `None` if there is no such row.
+    /// for which `is_key` is true. Without such a row, the sheet has no headings if its first cell
+    /// `is_data`, and the result is otherwise `None`.
     pub(super) fn open(
         input: Box<dyn Read>,
         is_key: impl Fn(&str) -> bool,
+        is_data: impl Fn(&str) -> bool,
     ) -> Result<Option<Self>> {
         let (start, text) = peek(decode(input)?, MAX_ROW_SIZE)?;
         let has_key =
@@ -46,7 +48,22 @@ impl Sheet {
                 usize::MAX - row.len(),
             )
         });
-        let Some((index, headings, separator)) = found else { return Ok(None) };
+        let Some((index, headings, separator)) = found else {
+            let starts_with_data = |&separator: &u8| {
+                let first = parse(Box::new(Cursor::new(start.clone())), separator)
+                    .into_byte_records()
+                    .next();
+                first
+                    .and_then(Result::ok)
+                    .is_some_and(|row| is_data(&String::from_utf8_lossy(&row[0])))
+            };
+            let separator = SEPARATORS.iter().copied().find(starts_with_data);
+            return Ok(separator.map(|separator| Self {
+                csv: parse(text, separator),
+                headings: Vec::new(),
+                separator,
+            }));
+        };
         let headings =
             headings.iter().map(|cell| String::from_utf8_lossy(cell).trim().into()).collect();
         let mut sheet = Self { csv: parse(text, separator), headings, separator };

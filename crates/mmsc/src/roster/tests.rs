@@ -75,7 +75,7 @@ fn a_number_survives_what_spreadsheets_do_to_it_or_is_refused() {
 #[test]
 fn a_fault_names_its_cause() {
     let long = format!("number,name\n1,\"{}", "a\n".repeat(200_000));
-    let cases: [(&[u8], &str); 17] = [
+    let cases: [(&[u8], &str); _] = [
         (
             b"number,name\n2025550101,\"a\n2025550102,\"b\"\n",
             "line 2: a quotation mark is not closed",
@@ -91,7 +91,6 @@ fn a_fault_names_its_cause() {
         (b"number,bar_sendng", "is it bar_sending?"),
         (b"number,name\n2025550101,\"a\n2025550102,b\n", "line 2: a quotation mark"),
         (long.as_bytes(), "line 2: a quotation mark"),
-        (b"number,name\n2025550101,Zo\xEB", "line 2: name is not UTF-8"),
         (b"number,name\n2025550101,a,b", "line 2: it has more cells"),
         (b"number;quota_messages\n2025550101;1.000", "without separators"),
         (b"number;blocked_senders\n2025550101;1,2E+10", "rounded"),

@@ -1,36 +1,68 @@
-//! The control socket, through which `mmsc reload` and `mmsc check` reach the server on its own machine.
+//! The control socket, through which commands reach the server on its own machine.
 //!
 //! It is a Unix socket in the data folder that only the server's user can open. So the command
 //! needs no token, which matters when the token is a hash, or is the very thing that has changed.
 //! A client sends the line `reload`, and gets one line of JSON. Or it sends `rebind`, and gets no
-//! answer.
+//! answer. Or it sends `command` and a [`CommandRequest`] in JSON, and gets the output in JSON.
 
 use std::fs::{File, Permissions};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use mmsc_admin::terminal::{self, Command, Output};
 use mmsc_admin::{ReloadError, Reloaded, Reloader};
+use mmsc_core::Live;
+use mmsc_engine::Engine;
+use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::Notify;
+use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use super::Server;
 use super::supervisor::TaskId;
+use crate::config::Config;
+use crate::storage;
 
 const SOCKET_NAME: &str = "control.sock";
 const RELOAD: &[u8; 7] = b"reload\n";
 const REBIND: &[u8; 7] = b"rebind\n";
+const COMMAND: &[u8; 7] = b"command";
+
+/// The most bytes of a [`CommandRequest`].
+const MAX_REQUEST_SIZE: u64 = 1 << 20;
+
+/// The most clients that are served at once. Others wait to be accepted.
+const MAX_CLIENTS: usize = 16;
 
 /// How long a client may take to send its request, or to take the answer.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The longest path of a Unix socket, in bytes, on the systems that allow the least.
 const MAX_SOCKET_PATH: usize = 103;
+
+/// A command, with the store that it is meant for. Two configurations may share a data folder.
+#[derive(Serialize, Deserialize)]
+struct CommandRequest<C> {
+    store: String,
+    user: String,
+    command: C,
+}
+
+/// What the socket's clients are served with.
+struct Service {
+    reloader: Reloader,
+    rebind: Arc<Notify>,
+    engine: Live<Arc<Engine>>,
+    /// The full name of the server's store.
+    store: String,
+}
 
 impl Server {
     /// A server that cannot have the socket serves all the same, and can be reloaded in other ways.
@@ -43,9 +75,14 @@ impl Server {
                 return tracing::warn!(error, "`mmsc reload` cannot reach this server; use SIGHUP");
             }
         };
-        let (reloader, rebind) = (self.node.reloader.clone(), self.rebind.clone());
+        let service = Service {
+            reloader: self.node.reloader.clone(),
+            rebind: self.rebind.clone(),
+            engine: self.engine(),
+            store: storage::full_name(&self.snapshot().config),
+        };
         self.tasks.start(TaskId::ControlSocket, async move |stop| {
-            stop.run_until_cancelled(serve(listener, reloader, &rebind)).await;
+            stop.run_until_cancelled(serve(listener, Arc::new(service))).await;
             // The next server replaces a socket that is left behind.
             let _ = std::fs::remove_file(folder.join(SOCKET_NAME));
         });
@@ -72,6 +109,23 @@ pub(crate) async fn request_reload(folder: &Path) -> Result<Result<Reloaded, Rel
 /// there is such a server.
 pub(crate) async fn request_rebind(folder: &Path) -> bool {
     async { connect(folder).await?.write_all(REBIND).await }.await.is_ok()
+}
+
+/// Has the server of this configuration carry out a command. It gives `None` if no server with the same
+/// store answers in the data folder.
+pub(crate) async fn request_command(
+    config: &Config,
+    user: &str,
+    command: &Command,
+) -> Result<Option<Output>> {
+    let Ok(mut stream) = connect(&config.data_dir).await else { return Ok(None) };
+    let request = CommandRequest { store: storage::full_name(config), user: user.into(), command };
+    let mut answer = Vec::new();
+    stream.write_all(&[&COMMAND[..], &serde_json::to_vec(&request)?].concat()).await?;
+    stream.shutdown().await?;
+    stream.read_to_end(&mut answer).await?;
+    serde_json::from_slice(&answer)
+        .context("the server has not answered; it has stopped, or is of an older version")
 }
 
 async fn bind(folder: &Path) -> Result<UnixListener> {
@@ -101,27 +155,45 @@ fn socket_path(folder: &Path) -> io::Result<(PathBuf, Option<File>)> {
     Ok((format!("/proc/self/fd/{}/{SOCKET_NAME}", folder.as_raw_fd()).into(), Some(folder)))
 }
 
-/// Serves one client at a time, since reloads go one at a time anyway.
-async fn serve(listener: UnixListener, reloader: Reloader, rebind: &Notify) {
+async fn serve(listener: UnixListener, service: Arc<Service>) {
+    let mut clients = JoinSet::new();
     loop {
-        match listener.accept().await {
+        tokio::select! {
             // A client that goes away has nothing to be told.
-            Ok((stream, _)) => _ = answer(stream, &reloader, rebind).await,
-            // The process is probably out of file descriptors. Trying again at once would spin.
-            Err(_) => sleep(Duration::from_millis(100)).await,
+            Some(_) = clients.join_next() => {}
+            accepted = listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
+                Ok((stream, _)) => _ = clients.spawn(service.clone().answer(stream)),
+                // The process is probably out of file descriptors. Trying again at once would spin.
+                Err(_) => sleep(Duration::from_millis(100)).await,
+            }
         }
     }
 }
 
-async fn answer(mut stream: UnixStream, reloader: &Reloader, rebind: &Notify) -> io::Result<()> {
-    let mut request = [0; RELOAD.len()];
-    timeout(CLIENT_TIMEOUT, stream.read_exact(&mut request)).await??;
-    if request == *REBIND {
-        rebind.notify_one();
+impl Service {
+    async fn answer(self: Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
+        let mut kind = [0; RELOAD.len()];
+        timeout(CLIENT_TIMEOUT, stream.read_exact(&mut kind)).await??;
+        let answer = match &kind {
+            RELOAD => serde_json::to_string(&self.reloader.reload().await)?,
+            COMMAND => serde_json::to_string(&self.execute(&mut stream).await?)?,
+            REBIND => {
+                self.rebind.notify_one();
+                return Ok(());
+            }
+            _ => return Ok(()),
+        };
+        timeout(CLIENT_TIMEOUT, stream.write_all((answer + "\n").as_bytes())).await?
     }
-    if request != *RELOAD {
-        return Ok(());
+
+    /// Reads a command and carries it out, unless it is for another store.
+    async fn execute(&self, stream: &mut UnixStream) -> io::Result<Option<Output>> {
+        let mut json = Vec::new();
+        timeout(CLIENT_TIMEOUT, stream.take(MAX_REQUEST_SIZE).read_to_end(&mut json)).await??;
+        let CommandRequest { store, user, command } = serde_json::from_slice(&json)?;
+        if store != self.store {
+            return Ok(None);
+        }
+        Ok(Some(terminal::execute(&self.engine.get(), &user, command).await))
     }
-    let answer = serde_json::to_string(&reloader.reload().await)? + "\n";
-    timeout(CLIENT_TIMEOUT, stream.write_all(answer.as_bytes())).await?
 }

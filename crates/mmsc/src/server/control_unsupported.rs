@@ -16,3 +16,11 @@ pub(crate) async fn request_reload(_: &Path) -> Result<Result<Reloaded, ReloadEr
 pub(crate) async fn request_rebind(_: &Path) -> bool {
     false
 }
+
+pub(crate) async fn request_command(
+    _: &crate::config::Config,
+    _: &str,
+    _: &mmsc_admin::terminal::Command,
+) -> Result<Option<mmsc_admin::terminal::Output>> {
+    Ok(None)
+}

@@ -94,6 +94,7 @@ impl Server {
         // This logs what is wrong with the store, such as missing bodies.
         engine.store_health().await;
         engine.load_operations().await.context("cannot read the unfinished operations")?;
+        engine.load_controls().await.context("cannot read the pauses and the block list")?;
         server.start_background_tasks();
         server.start_links(links, &snapshot, None);
         server.start_export(&snapshot.config);
@@ -175,6 +176,7 @@ impl Server {
     fn start_background_tasks(&mut self) {
         self.start_with_engine(TaskId::Timers, tasks::run_timers);
         self.start_with_engine(TaskId::Operations, tasks::run_operations);
+        self.start_with_engine(TaskId::Traffic, tasks::run_traffic);
         self.start_with_engine(TaskId::Cleanup, tasks::run_cleanup);
         self.start_with_engine(TaskId::Heartbeat, tasks::run_heartbeat);
         let trend = self.node.trend.clone();

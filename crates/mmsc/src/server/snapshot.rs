@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use axum::Router;
 use bytesize::ByteSize;
-use mmsc_admin::{Access, Node};
+use mmsc_admin::Node;
 use mmsc_core::Resource;
 use mmsc_engine::Engine;
 use mmsc_http::{Budget, Limits, Site, TrustedCas};
@@ -51,7 +51,7 @@ pub(super) struct Shared {
     phones: Arc<PhoneCatalog>,
     packet_core: PacketCore,
     engine_settings: mmsc_engine::Settings,
-    access: Arc<Access>,
+    users: admin_token::Users,
     transfer_budget: Budget,
     /// Readers from the internet have a budget of their own, so that they cannot use up the handsets'.
     pickup_budget: Budget,
@@ -114,7 +114,7 @@ impl Snapshot {
         };
         let mm1 = pickup.clone().in_front_of(mmsc_mm1::router(engine.clone(), mm1));
         let admin = mmsc_admin::Settings {
-            access: shared.access.clone(),
+            access: shared.users.access.clone(),
             show_content: config.admin.show_content,
             is_secure: config.admin.listen.tls.is_some(),
             mmsc_url: urls.locations.base().into(),
@@ -154,7 +154,7 @@ impl Snapshot {
 
 impl Shared {
     pub(super) fn has_other_token_than(&self, other: &Self) -> bool {
-        !Arc::ptr_eq(&self.access, &other.access)
+        self.users.file_token != other.users.file_token
     }
 
     fn build(config: &Config, trust: &TrustedCas, base: &Base) -> Result<Self> {
@@ -185,7 +185,7 @@ impl Shared {
                 PacketCore::new(&config.mm1.identity, trust).context("cannot set up [identity]")?
             }
         };
-        let access = admin_token::access(config, base.secret, previous.map(|old| &old.access))?;
+        let users = admin_token::users(config, base.secret, previous.map(|old| &old.users))?;
         let polling = config.bearer.is_none().then(|| {
             let running = previous.and_then(|previous| previous.polling.clone());
             running.unwrap_or_else(|| base.node.draining.child_token())
@@ -209,7 +209,7 @@ impl Shared {
                 lookup,
                 authoriser,
             },
-            access,
+            users,
             transfer_budget: budget(
                 Resource::TransferMemory,
                 previous.map(|old| &old.transfer_budget),

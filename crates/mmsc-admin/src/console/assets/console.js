@@ -24,11 +24,12 @@ function update(shown, fresh) {
   if (shown.isEqualNode(fresh)) return;
   const selection = getSelection();
   const isSelected = selection?.isCollapsed === false && selection.containsNode(shown, true);
-  if (!isSelected && !shown.contains(document.activeElement) && !shown.matches(".scroll")) {
+  const isEdited = [...shown.querySelectorAll("input")].some((input) => input.value !== input.defaultValue);
+  if (!isSelected && !isEdited && !shown.contains(document.activeElement) && !shown.matches(".scroll")) {
     shown.replaceWith(fresh);
   } else if (shown.children.length === fresh.children.length) {
     [...fresh.children].forEach((child, index) => update(shown.children[index], child));
-  } else if (!isSelected && !shown.querySelector(":focus")) {
+  } else if (!isSelected && !isEdited && !shown.querySelector(":focus")) {
     shown.replaceChildren(...fresh.childNodes);
   }
 }

@@ -41,6 +41,23 @@ impl Address {
         parsed.unwrap_or_else(|| Self::Other(text::one_line(&address, MAX_ADDRESS_BYTES)))
     }
 
+    /// Like [`Address::parse`], for an address that the operator provisions. A number that could be
+    /// completed only by guessing is refused.
+    pub fn parse_whole(written: &str, plan: NumberPlan) -> Result<Self, crate::Expected> {
+        let number = match Self::parse(written, plan) {
+            Self::Number(number) => number,
+            other => return Ok(other),
+        };
+        let digits = dialled::compact(dialled_part(&bare(written)).unwrap_or_default());
+        let is_certain = digits.starts_with('+') || plan.is_certain(&digits, &number);
+        let corrected = plan
+            .without_trunk_zero(&number)
+            .filter(|_| is_certain || digits.len() > number::LONGEST_NATIONAL);
+        corrected.or(is_certain.then_some(number)).map(Self::Number).ok_or(crate::Expected(
+            "a whole number of the country in server.region; write any other with a plus sign and its country code",
+        ))
+    }
+
     pub fn number(&self) -> Option<&Msisdn> {
         match self {
             Self::Number(number) => Some(number),

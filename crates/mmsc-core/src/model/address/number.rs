@@ -14,6 +14,9 @@ use crate::Expected;
 pub(super) const MIN_DIGITS: usize = 7;
 const MAX_DIGITS: usize = 15;
 
+/// A number with more digits than this has a country code.
+pub(super) const LONGEST_NATIONAL: usize = 11;
+
 /// A phone number in E.164, with its plus sign.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Msisdn(String);
@@ -64,6 +67,13 @@ impl FromStr for NumberPlan {
             |region: &Region| PHONE_NUMBER_UTIL.get_country_code_for_region(*region).is_some();
         let region = text.to_ascii_uppercase().parse().ok().filter(has_numbers);
         region.map(Self).ok_or(Expected("a two-letter country code, such as US or GB"))
+    }
+}
+
+/// Writes the country's two letters.
+impl fmt::Display for NumberPlan {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
     }
 }
 

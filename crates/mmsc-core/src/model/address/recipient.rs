@@ -1,6 +1,6 @@
 //! Reading a recipient's address, whose meaning may depend on who sends to it.
 
-use super::number::{MIN_DIGITS, is_ordinary};
+use super::number::{LONGEST_NATIONAL, MIN_DIGITS, is_ordinary};
 use super::{Address, Msisdn, NumberPlan, bare, dialled, dialled_part};
 use crate::{Policy, RouteReason};
 
@@ -11,9 +11,6 @@ const CALLER_ID_PREFIXES: [(&str, bool); 4] =
 /// The lengths of `+1NPA` and of `+1NPANXXXXXX`.
 const NANP_AREA_LENGTH: usize = 5;
 const NANP_LENGTH: usize = 12;
-
-/// A number with more digits than this has a country code.
-const LONGEST_NATIONAL: usize = 11;
 
 /// A recipient as a sender wrote it.
 #[derive(Debug, Clone, PartialEq, Eq)]

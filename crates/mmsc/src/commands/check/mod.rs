@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use advice::advice;
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use mmsc_core::Live;
+use mmsc_core::{LinkId, Live};
 use mmsc_http::TrustedCas;
 use mmsc_media::Adapter;
 use mmsc_store::{Location, Store};
@@ -50,6 +50,14 @@ impl Check {
             .collect();
         for (&id, &address) in &addresses {
             findings.report(id.name(), try_listener(config, id, address, &addresses))?;
+        }
+        if let Some(store) = &store {
+            findings.look_at_queues(config, store).await?;
+        }
+        if let Some(export) = &config.charging.export {
+            let writable = try_to_write_in(&export.folder)
+                .map(|()| format!("{} can be written", export.folder.display()));
+            findings.report("charging", writable)?;
         }
         findings.try_converters(&config.adaptation.work.converters).await?;
         match config.trust() {
@@ -98,6 +106,30 @@ impl Findings {
         let profiles = health.read_despite_outage(store.profiles(None, 1)).await;
         let has_profiles = matches!(profiles, Some(Ok(found)) if !found.is_empty());
         Ok((health.is_up().then_some(store), has_profiles))
+    }
+
+    /// Warns of the queues in which jobs wait for ever: those of paused links, and of links that the
+    /// configuration does not have.
+    async fn look_at_queues(&mut self, config: &Config, store: &Store) -> io::Result<()> {
+        let (queues, paused) = match tokio::try_join!(store.queues(), store.paused_links()) {
+            Ok(both) => both,
+            Err(error) => return self.report("queues", Err(error.into())),
+        };
+        let configured = links::configured(config).into_iter().map(|link| link.id);
+        let known: Vec<_> = configured
+            .chain([LinkId::Push])
+            .chain(LinkId::INTERNAL)
+            .map(|id| id.to_string())
+            .collect();
+        for queue in queues.iter().filter(|queue| queue.depth > 0 && !known.contains(&queue.link)) {
+            let (link, jobs) = (&queue.link, queue.depth);
+            say!(
+                "warn  queue  {link} is not in the configuration, and its queue still has jobs ({jobs}); add it again, or run `mmsc queue reroute {link}`"
+            )?;
+        }
+        paused.keys().try_for_each(|link| {
+            say!("warn  queue  {link} is paused; `mmsc queue resume {link}` lets it send again")
+        })
     }
 
     async fn try_links(
@@ -154,11 +186,17 @@ impl Findings {
 /// Checks that the server could create an SQLite store that does not exist yet.
 fn try_to_create(location: &Location) -> Result<String> {
     if let Location::Sqlite(path) = location {
-        let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
-        tempfile::tempfile_in(folder)
-            .with_context(|| format!("cannot write in {}", folder.display()))?;
+        try_to_write_in(path)?;
     }
     Ok(format!("{location} will be created"))
+}
+
+/// Checks that a file can be made at `path`, or in the nearest folder above it that exists.
+fn try_to_write_in(path: &std::path::Path) -> Result<()> {
+    let folder = path.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
+    tempfile::tempfile_in(folder)
+        .map(drop)
+        .with_context(|| format!("cannot write in {}", folder.display()))
 }
 
 fn try_listener(
