@@ -1,6 +1,6 @@
 //! One subscriber's records and remaining content as a zip file, for a request for their data.
 //!
-//! The file is meant for the subscriber. So it has each message as they could see it, and nothing
+//! The file is meant for the subscriber. So it has only the content that they could see, and nothing
 //! about what other people did with the messages that they sent.
 
 use std::fs::File;

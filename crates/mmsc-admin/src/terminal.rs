@@ -76,10 +76,7 @@ async fn lines(engine: &Engine, by: &Actor, command: Command) -> Result<Output> 
                 "Blocked {sender}. Its waiting messages go on, unless you run `mmsc messages cancel`."
             )]
         }
-        Command::Unblock(entry) => vec![format!(
-            "Removed {} from the block list.",
-            abuse::unblock(engine, by, &entry).await?.sender
-        )],
+        Command::Unblock(entry) => vec![abuse::unblock_and_explain(engine, by, &entry).await?],
         Command::ListBlocks => {
             let row = |block: mmsc_engine::Block| {
                 [block.id, block.sender, second(Time(block.added_at)), block.added_by, block.note]

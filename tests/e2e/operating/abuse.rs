@@ -105,3 +105,14 @@ async fn all_that_a_sender_has_waiting_is_cancelled_and_nothing_else() {
         "from"
     );
 }
+
+#[tokio::test]
+async fn a_new_note_is_kept_and_a_removal_names_the_pattern_that_still_blocks() {
+    let server = Server::start("").await;
+    for arguments in [ALICE, &format!("{ALICE} --note later"), ALICE, "+1202*"] {
+        server.succeed(&format!("block add {arguments}")).await;
+    }
+    says(&server.succeed("block list").await, "later");
+    says(&server.succeed(&format!("block remove {ALICE}")).await, "but +1202* still blocks it");
+    says(&server.succeed("block remove +1202*").await, "no longer on the block list");
+}

@@ -151,3 +151,15 @@ async fn a_pickup_url_with_a_trailing_slash_leads_to_its_page() {
         link
     );
 }
+
+#[tokio::test]
+async fn the_console_reloads_the_configuration_or_says_why_not() {
+    let server = Server::start("").await;
+    let console = Console::of(&server).await;
+    server.configure("limits.recipients = 7");
+    says(&console.post("/reload", &[]).await.text, "reloaded, with 1 changed key");
+    server.configure("limits.recipients = 'many'");
+    let refusal = console.post("/reload", &[]).await;
+    assert_eq!(refusal.status, 422);
+    says(&refusal.text, "limits.recipients");
+}

@@ -44,6 +44,7 @@ async fn a_pause_holds_polled_pushes_and_can_be_made_while_no_server_runs() {
     let mut server = Server::start("").await;
     server.kill();
     says(&server.succeed("queue pause push").await, "no server answers here");
+    server.fail("queue reroute mail", "only a running server reroutes").await;
     server.restart();
     server.phone(ALICE).text(BOB, []).await;
     let bob = server.phone(BOB);

@@ -134,3 +134,20 @@ async fn of_two_copies_of_one_message_the_chosen_one_is_deleted() {
         assert_eq!(Vec::from_iter(entries().await.iter().map(|entry| &entry["state"])), [kept]);
     }
 }
+
+#[tokio::test]
+async fn a_stale_form_does_not_replace_a_secret_that_someone_else_has_set() {
+    let server = Server::start("").await;
+    let (console, page) = (Console::of(&server).await, format!("/subscribers/{BOB}"));
+    let set = async |secret: &str| {
+        server.api_with(&format!("PATCH subscribers/{BOB}"), json!({"secret": secret})).await
+    };
+    set("the-first-secret").await;
+    let first = hidden(&console.get(&page).await, "first");
+    set("the-second-secret").await;
+    let conflict = console.post(&page, &[("first", &first), ("remove_secret", "on")]).await;
+    says(&conflict.text, "somebody has changed the secret meanwhile");
+    let first = hidden(&conflict.text, "first");
+    let again = console.post(&page, &[("first", &first), ("remove_secret", "on")]).await;
+    says(&again.text, "The settings are saved");
+}

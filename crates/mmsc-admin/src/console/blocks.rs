@@ -110,10 +110,11 @@ pub(super) async fn add(State(admin): Shared, form: Form) -> Result<Response> {
 }
 
 pub(super) async fn remove(State(admin): Shared, form: Form) -> Response {
-    let (tone, text) = match abuse::unblock(&admin.engine, form.by(), &form.text("id")).await {
-        Ok(block) => (Tone::Good, format!("{} is no longer on the block list.", block.sender)),
-        Err(problem) => (Tone::Bad, sentence(&problem.detail) + "."),
-    };
+    let (tone, text) =
+        match abuse::unblock_and_explain(&admin.engine, form.by(), &form.text("id")).await {
+            Ok(text) => (Tone::Good, text),
+            Err(problem) => (Tone::Bad, sentence(&problem.detail) + "."),
+        };
     notice::redirect(&form.session, "/blocks", tone, &text)
 }
 

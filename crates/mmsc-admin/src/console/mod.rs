@@ -45,6 +45,7 @@ pub(crate) fn router(admin: &Arc<Admin>) -> Router<Arc<Admin>> {
         .route("/refusals", get(search::refusals))
         .route("/queues", get(queues::list))
         .route("/queues/{name}", get(queues::page).post(queues::act))
+        .route("/reload", post(queues::reload))
         .route("/blocks", get(blocks::page).post(blocks::add))
         .route("/blocks/remove", post(blocks::remove))
         .route("/blocks/cancel", post(blocks::cancel))

@@ -14,10 +14,11 @@ use super::widgets::{
     time, url_encode, wide,
 };
 use crate::access::Session;
+use crate::actor::audit;
 use crate::problem::{InPath, InQuery, Problem, Result};
-use crate::service::Paging;
 use crate::service::links::{self, Job, Link, LinkState};
 use crate::service::queue_actions::{self, QueueAction};
+use crate::service::{Paging, counted};
 use crate::{Admin, Shared};
 
 fn url(link: &str) -> String {
@@ -64,6 +65,13 @@ pub(super) async fn list(
         section.card {
             div.head { h2 { "Links" } span.muted { "Open a link to see its jobs, or to pause, flush or reroute it." } }
             (link_table(&admin, &links::list(&admin.engine).await?))
+        }
+        @if session.actor.is_operator() {
+            form.card.stack method="post" action="/reload" {
+                (csrf(&session))
+                p.hint { "If you have changed the routes, have this node read its configuration before you reroute a queue." }
+                div { button { "Reload the configuration" } }
+            }
         }
     };
     Ok(Page::new(Section::Queues, "Queues", content).live().show(&session))
@@ -147,4 +155,19 @@ pub(super) async fn act(
             &(sentence(&problem.detail) + "."),
         ),
     })
+}
+
+pub(super) async fn reload(State(admin): Shared, form: Form) -> Result<Response> {
+    audit!(form.by(), "a reload is requested");
+    let reloaded = admin.node.reloader.reload().await?;
+    let mut text = format!(
+        "The configuration is reloaded, with {}.",
+        counted(reloaded.applied.len(), "changed key")
+    );
+    let mut tone = Tone::Good;
+    if !reloaded.needs_restart.is_empty() {
+        text += &format!(" These keys need a restart: {}.", reloaded.needs_restart.join(", "));
+        tone = Tone::Bad;
+    }
+    Ok(notice::redirect(&form.session, "/queues", tone, &text))
 }

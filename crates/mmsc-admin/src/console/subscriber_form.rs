@@ -7,10 +7,11 @@ use std::collections::BTreeMap;
 
 use bytesize::ByteSize;
 use maud::{Markup, html};
-use mmsc_core::{Policy, Profile};
+use mmsc_core::{Fingerprint, Policy, Profile, SecretHash};
 
 use super::form::Form;
 use super::widgets::Fault;
+use crate::access::Session;
 use crate::problem::{Problem, Result};
 use crate::service::Change;
 
@@ -39,6 +40,9 @@ pub(super) const FIELDS: [&str; 9] = [
 /// The key under which the first values say whether the subscriber was provisioned.
 const PROVISIONED: &str = "provisioned";
 
+/// The key under which the first values have a digest of the secret, by which a change is noticed.
+const SECRET_DIGEST: &str = "secret_digest";
+
 /// The text of each field.
 pub(super) type Values = BTreeMap<String, String>;
 
@@ -48,7 +52,12 @@ pub(super) fn values_of(stored: Option<&Profile>) -> Values {
     }
     let (profile, switch) =
         (stored.cloned().unwrap_or_default(), |is_on: bool| lines(is_on.then_some("on")));
+    let digest = |hash: &SecretHash| {
+        let bytes = Fingerprint::of(SECRET_DIGEST, hash.to_string().as_bytes()).0;
+        bytes[..4].iter().map(|byte| format!("{byte:02x}")).collect::<String>()
+    };
     let values = [
+        (SECRET_DIGEST, profile.secret.as_ref().map(digest).unwrap_or_default()),
         (PROVISIONED, switch(stored.is_some())),
         ("name", profile.name),
         ("bar_sending", switch(profile.bar_sending)),
@@ -100,6 +109,10 @@ impl Edits {
                 "nothing is saved, since this subscriber has been erased or removed meanwhile; save again to add them anew",
             ));
         }
+        if self.changes_secret() && has_moved(SECRET_DIGEST) {
+            let why = "nothing is saved, since somebody has changed the secret meanwhile; save again to replace theirs";
+            return Err(Problem::conflict(why).in_field("secret"));
+        }
         match self
             .changed
             .iter()
@@ -114,6 +127,10 @@ impl Edits {
             }
             None => Ok(()),
         }
+    }
+
+    fn changes_secret(&self) -> bool {
+        ["secret", "remove_secret"].iter().any(|name| self.changed.contains_key(*name))
     }
 
     pub(super) fn change(&self) -> Result<Change> {
@@ -170,7 +187,13 @@ impl Edits {
     }
 
     /// Renders the fields with the stored values, and these edits over them.
-    pub(super) fn fields(&self, stored: Option<&Profile>, policy: &Policy, fault: Fault) -> Markup {
+    pub(super) fn fields(
+        &self,
+        session: &Session,
+        stored: Option<&Profile>,
+        policy: &Policy,
+        fault: Fault,
+    ) -> Markup {
         let mut first = values_of(stored);
         let values: Values = first.clone().into_iter().chain(self.changed.clone()).collect();
         // An edited field keeps its first value, unless the operator has now been told of the new one.
@@ -178,8 +201,9 @@ impl Edits {
             .0
             .filter(|problem| problem.status == 409)
             .and_then(|problem| problem.field.as_ref());
-        let keeps_first = |(name, _): &(&String, &String)| {
-            self.changed.contains_key(*name) && Some(*name) != told_of
+        let keeps_first = |(name, _): &(&String, &String)| match name.as_str() {
+            SECRET_DIGEST => self.changes_secret() && told_of.is_none_or(|field| field != "secret"),
+            _ => self.changed.contains_key(*name) && Some(*name) != told_of,
         };
         let is_gone = stored.is_none();
         first.extend(
@@ -210,7 +234,10 @@ impl Edits {
             ("false", "Off"),
         ];
         html! {
-            input type="hidden" name="first" value=(serde_json::to_string(&first).unwrap_or_default());
+            // A reader cannot save, and could test guesses of the secret against its digest.
+            @if session.actor.is_operator() {
+                input type="hidden" name="first" value=(serde_json::to_string(&first).unwrap_or_default());
+            }
             (input("Name", "name", ""))
             div.pair {
                 div { @for (name, label) in SWITCHES { (check(name, label)) } }

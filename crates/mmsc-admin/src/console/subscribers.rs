@@ -91,7 +91,7 @@ fn add_page(
         form.card.stack.settings-form method="post" action="/subscribers/new" {
             (csrf(session))
             (fault.field("Phone number", "number", html! { input name="number" type="tel" value=(number) required autofocus; }))
-            (edits.fields(None, admin.engine.policy(), fault))
+            (edits.fields(session, None, admin.engine.policy(), fault))
             div { button.primary { "Add" } }
         }
     };
@@ -150,7 +150,7 @@ async fn show(
             form method="post" action=(url) {
                 fieldset.stack.settings-form disabled[!may_change] {
                     (csrf(session))
-                    (edits.fields(stored, admin.engine.policy(), fault))
+                    (edits.fields(session, stored, admin.engine.policy(), fault))
                     @if may_change { div { button.primary { "Save" } } }
                 }
             }

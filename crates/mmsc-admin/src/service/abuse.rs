@@ -101,7 +101,7 @@ pub(crate) async fn blocks(engine: &Engine, paging: &Paging) -> Result<Blocks> {
     Ok(Blocks { blocks, next })
 }
 
-/// Blocks a sender. One who is blocked already keeps their entry.
+/// Blocks a sender. One who is blocked already keeps their entry, and a new note replaces its note.
 pub(crate) async fn block(engine: &Engine, by: &Actor, new: &NewBlock) -> Result<Block> {
     let sender = read_pattern(engine, "sender", &new.sender)?;
     if new.note.chars().count() > MAX_NOTE_CHARACTERS {
@@ -131,6 +131,23 @@ pub(crate) async fn unblock(engine: &Engine, by: &Actor, written: &str) -> Resul
         }
     }
     Err(Problem::missing(&format!("the block list has no entry {:?}", search_key(written))))
+}
+
+/// Removes an entry, and says so in a sentence, which also names a pattern that still covers the sender.
+pub(crate) async fn unblock_and_explain(
+    engine: &Engine,
+    by: &Actor,
+    written: &str,
+) -> Result<String> {
+    let sender = unblock(engine, by, written).await?.sender;
+    let covers = |other: &String| {
+        other.contains('*')
+            && read_pattern(engine, "sender", other).is_ok_and(|pattern| pattern.matches(&sender))
+    };
+    Ok(match engine.blocks().await?.into_iter().map(|block| block.sender).find(covers) {
+        Some(other) => format!("The entry {sender} is removed, but {other} still blocks it."),
+        None => format!("{sender} is no longer on the block list."),
+    })
 }
 
 pub(crate) async fn cancel_from(engine: &Engine, by: &Actor, written: &str) -> Result<Cancelled> {

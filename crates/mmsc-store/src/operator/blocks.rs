@@ -38,10 +38,11 @@ impl Store {
         self.database.read(&sql).await?.iter().map(block).collect()
     }
 
-    /// Adds an entry, unless its ID is there already. It gives the entry that the list then has.
+    /// Adds an entry. If its ID is there already, only a new note is taken. It gives the resulting entry.
     pub async fn add_block(&self, new: &Block) -> Result<Block> {
         let insert = Sql::new(
-            "INSERT INTO blocks VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET id = blocks.id \
+            "INSERT INTO blocks VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE \
+             SET note = COALESCE(NULLIF(excluded.note, ''), blocks.note) \
              RETURNING id, sender, added_at, added_by, note",
         );
         let insert = insert.bind(&*new.id).bind(&*new.sender).bind(new.added_at);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Error, Result, ensure};
 use mmsc_admin::terminal::{self, Command, Output, QueueAction};
 use mmsc_core::{LinkId, Live};
 use mmsc_engine::{Engine, tasks};
@@ -17,7 +17,9 @@ use crate::{links, logging, storage};
 /// Carries out a command, and prints its output.
 pub(super) async fn run(config: &Config, command: Command) -> Result<()> {
     let user = ["SUDO_USER", "USER", "USERNAME"].iter().find_map(|name| std::env::var(name).ok());
-    let user = user.unwrap_or("unknown".into());
+    let user = user
+        .filter(|name| !name.is_empty())
+        .unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
     let output = match control::request_command(config, &user, &command).await? {
         Some(output) => output,
         None => run_on_store(config, &user, command).await?,
@@ -27,11 +29,13 @@ pub(super) async fn run(config: &Config, command: Command) -> Result<()> {
 
 async fn run_on_store(config: &Config, user: &str, command: Command) -> Result<Output> {
     storage::must_be_current(config).await?;
-    // A server on SQLite keeps deliveries in memory, so no other process may change them.
-    let changes_deliveries = matches!(
-        command,
-        Command::CancelFrom(_) | Command::Queue { action: QueueAction::Reroute, .. }
+    // A command may have been given other routes than the server has, and a job cannot be moved back.
+    ensure!(
+        !matches!(command, Command::Queue { action: QueueAction::Reroute, .. }),
+        "no server answers here, and only a running server reroutes; start it, and give this command its --config"
     );
+    // A server on SQLite keeps deliveries in memory, so no other process may change them.
+    let changes_deliveries = matches!(command, Command::CancelFrom(_));
     let lock = changes_deliveries.then(|| storage::claim(&config.store.location)).transpose();
     let _no_server = lock.context("run this as the server's user, with its server.data_dir")?;
     complain(format_args!(
@@ -42,9 +46,7 @@ async fn run_on_store(config: &Config, user: &str, command: Command) -> Result<O
     logging::start(LevelFilter::WARN, config.log_format).context("cannot start the log")?;
 
     let (store, writer) = storage::open_for_server(config).await?;
-    let lookup = config.open_lookup(&config.trust()?)?.map(Arc::new);
-    let settings =
-        mmsc_engine::Settings { policy: config.policy.clone(), lookup, ..Default::default() };
+    let settings = mmsc_engine::Settings { policy: config.policy.clone(), ..Default::default() };
     let engine = Arc::new(Engine::new(store).reconfigured(settings));
     let configured = links::configured(config).into_iter().map(|link| link.id);
     engine.declare_links(configured.chain([LinkId::Push]).chain(LinkId::INTERNAL));
