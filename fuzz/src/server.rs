@@ -83,6 +83,8 @@ fn smtp(engine: Arc<Engine>) -> SocketAddr {
         users: Vec::new(),
         peers: vec![("far".parse().unwrap(), loopback)],
         system_address: "system-user@localhost".into(),
+        postmaster: None,
+        providers: Vec::new(),
         message_size: SIZE,
         messages_per_minute: None,
         limits: LIMITS,
@@ -95,7 +97,7 @@ fn smtp(engine: Arc<Engine>) -> SocketAddr {
 fn mm7(engine: Arc<Engine>) -> SocketAddr {
     let provider = mmsc_mm7::Provider {
         name: "news".parse().unwrap(),
-        password: Password::new("pw").unwrap(),
+        passwords: vec![Password::new("pw").unwrap()],
         allow: Vec::new(),
         short_codes: vec![Address::ShortCode("40404".into())],
         requests_per_minute: None,
@@ -122,7 +124,8 @@ fn mm7(engine: Arc<Engine>) -> SocketAddr {
 async fn radius(engine: Arc<Engine>) -> SocketAddr {
     let socket = mmsc_radius::Socket::bind(([127, 0, 0, 1], 0).into()).await.unwrap();
     let (address, session_lifetime) = (socket.local_addr().unwrap(), Duration::from_secs(1));
-    let settings = mmsc_radius::Settings { secret: Secret::new(RADIUS_SECRET), session_lifetime };
+    let settings =
+        mmsc_radius::Settings { secrets: vec![Secret::new(RADIUS_SECRET)], session_lifetime };
     let service =
         move || Some(mmsc_radius::Service { settings: settings.clone(), engine: engine.clone() });
     tokio::spawn(mmsc_radius::serve(socket, Live::new(service), CancellationToken::new()));
