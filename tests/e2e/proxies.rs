@@ -85,8 +85,8 @@ async fn a_caller_who_has_gone_neither_fetches_a_message_nor_takes_a_push() {
         (server.phone(BOB).location().await, server.phone(ALICE).text(CAROL, []).await);
     // The requests and the closing both wait in the kernel until the server goes on.
     server.signal("STOP");
-    drop(get(&server, b"", &location, "X-Forwarded-For: 10.45.0.3\r\n").await);
-    drop(get(&server, b"", "/push", "X-MSISDN: +12025550103\r\n").await);
+    get(&server, b"", &location, "X-Forwarded-For: 10.45.0.3\r\n").await.close();
+    get(&server, b"", "/push", "X-MSISDN: +12025550103\r\n").await.close();
     server.signal("CONT");
     eventually("the push has been leased", async || {
         server

@@ -55,7 +55,10 @@ async fn two_nodes_and_the_commands_work_through_pgbouncer_with_its_defaults() {
 #[test]
 #[ignore = "needs PostgreSQL and PgBouncer"]
 fn a_pooler_of_transactions_is_refused_with_the_cure() {
-    for command in ["check", "subscribers list"] {
+    // The database is empty, so the second command is one that may make a store.
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, format!("number\n{ALICE}")).unwrap();
+    for command in ["check", &format!("subscribers import {}", file.path().display())] {
         says(
             &run_on(&through_pgbouncer("by_transaction"), command, &[]),
             "set pool_mode = session",

@@ -64,6 +64,12 @@ impl Socket {
         self.0.shutdown().await.unwrap();
     }
 
+    /// Closes the connection now. Dropping it closes it only when the last copy of the descriptor has
+    /// gone, and a process that another test is starting can hold one.
+    pub(crate) fn close(self) {
+        socket2::SockRef::from(self.0.get_ref()).shutdown(std::net::Shutdown::Both).unwrap();
+    }
+
     /// Drops the connection as a handset does that loses its signal.
     pub(crate) fn reset(self) {
         socket2::SockRef::from(self.0.get_ref())
