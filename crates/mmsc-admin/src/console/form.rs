@@ -24,6 +24,9 @@ const MAX_FIELDS_SIZE: usize = 256 << 10;
 /// How long the rest of a form that is too large is read and discarded.
 const DISCARD_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(60);
 
+/// A form of more bytes than this is refused at once, without keeping its fields.
+const MAX_DISCARDED_SIZE: u64 = 256 << 20;
+
 /// A posted form that is verified to come from a console page of the current session.
 pub(super) struct Form {
     pub(super) session: Session,
@@ -62,7 +65,7 @@ impl FromRequest<Arc<Admin>> for Form {
         let max_file = admin.settings.message_size;
         // A form may also carry an earlier file, in Base64.
         let limit = max_file + max_file.div_ceil(3) * 4 + MAX_FIELDS_SIZE;
-        let is_cut = body.size_hint().lower() > limit as u64;
+        let is_cut = (limit as u64 + 1..=MAX_DISCARDED_SIZE).contains(&body.size_hint().lower());
         let (fields, file) = if kind.starts_with("multipart/") {
             let bytes =
                 if is_cut { read_start(body).await } else { admin.read_body(body, limit).await? };
